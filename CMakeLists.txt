@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(aarbcd VERSION 1.0.0 LANGUAGES CXX
+project(aarbcd VERSION 1.1.0 LANGUAGES CXX
         DESCRIPTION "Fast, certified linear models on large sparse matrices")
 
 # A project that includes this one gets the library alone.

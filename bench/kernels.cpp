@@ -1,9 +1,9 @@
 // Measurements that need the library's inside: the vector kernels against the baseline ones, the
 // residual scheme against full-vector updates, and the main kernel against a streaming read.
 #include "common/program.hpp"
-#include "fit/engine.hpp"
 #include "method/block_method.hpp"
 #include "method/quadratic_state.hpp"
+#include "solve/engine.hpp"
 
 namespace aarbcd::bench {
 namespace {
@@ -11,10 +11,9 @@ namespace {
 double fit_seconds(const Dataset& data, const Settings& settings, bool wide_vectors) {
   return settings.best_seconds([&] {
     const Options options = settings.options();
-    Engine engine(data.view(), options, wide_vectors);
-    const auto loss = make_loss(options, data.labels, {}, engine.design().team());
-    engine.start({loss.get(), {options.l2, engine.design().features()}});
-    Monitor monitor(options);
+    Engine engine(data.view(), options, nullptr, wide_vectors);
+    Monitor monitor = engine.start_run();
+    engine.start(engine.problem({data.labels}, options.l2));
     engine.minimise(monitor);
   });
 }
@@ -25,13 +24,13 @@ Figures epoch_seconds(const Dataset& data, const Settings& settings, const Desig
   Options options = settings.options();
   options.method = Method::aar_bcd;
   const Context context(options);
-  const Ridge penalty{options.l2, design.features()};
+  const Penalty penalty{options.l2, design.features()};
   const std::vector<double> curvature(design.rows(), 1);
   std::vector<double> gradient(design.variables());
   design.correlate(data.labels, gradient);
   QuadraticModel model(design, {.budget = {}, .many_blocks = true}, curvature, penalty, context);
   model.set_gradient(gradient);
-  QuadraticState state(model, context);
+  QuadraticState state(model);
   state.start(0);
   const Metric metric = block_metric(design, model.partition(), model.partition().last(),
                                      model.tiles(), model.curvature(), penalty, options.block_norm);
@@ -57,7 +56,7 @@ Figures bandwidths(const Settings& settings, const Design& design) {
   const Tiles tiles(design, partition, true);
   const Buffer<double> direction(partition.size(), 1e-9);
   Buffer<double> rows(design.rows(), 0.0);
-  PartialSums sums(team, partition.size());
+  PartialSums sums(team, partition.size(), design.budget());
   const double products = settings.best_seconds([&] {
     team.run([&](int part) {
       tiles.scatter(part, 0, ArrayAt{direction.data()}, rows.data());

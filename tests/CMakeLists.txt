@@ -1,6 +1,6 @@
 find_package(doctest REQUIRED)
 
-add_library(test_support OBJECT support/main.cpp support/dense.cpp)
+add_library(test_support OBJECT support/main.cpp support/dense.cpp support/extended.cpp)
 target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC aarbcd_objects Eigen3::Eigen FastFloat::fast_float doctest::doctest)
 target_compile_definitions(test_support PUBLIC AARBCD_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
@@ -14,12 +14,11 @@ function(add_doctest name)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 
-foreach(folder sparse loss exact plan method fit io)
+foreach(folder sparse problem exact plan certificate method solve fit io heap)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_doctest(${folder} ${sources})
 endforeach()
 add_doctest(thread support/thread_test.cpp)
-add_doctest(allocation support/allocation_test.cpp)  # it replaces operator new
 
 foreach(example first_fit own_objective row_function)
   add_executable(example_${example} ../docs/examples/${example}.cpp)

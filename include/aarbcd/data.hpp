@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -39,5 +40,16 @@ AARBCD_API std::vector<double> read_labels(const std::filesystem::path& path, In
 /// The same for weights, which must not be negative.
 AARBCD_API std::vector<double> read_weights(const std::filesystem::path& path, Index rows,
                                             const ReadOptions& options = {});
+/// The same for offsets.
+AARBCD_API std::vector<double> read_offsets(const std::filesystem::path& path, Index rows,
+                                            const ReadOptions& options = {});
+
+/// Reads `INDEX FACTOR` lines as Options::penalty_factors, for columns that are these ascending
+/// features. A feature that the file does not name gets 1; `unused`, if given, receives the number
+/// of lines that name none of the features.
+AARBCD_API std::vector<double> read_penalty_factors(const std::filesystem::path& path,
+                                                    std::span<const Index> features,
+                                                    const ReadOptions& options = {},
+                                                    Index* unused = nullptr);
 
 }  // namespace aarbcd

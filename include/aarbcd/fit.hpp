@@ -16,7 +16,7 @@ enum class Status {
   epoch_limit,
   time_limit,
   stalled,      ///< rounding error stopped all progress short of tol
-  interrupted,  ///< the progress callback returned false
+  interrupted,  ///< a callback returned false
   no_minimiser  ///< the objective falls for ever along a ray, as with separable classes at l2 = 0
 };
 
@@ -27,12 +27,15 @@ struct Report {
   Status status = Status::converged;
   std::string method = {};  ///< the one that ran
   double objective = 0;
-  /// A bound on objective - optimum, recomputed from the result and the data. NaN at l2 = 0.
+  /// A proven bound on objective - optimum, recomputed from the result and the data. NaN where
+  /// unpenalised columns leave no proof.
   double gap = 0;
   double epochs = 0;
   Index iterations = 0;
   Index exact_block_size = 0;  ///< counts the intercept
   double seconds = 0;
+  /// The gap where there is one; otherwise an estimate of objective - optimum that errs high.
+  double error_estimate = 0;
 };
 
 struct Result : Report {
@@ -42,14 +45,20 @@ struct Result : Report {
 /// Fits one model. Empty weights mean 1 for every row.
 AARBCD_API Result fit(const CscView& matrix, std::span<const double> labels,
                       const Options& options = {}, std::span<const double> weights = {});
+/// With an offset for each row, which is added to its x.w + c. Empty offsets mean none.
+AARBCD_API Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
+                      std::span<const double> weights, std::span<const double> offsets);
 
 /// Keeps the plan and the factor of one matrix for further labels, warm starts and values of l2.
-/// A solver serves one thread at a time; separate solvers may run at once.
+/// A solver serves one thread at a time, and stays usable after an exception. Separate solvers may
+/// run at once.
 class AARBCD_API Solver {
  public:
-  /// The matrix's arrays must outlive the solver. Options and weights are copied.
+  /// The matrix's arrays must outlive the solver. Options, weights and offsets are copied.
   explicit Solver(const CscView& matrix, const Options& options = {},
                   std::span<const double> weights = {});
+  Solver(const CscView& matrix, const Options& options, std::span<const double> weights,
+         std::span<const double> offsets);
   Solver(Solver&& other) noexcept;
   Solver& operator=(Solver&& other) noexcept;
   Solver(const Solver&) = delete;

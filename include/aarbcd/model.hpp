@@ -23,6 +23,8 @@ struct Model {
   std::vector<double> coefficients = {};
   /// One per output. There is one output, or one per class where there are over two.
   std::vector<double> intercepts = {};
+  /// It was fitted with an offset for each row, and cannot be applied without them.
+  bool needs_offsets = false;
 
   [[nodiscard]] Index outputs() const { return std::ssize(intercepts); }
   [[nodiscard]] Index columns() const {
@@ -54,6 +56,17 @@ struct Score {
 AARBCD_API std::vector<Score> score(const Model& model, const CscView& matrix,
                                     std::span<const double> labels,
                                     std::span<const double> weights = {});
+
+// The same four for a model that needs offsets: one for each row, added to every output.
+AARBCD_API std::vector<double> decision_values(const Model& model, const CscView& matrix,
+                                               std::span<const double> offsets);
+AARBCD_API std::vector<double> predict(const Model& model, const CscView& matrix,
+                                       std::span<const double> offsets);
+AARBCD_API std::vector<double> probabilities(const Model& model, const CscView& matrix,
+                                             std::span<const double> offsets);
+AARBCD_API std::vector<Score> score(const Model& model, const CscView& matrix,
+                                    std::span<const double> labels, std::span<const double> weights,
+                                    std::span<const double> offsets);
 
 /// Replaces the file atomically: a failure leaves an earlier file as it was.
 AARBCD_API void save_model(const Model& model, const std::filesystem::path& path);

@@ -29,7 +29,8 @@ struct Solution : Report {
   std::vector<double> x = {};
 };
 
-/// Converged means that the gradient's norm fell to tol times its first value; there is no gap.
+/// Converged means that the gradient's norm fell to tol times its first value; there is no gap
+/// and no error estimate.
 /// Method::automatic is AAR-BCD. The options that describe a linear model are not used.
 AARBCD_API Solution minimise(const Objective& objective, std::span<const double> start,
                              const Options& options = {});
@@ -50,7 +51,7 @@ class AARBCD_API RowFunction {
   [[nodiscard]] virtual double smoothness(Index row) const = 0;
 };
 
-/// Minimises  sum_j phi_j(x_j.w + c) + (l2 / 2) |w|^2  with the residual scheme. The gap is
+/// Minimises  sum_j phi_j(x_j.w + c)  plus the options' penalty. The gap is
 /// relative to the objective's magnitude. The model predicts x.w + c; options.loss is not used.
 AARBCD_API Result minimise(const CscView& matrix, const RowFunction& function,
                            const Options& options = {});

@@ -54,7 +54,7 @@ struct Progress {
   double gap = 0;  ///< NaN where there is none
 };
 
-/// Minimise  sum_j weight_j * loss(y_j, x_j.w + c) + (l2 / 2) |w|^2.
+/// Minimise  sum_j weight_j * loss(y_j, x_j.w + c + offset_j) + sum_i factor_i * (l2 / 2) w_i^2.
 struct Options {
   Loss loss = Loss::squared;
   double l2 = 1;
@@ -66,7 +66,7 @@ struct Options {
   bool balance_classes = false;
 
   Method method = Method::automatic;
-  /// The duality gap to reach, relative to the objective; docs/methods.md has the test at l2 = 0.
+  /// The error to reach, relative to the objective; docs/accuracy.md has the rule.
   double tol = 1e-6;
   /// An epoch is about one pass over the data. The limit holds for each class on its own.
   Index max_epochs = 10000;
@@ -76,7 +76,8 @@ struct Options {
 
   int threads = 0;  ///< 0: as many as OpenMP offers
   std::uint64_t seed = 0;
-  Index memory_limit = 0;  ///< bytes; 0: what the machine and the process's limits allow
+  /// The bytes to use beside your own arrays. 0: what the machine and the process's limits allow.
+  Index memory_limit = 0;
 
   /// The columns to solve exactly, beside the intercept. Unset: chosen from the data.
   std::optional<std::vector<Index>> exact_block = {};
@@ -91,6 +92,15 @@ struct Options {
   /// AR-BCD and AAR-BCD minimise the sampled block exactly, in place of the gradient step.
   bool exact_steps = false;
   AamForm aam_form = AamForm::one_exact;
+  /// AR-BCD and AAR-BCD run on the objective itself, as in the paper, and not on Newton's model of
+  /// it. For study: each iteration then sweeps every row that the exact block touches.
+  bool literal = false;
+
+  /// One per column; a factor of 0 leaves its column unpenalised. Empty: 1 for every column.
+  std::vector<double> penalty_factors = {};
+  /// Called on the calling thread about five times a second, also during set-up and within an
+  /// epoch. Return false to stop.
+  std::function<bool()> keep_going = {};
 };
 
 /// Throws OptionError, naming the field, its value and the rule. Every fit calls it.

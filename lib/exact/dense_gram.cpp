@@ -55,12 +55,13 @@ class GramPart {
         panel_(shape.strips * kPanelRows * kStrip),
         row_ends_(chunk_ + 1) {}
 
-  void add_rows(Range rows, double* sums, bool wide) {
+  void add_rows(Range rows, double* sums, const Team& team) {
     for (Index c = 0; c < shape_.size; ++c) next_[c] = column_(columns_[c]).seek(rows.begin);
     for (Index first = rows.begin; first < rows.end; first += chunk_) {
       const Range chunk{first, std::min(first + chunk_, rows.end)};
+      team.heed_alarm();
       count_sparse(chunk);
-      vectorised(wide, [&] {
+      vectorised(team.wide(), [&] {
         for (Index i = 0; i < chunk.size(); ++i) roots_[i] = std::sqrt(curvature_[first + i]);
         fill_panel(chunk);
         transpose_sparse(chunk);
@@ -101,7 +102,9 @@ class GramPart {
       ends_[c] = k;
     }
     std::partial_sum(row_ends_.begin(), row_ends_.end(), row_ends_.begin());
-    entries_.resize(std::max(std::ssize(entries_), row_ends_.back()));
+    if (row_ends_.back() <= std::ssize(entries_)) return;
+    entries_ = Buffer<Entry>();  // so that the old and the new are never held together
+    entries_.resize(row_ends_.back() + row_ends_.back() / 4);
   }
 
   void transpose_sparse(Range chunk) {
@@ -172,18 +175,34 @@ Shape shape_of(const Design& design, std::span<const Id> columns) {
   return {size, std::min(strips * kStrip, size), strips, (size + kStrip - 1) / kStrip * kStrip};
 }
 
+/// About what a GramPart takes: its panel, and a chunk's share of the other columns' entries.
+double scratch_bytes(const Design& design, std::span<const Id> columns, const Shape& shape) {
+  constexpr std::size_t kEntryBytes = 32;  // twice its size, since chunks differ
+  const Index chunk = std::min(design.rows(), shape.dense > 0 ? kPanelRows : kSparseRows);
+  Index entries = 0;
+  for (const Id j : columns.subspan(shape.dense)) entries += design.length(j);
+  return array_bytes(shape.strips * kPanelRows * kStrip) +
+         2 * array_bytes(kSparseRows + shape.size) +
+         array_bytes(entries * chunk / std::max<Index>(design.rows(), 1), kEntryBytes);
+}
+
 }  // namespace
 
 CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature) {
-  const Team& team = design.team();
   const Shape shape = shape_of(design, columns);
-  const std::vector<Range> rows = balanced_rows(design);
-  std::vector<Buffer<double>> sums(team.size());
-  team.run([&](int part) {
-    sums[part].assign(shape.stride * shape.stride, 0.0);
+  const MemoryBudget& budget = design.budget();
+  const Reservation result(budget, CscMatrix::bytes(shape.size * (shape.size + 1) / 2, shape.size),
+                           "the exact block's Gram matrix");
+  // Each thread fills a square of its own, so fewer threads work where memory is short.
+  const Range square{0, shape.stride * shape.stride};
+  const double scratch = scratch_bytes(design, columns, shape);
+  const Team team = design.team().sized_for(budget.left(), array_bytes(square.end) + scratch);
+  const Reservation scratches(budget, team.size() * scratch, "the exact block's Gram matrix");
+  PartialSums sums(team, square.end, budget);
+  const std::vector<Range> rows = balanced_rows(design, team.size());
+  const double* total = sums.collect(square, Team::kSmallWork, [&](int part, double* own) {
     design.with_columns([&](auto column) {
-      GramPart(column, columns, curvature, shape)
-          .add_rows(rows[part], sums[part].data(), team.wide());
+      GramPart(column, columns, curvature, shape).add_rows(rows[part], own, team);
     });
   });
 
@@ -191,13 +210,11 @@ CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpa
   upper.rows = shape.size;
   for (Index c = 0; c < shape.size; ++c) upper.offsets.push_back(upper.nonzeros() + c + 1);
   upper.indices.resize(upper.nonzeros());
-  upper.values.assign(upper.nonzeros(), 0.0);
+  upper.values.resize(upper.nonzeros());
   for (Index c = 0; c < shape.size; ++c) {
     Id* indices = &upper.indices[upper.offsets[c]];
     std::iota(indices, indices + c + 1, 0);
-    for (const auto& part : sums) {
-      add_scaled(c + 1, 1, &part[c * shape.stride], &upper.values[upper.offsets[c]]);
-    }
+    std::copy_n(total + c * shape.stride, c + 1, &upper.values[upper.offsets[c]]);
   }
   return upper;
 }

@@ -1,13 +1,39 @@
 #include "exact/exact_block.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "exact/dense_gram.hpp"
+#include "support/random.hpp"
 
 namespace aarbcd {
+namespace {
+
+constexpr Index kAlwaysDense = 600;     // its square stays in cache, whatever the pattern
+constexpr Index kLargestDense = 8192;   // its square takes half a gigabyte a thread
+constexpr Index kColumnsPerDense = 16;  // with fewer dense columns the Gram matrix is mostly zeros
+
+// Rounding in a large Gram matrix can outweigh the first shift; the others are then tried in turn.
+constexpr std::array kShifts = {ExactBlock::kShift, 1e-8, 1e-5, 1e-2};
+// Beside the Gram matrix stand its unscaled values, CHOLMOD's indices, and its two permuted copies.
+constexpr double kCopyBytesPerGramEntry = 48;
+constexpr double kBytesPerFactorEntry = 12;  // with its share of the pattern and the workspace
+constexpr double kBytesPerColumn = 200;      // our vectors, and CHOLMOD's for ordering
+
+// An eigenvalue this many times the shift is told from 0: an eigenvector that the shift alone
+// holds up would grow by kClearOfShift^kInverseSteps against it, and could not stay hidden.
+constexpr double kClearOfShift = 100;
+constexpr double kGramRounding = 1e-14;  // what stands in for the shift where there is none
+constexpr int kInverseSteps = 8;
+// Those steps reach the least eigenvalue to within this factor.
+constexpr double kInverseStepsSlack = 10;
+
+}  // namespace
 
 bool uses_dense_gram(Index size, Index dense_columns) {
-  return size <= 600 || (size <= 8192 && 16 * dense_columns >= size);
+  return size <= kAlwaysDense ||
+         (size <= kLargestDense && kColumnsPerDense * dense_columns >= size);
 }
 
 ExactBlock::ExactBlock(const Design& design, std::vector<Id> columns, const Context& context)
@@ -24,7 +50,7 @@ const SparseGram& ExactBlock::by_rows() {
 }
 
 CscMatrix ExactBlock::cross(std::span<const Id> others, ConstSpan curvature) {
-  return by_rows().cross(others, curvature, context_.budget);
+  return by_rows().cross(others, curvature);
 }
 
 void ExactBlock::set_curvature(ConstSpan curvature) {
@@ -33,13 +59,17 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
     return static_cast<double>(design_.length(j)) >=
            kDenseColumnShare * static_cast<double>(design_.rows());
   });
-  if (uses_dense_gram(size(), dense_columns)) {
-    context_.budget.require(
-        8.0 * static_cast<double>(size() * size() * (design_.team().size() + 2)),
-        "the exact block's Gram matrix");
-    gram_ = dense_gram(design_, columns_, curvature);
-  } else {
-    gram_ = by_rows().upper(curvature, context_.budget);
+  gram_ = {};
+  held_by_gram_ = {};
+  gram_ = uses_dense_gram(size(), dense_columns) ? dense_gram(design_, columns_, curvature)
+                                                 : by_rows().upper(curvature);
+  held_by_gram_ = {design_.budget(), CscMatrix::bytes(gram_.nonzeros(), size()),
+                   "the exact block's Gram matrix"};
+  if (!factor_) {
+    held_by_copies_ = {design_.budget(),
+                       kCopyBytesPerGramEntry * static_cast<double>(gram_.nonzeros()) +
+                           kBytesPerColumn * static_cast<double>(size()),
+                       "the exact block's Gram matrix"};
   }
   unscaled_values_ = gram_.values;
   if (!factor_) {
@@ -48,7 +78,8 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
   }
 }
 
-void ExactBlock::scale_to_unit_diagonal(const Ridge& penalty, double shift) {
+// S (F + shift) S has a unit diagonal, for S = diag(F + shift)^(-1/2).
+void ExactBlock::scale_to_unit_diagonal(const Penalty& penalty, double shift) {
   shifted_ = false;
   for (Index c = 0; c < size(); ++c) {
     const Id* rows = gram_.indices.data();
@@ -69,10 +100,15 @@ void ExactBlock::scale_to_unit_diagonal(const Ridge& penalty, double shift) {
   }
 }
 
-void ExactBlock::factorise(const Ridge& penalty) {
+void ExactBlock::factorise(const Penalty& penalty) {
   if (columns_.empty()) return;
-  context_.budget.require(12 * factor_entries(), "the exact block's factor");
-  for (const double shift : {kShift, 1e-8, 1e-5, 1e-2}) {
+  held_by_factor_ = {};
+  held_by_factor_ = {design_.budget(), kBytesPerFactorEntry * factor_entries(),
+                     "the exact block's factor"};
+  least_eigenvalue_.reset();
+  for (const double shift : kShifts) {
+    design_.team().heed_alarm();
+    relative_shift_ = shift;
     scale_to_unit_diagonal(penalty, shift);
     ++context_.counters.factorisations;
     if (factor_->factorise(gram_)) return;
@@ -85,6 +121,24 @@ void ExactBlock::solve(Span x) {
   for (Index c = 0; c < size(); ++c) x[c] *= scale_[c];
   factor_->solve(x);
   for (Index c = 0; c < size(); ++c) x[c] *= scale_[c];
+}
+
+// Inverse iteration on the scaled factor, from a random vector: x <- (S F S)^-1 x / |x|.
+double ExactBlock::least_eigenvalue() {
+  if (columns_.empty()) return 1;
+  if (least_eigenvalue_) return *least_eigenvalue_;
+  Random random(0);
+  std::vector<double> x(size());
+  for (double& each : x) each = random.uniform() - 0.5;
+  double growth = 1;
+  for (int step = 0; step < kInverseSteps; ++step) {
+    const double norm = std::sqrt(dot(size(), x.data(), x.data()));
+    for (double& each : x) each /= norm;
+    factor_->solve(x);
+    growth = std::sqrt(dot(size(), x.data(), x.data()));
+  }
+  const bool clear = 1 / growth >= kClearOfShift * (shifted_ ? relative_shift_ : kGramRounding);
+  return least_eigenvalue_.emplace(clear ? 1 / (kInverseStepsSlack * growth) : 0);
 }
 
 }  // namespace aarbcd

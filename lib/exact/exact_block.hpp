@@ -6,7 +6,7 @@
 
 #include "exact/cholesky.hpp"
 #include "exact/sparse_gram.hpp"
-#include "loss/ridge.hpp"
+#include "problem/penalty.hpp"
 #include "support/context.hpp"
 
 namespace aarbcd {
@@ -18,6 +18,7 @@ namespace aarbcd {
 /// it changes no minimiser, and picks the one nearest the start in the column-scaled norm.
 class ExactBlock {
  public:
+  /// Well above the rounding of a Gram matrix, and small enough that one correction is enough.
   static constexpr double kShift = 1e-11;
 
   /// `columns` are in order of falling length.
@@ -32,13 +33,21 @@ class ExactBlock {
   [[nodiscard]] double factor_entries() const { return factor_ ? factor_->entries() : 0; }
   [[nodiscard]] double factor_flops() const { return factor_ ? factor_->flops() : 0; }
 
-  void factorise(const Ridge& penalty);
+  void factorise(const Penalty& penalty);
   /// x = F^-1 x. A column with no curvature and no penalty gets 0.
   void solve(Span x);
 
-  /// F's diagonal without the shift, and the shift.
+  /// F's diagonal without the shift.
   [[nodiscard]] ConstSpan diagonal() const { return diagonal_; }
-  [[nodiscard]] ConstSpan shift() const { return shift_; }
+  /// A lower bound on the eigenvalues of F scaled to a unit diagonal, leaving out columns whose
+  /// diagonal is 0. It is 0 unless F is clearly definite without the shift.
+  double least_eigenvalue();
+  /// Whether the shift may be all that the factor knows of some direction.
+  bool may_hide_directions() { return shifted_ && least_eigenvalue() == 0; }
+  /// z' shift z: the part of z' F z that the shift supplies.
+  [[nodiscard]] double shift_energy(ConstSpan z) const {
+    return sum_terms(size(), [&](Index c) { return z[c] * shift_[c] * z[c]; });
+  }
   [[nodiscard]] bool is_shifted() const { return shifted_; }
 
   /// C' diag(curvature) B, for the columns B.
@@ -46,11 +55,14 @@ class ExactBlock {
 
  private:
   const SparseGram& by_rows();
-  void scale_to_unit_diagonal(const Ridge& penalty, double shift);
+  void scale_to_unit_diagonal(const Penalty& penalty, double shift);
 
   const Design& design_;
   std::vector<Id> columns_;
   const Context& context_;
+  Reservation held_by_gram_;
+  Reservation held_by_copies_;
+  Reservation held_by_factor_;
   std::optional<SparseGram> by_rows_;
   CscMatrix gram_;
   std::unique_ptr<Cholesky> factor_;
@@ -59,6 +71,8 @@ class ExactBlock {
   std::vector<double> scale_;
   Buffer<double> unscaled_values_;
   bool shifted_ = false;
+  double relative_shift_ = 0;
+  std::optional<double> least_eigenvalue_;
 };
 
 /// Whether a block of this size, with this many dense columns, gets a dense Gram matrix.

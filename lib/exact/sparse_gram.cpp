@@ -11,11 +11,13 @@ namespace {
 /// Calls visit(position, row, value) for the columns' entries in some rows. Where there are few
 /// columns it takes the rows in slices, so that what the visits write stays in cache.
 template <class Columns, class Visit>
-void for_entries(Columns column, std::span<const Id> columns, Range rows, const Visit& visit) {
+void for_entries(Columns column, std::span<const Id> columns, Range rows, const Team& team,
+                 const Visit& visit) {
   const Index slice = std::max<Index>(8192, 4 * std::ssize(columns));
   std::vector<Index> next;
   for (const Id j : columns) next.push_back(column(j).seek(rows.begin));
   for (Index first = rows.begin; first < rows.end; first += slice) {
+    team.heed_alarm();
     const Index end = std::min(first + slice, rows.end);
     for (Index c = 0; c < std::ssize(columns); ++c) {
       const auto source = column(columns[c]);
@@ -27,38 +29,21 @@ void for_entries(Columns column, std::span<const Id> columns, Range rows, const 
   }
 }
 
-/// Column c of the result is column c / parts of piece c % parts.
-CscMatrix interleave(const std::vector<CscMatrix>& pieces, Index columns, const Team& team) {
-  CscMatrix whole;
-  const int parts = team.size();
-  for (Index c = 0; c < columns; ++c) {
-    const Index* offsets = &pieces[c % parts].offsets[c / parts];
-    whole.offsets.push_back(whole.nonzeros() + offsets[1] - offsets[0]);
-  }
-  whole.indices.resize(whole.nonzeros());
-  whole.values.resize(whole.nonzeros());
-  team.for_shares(whole.nonzeros(), [&](Range entries) {
-    const auto starts = whole.offsets.begin();
-    Index c = std::lower_bound(starts, starts + columns, entries.begin) - starts;
-    for (; c < columns && starts[c] < entries.end; ++c) {
-      const CscMatrix& piece = pieces[c % parts];
-      const Index from = piece.offsets[c / parts];
-      const Index size = starts[c + 1] - starts[c];
-      std::copy_n(piece.indices.data() + from, size, whole.indices.data() + starts[c]);
-      std::copy_n(piece.values.data() + from, size, whole.values.data() + starts[c]);
-    }
-  });
-  return whole;
-}
-
 }  // namespace
 
 SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
     : design_(design), columns_(columns.begin(), columns.end()) {
-  const std::vector<Range> rows = balanced_rows(design);
+  Index entries = 0;
+  for (const Id j : columns) entries += design.length(j);
+  const bool ones = design.value_kind() == ValueKind::ones;
+  held_ = {design.budget(),
+           CscMatrix::bytes(entries, design.rows()) - (ones ? array_bytes(entries) : 0),
+           "the exact block's rows"};
+  const std::vector<Range> rows = balanced_rows(design, design.team().size());
   const auto in_parallel = [&](const auto& visit) {
     design.team().run([&](int part) {
-      design.with_columns([&](auto column) { for_entries(column, columns, rows[part], visit); });
+      design.with_columns(
+          [&](auto column) { for_entries(column, columns, rows[part], design.team(), visit); });
     });
   };
   // offsets[row + 1] counts, then points to the row's next free entry, and ends as its end.
@@ -67,7 +52,6 @@ SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
   in_parallel([&](Index /*c*/, Index row, const double* /*value*/) { ++offsets[row + 1]; });
   Index total = 0;
   for (Index& offset : offsets) total += std::exchange(offset, total);
-  const bool ones = design.value_kind() == ValueKind::ones;
   by_rows_.indices.resize(total);
   by_rows_.values.resize(ones ? 0 : total);
   in_parallel([&](Index c, Index row, const double* value) {
@@ -127,38 +111,44 @@ class SparseGram::Accumulator {
 };
 
 template <bool Triangular>
-CscMatrix SparseGram::product(std::span<const Id> others, ConstSpan curvature,
-                              const MemoryBudget& budget) const {
-  constexpr double kBytesPerEntry = 36;  // a growing piece and its copy in the result
+CscMatrix SparseGram::product(std::span<const Id> others, ConstSpan curvature) const {
+  constexpr double kBytesPerEntry = 36;          // a growing piece and its copy in the result
+  constexpr Index kEntriesBetweenAlarms = 4096;  // so that reading the clock costs nothing
+  const MemoryBudget& budget = design_.budget();
   const Team& team = design_.team();
+  const Reservation accumulators(budget, 1.5 * team.size() * array_bytes(std::ssize(columns_)),
+                                 "the exact block's Gram matrix");
   std::vector<CscMatrix> pieces(team.size());
   team.run([&](int part) {
     const auto accumulate = [&]<class Values>(Values values) {
       Accumulator<Triangular, Values> sums(by_rows_, values, std::ssize(columns_));
       CscMatrix piece;
+      Index since_alarm = 0;
       design_.with_columns([&](auto column) {
         for (Index c = part; c < std::ssize(others); c += team.size()) {
           sums.add_column(column(others[c]), c, curvature, piece);
           budget.require(kBytesPerEntry * static_cast<double>(piece.nonzeros() * team.size()),
                          "the exact block's Gram matrix");
+          if ((since_alarm += design_.length(others[c])) < kEntriesBetweenAlarms) continue;
+          since_alarm = 0;
+          team.heed_alarm();
         }
       });
       pieces[part] = std::move(piece);
     };
     by_rows_.values.empty() ? accumulate(Ones{}) : accumulate(by_rows_.values.data());
   });
-  CscMatrix whole = interleave(pieces, std::ssize(others), team);
+  CscMatrix whole = design_.row_sums().sparse_columns(pieces, std::ssize(others));
   whole.rows = std::ssize(columns_);
   return whole;
 }
 
-CscMatrix SparseGram::upper(ConstSpan curvature, const MemoryBudget& budget) const {
-  return product<true>(columns_, curvature, budget);
+CscMatrix SparseGram::upper(ConstSpan curvature) const {
+  return product<true>(columns_, curvature);
 }
 
-CscMatrix SparseGram::cross(std::span<const Id> others, ConstSpan curvature,
-                            const MemoryBudget& budget) const {
-  return product<false>(others, curvature, budget);
+CscMatrix SparseGram::cross(std::span<const Id> others, ConstSpan curvature) const {
+  return product<false>(others, curvature);
 }
 
 }  // namespace aarbcd

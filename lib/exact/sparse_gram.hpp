@@ -13,19 +13,18 @@ class SparseGram {
   SparseGram(const Design& design, std::span<const Id> columns);
 
   /// The upper triangle of C' diag(curvature) C, with every diagonal entry.
-  [[nodiscard]] CscMatrix upper(ConstSpan curvature, const MemoryBudget& budget) const;
+  [[nodiscard]] CscMatrix upper(ConstSpan curvature) const;
   /// C' diag(curvature) B, for the columns B.
-  [[nodiscard]] CscMatrix cross(std::span<const Id> others, ConstSpan curvature,
-                                const MemoryBudget& budget) const;
+  [[nodiscard]] CscMatrix cross(std::span<const Id> others, ConstSpan curvature) const;
 
  private:
   template <bool Triangular, class Values>
   class Accumulator;
   template <bool Triangular>
-  CscMatrix product(std::span<const Id> others, ConstSpan curvature,
-                    const MemoryBudget& budget) const;
+  CscMatrix product(std::span<const Id> others, ConstSpan curvature) const;
 
   const Design& design_;
+  Reservation held_;
   std::vector<Id> columns_;
   CscMatrix by_rows_;  // C', without values if they are all ones
 };

@@ -65,39 +65,67 @@ Model align(const Model& model, std::span<const Index> features, Index* unseen) 
   return aligned;
 }
 
-std::vector<double> decision_values(const Model& model, const CscView& matrix) {
+std::vector<double> decision_values(const Model& model, const CscView& matrix,
+                                    std::span<const double> offsets) {
   check_model(model, matrix.columns);
+  if (model.needs_offsets == offsets.empty() && matrix.rows > 0) {
+    throw OptionError(model.needs_offsets
+                          ? "the model was fitted with offsets, so it needs one for each row"
+                          : "the model was fitted without offsets, so it takes none");
+  }
+  check_offsets(offsets, matrix.rows);
   const Design design(matrix, false, Team(1));  // one thread: the same bits on every call
   std::vector<double> values(design.rows() * model.outputs());
   std::vector<double> margins(design.rows());
   for (Index k = 0; k < model.outputs(); ++k) {
     design.multiply(coefficients_of(model, k), margins);
     for (Index row = 0; row < design.rows(); ++row) {
-      values[row * model.outputs() + k] = margins[row] + model.intercepts[k];
+      values[row * model.outputs() + k] =
+          margins[row] + model.intercepts[k] + (offsets.empty() ? 0 : offsets[row]);
     }
   }
   return values;
 }
 
-std::vector<double> predict(const Model& model, const CscView& matrix) {
-  return predictions_from(model, decision_values(model, matrix));
+std::vector<double> predict(const Model& model, const CscView& matrix,
+                            std::span<const double> offsets) {
+  return predictions_from(model, decision_values(model, matrix, offsets));
 }
 
-std::vector<double> probabilities(const Model& model, const CscView& matrix) {
+std::vector<double> probabilities(const Model& model, const CscView& matrix,
+                                  std::span<const double> offsets) {
   if (model.loss != Loss::logistic) {
     throw OptionError(
         concat("the model's loss is ", name(model.loss), "; probabilities need logistic"));
   }
-  std::vector<double> values = log_probabilities_from(model, decision_values(model, matrix));
+  std::vector<double> values =
+      log_probabilities_from(model, decision_values(model, matrix, offsets));
   for (double& value : values) value = std::exp(value);
   return values;
 }
 
 std::vector<Score> score(const Model& model, const CscView& matrix, std::span<const double> labels,
-                         std::span<const double> weights) {
+                         std::span<const double> weights, std::span<const double> offsets) {
   check_labels(labels, matrix.rows);
   check_weights(weights, matrix.rows);
-  return scores_from(model, decision_values(model, matrix), labels, weights);
+  return scores_from(model, decision_values(model, matrix, offsets), labels, weights);
+}
+
+std::vector<double> decision_values(const Model& model, const CscView& matrix) {
+  return decision_values(model, matrix, {});
+}
+
+std::vector<double> predict(const Model& model, const CscView& matrix) {
+  return predict(model, matrix, {});
+}
+
+std::vector<double> probabilities(const Model& model, const CscView& matrix) {
+  return probabilities(model, matrix, {});
+}
+
+std::vector<Score> score(const Model& model, const CscView& matrix, std::span<const double> labels,
+                         std::span<const double> weights) {
+  return score(model, matrix, labels, weights, {});
 }
 
 }  // namespace aarbcd

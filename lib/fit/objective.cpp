@@ -24,7 +24,7 @@ std::vector<Index> block_starts(const Objective& objective, Index variables) {
 }
 
 Metric euclidean_metric(const Objective& objective, const State& state) {
-  Metric metric{{}, Buffer<double>(state.v().size(), 1.0)};
+  Metric metric{{}, Buffer<double>(state.v().size(), 1.0), Buffer<double>(state.v().size(), 0.0)};
   for (Index i = 0; i < state.blocks(); ++i) {
     const double constant = state.block(i).size() > 0 ? objective.smoothness(i) : 0;
     if (!(constant >= 0)) {
@@ -42,18 +42,20 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   Options chosen = options;
   if (chosen.method == Method::automatic) chosen.method = Method::aar_bcd;
   validate(chosen);
-  Monitor monitor(chosen);
+  Alarm alarm(chosen);
+  Monitor monitor(chosen, alarm);
   ObjectiveState state(objective, block_starts(objective, std::ssize(start)), start);
-  if (const double value = objective.value(start); !std::isfinite(value)) {
+  const double value = objective.value(start);
+  if (!std::isfinite(value)) {
     throw Error(concat("the objective is ", value, " at the start"));
   }
   const Metric metric = euclidean_metric(objective, state);
   BlockDriver driver(chosen, state, metric);
 
   Solution solution;
-  const Goal goal{.reduction = chosen.tol * chosen.tol};
-  const bool met = !monitor.stop() && driver.run(goal, std::numeric_limits<Index>::max(),
-                                                 monitor) == BlockDriver::End::goal_met;
+  const Attempt attempt{
+      {.reduction = chosen.tol * chosen.tol, .least_eigenvalue = 0}, value, true, monitor};
+  const bool met = !monitor.stop() && driver.run(attempt) == BlockDriver::End::goal_met;
   solution.x.assign(state.v().begin(), state.v().end());
   solution.objective = objective.value(solution.x);
   if (!std::isfinite(solution.objective)) {
@@ -61,7 +63,7 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   }
   solution.status = met ? Status::converged : monitor.stop().value_or(Status::stalled);
   solution.method = name(chosen.method);
-  solution.gap = kNoGap;
+  solution.gap = solution.error_estimate = kNoGap;
   solution.epochs = static_cast<double>(monitor.epochs());
   solution.iterations = monitor.iterations();
   solution.exact_block_size =
@@ -71,12 +73,13 @@ Solution minimise(const Objective& objective, std::span<const double> start,
 }
 
 Result minimise(const CscView& matrix, const RowFunction& function, const Options& options) {
-  Monitor monitor(options);
-  Engine engine(matrix, options);
-  const auto loss = make_loss(function);
-  engine.start({loss.get(), {options.l2, matrix.columns}});
+  const auto started = Alarm::Clock::now();
+  Engine engine(matrix, validated(options), make_loss(function));
+  Monitor monitor = engine.start_run(started);
+  engine.prepare(options.l2, {});
+  engine.start(engine.problem({}, options.l2));
   const Report report = engine.minimise(monitor);
-  Result result = empty_result(Options{}, options.l2, {});
+  Result result = empty_result(Options{}, options.l2, {}, false);
   add_output(result, report, engine.point());
   return result;
 }

@@ -2,7 +2,8 @@
 
 #include <cmath>
 
-#include "loss/row_loss.hpp"
+#include "problem/penalty.hpp"
+#include "problem/row_loss.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -23,6 +24,7 @@ void validate_method(const Options& options) {
   const bool samples = alternates || method == Method::rcdm || method == Method::rcdm_g ||
                        method == Method::nu_acdm || method == Method::apcg;
   needs(options.exact_steps, alternates, "exact_steps", "aar-bcd or ar-bcd");
+  needs(options.literal, alternates, "literal", "aar-bcd or ar-bcd");
   needs(options.aam_form != AamForm::one_exact, method == Method::aam, "aam_form", "aam");
   needs(options.sampling != Sampling::automatic, samples, "sampling", "a randomised method");
   needs(!options.probabilities.empty(), samples, "probabilities", "a randomised method");
@@ -54,6 +56,12 @@ void validate(const Options& options) {
   require(is_classification(options.loss) ||
               (options.class_weights.empty() && !options.balance_classes),
           "loss", name(options.loss), "logistic or squared-hinge for class weights to apply");
+  for (std::size_t j = 0; j < options.penalty_factors.size(); ++j) {
+    const double factor = options.penalty_factors[j];
+    if (!is_penalty_factor(factor)) {
+      require(false, concat("the penalty factor of column ", j), factor, kPenaltyFactorRule);
+    }
+  }
   validate_method(options);
 }
 

@@ -15,4 +15,9 @@ void require(bool holds, std::string_view field, const Value& value, std::string
 
 void validate_l2(double l2);
 
+inline const Options& validated(const Options& options) {
+  validate(options);
+  return options;
+}
+
 }  // namespace aarbcd

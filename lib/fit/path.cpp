@@ -8,36 +8,51 @@
 namespace aarbcd {
 namespace {
 
-constexpr std::size_t kRemembered = 8;
+// Older steps add nothing that rounding can tell from the newer ones.
+constexpr Index kRemembered = 8;
+// The steps are nearly parallel: eigenvalues below this share of the largest are rounding.
+constexpr double kResolvedEigenvalue = 1e-13;
+// They may take this share of the spare memory; the rest is the solver's.
+constexpr double kStepsShareOfMemory = 0.25;
 
 /// The path's recent steps, in the coefficients and in the margins. The solution is a smooth
 /// function of l2, so the next step lies very nearly in their span.
 class RecentSteps {
  public:
+  explicit RecentSteps(const Design& design) {
+    const double each = design.vector_bytes(1, 1);
+    const double affordable = kStepsShareOfMemory * design.budget().spare() / each;
+    // Beside the steps stand the last solution and the one that replaces it.
+    most_ = std::max<Index>(static_cast<Index>(std::min<double>(affordable - 2, kRemembered)), 0);
+    if (most_ > 0) held_ = {design.budget(), static_cast<double>(most_ + 2) * each, "a path"};
+  }
+
   /// Takes one Newton step within the span, unless that makes the point worse.
   void predict(Point& point) const {
     if (steps_.empty()) return;
     const std::vector<double> shares = newton_shares(point);
     const double before = point.value();
+    const double scale = point.scale();  // it shows a rise that a wild label would hide
     const Span w = point.coefficients();
     for (Index k = 0; k < std::ssize(shares); ++k) {
       point.design().team().for_each(std::ssize(w),
                                      [&](Index j) { w[j] += shares[k] * steps_[k].w[j]; });
     }
     point.start(point.problem());
-    if (point.value() <= before) return;
+    if (point.value() <= before && point.scale() <= 2 * scale) return;
     std::copy(last_.w.begin(), last_.w.end(), w.begin());
     point.start(point.problem());
   }
 
   void remember(const Point& point) {
+    if (most_ == 0) return;
     Pair here{{point.coefficients().begin(), point.coefficients().end()},
               {point.margins().begin(), point.margins().end()}};
     if (!last_.t.empty()) {
       add_scaled(std::ssize(here.w), -1, here.w.data(), last_.w.data());
       add_scaled(std::ssize(here.t), -1, here.t.data(), last_.t.data());
       steps_.push_back(std::move(last_));
-      if (steps_.size() > kRemembered) steps_.pop_front();
+      if (std::ssize(steps_) > most_) steps_.pop_front();
     }
     last_ = std::move(here);
   }
@@ -50,27 +65,26 @@ class RecentSteps {
 
   [[nodiscard]] std::vector<double> newton_shares(const Point& point) const {
     const Team& team = point.design().team();
-    const Ridge& penalty = point.problem().penalty;
+    const Penalty& penalty = point.problem().penalty;
     const Index count = std::ssize(steps_);
-    const Index rows = point.design().rows();
+    const RowSums rows = point.design().row_sums();
     std::vector<double> gradient(count);
     std::vector<double> hessian;
     for (Index a = 0; a < count; ++a) {
       const Pair& first = steps_[a];
-      gradient[a] = team.sum(rows, [&](Index i) { return point.slope()[i] * first.t[i]; }) +
+      gradient[a] = rows.sum([&](Index i) { return point.slope()[i] * first.t[i]; }) +
                     penalty.product(first.w, point.coefficients(), team);
       for (Index b = 0; b <= a; ++b) {
         const Pair& second = steps_[b];
-        hessian.push_back(team.sum(rows, [&](Index i) {
+        hessian.push_back(rows.sum([&](Index i) {
           return first.t[i] * point.curvature()[i] * second.t[i];
         }) + penalty.product(first.w, second.w, team));
       }
     }
-    // The steps are nearly parallel: leave out what rounding cannot tell apart.
     const Spectrum spectrum = spectrum_of(hessian, count, true);
     std::vector<double> shares(count);
     for (Index k = 0; k < count; ++k) {
-      if (spectrum.values[k] <= 1e-13 * spectrum.values.back()) continue;
+      if (spectrum.values[k] <= kResolvedEigenvalue * spectrum.values.back()) continue;
       const double* axis = &spectrum.vectors[k * count];
       add_scaled(count, -dot(count, axis, gradient.data()) / spectrum.values[k], axis,
                  shares.data());
@@ -78,30 +92,40 @@ class RecentSteps {
     return shares;
   }
 
+  Index most_;
+  Reservation held_;
   Pair last_;
   std::deque<Pair> steps_;
 };
 
 }  // namespace
 
-void follow_path(Engine& engine, const RowLoss& loss, ConstSpan l2_values, Monitor& monitor,
-                 const PathVisitor& visit) {
+void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
+                 ConstSpan l2_values, Monitor& monitor, const PathVisitor& visit) {
   std::vector<Index> order(l2_values.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return l2_values[a] > l2_values[b]; });
-  RecentSteps recent;
+  double least_positive = kInfinity;
+  for (const double l2 : l2_values)
+    least_positive = l2 > 0 ? std::min(least_positive, l2) : least_positive;
+
+  RecentSteps recent(engine.design());
+  Point& point = engine.point();
   for (const Index k : order) {
-    const Problem problem{&loss, {l2_values[k], engine.design().features()}};
+    const Problem problem = engine.problem(data, l2_values[k]);
+    const bool halted = k != order.front() && monitor.is_halted();
+    const bool new_basis =
+        !halted && engine.prepare(l2_values[k] > 0 ? least_positive : 0, all_weights);
     if (k == order.front()) {
       engine.start(problem);
     } else {
-      engine.point().restate(problem);
-      recent.predict(engine.point());
+      new_basis ? point.start(problem) : point.set_penalty(problem.penalty);
+      if (!halted) recent.predict(point);
     }
     visit(k, engine.minimise(monitor));
-    if (k != order.back() && !(engine.is_direct() && loss.is_quadratic()))
-      recent.remember(engine.point());
+    const bool one_step_each = engine.is_direct() && problem.traits().quadratic;
+    if (k != order.back() && !one_step_each && !halted) recent.remember(point);
   }
 }
 

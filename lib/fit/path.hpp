@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "fit/engine.hpp"
+#include "solve/engine.hpp"
 
 namespace aarbcd {
 
@@ -11,8 +11,8 @@ namespace aarbcd {
 using PathVisitor = std::function<void(Index, const Report&)>;
 
 /// Solves for each l2, from the largest down. Each solve starts from the best combination of the
-/// solutions before it.
-void follow_path(Engine& engine, const RowLoss& loss, ConstSpan l2_values, Monitor& monitor,
-                 const PathVisitor& visit);
+/// solutions before it. `all_weights` are those of every row that any path of this run will weigh.
+void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
+                 ConstSpan l2_values, Monitor& monitor, const PathVisitor& visit);
 
 }  // namespace aarbcd

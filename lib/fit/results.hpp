@@ -1,12 +1,13 @@
 // Assembles a Result from the solves of its outputs.
 #pragma once
 
-#include "fit/engine.hpp"
+#include "solve/engine.hpp"
 
 namespace aarbcd {
 
 /// A result with no outputs yet.
-Result empty_result(const Options& options, double l2, const std::vector<double>& classes);
+Result empty_result(const Options& options, double l2, const std::vector<double>& classes,
+                    bool has_offsets);
 
 /// Adds the point as the model's next output, and its report to the totals.
 void add_output(Result& result, const Report& report, const Point& point);

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "loss/logistic.hpp"
-#include "loss/poisson.hpp"
+#include "problem/logistic.hpp"
+#include "problem/poisson.hpp"
 
 namespace aarbcd {
 namespace {

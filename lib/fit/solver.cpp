@@ -9,24 +9,36 @@
 namespace aarbcd {
 
 struct Solver::Parts {
-  Parts(const CscView& matrix, const Options& options, ConstSpan given_weights)
-      : engine(matrix, options), weights(given_weights.begin(), given_weights.end()) {
+  Parts(const CscView& matrix, const Options& options, ConstSpan given_weights,
+        ConstSpan given_offsets)
+      : engine(matrix, validated(options)),
+        weights(given_weights.begin(), given_weights.end()),
+        offsets(given_offsets.begin(), given_offsets.end()) {
     check_weights(weights, matrix.rows);
+    check_offsets(offsets, matrix.rows);
   }
 
   /// The first run's clock includes the checks that the constructor made.
   Monitor start_run() {
-    return Monitor(engine.options(), Monitor::Clock::now() - std::exchange(unbilled, {}));
+    return engine.start_run(Alarm::Clock::now() - std::exchange(unbilled, {}));
   }
   Targets targets(ConstSpan labels) const {
-    return {engine.options(), labels, weights, engine.design().rows()};
+    return {engine.options(), {labels, weights, offsets}, engine.design().rows()};
+  }
+  /// The engine has allowed for the coefficients of one result.
+  [[nodiscard]] Reservation reserve_results(Index outputs) const {
+    return {engine.design().budget(),
+            static_cast<double>(std::max<Index>(outputs - 1, 0)) * sizeof(double) *
+                static_cast<double>(engine.design().features()),
+            "the model"};
   }
   [[gnu::visibility("hidden")]] Result solve(ConstSpan labels, const Model* start);
 
-  Monitor::Clock::time_point created = Monitor::Clock::now();
+  Alarm::Clock::time_point created = Alarm::Clock::now();
   Engine engine;
   std::vector<double> weights;
-  Monitor::Clock::duration unbilled = Monitor::Clock::now() - created;
+  std::vector<double> offsets;
+  Alarm::Clock::duration unbilled = Alarm::Clock::now() - created;
 };
 
 Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
@@ -39,10 +51,13 @@ Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
       throw Error("the starting model's classes differ from the labels'");
     }
   }
-  Result result = empty_result(engine.options(), engine.options().l2, outputs.classes());
+  const double l2 = engine.options().l2;
+  const Reservation held = reserve_results(outputs.outputs());
+  Result result = empty_result(engine.options(), l2, outputs.classes(), !offsets.empty());
+  reserve_large(result.model.coefficients, outputs.outputs() * features);
+  engine.prepare(l2, weights);
   for (Index k = 0; k < outputs.outputs(); ++k) {
-    const Problem problem{&outputs.loss(k, engine.design().team()),
-                          {engine.options().l2, features}};
+    const Problem problem = engine.problem(outputs.observations(k, engine.design().team()), l2);
     if (start != nullptr) {
       engine.start(problem, coefficients_of(*start, k), start->intercepts[k]);
     } else {
@@ -56,7 +71,10 @@ Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
 }
 
 Solver::Solver(const CscView& matrix, const Options& options, std::span<const double> weights)
-    : parts_(std::make_unique<Parts>(matrix, options, weights)) {}
+    : Solver(matrix, options, weights, {}) {}
+Solver::Solver(const CscView& matrix, const Options& options, std::span<const double> weights,
+               std::span<const double> offsets)
+    : parts_(std::make_unique<Parts>(matrix, options, weights, offsets)) {}
 Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
@@ -74,22 +92,32 @@ std::vector<Result> Solver::path(std::span<const double> labels,
   Engine& engine = parts_->engine;
   Monitor monitor = parts_->start_run();
   Targets outputs = parts_->targets(labels);
+  const Reservation held = parts_->reserve_results(outputs.outputs() * std::ssize(l2_values));
   std::vector<Result> results;
   for (const double l2 : l2_values) {
     validate_l2(l2);
-    results.push_back(empty_result(engine.options(), l2, outputs.classes()));
+    results.push_back(
+        empty_result(engine.options(), l2, outputs.classes(), !parts_->offsets.empty()));
+    reserve_large(results.back().model.coefficients,
+                  outputs.outputs() * engine.design().features());
   }
   for (Index k = 0; k < outputs.outputs(); ++k) {
-    follow_path(
-        engine, outputs.loss(k, engine.design().team()), l2_values, monitor,
-        [&](Index i, const Report& report) { add_output(results[i], report, engine.point()); });
+    follow_path(engine, outputs.observations(k, engine.design().team()), parts_->weights, l2_values,
+                monitor, [&](Index i, const Report& report) {
+                  add_output(results[i], report, engine.point());
+                });
   }
   return results;
 }
 
 Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
            std::span<const double> weights) {
-  return Solver(matrix, options, weights).solve(labels);
+  return fit(matrix, labels, options, weights, {});
+}
+
+Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
+           std::span<const double> weights, std::span<const double> offsets) {
+  return Solver(matrix, options, weights, offsets).solve(labels);
 }
 
 }  // namespace aarbcd

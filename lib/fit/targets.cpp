@@ -45,10 +45,25 @@ void check_weights(ConstSpan weights, Index rows) {
   }
 }
 
-Targets::Targets(const Options& options, ConstSpan labels, ConstSpan weights, Index rows,
+void check_offsets(ConstSpan offsets, Index rows) {
+  if (offsets.empty()) return;
+  check_count("offsets", offsets, rows);
+  for (Index row = 0; row < rows; ++row) {
+    if (!(std::abs(offsets[row]) <= kLargestLabel)) {
+      throw Error(concat("row ", row, ": the offset is ", offsets[row],
+                         "; it must be a number of size 1e120 or less"));
+    }
+  }
+}
+
+Targets::Targets(const Options& options, const Observations& given, Index rows,
                  std::vector<double> classes)
-    : options_(options), labels_(labels), weights_(weights), classes_(std::move(classes)) {
-  check_labels(labels, rows);
+    : options_(options),
+      labels_(given.labels),
+      weights_(given.weights),
+      offsets_(given.offsets),
+      classes_(std::move(classes)) {
+  check_labels(labels_, rows);
   if (!is_classification(options.loss)) {
     check_regression_labels();
     return;
@@ -125,15 +140,14 @@ void Targets::weigh_classes() {
   check_weights(weights_, std::ssize(labels_));
 }
 
-const RowLoss& Targets::loss(Index output, const Team& team) {
+Observations Targets::observations(Index output, const Team& team) {
   if (!classes_.empty()) {
     const double positive = classes_[outputs() == 1 ? 1 : output];
     signs_.resize(labels_.size());
     team.for_each(std::ssize(labels_),
                   [&](Index row) { signs_[row] = labels_[row] == positive ? 1 : -1; });
   }
-  loss_ = make_loss(options_, classes_.empty() ? labels_ : signs_, weights_, team);
-  return *loss_;
+  return {classes_.empty() ? labels_ : signs_, weights_, offsets_};
 }
 
 }  // namespace aarbcd

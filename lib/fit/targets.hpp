@@ -1,10 +1,9 @@
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "aarbcd/options.hpp"
-#include "loss/row_loss.hpp"
+#include "problem/row_loss.hpp"
 
 namespace aarbcd {
 
@@ -13,17 +12,21 @@ void check_labels(ConstSpan labels, Index rows);
 /// Throws unless the weights are empty, or one per row, finite, never negative and not all 0.
 void check_weights(ConstSpan weights, Index rows);
 
-/// Checked labels and weights as one loss per output: classes become signs, one against the rest.
+/// Throws unless the offsets are empty, or one per row and finite.
+void check_offsets(ConstSpan offsets, Index rows);
+
+/// Checked labels, with weights and offsets, as the observations of each output: classes become
+/// signs, one against the rest.
 class Targets {
  public:
   /// The arguments must outlive it. `classes`, if given, replace those found in the labels.
-  Targets(const Options& options, ConstSpan labels, ConstSpan weights, Index rows,
+  Targets(const Options& options, const Observations& given, Index rows,
           std::vector<double> classes = {});
 
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }
   [[nodiscard]] Index outputs() const { return classes_.size() > 2 ? std::ssize(classes_) : 1; }
   /// Valid until the next call.
-  const RowLoss& loss(Index output, const Team& team);
+  Observations observations(Index output, const Team& team);
 
  private:
   [[nodiscard]] double weight(Index row) const { return weights_.empty() ? 1 : weights_[row]; }
@@ -34,10 +37,10 @@ class Targets {
   const Options& options_;
   ConstSpan labels_;
   ConstSpan weights_;
+  ConstSpan offsets_;
   std::vector<double> classes_;
   std::vector<double> class_weighted_;
   Buffer<double> signs_;
-  std::unique_ptr<RowLoss> loss_;
 };
 
 }  // namespace aarbcd

@@ -43,13 +43,16 @@ Folds make_folds(ConstSpan labels, ConstSpan weights, bool stratify, int count,
   return folds;
 }
 
-/// Six decades, from ten times a typical column's curvature down.
-std::vector<double> automatic_grid(const Design& design, ConstSpan weights, int size) {
+/// Six decades, from ten times a typical column's curvature over its penalty at l2 = 1, down.
+std::vector<double> automatic_grid(const Problem& problem, ConstSpan weights, int size) {
+  const Design& design = *problem.matrix;
   double log_sum = 0;
   double count = 0;
   for (Index j = 0; j < design.features(); ++j) {
-    if (design.squared_norm(j) == 0) continue;
-    log_sum += static_cast<double>(design.length(j)) * std::log10(design.squared_norm(j));
+    const double factor = problem.penalty.at(j);
+    if (design.squared_norm(j) == 0 || factor == 0) continue;
+    log_sum += static_cast<double>(design.length(j)) *
+               (std::log10(design.squared_norm(j)) - std::log10(factor));
     count += static_cast<double>(design.length(j));
   }
   const double mean_weight =
@@ -70,18 +73,20 @@ std::vector<double> select(ConstSpan values, const std::vector<Index>& rows) {
 
 /// The decision values of the rows left out, for each l2.
 std::vector<std::vector<double>> fit_without(const std::vector<Index>& fold, Engine& engine,
-                                             Targets& targets, ConstSpan grid, Monitor& monitor,
+                                             Targets& targets, ConstSpan all_weights,
+                                             ConstSpan grid, Monitor& monitor,
                                              Validation& validation) {
   const Index outputs = targets.outputs();
   std::vector<std::vector<double>> decisions(grid.size(),
                                              std::vector<double>(fold.size() * outputs));
   for (Index k = 0; k < outputs; ++k) {
-    follow_path(engine, targets.loss(k, engine.design().team()), grid, monitor,
+    follow_path(engine, targets.observations(k, engine.design().team()), all_weights, grid, monitor,
                 [&](Index i, const Report& report) {
                   Status& status = validation.rows[i].status;
                   if (status == Status::converged) status = report.status;
                   for (Index r = 0; r < std::ssize(fold); ++r) {
-                    decisions[i][r * outputs + k] = engine.point().margins()[fold[r]];
+                    decisions[i][r * outputs + k] = engine.point().margins()[fold[r]] +
+                                                    engine.point().problem().origin(fold[r]);
                   }
                 });
   }
@@ -106,31 +111,43 @@ void summarise(const std::vector<std::vector<double>>& scores, Validation& valid
 Validation cross_validate(const CscView& matrix, std::span<const double> labels,
                           const Options& options, const ValidationOptions& validation,
                           std::span<const double> weights) {
+  return cross_validate(matrix, labels, options, validation, weights, {});
+}
+
+Validation cross_validate(const CscView& matrix, std::span<const double> labels,
+                          const Options& options, const ValidationOptions& validation,
+                          std::span<const double> weights, std::span<const double> offsets) {
   require(validation.folds >= 2, "folds", validation.folds, "at least 2");
   require(validation.grid_size >= 1 && validation.grid_size <= 10000, "grid_size",
           validation.grid_size, "from 1 to 10000");
   std::for_each(validation.grid.begin(), validation.grid.end(), validate_l2);
-  Monitor monitor(options);
-  Engine engine(matrix, options);
+  const auto started = Alarm::Clock::now();
+  Engine engine(matrix, validated(options));
+  Monitor monitor = engine.start_run(started);
   check_weights(weights, matrix.rows);
+  check_offsets(offsets, matrix.rows);
   const Model kind{.loss = options.loss,
-                   .classes = Targets(options, labels, weights, matrix.rows).classes()};
+                   .classes = Targets(options, {labels, weights}, matrix.rows).classes()};
   std::vector<double> all_weights(weights.begin(), weights.end());
   all_weights.resize(matrix.rows, 1);
 
   std::vector<double> grid = validation.grid;
-  if (grid.empty()) grid = automatic_grid(engine.design(), all_weights, validation.grid_size);
+  if (grid.empty()) grid = automatic_grid(engine.problem({}, 1), all_weights, validation.grid_size);
   std::sort(grid.rbegin(), grid.rend());
   Validation found;
   for (const double l2 : grid) found.rows.push_back({.l2 = l2});
 
+  const auto outputs = static_cast<double>(kind.classes.size() > 2 ? kind.classes.size() : 1);
+  // The folds and their weights, and one fold's decision values at every l2.
+  const Reservation held = engine.design().reserve_vectors(
+      3 + outputs * static_cast<double>(grid.size()) / validation.folds, 0);
   std::vector<std::vector<double>> scores(grid.size());
   for (const auto& fold :
        make_folds(labels, all_weights, !kind.classes.empty(), validation.folds, options.seed)) {
     std::vector<double> kept_weights = all_weights;
     for (const Index row : fold) kept_weights[row] = 0;
-    Targets targets(options, labels, kept_weights, matrix.rows, kind.classes);
-    const auto decisions = fit_without(fold, engine, targets, grid, monitor, found);
+    Targets targets(options, {labels, kept_weights, offsets}, matrix.rows, kind.classes);
+    const auto decisions = fit_without(fold, engine, targets, all_weights, grid, monitor, found);
     for (std::size_t i = 0; i < grid.size(); ++i) {
       const Score score =
           scores_from(kind, decisions[i], select(labels, fold), select(all_weights, fold)).front();

@@ -73,4 +73,10 @@ std::vector<double> read_weights(const std::filesystem::path& path, Index rows,
   return read_column(file, rows, "weight", 0);
 }
 
+std::vector<double> read_offsets(const std::filesystem::path& path, Index rows,
+                                 const ReadOptions& options) {
+  TextFile file(path, MemoryBudget(options.memory_limit));
+  return read_column(file, rows, "offset", kNoLeast);
+}
+
 }  // namespace aarbcd

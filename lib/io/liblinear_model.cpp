@@ -57,6 +57,7 @@ void check_exportable(const Model& model) {
     throw Error(concat("cannot export to LIBLINEAR: ", cause));
   };
   if (model.loss == Loss::poisson) refuse("it has no Poisson model");
+  if (model.needs_offsets) refuse("the model needs offsets, and LIBLINEAR has none");
   for (const double label : model.classes) {
     if (label != std::trunc(label) || std::abs(label) > std::numeric_limits<int>::max()) {
       refuse(concat("its labels are 32-bit integers, and ", label, " is not"));

@@ -11,7 +11,13 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 1;
+constexpr Index kFormatVersion = 2;
+
+/// The oldest version that holds the model whole, so that older releases can read what they can
+/// use.
+Index version_for(const Model& model) {
+  return model.needs_offsets ? 2 : 1;
+}
 
 /// Of the values and not of the text, so that changed line ends do no harm.
 Index checksum(const Model& model) {
@@ -25,6 +31,7 @@ Index checksum(const Model& model) {
   };
   add(std::isnan(model.l2) ? -1.0 : model.l2);
   add(model.huber_delta);
+  if (model.needs_offsets) add(Index{1});
   for (const auto* values : {&model.classes, &model.intercepts, &model.coefficients}) {
     std::for_each(values->begin(), values->end(), add);
   }
@@ -65,12 +72,17 @@ void read_features(LineReader& lines, Index count, bool named, Model& model) {
     model.coefficients.insert(model.coefficients.end(), output.begin(), output.end());
 }
 
-Model read_version_1(LineReader& lines) {
+Model read_fields(LineReader& lines, Index version) {
   Model model;
   model.loss = from_name<Loss>("the loss", at_key(lines, "loss").token());
   const bool known = !at_key(lines, "l2").peek_line().starts_with("unknown");
   model.l2 = known ? lines.number("l2") : (lines.token(), std::nan(""));
   model.huber_delta = at_key(lines, "huber_delta").number("huber_delta");
+  if (version >= 2) {
+    const std::string answer(at_key(lines, "offsets").token());
+    if (answer != "yes" && answer != "no") lines.fail("offsets must be yes or no");
+    model.needs_offsets = answer == "yes";
+  }
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
   lines.has_token();
@@ -105,9 +117,9 @@ Model read_model(TextFile& file) {
   return LineReader::read(file, [&](LineReader& lines) {
     if (!lines.next()) lines.fail("the model file is empty");
     const bool is_liblinear = lines.peek_line().starts_with("solver_type");
-    if (!is_liblinear) read_version(lines);
+    const Index version = is_liblinear ? 0 : read_version(lines);
     try {
-      Model model = is_liblinear ? read_liblinear_model(lines) : read_version_1(lines);
+      Model model = is_liblinear ? read_liblinear_model(lines) : read_fields(lines, version);
       check_model(model, model.columns());
       return model;
     } catch (const Error& error) {
@@ -131,9 +143,10 @@ void write_model(const Model& model, std::ostream& out) {
   if (std::isinf(model.l2) || !std::isfinite(model.huber_delta)) {
     throw Error("the model is inconsistent: l2 or huber_delta is not finite");
   }
-  out << concat("aarbcd model ", kFormatVersion, "\nloss ", name(model.loss), "\nl2 ",
+  out << concat("aarbcd model ", version_for(model), "\nloss ", name(model.loss), "\nl2 ",
                 std::isnan(model.l2) ? "unknown" : concat(model.l2), "\nhuber_delta ",
                 model.huber_delta, "\n");
+  if (version_for(model) >= 2) out << (model.needs_offsets ? "offsets yes\n" : "offsets no\n");
   write_line(out, "classes", std::ssize(model.classes), [&](Index k) { return model.classes[k]; });
   out << concat("features ", model.columns(),
                 model.features.empty() ? " positional\n" : " named\n");

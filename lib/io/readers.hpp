@@ -10,7 +10,10 @@ namespace aarbcd {
 
 /// Either format of data, told apart by content.
 Dataset read_data(TextFile& file, const Team& team);
-/// Labels or weights. `what` names one of them, and none may be below `least`.
+/// `INDEX FACTOR` lines; see the public function.
+std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> features,
+                                         Index* unused);
+/// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
 /// Either format of model.
 Model read_model(TextFile& file);

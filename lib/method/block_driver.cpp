@@ -5,7 +5,8 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kLeastPatience = 200;
+constexpr Index kLeastPatience =
+    200;  // epochs without a new best value, beyond twice those before it
 constexpr double kRealRise = 1e-10;          // of the value; a smaller one may be rounding
 constexpr double kFallBeforeRestart = 1e-5;  // of the squared gradient
 
@@ -13,21 +14,30 @@ constexpr double kFallBeforeRestart = 1e-5;  // of the squared gradient
 class GradientForecast {
  public:
   [[nodiscard]] GradientSize from(const GradientSize& seen) const {
-    return {ratio_.plain * seen.plain, ratio_.scaled * seen.scaled};
+    return {ratio_.gap * seen.gap, ratio_.scaled * seen.scaled};
   }
   /// Sampling can hide a small gradient behind a large one, so measure now and then regardless.
-  [[nodiscard]] bool is_overdue(Index epoch) const { return epoch >= 16 + 2 * measured_at_; }
+  [[nodiscard]] bool is_overdue(Index epoch) const {
+    return epoch >= kFirstMeasurement + 2 * measured_at_;
+  }
 
   void learn(Index epoch, const GradientSize& seen, const GradientSize& measured) {
     measured_at_ = epoch;
     const auto ratio = [](double real, double sum) {
-      return sum > 0 ? std::min(real / sum, 4.0) : 0;
+      return sum > 0 ? std::min(real / sum, kLargestRatio) : 0;
     };
-    ratio_ = {ratio(measured.plain, seen.plain), ratio(measured.scaled, seen.scaled)};
+    ratio_ = {ratio(measured.gap, seen.gap), ratio(measured.scaled, seen.scaled)};
   }
 
  private:
-  GradientSize ratio_{0.25, 0.25};
+  static constexpr Index kFirstMeasurement =
+      16;  // so that measuring costs under a tenth of the run
+  // The gradient after an epoch against those seen during it: hopeful at first, and never so large
+  // that one odd measurement puts off the next.
+  static constexpr double kFirstRatio = 0.25;
+  static constexpr double kLargestRatio = 4;
+
+  GradientSize ratio_{kFirstRatio, kFirstRatio};
   Index measured_at_ = 0;
 };
 
@@ -57,7 +67,11 @@ BlockDriver::BlockDriver(const Options& options, State& state, const Metric& met
       restarts_(options.restarts && method_->has_momentum()) {}
 
 double BlockDriver::evaluate_output() {
-  if (eliminates_) state_.eliminate(method_->scale());
+  try {
+    if (eliminates_) state_.eliminate(method_->scale());
+  } catch (const Halted&) {
+    // The exact block stays as the last iteration left it.
+  }
   return state_.value(method_->scale());
 }
 
@@ -69,32 +83,48 @@ GradientSize BlockDriver::measure_gradient() {
   return steps_.take_seen();
 }
 
-BlockDriver::End BlockDriver::run(const Goal& goal, Index allowance, Monitor& monitor) {
+/// Returns the iterations, which are fewer than an epoch's if the alarm rings.
+Index BlockDriver::run_epoch(const Monitor& monitor) {
+  Index iterations = 0;
+  try {
+    while (iterations < method_->epoch_length()) {
+      iterations += method_->iterate();
+      if (monitor.is_halted()) break;
+    }
+  } catch (const Halted&) {
+    // An exact step gave up before it moved anything, so the iterate stands.
+  }
+  return iterations;
+}
+
+BlockDriver::End BlockDriver::run(const Attempt& attempt) {
   double value = evaluate_output();
   double best = value;
   Index best_at = 0;
-  double first = goal.reduction > 0 ? measure_gradient().scaled : 0;
+  const double first = attempt.goal.reduction > 0 ? measure_gradient().scaled : 0;
+  const auto is_met = [&](const GradientSize& size) {
+    return size.scaled <= attempt.noise || attempt.is_met(value, size, first);
+  };
   GradientForecast forecast;
   RestartRule restart;
   std::optional<End> end;
   for (Index epoch = 1; !end; ++epoch) {
-    Index iterations = 0;
-    while (iterations < method_->epoch_length()) iterations += method_->iterate();
+    const Index iterations = run_epoch(attempt.monitor);
     const GradientSize seen = steps_.take_seen();
     const double previous_value = std::exchange(value, evaluate_output());
     GradientSize size = forecast.from(seen);
-    if (goal.is_met(value, size, first) || forecast.is_overdue(epoch)) {
+    if ((is_met(size) || forecast.is_overdue(epoch)) && !attempt.monitor.is_halted()) {
       size = measure_gradient();
       forecast.learn(epoch, seen, size);
-      if (goal.is_met(value, size, first)) end = End::goal_met;
+      if (is_met(size)) end = End::goal_met;
     }
     if (value < best) {
       best = value;
       best_at = epoch;
     }
     if (!end && (!std::isfinite(value) || epoch > kLeastPatience + 2 * best_at)) end = End::stalled;
-    const bool may_go_on = monitor.end_epoch(iterations, value, goal.gap(size));
-    if (!end && (!may_go_on || epoch >= allowance)) end = End::out_of_epochs;
+    const bool may_go_on = attempt.end_epoch(iterations, value, size.gap);
+    if (!end && (!may_go_on || epoch >= attempt.allowance)) end = End::out_of_epochs;
     if (end || (restarts_ && restart.is_due(value, previous_value, seen))) method_->restart();
   }
   return *end;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "method/block_method.hpp"
-#include "support/monitor.hpp"
+#include "quadratic/goal.hpp"
 
 namespace aarbcd {
 
@@ -13,10 +13,14 @@ class BlockDriver {
   /// The state and the metric must outlive the driver.
   BlockDriver(const Options& options, State& state, const Metric& metric);
 
-  /// Iterates from the state's v for at most `allowance` epochs, and leaves the output in v.
-  End run(const Goal& goal, Index allowance, Monitor& monitor);
+  /// What a driver, its state and its metric take for so many variables, beside any products.
+  static double bytes(Index variables) { return 8 * array_bytes(variables); }
+
+  /// Iterates from the state's v, and leaves the output in v.
+  End run(const Attempt& attempt);
 
  private:
+  Index run_epoch(const Monitor& monitor);
   double evaluate_output();
   GradientSize measure_gradient();
 

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "method/accelerated.hpp"
+#include "method/aar_bcd.hpp"
 #include "method/accelerated_cyclic.hpp"
 #include "method/descent.hpp"
 #include "method/symmetric_aam.hpp"
@@ -117,8 +117,8 @@ std::unique_ptr<BlockMethod> make_method(const Options& options, BlockSteps& ste
     Sampler sampler = make_sampler(options, metric, count, 0.5);
     const Schedule schedule = make_schedule(options, sampler);
     const bool exact_steps = options.exact_steps || options.aam_form == AamForm::both_exact;
-    return std::make_unique<Accelerated>(steps, std::move(sampler), schedule,
-                                         Accelerated::Rules{traits.eliminates, exact_steps});
+    return std::make_unique<AarBcd>(steps, std::move(sampler), schedule,
+                                    AarBcd::Rules{traits.eliminates, exact_steps});
   }
   Index first_exact = traits.has_exact_block ? last : last + 1;
   if (!traits.needs_constants) first_exact = 0;

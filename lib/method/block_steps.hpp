@@ -1,8 +1,8 @@
 #pragma once
 
 #include "method/state.hpp"
-#include "newton/goal.hpp"
 #include "plan/metric.hpp"
+#include "quadratic/goal.hpp"
 
 namespace aarbcd {
 
@@ -25,16 +25,17 @@ class BlockSteps {
     const double length = constant > 0 ? 1 / constant : 0;
     const double* inverse = metric_.inverse_norm.data();
     double* step = gradient_step_.data();
-    double plain = 0;
+    const double* weights = metric_.gap_weights.data();
+    double gap = 0;
     double scaled = 0;
-#pragma omp simd reduction(+ : plain, scaled)
+#pragma omp simd reduction(+ : gap, scaled)
     for (Index j = range.begin; j < range.end; ++j) {
       const double slope = step[j];
       step[j] = -length * inverse[j] * slope;
-      plain += slope * slope;
+      gap += slope * weights[j] * slope;
       scaled -= slope * step[j];
     }
-    seen_.plain += plain;
+    seen_.gap += gap;
     seen_.scaled += scaled;
     return gradient_step_;
   }

@@ -2,22 +2,29 @@
 
 namespace aarbcd {
 
-QuadraticState::QuadraticState(QuadraticModel& model, const Context& context)
+QuadraticState::QuadraticState(QuadraticModel& model)
     : State(model.partition().starts),
       model_(model),
       team_(model.design().team()),
+      held_(model.design().budget(), (1 + 2 + team_.size()) * array_bytes(model.exact().size()),
+            "the exact block's products"),
       tiles_(model.tiles()),
-      counters_(context.counters),
       exact_(model.exact_range()),
-      residuals_(team_, model.design().rows()),
+      residuals_(model.design(), std::span(model.partition().columns).first(exact_.begin)),
       crossed_(exact_.size()),
       partial_crossed_(team_.size(), Buffer<double>(exact_.size(), 0.0)),
       pending_step_(exact_.begin) {
-  model.sums();
-  if (exact_.size() > 0) {
-    cross_ = model.exact().cross(std::span(model.partition().columns).first(exact_.begin),
-                                 model.curvature());
-  }
+  update_cross_product();
+}
+
+void QuadraticState::update_cross_product() {
+  if (exact_.size() == 0) return;
+  cross_ = {};
+  held_by_cross_ = {};
+  cross_ = model_.exact().cross(std::span(model_.partition().columns).first(exact_.begin),
+                                model_.curvature());
+  held_by_cross_ = {model_.design().budget(), CscMatrix::bytes(cross_.nonzeros(), cross_.columns()),
+                    "the exact block's cross product"};
 }
 
 void QuadraticState::start(double value) {
@@ -29,20 +36,23 @@ void QuadraticState::start(double value) {
   start_value_ = value;
 }
 
+// x'Dx + l2 - G_i' F^-1 G_i
 void QuadraticState::tighten(Metric& metric) {
+  constexpr double kCancellationMargin = 1e-4;  // far above the rounding of the difference
   std::vector<double> solved(exact_.size());
   for (Index i = 0; i < last() && !solved.empty(); ++i) {
     const Index j = block(i).begin;
     if (block(i).size() != 1 || metric.inverse_norm[j] == 0) continue;
     const Id* rows = cross_.indices.data() + cross_.offsets[j];
     const double* values = cross_.values.data() + cross_.offsets[j];
+    team_.heed_alarm();
     std::fill(solved.begin(), solved.end(), 0.0);
     scatter_column(rows, values, cross_entries(block(i)), 1.0, solved.data());
     model_.exact().solve(solved);
     const double explained =
         gather_column(rows, values, cross_entries(block(i)), ArrayAt{solved.data()});
-    // The margin covers cancellation in the difference.
-    metric.inverse_norm[j] = 1 / (1 / metric.inverse_norm[j] - (1 - 1e-4) * explained);
+    metric.inverse_norm[j] =
+        1 / (1 / metric.inverse_norm[j] - (1 - kCancellationMargin) * explained);
   }
 }
 
@@ -54,7 +64,6 @@ template <class Task>
 void QuadraticState::after_pending_move(Index work, const Task& task) {
   const std::optional<Move> move = std::exchange(pending_, std::nullopt);
   if (move) work += tiles_.entries(move->block);
-  counters_.block_work += work;
   team_.run(
       [&](int part) {
         if (move) residuals_.move(tiles_, part, move->block, pending_step_, move->into);
@@ -63,7 +72,7 @@ void QuadraticState::after_pending_move(Index work, const Task& task) {
       work);
 }
 
-// g_i + B_i'H (s r_u + r_v) + G_i' z + l2 (s u_i + v_i)
+// g_i + B_i'D (s r_u + r_v) + G_i' z + L_i (s u_i + v_i),  in which G_i' z is B_i'D r_n.
 void QuadraticState::gradient(Index block, double s, Span out) {
   const Range range = this->block(block);
   PartialSums& sums = model_.sums();
@@ -79,10 +88,11 @@ void QuadraticState::gradient(Index block, double s, Span out) {
     }
     vectorised(team_.wide(), [&] {
       const Range own = share(range, part, team_.size());
-      const double l2 = model_.penalty().l2;
+      const ByPosition l2 = model_.penalties();
       const double* linear = model_.gradient().data();
 #pragma omp simd
-      for (Index j = own.begin; j < own.end; ++j) sum[j] += linear[j] + l2 * (s * u()[j] + v()[j]);
+      for (Index j = own.begin; j < own.end; ++j)
+        sum[j] += linear[j] + l2[j] * (s * u()[j] + v()[j]);
       for (Index j = own.begin; j < own.end && exact_.size() > 0; ++j) {
         const Index first = cross_.offsets[j];
         sum[j] += gather_column(cross_.indices.data() + first, cross_.values.data() + first,
@@ -103,7 +113,6 @@ void QuadraticState::follow_move(Index block, ConstSpan step, double into_u, dou
   std::copy_n(step.data() + range.begin, range.size(), pending_step_.data() + range.begin);
   pending_ = Move{block, Double2{into_u, into_v}};
   if (exact_.size() == 0) return;
-  counters_.block_work += cross_entries(range) + exact_.size();
   team_.run(
       [&](int part) {
         const Range own = share(range, part, team_.size());
@@ -127,13 +136,13 @@ void QuadraticState::follow_fold(double into_v, double keep) {
   for (Double2& pair : crossed_) pair = Residuals::folded(pair, into_v, keep);
 }
 
+// z = -F^-1 (g_C + s G u + G v)
 void QuadraticState::eliminate(double s) {
   const Span z = mutable_v().subspan(exact_.begin);
   const ConstSpan linear = model_.gradient().subspan(exact_.begin);
   for (Index c = 0; c < exact_.size(); ++c)
     z[c] = -(linear[c] + s * crossed_[c][0] + crossed_[c][1]);
   model_.exact().solve(z);
-  counters_.block_work += 2 * static_cast<Index>(model_.exact().factor_entries());
 }
 
 // With z optimal, its terms z.(g_C + G x) + z'F z / 2 come to half of the first.
@@ -142,12 +151,11 @@ double QuadraticState::value(double s) {
   const auto margin = residuals_.at(s);
   const ConstSpan curvature = model_.curvature();
   const ConstSpan linear = model_.gradient();
-  const double l2 = model_.penalty().l2;
-  const double rows = team_.sum(std::ssize(curvature),
-                                [&](Index i) { return curvature[i] * margin(i) * margin(i); });
+  const ByPosition l2 = model_.penalties();
+  const double rows = residuals_.sum([&](Index i) { return curvature[i] * margin(i) * margin(i); });
   const double columns = team_.sum(exact_.begin, [&](Index j) {
     const double x = s * u()[j] + v()[j];
-    return x * (linear[j] + l2 * x / 2);
+    return x * (linear[j] + l2[j] * x / 2);
   });
   const double exact = sum_terms(exact_.size(), [&](Index c) {
     return v()[exact_.begin + c] * (linear[exact_.begin + c] + s * crossed_[c][0] + crossed_[c][1]);

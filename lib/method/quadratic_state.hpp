@@ -4,19 +4,22 @@
 
 #include "method/residuals.hpp"
 #include "method/state.hpp"
-#include "newton/quadratic_model.hpp"
 #include "plan/metric.hpp"
+#include "quadratic/quadratic_model.hpp"
 
 namespace aarbcd {
 
 /// The residual scheme on a quadratic model, with no work on the exact block's rows.
 ///
 /// The exact block's minimiser is linear in u and v: z = -F^-1 (g_C + s G u + G v) for the cross
-/// product G = C'HB. So the state carries G u and G v, and reads B_i'H r_n as G_i' z.
+/// product G = C'DB. So the state carries G u and G v, and never forms r_n = C z: it reads B_i'D
+/// r_n as G_i' z.
 class QuadraticState final : public State {
  public:
-  QuadraticState(QuadraticModel& model, const Context& context);
+  explicit QuadraticState(QuadraticModel& model);
 
+  /// Follows a change in the model's curvature.
+  void update_cross_product();
   /// Goes to d = 0, where the objective has this value.
   void start(double value);
   /// Lowers the metric of each one-column block to the curvature that elimination leaves it.
@@ -42,8 +45,9 @@ class QuadraticState final : public State {
 
   QuadraticModel& model_;
   const Team& team_;
+  Reservation held_;
+  Reservation held_by_cross_;
   const Tiles& tiles_;
-  Counters& counters_;
   Range exact_;
   CscMatrix cross_;
   Residuals residuals_;

@@ -1,24 +1,19 @@
 #include "method/row_state.hpp"
 
 namespace aarbcd {
-namespace {
 
-constexpr Index kBatch = RowBatch::kLargest;
-
-}  // namespace
-
-RowState::RowState(const Design& design, const Partition& partition, const Context& context)
+RowState::RowState(const Design& design, const Partition& partition, BlockMinimisers& minimisers)
     : State(partition.starts),
-      design_(design),
       team_(design.team()),
       partition_(partition),
-      context_(context),
+      minimisers_(minimisers),
+      held_(design.budget(), design.vector_bytes(2, 0) + array_bytes(design.nonzeros()),
+            "the rows of each block"),
+      residuals_(design, partition.columns),
+      sums_(team_, partition.size(), design.budget()),
       tiles_(design, partition, false),
-      residuals_(team_, design.rows()),
-      sums_(team_, partition.size()),
       slopes_(design.rows()),
-      touched_(team_.size()),
-      minimisers_(partition.blocks()) {
+      touched_(team_.size()) {
   std::vector<Index> last_block(design.rows(), -1);
   team_.run([&](int part) {
     TouchedRows& touched = touched_[part];
@@ -40,27 +35,41 @@ std::span<const Id> RowState::rows_of(int part, Index block) const {
       .subspan(touched.starts[block], touched.starts[block + 1] - touched.starts[block]);
 }
 
+// Only the penalty reads v itself. A free variable counts from 0, so that its moves keep their
+// digits.
+double RowState::origin(const Point& point, Index position) const {
+  const Id j = partition_.columns[position];
+  return problem_.penalty.at(j) > 0 ? point.coefficients()[j] : 0;
+}
+
+void RowState::read_step(const Point& point, Span step) const {
+  std::fill(step.begin(), step.end(), 0.0);
+  for (Index j = 0; j < partition_.size(); ++j)
+    step[partition_.columns[j]] = v()[j] - origin(point, j);
+}
+
 void RowState::start(const Point& point) {
   problem_ = point.problem();
   const Span v = reset();
-  for (Index j = 0; j < partition_.size(); ++j) v[j] = point.coefficients()[partition_.columns[j]];
+  for (Index j = 0; j < partition_.size(); ++j) v[j] = origin(point, j);
   residuals_.reset(ArrayAt{point.margins().data()});
+  untouched_value_ = 0;
+  untouched_value_ = point.value() - value(0);
 }
 
 // X_i' phi'(s r_u + r_v) + l2 (s u_i + v_i), with phi' taken on the block's rows alone.
 void RowState::gradient(Index block, double s, Span out) {
   const Range range = this->block(block);
   const auto margin = residuals_.at(s);
-  context_.counters.block_work += tiles_.entries(block);
   const double* totals = sums_.collect(range, tiles_.entries(block), [&](int part, double* sum) {
     const std::span<const Id> rows = rows_of(part, block);
-    std::array<double, kBatch> t;
-    for (Index first = 0; first < std::ssize(rows); first += kBatch) {
-      const Index size = std::min(kBatch, std::ssize(rows) - first);
-      for (Index k = 0; k < size; ++k) t[k] = margin(rows[first + k]);
-      problem_.loss->slopes({first, size, rows.data()}, t.data());
-      for (Index k = 0; k < size; ++k) slopes_[rows[first + k]] = t[k];
-    }
+    std::array<double, RowBatch::kLargest> t;
+    for_batches({0, std::ssize(rows)}, [&](RowBatch batch) {
+      batch.ids = rows.data();
+      for (Index k = 0; k < batch.size; ++k) t[k] = margin(batch[k]);
+      problem_.loss->slopes(problem_.data, batch, t.data());
+      for (Index k = 0; k < batch.size; ++k) slopes_[batch[k]] = t[k];
+    });
     tiles_.gather(part, block, ArrayAt{slopes_.data()}, sum);
   });
   for (Index j = range.begin; j < range.end; ++j) {
@@ -68,27 +77,22 @@ void RowState::gradient(Index block, double s, Span out) {
   }
 }
 
-BlockMinimiser& RowState::minimiser(Index block) {
-  if (!minimisers_[block]) {
-    std::vector<Id> rows;
-    for (int part = 0; part < team_.size(); ++part) {
-      rows.insert(rows.end(), rows_of(part, block).begin(), rows_of(part, block).end());
-    }
-    minimisers_[block] = std::make_unique<BlockMinimiser>(
-        design_, partition_.columns_of(block), std::move(rows), block == last(), context_);
+std::vector<Id> RowState::rows_of(Index block) const {
+  std::vector<Id> rows;
+  for (int part = 0; part < team_.size(); ++part) {
+    rows.insert(rows.end(), rows_of(part, block).begin(), rows_of(part, block).end());
   }
-  return *minimisers_[block];
+  return rows;
 }
 
 void RowState::exact_step(Index block, double s, Span out) {
   const Range range = this->block(block);
   if (range.size() == 0) return;
   for (Index j = range.begin; j < range.end; ++j) out[j] = s * u()[j] + v()[j];
-  minimiser(block).find_step(problem_, residuals_.at(s), out.subspan(range.begin, range.size()));
+  minimisers_.find_step(*this, block, s, out.subspan(range.begin, range.size()));
 }
 
 void RowState::follow_move(Index block, ConstSpan step, double into_u, double into_v) {
-  context_.counters.block_work += tiles_.entries(block);
   team_.run(
       [&](int part) {
         residuals_.move(tiles_, part, block, step, Double2{into_u, into_v});
@@ -98,20 +102,17 @@ void RowState::follow_move(Index block, ConstSpan step, double into_u, double in
 
 double RowState::value(double s) {
   const auto margin = residuals_.at(s);
-  const Sums<1> loss = team_.sum_shares(design_.rows(), [&](Range rows) {
-    std::array<std::array<double, kBatch>, 3> work;
+  const double loss = residuals_.sum_batches([&](RowBatch batch) {
+    std::array<std::array<double, RowBatch::kLargest>, 3> work;
     auto& [t, slope, curvature] = work;
-    Sums<1> sum{};
-    for (Index first = rows.begin; first < rows.end; first += kBatch) {
-      const Index size = std::min(kBatch, rows.end - first);
-      for (Index k = 0; k < size; ++k) t[k] = margin(first + k);
-      sum[0] += problem_.loss->evaluate({first, size}, t.data(), 0, slope.data(), curvature.data());
-    }
-    return sum;
+    for (Index k = 0; k < batch.size; ++k) t[k] = margin(batch[k]);
+    return problem_.loss
+        ->evaluate(problem_.data, batch, t.data(), 0, slope.data(), curvature.data())
+        .value;
   });
-  return loss[0] + team_.sum(partition_.size(), [&](Index j) {
+  return untouched_value_ + loss + team_.sum(partition_.size(), [&](Index j) {
     const double x = s * u()[j] + v()[j];
-    return problem_.penalty.at(partition_.columns[j]) * x * x / 2;
+    return problem_.penalty.of(partition_.columns[j]).value(x);
   });
 }
 

@@ -6,7 +6,7 @@
 
 namespace aarbcd {
 
-/// Accelerated alternating minimisation with the two blocks changing roles in each iteration
+/// AarBcd alternating minimisation with the two blocks changing roles in each iteration
 /// (section 4.2), for sigma_1 = sigma_2 = 1. The weight a_k comes from a_k^2 / A_k = 1 / L_i, or
 /// by backtracking until the scaled gap A_k Gamma_k does not grow.
 class SymmetricAam final : public MomentumMethod {

@@ -121,10 +121,16 @@ Buffer<Id> without(Buffer<Id> columns, std::span<const Id> taken) {
   return rest;
 }
 
-Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index entries) {
+Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index overhead) {
+  // With one entry for every so many rows, few of a block's entries meet in a row.
+  constexpr Index kRowsPerEntry = 8;
+  Index total = 0;
+  for (const Id j : columns) total += design.length(j);
+  const Index rows = std::min(design.rows(), total);
+  const Index entries = std::max(1 + rows / kRowsPerEntry, overhead);
   Partition partition;
   partition.columns.reserve(columns.size());
-  const auto least = std::max<Index>({1, design.rows() / 4, entries / 4});
+  const auto least = std::max<Index>({1, rows / 4, entries / 4});
   const std::vector<Id> rest = design.with_columns([&](auto column) {
     return take_disjoint_stretches(column, design.rows(), columns, least, partition);
   });

@@ -26,7 +26,8 @@ Partition given_blocks(const Options& options);
 /// Ascending `columns` without the `taken` ones.
 Buffer<Id> without(Buffer<Id> columns, std::span<const Id> taken);
 
-/// Cuts ascending columns into blocks of about `entries` nonzeros whose columns share few rows.
-Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index entries);
+/// Cuts ascending columns into blocks whose columns share few rows, and that have about as many
+/// nonzeros as a step's other work, `overhead`, or more.
+Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index overhead);
 
 }  // namespace aarbcd

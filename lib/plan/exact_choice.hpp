@@ -1,5 +1,4 @@
-// Which columns to solve exactly. Costs are predicted from the pattern, never timed, so that a
-// run can be repeated bit for bit.
+// Which columns to solve exactly.
 #pragma once
 
 #include <memory>
@@ -7,32 +6,27 @@
 #include <vector>
 
 #include "exact/exact_block.hpp"
+#include "plan/collinear.hpp"
 
 namespace aarbcd {
 
 /// What an exact block may cost to form and factor, in passes over the data.
 struct ExactBudget {
-  double part;                  ///< if other columns remain
-  double whole;                 ///< if it takes every column, so that no iterations remain
+  double part = 0;              ///< if other columns remain
+  double whole = 0;             ///< if it takes every column, so that no iterations remain
   bool cross_products = false;  ///< whether C'B must be formed too
 };
 
-/// The predicted time of one product with X and one with X', in nanoseconds on one core.
-double pass_cost(const Design& design);
-
-/// The predicted cost of forming and factoring the block, in passes.
-double refactoring_passes(const Design& design, const ExactBlock& block);
-
 /// The heaviest candidates, by norm or by length, that fit budget.part: at most half of them.
 std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candidates,
-                                 const ExactBudget& budget, bool by_norm,
-                                 const MemoryBudget& memory);
+                                 const ExactBudget& budget, bool by_norm);
 
-/// A block of all the candidates and the intercept, with its Gram matrix formed, if it fits
-/// budget.whole; otherwise null.
-std::unique_ptr<ExactBlock> whole_block(const Design& design, std::span<const Id> candidates,
-                                        const ExactBudget& budget, ConstSpan curvature,
-                                        const Context& context);
+/// The best block that the budget pays for, with its Gram matrix formed: all the ascending
+/// candidates, or else the stiff groups, the unpenalised columns and the heaviest of the others.
+std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<const Id> candidates,
+                                               const ExactBudget& budget, const ColumnGroups& stiff,
+                                               ConstSpan curvature, const Penalty& penalty,
+                                               const Context& context);
 
 /// A block of these features and the intercept, with its Gram matrix formed.
 std::unique_ptr<ExactBlock> make_exact_block(const Design& design, std::vector<Id> features,

@@ -4,13 +4,12 @@
 
 #include "exact/dense_gram.hpp"
 #include "exact/spectrum.hpp"
-#include "sparse/partial_sums.hpp"
 
 namespace aarbcd {
 namespace {
 
-constexpr Index kLargestDenseBlock = 256;
-constexpr int kPowerSteps = 20;
+constexpr Index kLargestEigenBlock = 256;  // its eigenvalues take about ten milliseconds
+constexpr int kPowerSteps = 20;  // the bound holds after any number, and gains little later
 
 /// For any positive s, Cauchy-Schwarz on each row gives  B'HB <= diag((|B|'H|B| s)_j / s_j).
 /// The bound is the diagonal itself where the block's columns share no rows.
@@ -21,8 +20,9 @@ class DiagonalBound {
       : partition_(partition),
         tiles_(tiles),
         bounds_(bounds),
+        held_(design.reserve_vectors(1, 1)),
         rows_(design.rows(), 0.0),
-        sums_(design.team(), partition.size()) {}
+        sums_(design.team(), partition.size(), design.budget()) {}
 
   /// Returns |B|'H|B| s. Both vectors are indexed by position.
   const double* apply(Index block, ConstSpan s) {
@@ -50,6 +50,7 @@ class DiagonalBound {
   const Partition& partition_;
   const Tiles& tiles_;
   ConstSpan bounds_;
+  Reservation held_;
   Buffer<double> rows_;
   PartialSums sums_;
 };
@@ -75,20 +76,28 @@ double eigenvalue_bound(DiagonalBound& bound, Index block, Range range, Span s) 
 }  // namespace
 
 Metric block_metric(const Design& design, const Partition& partition, Index blocks,
-                    const Tiles& tiles, ConstSpan bounds, const Ridge& penalty, BlockNorm norm) {
-  Metric metric{std::vector<double>(partition.blocks()), Buffer<double>(partition.size(), 1.0)};
+                    const Tiles& tiles, ConstSpan bounds, const Penalty& penalty, BlockNorm norm) {
+  Metric metric{std::vector<double>(partition.blocks()), Buffer<double>(partition.size(), 1.0),
+                Buffer<double>(partition.size())};
+  design.team().for_each(partition.size(), [&](Index j) {
+    const ColumnPenalty own = penalty.of(partition.columns[j]);
+    metric.gap_weights[j] = own.l2 > 0 ? own.gap(1) : 0;
+  });
   DiagonalBound bound(design, partition, tiles, bounds);
   Buffer<double> s(partition.size());
   for (Index block = 0; block < blocks; ++block) {
     const Range range = partition.block(block);
     const auto columns = partition.columns_of(block);
     if (columns.empty()) continue;
+    design.team().heed_alarm();
     if (norm == BlockNorm::euclidean) {
-      const bool small = range.size() > 1 && range.size() <= kLargestDenseBlock &&
+      const bool small = range.size() > 1 && range.size() <= kLargestEigenBlock &&
                          tiles.entries(block) * 64 >= design.rows();
-      metric.constants[block] = penalty.at(*std::min_element(columns.begin(), columns.end())) +
-                                (small ? largest_eigenvalue(dense_gram(design, columns, bounds))
-                                       : eigenvalue_bound(bound, block, range, s));
+      double l2 = 0;
+      for (const Id j : columns) l2 = std::max(l2, penalty.at(j));
+      metric.constants[block] =
+          l2 + (small ? largest_eigenvalue(dense_gram(design, columns, bounds))
+                      : eigenvalue_bound(bound, block, range, s));
       continue;
     }
     for (Index j = range.begin; j < range.end; ++j) {
@@ -98,8 +107,8 @@ Metric block_metric(const Design& design, const Partition& partition, Index bloc
     const double* product = bound.apply(block, s);
     for (Index j = range.begin; j < range.end; ++j) {
       const double diagonal = product[j] / s[j] + penalty.at(partition.columns[j]);
-      metric.inverse_norm[j] = diagonal > 0 ? 1 / diagonal : 0;
-      if (diagonal > 0) metric.constants[block] = 1;
+      metric.inverse_norm[j] = diagonal > std::numeric_limits<double>::min() ? 1 / diagonal : 0;
+      if (metric.inverse_norm[j] > 0) metric.constants[block] = 1;
     }
   }
   return metric;

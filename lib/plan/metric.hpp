@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "aarbcd/options.hpp"
-#include "loss/ridge.hpp"
+#include "problem/penalty.hpp"
 #include "sparse/tiles.hpp"
 
 namespace aarbcd {
@@ -13,11 +13,12 @@ namespace aarbcd {
 struct Metric {
   std::vector<double> constants;  ///< L_i; 0 for a block on which f is constant
   Buffer<double> inverse_norm;    ///< 1 / D_j by position; 0 for a column on which f is constant
+  Buffer<double> gap_weights;     ///< 1 / (2 l2_j) by position; 0 for a free column
 };
 
 /// The metric of a partition's first `blocks` blocks, for rows whose curvature is at most `bounds`.
 /// Every constant is an upper bound, not an estimate.
 Metric block_metric(const Design& design, const Partition& partition, Index blocks,
-                    const Tiles& tiles, ConstSpan bounds, const Ridge& penalty, BlockNorm norm);
+                    const Tiles& tiles, ConstSpan bounds, const Penalty& penalty, BlockNorm norm);
 
 }  // namespace aarbcd

@@ -14,6 +14,10 @@ struct CscMatrix {
 
   [[nodiscard]] Index columns() const { return std::ssize(offsets) - 1; }
   [[nodiscard]] Index nonzeros() const { return offsets.back(); }
+  /// What a matrix with this many entries and columns takes.
+  static double bytes(Index entries, Index columns) {
+    return array_bytes(entries) + array_bytes(entries, sizeof(Id)) + array_bytes(columns + 1);
+  }
   [[nodiscard]] CscView view() const {
     return {rows, columns(), offsets.data(), indices.data(), values.data()};
   }

@@ -35,7 +35,8 @@ void Design::multiply(ConstSpan w, Span out) const {
     std::fill_n(sums, m, 0.0);
     with_columns([&](auto column) {
       vectorised(team_.wide(), [&] {
-        for (Index j = column_splits_[part]; j < column_splits_[part + 1]; ++j) {
+        const Index end = std::min(column_splits_[part + 1], features());
+        for (Index j = column_splits_[part]; j < end; ++j) {
           if (w[j] != 0) add_column(column(j), m, kind_ == ValueKind::ones, w[j], sums);
         }
       });
@@ -51,17 +52,26 @@ void Design::multiply(ConstSpan w, Span out) const {
   });
 }
 
-void Design::correlate(ConstSpan r, Span out) const {
-  team_.run([&](int part) {
-    with_columns([&](auto column) {
-      vectorised(team_.wide(), [&] {
-        for (Index j = column_splits_[part]; j < column_splits_[part + 1]; ++j) {
-          out[j] = dot_column(column(j), rows(), kind_ == ValueKind::ones, r.data());
+// Each thread takes a share of the rows, so that no second vector of sums is needed.
+void Design::add_product_exactly(ConstSpan w, std::span<CompensatedSum> sums) const {
+  with_given_columns([&](auto column) {
+    team_.for_shares(rows(), [&](Range own) {
+      for (Index j = 0; j < variables(); ++j) {
+        if (w[j] == 0) continue;
+        const auto source = column(j);
+        for (Index k = source.seek(own.begin), end = source.seek(own.end); k < end; ++k) {
+          sums[source.rows[k]].add_product(source.values[k], w[j]);
         }
-      });
+      }
     });
   });
-  if (intercept_) out[features()] = team_.sum(rows(), [&](Index i) { return r[i]; });
+}
+
+void Design::correlate(ConstSpan r, Span out) const {
+  sum_columns(out,
+              [&, m = rows(), ones = kind_ == ValueKind::ones](Index /*j*/, const auto& column) {
+                return dot_column(column, m, ones, r.data());
+              });
 }
 
 }  // namespace aarbcd

@@ -10,7 +10,11 @@ namespace {
 
 // Leaves room to multiply a squared norm by weights and sum it without overflow.
 constexpr double kLargestSquaredNorm = 1e280;
+// With fewer nonzeros than this, a thread costs more to wake than it saves.
 constexpr double kWorkPerThread = 20000;
+// The threads' own vectors may take this share of the memory left; the rest is better spent on
+// tiles.
+constexpr double kThreadsShareOfMemory = 0.25;
 
 struct Findings {
   double largest = 0;
@@ -65,13 +69,19 @@ double inspect_column(const Column<Row>& column, Index j, Index rows, Findings& 
 
 }  // namespace
 
-Design::Design(const CscView& matrix, bool intercept, const Team& team)
-    : view_(matrix), intercept_(intercept), team_(team) {
+Design::Design(const CscView& matrix, bool intercept, const Team& team, MemoryBudget budget)
+    : budget_(std::move(budget)), view_(matrix), intercept_(intercept), team_(team) {
   prepare();
 }
 
-Design::Design(CscMatrix matrix, bool intercept, const Team& team)
-    : owned_(std::move(matrix)), view_(owned_.view()), intercept_(intercept), team_(team) {
+Design::Design(CscMatrix matrix, bool intercept, const Team& team, MemoryBudget budget)
+    : budget_(std::move(budget)),
+      held_copy_(budget_, CscMatrix::bytes(matrix.nonzeros(), matrix.columns()),
+                 "a copy of some columns"),
+      owned_(std::move(matrix)),
+      view_(owned_.view()),
+      intercept_(intercept),
+      team_(team) {
   prepare();
 }
 
@@ -80,10 +90,13 @@ void Design::prepare() {
     throw Error(concat("the matrix is ", rows(), " by ", features(),
                        "; each dimension must be from 0 to ", kMaxDimension));
   }
-  adopt_offsets();
+  held_ = reserve_vectors(intercept_ ? (view_.wide_row_indices ? 2 : 1.5) : 0,
+                          view_.wide_offsets ? 1 : 2);
+  take_offsets();
   // Each thread keeps partial sums as long as a side of the matrix, and must earn them.
   const auto sides = static_cast<double>(std::max(rows(), features()));
   team_ = team_.sized_for(static_cast<double>(nonzeros()), std::max(kWorkPerThread, sides / 2));
+  team_ = team_.sized_for(kThreadsShareOfMemory * budget_.left(), vector_bytes(1, 1) + 1);
   split_columns();
   if (!inspect()) {
     sort_entries();
@@ -91,9 +104,31 @@ void Design::prepare() {
     inspect();
   }
   if (intercept_) add_intercept();
+  held_by_threads_ = {budget_, array_bytes((team_.size() - 1) * rows()),
+                      "the threads' partial sums"};
 }
 
-void Design::adopt_offsets() {
+void Design::set_basis(Basis basis) {
+  if (basis.empty() && basis_.empty()) return;
+  Reservation held = reserve_vectors(0, basis.empty() ? 0 : 1);
+  Buffer<const double*> replaced(basis.empty() ? 0 : features());
+  for (Index j = 0; j < std::ssize(replaced); ++j) replaced[j] = view_.values + offsets_[j];
+  for (const Basis::Change& change : basis.changes())
+    replaced[change.column] = change.values.data();
+  held_by_basis_ = std::move(held);
+  replaced_ = std::move(replaced);
+  basis_ = std::move(basis);
+  inspect();
+}
+
+void Design::use_one_thread() {
+  team_ = team_.sized_for(1, 1);
+  split_columns();
+  partial_rows_ = Buffer<double>();
+  held_by_threads_ = {};
+}
+
+void Design::take_offsets() {
   if (view_.offsets == nullptr) throw Error("the matrix's offsets are a null pointer");
   if (view_.wide_offsets) {
     offsets_ = static_cast<const Index*>(view_.offsets);
@@ -116,11 +151,12 @@ void Design::adopt_offsets() {
 
 void Design::split_columns() {
   constexpr Index kEntriesPerColumn = 8;  // what starting a column costs
+  constexpr Index kDenseGain = 4;         // the intercept needs no row indices
   const auto work_before = [&](const Index& offset) {
     return offset + kEntriesPerColumn * (&offset - offsets_);
   };
-  const Range work{0, work_before(offsets_[features()])};
-  column_splits_.assign(team_.size() + 1, features());
+  const Range work{0, work_before(offsets_[features()]) + (intercept_ ? rows() / kDenseGain : 0)};
+  column_splits_.assign(team_.size() + 1, variables());
   for (int part = 0; part < team_.size(); ++part) {
     const Index before = share(work, part, team_.size()).begin;
     const auto earlier = [&](const Index& offset) { return work_before(offset) < before; };
@@ -136,7 +172,8 @@ bool Design::inspect() {
     findings[part] = with_columns([&](auto column) {
       return vectorised(team_.wide(), [&] {
         Findings found;
-        for (Index j = column_splits_[part]; j < column_splits_[part + 1]; ++j) {
+        const Index end = std::min(column_splits_[part + 1], features());
+        for (Index j = column_splits_[part]; j < end; ++j) {
           squared_norms_[j] = inspect_column(column(j), j, rows(), found);
         }
         return found;
@@ -157,8 +194,13 @@ bool Design::inspect() {
 }
 
 void Design::sort_entries() {
+  held_copy_ = {budget_, CscMatrix::bytes(offsets_[features()], features()),
+                "a copy of the matrix with sorted rows"};
   CscMatrix sorted;
   sorted.rows = rows();
+  sorted.offsets.reserve(features() + 1);
+  sorted.indices.reserve(offsets_[features()]);
+  sorted.values.reserve(offsets_[features()]);
   std::vector<std::pair<Index, double>> entries;
   with_columns([&](auto column) {
     for (Index j = 0; j < features(); ++j) {

@@ -1,12 +1,15 @@
 #include "sparse/tiles.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace aarbcd {
 namespace {
 
-constexpr Index kTileRows = 65536;
-constexpr Index kShortestRun = 16;
+constexpr Index kTileRows = 65536;  // the most that 16-bit row numbers can tell apart
+constexpr Index kShortestRun = 16;  // a shorter loop costs more in mispredicted exits than it saves
+// Tiles leave room for this many vectors by row and by variable, which solvers take later.
+constexpr double kVectorsToCome = 4;
 
 }  // namespace
 
@@ -20,11 +23,27 @@ class Tiles::Builder {
         part_(part),
         tiles_(static_cast<int>((part.rows.size() + kTileRows - 1) / kTileRows)) {}
 
-  void build() {
-    reserve();
+  /// Counts the entries, and returns a bound on the bytes that they will take.
+  double measure() {
+    count_entries();
+    constexpr std::size_t kValue = std::is_same_v<Value, Ones> ? 0 : sizeof(Value);
+    // An entry is counted as a run's and as a flat one where it may turn out to be either.
+    const auto both = [&](std::size_t item) {
+      return array_bytes(most_run_entries_, item) + array_bytes(most_flat_entries_, item);
+    };
+    const Index pieces =
+        std::min(partition_.blocks() * tiles_, most_run_entries_ + most_flat_entries_);
+    return both(sizeof(std::uint16_t)) + both(kValue) +
+           array_bytes(most_flat_entries_, sizeof(Id)) + array_bytes(most_runs_, sizeof(Run)) +
+           2 * array_bytes(pieces, sizeof(Piece));
+  }
+
+  void build(const Team& team) {
+    resize(most_runs_, most_run_entries_, most_flat_entries_);
     part_.first_piece.push_back(0);
     for (Index block = 0; block < partition_.blocks(); ++block) {
       for (int tile = 0; tile < tiles_; ++tile) {
+        team.heed_alarm();
         add_piece(partition_.block(block), share(part_.rows, tile, tiles_));
       }
       part_.first_piece.push_back(std::ssize(part_.pieces));
@@ -45,12 +64,8 @@ class Tiles::Builder {
             static_cast<Id>(entry < source.size ? source.rows[entry] : kMaxDimension)};
   }
 
-  // The sizes are upper bounds: pages that are never written cost nothing.
-  void reserve() {
+  void count_entries() {
     cursors_.resize(partition_.size());
-    Index runs = 0;
-    Index run_entries = 0;
-    Index flat_entries = 0;
     for (Index position = 0; position < partition_.size(); ++position) {
       const auto source = column_(partition_.columns[position]);
       const bool is_short = source.size < kShortestRun;
@@ -58,11 +73,10 @@ class Tiles::Builder {
           is_short ? count_below(source, 0, part_.rows.begin) : source.seek(part_.rows.begin);
       const Index size = (is_short ? source.size : source.seek(part_.rows.end)) - first;
       cursors_[position] = cursor_at(source, first);
-      runs += std::min<Index>(tiles_, size / kShortestRun);
-      run_entries += size >= kShortestRun ? size : 0;
-      flat_entries += std::min(size, tiles_ * kShortestRun);
+      most_runs_ += std::min<Index>(tiles_, size / kShortestRun);
+      most_run_entries_ += size >= kShortestRun ? size : 0;
+      most_flat_entries_ += std::min(size, tiles_ * kShortestRun);
     }
-    resize(runs, run_entries, flat_entries);
   }
 
   template <class Row>
@@ -127,30 +141,46 @@ class Tiles::Builder {
   Part& part_;
   int tiles_;
   Buffer<Cursor> cursors_;
+  Index most_runs_ = 0;
+  Index most_run_entries_ = 0;
+  Index most_flat_entries_ = 0;
   Index runs_ = 0;
   Index run_entries_ = 0;
   Index flat_entries_ = 0;
 };
 
+template <class Value>
+void Tiles::copy() {
+  const Team& team = design_.team();
+  const MemoryBudget& budget = design_.budget();
+  const double cursors = team.size() * array_bytes(partition_.size());
+  const double room = budget.spare() - design_.vector_bytes(kVectorsToCome, kVectorsToCome);
+  if (cursors > room) return;
+  design_.with_columns([&]<class Columns>(Columns column) {
+    std::vector<Builder<Columns, Value>> builders;
+    for (Part& part : parts_) builders.emplace_back(column, partition_, part);
+    std::vector<double> sizes(parts_.size());
+    team.run([&](int part) { sizes[part] = builders[part].measure(); });
+    const double size = std::reduce(sizes.begin(), sizes.end());
+    if (size > room || size + cursors > budget.left()) return;
+    held_ = {budget, size, "the tiles"};
+    team.run([&](int part) { builders[part].build(team); });
+    copied_ = true;
+  });
+}
+
 Tiles::Tiles(const Design& design, const Partition& partition, bool may_round)
-    : kind_(may_round ? std::min(design.value_kind(), ValueKind::floats) : design.value_kind()),
+    : design_(design),
+      partition_(partition),
+      kind_(may_round ? std::min(design.value_kind(), ValueKind::floats) : design.value_kind()),
       wide_(design.team().wide()),
       parts_(design.team().size()),
       entries_(partition.blocks()) {
-  const std::vector<Range> rows = balanced_rows(design);
-  design.team().run([&](int part) {
-    parts_[part].rows = rows[part];
-    design.with_columns([&]<class Columns>(Columns column) {
-      switch (kind_) {
-        case ValueKind::ones:
-          return Builder<Columns, Ones>(column, partition, parts_[part]).build();
-        case ValueKind::floats:
-          return Builder<Columns, float>(column, partition, parts_[part]).build();
-        case ValueKind::doubles:
-          return Builder<Columns, double>(column, partition, parts_[part]).build();
-      }
-    });
-  });
+  const std::vector<Range> rows = balanced_rows(design, design.team().size());
+  for (std::size_t part = 0; part < parts_.size(); ++part) parts_[part].rows = rows[part];
+  if (kind_ == ValueKind::ones) copy<Ones>();
+  if (kind_ == ValueKind::floats) copy<float>();
+  if (kind_ == ValueKind::doubles) copy<double>();
   for (Index block = 0; block < partition.blocks(); ++block) {
     for (const Id j : partition.columns_of(block)) entries_[block] += design.length(j);
   }
@@ -167,8 +197,7 @@ Index Tiles::bytes() const {
   return static_cast<Index>(total);
 }
 
-std::vector<Range> balanced_rows(const Design& design) {
-  const int parts = design.team().size();
+std::vector<Range> balanced_rows(const Design& design, int parts) {
   std::vector<Range> shares(parts, Range{0, design.rows()});
   if (parts == 1) return shares;
   // Quantiles of the rows of evenly spaced nonzeros.

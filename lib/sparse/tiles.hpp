@@ -4,6 +4,7 @@
 // into tiles whose slice of a vector stays in cache and whose row numbers fit 16 bits. Within a
 // tile, a column with many entries is a run; the entries of the others form one flat list, which
 // needs no branch per column. Values are dropped or narrowed where that does no harm.
+// Where the memory budget has no room for this copy, the same products read the design itself.
 #pragma once
 
 #include <cstdint>
@@ -19,6 +20,7 @@ namespace aarbcd {
 class Tiles {
  public:
   /// With may_round, values are stored in single precision even if that changes them.
+  /// The design and the partition must outlive the tiles.
   Tiles(const Design& design, const Partition& partition, bool may_round);
 
   [[nodiscard]] Range rows_of(int part) const { return parts_[part].rows; }
@@ -31,6 +33,11 @@ class Tiles {
   /// map(value) * load(row).
   template <class Load, class Map = std::identity>
   void gather(int part, Index block, const Load& load, double* out, const Map& map = {}) const {
+    if (!copied_) {
+      return visit_design(part, block, [&](Index position, Index row, double value) {
+        out[position] += map(value) * load(row);
+      });
+    }
     visit(part, block, [&](const Piece& piece, const Part& own, auto run_values, auto flat_values) {
       const auto local = [&, first = Index{piece.first_row}](Index row) {
         return load(first + row);
@@ -54,6 +61,11 @@ class Tiles {
   /// out[row] += map(value) * factor(position) for each entry of the block in the part's rows.
   template <class Factor, class Cell, class Map = std::identity>
   void scatter(int part, Index block, const Factor& factor, Cell* out, const Map& map = {}) const {
+    if (!copied_) {
+      return visit_design(part, block, [&](Index position, Index row, double value) {
+        out[row] += map(value) * factor(position);
+      });
+    }
     visit(part, block, [&](const Piece& piece, const Part& own, auto run_values, auto flat_values) {
       Cell* local = out + piece.first_row;
       Index at = piece.first_entry;
@@ -107,6 +119,22 @@ class Tiles {
   template <class Columns, class Value>
   class Builder;
 
+  template <class Value>
+  void copy();
+
+  template <class Visit>
+  void visit_design(int part, Index block, const Visit& visit_entry) const {
+    const Range rows = parts_[part].rows;
+    design_.with_columns([&](auto column) {
+      for (Index j = partition_.starts[block]; j < partition_.starts[block + 1]; ++j) {
+        const auto source = column(partition_.columns[j]);
+        for (Index k = source.seek(rows.begin), end = source.seek(rows.end); k < end; ++k) {
+          visit_entry(j, source.rows[k], source.values[k]);
+        }
+      }
+    });
+  }
+
   template <class Kernel>
   void visit(int part, Index block, const Kernel& kernel) const {
     const Part& own = parts_[part];
@@ -127,13 +155,17 @@ class Tiles {
     }
   }
 
+  const Design& design_;
+  const Partition& partition_;
+  Reservation held_;
+  bool copied_ = false;
   ValueKind kind_;
   bool wide_;
   std::vector<Part> parts_;
   std::vector<Index> entries_;
 };
 
-/// Shares of the rows, one for each thread, with about equal numbers of nonzeros.
-std::vector<Range> balanced_rows(const Design& design);
+/// Shares of the rows with about equal numbers of nonzeros.
+std::vector<Range> balanced_rows(const Design& design, int parts);
 
 }  // namespace aarbcd

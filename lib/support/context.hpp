@@ -1,23 +1,22 @@
 #pragma once
 
 #include "aarbcd/options.hpp"
-#include "support/memory.hpp"
+#include "support/alarm.hpp"
 
 namespace aarbcd {
 
-/// Counts of work done, which tests and benchmarks read in place of a clock.
+/// Counts of work done, which tests read in place of a clock.
 struct Counters {
   Index analyses = 0;
   Index factorisations = 0;
-  Index block_work = 0;  ///< entries visited inside block iterations
 };
 
 /// What the parts of one solver share.
 struct Context {
-  explicit Context(const Options& given) : options(given), budget(given.memory_limit) {}
+  explicit Context(Options given) : options(std::move(given)), alarm(options) {}
 
   Options options;
-  MemoryBudget budget;
+  mutable Alarm alarm;
   mutable Counters counters;
 };
 

@@ -1,16 +1,9 @@
 #include "support/memory.hpp"
 
 #include <sys/mman.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
-#include <algorithm>
-#include <cmath>
-#include <fstream>
 #include <memory>
 #include <new>
-
-#include "support/text.hpp"
 
 namespace aarbcd {
 namespace {
@@ -25,24 +18,6 @@ std::align_val_t alignment_for(std::size_t bytes) {
 
 std::size_t round_up(std::size_t size, std::size_t unit) {
   return (size + unit - 1) / unit * unit;
-}
-
-double machine_memory() {
-  double bytes =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
-    rlimit limit{};
-    if (getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
-      bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
-    }
-  }
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (std::uint64_t limit = 0; std::ifstream(path) >> limit) {
-      bytes = std::min(bytes, static_cast<double>(limit));
-    }
-  }
-  return bytes;
 }
 
 }  // namespace
@@ -73,15 +48,9 @@ bool has_address_space(std::size_t bytes) {
   return probe != MAP_FAILED && munmap(probe, bytes) == 0;
 }
 
-MemoryBudget::MemoryBudget(Index bytes)
-    : bytes_(bytes > 0 ? static_cast<double>(bytes) : machine_memory()) {}
-
-void MemoryBudget::require(double needed, std::string_view purpose) const {
-  if (needed > bytes_) {
-    const auto megabytes = [](double bytes) { return std::ceil(bytes / 1e5) / 10; };
-    throw Error(concat(purpose, " needs at least ", megabytes(needed),
-                       " MB, over the memory budget of ", megabytes(bytes_), " MB"));
-  }
+double array_bytes(Index count, std::size_t item) {
+  const std::size_t bytes = count * item;
+  return static_cast<double>(round_up(bytes, static_cast<std::size_t>(alignment_for(bytes))));
 }
 
 }  // namespace aarbcd

@@ -1,15 +1,15 @@
-// Large arrays, and the budget that they are held to.
+// Large arrays.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <span>
-#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "aarbcd/base.hpp"
+#include "support/budget.hpp"
 
 namespace aarbcd {
 
@@ -56,17 +56,7 @@ void reserve_large(std::vector<T>& vector, Index size) {
 /// Whether the process could map this many more bytes now.
 bool has_address_space(std::size_t bytes);
 
-class MemoryBudget {
- public:
-  /// 0 stands for the least of physical memory, the control group's limit and `ulimit -v`.
-  explicit MemoryBudget(Index bytes);
-
-  [[nodiscard]] double bytes() const { return bytes_; }
-  /// Throws an Error that names `purpose` unless `needed` bytes fit.
-  void require(double needed, std::string_view purpose) const;
-
- private:
-  double bytes_;
-};
+/// What a Buffer of `count` items takes, with its padding.
+double array_bytes(Index count, std::size_t item = sizeof(double));
 
 }  // namespace aarbcd

@@ -1,19 +1,16 @@
 #pragma once
 
-#include <chrono>
 #include <optional>
 
-#include "aarbcd/fit.hpp"
+#include "support/alarm.hpp"
 
 namespace aarbcd {
 
 /// Counts a run's epochs, enforces its limits and calls the progress callback.
 class Monitor {
  public:
-  using Clock = std::chrono::steady_clock;
-
-  explicit Monitor(const Options& options, Clock::time_point start = Clock::now())
-      : options_(options), start_(start) {}
+  /// Both must outlive it.
+  Monitor(const Options& options, Alarm& alarm) : options_(options), alarm_(alarm) {}
 
   /// Starts a further problem. The clock runs on, and an interruption stays in force.
   void begin_problem(double objective_constant) {
@@ -25,34 +22,33 @@ class Monitor {
   bool end_epoch(Index iterations, double value, double gap) {
     ++epochs_;
     iterations_ += iterations;
-    if (options_.progress && !interrupted_) {
-      interrupted_ = !options_.progress(
-          {static_cast<double>(epochs_), iterations_, seconds(), value + constant_, gap});
+    if (options_.progress && alarm_.cause() != Status::interrupted &&
+        !options_.progress(
+            {static_cast<double>(epochs_), iterations_, seconds(), value + constant_, gap})) {
+      alarm_.interrupt();
     }
     return !stop();
   }
 
   /// Why the run must stop, if it must.
   [[nodiscard]] std::optional<Status> stop() const {
-    if (interrupted_) return Status::interrupted;
-    if (epochs_ >= options_.max_epochs) return Status::epoch_limit;
-    if (seconds() >= options_.max_seconds) return Status::time_limit;
-    return std::nullopt;
+    const std::optional<Status> cause = alarm_.cause();
+    if (cause != Status::interrupted && epochs_ >= options_.max_epochs) return Status::epoch_limit;
+    return cause;
   }
+  /// Whether the alarm has rung, so that even an epoch must be cut short.
+  [[nodiscard]] bool is_halted() const { return alarm_.cause().has_value(); }
 
   [[nodiscard]] Index epochs() const { return epochs_; }
   [[nodiscard]] Index iterations() const { return iterations_; }
-  [[nodiscard]] double seconds() const {
-    return std::chrono::duration<double>(Clock::now() - start_).count();
-  }
+  [[nodiscard]] double seconds() const { return alarm_.seconds(); }
 
  private:
   const Options& options_;
-  Clock::time_point start_;
+  Alarm& alarm_;
   double constant_ = 0;
   Index epochs_ = 0;
   Index iterations_ = 0;
-  bool interrupted_ = false;
 };
 
 }  // namespace aarbcd

@@ -19,9 +19,10 @@ int startable(int threads) {
 
 }  // namespace
 
-Team::Team(int threads, bool wide_vectors)
+Team::Team(int threads, bool wide_vectors, const Alarm* alarm)
     : threads_(startable(std::min(threads > 0 ? threads : omp_get_max_threads(), kMaxThreads))),
-      wide_(wide_vectors && has_wide_vectors()) {
+      wide_(wide_vectors && has_wide_vectors()),
+      alarm_(alarm) {
   run([](int /*part*/) {});  // start the threads while there is room for them
 }
 

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "aarbcd/base.hpp"
+#include "support/alarm.hpp"
 #include "support/simd.hpp"
 
 namespace aarbcd {
@@ -32,13 +33,18 @@ class Team {
   /// Below about this many operations, waking the threads costs more than it saves.
   static constexpr Index kSmallWork = 4096;
 
-  /// 0 threads stands for as many as OpenMP offers.
-  explicit Team(int threads, bool wide_vectors = true);
+  /// 0 threads stands for as many as OpenMP offers. The alarm must outlive every copy.
+  explicit Team(int threads, bool wide_vectors = true, const Alarm* alarm = nullptr);
 
   [[nodiscard]] int size() const { return threads_; }
   [[nodiscard]] bool wide() const { return wide_; }
   /// This team with no more threads than `work` operations can keep busy.
   [[nodiscard]] Team sized_for(double work, double work_per_thread) const;
+
+  /// Throws Halted if the alarm has rung. Work that may take many passes calls it as it goes.
+  void heed_alarm() const {
+    if (alarm_ != nullptr && alarm_->cause()) throw Halted{};
+  }
 
   /// Calls task(part) for each part. An exception in a task is rethrown here.
   template <class Task>
@@ -101,6 +107,7 @@ class Team {
 
   int threads_;
   bool wide_;
+  const Alarm* alarm_;
 };
 
 /// While it lives, OpenMP code that this thread calls in other libraries stays on this thread.

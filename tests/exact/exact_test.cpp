@@ -31,15 +31,28 @@ TEST_CASE("both Gram matrices and the cross product match dense ones") {
     const Matrix upper = full.triangularView<Eigen::Upper>();
     for (const int threads : {1, 3}) {
       const Design design(sparse(x), false, Team(threads, threads > 1));
-      const MemoryBudget budget(0);
       CHECK((dense(dense_gram(design, first_columns(45), span_of(h))) - upper).norm() < 1e-9);
-      CHECK(
-          (dense(SparseGram(design, first_columns(45)).upper(span_of(h), budget)) - upper).norm() <
-          1e-9);
+      CHECK((dense(SparseGram(design, first_columns(45)).upper(span_of(h))) - upper).norm() < 1e-9);
       const CscMatrix cross =
-          SparseGram(design, first_columns(10)).cross(std::vector<Id>{43, 44}, span_of(h), budget);
+          SparseGram(design, first_columns(10)).cross(std::vector<Id>{43, 44}, span_of(h));
       CHECK((dense(cross) - full.topRightCorner(10, 2)).norm() < 1e-9);
     }
+  }
+}
+
+TEST_CASE("the bound on the least scaled eigenvalue holds, and is 0 for collinear columns") {
+  for (const double distance : {1.0, 1e-2, 1e-4, 1e-7, 0.0}) {
+    Matrix x = random_matrix(200, 30, 0.5, 6);
+    x.col(7) = 1e5 * (x.col(3) - x.col(20) + distance * x.col(7));
+    const Design design(sparse(x), false, Team(1));
+    const Context context(Options{});
+    ExactBlock block(design, first_columns(30), context);
+    block.set_curvature(std::vector<double>(200, 1));
+    block.factorise({0, 30});
+    x.colwise().normalize();
+    const double least = distance > 1e-5 ? eigenvalues(x.transpose() * x)[0] : 0;
+    CHECK(block.least_eigenvalue() <= least);
+    CHECK(block.least_eigenvalue() >= least / 20);
   }
 }
 

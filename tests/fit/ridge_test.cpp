@@ -1,4 +1,4 @@
-#include "fit/engine.hpp"
+#include "solve/engine.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {
@@ -50,7 +50,8 @@ TEST_CASE("random problems agree with a dense SVD, and the gap covers the true e
         CHECK(result.status == Status::converged);
         CHECK(objective - optimum <= 1e-6 * objective + 1e-18);
         CHECK(result.objective == doctest::Approx(objective).epsilon(1e-10));
-        CHECK((l2 == 0 ? std::isnan(result.gap) : result.gap >= objective - optimum));
+        CHECK((l2 == 0 || !std::isnan(result.gap)));
+        CHECK(result.error_estimate + (l2 == 0 ? 1e-18 : 0) >= objective - optimum);
       }
     }
   }
@@ -119,9 +120,8 @@ TEST_CASE("further labels reuse one factorisation") {
     Engine engine(matrix.view(), options);
     for (int seed = 0; seed < 3; ++seed) {
       const DenseProblem other{problem.x, make(Kind::tall, seed).y};
-      const auto loss = make_loss(options, other.y, {}, engine.design().team());
-      engine.start({loss.get(), {1, 13}});
-      Monitor monitor(options);
+      Monitor monitor = engine.start_run();
+      engine.start(engine.problem({other.y}, 1));
       CHECK(engine.minimise(monitor).objective ==
             doctest::Approx(other.optimum(options)).epsilon(1e-6));
     }

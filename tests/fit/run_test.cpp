@@ -95,9 +95,8 @@ TEST_CASE("a path gives each value's optimum from one analysis, in fewer epochs 
     CHECK(saved > 0);
 
     Engine engine(matrix.view(), options);
-    Monitor monitor(options);
-    follow_path(engine, *make_loss(options, problem.y, {}, Team(1)), grid, monitor,
-                [](Index, const Report&) {});
+    Monitor monitor = engine.start_run();
+    follow_path(engine, {problem.y}, {}, grid, monitor, [](Index, const Report&) {});
     CHECK(engine.context().counters.analyses == 1);
   }
 }

@@ -20,9 +20,9 @@ Model model_from(std::string_view text) {
 }
 
 bool same(const Model& a, const Model& b) {
-  return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients,
-                  a.intercepts) ==
-         std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features, b.coefficients, b.intercepts);
+  return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients, a.intercepts,
+                  a.needs_offsets) == std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features,
+                                               b.coefficients, b.intercepts, b.needs_offsets);
 }
 
 const Model kThreeClasses{Loss::logistic,
@@ -37,6 +37,18 @@ TEST_CASE("the fixtures of format version 1 open whole") {
   CHECK(same(load_model(AARBCD_FIXTURES "/v1-classes.model"), kThreeClasses));
   CHECK(same(load_model(AARBCD_FIXTURES "/v1-regression.model"),
              {Loss::huber, 0, 2, {}, {}, {0.5, -1e21}, {3}}));
+}
+
+TEST_CASE(
+    "the fixture of format version 2 opens whole, and only its new field needs that version") {
+  Model model{Loss::poisson, 0.5, 1, {}, {4, 17}, {0.125, 3}, {-2.25}, true};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v2-offsets.model"), model));
+  std::string text = text_of(model);
+  CHECK(same(model_from(text), model));
+  text.replace(text.find("yes"), 3, "no");
+  CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
+  model.needs_offsets = false;
+  CHECK(text_of(model).starts_with("aarbcd model 1\n"));
 }
 
 TEST_CASE("random models round-trip exactly") {
@@ -71,7 +83,7 @@ TEST_CASE("every cut, changed digit and newer version is refused by name") {
     changed[at] = text[at] == '9' ? '1' : '9';
     CHECK(error_of([&] { model_from(changed); }).starts_with("m:"));
   }
-  CHECK(error_of([] { model_from("aarbcd model 2\nanything"); }) == Has{"needs a newer aarbcd"});
+  CHECK(error_of([] { model_from("aarbcd model 3\nanything"); }) == Has{"needs a newer aarbcd"});
   CHECK(error_of([] { model_from("1 1:1\n"); }) == Has{"not a model file"});
 }
 

@@ -13,7 +13,8 @@ TEST_CASE("every method reaches the dense optimum of every loss that it serves")
       INFO(name(loss), " by ", name(method));
       Options options{.loss = loss, .method = method, .tol = 1e-8};
       options.exact_block = {{0, 1}};
-      if (loss == Loss::poisson && method != Method::am) {
+      const bool uses_model = method == Method::aar_bcd || method == Method::ar_bcd;
+      if (loss == Loss::poisson && method != Method::am && !uses_model) {
         CHECK_THROWS_WITH_AS(std::ignore = problem.fit(options),
                              doctest::Contains("bounded curvature"), OptionError);
         continue;
@@ -36,6 +37,8 @@ TEST_CASE("every variant of the alternating methods reaches the optimum") {
       {.method = Method::aar_bcd, .exact_steps = true},
       {.method = Method::aar_bcd, .block_norm = BlockNorm::euclidean},
       {.method = Method::aar_bcd, .sampling = Sampling::smoothness, .restarts = false},
+      {.method = Method::aar_bcd, .literal = true},
+      {.method = Method::ar_bcd, .literal = true},
       {.method = Method::ar_bcd, .exact_steps = true}};
   for (const Loss loss : {Loss::squared, Loss::logistic}) {
     const DenseProblem problem = random_problem(loss, 60, 12, 0.5, 12);
@@ -100,22 +103,6 @@ TEST_CASE("scaling the exact block by 1e6 leaves AR-BCD and AAR-BCD unchanged, a
           doctest::Approx(error_after(method, 1)).epsilon(1e-6).scale(0));
   }
   CHECK(error_after(Method::rcdm_g, 1e6) > 100 * error_after(Method::rcdm_g, 1));
-}
-
-TEST_CASE("an iteration's work ignores tenfold rows and columns outside its block") {
-  const auto work = [](Index copies) {
-    // Copies of one block along the diagonal, and three exact columns through all rows.
-    DenseProblem problem = random_problem(Loss::squared, 50 * copies, 4 * copies + 3, 1, 7);
-    problem.x.leftCols(4 * copies).setZero();
-    for (Index c = 0; c < copies; ++c)
-      problem.x.block(50 * c, 4 * c, 50, 4) = random_matrix(50, 4, 0.3, 8);
-    Rig rig(problem, paper_options(Method::aar_bcd, copies, 4), Rig::Scheme::cross_products);
-    for (int k = 0; k < 200; ++k) rig.method->iterate();
-    CHECK(rig.context.counters.factorisations == 1);
-    return rig.context.counters.block_work;
-  };
-  CHECK(work(3) > 0);
-  CHECK(work(30) == work(3));
 }
 
 TEST_CASE("restarts give a linear rate") {

@@ -1,5 +1,5 @@
 #include "aarbcd/eigen.hpp"
-#include "sparse/partial_sums.hpp"
+#include "sparse/row_sums.hpp"
 #include "sparse/tiles.hpp"
 #include "support/dense.hpp"
 
@@ -48,8 +48,10 @@ TEST_CASE("bad arrays are named") {
                     doctest::Contains("no rows"));
 }
 
-void check_products(const Matrix& x, const Team& team) {
-  const Design design(sparse(x), true, team);
+void check_products(const Matrix& x, const Team& team, bool has_room = true) {
+  const MemoryBudget budget = MemoryBudget::unlimited();
+  while (!has_room && budget.economise()) continue;
+  const Design design(sparse(x), true, team, budget);
   Matrix whole(x.rows(), x.cols() + 1);
   whole << x, Vector::Ones(x.rows());
   const Vector w = random_matrix(whole.cols(), 1, 1, 2);
@@ -65,8 +67,9 @@ void check_products(const Matrix& x, const Team& team) {
   partition.add_block(std::vector<Id>{0, 1, 2});
   partition.add_block(std::vector<Id>{3, 4, 5, 6});
   const Tiles tiles(design, partition, false);
+  CHECK((tiles.bytes() > 0) == has_room);
   std::fill(rows.begin(), rows.end(), 0);
-  PartialSums sums(design.team(), 7);
+  PartialSums sums(design.team(), 7, design.budget());
   const double* totals = sums.collect({0, 7}, design.nonzeros(), [&](int part, double* out) {
     for (const Index block : {0, 1}) {
       tiles.scatter(part, block, ArrayAt{w.data()}, rows.data());
@@ -88,6 +91,7 @@ TEST_CASE("products match dense ones for every value type, thread count and inst
   for (const Matrix& each : {x, ones, Matrix(ones * 0.75)}) {
     check_products(each, Team(1, false));
     check_products(each, Team(3));
+    check_products(each, Team(3), false);
   }
 }
 

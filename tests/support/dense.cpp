@@ -34,8 +34,18 @@ Vector weights_of(const DenseProblem& problem) {
   return problem.weights.empty() ? Vector::Ones(problem.x.rows()) : vector_of(problem.weights);
 }
 
+Vector offsets_of(const DenseProblem& problem) {
+  return problem.offsets.empty() ? Vector::Zero(problem.x.rows()) : vector_of(problem.offsets);
+}
+
+Vector penalties_of(const DenseProblem& problem, const Options& options) {
+  const std::vector<double>& factors = options.penalty_factors;
+  return options.l2 * (factors.empty() ? Vector::Ones(problem.x.cols()) : vector_of(factors));
+}
+
 Vector margins(const DenseProblem& problem, const Model& model) {
-  return (problem.x * vector_of(model.coefficients)).array() + model.intercepts[0];
+  return (problem.x * vector_of(model.coefficients) + offsets_of(problem)).array() +
+         model.intercepts[0];
 }
 
 Model model_of(const Vector& variables) {
@@ -136,13 +146,13 @@ double conjugate(const Options& options, double y, double slope) {
 }
 
 Result DenseProblem::fit(const Options& options) const {
-  return aarbcd::fit(sparse(x).view(), y, options, weights);
+  return aarbcd::fit(sparse(x).view(), y, options, weights, offsets);
 }
 
 double DenseProblem::objective(const Options& options, const Model& model) const {
   const Vector t = margins(*this, model);
   const Vector weight = weights_of(*this);
-  long double sum = options.l2 / 2 * vector_of(model.coefficients).squaredNorm();
+  long double sum = penalties_of(*this, options).dot(vector_of(model.coefficients).cwiseAbs2()) / 2;
   for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(options, y[i], t[i]);
   return static_cast<double>(sum);
 }
@@ -159,7 +169,8 @@ double DenseProblem::dual(const Options& options, const Model& model) const {
   if (options.intercept && std::abs(slopes.sum()) > 1e-10 * slopes.norm()) {
     return -std::numeric_limits<double>::infinity();
   }
-  return sum - (x.transpose() * slopes).squaredNorm() / (2 * options.l2);
+  return sum + slopes.dot(offsets_of(*this)) -
+         (x.transpose() * slopes).cwiseAbs2().cwiseQuotient(penalties_of(*this, options)).sum() / 2;
 }
 
 Model DenseProblem::minimiser(const Options& options) const {
@@ -168,18 +179,21 @@ Model DenseProblem::minimiser(const Options& options) const {
   Matrix design(m, n + 1);
   design << x, Vector::Constant(m, options.intercept ? 1 : 0);
   const Vector weight = weights_of(*this);
+  const Vector offset = offsets_of(*this);
+  const Vector roots = penalties_of(*this, options).cwiseSqrt();
   Vector variables = Vector::Zero(n + 1);
   for (int round = 0; round < (options.loss == Loss::squared ? 2 : 200); ++round) {
     // Newton's step, as a least-squares problem.
     Matrix stacked = Matrix::Zero(m + n + 1, n + 1);
     Vector rhs = Vector::Zero(m + n + 1);
     for (Index i = 0; i < m; ++i) {
-      const auto [slope, curvature] = derivatives(options, y[i], design.row(i).dot(variables));
+      const auto [slope, curvature] =
+          derivatives(options, y[i], design.row(i).dot(variables) + offset[i]);
       stacked.row(i) = std::sqrt(weight[i] * curvature) * design.row(i);
       rhs[i] = -std::sqrt(weight[i] / std::max(curvature, 1e-300)) * slope;
     }
-    stacked.block(m, 0, n, n).diagonal().setConstant(std::sqrt(options.l2));
-    rhs.segment(m, n) = -std::sqrt(options.l2) * variables.head(n);
+    stacked.block(m, 0, n, n).diagonal() = roots;
+    rhs.segment(m, n) = -roots.cwiseProduct(variables.head(n));
     Vector step = scaled_svd_solve(stacked, rhs);
     const double value = objective(options, model_of(variables));
     const double ceiling = value + 1e-14 * std::abs(value);

@@ -30,6 +30,7 @@ struct DenseProblem {
   Matrix x;
   std::vector<double> y;
   std::vector<double> weights = {};
+  std::vector<double> offsets = {};
 
   [[nodiscard]] Result fit(const Options& options) const;
   /// The contract's objective.

@@ -5,6 +5,7 @@
 #include "method/quadratic_state.hpp"
 #include "method/row_state.hpp"
 #include "plan/blocks.hpp"
+#include "solve/block_minimisers.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {
@@ -17,22 +18,23 @@ class Rig {
   Rig(const DenseProblem& problem, const Options& options, Scheme scheme)
       : context(options),
         design_(sparse(problem.x), false, Team(options.threads)),
-        loss_(make_loss(options, problem.y, problem.weights, design_.team())),
-        point_(design_) {
+        loss_(make_loss(options, true)),
+        point_(design_),
+        minimisers_(context) {
     std::fill(point_.coefficients().begin(), point_.coefficients().end(), 0.0);
-    const Ridge penalty{options.l2, design_.features()};
-    point_.start({loss_.get(), penalty});
+    const Penalty penalty{options.l2, design_.features()};
+    point_.start({&design_, {problem.y, problem.weights}, loss_.get(), penalty});
     point_.settle();
     const PlanRequest request{{}, true, given_exact_block(design_, options), given_blocks(options)};
     model_ =
         std::make_unique<QuadraticModel>(design_, request, point_.curvature(), penalty, context);
     model_->set_gradient(point_.gradient());
     if (scheme == Scheme::cross_products) {
-      auto made = std::make_unique<QuadraticState>(*model_, context);
+      auto made = std::make_unique<QuadraticState>(*model_);
       made->start(point_.value());
       state = std::move(made);
     } else {
-      auto made = std::make_unique<RowState>(design_, model_->partition(), context);
+      auto made = std::make_unique<RowState>(design_, model_->partition(), minimisers_);
       made->start(point_);
       state = std::move(made);
     }
@@ -60,6 +62,7 @@ class Rig {
   Design design_;
   std::unique_ptr<RowLoss> loss_;
   Point point_;
+  NewtonBlockMinimisers minimisers_;
   std::unique_ptr<QuadraticModel> model_;
   std::unique_ptr<BlockSteps> steps_;
 };

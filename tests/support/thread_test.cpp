@@ -39,7 +39,12 @@ TEST_CASE("a seed and a thread count fix the bits, and other counts agree to the
              {.l2 = 5,
              .exact_block = counting(0, std::min<Index>(1200, std::ssize(data.features)))},
              {.loss = Loss::logistic},
-             {.loss = Loss::logistic, .l2 = 100, .method = Method::aar_bcd, .tol = 1e-4}}) {
+             {.loss = Loss::logistic, .l2 = 100, .method = Method::aar_bcd, .tol = 1e-4},
+             {.loss = Loss::logistic,
+             .l2 = 100,
+             .method = Method::aar_bcd,
+             .tol = 1e-4,
+             .literal = true}}) {
       const auto run = [&](int threads) {
         options.threads = threads;
         return fit(data.view(), data.labels, options);

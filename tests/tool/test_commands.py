@@ -26,6 +26,7 @@ def test_train_export_and_predict_agree_with_scikit_learn(tool, sample, first_in
     assert (report["rows"], report["columns"], report["nonzeros"]) == (200, 12, np.count_nonzero(x))
     keys = "status method objective gap epochs exact_block_size read_seconds solve_seconds"
     assert set(keys.split()) <= set(report)
+    assert report["error_estimate"] == report["gap"]
 
 
 def scores(done):
@@ -126,7 +127,7 @@ def test_blocks_are_named_by_feature_index(tool, sample):
         ("train data -o m --threads 1.5", "whole number"),
         ("train data -o m --loss hinge", "one of squared, logistic"),
         ("train data -o m --to 1", "unrecognised option"),
-        ("train data -o m --loss poisson --method aar-bcd", "bounded curvature"),
+        ("train data -o m --loss poisson --method aar-bcd --literal", "bounded curvature"),
         ("cv data --folds 1", "folds is 1"),
         ("export m --format json", "one of text, liblinear"),
     ],

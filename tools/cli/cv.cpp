@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <iomanip>
 #include <memory>
 
@@ -41,14 +42,15 @@ void write_json(const Validation& found, const std::string& refit, std::ostream&
 ExitCode choose_l2(const CvSettings& settings) {
   const Input& input = settings.input;
   if (settings.model == "-") throw OptionError("the table needs standard output to itself");
-  check_outputs({settings.model}, {input.data, input.rhs, input.weights});
+  check_outputs({settings.model}, settings.input_files());
   const Loaded loaded = settings.load_labelled();
   const Dataset& data = loaded.data;
+  Options options = settings.options_for(loaded);
   Watch watch(input.quiet, false);
-  Options options = settings.options_for(data);
-  options.progress = std::ref(watch);
+  watch.attach(options);
   const Validation found = about_file(input.data, [&] {
-    return cross_validate(data.view(), data.labels, options, settings.validation, loaded.weights);
+    return cross_validate(data.view(), data.labels, options, settings.validation, loaded.weights,
+                          loaded.offsets);
   });
   watch.erase_line();
 
@@ -68,7 +70,7 @@ ExitCode choose_l2(const CvSettings& settings) {
   std::string refit = "null";
   if (!settings.model.empty() && !interrupted) {
     options.l2 = found.rows[found.best].l2;
-    Result result = fit(data.view(), data.labels, options, loaded.weights);
+    Result result = fit(data.view(), data.labels, options, loaded.weights, loaded.offsets);
     watch.erase_line();
     stopped_short = conclude(result, loaded, settings.model, input.quiet) != kDone || stopped_short;
     refit = concat('{', json_members(result, loaded), '}');

@@ -17,6 +17,7 @@ ExitCode write_export(const ExportSettings& settings) {
   const Model model = load_model(settings.model);
   write_output(settings.output,
                [&](std::ostream& out) { export_model(model, settings.format, out); });
+  if (model.needs_offsets) warn("the model was fitted with offsets: add each row's to x.w + c");
   return kDone;
 }
 

@@ -56,6 +56,8 @@ FlagGroup input_flags(Input& input) {
            "the labels, one a line or a Matrix Market column; needed with a Matrix Market matrix",
            input.rhs),
        file_flag("weights", "a weight for each row, in the same forms", input.weights),
+       file_flag("offset", "a number to add to each row's x.w + c, in the same forms",
+                 input.offsets),
        number_flag("threads", "N", "threads to use; 0 means all", input.options.threads),
        {"memory-limit", "SIZE", "the memory budget, such as 500M or 8G (default: the machine's)",
         [&input](const std::string& text) { input.options.memory_limit = parse_size(text); }},
@@ -66,14 +68,22 @@ void warn(std::string_view message) {
   std::cerr << "aarbcd: warning: " << message << '\n';
 }
 
+Index Loaded::bytes() const {
+  const auto total = [](const auto&... arrays) { return (std::span(arrays).size_bytes() + ...); };
+  return static_cast<Index>(total(data.features, data.offsets, data.row_indices, data.values,
+                                  data.labels, weights, offsets));
+}
+
 Loaded load(const Input& input) {
   const auto start = std::chrono::steady_clock::now();
-  Loaded loaded{.data = read_data(input.data, input.options), .weights = {}};
+  Loaded loaded{.data = read_data(input.data, input.options)};
   for (const std::string& warning : loaded.data.warnings) warn(warning);
   if (!input.rhs.empty())
     loaded.data.labels = read_labels(input.rhs, loaded.data.rows, input.options);
   if (!input.weights.empty())
     loaded.weights = read_weights(input.weights, loaded.data.rows, input.options);
+  if (!input.offsets.empty())
+    loaded.offsets = read_offsets(input.offsets, loaded.data.rows, input.options);
 #ifdef __GLIBC__
   malloc_trim(0);  // or the reader's freed chunks would stay beside the solver's arrays
 #endif

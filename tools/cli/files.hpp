@@ -16,14 +16,20 @@ struct Input {
   std::string data;
   std::string rhs;
   std::string weights;
+  std::string offsets;
   ReadOptions options;
   bool quiet = false;
+
+  [[nodiscard]] std::vector<std::string> files() const { return {data, rhs, weights, offsets}; }
 };
 
 struct Loaded {
   Dataset data;
-  std::vector<double> weights;
+  std::vector<double> weights = {};
+  std::vector<double> offsets = {};
   double seconds = 0;
+
+  [[nodiscard]] Index bytes() const;
 };
 
 FlagGroup input_flags(Input& input);

@@ -49,17 +49,38 @@ void add_class_weights(std::string_view text, Options& options) {
 }  // namespace
 
 Loaded FitSettings::load_labelled() const {
-  validate(options_for({}));
+  Options unloaded = options;
+  unloaded.threads = input.options.threads;
+  unloaded.blocks.resize(blocks.size());
+  validate(unloaded);
   Loaded loaded = load(input);
   if (loaded.data.labels.empty())
     throw Error(input.data + ": the rows have no labels: give them with --rhs");
   return loaded;
 }
 
-Options FitSettings::options_for(const Dataset& data) const {
+std::vector<std::string> FitSettings::input_files() const {
+  std::vector<std::string> files = input.files();
+  files.push_back(penalty_factors);
+  return files;
+}
+
+Options FitSettings::options_for(const Loaded& loaded) const {
+  const Dataset& data = loaded.data;
   Options found = options;
   found.threads = input.options.threads;
-  found.memory_limit = input.options.memory_limit;
+  if (const Index limit = input.options.memory_limit; limit > 0) {
+    found.memory_limit = std::max<Index>(limit - loaded.bytes(), 1);
+  }
+  if (!penalty_factors.empty()) {
+    Index unused = 0;
+    found.penalty_factors =
+        read_penalty_factors(penalty_factors, data.features, input.options, &unused);
+    if (unused > 0) {
+      warn(concat(penalty_factors, ": ", unused, unused == 1 ? " line names" : " lines name",
+                  " a feature that the data lacks"));
+    }
+  }
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
   return found;
@@ -71,6 +92,10 @@ FlagGroup problem_flags(FitSettings& settings) {
       "The problem",
       {choice_flag("loss", "the loss", options.loss),
        switch_flag("no-intercept", "fit no intercept", options.intercept),
+       file_flag(
+           "penalty-factors",
+           "INDEX FACTOR lines that multiply those features' penalty; 0 leaves one unpenalised",
+           settings.penalty_factors),
        number_flag("huber-delta", "X", "where the Huber loss turns linear", options.huber_delta),
        {.name = "class-weight",
         .value = "LIST",
@@ -81,14 +106,13 @@ FlagGroup problem_flags(FitSettings& settings) {
 
 FlagGroup solver_flags(FitSettings& settings) {
   Options& options = settings.options;
-  return {
-      "The solver",
-      {choice_flag("method", "the method", options.method),
-       number_flag("tol", "X", "the duality gap to reach, relative to the objective", options.tol),
-       number_flag("max-epochs", "N", "stop after this many passes over the data",
-                   options.max_epochs),
-       number_flag("max-seconds", "S", "stop after this much solving", options.max_seconds),
-       number_flag("seed", "S", "the seed of all random choices", options.seed)}};
+  return {"The solver",
+          {choice_flag("method", "the method", options.method),
+           number_flag("tol", "X", "the error to reach, relative to the objective", options.tol),
+           number_flag("max-epochs", "N", "stop after this many passes over the data",
+                       options.max_epochs),
+           number_flag("max-seconds", "S", "stop after this much solving", options.max_seconds),
+           number_flag("seed", "S", "the seed of all random choices", options.seed)}};
 }
 
 FlagGroup block_flags(FitSettings& settings) {
@@ -113,6 +137,9 @@ FlagGroup block_flags(FitSettings& settings) {
        switch_flag("no-restarts", "use the plain schedule of the method's paper", options.restarts),
        switch_flag("exact-steps", "minimise each sampled block exactly (ar-bcd, aar-bcd)",
                    options.exact_steps),
+       switch_flag("literal",
+                   "run ar-bcd or aar-bcd on the loss itself, not on Newton's model of it",
+                   options.literal),
        choice_flag("aam-form", "the form of aam", options.aam_form)}};
 }
 

@@ -15,14 +15,16 @@ struct FitSettings {
   Input input;
   Options options;
   std::string model;
+  std::string penalty_factors;
   bool json = false;
   std::optional<FeatureList> exact_block;
   std::vector<FeatureList> blocks;
 
   /// Checks the options, then reads the data, which must have labels.
   [[nodiscard]] Loaded load_labelled() const;
-  /// The options, with the blocks' feature indices turned into the data's columns.
-  [[nodiscard]] Options options_for(const Dataset& data) const;
+  /// The options for this data: features are turned into its columns, and its memory is counted.
+  [[nodiscard]] Options options_for(const Loaded& loaded) const;
+  [[nodiscard]] std::vector<std::string> input_files() const;
 };
 
 FlagGroup problem_flags(FitSettings& settings);

@@ -18,11 +18,18 @@ struct PredictSettings {
 
 ExitCode write_predictions(const PredictSettings& settings) {
   const Input& input = settings.input;
-  check_outputs({settings.output}, {settings.model, input.data, input.rhs, input.weights});
+  check_outputs({settings.output}, input.files());
+  check_outputs({settings.output}, {settings.model});
   const Model saved = load_model(settings.model);
   if (settings.probability && saved.loss != Loss::logistic) {
     throw OptionError(
         concat("--probability needs a logistic model, and this one's loss is ", name(saved.loss)));
+  }
+  if (saved.needs_offsets == input.offsets.empty()) {
+    throw OptionError(settings.model +
+                      (saved.needs_offsets
+                           ? " was fitted with offsets: give each row's with --offset FILE"
+                           : " was fitted without offsets, so it takes no --offset"));
   }
   const Loaded loaded = load(input);
   const Dataset& data = loaded.data;
@@ -34,7 +41,8 @@ ExitCode write_predictions(const PredictSettings& settings) {
   }
 
   const std::vector<double> values = about_file(input.data, [&] {
-    return settings.probability ? probabilities(model, data.view()) : predict(model, data.view());
+    return settings.probability ? probabilities(model, data.view(), loaded.offsets)
+                                : predict(model, data.view(), loaded.offsets);
   });
   const Index width = std::ssize(values) / data.rows;
   write_output(settings.output, [&](std::ostream& out) {
@@ -48,7 +56,7 @@ ExitCode write_predictions(const PredictSettings& settings) {
                [&](Index k) { return model.classes[k]; });
   }
   if (data.labels.empty()) return kDone;
-  for (const Score& each : score(model, data.view(), data.labels, loaded.weights)) {
+  for (const Score& each : score(model, data.view(), data.labels, loaded.weights, loaded.offsets)) {
     std::cerr << each.name << ' ' << (std::isnan(each.value) ? "undefined" : rounded(each.value, 7))
               << '\n';
   }

@@ -20,7 +20,8 @@ std::string_view advice(Status status) {
       return "interrupted; the best model so far is saved, and --init goes on from it";
     case Status::no_minimiser:
       return "there is no minimiser: the classes (or the zero counts) are separable, wholly or in "
-             "part, so coefficients would grow without bound; use an --l2 above 0";
+             "part, so coefficients would grow without bound; use an --l2 above 0, and no penalty "
+             "factor of 0";
     case Status::converged:
       break;
   }
@@ -31,12 +32,13 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
   const Dataset& data = loaded.data;
   const Model& model = result.model;
   const std::string accuracy =
-      std::isnan(result.gap) ? "" : concat(", within ", rounded(result.gap, 2), " of the optimum");
+      concat(std::isnan(result.gap) ? ", estimated to be within " : ", within ",
+             rounded(result.error_estimate, 2), " of the optimum");
   std::cerr << concat("data       ", data.rows, " rows, ", data.features.size(), " features, ",
                       data.values.size(), " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n")
             << concat("problem    ", name(model.loss), " loss, l2 ", rounded(model.l2, 6),
                       model.classes.empty() ? "" : concat(", ", model.classes.size(), " classes"),
-                      "\n")
+                      model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method, ", exact block of ", result.exact_block_size,
                       "\n")
             << concat("status     ", name(result.status), " after ", result.epochs,
@@ -62,8 +64,10 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("method", quoted(result.method));
   add("loss", quoted(name(result.model.loss)));
   add("l2", result.model.l2);
+  add("offsets", result.model.needs_offsets ? "true" : "false");
   add("objective", json_number(result.objective));
   add("gap", json_number(result.gap));
+  add("error_estimate", json_number(result.error_estimate));
   add("epochs", result.epochs);
   add("iterations", result.iterations);
   add("rows", loaded.data.rows);

@@ -29,16 +29,19 @@ ExitCode train(const TrainSettings& settings) {
   if (settings.json && (settings.model == "-" || settings.trace == "-")) {
     throw OptionError("--json needs standard output to itself");
   }
-  check_outputs({settings.model, settings.trace}, {input.data, input.rhs, input.weights});
+  check_outputs({settings.model, settings.trace}, settings.input_files());
   check_outputs({settings.trace}, {settings.init});
   const Loaded loaded = settings.load_labelled();
   const Dataset& data = loaded.data;
+  if (settings.start && settings.start->needs_offsets && loaded.offsets.empty()) {
+    warn(settings.init + " was fitted with offsets, and this run has no --offset");
+  }
 
+  Options options = settings.options_for(loaded);
   Watch watch(input.quiet, !settings.trace.empty());
-  Options options = settings.options_for(data);
-  options.progress = std::ref(watch);
+  watch.attach(options);
   Result result = about_file(input.data, [&] {
-    Solver solver(data.view(), options, loaded.weights);
+    Solver solver(data.view(), options, loaded.weights, loaded.offsets);
     return settings.start ? solver.solve(data.labels, align(*settings.start, data.features))
                           : solver.solve(data.labels);
   });
@@ -68,17 +71,19 @@ Command train_command() {
         [settings](const std::string& path) { settings->read_start(path); }},
        file_flag("trace", "write the objective and gap after each epoch as CSV", settings->trace),
        switch_flag("json", "print the result as one JSON object", settings->json)}};
-  return {.name = "train",
-          .usage = "DATA -o MODEL [options]",
-          .summary = "fit a linear model",
-          .details =
-              "Minimises the sum of weight * loss(y, x.w + c) over the rows, plus (l2 / 2) |w|^2.\n"
-              "DATA is a libsvm or Matrix Market file, plain or compressed; - is standard input.\n"
-              "Ctrl-C saves the best model so far.",
-          .operands = {{"DATA", &settings->input.data}},
-          .groups = {files, problem, solver_flags(*settings), input_flags(settings->input),
-                     block_flags(*settings)},
-          .run = [settings] { return train(*settings); }};
+  return {
+      .name = "train",
+      .usage = "DATA -o MODEL [options]",
+      .summary = "fit a linear model",
+      .details =
+          "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
+          "factor * (l2 / 2) * w^2 over the features.\n"
+          "DATA is a libsvm or Matrix Market file, plain or compressed; - is standard input.\n"
+          "Ctrl-C saves the best model so far.",
+      .operands = {{"DATA", &settings->input.data}},
+      .groups = {files, problem, solver_flags(*settings), input_flags(settings->input),
+                 block_flags(*settings)},
+      .run = [settings] { return train(*settings); }};
 }
 
 }  // namespace aarbcd::cli

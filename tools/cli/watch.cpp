@@ -52,15 +52,22 @@ void Watch::record(const Progress& progress) {
              progress.objective, ",", std::isnan(progress.gap) ? "" : concat(progress.gap), "\n");
 }
 
-bool Watch::operator()(const Progress& progress) {
-  record(progress);
+void Watch::attach(Options& options) {
+  options.keep_going = [] { return !interrupted; };
+  options.progress = [this](const Progress& progress) {
+    record(progress);
+    show(progress);
+    return !interrupted;
+  };
+}
+
+void Watch::show(const Progress& progress) {
   if (on_terminal_ && (shown_at_ == 0 || progress.seconds > shown_at_ + kSecondsBetweenLines)) {
     shown_at_ = progress.seconds;
     std::cerr << concat(kEraseLine, "epoch ", progress.epochs, "  ", rounded(progress.seconds, 3),
                         " s  objective ", rounded(progress.objective, 10),
                         std::isnan(progress.gap) ? "" : "  gap " + rounded(progress.gap, 2));
   }
-  return !interrupted;
 }
 
 }  // namespace aarbcd::cli

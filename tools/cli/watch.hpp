@@ -7,7 +7,7 @@
 namespace aarbcd::cli {
 
 /// Follows a run: a progress line on a terminal, the trace, and Ctrl-C. While it lives, the first
-/// SIGINT or SIGTERM stops the run at the end of an epoch.
+/// SIGINT or SIGTERM stops the run.
 class Watch {
  public:
   Watch(bool quiet, bool tracing);
@@ -15,14 +15,16 @@ class Watch {
   Watch& operator=(const Watch&) = delete;
   ~Watch();
 
-  /// The progress callback.
-  bool operator()(const Progress& progress);
+  /// Sets the callbacks, which must not outlive it.
+  void attach(Options& options);
   void erase_line();
   /// CSV with a header line.
   [[nodiscard]] const std::string& trace() const { return trace_; }
   void record(const Progress& progress);
 
  private:
+  void show(const Progress& progress);
+
   bool on_terminal_;
   bool tracing_;
   double shown_at_ = 0;

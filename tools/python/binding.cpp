@@ -22,7 +22,7 @@ using namespace nb::literals;
 template <class T>
 using Array = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Indices = std::variant<Array<std::int32_t>, Array<std::int64_t>>;
-using Weights = std::optional<Array<double>>;
+using ByRow = std::optional<Array<double>>;
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 template <class T>
@@ -30,8 +30,8 @@ std::span<const T> span_of(const Array<T>& array) {
   return {array.data(), array.size()};
 }
 
-std::span<const double> span_of(const Weights& weights) {
-  return weights ? span_of(*weights) : std::span<const double>();
+std::span<const double> span_of(const ByRow& values) {
+  return values ? span_of(*values) : std::span<const double>();
 }
 
 /// Holds SciPy's arrays alive, and views them in place.
@@ -72,9 +72,7 @@ auto without_gil(const Work& work) {
 
 /// Lets Python's signal handlers run now and then; what they raise unwinds the fit.
 Options interruptible(Options options) {
-  options.progress = [checked_at = 0.0](const Progress& now) mutable {
-    if (std::abs(now.seconds - checked_at) < 0.05) return true;
-    checked_at = now.seconds;
+  options.keep_going = [] {
     const nb::gil_scoped_acquire acquire;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
     return true;
@@ -119,11 +117,15 @@ void bind_types(nb::module_& module) {
       .def_rw("seed", &Options::seed)
       .def("weigh_class",
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
+  def_array(options, "penalty_factors", &Options::penalty_factors);
   def_named(options, "loss", &Options::loss);
   def_named(options, "method", &Options::method);
 
   nb::class_<Model> model(module, "Model");
-  model.def(nb::init<>()).def_rw("l2", &Model::l2).def_rw("huber_delta", &Model::huber_delta);
+  model.def(nb::init<>())
+      .def_rw("l2", &Model::l2)
+      .def_rw("huber_delta", &Model::huber_delta)
+      .def_rw("needs_offsets", &Model::needs_offsets);
   def_named(model, "loss", &Model::loss);
   def_array(model, "classes", &Model::classes);
   def_array(model, "features", &Model::features);
@@ -135,6 +137,7 @@ void bind_types(nb::module_& module) {
       .def_ro("method", &Result::method)
       .def_ro("objective", &Result::objective)
       .def_ro("gap", &Result::gap)
+      .def_ro("error_estimate", &Result::error_estimate)
       .def_ro("epochs", &Result::epochs);
   def_named(result, "status", &Result::status);
 }
@@ -143,11 +146,14 @@ void bind_fitting(nb::module_& module) {
   nb::class_<Solver>(module, "Solver")
       .def(
           "__init__",
-          [](Solver* self, const Matrix& matrix, const Options& options, const Weights& weights) {
-            new (self) Solver(without_gil(
-                [&] { return Solver(matrix.view(), interruptible(options), span_of(weights)); }));
+          [](Solver* self, const Matrix& matrix, const Options& options, const ByRow& weights,
+             const ByRow& offsets) {
+            new (self) Solver(without_gil([&] {
+              return Solver(matrix.view(), interruptible(options), span_of(weights),
+                            span_of(offsets));
+            }));
           },
-          "matrix"_a, "options"_a, "weights"_a.none(), nb::keep_alive<1, 2>())
+          "matrix"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), nb::keep_alive<1, 2>())
       .def(
           "solve",
           [](Solver& self, const Array<double>& labels, const Model* start) {
@@ -159,26 +165,33 @@ void bind_fitting(nb::module_& module) {
   module.def(
       "cross_validate",
       [](const Matrix& matrix, const Array<double>& labels, const Options& options,
-         const Weights& weights, int folds, const std::vector<double>& grid, int grid_size) {
+         const ByRow& weights, const ByRow& offsets, int folds, const std::vector<double>& grid,
+         int grid_size) {
         const Validation found = without_gil([&] {
           return cross_validate(matrix.view(), span_of(labels), interruptible(options),
-                                {folds, grid, grid_size}, span_of(weights));
+                                {folds, grid, grid_size}, span_of(weights), span_of(offsets));
         });
         nb::list rows;
         for (const auto& row : found.rows)
           rows.append(nb::make_tuple(row.l2, row.mean, row.standard_error, name(row.status)));
         return nb::make_tuple(found.score, rows, found.best);
       },
-      "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "folds"_a, "grid"_a, "grid_size"_a);
+      "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "folds"_a,
+      "grid"_a, "grid_size"_a);
 }
 
 void bind_models_and_files(nb::module_& module) {
-  const auto def_applied = [&](const char* title,
-                               std::vector<double> (*apply)(const Model&, const CscView&)) {
-    module.def(title, [apply](const Model& model, const Matrix& matrix) {
-      return to_numpy(without_gil([&] { return apply(model, matrix.view()); }));
-    });
-  };
+  const auto def_applied =
+      [&](const char* title,
+          std::vector<double> (*apply)(const Model&, const CscView&, std::span<const double>)) {
+        module.def(
+            title,
+            [apply](const Model& model, const Matrix& matrix, const ByRow& offsets) {
+              return to_numpy(
+                  without_gil([&] { return apply(model, matrix.view(), span_of(offsets)); }));
+            },
+            "model"_a, "matrix"_a, "offsets"_a.none());
+      };
   def_applied("decision_values", decision_values);
   def_applied("predict", predict);
   def_applied("probabilities", probabilities);

@@ -28,6 +28,7 @@ class Problem:
     matrix: _core.Matrix
     targets: Floats  # one row of labels for each
     weights: Floats | None
+    offsets: Floats | None
     options: _core.Options
     total_weight: float
 
@@ -51,6 +52,18 @@ def to_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
     return weights
 
 
+def to_vector(given: ArrayLike, name: str, size: int) -> Floats:
+    """The library checks the values, and names the place of a bad one."""
+    vector = np.ascontiguousarray(given, np.float64)
+    if vector.shape != (size,):
+        raise ValueError(f"{name} has shape {vector.shape}; it must be ({size},)")
+    return vector
+
+
+def to_offsets(offset: ArrayLike | None, rows: int) -> Floats | None:
+    return None if offset is None else to_vector(offset, "offset", rows)
+
+
 def warn_unless_converged(status: str) -> None:
     if status != "converged":
         warnings.warn(f"aarbcd stopped short of tol: {status}", ConvergenceWarning, stacklevel=4)
@@ -61,8 +74,8 @@ def is_number(value: object) -> bool:
 
 
 class LinearModel(BaseEstimator):
-    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, objective_, and gap_,
-    a bound on how far the objective is from its optimum."""
+    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, objective_, gap_, a
+    proven bound on how far the objective is from its optimum or NaN, and error_estimate_."""
 
     _loss: ClassVar[str]
     fit_intercept: bool
@@ -71,6 +84,8 @@ class LinearModel(BaseEstimator):
     max_iter: int | None
     n_jobs: int | None
     random_state: Seed
+    penalty_factors: ArrayLike | None = None
+    _needs_offsets = False
     coef_: Floats
     intercept_: Any
     n_features_in_: int
@@ -132,30 +147,44 @@ class LinearModel(BaseEstimator):
         """Sets the fitted attributes from one model for each target."""
         raise NotImplementedError
 
-    def _problem(self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None) -> Problem:
+    def _problem(
+        self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> Problem:
         options = self._options()
         X, labels = self._check_data(X, y, options)
         weights = to_weights(sample_weight, X.shape[0])
         targets = np.ascontiguousarray(labels.reshape(X.shape[0], -1).T, np.float64)
         total = X.shape[0] if weights is None else weights.sum()
-        return Problem(to_matrix(X), targets, weights, options, float(total))
+        if self.penalty_factors is not None:
+            options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
+        return Problem(
+            to_matrix(X), targets, weights, to_offsets(offset, X.shape[0]), options, float(total)
+        )
 
     def _solve(self, problem: Problem) -> None:
         warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
         start = self._model() if warm else None
-        solver = _core.Solver(problem.matrix, problem.options, problem.weights)
+        solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
         results = [solver.solve(labels, start) for labels in problem.targets]
         self._fitted_l2 = problem.options.l2
+        self._needs_offsets = problem.offsets is not None
         self._adopt([result.model for result in results])
         self.status_ = next((r.status for r in results if r.status != "converged"), "converged")
         self.method_ = results[0].method
         self.objective_ = sum(result.objective for result in results)
         self.gap_ = sum(result.gap for result in results)
+        self.error_estimate_ = sum(result.error_estimate for result in results)
         self.n_iter_: Any = max(1, *(int(result.epochs) for result in results))
         warn_unless_converged(self.status_)
 
-    def fit(self, X: Features, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        problem = self._problem(X, y, sample_weight)
+    def fit(
+        self,
+        X: Features,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        problem = self._problem(X, y, sample_weight, offset)
         problem.options.l2 = self._l2(problem.total_weight)
         self._solve(problem)
         return self
@@ -164,12 +193,33 @@ class LinearModel(BaseEstimator):
         """The fitted attributes as the library's model; a caller may have changed them."""
         model = _core.Model()
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
+        model.needs_offsets = self._needs_offsets
         coefficients = np.atleast_2d(self.coef_)
         model.coefficients = np.array(coefficients[target], np.float64).ravel()
         intercepts = np.broadcast_to(self.intercept_, len(coefficients))
         model.intercepts = np.array(intercepts[target], np.float64).ravel()
         return model
 
-    def _matrix(self, X: Features) -> _core.Matrix:
+    def _rows(self, X: Features, offset: ArrayLike | None) -> tuple[_core.Matrix, Floats | None]:
+        """The checked rows that a fitted model is to be applied to."""
         check_is_fitted(self, "coef_")
-        return to_matrix(validate_data(self, X, reset=False, **AS_CSC))
+        checked = validate_data(self, X, reset=False, **AS_CSC)
+        return to_matrix(checked), to_offsets(offset, checked.shape[0])
+
+    def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
+        raise NotImplementedError
+
+    def predict(self, X: Features, offset: ArrayLike | None = None) -> Any:
+        raise NotImplementedError
+
+    def score(
+        self,
+        X: Features,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Any:
+        """Accuracy for classes, D^2 for Poisson counts, and otherwise R^2."""
+        # A subclass may have overridden predict without the offset.
+        predicted = self.predict(X) if offset is None else self.predict(X, offset)
+        return self._score(y, predicted, sample_weight)

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
@@ -55,14 +56,19 @@ class Classifier(ClassifierMixin, LinearModel):
         model.classes = np.arange(len(self.classes_), dtype=np.float64)
         return model
 
-    def decision_function(self, X: Features) -> Floats:
-        matrix = self._matrix(X)
-        values = _core.decision_values(self._model(), matrix)
+    score = LinearModel.score  # not the mixin's, which takes no offset
+
+    def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
+        return accuracy_score(y, predicted, sample_weight=sample_weight)
+
+    def decision_function(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        rows = self._rows(X, offset)
+        values = _core.decision_values(self._model(), *rows)
         return values if len(self.coef_) == 1 else values.reshape(-1, len(self.coef_))
 
-    def predict(self, X: Features) -> NDArray[Any]:
-        matrix = self._matrix(X)
-        return np.take(self.classes_, _core.predict(self._model(), matrix).astype(np.intp))
+    def predict(self, X: Features, offset: ArrayLike | None = None) -> NDArray[Any]:
+        rows = self._rows(X, offset)
+        return np.take(self.classes_, _core.predict(self._model(), *rows).astype(np.intp))
 
 
 class Logistic(Classifier):
@@ -75,12 +81,12 @@ class Logistic(Classifier):
             message = "aarbcd fits each class against the rest; scikit-learn would fit a softmax"
             warnings.warn(message, UserWarning, stacklevel=3)
 
-    def predict_proba(self, X: Features) -> Floats:
-        matrix = self._matrix(X)
-        return _core.probabilities(self._model(), matrix).reshape(-1, len(self.classes_))
+    def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        rows = self._rows(X, offset)
+        return _core.probabilities(self._model(), *rows).reshape(-1, len(self.classes_))
 
-    def predict_log_proba(self, X: Features) -> Floats:
-        return np.log(self.predict_proba(X))
+    def predict_log_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        return np.log(self.predict_proba(X) if offset is None else self.predict_proba(X, offset))
 
 
 class LogisticRegression(Logistic):
@@ -105,6 +111,7 @@ class LogisticRegression(Logistic):
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -143,6 +150,7 @@ class LinearSVC(Classifier):
         max_iter: int | None = None,
         solver: str = "auto",
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 

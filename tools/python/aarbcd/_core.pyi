@@ -25,6 +25,7 @@ class Options:
     max_epochs: int
     threads: int
     seed: int
+    penalty_factors: NDArray[np.float64]
     def weigh_class(self, label: float, weight: float, /) -> None: ...
 
 class Model:
@@ -35,6 +36,7 @@ class Model:
     features: NDArray[np.int64]
     coefficients: NDArray[np.float64]
     intercepts: NDArray[np.float64]
+    needs_offsets: bool
 
 class Result:
     model: Model
@@ -42,11 +44,16 @@ class Result:
     method: str
     objective: float
     gap: float
+    error_estimate: float
     epochs: float
 
 class Solver:
     def __init__(
-        self, matrix: Matrix, options: Options, weights: NDArray[np.float64] | None
+        self,
+        matrix: Matrix,
+        options: Options,
+        weights: NDArray[np.float64] | None,
+        offsets: NDArray[np.float64] | None,
     ) -> None: ...
     def solve(self, labels: NDArray[np.float64], start: Model | None) -> Result: ...
 
@@ -55,13 +62,20 @@ def cross_validate(
     labels: NDArray[np.float64],
     options: Options,
     weights: NDArray[np.float64] | None,
+    offsets: NDArray[np.float64] | None,
     folds: int,
     grid: list[float],
     grid_size: int,
 ) -> tuple[str, list[tuple[float, float, float, str]], int]: ...
-def decision_values(model: Model, matrix: Matrix, /) -> NDArray[np.float64]: ...
-def predict(model: Model, matrix: Matrix, /) -> NDArray[np.float64]: ...
-def probabilities(model: Model, matrix: Matrix, /) -> NDArray[np.float64]: ...
+def decision_values(
+    model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
+) -> NDArray[np.float64]: ...
+def predict(
+    model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
+) -> NDArray[np.float64]: ...
+def probabilities(
+    model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
+) -> NDArray[np.float64]: ...
 def align(model: Model, features: NDArray[np.int64], /) -> Model: ...
 def save_model(model: Model, path: str | PathLike[str], /) -> None: ...
 def load_model(path: str | PathLike[str], /) -> Model: ...

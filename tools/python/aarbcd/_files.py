@@ -103,5 +103,6 @@ def load_model(
         estimator.classes_ = model.classes
         model.classes = np.arange(len(model.classes), dtype=np.float64)
     estimator._adopt([model])
+    estimator._needs_offsets = model.needs_offsets
     estimator._fitted_l2, estimator.n_features_in_ = model.l2, len(model.features)
     return estimator

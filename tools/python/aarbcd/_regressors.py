@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.metrics import d2_tweedie_score
+from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import validate_data
 
@@ -35,12 +35,17 @@ class Regressor(RegressorMixin, LinearModel):
         intercepts = np.concatenate([model.intercepts for model in models])
         self.intercept_ = intercepts if getattr(self, "_has_target_axis", False) else intercepts[0]
 
-    def predict(self, X: Features) -> Floats:
-        matrix = self._matrix(X)
+    score = LinearModel.score  # not the mixin's, which takes no offset
+
+    def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
+        return r2_score(y, predicted, sample_weight=sample_weight)
+
+    def predict(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        rows = self._rows(X, offset)
         if self.coef_.ndim == 1:
-            return _core.predict(self._model(), matrix)
+            return _core.predict(self._model(), *rows)
         return np.column_stack(
-            [_core.predict(self._model(k), matrix) for k in range(len(self.coef_))]
+            [_core.predict(self._model(k), *rows) for k in range(len(self.coef_))]
         )
 
 
@@ -61,6 +66,7 @@ class Ridge(MultiOutputMixin, Regressor):
         positive: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -88,6 +94,7 @@ class Huber(Regressor):
         warm_start: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -120,6 +127,7 @@ class PoissonRegressor(Regressor):
         verbose: int = 0,
         random_state: Seed = None,
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -135,6 +143,5 @@ class PoissonRegressor(Regressor):
     def _l2(self, total_weight: float) -> float:
         return super()._l2(total_weight) * max(total_weight, 0)
 
-    def score(self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Any:
-        """D^2, the share of the deviance that the model explains."""
-        return d2_tweedie_score(y, self.predict(X), sample_weight=sample_weight, power=1)
+    def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
+        return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)

@@ -23,9 +23,15 @@ class Validating(LinearModel):
         """Turns values of the estimator's own parameter into l2, and back."""
         return values
 
-    def fit(self, X: Features, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Features,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
         self._require("cv", isinstance(self.cv, Integral), "a number of folds")
-        problem = self._problem(X, y, sample_weight)
+        problem = self._problem(X, y, sample_weight, offset)
         if problem.targets.shape[1] == 1:
             raise ValueError("cross-validation needs more than one sample")
         given = getattr(self, self._grid_name)
@@ -38,6 +44,7 @@ class Validating(LinearModel):
             problem.targets[0],
             problem.options,
             problem.weights,
+            problem.offsets,
             self.cv,
             grid.tolist(),
             given if counted else len(grid),
@@ -74,6 +81,7 @@ class RidgeCV(Validating, Regressor):
         solver: str = "auto",
         random_state: Seed = None,
         n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -96,6 +104,7 @@ class LogisticRegressionCV(Validating, Logistic):
         class_weight: ClassWeight = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <span>
+
+#include "certificate/certificate.hpp"
+
+namespace aarbcd {
+
+/// The dual point  alpha = phi'(t + e),  e = X s,  for a correction s that starts at 0.
+///
+/// A slope always lies in the conjugate's domain, so no loss needs its conjugate here. As s nears
+/// the step to the minimiser, the residual  r = X'alpha + L (w + s)  nears 0 and the terms near the
+/// true error. Since s is never added to w, the coefficients' last digits set r no limit.
+class DualPoint {
+ public:
+  /// What the bounds need to know of one column.
+  struct ColumnSums {
+    double product;    ///< x.alpha, summed in twice the precision
+    double noise;      ///< how far the last digits of alpha, or of a centred column, move that
+    double curvature;  ///< x' D x, for D = phi''(t + e)
+    double bulk;       ///< the same, but not much above what a typical entry would give
+    double others;     ///< the bulk without the row of most curvature
+    bool
+        has_faint_entry;  ///< one too small beside the typical entry to leave a mark on the product
+  };
+
+  /// Both must outlive it. `correction` is set to 0, and holds s from then on.
+  DualPoint(const Point& point, Span correction);
+
+  [[nodiscard]] const ColumnSums& column(Index j) const { return columns_[j]; }
+
+  /// s -= H^-1 r. Returns false if the corrector must stop.
+  bool correct(Corrector& corrector, double negligible);
+
+  /// The terms that no further correction removes.
+  [[nodiscard]] double least_terms() const;
+  /// Whether the block, or the intercept alone, holds every free column and is definite.
+  [[nodiscard]] bool can_prove(ExactBlock& block) const;
+  /// The duality gap; infinite unless the free columns' residual can be shown to be removable.
+  [[nodiscard]] double proven_gap(ExactBlock& block) const;
+  /// The gap if every column had at least kLeastCoveredEigenvalue of its curvature as a penalty.
+  [[nodiscard]] double estimate() const;
+  /// What the residual's rounding, which the estimate passes over, would add to it.
+  [[nodiscard]] double unresolved() const;
+
+ private:
+  /// Columns S whose residual one more Newton step would remove.
+  struct Absorber {
+    std::span<const Id> columns;
+    ConstSpan diagonal;       ///< of H_SS
+    ConstSpan curvature;      ///< the D in H_SS
+    double least_eigenvalue;  ///< of H_SS with a unit diagonal
+    double energy;            ///< r_S' H_SS^-1 r_S
+  };
+
+  void measure_rows();
+  void measure_columns();
+  [[nodiscard]] bool holds_free_features(std::span<const Id> columns) const;
+  [[nodiscard]] double gap_after(const Absorber& absorber) const;
+  [[nodiscard]] bool keeps_curvature(const Absorber& absorber, double reach) const;
+  [[nodiscard]] bool leans_on_curvature(Index j) const;
+  [[nodiscard]] double unseen_rows() const;
+
+  const Point& point_;
+  const Problem& problem_;
+  const Design& design_;
+  Reservation held_;
+  Span correction_;
+  Buffer<double> shift_;  // e
+  Buffer<double> alpha_;
+  Buffer<double> curvature_;
+  mutable Buffer<double> row_scratch_;
+  Buffer<ColumnSums> columns_;
+  Buffer<double> residual_;
+  Buffer<double> step_;
+  double row_terms_ = 0;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,86 @@
+#include "certificate/recession.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "certificate/typical_size.hpp"
+
+namespace aarbcd {
+namespace {
+
+// A move this small beside its terms counts as 0, as it does where columns count as collinear.
+constexpr double kRoundingMove = 1e-12;
+// Some row must move this many times further than that, so that the ray is not rounding itself.
+constexpr double kClearMove = 1e4;
+
+/// By how much a change of margin works against a row's way of escape.
+double harm(double escape, double change) {
+  if (std::isnan(escape)) return 0;
+  return escape == 0 ? std::abs(change) : -escape * change;
+}
+
+}  // namespace
+
+bool has_receding_column(const Problem& problem) {
+  if (!problem.traits().may_recede) return false;
+  const Design& design = *problem.matrix;
+  return design.with_given_columns([&](auto column) {
+    const Index first = problem.has_free_features() ? 0 : design.features();
+    for (Index j = first; j < design.variables(); ++j) {
+      if (!problem.is_free(j)) continue;
+      const auto source = column(j);
+      bool harms_up = false;
+      bool harms_down = false;
+      for (Index k = 0; k < source.size && !(harms_up && harms_down); ++k) {
+        const double escape = problem.escape(source.rows[k]);
+        harms_up = harms_up || harm(escape, source.values[k]) > 0;
+        harms_down = harms_down || harm(escape, -source.values[k]) > 0;
+      }
+      if (harms_up != harms_down) return true;
+    }
+    return false;
+  });
+}
+
+bool separates_every_row(const Point& point) {
+  const Problem& problem = point.problem();
+  if (!problem.traits().may_recede || problem.has_penalised_features()) return false;
+  return point.design().row_sums().count([&](Index i) {
+    const double escape = problem.escape(i);
+    const double offset = problem.data.offset(i);
+    const double error = point.margin_error() + kEpsilon * std::abs(offset);
+    return !std::isnan(escape) && !(escape * (point.margins()[i] - offset) > kClearMove * error);
+  }) == 0;
+}
+
+// A computed ray has noise in every column, of the size M = max_i |ray_i| s_i  for the columns'
+// typical entries s_i. So row j may move the wrong way by  kRoundingMove M sum_i |x_ji| / s_i.
+// Typical entries, and not norms, keep one far value from making the other rows look like noise.
+bool is_receding_ray(const Problem& problem, ConstSpan ray) {
+  const Design& design = *problem.matrix;
+  const Reservation held = design.reserve_vectors(2, 0);
+  Buffer<double> moves(design.rows());
+  Buffer<double> spread(design.rows(), 0.0);
+  design.multiply(ray, moves);
+  double size = 0;
+  design.with_columns([&](auto column) {
+    for (Index j = 0; j < design.variables(); ++j) {
+      if (ray[j] == 0) continue;
+      const auto source = column(j);
+      TypicalSize typical;
+      for (Index k = 0; k < source.size; ++k) typical.add(source.values[k]);
+      if (typical.value() == 0) continue;
+      size = std::max(size, std::abs(ray[j]) * typical.value());
+      const double unit = 1 / typical.value();
+      for (Index k = 0; k < source.size; ++k)
+        spread[source.rows[k]] += unit * std::abs(source.values[k]);
+    }
+  });
+  const auto noise = [&](Index i) { return kRoundingMove * size * spread[i]; };
+  const auto rise = [&](Index i) { return harm(problem.escape(i), moves[i]); };
+  const RowSums rows = design.row_sums();
+  return rows.count([&](Index i) { return !(rise(i) <= noise(i)); }) == 0 &&
+         rows.count([&](Index i) { return -rise(i) > kClearMove * noise(i); }) > 0;
+}
+
+}  // namespace aarbcd

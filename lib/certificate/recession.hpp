@@ -1,0 +1,19 @@
+// Proof that a problem has no minimiser: a ray in the free columns along which some row's loss
+// falls and none rises.
+#pragma once
+
+#include "problem/point.hpp"
+
+namespace aarbcd {
+
+/// Whether one free column is such a ray, like a word seen in one class alone.
+bool has_receding_column(const Problem& problem);
+
+/// Whether the coefficients themselves are one, because all are free and they separate every row.
+bool separates_every_row(const Point& point);
+
+/// Whether this step is one, but for the rounding of its products. It must be 0 on penalised
+/// columns.
+bool is_receding_ray(const Problem& problem, ConstSpan ray);
+
+}  // namespace aarbcd

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <bit>
+#include <cmath>
+#include <cstdint>
+
+#include "aarbcd/base.hpp"
+
+namespace aarbcd {
+
+/// The geometric mean of some values' sizes, to within a factor of 2, leaving out zeros. Unlike a
+/// norm, it barely notices one far value.
+class TypicalSize {
+ public:
+  void add(double value) {
+    constexpr std::uint64_t kExponentBits = 0x7FF;
+    exponents_ += (std::bit_cast<std::uint64_t>(value) >> 52U) & kExponentBits;
+    count_ += value != 0 ? 1 : 0;
+  }
+
+  [[nodiscard]] double value() const {
+    constexpr int kExponentBias = 1023;
+    if (count_ == 0) return 0;
+    return std::ldexp(1.0, static_cast<int>((exponents_ + count_ - 1) / count_) - kExponentBias);
+  }
+
+ private:
+  std::uint64_t exponents_ = 0;
+  std::uint64_t count_ = 0;
+};
+
+}  // namespace aarbcd

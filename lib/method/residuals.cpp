@@ -1,0 +1,26 @@
+#include "method/residuals.hpp"
+
+#include <vector>
+
+namespace aarbcd {
+
+Residuals::Residuals(const Design& design, std::span<const Id> columns)
+    : team_(design.team()), held_(design.reserve_vectors(2.5, 0)), pairs_(design.rows()) {
+  // With as many entries as rows, a sweep costs no more than the epoch that it follows.
+  Index entries = 0;
+  for (const Id j : columns) entries += design.length(j);
+  every_row_ = entries >= design.rows();
+  if (every_row_) return;
+  std::vector<bool> touched(design.rows());
+  design.with_columns([&](auto column) {
+    for (const Id j : columns) {
+      for (const Index row : std::span(column(j).rows, design.length(j))) touched[row] = true;
+    }
+  });
+  touched_.reserve(entries);
+  for (Id row = 0; row < design.rows(); ++row) {
+    if (touched[row]) touched_.push_back(row);
+  }
+}
+
+}  // namespace aarbcd

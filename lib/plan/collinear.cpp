@@ -1,0 +1,211 @@
+// Any multiples T give a valid basis, so Gram-Schmidt on a sample of rows chooses them. Only the
+// new columns themselves need care: they are summed in twice the precision.
+#include "plan/collinear.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "plan/patterns.hpp"
+
+namespace aarbcd {
+namespace {
+
+// A column is changed, which costs a copy of its values, if that shortens it by this factor.
+constexpr double kWorthwhileShortening = 10;
+// A penalised column that the others could shorten by this factor slows an iterative method as
+// much.
+constexpr double kStiffShortening = 30;
+// A remainder this small beside its terms is the rounding of data printed with 15 digits.
+constexpr double kRoundingRemainder = 2e-14;
+// Below this ratio of curvature to penalty, the penalty itself keeps a column well conditioned.
+constexpr double kHeavyCurvature = 1e4;
+// A larger group is taken in pieces of this many neighbours, which bounds the work per column.
+constexpr Index kLargestPiece = 16;
+// Several times as many rows as a piece has columns, so that chance shortens none of them.
+constexpr Index kSampledRows = 64;
+
+using Wide = long double;
+
+Wide inner(const std::vector<Wide>& a, const std::vector<Wide>& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), Wide{0});
+}
+
+/// A combination of a piece's columns, with its values on the sampled rows.
+struct Combination {
+  std::vector<Wide> multiples;
+  std::vector<Wide> values;
+  Wide squared_norm = 0;
+
+  /// v -= (q.v / q.q) q  for each q in turn.
+  void project_off(const std::vector<Combination>& others) {
+    for (const Combination& other : others) {
+      const Wide share = inner(other.values, values) / other.squared_norm;
+      for (std::size_t k = 0; k < values.size(); ++k) values[k] -= share * other.values[k];
+      for (std::size_t c = 0; c < multiples.size(); ++c) multiples[c] -= share * other.multiples[c];
+    }
+    squared_norm = inner(values, values);
+  }
+};
+
+/// Orthogonalises some columns with one pattern, the unpenalised ones first.
+class Piece {
+ public:
+  /// `entries` are the places in the pattern whose rows have weight.
+  Piece(const Design& design, std::vector<Id> columns, Index length, std::span<const Index> entries)
+      : design_(design), columns_(std::move(columns)), length_(length), entries_(entries) {
+    design.with_given_columns([&](auto column) {
+      for (const Id j : columns_) values_.push_back(column(j).values);
+    });
+    sample_entries();
+  }
+
+  void orthogonalise(const Penalty& penalty, bool look_for_stiffness, Collinearity& found) {
+    std::vector<Combination> free;
+    std::vector<Combination> penalised;
+    bool stiff = false;
+    for (std::size_t c = 0; c < columns_.size(); ++c) {
+      const bool is_free = penalty.at(columns_[c]) == 0;
+      Combination rest = sampled(c);
+      const Wide given = rest.squared_norm;
+      rest.project_off(free);
+      // A free column that is truly dependent stays as it is: its remainder would be pure noise.
+      if (rest.squared_norm * square(kWorthwhileShortening) < given &&
+          !(is_free && is_rounding(rest))) {
+        change(c, rest, found.basis);
+      }
+      if (!is_free && !look_for_stiffness) continue;
+      const Wide before = rest.squared_norm;
+      rest.project_off(penalised);
+      if (is_rounding(rest)) continue;
+      stiff = stiff || rest.squared_norm * square(kStiffShortening) < before;
+      (is_free ? free : penalised).push_back(std::move(rest));
+    }
+    if (!stiff) return;
+    std::erase(columns_, static_cast<Id>(design_.features()));
+    found.stiff.push_back(std::move(columns_));
+  }
+
+ private:
+  /// Evenly spaced entries, and each column's largest, which may outweigh all the others.
+  void sample_entries() {
+    const Index count = std::min(kSampledRows, std::ssize(entries_));
+    for (Index k = 0; k < count; ++k) sample_.push_back(entries_[k * std::ssize(entries_) / count]);
+    if (count == std::ssize(entries_)) return;
+    for (const double* values : values_) {
+      sample_.push_back(*std::max_element(entries_.begin(), entries_.end(), [&](Index a, Index b) {
+        return std::abs(values[a]) < std::abs(values[b]);
+      }));
+    }
+  }
+
+  [[nodiscard]] Combination sampled(std::size_t c) const {
+    Combination column{std::vector<Wide>(columns_.size()), {}};
+    column.multiples[c] = 1;
+    for (const Index k : sample_) column.values.push_back(values_[c][k]);
+    column.squared_norm = inner(column.values, column.values);
+    return column;
+  }
+
+  /// Whether the remainder is small beside its terms in norm, and in most rows, since one far row
+  /// can make any norm look small.
+  [[nodiscard]] bool is_rounding(const Combination& rest) const {
+    Wide squared_terms = 0;
+    std::size_t rounded_rows = 0;
+    for (std::size_t k = 0; k < sample_.size(); ++k) {
+      Wide terms = 0;
+      for (std::size_t c = 0; c < values_.size(); ++c)
+        terms += std::abs(rest.multiples[c] * values_[c][sample_[k]]);
+      squared_terms += terms * terms;
+      rounded_rows += std::abs(rest.values[k]) <= kRoundingRemainder * terms ? 1 : 0;
+    }
+    return rest.squared_norm <= square(kRoundingRemainder) * squared_terms &&
+           2 * rounded_rows >= sample_.size();
+  }
+
+  /// Adds the combination to the basis, if it is short on all rows and not just on the sample.
+  void change(std::size_t c, const Combination& rest, Basis& basis) const {
+    const double bytes =
+        array_bytes(length_) + static_cast<double>(sizeof(Basis::Change) * (2 + c));
+    if (bytes > design_.budget().left() / 2) return;  // the fit is still right, if it converges
+    design_.team().heed_alarm();
+    Basis::Change made{columns_[c], {}, {}, {design_.budget(), bytes, "a centred column"}};
+    for (std::size_t a = 0; a < c; ++a) {
+      made.anchors.push_back({columns_[a], static_cast<double>(rest.multiples[a])});
+    }
+    made.values.resize(length_);
+    design_.team().for_shares(length_, [&](Range own) {
+      for (Index k = own.begin; k < own.end; ++k) {
+        CompensatedSum sum{values_[c][k]};
+        for (std::size_t a = 0; a < c; ++a) {
+          if (made.anchors[a].multiple != 0)
+            sum.add_product(made.anchors[a].multiple, values_[a][k]);
+        }
+        made.values[k] = sum.value();
+      }
+    });
+    std::erase_if(made.anchors, [](const Basis::Anchor& anchor) { return anchor.multiple == 0; });
+    const auto squared_norm = [&](const double* values) {
+      return sum_terms(std::ssize(entries_), [&](Index k) { return square(values[entries_[k]]); });
+    };
+    if (squared_norm(made.values.data()) < squared_norm(values_[c]) / kWorthwhileShortening) {
+      basis.add(std::move(made));
+    }
+  }
+
+  const Design& design_;
+  std::vector<Id> columns_;
+  Index length_;
+  std::span<const Index> entries_;
+  std::vector<const double*> values_;
+  std::vector<Index> sample_;
+};
+
+std::vector<Index> weighted_entries(const Design& design, Id j, ConstSpan weights) {
+  std::vector<Index> entries;
+  entries.reserve(design.length(j));
+  design.with_columns([&](auto column) {
+    const auto source = column(j);
+    for (Index k = 0; k < source.size; ++k) {
+      if (weights.empty() || weights[source.rows[k]] > 0) entries.push_back(k);
+    }
+  });
+  return entries;
+}
+
+}  // namespace
+
+Collinearity find_collinearity(const Design& design, const Penalty& penalty, ConstSpan weights) {
+  Collinearity found;
+  if (design.value_kind() == ValueKind::ones) return found;  // one pattern means one column
+  const double weight = weights.empty() ? 1 : *std::max_element(weights.begin(), weights.end());
+  const auto is_free = [&](Id j) { return penalty.at(j) == 0; };
+  const auto is_heavy = [&](Id j) {
+    return weight * design.squared_norm(j) > kHeavyCurvature * penalty.at(j);
+  };
+  if (!design.has_intercept() && penalty.factors.empty() &&
+      weight * design.largest_squared_norm() <= kHeavyCurvature * penalty.l2) {
+    return found;
+  }
+  const Reservation held = design.reserve_vectors(1, 0);
+  for (std::vector<Id>& group : groups_with_one_pattern(design, is_heavy)) {
+    if (group.back() == design.features()) std::rotate(group.begin(), group.end() - 1, group.end());
+    std::stable_partition(group.begin(), group.end(), is_free);
+    const std::vector<Index> entries = weighted_entries(design, group.front(), weights);
+    if (entries.size() < 2) continue;
+    // The first column, which is the intercept or a level if there is one, leads every piece.
+    for (auto first = group.begin() + 1; first != group.end();) {
+      const auto end = first + std::min(kLargestPiece, group.end() - first);
+      std::vector<Id> columns{group.front()};
+      columns.insert(columns.end(), first, end);
+      const bool may_be_stiff = std::any_of(columns.begin(), columns.end(),
+                                            [&](Id j) { return !is_free(j) && is_heavy(j); });
+      Piece(design, std::move(columns), design.length(group.front()), entries)
+          .orthogonalise(penalty, may_be_stiff, found);
+      first = end;
+    }
+  }
+  return found;
+}
+
+}  // namespace aarbcd

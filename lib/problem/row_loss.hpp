@@ -1,0 +1,92 @@
+#pragma once
+
+#include <memory>
+
+#include "aarbcd/objective.hpp"
+#include "support/memory.hpp"
+#include "support/team.hpp"
+
+namespace aarbcd {
+
+/// Rows first, first + 1, ..., or rows ids[first], ids[first + 1], ... if there are ids.
+struct RowBatch {
+  /// A batch's few arrays stay in the first-level cache.
+  static constexpr Index kLargest = 512;
+
+  Index first;
+  Index size;
+  const Id* ids = nullptr;
+
+  [[nodiscard]] Index operator[](Index k) const {
+    return ids != nullptr ? ids[first + k] : first + k;
+  }
+};
+
+/// Calls visit(batch) on consecutive batches of a range.
+template <class Visit>
+void for_batches(Range range, const Visit& visit) {
+  for (Index first = range.begin; first < range.end; first += RowBatch::kLargest) {
+    visit(RowBatch{first, std::min(RowBatch::kLargest, range.end - first)});
+  }
+}
+
+/// What is known of each row beside its features.
+struct Observations {
+  ConstSpan labels = {};   ///< -1 or +1 under a classification loss
+  ConstSpan weights = {};  ///< empty for all 1
+  ConstSpan offsets = {};  ///< empty for all 0
+
+  [[nodiscard]] double weight(Index row) const { return weights.empty() ? 1 : weights[row]; }
+  [[nodiscard]] double offset(Index row) const { return offsets.empty() ? 0 : offsets[row]; }
+};
+
+struct LossTraits {
+  bool quadratic = false;    ///< phi'' is constant
+  bool nonnegative = false;  ///< every phi is at least 0, so the objective itself is a duality gap
+  bool of_residual = false;  ///< phi is given the residual t - y in place of t
+  bool may_recede = false;   ///< some row's phi can fall for ever, so there may be no minimiser
+};
+
+struct LossSums {
+  double value = 0;
+  double scale = 0;  ///< the part of the value that a tolerance is relative to
+};
+
+/// The weighted loss phi_j of each row's margin. One virtual call serves a batch of rows, and the
+/// arrays that go with a batch start at its first row.
+class RowLoss {
+ public:
+  virtual ~RowLoss() = default;
+
+  [[nodiscard]] const LossTraits& traits() const { return traits_; }
+
+  /// Writes phi' and phi'' and returns the sum of phi. Where phi'' can vanish although phi' does
+  /// not, `damping` in (0, 1] blends in a curvature that keeps a Newton step finite.
+  virtual LossSums evaluate(const Observations& data, RowBatch rows, const double* t,
+                            double damping, double* slope, double* curvature) const = 0;
+  /// Replaces each t by phi'(t).
+  virtual void slopes(const Observations& data, RowBatch rows, double* t) const = 0;
+  /// A bound on the row's phi'', which may be infinite.
+  [[nodiscard]] virtual double smoothness(const Observations& data, Index row) const = 0;
+  /// What the objective has in these rows beyond the sum of phi.
+  [[nodiscard]] virtual double constant(const Observations& data, Range rows) const = 0;
+  /// The sign of the direction in which the row's phi falls for ever; 0 if it rises in both, and
+  /// NaN if it is constant.
+  [[nodiscard]] virtual double escape(const Observations& data, Index row) const = 0;
+
+ protected:
+  explicit RowLoss(const LossTraits& traits) : traits_(traits) {}
+
+ private:
+  LossTraits traits_;
+};
+
+std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors);
+/// The function must outlive it.
+std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
+
+inline bool is_classification(Loss loss) {
+  return loss == Loss::logistic || loss == Loss::squared_hinge;
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,47 @@
+// What a built-in loss provides. docs/architecture.md says how to add one.
+#pragma once
+
+#include <concepts>
+
+#include "aarbcd/objective.hpp"
+
+namespace aarbcd {
+
+using Terms = RowFunction::Terms;
+
+/// at(y, t, damping) gives a value that is never negative, and its derivatives in t.
+/// kSmoothness bounds the curvature.
+template <class T>
+concept ScalarLoss = requires(const T loss, double y, double t, double damping) {
+  { loss.at(y, t, damping) } -> std::same_as<Terms>;
+  { T::kSmoothness } -> std::convertible_to<double>;
+};
+
+/// A loss that is called with the residual t - y in place of t, which keeps a small one's digits.
+template <class T>
+concept OfResidual = T::kOfResidual;
+
+/// A loss in which one wild row can outweigh all others without affecting the fit. scale(terms) is
+/// the part of its value that a tolerance is relative to.
+template <class T>
+concept HasOwnScale = requires(const Terms terms) {
+  { T::scale(terms) } -> std::same_as<double>;
+};
+
+/// Beyond this margin, a loss that ends linearly has less than 1e-13 of its curvature left.
+inline constexpr double kLinearBeyond = 30;
+
+/// A loss whose infimum may not be attained. escape(y) is the sign of the direction in t in which
+/// it falls for ever, or 0 if it rises in both.
+template <class T>
+concept MayRecede = requires(double y) {
+  { T::escape(y) } -> std::same_as<double>;
+};
+
+/// A loss whose value is measured from floor(y), the least that the contract's form can be.
+template <class T>
+concept HasFloor = requires(double y) {
+  { T::floor(y) } -> std::same_as<double>;
+};
+
+}  // namespace aarbcd

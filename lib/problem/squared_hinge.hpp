@@ -1,0 +1,19 @@
+#pragma once
+
+#include "problem/scalar_loss.hpp"
+
+namespace aarbcd {
+
+/// max(0, 1 - y t)^2, in which 1 - y t = -y (t - y)
+struct SquaredHinge {
+  static constexpr double kSmoothness = 2;
+  static constexpr bool kOfResidual = true;
+
+  static Terms at(double y, double residual, double /*damping*/) {
+    const double shortfall = -y * residual;
+    const double active = shortfall > 0 ? shortfall : 0;
+    return {active * active, -2 * y * active, shortfall > 0 ? 2.0 : 0.0};
+  }
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,181 @@
+#include "solve/engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "plan/blocks.hpp"
+#include "support/text.hpp"
+
+namespace aarbcd {
+namespace {
+
+// The caller keeps the weights, the offsets and the classes' signs by row, and a result by
+// variable.
+constexpr double kRowVectorsOfCallers = 3;
+
+/// The machine's memory also holds the caller's matrix; a limit that the caller gives is beside it.
+Reservation matrix_share(const Design& design, const Options& options) {
+  if (options.memory_limit > 0) return {};
+  // A matrix that is mapped from a file may be larger than the memory.
+  const double bytes = CscMatrix::bytes(design.nonzeros(), design.features());
+  return {design.budget(), std::min(bytes, design.budget().left() / 2), "the matrix"};
+}
+
+// With a penalty such a column is rightly as good as empty; without one it would be lost.
+void require_squarable_columns(const Problem& problem) {
+  constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
+  if (!problem.has_free_features()) return;
+  const Design& design = *problem.matrix;
+  design.with_columns([&](auto column) {
+    for (Index j = 0; j < design.features(); ++j) {
+      const std::span values(column(j).values, column(j).size);
+      if (design.squared_norm(j) < kLeastSquaredNorm && problem.is_free(j) &&
+          std::any_of(values.begin(), values.end(), [](double value) { return value != 0; })) {
+        throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
+      }
+    }
+  });
+}
+
+/// The intercept that puts a typical row's margin at 0: a median, so that it is exact for a
+/// constant label and ignores a wild one.
+double first_intercept(const Problem& problem) {
+  constexpr Index kSampledRows = 101;
+  const Index rows = problem.matrix->rows();
+  std::vector<double> sample;
+  for (Index row = 0; row < rows; ++row) {
+    if (problem.data.weight(row) == 0) continue;
+    sample.push_back(0 - problem.base(row));
+    row += rows / kSampledRows;
+  }
+  const auto middle = sample.begin() + std::ssize(sample) / 2;
+  std::nth_element(sample.begin(), middle, sample.end());
+  return sample.empty() ? 0 : *middle;
+}
+
+}  // namespace
+
+Engine::Engine(const CscView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
+               bool wide_vectors)
+    : context_(options),
+      budget_(options.memory_limit),
+      design_(matrix, options.intercept, Team(options.threads, wide_vectors, &context_.alarm),
+              budget_),
+      point_(design_),
+      held_(design_.reserve_vectors(kRowVectorsOfCallers,
+                                    2 + (options.penalty_factors.empty() ? 0 : 1))),
+      step_(design_.variables()),
+      loss_(loss ? std::move(loss) : make_loss(options, design_.team().wide())) {
+  if (design_.rows() == 0) throw Error("the matrix has no rows");
+  const Index factors = std::ssize(options.penalty_factors);
+  if (factors != 0 && factors != design_.features()) {
+    throw OptionError(concat("penalty_factors has ", factors,
+                             " values; it must have one for each of the ", design_.features(),
+                             " columns"));
+  }
+  check_given_blocks(design_, options);
+  held_by_matrix_ = matrix_share(design_, options);
+}
+
+Monitor Engine::start_run(Alarm::Clock::time_point time) {
+  context_.alarm.start(time);
+  was_halted_ = false;
+  return {context_.options, context_.alarm};
+}
+
+Problem Engine::problem(const Observations& data, double l2) const {
+  return {.matrix = &design_,
+          .data = data,
+          .loss = loss_.get(),
+          .penalty = {l2, design_.features(), options().penalty_factors}};
+}
+
+bool Engine::prepare(double l2, ConstSpan weights) {
+  if (prepared_l2_ && (l2 == 0 ? *prepared_l2_ == 0 : *prepared_l2_ > 0 && *prepared_l2_ <= l2)) {
+    return false;
+  }
+  plans_ = {};
+  prepared_l2_.reset();
+  stiff_.clear();
+  design_.set_basis({});
+  require_squarable_columns(problem({}, l2));
+  try {
+    Collinearity found = find_collinearity(design_, problem({}, l2).penalty, weights);
+    design_.set_basis(std::move(found.basis));
+    stiff_ = std::move(found.stiff);
+    prepared_l2_ = l2;
+  } catch (const Halted&) {
+    // The run will stop at once, and the next one prepares again.
+  }
+  return true;
+}
+
+void Engine::start(const Problem& problem, ConstSpan coefficients, double intercept) {
+  const Span w = point_.coefficients();
+  design_.team().for_each(design_.features(), [&](Index j) {
+    w[j] = coefficients.empty() || design_.length(j) == 0 ? 0 : coefficients[j];
+  });
+  if (design_.has_intercept())
+    w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
+  point_.start(problem);
+  if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
+}
+
+/// Drops the plans, and makes the next ones smaller. Returns false if they cannot be.
+bool Engine::shrink() {
+  plans_ = {};
+  if (budget_.economise()) return true;
+  if (design_.team().size() == 1) return false;
+  design_.use_one_thread();
+  return true;
+}
+
+Report Engine::report(Status status, const Verdict& verdict, const Monitor& monitor) const {
+  const Stepper* stepper = plans_.stepper.get();
+  return {.status = status,
+          .method = stepper != nullptr ? stepper->method() : std::string(name(options().method)),
+          .objective = point_.value() + constant_,
+          .gap = verdict.gap,
+          .epochs = static_cast<double>(monitor.epochs()),
+          .iterations = monitor.iterations(),
+          .exact_block_size = stepper != nullptr ? stepper->exact_block_size() : 0,
+          .seconds = monitor.seconds(),
+          .error_estimate = verdict.estimate};
+}
+
+// An exception may leave the plans half changed, so every one drops them.
+Report Engine::minimise(Monitor& monitor) {
+  constant_ = point_.problem().constant();
+  monitor.begin_problem(constant_);
+  if (!std::isfinite(point_.value())) {
+    throw Error(
+        "the objective overflows: rescale the labels, the weights, the offsets or the data");
+  }
+  // Once one problem has been cut short, the run's others get no pass at all.
+  if (was_halted_) return report(*context_.alarm.cause(), check_by_value(point_), monitor);
+  while (true) {
+    try {
+      point_.settle();
+      OuterLoop loop(point_, plans_, stiff_, context_, monitor, step_);
+      const Status status = loop.run();
+      Report done = report(status, loop.verdict(), monitor);
+      was_halted_ = status == Status::interrupted || status == Status::time_limit;
+      if (was_halted_ && plans_.stepper->shared_model() == nullptr) plans_ = {};
+      return done;
+    } catch (const Halted&) {
+      was_halted_ = true;
+      point_.refresh();
+      Report done =
+          report(*context_.alarm.cause(), check_at_slopes(point_, options().tol), monitor);
+      plans_ = {};
+      return done;
+    } catch (const BudgetError&) {
+      if (!shrink()) throw;
+    } catch (...) {
+      plans_ = {};
+      throw;
+    }
+  }
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "solve/outer_loop.hpp"
+#include "support/context.hpp"
+
+namespace aarbcd {
+
+/// Solves problems on one matrix, and keeps what it planned and factored for the next.
+class Engine {
+ public:
+  /// The options must be valid. `loss` replaces the one that they name.
+  Engine(const CscView& matrix, const Options& options, std::unique_ptr<RowLoss> loss = nullptr,
+         bool wide_vectors = true);
+
+  [[nodiscard]] const Options& options() const { return context_.options; }
+  [[nodiscard]] const Context& context() const { return context_; }
+  [[nodiscard]] const Design& design() const { return design_; }
+  [[nodiscard]] bool is_direct() const { return plans_.stepper && plans_.stepper->is_direct(); }
+  Point& point() { return point_; }
+
+  /// Starts the clock of a run, which may solve several problems.
+  Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
+  /// The options' problem on these rows, at this l2.
+  [[nodiscard]] Problem problem(const Observations& data, double l2) const;
+
+  /// Chooses the basis for problems with these weights, or fewer, and this l2 or more. It does
+  /// nothing if the present one will do, and otherwise returns true: the point must then be started
+  /// again.
+  bool prepare(double l2, ConstSpan weights);
+  /// Puts the point at the given features' coefficients, or at 0 if there are none.
+  void start(const Problem& problem, ConstSpan coefficients = {}, double intercept = 0);
+  /// Improves the point until it is certified or something stops the run.
+  Report minimise(Monitor& monitor);
+
+ private:
+  bool shrink();
+  [[nodiscard]] Report report(Status status, const Verdict& verdict, const Monitor& monitor) const;
+
+  Context context_;
+  MemoryBudget budget_;
+  Reservation held_by_matrix_;
+  Design design_;
+  Point point_;
+  Reservation held_;
+  Buffer<double> step_;
+  std::unique_ptr<RowLoss> loss_;
+  std::optional<double> prepared_l2_;
+  ColumnGroups stiff_;
+  Plans plans_;
+  double constant_ = 0;
+  bool was_halted_ = false;
+};
+
+}  // namespace aarbcd

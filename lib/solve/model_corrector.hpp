@@ -1,0 +1,45 @@
+#pragma once
+
+#include "certificate/certificate.hpp"
+#include "quadratic/planned_model.hpp"
+
+namespace aarbcd {
+
+/// Corrects the certificate's dual point with the quadratic model at a point. Its passes count as
+/// epochs, but not as iterations. Once the epochs are spent it lends its factor, and nothing more.
+class ModelCorrector final : public Corrector {
+ public:
+  ModelCorrector(const Point& point, PlannedModel& model, Monitor& monitor)
+      : point_(point), model_(model), monitor_(monitor) {}
+
+  ExactBlock& exact_block() override {
+    model_.move_to(point_.curvature(), point_.problem().penalty, false);
+    return model_.exact_block();
+  }
+
+  bool correct(ConstSpan residual, double negligible, double noise, Span step) override {
+    // Newton's model is off by about the size of the correction, so solving it further gains
+    // nothing.
+    constexpr double kModelReduction = 1e-8;
+    if (monitor_.stop()) return false;
+    const Goal goal{.tol = negligible / std::abs(point_.value()),
+                    .reduction = point_.problem().traits().quadratic ? 0 : kModelReduction,
+                    .least_eigenvalue = kLeastCoveredEigenvalue};
+    model_.solve(residual,
+                 {.goal = goal,
+                  .value = point_.value(),
+                  .is_objective = false,
+                  .monitor = monitor_,
+                  .noise = std::max(noise, kLeastCoveredEigenvalue * negligible),
+                  .counts_iterations = false},
+                 step);
+    return true;
+  }
+
+ private:
+  const Point& point_;
+  PlannedModel& model_;
+  Monitor& monitor_;
+};
+
+}  // namespace aarbcd

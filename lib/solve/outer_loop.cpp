@@ -1,0 +1,119 @@
+#include "solve/outer_loop.hpp"
+
+#include <cmath>
+
+#include "solve/model_corrector.hpp"
+#include "solve/steppers.hpp"
+
+namespace aarbcd {
+namespace {
+
+// The stepper aims a little below `tol`, since its own measure of the gap is not the certificate's.
+constexpr double kFirstAim = 0.9;
+// Where that let it stop too early, it aims lower by this factor.
+constexpr double kLowerAim = 4;
+
+}  // namespace
+
+OuterLoop::OuterLoop(Point& point, Plans& plans, const ColumnGroups& stiff, const Context& context,
+                     Monitor& monitor, Span step)
+    : point_(point),
+      plans_(plans),
+      stiff_(stiff),
+      context_(context),
+      monitor_(monitor),
+      step_(step),
+      tol_(context.options.tol),
+      aim_(kFirstAim * tol_),
+      has_free_features_(point.problem().has_free_features()),
+      rays_(point, context) {}
+
+void OuterLoop::check_quickly() {
+  verdict_ = check_at_slopes(point_, tol_);
+  if (verdict_.converged && point_.refresh()) verdict_ = check_at_slopes(point_, tol_);
+}
+
+// The quick check cannot pass with free features, nor where rounding swamps it, which idling shows.
+// Without any penalty the coefficients are as loose as the root of the error, so the run goes on to
+// tol^2, and a factor refines them for as long as that works.
+bool OuterLoop::is_costly_check_due() const {
+  if (progress_.is_idle()) return true;
+  if (!has_free_features_ || verdict_.penalised_terms > tol_ * point_.scale()) return false;
+  const Stepper& stepper = *plans_.stepper;
+  const bool unpenalised = !point_.problem().has_penalised_features();
+  if (unpenalised && stepper.is_direct() && progress_.is_converging_fast()) return false;
+  const double settled = (unpenalised ? tol_ * tol_ : tol_) * point_.scale();
+  return progress_.is_check_due(stepper.needs_search() ? settled : kInfinity) &&
+         monitor_.epochs() > 0;
+}
+
+void OuterLoop::check_thoroughly() {
+  point_.refresh();
+  point_.drop_damping();
+  PlannedModel* model = plans_.stepper->shared_model();
+  if (model == nullptr) {
+    if (!plans_.for_certificate) {
+      PlanRequest request = automatic_request(true);
+      request.stiff = stiff_;
+      plans_.for_certificate = std::make_unique<PlannedModel>(point_.design(), std::move(request),
+                                                              PlannedModel::Growth::any, context_);
+    }
+    model = plans_.for_certificate.get();
+  }
+  ModelCorrector corrector(point_, *model, monitor_);
+  verdict_ = check_with_correction(point_, tol_, corrector, step_);
+}
+
+Move OuterLoop::move_along_step(bool search) {
+  const Move move = point_.advance(step_, search);
+  point_.settle();
+  check_quickly();
+  return move;
+}
+
+std::optional<Status> OuterLoop::round() {
+  if (verdict_.converged) return Status::converged;
+  if (const auto stop = monitor_.stop()) return stop;
+  Stepper& stepper = *plans_.stepper;
+  double gain = 0;
+  if (!rays_.found() && is_costly_check_due()) {
+    check_thoroughly();
+    if (verdict_.converged) return Status::converged;
+    if (progress_.is_stalled()) return Status::stalled;
+    progress_.note_failed_check();
+    // The correction is a step too, but a method that is under study must find its own.
+    if (stepper.shared_model() != nullptr) gain = move_along_step(true).gain;
+    if (verdict_.converged) return Status::converged;
+    if (const auto stop = monitor_.stop()) return stop;
+  }
+
+  stepper.find_step(point_, aim_, monitor_, step_);
+  Move move = move_along_step(stepper.needs_search());
+  move.gain += gain;
+  progress_.record(point_, move, verdict_);
+  if (!stepper.needs_search() && move.gain <= tol_ * point_.scale()) aim_ /= kLowerAim;
+  if (rays_.ends_run(point_, move, tol_, monitor_)) return Status::no_minimiser;
+  return std::nullopt;
+}
+
+// A proof that there is a minimiser comes with a gap. Without one, a ray may still be there to
+// find.
+Status OuterLoop::conclude(Status status) {
+  if (point_.refresh()) check_quickly();
+  if (status == Status::epoch_limit && has_free_features_ && !verdict_.converged)
+    check_thoroughly();
+  const bool ran_its_course = status == Status::converged || status == Status::stalled;
+  if (ran_its_course || status == Status::epoch_limit) rays_.look_once_more(point_);
+  if (rays_.found() && status != Status::interrupted) return Status::no_minimiser;
+  return verdict_.converged ? Status::converged : status;
+}
+
+Status OuterLoop::run() {
+  check_quickly();
+  if (!plans_.stepper) plans_.stepper = make_stepper(point_, stiff_, context_);
+  std::optional<Status> end;
+  while (!end) end = round();
+  return conclude(*end);
+}
+
+}  // namespace aarbcd

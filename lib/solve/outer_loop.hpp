@@ -1,0 +1,53 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "solve/progress_watch.hpp"
+#include "solve/ray_search.hpp"
+#include "solve/stepper.hpp"
+
+namespace aarbcd {
+
+/// What an engine has planned and factored, and keeps for its next problem.
+struct Plans {
+  std::unique_ptr<Stepper> stepper;
+  std::unique_ptr<PlannedModel> for_certificate;  ///< where the stepper has no model to share
+};
+
+/// One run on one problem: it alternates between the stepper and the certificate.
+class OuterLoop {
+ public:
+  /// The arguments must outlive it. `step` is scratch space, as long as the coefficients.
+  OuterLoop(Point& point, Plans& plans, const ColumnGroups& stiff, const Context& context,
+            Monitor& monitor, Span step);
+
+  /// Improves the settled point until it is certified or something stops the run. After an
+  /// exception the point is still valid, and once the plans are dropped the loop can be run again.
+  Status run();
+  /// Of the point as it stands.
+  [[nodiscard]] const Verdict& verdict() const { return verdict_; }
+
+ private:
+  std::optional<Status> round();
+  void check_quickly();
+  [[nodiscard]] bool is_costly_check_due() const;
+  void check_thoroughly();
+  Move move_along_step(bool search);
+  Status conclude(Status status);
+
+  Point& point_;
+  Plans& plans_;
+  const ColumnGroups& stiff_;
+  const Context& context_;
+  Monitor& monitor_;
+  Span step_;
+  double tol_;
+  double aim_;  // what the stepper is asked for
+  bool has_free_features_;
+  Verdict verdict_;
+  ProgressWatch progress_;
+  RaySearch rays_;
+};
+
+}  // namespace aarbcd

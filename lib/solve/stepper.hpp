@@ -1,0 +1,45 @@
+#pragma once
+
+#include <string>
+
+#include "problem/point.hpp"
+#include "quadratic/planned_model.hpp"
+#include "support/monitor.hpp"
+
+namespace aarbcd {
+
+/// A way to improve a point. The engine alternates between a stepper and the certificate.
+class Stepper {
+ public:
+  virtual ~Stepper() = default;
+
+  /// Writes a step from the settled point, aiming at an error of `tol` times the point's scale.
+  /// It spends at least one epoch.
+  virtual void find_step(const Point& point, double tol, Monitor& monitor, Span step) = 0;
+  /// Whether the step comes from a model of the objective, so that its length must be searched.
+  [[nodiscard]] virtual bool needs_search() const = 0;
+  /// Whether a step solves for every variable at once, so that one more is cheap.
+  [[nodiscard]] virtual bool is_direct() const = 0;
+  /// Its model, if the certificate may solve with it too, and the corrections may be taken as
+  /// steps.
+  virtual PlannedModel* shared_model() { return nullptr; }
+
+  /// What has really run.
+  [[nodiscard]] virtual std::string method() const = 0;
+  [[nodiscard]] virtual Index exact_block_size() const = 0;
+};
+
+/// The name of a run in which one factor solved for every variable.
+inline std::string direct_method(const LossTraits& loss) {
+  return loss.quadratic ? "cholesky" : "newton";
+}
+
+/// The goal of a block method. Free columns get no gap from it, so it aims to explain all but `tol`
+/// of the residual's norm; the certificate then says whether that was enough.
+inline Goal block_method_goal(const Point& point, double tol) {
+  const double share = point.value() != 0 ? point.scale() / std::abs(point.value()) : 1;
+  return {.tol = tol * share,
+          .least_eigenvalue = point.problem().has_free_features() ? tol : kInfinity};
+}
+
+}  // namespace aarbcd

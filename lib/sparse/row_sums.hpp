@@ -1,0 +1,91 @@
+// Every sum over the rows of a problem is finished in this file, in an order that depends on the
+// thread count alone. Code elsewhere supplies the terms.
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include "sparse/csc_matrix.hpp"
+#include "support/memory.hpp"
+#include "support/team.hpp"
+
+namespace aarbcd {
+
+class RowSums {
+ public:
+  RowSums(const Team& team, Index rows) : team_(team), rows_(rows) {}
+
+  /// Several sums at once: kernel(range) returns the Sums over a range of rows.
+  template <class Kernel>
+  auto scalars(const Kernel& kernel) const {
+    return team_.sum_shares(rows_, kernel);
+  }
+
+  /// The sum of term(row).
+  template <class Term>
+  double sum(const Term& term) const {
+    return team_.sum(rows_, term);
+  }
+
+  /// The number of rows where holds(row).
+  template <class Test>
+  Index count(const Test& holds) const {
+    return static_cast<Index>(sum([&](Index row) { return holds(row) ? 1.0 : 0.0; }));
+  }
+
+  /// out[j] = total(j), a sum over the rows of column j. Part p takes columns splits[p] onwards.
+  template <class Cell, class Total>
+  void per_column(std::span<const Index> splits, std::span<Cell> out, const Total& total) const {
+    team_.run([&](int part) {
+      vectorised(team_.wide(), [&] {
+        for (Index j = splits[part]; j < splits[part + 1]; ++j) out[j] = total(j);
+      });
+    });
+  }
+
+  /// A sparse matrix of sums over rows, whose column c is column c / parts of piece c % parts.
+  [[nodiscard]] CscMatrix sparse_columns(const std::vector<CscMatrix>& pieces, Index columns) const;
+
+ private:
+  const Team& team_;
+  Index rows_;
+};
+
+/// One vector for each thread to add its rows' share of a product into.
+class PartialSums {
+ public:
+  PartialSums(const Team& team, Index size, const MemoryBudget& budget);
+
+  /// Zeroes a range of the part's vector and returns the whole vector.
+  double* start(int part, Range range) {
+    std::fill_n(parts_[part].data() + range.begin, range.size(), 0.0);
+    return parts_[part].data();
+  }
+
+  /// Adds up the parts over a range and returns the vector that holds the totals.
+  double* total(Range range) {
+    double* first = parts_[0].data();
+    for (std::size_t part = 1; part < parts_.size(); ++part) {
+      add_scaled(range.size(), 1, parts_[part].data() + range.begin, first + range.begin);
+    }
+    return first;
+  }
+
+  /// Runs add(part, vector) on every thread, and returns the totals over the range.
+  template <class Add>
+  double* collect(Range range, Index work, const Add& add) {
+    team_.run([&](int part) { add(part, start(part, range)); }, work);
+    team_.for_shares(range.size(), [&](Range own) {
+      total({range.begin + own.begin, range.begin + own.end});
+    });
+    return parts_[0].data();
+  }
+
+ private:
+  Reservation held_;
+  Team team_;
+  std::vector<Buffer<double>> parts_;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <optional>
+#include <thread>
+
+#include "aarbcd/fit.hpp"
+
+namespace aarbcd {
+
+/// Thrown out of work that has no partial result, once the alarm has rung.
+struct Halted {};
+
+/// A run's clock. It rings at the time limit or when the caller asks to stop, and stays rung.
+class Alarm {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  /// The options must outlive it.
+  explicit Alarm(const Options& options) : options_(options) { start(Clock::now()); }
+
+  /// Starts a run on this thread, the only one that will call the caller back.
+  void start(Clock::time_point time) {
+    start_ = time;
+    caller_ = std::this_thread::get_id();
+    asked_at_ = 0;
+    interrupted_ = false;
+  }
+  void interrupt() { interrupted_ = true; }
+
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(Clock::now() - start_).count();
+  }
+
+  /// Why it has rung, if it has. Any thread may ask.
+  [[nodiscard]] std::optional<Status> cause() const {
+    const double now = seconds();
+    if (std::this_thread::get_id() == caller_ && options_.keep_going && !interrupted_ &&
+        now >= asked_at_ + kSecondsBetweenQuestions) {
+      asked_at_ = now;
+      interrupted_ = !options_.keep_going();
+    }
+    if (interrupted_) return Status::interrupted;
+    if (now >= options_.max_seconds) return Status::time_limit;
+    return std::nullopt;
+  }
+
+ private:
+  /// Soon enough for a person, and rare enough for a callback that must take a lock.
+  static constexpr double kSecondsBetweenQuestions = 0.2;
+
+  const Options& options_;
+  Clock::time_point start_;
+  std::thread::id caller_;
+  mutable double asked_at_ = 0;
+  mutable std::atomic<bool> interrupted_ = false;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,63 @@
+// AARBCD_PROBLEMS=N draws more problems, and AARBCD_FIRST_PROBLEM=K starts at another.
+#include <cstdlib>
+
+#include "certificate/raw_problem.hpp"
+#include "support/extended.hpp"
+
+namespace aarbcd::test {
+namespace {
+
+Index setting(const char* name, Index usual) {
+  const char* text = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): no thread sets any
+  return text != nullptr ? std::stol(text) : usual;
+}
+
+TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
+  const Index count = setting("AARBCD_PROBLEMS", 400);
+  const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
+  std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
+  for (Index seed = first; seed < first + count; ++seed) {
+    const RawProblem raw(seed);
+    const Result result = raw.problem.fit(raw.options);
+    const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
+    const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
+                                     raw.story, name(result.status), " after ", result.epochs);
+    INFO(story);
+    ++tally[std::string(name(result.status))];
+    if (raw.has_minimiser) CHECK(result.status != Status::no_minimiser);
+    if (!raw.has_minimiser && result.status == Status::no_minimiser) continue;
+
+    const Standing truth = standing_of(raw.problem, raw.options, result.model);
+    INFO("error ", truth.error, ", scale ", truth.scale, ", rounding ", truth.rounding);
+    const double uncertain = 1e-15 * truth.scale + 1e-40;
+    const double allowed =
+        raw.options.tol * (truth.scale + truth.error) + truth.rounding + uncertain;
+    const bool is_false = result.status == Status::converged && truth.error > allowed;
+    tally["false converged"] += is_false ? 1 : 0;
+    CHECK_FALSE(is_false);
+    if (std::isnan(result.gap)) {
+      CHECK(result.error_estimate + truth.rounding + uncertain >= truth.error);
+    } else {
+      CHECK(result.gap + uncertain >= truth.error);
+      CHECK(result.error_estimate == result.gap);
+      tally["converged with a gap"] += result.status == Status::converged ? 1 : 0;
+    }
+    if (result.status != Status::converged && !cut_short) {
+      // A stop is needless if doubles can hold the minimiser to within the tolerance.
+      const bool needless = truth.rounding <= raw.options.tol * truth.scale;
+      ++tally[needless ? "needless stops" : "stops that rounding forces"];
+      if (needless) MESSAGE("needless stop");
+    }
+    if (!raw.has_minimiser && result.status == Status::converged) {
+      ++tally["converged to an infimum"];
+      MESSAGE("no ray was found");
+    }
+  }
+  std::string summary = concat(count, " problems");
+  for (const auto& [what, times] : tally) summary += concat("; ", what, " ", times);
+  MESSAGE(summary);
+  CHECK(100 * tally["needless stops"] < std::max<Index>(count, 1000));  // a small sample varies
+}
+
+}  // namespace
+}  // namespace aarbcd::test

@@ -1,0 +1,168 @@
+// Seeded problems with the faults of raw data, alone and together.
+#pragma once
+
+#include <random>
+#include <string>
+
+#include "support/dense.hpp"
+#include "support/text.hpp"
+
+namespace aarbcd::test {
+
+/// The labels follow well-conditioned columns, which are then spoiled. Unless it is made separable,
+/// the problem has a minimiser: its first rows come in pairs that span the rest and disagree.
+class RawProblem {
+ public:
+  explicit RawProblem(std::uint64_t seed) : random_(seed) {
+    options.loss = kLosses[seed % kLosses.size()];
+    columns_ = 1 + below(6);
+    pairs_ = 2 * columns_ + 4;
+    rows_ = 2 * pairs_ + 10 + below(50);
+    problem.x = random_matrix(rows_, columns_, 1, random_());
+    for (Index i = 0; i < 2 * pairs_; i += 2) problem.x.row(i + 1) = problem.x.row(i);
+    draw_labels();
+    for (Index j = 0; j < columns_;) j += spoil_columns(j);
+    if (chance(0.3)) problem.x.col(below(columns_)) *= noted("scale", power(-8, 8));
+    draw_outlier();
+    draw_weights();
+    draw_options();
+  }
+
+  DenseProblem problem;
+  Options options;
+  bool has_minimiser = true;
+  std::string story;
+
+ private:
+  double uniform() { return std::uniform_real_distribution<double>()(random_); }
+  bool chance(double p) { return uniform() < p; }
+  Index below(Index bound) { return static_cast<Index>(random_() % bound); }
+  double power(double low, double high) { return std::pow(10, low + (high - low) * uniform()); }
+  double noted(const char* what, double size) {
+    story += concat(what, " ", size, "; ");
+    return size;
+  }
+  [[nodiscard]] bool is_regression() const {
+    return options.loss == Loss::squared || options.loss == Loss::huber;
+  }
+  Index unpaired_row() { return 2 * pairs_ + below(rows_ - 2 * pairs_); }
+
+  void draw_labels() {
+    Vector t = problem.x * random_matrix(columns_, 1, 1, random_()) / std::sqrt(columns_);
+    if (chance(0.2)) {
+      const Vector offsets =
+          random_matrix(rows_, 1, 1, random_()).array() + noted("offsets", 8 * uniform() - 4);
+      problem.offsets.assign(offsets.begin(), offsets.end());
+      t += (offsets.array() - offsets.mean()).matrix();
+    }
+    const Vector noise = random_matrix(rows_, 1, 1, random_());
+    const double spread =
+        is_regression() && chance(0.15) ? noted("noise", chance(0.5) ? 0 : power(-12, -3)) : 1;
+    const double level = is_regression() && chance(0.2) ? noted("label level", power(0, 12)) : 0;
+    const double rate =
+        options.loss == Loss::poisson && chance(0.2) ? noted("rate", power(0, 9)) : 1;
+    if (is_regression() && chance(0.04)) t.setConstant(noted("constant", 1.0 / 3));
+    for (Index i = 0; i < rows_; ++i) {
+      const bool paired = i < 2 * pairs_;
+      if (is_regression()) {
+        problem.y.push_back(level + t[i] + spread * noise[i]);
+      } else if (options.loss == Loss::poisson) {
+        const auto count = std::poisson_distribution<long>(rate * std::exp(t[i]))(random_);
+        problem.y.push_back(static_cast<double>(count + (paired ? 1 : 0)));
+      } else {
+        problem.y.push_back((paired ? i % 2 == 0 : t[i] + noise[i] > 0) ? 1 : -1);
+      }
+    }
+  }
+
+  /// Spoils some columns from j on, and returns how many. No column gets two of these faults, which
+  /// would leave its information below the last digit of its values.
+  Index spoil_columns(Index j) {
+    auto column = problem.x.col(j);
+    const Index kind = below(columns_ - j > 2 ? 7 : (columns_ - j > 1 ? 6 : 2));
+    const Index other = j + 1;
+    if (kind == 1 || kind == 2) column.array() += noted("shift", power(1, 11));
+    if (kind == 3) column = problem.x.col(other) + noted("twin", power(-9, -1)) * column;
+    if (kind == 4 || kind == 5) {
+      // A stamp on some rows, beside a flag for those rows or for the others.
+      const double start = noted(kind == 4 ? "stamp and level" : "stamp and flag", power(2, 9));
+      for (Index i = 0; i < rows_; ++i) {
+        const bool present = (i / 2 + j / 2) % 4 != 0;
+        column[i] = present ? column[i] + start : 0;
+        problem.x(i, other) = present == (kind == 4) ? 1 : 0;
+      }
+    }
+    if (kind == 6) {
+      const double base = noted("cubic", std::round(power(1, 3.5)));
+      column = (10 * column / column.cwiseAbs().maxCoeff()).array().round() + base;
+      problem.x.col(other) = column.array().square();
+      problem.x.col(j + 2) = column.array().cube();
+    }
+    return kind < 3 ? 1 : (kind < 6 ? 2 : 3);
+  }
+
+  void draw_outlier() {
+    const Index row = unpaired_row();
+    if (chance(0.15)) {
+      const Index j = below(columns_);
+      problem.x(row, j) += noted("far value", (chance(0.5) ? 1 : -1) * power(3, 13)) *
+                           (problem.x.col(j).maxCoeff() - problem.x.col(j).minCoeff());
+    } else if (chance(0.03)) {
+      problem.x.row(row).setConstant(noted("far row", power(3, 12)));
+    } else if (chance(0.2) && (is_regression() || options.loss == Loss::poisson)) {
+      problem.y[row] =
+          noted("wild label", std::round(power(3, options.loss == Loss::huber ? 18 : 10)));
+    } else if (chance(0.1) && (options.loss == Loss::logistic || options.loss == Loss::poisson)) {
+      separate(row);
+    }
+  }
+
+  /// Two further columns that differ only on some rows whose loss can fall for ever.
+  void separate(Index row) {
+    problem.x.conservativeResize(rows_, columns_ + 2);
+    for (Index i = 0; i < rows_; ++i) {
+      const double shared = std::round(8 * uniform());
+      const bool separated = i == row || (i >= 2 * pairs_ && chance(0.1));
+      if (separated) problem.y[i] = options.loss == Loss::poisson ? 0 : -1;
+      problem.x(i, columns_) = shared;
+      problem.x(i, columns_ + 1) = shared + (separated ? std::ceil(4 * uniform()) : 0);
+    }
+    has_minimiser = false;
+    story += "separated; ";
+  }
+
+  void draw_weights() {
+    if (!chance(0.3)) return;
+    const Index kind = below(3);
+    const double top =
+        noted(kind == 0 ? "weights" : (kind == 1 ? "spread weights" : "one weight"), power(0, 12));
+    for (Index i = 0; i < rows_; ++i) {
+      problem.weights.push_back(kind == 0 ? top * (0.1 + uniform())
+                                          : (kind == 1 ? std::pow(top, uniform()) : 1));
+    }
+    if (kind == 2) problem.weights[below(rows_)] = top;
+    if (has_minimiser && chance(0.3)) problem.weights[unpaired_row()] = noted("a weight of", 0);
+  }
+
+  void draw_options() {
+    options.threads = 1;
+    options.l2 = noted("l2", !has_minimiser || chance(0.4) ? 0 : (chance(0.5) ? 1 : power(-6, 2)));
+    options.intercept = noted("intercept", chance(0.85) ? 1 : 0) > 0;
+    if (chance(0.2)) options.huber_delta = noted("delta", power(-2, 1));
+    for (Index j = 0, some = chance(0.2) ? 1 : 0; some > 0 && j < problem.x.cols(); ++j) {
+      options.penalty_factors.push_back(noted("factor", chance(0.4) ? 0 : power(-2, 2)));
+    }
+    if (chance(0.2))
+      options.exact_block =
+          counting(0, static_cast<Index>(noted("exact", static_cast<double>(below(columns_)))));
+    if (chance(0.1))
+      options.max_epochs = static_cast<Index>(noted("max_epochs", static_cast<double>(below(6))));
+  }
+
+  std::mt19937_64 random_;
+  Index columns_;
+  Index pairs_;
+  Index rows_;
+};
+
+}  // namespace aarbcd::test

@@ -1,0 +1,101 @@
+#include "problem/logistic.hpp"
+#include "problem/penalty.hpp"
+#include "problem/row_loss.hpp"
+#include "support/dense.hpp"
+
+namespace aarbcd::test {
+namespace {
+
+Terms terms_of(const Options& options, double y, double t) {
+  const auto loss = make_loss(options, true);
+  const Observations data{{&y, 1}};
+  if (loss->traits().of_residual) t -= y;
+  Terms terms{};
+  terms.value = loss->evaluate(data, {0, 1}, &t, 0, &terms.slope, &terms.curvature).value +
+                loss->constant(data, {0, 1});
+  loss->slopes(data, {0, 1}, &t);
+  CHECK(t == doctest::Approx(terms.slope).epsilon(1e-14));
+  return terms;
+}
+
+template <class Check>
+void for_samples(const Check& check) {
+  for (const Loss loss : kLosses) {
+    const Options options{.loss = loss, .huber_delta = 0.7};
+    const DenseProblem problem = random_problem(loss, 200, 1, 1, 1);
+    for (Index i = 0; i < 200; ++i) {
+      INFO(name(loss), " at y ", problem.y[i], ", t ", 3 * problem.x(i, 0));
+      check(options, problem.y[i], 3 * problem.x(i, 0));
+    }
+  }
+}
+
+TEST_CASE("values follow the contract, and derivatives their finite differences") {
+  for_samples([](const Options& options, double y, double t) {
+    constexpr double kStep = 1e-6;
+    const Terms here = terms_of(options, y, t);
+    const Terms above = terms_of(options, y, t + kStep);
+    const Terms below = terms_of(options, y, t - kStep);
+    CHECK(here.value == doctest::Approx(plain_loss(options, y, t)).epsilon(1e-13));
+    CHECK(here.slope == doctest::Approx((above.value - below.value) / (2 * kStep)).epsilon(1e-7));
+    CHECK(here.curvature ==
+          doctest::Approx((above.slope - below.slope) / (2 * kStep)).epsilon(1e-7));
+    CHECK(here.curvature <= make_loss(options, true)->smoothness({}, 0));
+  });
+}
+
+TEST_CASE("Fenchel's inequality holds, and is tight at the slope, as the duality gap assumes") {
+  for_samples([](const Options& options, double y, double t) {
+    const Terms here = terms_of(options, y, t);
+    CHECK(here.value + conjugate(options, y, here.slope) ==
+          doctest::Approx(here.slope * t).epsilon(1e-11));
+    for (const double other : {-4.0, -0.3, 0.2, 2.5}) {
+      const double slope = terms_of(options, y, other).slope;
+      CHECK(here.value + conjugate(options, y, slope) >= slope * t - 1e-11);
+    }
+  });
+}
+
+TEST_CASE("a penalty's prox, conjugate and gap match a search over a grid") {
+  const ColumnPenalty penalty{0.7};
+  const double v = 1.3;
+  const double s = -0.9;
+  double prox = 0;
+  double conjugate = 0;
+  const auto distance = [&](double w) { return penalty.value(w) + 2 * (w - v) * (w - v) / 2; };
+  for (int k = -30000; k <= 30000; ++k) {
+    const double w = k * 1e-4;
+    if (distance(w) < distance(prox)) prox = w;
+    conjugate = std::max(conjugate, s * w - penalty.value(w));
+  }
+  CHECK(penalty.prox(v, 2) == doctest::Approx(prox).epsilon(1e-4));
+  CHECK(penalty.conjugate(s) == doctest::Approx(conjugate).epsilon(1e-7));
+  CHECK(penalty.gap(0.7 * v - s) ==
+        doctest::Approx(penalty.value(v) + conjugate - s * v).epsilon(1e-7));
+  CHECK(ColumnPenalty{}.prox(v, 2) == v);
+  CHECK(ColumnPenalty{}.conjugate(0) == 0);
+  CHECK(ColumnPenalty{}.conjugate(s) == kInfinity);
+}
+
+TEST_CASE("extreme margins give the limits, and never NaN") {
+  const Options logistic{.loss = Loss::logistic};
+  for (const double t : {800.0, 1e10, 1e150}) {
+    CHECK(terms_of(logistic, 1, t).value == 0);
+    CHECK(terms_of(logistic, 1, -t).value == t);
+    CHECK(terms_of(logistic, -1, t).slope == 1);
+    CHECK(terms_of({.loss = Loss::huber}, 0, -t).slope == -1);
+    CHECK(terms_of({.loss = Loss::squared_hinge}, 1, t).value == 0);
+    CHECK(terms_of({.loss = Loss::poisson}, 2, -t).value == doctest::Approx(2 * t));
+  }
+}
+
+TEST_CASE("the vectorisable exp and log1p are accurate to rounding") {
+  for (int k = 0; k < 2400; ++k) {
+    const double x = 1e-8 * std::pow(1.0104, k);
+    REQUIRE(std::abs(exp_of_negative(x) / std::exp(-x) - 1) < 5e-16);
+    REQUIRE(std::abs(log1p_of_fraction(std::exp(-x)) / std::log1p(std::exp(-x)) - 1) < 7e-16);
+  }
+}
+
+}  // namespace
+}  // namespace aarbcd::test
