@@ -37,6 +37,7 @@ Figures time_path(const Dataset& data, const Settings& settings, Options options
 Figures measure(const Dataset& data, const Settings& settings) {
   Options options = settings.options();
   options.method = from_name<Method>("method", settings.text("method", "auto"));
+  options.form = from_name<Form>("form", settings.text("form", "auto"));
   if (settings.has("exact")) {
     options.exact_block.emplace(settings.number("exact", 0));
     std::iota(options.exact_block->begin(), options.exact_block->end(), 0);
@@ -63,6 +64,8 @@ Figures measure(const Dataset& data, const Settings& settings) {
           {"epochs", result.epochs},
           {"iterations", static_cast<double>(result.iterations)},
           {"exact_block_size", static_cast<double>(result.exact_block_size)},
+          {"dual", result.form == Form::dual ? 1 : 0},
+          {"factored", result.method == "cholesky" || result.method == "newton" ? 1 : 0},
           {"converged", result.status == Status::converged ? 1 : 0},
           {"nonzeros", static_cast<double>(data.values.size())},
           {"peak_bytes", 1024.0 * static_cast<double>(usage.ru_maxrss)}};

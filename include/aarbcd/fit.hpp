@@ -36,6 +36,7 @@ struct Report {
   double seconds = 0;
   /// The gap where there is one; otherwise an estimate of objective - optimum that errs high.
   double error_estimate = 0;
+  Form form = Form::primal;  ///< the one that `method` ran in
 };
 
 struct Result : Report {

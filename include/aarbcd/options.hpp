@@ -12,7 +12,7 @@
 
 namespace aarbcd {
 
-enum class Loss { squared, logistic, squared_hinge, huber, poisson };
+enum class Loss { squared, logistic, squared_hinge, huber, poisson, hinge };
 
 /// docs/methods.md describes each one.
 enum class Method {
@@ -28,6 +28,14 @@ enum class Method {
   nu_acdm,
   apcg,
   abcgd
+};
+
+/// Whether the coordinates are the columns or the rows.
+enum class Form {
+  automatic,  ///< by the data for Method::automatic; otherwise the primal, unless the loss is the
+              ///< hinge
+  primal,
+  dual  ///< AAR-BCD or AR-BCD, on the squared, logistic and both hinge losses
 };
 
 enum class Sampling {
@@ -101,6 +109,7 @@ struct Options {
   /// Called on the calling thread about five times a second, also during set-up and within an
   /// epoch. Return false to stop.
   std::function<bool()> keep_going = {};
+  Form form = Form::automatic;
 };
 
 /// Throws OptionError, naming the field, its value and the rule. Every fit calls it.

@@ -64,6 +64,23 @@ Verdict check_by_value(const Point& point) {
   return verdict_from(point, kInfinity, kInfinity, -1);
 }
 
+Verdict verdict_on_gap(const Point& point, double gap, double tol) {
+  if (std::isnan(gap) || point.problem().has_free_features()) gap = kInfinity;
+  return verdict_from(point, gap + rounding_allowance(point), kInfinity, tol * point.scale());
+}
+
+// The roots are taken apart where they can be, since the quotient may overflow.
+double penalised_norm(const Problem& problem) {
+  const Design& design = *problem.matrix;
+  const Penalty& penalty = problem.penalty;
+  if (penalty.factors.empty() && penalty.l2 > 0) {
+    return std::sqrt(design.total_squared_norm()) / std::sqrt(2 * penalty.l2);
+  }
+  return std::sqrt(penalty.sum(design.team(), [&](Index j, ColumnPenalty own) {
+    return own.l2 > 0 ? design.squared_norm(j) / (2 * own.l2) : 0;
+  }));
+}
+
 // At alpha = phi'(t) the rows' terms are 0, and column i's is psi_i*(g_i) = g_i^2 / (2 l2_i) for
 // the gradient g. The intercept asks for sum_j alpha_j = 0, which settling achieves but for
 // rounding; what is left, g_c, is shared out by curvature:  alpha -= D g_c / sum D.  That, and the
@@ -72,21 +89,12 @@ Verdict check_at_slopes(const Point& point, double tol) {
   const Design& design = point.design();
   const Penalty& penalty = point.problem().penalty;
   const ConstSpan gradient = point.gradient();
-  const auto penalised_sum = [&](const auto& term) {
-    return penalty.sum(design.team(),
-                       [&](Index j, ColumnPenalty own) { return own.l2 > 0 ? term(j, own) : 0; });
-  };
-  const double terms =
-      penalised_sum([&](Index j, ColumnPenalty own) { return own.gap(gradient[j]); });
-  // |X|_F in the norm of the terms. The roots are taken apart, since the quotient may overflow.
-  const double spread = penalty.factors.empty() && penalty.l2 > 0
-                            ? std::sqrt(design.total_squared_norm()) / std::sqrt(2 * penalty.l2)
-                            : std::sqrt(penalised_sum([&](Index j, ColumnPenalty own) {
-                                return design.squared_norm(j) / (2 * own.l2);
-                              }));
+  const double terms = penalty.sum(design.team(), [&](Index j, ColumnPenalty own) {
+    return own.l2 > 0 ? own.gap(gradient[j]) : 0;
+  });
 
   double moved = static_cast<double>(design.rows()) * kEpsilon * point.slope_norm();
-  double gap = rounding_allowance(point);
+  double gap = 0;
   if (design.has_intercept() && gradient.back() != 0) {
     const double left = std::abs(gradient.back());
     const double shift = left / point.total_curvature();
@@ -95,9 +103,8 @@ Verdict check_at_slopes(const Point& point, double tol) {
     moved += shift * point.curvature_norm();
     gap += feasible ? shift * left : kInfinity;
   }
-  gap += square(std::sqrt(terms) + spread * moved);
-  if (std::isnan(gap) || point.problem().has_free_features()) gap = kInfinity;
-  Verdict verdict = verdict_from(point, gap, kInfinity, tol * point.scale());
+  gap += square(std::sqrt(terms) + penalised_norm(point.problem()) * moved);
+  Verdict verdict = verdict_on_gap(point, gap, tol);
   verdict.penalised_terms = terms;
   return verdict;
 }

@@ -31,6 +31,12 @@ Verdict check_at_slopes(const Point& point, double tol);
 /// What can be said without a gradient: an objective that is never negative bounds its own error.
 Verdict check_by_value(const Point& point);
 
+/// The verdict on a sum of terms, to which it adds their rounding.
+Verdict verdict_on_gap(const Point& point, double gap, double tol);
+/// sqrt(sum_i |x_i|^2 / (2 l2_i)): moving alpha by a norm of 1 adds at most this to the root of the
+/// penalised columns' terms.
+double penalised_norm(const Problem& problem);
+
 /// Lends the certificate a way to improve its dual point. A wrong step can cost the verdict, but
 /// cannot make it untrue.
 class Corrector {

@@ -42,6 +42,7 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   Options chosen = options;
   if (chosen.method == Method::automatic) chosen.method = Method::aar_bcd;
   validate(chosen);
+  require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
   Alarm alarm(chosen);
   Monitor monitor(chosen, alarm);
   ObjectiveState state(objective, block_starts(objective, std::ssize(start)), start);
@@ -73,6 +74,7 @@ Solution minimise(const Objective& objective, std::span<const double> start,
 }
 
 Result minimise(const CscView& matrix, const RowFunction& function, const Options& options) {
+  require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, validated(options), make_loss(function));
   Monitor monitor = engine.start_run(started);

@@ -1,5 +1,6 @@
 #include "fit/options.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "problem/penalty.hpp"
@@ -34,6 +35,32 @@ void validate_method(const Options& options) {
   }
 }
 
+void validate_form(const Options& options) {
+  const bool hinge = options.loss == Loss::hinge;
+  require(!hinge || options.form != Form::primal, "form", "primal",
+          "auto or dual for the hinge loss, which has no derivative at its kink");
+  if (!hinge && options.form != Form::dual) return;
+  const std::string_view purpose = hinge ? " for the hinge loss" : " for the dual";
+  const std::string penalised =
+      concat("above 0", purpose, hinge ? ", which is a linear programme without a penalty" : "");
+  require(options.l2 > 0, "l2", options.l2, penalised);
+  const std::vector<double>& factors = options.penalty_factors;
+  const auto zero = std::find(factors.begin(), factors.end(), 0);
+  require(zero == factors.end(), concat("the penalty factor of column ", zero - factors.begin()), 0,
+          penalised);
+  require(options.loss != Loss::huber && options.loss != Loss::poisson, "loss", name(options.loss),
+          "squared, logistic, squared-hinge or hinge for the dual");
+  const Method method = options.method;
+  require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
+          "method", name(method), concat("auto, aar-bcd or ar-bcd", purpose));
+  if (options.exact_block || !options.blocks.empty() || !options.probabilities.empty() ||
+      options.exact_steps || options.literal || !options.restarts ||
+      options.block_norm != BlockNorm::diagonal) {
+    throw OptionError(concat("of the block methods' options only sampling applies", purpose,
+                             ", whose blocks are rows"));
+  }
+}
+
 }  // namespace
 
 void validate_l2(double l2) {
@@ -55,7 +82,8 @@ void validate(const Options& options) {
   }
   require(is_classification(options.loss) ||
               (options.class_weights.empty() && !options.balance_classes),
-          "loss", name(options.loss), "logistic or squared-hinge for class weights to apply");
+          "loss", name(options.loss),
+          "logistic, squared-hinge or hinge for class weights to apply");
   for (std::size_t j = 0; j < options.penalty_factors.size(); ++j) {
     const double factor = options.penalty_factors[j];
     if (!is_penalty_factor(factor)) {
@@ -63,6 +91,7 @@ void validate(const Options& options) {
     }
   }
   validate_method(options);
+  validate_form(options);
 }
 
 std::string_view name(Loss loss) {

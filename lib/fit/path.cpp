@@ -121,7 +121,7 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
       engine.start(problem);
     } else {
       new_basis ? point.start(problem) : point.set_penalty(problem.penalty);
-      if (!halted) recent.predict(point);
+      if (!halted && problem.traits().smooth) recent.predict(point);
     }
     visit(k, engine.minimise(monitor));
     const bool one_step_each = engine.is_direct() && problem.traits().quadratic;

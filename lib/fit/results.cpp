@@ -30,6 +30,7 @@ void add_output(Result& result, const Report& report, const Point& point) {
   result.error_estimate += report.error_estimate;
   result.epochs += report.epochs;
   result.iterations += report.iterations;
+  if (ran) result.form = report.form;
   if (ran) result.exact_block_size = report.exact_block_size;
   result.seconds = report.seconds;
 }

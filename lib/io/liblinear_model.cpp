@@ -28,6 +28,7 @@ Loss loss_of(LineReader& lines) {
   };
   if (has("R_LR")) return Loss::logistic;
   if (has("LOSS_SVR")) return Loss::squared;
+  if (has("L1LOSS_SVC")) return Loss::hinge;
   if (has("LOSS_SVC")) return Loss::squared_hinge;
   lines.fail(concat(quote(solver), " is not a binary, one-against-rest or regression model"));
 }
@@ -115,7 +116,9 @@ Model read_liblinear_model(LineReader& lines) {
 void write_liblinear_model(const Model& model, std::ostream& out) {
   check_exportable(model);
   const Index classes = std::ssize(model.classes);
-  const std::string_view classifier = model.loss == Loss::logistic ? "L2R_LR" : "L2R_L2LOSS_SVC";
+  const std::string_view machine =
+      model.loss == Loss::hinge ? "L2R_L1LOSS_SVC_DUAL" : "L2R_L2LOSS_SVC";
+  const std::string_view classifier = model.loss == Loss::logistic ? "L2R_LR" : machine;
   out << concat("solver_type ", classes == 0 ? "L2R_L2LOSS_SVR" : classifier, "\nnr_class ",
                 std::max<Index>(classes, 2), "\n");
   if (classes > 0) {

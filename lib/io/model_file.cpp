@@ -16,7 +16,7 @@ constexpr Index kFormatVersion = 2;
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
-  return model.needs_offsets ? 2 : 1;
+  return model.needs_offsets || model.loss == Loss::hinge ? 2 : 1;
 }
 
 /// Of the values and not of the text, so that changed line ends do no harm.

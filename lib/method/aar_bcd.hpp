@@ -12,6 +12,7 @@
 //   r_u = B u,   r_v = B v   (method/residuals.hpp),      r_n = C x^n (method/quadratic_state.hpp).
 //
 // So the margins at x_k are  s r_u + r_v + r_n,  and a block reads and writes them on its own rows.
+// In the dual the rows are the coordinates, and the same lines run on method/dual_state.hpp.
 #pragma once
 
 #include "method/momentum.hpp"
@@ -38,9 +39,10 @@ class AarBcd final : public MomentumMethod {
     const double p = sampler_.probability(i);
     const double t = schedule_.next();
 
-    mix(t);                                               // x^_k: only s changes
-    if (rules_.eliminate) state().eliminate(scale());     // x_k: renews r_n
-    const ConstSpan step = steps().gradient(i, scale());  // -grad_i / L_i, from s r_u + r_v + r_n
+    mix(t);                                            // x^_k: only s changes
+    if (rules_.eliminate) state().eliminate(scale());  // x_k: renews r_n
+    const ConstSpan step =
+        steps().stretched(i, scale(), p / t);  // -grad_i / L_i, from s r_u + r_v + r_n
     if (rules_.exact_steps) {
       move(i, steps().exact(i, scale()), 1, 0);  // y_k
       move(i, step, 0, p / t);                   // v_k

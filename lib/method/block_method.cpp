@@ -39,7 +39,8 @@ void require_finite(const Options& options, const Metric& metric, Index blocks) 
 }
 
 /// The sampler over the first `count` blocks; `power` is that of L_i in smoothness sampling.
-Sampler make_sampler(const Options& options, const Metric& metric, Index count, double power) {
+Sampler make_sampler(const Options& options, BlockSteps& steps, Index count, double power) {
+  const Metric& metric = steps.metric();
   std::vector<double> weights(count);
   const auto fill = [&](const auto& weight) {
     for (Index i = 0; i < count; ++i) weights[i] = metric.constants[i] > 0 ? weight(i) : 0;
@@ -59,7 +60,7 @@ Sampler make_sampler(const Options& options, const Metric& metric, Index count, 
     require_finite(options, metric, count);
     fill([&](Index i) { return std::pow(metric.constants[i], power); });
   } else if (sampling_of(options) == Sampling::shuffled) {
-    return {Sampler::Order::shuffled, weights, options.seed};
+    return {Sampler::Order::shuffled, weights, options.seed, steps.state().blocks_in_a_run()};
   }
   return {Sampler::Order::independent, weights, options.seed};
 }
@@ -111,10 +112,10 @@ std::unique_ptr<BlockMethod> make_method(const Options& options, BlockSteps& ste
     return std::make_unique<SymmetricAam>(steps, options.aam_form == AamForm::backtracking);
   }
   if (method == Method::abcgd) {
-    return std::make_unique<AcceleratedCyclic>(steps, make_sampler(options, metric, count, 0));
+    return std::make_unique<AcceleratedCyclic>(steps, make_sampler(options, steps, count, 0));
   }
   if (is_among(method, Method::aar_bcd, Method::aam, Method::nu_acdm, Method::apcg)) {
-    Sampler sampler = make_sampler(options, metric, count, 0.5);
+    Sampler sampler = make_sampler(options, steps, count, 0.5);
     const Schedule schedule = make_schedule(options, sampler);
     const bool exact_steps = options.exact_steps || options.aam_form == AamForm::both_exact;
     return std::make_unique<AarBcd>(steps, std::move(sampler), schedule,
@@ -122,7 +123,7 @@ std::unique_ptr<BlockMethod> make_method(const Options& options, BlockSteps& ste
   }
   Index first_exact = traits.has_exact_block ? last : last + 1;
   if (!traits.needs_constants) first_exact = 0;
-  return std::make_unique<Descent>(steps, make_sampler(options, metric, count, 1),
+  return std::make_unique<Descent>(steps, make_sampler(options, steps, count, 1),
                                    Descent::Rules{traits.eliminates, first_exact});
 }
 

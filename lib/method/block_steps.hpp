@@ -39,7 +39,13 @@ class BlockSteps {
     seen_.scaled += scaled;
     return gradient_step_;
   }
+  /// For the block's own constant. Where there is a prox, it matters that v will move `stretch`
+  /// times as far.
   ConstSpan gradient(Index block, double s) {
+    return stretched(block, s, 1);
+  }
+  ConstSpan stretched(Index block, double s, double stretch) {
+    if (state_.proximal_step(block, s, stretch, gradient_step_)) return gradient_step_;
     return gradient(block, s, metric_.constants[block]);
   }
 

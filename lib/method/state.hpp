@@ -20,10 +20,18 @@ class State {
   [[nodiscard]] ConstSpan u() const { return u_; }
   [[nodiscard]] ConstSpan v() const { return v_; }
 
+  /// How many neighbouring blocks a shuffle should keep together.
+  [[nodiscard]] virtual Index blocks_in_a_run() const { return 1; }
+
   // Vectors are indexed by position; a call reads or writes the block's range alone.
 
   /// The block's gradient at s u + v.
   virtual void gradient(Index block, double s, Span out) = 0;
+  /// For an objective with a part that is not smooth: writes the step of the proximal method, which
+  /// is v's own step for the length stretch / L, divided by `stretch`. Otherwise it returns false.
+  virtual bool proximal_step(Index /*block*/, double /*s*/, double /*stretch*/, Span /*out*/) {
+    return false;
+  }
   /// The step from s u + v to the minimiser over the block.
   virtual void exact_step(Index block, double s, Span out) = 0;
   /// u += into_u * step and v += into_v * step, on the block.

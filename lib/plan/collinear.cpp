@@ -25,11 +25,37 @@ constexpr Index kLargestPiece = 16;
 // Several times as many rows as a piece has columns, so that chance shortens none of them.
 constexpr Index kSampledRows = 64;
 
+// A column whose mean square is this far above the sample's has a far entry that the sample missed.
+constexpr double kFarMeanSquare = 100;
+
 using Wide = long double;
 
 Wide inner(const std::vector<Wide>& a, const std::vector<Wide>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), Wide{0});
 }
+
+/// The places in a pattern whose rows have weight.
+class WeightedEntries {
+ public:
+  WeightedEntries(const Design& design, Id j, ConstSpan weights) : size_(design.length(j)) {
+    if (weights.empty()) return;
+    places_.reserve(size_);
+    design.with_columns([&](auto column) {
+      const auto source = column(j);
+      for (Index k = 0; k < source.size; ++k) {
+        if (weights[source.rows[k]] > 0) places_.push_back(k);
+      }
+    });
+    size_ = std::ssize(places_);
+  }
+
+  [[nodiscard]] Index size() const { return size_; }
+  Index operator[](Index k) const { return places_.empty() ? k : places_[k]; }
+
+ private:
+  Index size_;
+  std::vector<Index> places_;
+};
 
 /// A combination of a piece's columns, with its values on the sampled rows.
 struct Combination {
@@ -51,8 +77,7 @@ struct Combination {
 /// Orthogonalises some columns with one pattern, the unpenalised ones first.
 class Piece {
  public:
-  /// `entries` are the places in the pattern whose rows have weight.
-  Piece(const Design& design, std::vector<Id> columns, Index length, std::span<const Index> entries)
+  Piece(const Design& design, std::vector<Id> columns, Index length, const WeightedEntries& entries)
       : design_(design), columns_(std::move(columns)), length_(length), entries_(entries) {
     design.with_given_columns([&](auto column) {
       for (const Id j : columns_) values_.push_back(column(j).values);
@@ -87,15 +112,23 @@ class Piece {
   }
 
  private:
-  /// Evenly spaced entries, and each column's largest, which may outweigh all the others.
+  /// Evenly spaced entries, and a column's largest where it may outweigh all the others.
   void sample_entries() {
-    const Index count = std::min(kSampledRows, std::ssize(entries_));
-    for (Index k = 0; k < count; ++k) sample_.push_back(entries_[k * std::ssize(entries_) / count]);
-    if (count == std::ssize(entries_)) return;
-    for (const double* values : values_) {
-      sample_.push_back(*std::max_element(entries_.begin(), entries_.end(), [&](Index a, Index b) {
-        return std::abs(values[a]) < std::abs(values[b]);
-      }));
+    const Index count = std::min(kSampledRows, entries_.size());
+    for (Index k = 0; k < count; ++k) sample_.push_back(entries_[k * entries_.size() / count]);
+    if (count == entries_.size()) return;
+    for (std::size_t c = 0; c < values_.size(); ++c) {
+      const double* values = values_[c];
+      const double sampled = sum_terms(count, [&](Index k) { return square(values[sample_[k]]); });
+      if (design_.squared_norm(columns_[c]) / static_cast<double>(length_) <=
+          kFarMeanSquare * sampled / static_cast<double>(count)) {
+        continue;
+      }
+      Index largest = entries_[0];
+      for (Index k = 1; k < entries_.size(); ++k) {
+        if (std::abs(values[entries_[k]]) > std::abs(values[largest])) largest = entries_[k];
+      }
+      sample_.push_back(largest);
     }
   }
 
@@ -146,7 +179,7 @@ class Piece {
     });
     std::erase_if(made.anchors, [](const Basis::Anchor& anchor) { return anchor.multiple == 0; });
     const auto squared_norm = [&](const double* values) {
-      return sum_terms(std::ssize(entries_), [&](Index k) { return square(values[entries_[k]]); });
+      return sum_terms(entries_.size(), [&](Index k) { return square(values[entries_[k]]); });
     };
     if (squared_norm(made.values.data()) < squared_norm(values_[c]) / kWorthwhileShortening) {
       basis.add(std::move(made));
@@ -156,22 +189,10 @@ class Piece {
   const Design& design_;
   std::vector<Id> columns_;
   Index length_;
-  std::span<const Index> entries_;
+  const WeightedEntries& entries_;
   std::vector<const double*> values_;
   std::vector<Index> sample_;
 };
-
-std::vector<Index> weighted_entries(const Design& design, Id j, ConstSpan weights) {
-  std::vector<Index> entries;
-  entries.reserve(design.length(j));
-  design.with_columns([&](auto column) {
-    const auto source = column(j);
-    for (Index k = 0; k < source.size; ++k) {
-      if (weights.empty() || weights[source.rows[k]] > 0) entries.push_back(k);
-    }
-  });
-  return entries;
-}
 
 }  // namespace
 
@@ -191,7 +212,7 @@ Collinearity find_collinearity(const Design& design, const Penalty& penalty, Con
   for (std::vector<Id>& group : groups_with_one_pattern(design, is_heavy)) {
     if (group.back() == design.features()) std::rotate(group.begin(), group.end() - 1, group.end());
     std::stable_partition(group.begin(), group.end(), is_free);
-    const std::vector<Index> entries = weighted_entries(design, group.front(), weights);
+    const WeightedEntries entries(design, group.front(), weights);
     if (entries.size() < 2) continue;
     // The first column, which is the intercept or a level if there is one, leads every piece.
     for (auto first = group.begin() + 1; first != group.end();) {

@@ -57,6 +57,27 @@ struct Logistic {
   }
 
   static double escape(double y) { return y; }
+
+  static Slopes slopes(double y) { return {y > 0 ? -1.0 : 0.0, y > 0 ? 0.0 : 1.0}; }
+  /// p log p + (1 - p) log(1 - p), for p = -y slope.
+  static double conjugate(double y, double slope) {
+    const double p = -y * slope;
+    return (p > 0 ? p * std::log(p) : 0) + (p < 1 ? (1 - p) * std::log1p(-p) : 0);
+  }
+  /// With m = y t and p = 1 / (1 + exp(m)), a Newton step on  m - k p - y z = 0.  That is concave
+  /// for m > 0 and convex for m < 0, so steps that keep to the root's side of 0 converge from
+  /// anywhere.
+  static DualStep dual_step(double y, double z, double k, double guess) {
+    const double side = y * z + k / 2 > 0 ? 1 : -1;
+    const double m = side * y * guess > 0 ? y * guess : 0;
+    const double odds = exp_of_negative(std::abs(m));
+    const double likelier = 1 / (1 + odds);
+    const double p = m < 0 ? likelier : odds * likelier;
+    const double curvature = odds * likelier * likelier;
+    const double change = (y * z + k * p - m) / (1 + k * curvature);
+    const double moved = p - curvature * change;
+    return {-y * (moved < 0 ? 0 : (moved > 1 ? 1 : moved)), y * (m + change)};
+  }
 };
 
 }  // namespace aarbcd

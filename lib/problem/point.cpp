@@ -109,6 +109,12 @@ double Point::least_gain() const {
 
 bool Point::is_rounding_visible() const {
   const Noise now = noise();
+  // At a kink a margin's error costs the row's weight, although the slope on one side is 0.
+  if (!problem_.traits().smooth) {
+    const double weights =
+        design_.row_sums().sum([&](Index i) { return square(problem_.data.weight(i)); });
+    return margin_error_ * std::sqrt(weights) > kVisibleRounding * scale();
+  }
   return now.first_order + now.second_order > kVisibleRounding * scale();
 }
 
@@ -257,9 +263,24 @@ void Point::minimise_intercept() {
   }
 }
 
+void Point::secure_margins() {
+  if (has_own_margins_ && (exact_ ? !fresh_ : is_rounding_visible())) multiply_exactly();
+}
+
+void Point::exchange(Span other, bool is_step) {
+  team_.for_each(design_.variables(), [&](Index j) { std::swap(w_[j], other[j]); });
+  if (is_step && !design_.basis().empty()) {
+    const Buffer<double> step = w_;
+    std::fill(w_.begin(), w_.end(), 0.0);
+    design_.basis().add_step(1, step, w_, gradient_);
+  }
+  start(problem_);
+  if (std::isfinite(value())) secure_margins();
+}
+
 void Point::settle() {
   if (design_.has_intercept()) minimise_intercept();
-  if (has_own_margins_ && (exact_ ? !fresh_ : is_rounding_visible())) multiply_exactly();
+  secure_margins();
   design_.correlate(slope_, gradient_);
   const Penalty penalty = problem_.penalty;
   if (penalty.factors.empty()) {

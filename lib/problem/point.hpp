@@ -47,6 +47,11 @@ class Point {
   /// Makes the margins come straight from the coefficients, if they were interpolated, and settles.
   /// Returns whether they were.
   bool refresh();
+  /// Turns to exact margins if the plain ones' rounding could show.
+  void secure_margins();
+  /// Swaps the coefficients with `other`, and secures the margins. With `is_step`, that comes as a
+  /// step from 0 in the design's basis. The gradient is out of date until settle().
+  void exchange(Span other, bool is_step);
   /// Gives the rows all but their true curvature, until the next move.
   void drop_damping();
 

@@ -2,24 +2,26 @@
 
 #include <cmath>
 
+#include "problem/hinge.hpp"
 #include "problem/huber.hpp"
 #include "problem/logistic.hpp"
 #include "problem/poisson.hpp"
 #include "problem/squared.hpp"
 #include "problem/squared_hinge.hpp"
-#include "support/text.hpp"
 
 namespace aarbcd {
 namespace {
 
 template <ScalarLoss Scalar>
-class WeightedLoss final : public RowLoss {
+class WeightedLoss : public RowLoss {
  public:
   WeightedLoss(Scalar scalar, bool wide)
       : RowLoss({.quadratic = std::is_same_v<Scalar, Squared>,
                  .nonnegative = true,
                  .of_residual = OfResidual<Scalar>,
-                 .may_recede = MayRecede<Scalar>}),
+                 .may_recede = MayRecede<Scalar>,
+                 .smooth = !std::is_same_v<Scalar, Hinge>,
+                 .has_dual = HasDual<Scalar>}),
         scalar_(scalar),
         wide_(wide) {}
 
@@ -77,7 +79,8 @@ class WeightedLoss final : public RowLoss {
     return 0;
   }
 
- private:
+ protected:
+  [[nodiscard]] bool is_wide() const { return wide_; }
   /// A row without weight is evaluated at 0, where no loss overflows.
   static double margin_for(double weight, double t) { return weight > 0 ? t : 0; }
 
@@ -97,66 +100,102 @@ class WeightedLoss final : public RowLoss {
     });
   }
 
+ private:
   Scalar scalar_;
   bool wide_;
 };
 
-class CallersLoss final : public RowLoss {
+/// A weight w turns the conjugate into  w loss*(alpha / w).
+template <HasDual Scalar>
+class LossWithDual final : public WeightedLoss<Scalar> {
  public:
-  explicit CallersLoss(const RowFunction& function) : RowLoss({}), function_(function) {}
+  using WeightedLoss<Scalar>::WeightedLoss;
 
-  LossSums evaluate(const Observations& /*data*/, RowBatch rows, const double* t, double damping,
-                    double* slope, double* curvature) const override {
-    // Where the function is linear, a fully damped step moves t by this many times its size.
-    constexpr double kLongestStep = 1e3;
-    double sum = 0;
+  void dual_domains(const Observations& data, RowBatch rows, double* low,
+                    double* high) const override {
     for (Index k = 0; k < rows.size; ++k) {
-      const Terms terms = function_.at(rows[k], t[k]);
-      if (terms.curvature < 0) {
-        throw Error(concat("row ", rows[k], ": the curvature at ", t[k], " is ", terms.curvature,
-                           "; the function must be convex"));
+      const double w = data.weight(rows.first + k);
+      const Slopes range = Scalar::slopes(data.labels[rows.first + k]);
+      low[k] = w > 0 ? w * range.low : 0;
+      high[k] = w > 0 ? w * range.high : 0;
+    }
+  }
+
+  DualSums dual_terms(const Observations& data, RowBatch rows, const double* t,
+                      const double* alpha) const override {
+    constexpr double kRounding = 4 * kEpsilon;
+    std::array<double, RowBatch::kLargest> slope;
+    std::array<double, RowBatch::kLargest> curvature;
+    const double value = this->evaluate(data, rows, t, 0, slope.data(), curvature.data()).value;
+    double rest = 0;
+    for (Index k = 0; k < rows.size; ++k) {
+      if (alpha[k] == 0) continue;
+      const double w = data.weight(rows.first + k);
+      const double conjugate = w * Scalar::conjugate(data.labels[rows.first + k], alpha[k] / w);
+      rest += conjugate - alpha[k] * t[k] +
+              kRounding * (std::abs(conjugate) + std::abs(alpha[k] * t[k]));
+    }
+    return {value, std::max(value * (1 + kRounding) + rest, 0.0)};
+  }
+
+  void dual_steps(const Observations& data, RowBatch rows, const double* t, const double* curvature,
+                  const double* alpha, double* out) const override {
+    // A Newton step this short leaves an error of its square, which later steps correct.
+    constexpr double kLastChange = 1e-2;
+    constexpr int kMostSteps = 100;  // from a far guess, a step gains about 1 in the margin
+    std::array<double, RowBatch::kLargest> margins;
+    std::copy_n(t, rows.size, margins.begin());
+    vectorised(this->is_wide(), [&] {
+      const double* labels = data.labels.data() + rows.first;
+      const double* weights = data.weights.data() + rows.first;
+      for (int step = 0, unsettled = 1; step < kMostSteps && unsettled > 0; ++step) {
+        unsettled = 0;
+        AARBCD_INDEPENDENT
+        for (Index k = 0; k < rows.size; ++k) {
+          const DualStep found = Scalar::dual_step(labels[k], t[k] + curvature[k] * alpha[k],
+                                                   curvature[k] * weights[k], margins[k]);
+          unsettled += std::abs(found.margin - margins[k]) > kLastChange ? 1 : 0;
+          margins[k] = found.margin;
+          out[k] = weights[k] * found.slope;
+        }
       }
-      sum += terms.value;
-      slope[k] = terms.slope;
-      const double least = damping * std::abs(terms.slope) / (kLongestStep * (1 + std::abs(t[k])));
-      curvature[k] = std::max(terms.curvature, least);
-    }
-    return {sum, sum};
+    });
   }
-
-  void slopes(const Observations& /*data*/, RowBatch rows, double* t) const override {
-    for (Index k = 0; k < rows.size; ++k) t[k] = function_.at(rows[k], t[k]).slope;
-  }
-
-  [[nodiscard]] double smoothness(const Observations& /*data*/, Index row) const override {
-    const double bound = function_.smoothness(row);
-    if (!(bound >= 0)) {
-      throw Error(concat("row ", row, ": the smoothness is ", bound, "; it must be at least 0"));
-    }
-    return bound;
-  }
-  [[nodiscard]] double constant(const Observations& /*data*/, Range /*rows*/) const override {
-    return 0;
-  }
-  [[nodiscard]] double escape(const Observations& /*data*/, Index /*row*/) const override {
-    return 0;
-  }
-
- private:
-  const RowFunction& function_;
 };
 
 }  // namespace
 
+void RowLoss::dual_domains(const Observations& /*data*/, RowBatch /*rows*/, double* /*low*/,
+                           double* /*high*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
+DualSums RowLoss::dual_terms(const Observations& /*data*/, RowBatch /*rows*/, const double* /*t*/,
+                             const double* /*alpha*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
+void RowLoss::dual_steps(const Observations& /*data*/, RowBatch /*rows*/, const double* /*t*/,
+                         const double* /*curvature*/, const double* /*alpha*/,
+                         double* /*out*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
 std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors) {
   const auto weighted = [&]<class Scalar>(Scalar scalar) -> std::unique_ptr<RowLoss> {
-    return std::make_unique<WeightedLoss<Scalar>>(scalar, wide_vectors);
+    if constexpr (HasDual<Scalar>) {
+      return std::make_unique<LossWithDual<Scalar>>(scalar, wide_vectors);
+    } else {
+      return std::make_unique<WeightedLoss<Scalar>>(scalar, wide_vectors);
+    }
   };
   switch (options.loss) {
     case Loss::logistic:
       return weighted(Logistic{});
     case Loss::squared_hinge:
       return weighted(SquaredHinge{});
+    case Loss::hinge:
+      return weighted(Hinge{});
     case Loss::huber:
       return weighted(Huber{options.huber_delta});
     case Loss::poisson:
@@ -165,10 +204,6 @@ std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors) {
       break;
   }
   return weighted(Squared{});
-}
-
-std::unique_ptr<RowLoss> make_loss(const RowFunction& function) {
-  return std::make_unique<CallersLoss>(function);
 }
 
 }  // namespace aarbcd

@@ -45,11 +45,18 @@ struct LossTraits {
   bool nonnegative = false;  ///< every phi is at least 0, so the objective itself is a duality gap
   bool of_residual = false;  ///< phi is given the residual t - y in place of t
   bool may_recede = false;   ///< some row's phi can fall for ever, so there may be no minimiser
+  bool smooth = true;        ///< phi has a derivative everywhere
+  bool has_dual = false;     ///< the dual methods serve it
 };
 
 struct LossSums {
   double value = 0;
   double scale = 0;  ///< the part of the value that a tolerance is relative to
+};
+
+struct DualSums {
+  double value = 0;  ///< of phi(t)
+  double terms = 0;  ///< of phi(t) + phi*(alpha) - alpha t, and of its rounding
 };
 
 /// The weighted loss phi_j of each row's margin. One virtual call serves a batch of rows, and the
@@ -74,6 +81,18 @@ class RowLoss {
   /// NaN if it is constant.
   [[nodiscard]] virtual double escape(const Observations& data, Index row) const = 0;
 
+  // These three need traits().has_dual, and a batch without ids.
+
+  /// Writes the ends of the domain of phi*.
+  virtual void dual_domains(const Observations& data, RowBatch rows, double* low,
+                            double* high) const;
+  virtual DualSums dual_terms(const Observations& data, RowBatch rows, const double* t,
+                              const double* alpha) const;
+  /// out = argmin_a phi*(a) - t (a - alpha) + curvature (a - alpha)^2 / 2, for weights that are
+  /// given and above 0.
+  virtual void dual_steps(const Observations& data, RowBatch rows, const double* t,
+                          const double* curvature, const double* alpha, double* out) const;
+
  protected:
   explicit RowLoss(const LossTraits& traits) : traits_(traits) {}
 
@@ -86,7 +105,7 @@ std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors);
 std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
 
 inline bool is_classification(Loss loss) {
-  return loss == Loss::logistic || loss == Loss::squared_hinge;
+  return loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge;
 }
 
 }  // namespace aarbcd

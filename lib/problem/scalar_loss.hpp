@@ -4,6 +4,7 @@
 #include <concepts>
 
 #include "aarbcd/objective.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
 
@@ -26,6 +27,27 @@ concept OfResidual = T::kOfResidual;
 template <class T>
 concept HasOwnScale = requires(const Terms terms) {
   { T::scale(terms) } -> std::same_as<double>;
+};
+
+/// The range of a loss's slope, which is the domain of its conjugate.
+struct Slopes {
+  double low;
+  double high;
+};
+
+/// A solution of  a = loss'(z - k a),  and its margin z - k a. A loss without a closed form takes
+/// one Newton step from a guessed margin; the others return the guess.
+struct DualStep {
+  double slope;
+  double margin;
+};
+
+/// A loss that the dual methods serve. Its conjugate is that of the function that at() computes.
+template <class T>
+concept HasDual = requires(double y, double z) {
+  { T::slopes(y) } -> std::same_as<Slopes>;
+  { T::conjugate(y, z) } -> std::same_as<double>;
+  { T::dual_step(y, z, z, z) } -> std::same_as<DualStep>;
 };
 
 /// Beyond this margin, a loss that ends linearly has less than 1e-13 of its curvature left.

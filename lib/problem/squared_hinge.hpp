@@ -14,6 +14,12 @@ struct SquaredHinge {
     const double active = shortfall > 0 ? shortfall : 0;
     return {active * active, -2 * y * active, shortfall > 0 ? 2.0 : 0.0};
   }
+
+  static Slopes slopes(double y) { return {y > 0 ? -kInfinity : 0, y > 0 ? 0 : kInfinity}; }
+  static double conjugate(double /*y*/, double slope) { return slope * slope / 4; }
+  static DualStep dual_step(double y, double z, double k, double guess) {
+    return {y * z < 0 ? z / (0.5 + k) : 0, guess};
+  }
 };
 
 }  // namespace aarbcd

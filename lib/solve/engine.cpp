@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "plan/blocks.hpp"
+#include "solve/dual_loop.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -79,7 +80,7 @@ Engine::Engine(const CscView& matrix, const Options& options, std::unique_ptr<Ro
 
 Monitor Engine::start_run(Alarm::Clock::time_point time) {
   context_.alarm.start(time);
-  was_halted_ = false;
+  was_halted_ = dual_was_slow_ = false;
   return {context_.options, context_.alarm};
 }
 
@@ -117,6 +118,7 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
   });
   if (design_.has_intercept())
     w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
+  plans_.alpha.clear();
   point_.start(problem);
   if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
 }
@@ -131,16 +133,41 @@ bool Engine::shrink() {
 }
 
 Report Engine::report(Status status, const Verdict& verdict, const Monitor& monitor) const {
-  const Stepper* stepper = plans_.stepper.get();
+  const Stepper* stepper = in_dual_ ? nullptr : plans_.stepper.get();
+  const Method chosen =
+      in_dual_ && options().method == Method::automatic ? Method::ar_bcd : options().method;
   return {.status = status,
-          .method = stepper != nullptr ? stepper->method() : std::string(name(options().method)),
+          .method = stepper != nullptr ? stepper->method() : std::string(name(chosen)),
           .objective = point_.value() + constant_,
           .gap = verdict.gap,
           .epochs = static_cast<double>(monitor.epochs()),
           .iterations = monitor.iterations(),
           .exact_block_size = stepper != nullptr ? stepper->exact_block_size() : 0,
           .seconds = monitor.seconds(),
-          .error_estimate = verdict.estimate};
+          .error_estimate = verdict.estimate,
+          .form = in_dual_ ? Form::dual : Form::primal};
+}
+
+Report Engine::run_loops(Monitor& monitor) {
+  const auto conclude = [&](Status status, const Verdict& verdict) {
+    was_halted_ = status == Status::interrupted || status == Status::time_limit;
+    Report done = report(status, verdict, monitor);
+    // A block's own factor may have been left half made.
+    if (was_halted_ && !in_dual_ && plans_.stepper->shared_model() == nullptr) plans_ = {};
+    return done;
+  };
+  in_dual_ = !dual_was_slow_ && prefers_dual(point_.problem(), options(), stiff_);
+  if (in_dual_) {
+    DualLoop loop(point_, plans_, context_, monitor, step_);
+    if (const auto status = loop.run()) return conclude(*status, loop.verdict());
+    in_dual_ = false;
+    dual_was_slow_ = true;
+  }
+  if (plans_.dual) plans_ = {};
+  point_.settle();
+  OuterLoop loop(point_, plans_, stiff_, context_, monitor, step_);
+  const Status status = loop.run();
+  return conclude(status, loop.verdict());
 }
 
 // An exception may leave the plans half changed, so every one drops them.
@@ -155,18 +182,13 @@ Report Engine::minimise(Monitor& monitor) {
   if (was_halted_) return report(*context_.alarm.cause(), check_by_value(point_), monitor);
   while (true) {
     try {
-      point_.settle();
-      OuterLoop loop(point_, plans_, stiff_, context_, monitor, step_);
-      const Status status = loop.run();
-      Report done = report(status, loop.verdict(), monitor);
-      was_halted_ = status == Status::interrupted || status == Status::time_limit;
-      if (was_halted_ && plans_.stepper->shared_model() == nullptr) plans_ = {};
-      return done;
+      return run_loops(monitor);
     } catch (const Halted&) {
       was_halted_ = true;
-      point_.refresh();
-      Report done =
-          report(*context_.alarm.cause(), check_at_slopes(point_, options().tol), monitor);
+      if (!in_dual_) point_.refresh();
+      const Verdict verdict =
+          in_dual_ ? check_by_value(point_) : check_at_slopes(point_, options().tol);
+      Report done = report(*context_.alarm.cause(), verdict, monitor);
       plans_ = {};
       return done;
     } catch (const BudgetError&) {

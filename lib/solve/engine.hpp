@@ -36,6 +36,7 @@ class Engine {
   Report minimise(Monitor& monitor);
 
  private:
+  Report run_loops(Monitor& monitor);
   bool shrink();
   [[nodiscard]] Report report(Status status, const Verdict& verdict, const Monitor& monitor) const;
 
@@ -51,6 +52,8 @@ class Engine {
   ColumnGroups stiff_;
   Plans plans_;
   double constant_ = 0;
+  bool in_dual_ = false;
+  bool dual_was_slow_ = false;
   bool was_halted_ = false;
 };
 

@@ -6,14 +6,6 @@
 #include "solve/steppers.hpp"
 
 namespace aarbcd {
-namespace {
-
-// The stepper aims a little below `tol`, since its own measure of the gap is not the certificate's.
-constexpr double kFirstAim = 0.9;
-// Where that let it stop too early, it aims lower by this factor.
-constexpr double kLowerAim = 4;
-
-}  // namespace
 
 OuterLoop::OuterLoop(Point& point, Plans& plans, const ColumnGroups& stiff, const Context& context,
                      Monitor& monitor, Span step)

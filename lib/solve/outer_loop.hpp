@@ -1,21 +1,14 @@
 #pragma once
 
-#include <memory>
 #include <optional>
 
+#include "solve/plans.hpp"
 #include "solve/progress_watch.hpp"
 #include "solve/ray_search.hpp"
-#include "solve/stepper.hpp"
 
 namespace aarbcd {
 
-/// What an engine has planned and factored, and keeps for its next problem.
-struct Plans {
-  std::unique_ptr<Stepper> stepper;
-  std::unique_ptr<PlannedModel> for_certificate;  ///< where the stepper has no model to share
-};
-
-/// One run on one problem: it alternates between the stepper and the certificate.
+/// One run on one problem in the primal: it alternates between the stepper and the certificate.
 class OuterLoop {
  public:
   /// The arguments must outlive it. `step` is scratch space, as long as the coefficients.

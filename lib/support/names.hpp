@@ -16,11 +16,14 @@ constexpr auto name_list(Names... names) {
 }
 
 constexpr auto names_of(Loss /*kind*/) {
-  return name_list("squared", "logistic", "squared-hinge", "huber", "poisson");
+  return name_list("squared", "logistic", "squared-hinge", "huber", "poisson", "hinge");
 }
 constexpr auto names_of(Method /*kind*/) {
   return name_list("auto", "aar-bcd", "ar-bcd", "am", "aam", "rcdm", "rcdm-g", "c-bcd", "c-bcd-g",
                    "nu-acdm", "apcg", "abcgd");
+}
+constexpr auto names_of(Form /*kind*/) {
+  return name_list("auto", "primal", "dual");
 }
 constexpr auto names_of(Sampling /*kind*/) {
   return name_list("auto", "shuffled", "uniform", "smoothness");

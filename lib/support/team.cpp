@@ -32,6 +32,18 @@ Team Team::sized_for(double work, double work_per_thread) const {
   return team;
 }
 
+int Team::cores() {
+  return omp_get_num_procs();
+}
+
+bool Team::can_run_together() const {
+  if (threads_ == 1 || omp_get_dynamic() != 0 || omp_in_parallel() != 0) return false;
+  int granted = 0;
+#pragma omp parallel num_threads(threads_)
+  if (omp_get_thread_num() == 0) granted = omp_get_num_threads();
+  return granted == threads_;
+}
+
 void Team::fork(void (*call)(const void*, int), const void* context) const {
   std::exception_ptr failure;
   int failed_part = threads_;

@@ -57,6 +57,17 @@ class Team {
     }
   }
 
+  /// The processors that this process may use.
+  static int cores();
+  /// Whether OpenMP gives each part a thread of its own here, which it need not within a caller's
+  /// region.
+  [[nodiscard]] bool can_run_together() const;
+  /// Like run, for tasks that wait for each other. They must not throw.
+  template <class Task>
+  void run_together(const Task& task) const {
+    fork([](const void* context, int part) { (*static_cast<const Task*>(context))(part); }, &task);
+  }
+
   /// Calls kernel(range), vectorised, on a share of 0..size for each part.
   template <class Kernel>
   void for_shares(Index size, const Kernel& kernel) const {

@@ -59,5 +59,24 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
   CHECK(100 * tally["needless stops"] < std::max<Index>(count, 1000));  // a small sample varies
 }
 
+TEST_CASE("on raw data the dual's gap is true, converged or not") {
+  Index checked = 0;
+  for (Index seed = 0; seed < setting("AARBCD_PROBLEMS", 400) / 2; ++seed) {
+    const RawProblem raw(seed);
+    Options options = raw.options;
+    options.form = Form::dual;
+    options.exact_block.reset();
+    options.max_epochs = std::min<Index>(options.max_epochs, 200);
+    if (error_of([&] { validate(options); }) != "no error") continue;
+    INFO("problem ", seed, ": ", raw.story);
+    const Result result = raw.problem.fit(options);
+    const Standing truth = standing_of(raw.problem, options, result.model);
+    CHECK(result.gap + 1e-15 * truth.scale >= truth.error);
+    CHECK((result.status != Status::converged || truth.error <= options.tol * result.objective));
+    ++checked;
+  }
+  CHECK(checked > 0);
+}
+
 }  // namespace
 }  // namespace aarbcd::test

@@ -93,7 +93,8 @@ TEST_CASE("large sparse problems with single-entry columns and rounded values ar
   DenseProblem problem = random_problem(Loss::squared, 600, 6000, 0.003, 3);
   problem.x.leftCols(20) = random_matrix(600, 20, 0.3, 4);
   for (const Method method : {Method::automatic, Method::aar_bcd}) {
-    const Options options{.method = method, .tol = 1e-11, .memory_limit = 3'000'000};
+    const Options options{
+        .method = method, .tol = 1e-11, .memory_limit = 3'000'000, .form = Form::primal};
     const Result result = problem.fit(options);
     CHECK(result.status == Status::converged);
     CHECK(result.epochs > 5);

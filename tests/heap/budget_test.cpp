@@ -30,6 +30,7 @@ TEST_CASE("a fit stays within its budget, and more threads never make one fail")
   for (Options options : std::vector<Options>{{.l2 = 10},
                                               {.loss = Loss::logistic, .l2 = 10},
                                               {.l2 = 10, .method = Method::aar_bcd},
+                                              {.loss = Loss::squared_hinge, .l2 = 10},
                                               {.l2 = 10, .exact_block = counting(0, 300)}}) {
     const double optimum = fit(matrix.view(), labels, options).objective;
     int refusals = 0;

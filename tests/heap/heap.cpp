@@ -3,6 +3,7 @@
 #include <malloc.h>
 
 #include <array>
+#include <cstdint>
 #include <cstdlib>
 #include <new>
 
@@ -11,6 +12,15 @@ namespace {
 
 constexpr std::size_t kLarge = 1U << 20U;
 std::array<std::atomic<void*>, 1024> large_arrays;
+
+/// An array on huge pages is a whole number of them, and the slack of its alignment is never
+/// touched.
+std::size_t size_of(void* memory) {
+  constexpr std::size_t kHugePage = 2 * kLarge;
+  const std::size_t usable = malloc_usable_size(memory);
+  const bool aligned = reinterpret_cast<std::uintptr_t>(memory) % kHugePage == 0;
+  return aligned && usable >= kHugePage ? usable / kHugePage * kHugePage : usable;
+}
 
 void swap_in_list(void* from, void* to) {
   for (std::atomic<void*>& slot : large_arrays) {
@@ -24,16 +34,16 @@ void* allocate(std::size_t size, std::size_t alignment, bool may_throw) {
       posix_memalign(&memory, alignment, size) != 0) {
     return may_throw ? throw std::bad_alloc() : nullptr;
   }
-  const long held = heap().bytes += static_cast<long>(malloc_usable_size(memory));
+  const long held = heap().bytes += static_cast<long>(size_of(memory));
   for (long peak = heap().peak; held > peak && !heap().peak.compare_exchange_weak(peak, held);)
     continue;
-  if (malloc_usable_size(memory) >= kLarge) swap_in_list(nullptr, memory);
+  if (size_of(memory) >= kLarge) swap_in_list(nullptr, memory);
   return memory;
 }
 
 [[gnu::noinline]] void release(void* memory) {
-  heap().bytes -= static_cast<long>(malloc_usable_size(memory));
-  if (malloc_usable_size(memory) >= kLarge) swap_in_list(memory, nullptr);
+  heap().bytes -= static_cast<long>(size_of(memory));
+  if (size_of(memory) >= kLarge) swap_in_list(memory, nullptr);
   std::free(memory);
 }
 
@@ -46,7 +56,7 @@ Heap& heap() {
 
 void for_large_arrays(const std::function<void(char*, std::size_t)>& visit) {
   for (void* memory : large_arrays) {
-    if (memory != nullptr) visit(static_cast<char*>(memory), malloc_usable_size(memory));
+    if (memory != nullptr) visit(static_cast<char*>(memory), size_of(memory));
   }
 }
 

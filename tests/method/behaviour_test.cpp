@@ -132,6 +132,19 @@ TEST_CASE("the sampler draws by weight, and never a block of weight 0") {
   }
 }
 
+TEST_CASE("a shuffle in runs visits every block once an epoch, with neighbours together") {
+  Sampler sampler(Sampler::Order::shuffled, std::vector<double>(23, 1), 1, 5);
+  for (int epoch = 0; epoch < 10; ++epoch) {
+    std::vector<Index> order;
+    for (int k = 0; k < 23; ++k) {
+      order.push_back(sampler.next());
+      if (order[k] % 5 != 0) CHECK(order[k] == order.at(k - 1) + 1);
+    }
+    std::ranges::sort(order);
+    CHECK(order == counting(0, 23));
+  }
+}
+
 TEST_CASE("a caller's objective is checked") {
   struct Rough : Quadratic {
     using Quadratic::Quadratic;

@@ -43,6 +43,7 @@ def random_folds_differ(estimator):
         aarbcd.Ridge(),
         aarbcd.LogisticRegression(),
         aarbcd.LinearSVC(),
+        aarbcd.LinearSVC(loss="hinge", tol=1e-12),
         aarbcd.PoissonRegressor(),
         aarbcd.Huber(),
         aarbcd.RidgeCV(),
@@ -139,7 +140,7 @@ def test_cross_validated_fits():
         aarbcd.Ridge(solver="saga"),
         aarbcd.LogisticRegression(penalty="l1"),
         aarbcd.LogisticRegression(l1_ratio=0.5),
-        aarbcd.LinearSVC(loss="hinge"),
+        aarbcd.LinearSVC(loss="ranking"),
         aarbcd.LinearSVC(multi_class="crammer_singer"),
         aarbcd.RidgeCV(cv=[([0], [1])]),
     ],
@@ -185,3 +186,15 @@ def test_forking_after_a_fit():
 
 def test_type_information_ships():
     assert {"py.typed", "_core.pyi"} <= {p.name for p in Path(aarbcd.__file__).parent.iterdir()}
+
+
+def test_the_hinge_loss_matches_libsvm_and_either_form_can_be_forced(tmp_path):
+    ours = aarbcd.LinearSVC(loss="hinge", C=0.5, tol=1e-10).fit(X, CLASSES, WEIGHTS)
+    peer = svm.SVC(kernel="linear", C=0.5, tol=1e-9).fit(X, CLASSES, WEIGHTS)
+    np.testing.assert_allclose(ours.decision_function(X), peer.decision_function(X), atol=1e-3)
+    aarbcd.save_model(aarbcd.LinearSVC(loss="hinge").fit(X, Y > 0), tmp_path / "model")
+    assert aarbcd.load_model(tmp_path / "model").loss == "hinge"
+    for form in ("primal", "dual"):
+        ridge = aarbcd.Ridge(form=form, tol=1e-12).fit(X, Y)
+        assert ridge.form_ == form
+        np.testing.assert_allclose(ridge.coef_, linear_model.Ridge().fit(X, Y).coef_, atol=1e-4)

@@ -24,6 +24,8 @@ std::pair<double, double> derivatives(const Options& options, double y, double t
       return {std::clamp(t - y, -delta, delta), std::abs(t - y) < delta ? 1 : 1e-6};
     case Loss::poisson:
       return {std::exp(t) - y, std::exp(t)};
+    case Loss::hinge:
+      return {y * t < 1 ? -y : 0, 0};
     case Loss::squared:
       break;
   }
@@ -98,7 +100,7 @@ DenseProblem random_problem(Loss loss, Index rows, Index columns, double density
   const Vector signal = problem.x * random_matrix(columns, 1, 1, seed + 1000) /
                         std::sqrt(density * static_cast<double>(columns));
   for (const double t : Vector(signal + random_matrix(rows, 1, 1, seed + 2000))) {
-    if (loss == Loss::logistic || loss == Loss::squared_hinge) {
+    if (loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge) {
       problem.y.push_back(t > 0.3 ? 1 : -1);
     } else {
       problem.y.push_back(loss == Loss::poisson ? std::floor(std::exp(t / 2 + 0.5)) : t + 3);
@@ -115,6 +117,8 @@ double plain_loss(const Options& options, double y, double t) {
       return y * t < -700 ? -y * t : std::log1p(std::exp(-y * t));
     case Loss::squared_hinge:
       return std::pow(std::max(0.0, 1 - y * t), 2);
+    case Loss::hinge:
+      return std::max(0.0, 1 - y * t);
     case Loss::huber:
       return size <= delta ? size * size / 2 : delta * size - delta * delta / 2;
     case Loss::poisson:
@@ -134,6 +138,8 @@ double conjugate(const Options& options, double y, double slope) {
                  : entropy_term(-y * slope) + entropy_term(1 + y * slope);
     case Loss::squared_hinge:
       return y * slope > 0 ? kOutside : slope * slope / 4 + y * slope;
+    case Loss::hinge:
+      return y * slope > 0 || y * slope < -1 ? kOutside : y * slope;
     case Loss::poisson:
       return slope + y < 0 ? kOutside : entropy_term(slope + y) - (slope + y);
     case Loss::huber:
@@ -206,6 +212,10 @@ Model DenseProblem::minimiser(const Options& options) const {
 
 Vector solve(const Matrix& symmetric, const Vector& rhs) {
   return symmetric.ldlt().solve(rhs);
+}
+
+Matrix lower_factor(const Matrix& definite) {
+  return definite.llt().matrixL();
 }
 
 Vector eigenvalues(const Matrix& symmetric) {

@@ -15,6 +15,7 @@ namespace aarbcd::test {
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 
+/// The smooth ones.
 inline const std::vector<Loss> kLosses = {Loss::squared, Loss::logistic, Loss::squared_hinge,
                                           Loss::huber, Loss::poisson};
 inline const std::vector<Method> kBlockMethods = {
@@ -53,6 +54,7 @@ double plain_loss(const Options& options, double y, double t);
 double conjugate(const Options& options, double y, double slope);
 
 Vector solve(const Matrix& symmetric, const Vector& rhs);
+Matrix lower_factor(const Matrix& definite);
 /// Ascending.
 Vector eigenvalues(const Matrix& symmetric);
 double largest_difference(std::span<const double> a, std::span<const double> b);

@@ -51,6 +51,8 @@ RowTerms terms_of(const Options& options, Quad y, Quad t) {
       const Quad growth = std::expm1(excess);
       return {y * (growth - excess), y * growth, y * (growth + 1 + Quad{1e-20} / (1 + size_of(t)))};
     }
+    case Loss::hinge:
+      throw std::logic_error("Newton's method needs a smooth loss");
     case Loss::squared:
       break;
   }

@@ -57,6 +57,23 @@ TEST_CASE("a seed and a thread count fix the bits, and other counts agree to the
   }
 }
 
+TEST_CASE("the dual's threads repeat their bits, also where they cannot run together") {
+  const Dataset data = parse(make_text(24000, 30000, 22), 2);
+  for (const Method method : {Method::ar_bcd, Method::aar_bcd}) {
+    const Options options{.loss = Loss::squared_hinge,
+                          .l2 = 100,
+                          .method = method,
+                          .tol = 1e-4,
+                          .threads = 2,
+                          .form = Form::dual};
+    const Result first = fit(data.view(), data.labels, options);
+    CHECK(first.status == Status::converged);
+    CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
+    const SingleThreaded nested;
+    CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
+  }
+}
+
 TEST_CASE("separate solvers run at once from a caller's threads") {
   const Dataset data = parse(make_text(6000, 300, 2), 1);
   const auto run = [&](int k) {

@@ -108,6 +108,7 @@ FlagGroup solver_flags(FitSettings& settings) {
   Options& options = settings.options;
   return {"The solver",
           {choice_flag("method", "the method", options.method),
+           choice_flag("form", "whether the coordinates are the columns or the rows", options.form),
            number_flag("tol", "X", "the error to reach, relative to the objective", options.tol),
            number_flag("max-epochs", "N", "stop after this many passes over the data",
                        options.max_epochs),

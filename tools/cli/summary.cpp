@@ -3,6 +3,7 @@
 #include <iostream>
 
 #include "io/writers.hpp"
+#include "support/names.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -39,7 +40,10 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
             << concat("problem    ", name(model.loss), " loss, l2 ", rounded(model.l2, 6),
                       model.classes.empty() ? "" : concat(", ", model.classes.size(), " classes"),
                       model.needs_offsets ? ", with offsets" : "", "\n")
-            << concat("method     ", result.method, ", exact block of ", result.exact_block_size,
+            << concat("method     ", result.method,
+                      result.form == Form::dual
+                          ? " in the dual"
+                          : concat(", exact block of ", result.exact_block_size),
                       "\n")
             << concat("status     ", name(result.status), " after ", result.epochs,
                       result.epochs == 1 ? " epoch, " : " epochs, ", rounded(result.seconds, 2),
@@ -62,6 +66,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   const auto quoted = [](std::string_view word) { return concat('"', word, '"'); };
   add("status", quoted(name(result.status)));
   add("method", quoted(result.method));
+  add("form", quoted(name_of(result.form)));
   add("loss", quoted(name(result.model.loss)));
   add("l2", result.model.l2);
   add("offsets", result.model.needs_offsets ? "true" : "false");

@@ -118,6 +118,7 @@ void bind_types(nb::module_& module) {
       .def("weigh_class",
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
   def_array(options, "penalty_factors", &Options::penalty_factors);
+  def_named(options, "form", &Options::form);
   def_named(options, "loss", &Options::loss);
   def_named(options, "method", &Options::method);
 
@@ -139,6 +140,7 @@ void bind_types(nb::module_& module) {
       .def_ro("gap", &Result::gap)
       .def_ro("error_estimate", &Result::error_estimate)
       .def_ro("epochs", &Result::epochs);
+  def_named(result, "form", &Result::form);
   def_named(result, "status", &Result::status);
 }
 

@@ -4,7 +4,7 @@ import os
 import warnings
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -74,10 +74,10 @@ def is_number(value: object) -> bool:
 
 
 class LinearModel(BaseEstimator):
-    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, objective_, gap_, a
-    proven bound on how far the objective is from its optimum or NaN, and error_estimate_."""
+    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, form_, objective_, gap_,
+    a proven bound on how far the objective is from its optimum or NaN, and error_estimate_."""
 
-    _loss: ClassVar[str]
+    _loss: str
     fit_intercept: bool
     solver: str
     tol: float
@@ -85,6 +85,7 @@ class LinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Seed
     penalty_factors: ArrayLike | None = None
+    form: str = "auto"
     _needs_offsets = False
     coef_: Floats
     intercept_: Any
@@ -120,6 +121,8 @@ class LinearModel(BaseEstimator):
             )
         options = _core.Options()
         options.loss, options.method, options.tol = self._loss, self.solver, self.tol
+        self._require_among("form", "auto", "primal", "dual")
+        options.form = self.form
         options.intercept = bool(self.fit_intercept)
         if self.max_iter is not None:
             options.max_epochs = self.max_iter
@@ -171,6 +174,7 @@ class LinearModel(BaseEstimator):
         self._adopt([result.model for result in results])
         self.status_ = next((r.status for r in results if r.status != "converged"), "converged")
         self.method_ = results[0].method
+        self.form_ = results[0].form
         self.objective_ = sum(result.objective for result in results)
         self.gap_ = sum(result.gap for result in results)
         self.error_estimate_ = sum(result.error_estimate for result in results)

@@ -112,6 +112,7 @@ class LogisticRegression(Logistic):
         warm_start: bool = False,
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
@@ -128,10 +129,14 @@ class LogisticRegression(Logistic):
 
 
 class LinearSVC(Classifier):
-    """Minimises C times the sum of squared hinge losses, plus |w|^2 / 2.
+    """Minimises C times the sum of hinge losses, squared by default, plus |w|^2 / 2.
     Unlike scikit-learn's, its intercept is not penalised."""
 
-    _loss = "squared-hinge"
+    loss: str
+
+    @property
+    def _loss(self) -> str:  # type: ignore[override]
+        return "hinge" if self.loss == "hinge" else "squared-hinge"
 
     def __init__(
         self,
@@ -151,12 +156,13 @@ class LinearSVC(Classifier):
         solver: str = "auto",
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
     def _options(self) -> _core.Options:
         self._require_among("penalty", "l2")
-        self._require_among("loss", "squared_hinge")
+        self._require_among("loss", "squared_hinge", "hinge")
         self._require_among("dual", "auto", False)
         self._require_among("multi_class", "ovr")
         self._require_among("intercept_scaling", 1)

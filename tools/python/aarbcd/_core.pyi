@@ -21,6 +21,7 @@ class Options:
     huber_delta: float
     balance_classes: bool
     method: str
+    form: str
     tol: float
     max_epochs: int
     threads: int
@@ -42,6 +43,7 @@ class Result:
     model: Model
     status: str
     method: str
+    form: str
     objective: float
     gap: float
     error_estimate: float

@@ -98,6 +98,7 @@ def load_model(
         "poisson": PoissonRegressor(),
         "logistic": LogisticRegression(C=cost),
         "squared-hinge": LinearSVC(C=cost),
+        "hinge": LinearSVC(loss="hinge", C=cost),
     }[model.loss]
     if isinstance(estimator, Classifier):
         estimator.classes_ = model.classes

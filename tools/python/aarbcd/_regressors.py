@@ -67,6 +67,7 @@ class Ridge(MultiOutputMixin, Regressor):
         random_state: Seed = None,
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
@@ -95,6 +96,7 @@ class Huber(Regressor):
         random_state: Seed = None,
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
@@ -128,6 +130,7 @@ class PoissonRegressor(Regressor):
         random_state: Seed = None,
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 

@@ -82,6 +82,7 @@ class RidgeCV(Validating, Regressor):
         random_state: Seed = None,
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
@@ -105,6 +106,7 @@ class LogisticRegressionCV(Validating, Logistic):
         n_jobs: int | None = None,
         random_state: Seed = None,
         penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
     ) -> None:
         self._keep(locals())
 
