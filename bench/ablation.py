@@ -14,6 +14,8 @@ def measure(problem: Problem, path: Path) -> tuple[list[report.Cell], list[repor
     def slowdown(method: str, base: dict[str, object], **change: object) -> report.Cell:
         shared = {"method": method, "l2": problem.l2, "max_epochs": MOST_EPOCHS, **base}
         usual, changed = (run_program("bench_fit", path, **shared, **more) for more in ({}, change))
+        if method != "auto" and usual["factored"]:
+            return "only factors"
         ratio = float(changed["seconds"] / usual["seconds"])
         return ratio if changed["converged"] else f"over {ratio:.2g}"
 

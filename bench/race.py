@@ -57,7 +57,7 @@ def race(problem: Problem, folder: Path) -> Outcome:
     for peer in peers(task):
         lead = outcome.best().seconds or FIRST_LIMIT
         record(time_solver(peer, task, optimum, min(FIRST_LIMIT, PATIENCE * lead)))
-    for solver in ours(problem):
+    for solver in ours():
         record(time_solver(solver, task, optimum, FIRST_LIMIT))
         certified = replace(solver, name=f"{solver.name}, certified")
         record(time_solver(certified, task, optimum, FIRST_LIMIT, tolerance=TARGET))

@@ -43,6 +43,10 @@ class Solver:
     has_tolerance: bool = True
 
 
+class FactoredError(Exception):
+    """A block method was asked for, and the whole problem was factored instead."""
+
+
 def _timed(fit: Callable[[float, int], Any], read: Callable[[Any], Vector]) -> Run:
     def run(tolerance: float, threads: int, repeats: int) -> tuple[float, Vector]:
         times = []
@@ -176,13 +180,15 @@ def compiled(program: str, method: str, task: Task, **more: object) -> Run:
                 solution=solution.name,
                 **more,
             )
+            if method != "auto" and report.get("factored"):
+                raise FactoredError
             return report["seconds"], np.fromfile(solution.name)
 
     return run
 
 
-def ours(problem: Problem) -> list[Solver]:
-    methods = ["auto", "aar-bcd"] if problem.loss == "squared" else ["auto"]
+def ours() -> list[Solver]:
+    methods = ("auto", "aar-bcd")
     return [Solver(f"aarbcd {each}", partial(compiled, "bench_fit", each)) for each in methods]
 
 

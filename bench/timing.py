@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
 from bench.problems import TARGET
-from bench.solvers import Solver, Task
+from bench.solvers import FactoredError, Solver, Task
 
 THREAD_COUNTS = (2, 1)
 REPEATS = 3
@@ -54,6 +54,8 @@ class Worker:
                 pipe.send((seconds, task.problem.objective(task.data, solution) / optimum - 1))
         except ImportError:
             pipe.send("not installed")
+        except FactoredError:
+            pipe.send("only factors")
         except Exception as error:  # noqa: BLE001 (whatever a peer raises is its result)
             pipe.send(f"failed: {type(error).__name__}")
 

@@ -107,8 +107,8 @@ struct Zstd {
 template <class Codec>
 class Decompressor final : public ByteSource {
  public:
-  Decompressor(std::unique_ptr<ByteSource> source, const MemoryBudget& budget)
-      : source_(std::move(source)), budget_(budget), buffer_(kStep) {}
+  Decompressor(std::unique_ptr<ByteSource> source, MemoryBudget budget)
+      : source_(std::move(source)), budget_(std::move(budget)), buffer_(kStep) {}
   Decompressor(const Decompressor&) = delete;
   Decompressor& operator=(const Decompressor&) = delete;
   ~Decompressor() override { codec_.close(); }

@@ -43,13 +43,13 @@ std::size_t whole_lines(std::string_view text) {
   return text.rend() - last;
 }
 
-TextFile::TextFile(const std::filesystem::path& path, const MemoryBudget& budget)
-    : name_(path == "-" ? "standard input" : path.string()), budget_(budget) {
+TextFile::TextFile(const std::filesystem::path& path, MemoryBudget budget)
+    : name_(path == "-" ? "standard input" : path.string()), budget_(std::move(budget)) {
   open([&] { return open_file(path); });
 }
 
-TextFile::TextFile(std::string name, std::string_view bytes, const MemoryBudget& budget)
-    : name_(std::move(name)), budget_(budget) {
+TextFile::TextFile(std::string name, std::string_view bytes, MemoryBudget budget)
+    : name_(std::move(name)), budget_(std::move(budget)) {
   open([&] { return open_bytes(bytes); });
 }
 

@@ -14,9 +14,9 @@ class TextFile {
  public:
   static constexpr std::size_t kLongestLine = std::size_t{1} << 30U;
 
-  TextFile(const std::filesystem::path& path, const MemoryBudget& budget);
+  TextFile(const std::filesystem::path& path, MemoryBudget budget);
   /// For tests and fuzzers. The bytes must outlive the file.
-  TextFile(std::string name, std::string_view bytes, const MemoryBudget& budget);
+  TextFile(std::string name, std::string_view bytes, MemoryBudget budget);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   /// The first bytes of the text, from its first visible character.

@@ -9,10 +9,8 @@ namespace aarbcd {
 namespace {
 
 // A dual sweep converges as fast as its rows are independent, which takes about as many columns as
-// rows. Conjugate gradients are hard to beat on the squared loss, Newton's method on the others
-// less so.
+// rows. On the squared loss conjugate gradients are as fast even at 16 columns a row.
 constexpr double kLeastColumnsPerRow = 0.25;
-constexpr double kLeastColumnsPerRowForSquared = 2;
 // Rare words fall into stiff groups by chance. More entries than this are there for the exact
 // block.
 constexpr double kMostStiffShare = 0.05;
@@ -46,8 +44,8 @@ bool may_round(const Problem& problem, double tol) {
 bool prefers_dual(const Problem& problem, const Options& options, const ColumnGroups& stiff) {
   if (!is_guess(problem, options)) return options.form != Form::primal;
   const Design& design = *problem.matrix;
-  if (!problem.traits().has_dual || options.method != Method::automatic || options.exact_block ||
-      problem.has_free_features()) {
+  if (!problem.traits().has_dual || problem.traits().quadratic ||
+      options.method != Method::automatic || options.exact_block || problem.has_free_features()) {
     return false;
   }
   double stiff_entries = 0;
@@ -57,9 +55,7 @@ bool prefers_dual(const Problem& problem, const Options& options, const ColumnGr
   if (stiff_entries > kMostStiffShare * static_cast<double>(design.nonzeros())) return false;
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
-  const double least =
-      problem.traits().quadratic ? kLeastColumnsPerRowForSquared : kLeastColumnsPerRow;
-  return columns >= least * static_cast<double>(design.rows()) &&
+  return columns >= kLeastColumnsPerRow * static_cast<double>(design.rows()) &&
          dense_factor_cost(columns) > kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();
 }

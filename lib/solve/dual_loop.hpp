@@ -23,7 +23,7 @@ class DualLoop {
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
  private:
-  void start_solver(bool may_round);
+  void start_solver(bool rounded);
   void take_solution();
 
   Point& point_;

@@ -16,12 +16,13 @@ Result check_holds(const DenseProblem& problem, const Options& options) {
 
 TEST_CASE("dates, time stamps and coordinates converge with a gap, under every loss") {
   for (const Loss loss : kLosses) {
-    for (const auto& [start, spread] :
+    for (const auto& range :
          {std::pair{20240101.0, 8.0}, {1.7e9, 2e4}, {1.7e12, 2e4}, {1.7e18, 1e9}, {48.85, 1e-4}}) {
+      const double start = range.first;
       for (const double l2 : {0.0, 1.0}) {
         INFO(name(loss), " from ", start, " at l2 ", l2);
         DenseProblem problem = random_problem(loss, 120, 3, 1, 1);
-        problem.x.col(1) = start + spread * problem.x.col(1).array();
+        problem.x.col(1) = start + range.second * problem.x.col(1).array();
         CHECK_FALSE(std::isnan(check_holds(problem, {.loss = loss, .l2 = l2}).gap));
       }
     }
