@@ -34,6 +34,8 @@ std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> 
         ++strays;
       }
     }
+    // An empty file is more likely a failed export than a wish for the default.
+    if (first_lines.empty()) lines.fail("the file has no INDEX FACTOR line");
     if (unused != nullptr) *unused = strays;
     return factors;
   });

@@ -61,6 +61,7 @@ def test_only_a_model_with_offsets_needs_them_and_format_2(tool, sample):
         ("--offset", "0\n" * 201, "file:201: there are more offsets than the 200 rows"),
         ("--penalty-factors", "1 1\n2 -3\n", "file:2: the penalty factor -3 is negative"),
         ("--penalty-factors", "1 1\n2\n", "file:2: a line must be INDEX FACTOR"),
+        ("--penalty-factors", "", "file:1: the file has no INDEX FACTOR line"),
         ("--penalty-factors", "1 1 1\n", "file:1: "),
         ("--penalty-factors", "1 1e40\n", "file:1: the penalty factor is 1e+40"),
         ("--penalty-factors", "4 1\n\n4 2\n", "file:3: feature 4 already has a factor, on line 1"),
