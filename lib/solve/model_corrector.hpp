@@ -20,10 +20,10 @@ class ModelCorrector final : public Corrector {
   bool correct(ConstSpan residual, double negligible, double noise, Span step) override {
     // Newton's model is off by about the size of the correction, so solving it further gains
     // nothing.
-    constexpr double kModelReduction = 1e-8;
+    constexpr double kCorrectionReduction = 1e-8;
     if (monitor_.stop()) return false;
     const Goal goal{.tol = negligible / std::abs(point_.value()),
-                    .reduction = point_.problem().traits().quadratic ? 0 : kModelReduction,
+                    .reduction = point_.problem().traits().quadratic ? 0 : kCorrectionReduction,
                     .least_eigenvalue = kLeastCoveredEigenvalue};
     model_.solve(residual,
                  {.goal = goal,
