@@ -40,8 +40,9 @@ struct Attempt {
 
   /// `running` is the function's value now, and `first_scaled` the size where it started.
   [[nodiscard]] bool is_met(double running, const GradientSize& size, double first_scaled) const {
-    // It is a difference from `value`, so at this share few of its digits are left: start afresh.
-    constexpr double kLastDigits = 1e-11;
+    // It is a difference from `value`, and includes the exact block's shift of 1e-11 times the
+    // step's squared length. At this share those may be all that is left of it: start afresh.
+    constexpr double kLastDigits = 1e-7;
     if (size.scaled <= goal.reduction * first_scaled) return true;
     const double scale = std::abs(is_objective ? running : value);
     if (goal.tol > 0 && scale < kLastDigits * std::abs(value)) return true;
