@@ -261,7 +261,7 @@ double DualPoint::estimate() const {
       const double excess = std::abs(residual_[j]) - kNoiseMultiple * column.noise;
       if (excess > 0)
         hidden += excess / std::max(column.others, penalty.l2 / kLeastCoveredEigenvalue) * excess;
-      if (column.bulk > 0) terms += square(column.noise) / column.bulk / (2 * kNoiseEigenvalue);
+      if (column.others > 0) terms += square(column.noise) / column.others / (2 * kNoiseEigenvalue);
       terms += penalty.value(correction_[j]);
     }
     return own;

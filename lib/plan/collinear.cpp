@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "plan/patterns.hpp"
 
@@ -32,6 +33,12 @@ using Wide = long double;
 
 Wide inner(const std::vector<Wide>& a, const std::vector<Wide>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), Wide{0});
+}
+
+Wide median(std::vector<Wide> values) {
+  const auto middle = values.begin() + std::ssize(values) / 2;
+  std::nth_element(values.begin(), middle, values.end());
+  return *middle;
 }
 
 /// The places in a pattern whose rows have weight.
@@ -63,14 +70,34 @@ struct Combination {
   std::vector<Wide> values;
   Wide squared_norm = 0;
 
+  void subtract(Wide share, const Combination& other) {
+    for (std::size_t k = 0; k < values.size(); ++k) values[k] -= share * other.values[k];
+    for (std::size_t c = 0; c < multiples.size(); ++c) multiples[c] -= share * other.multiples[c];
+    squared_norm = inner(values, values);
+  }
+
   /// v -= (q.v / q.q) q  for each q in turn.
   void project_off(const std::vector<Combination>& others) {
-    for (const Combination& other : others) {
-      const Wide share = inner(other.values, values) / other.squared_norm;
-      for (std::size_t k = 0; k < values.size(); ++k) values[k] -= share * other.values[k];
-      for (std::size_t c = 0; c < multiples.size(); ++c) multiples[c] -= share * other.multiples[c];
-    }
-    squared_norm = inner(values, values);
+    for (const Combination& other : others)
+      subtract(inner(other.values, values) / other.squared_norm, other);
+  }
+
+  [[nodiscard]] Wide median_size() const {
+    std::vector<Wide> sizes;
+    for (const Wide value : values) sizes.push_back(std::abs(value));
+    return median(std::move(sizes));
+  }
+
+  /// v - median(v / level) level,  if that is much smaller in most rows. A far row drags the mean,
+  /// and with it all others, from 0; they are all that counts once its loss has no curvature.
+  [[nodiscard]] std::optional<Combination> recentred(const Combination& level) const {
+    std::vector<Wide> shares;
+    for (std::size_t k = 0; k < values.size(); ++k)
+      shares.push_back(level.values[k] != 0 ? values[k] / level.values[k] : 0);
+    Combination moved = *this;
+    moved.subtract(median(std::move(shares)), level);
+    if (moved.median_size() * kWorthwhileShortening >= median_size()) return std::nullopt;
+    return moved;
   }
 };
 
@@ -95,9 +122,12 @@ class Piece {
       const Wide given = rest.squared_norm;
       rest.project_off(free);
       // A free column that is truly dependent stays as it is: its remainder would be pure noise.
-      if (rest.squared_norm * square(kWorthwhileShortening) < given &&
-          !(is_free && is_rounding(rest))) {
-        change(c, rest, found.basis);
+      if (rest.squared_norm * kWorthwhileShortening < given && !(is_free && is_rounding(rest))) {
+        if (const auto moved = rest.recentred(free.front())) {
+          change(c, *moved, found.basis);
+        } else if (rest.squared_norm * square(kWorthwhileShortening) < given) {
+          change(c, rest, found.basis);
+        }
       }
       if (!is_free && !look_for_stiffness) continue;
       const Wide before = rest.squared_norm;

@@ -59,6 +59,16 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
   CHECK(100 * tally["needless stops"] < std::max<Index>(count, 1000));  // a small sample varies
 }
 
+TEST_CASE(
+    "one row's far values or great curvature do not hide a flat direction from the estimate") {
+  for (const std::uint64_t seed : {10327, 17864}) {
+    const RawProblem raw(seed);
+    const Result result = raw.problem.fit(raw.options);
+    const Standing truth = standing_of(raw.problem, raw.options, result.model);
+    CHECK(result.error_estimate + truth.rounding >= truth.error);
+  }
+}
+
 TEST_CASE("on raw data the dual's gap is true, converged or not") {
   Index checked = 0;
   for (Index seed = 0; seed < setting("AARBCD_PROBLEMS", 400) / 2; ++seed) {
