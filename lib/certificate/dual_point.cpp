@@ -19,6 +19,10 @@ constexpr double kBulkFactor = 16;
 // The noise itself is charged at this eigenvalue. That costs ordinary data nothing, and refuses a
 // column whose far entries cancel and so drown the others.
 constexpr double kNoiseEigenvalue = 1e-16;
+// A row is heavy if its slope's rounding is this many times that of any other.
+constexpr double kHeavyRounding = 30;
+// Rounding a margin leaves its slope a few last digits from where a correction wants it.
+constexpr double kHeavyRowDigits = 16;
 
 using Batch = std::array<double, RowBatch::kLargest>;
 
@@ -28,7 +32,7 @@ DualPoint::DualPoint(const Point& point, Span correction)
     : point_(point),
       problem_(point.problem()),
       design_(point.design()),
-      held_(design_.reserve_vectors(4, 9)),
+      held_(design_.reserve_vectors(4, 11)),
       correction_(correction),
       shift_(design_.rows(), 0.0),
       alpha_(design_.rows()),
@@ -39,7 +43,16 @@ DualPoint::DualPoint(const Point& point, Span correction)
       step_(design_.variables()) {
   std::fill(correction.begin(), correction.end(), 0.0);
   measure_rows();
+  find_heavy_row();
   measure_columns();
+}
+
+void DualPoint::find_heavy_row() {
+  const auto largest = std::max_element(row_scratch_.begin(), row_scratch_.end());
+  const auto is_near = [&](double size) { return kHeavyRounding * size >= *largest; };
+  if (std::count_if(row_scratch_.begin(), row_scratch_.end(), is_near) == 1) {
+    heavy_row_ = largest - row_scratch_.begin();
+  }
 }
 
 // Row j's term is the Bregman divergence  phi(t) - phi(t + e) + alpha e.  By convexity it is at
@@ -70,6 +83,8 @@ void DualPoint::measure_columns() {
     CompensatedSum product;
     TypicalSize typical;
     double noise = 0;
+    double light_noise = 0;
+    double heavy_entry = 0;
     double curvature = 0;
     double total_curvature = 0;
     double other_curvature = 0;
@@ -79,7 +94,10 @@ void DualPoint::measure_columns() {
       const Index row = column.rows[k];
       const double value = column.values[k];
       product.add_product(value, alpha_[row]);
-      noise += square(kEpsilon * value * row_scratch_[row]);
+      const double rounding = square(kEpsilon * value * row_scratch_[row]);
+      noise += rounding;
+      light_noise += row == heavy_row_ ? square(kEpsilon * value * alpha_[row]) : rounding;
+      heavy_entry += row == heavy_row_ ? value : 0;
       curvature += curvature_[row] * value * value;
       total_curvature += curvature_[row];
       other_curvature += std::min(curvature_[row], largest_curvature);
@@ -91,6 +109,8 @@ void DualPoint::measure_columns() {
     const double bulk = std::min(curvature, typical_square * total_curvature);
     return ColumnSums{product.value(),
                       std::sqrt(noise),
+                      std::sqrt(light_noise),
+                      heavy_entry,
                       curvature,
                       bulk,
                       other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
@@ -101,12 +121,35 @@ void DualPoint::measure_columns() {
     const double l2 = problem_.penalty.at(j);
     residual_[j] = (columns_[j].product + l2 * w[j]) + l2 * correction_[j];
   });
+  if (heavy_row_ >= 0) trim_heavy_slope();
+}
+
+// A heavy row's rounding would drown what the other rows leave in r. But it lies along the row x_h,
+// and any dual point will do, so  alpha_h -= d  takes it out, for the d that minimises the scaled
+// norm of  r - d x_h.  The row's term grows by at most  |d e_h| + d^2 / D_h.
+void DualPoint::trim_heavy_slope() {
+  const auto [along, norm] = design_.team().sum_shares(design_.variables(), [&](Range range) {
+    Sums<2> own{};
+    for (Index j = range.begin; j < range.end; ++j) {
+      if (!leans_on_curvature(j) || columns_[j].others == 0) continue;
+      own[0] += columns_[j].heavy_entry / columns_[j].others * residual_[j];
+      own[1] += square(columns_[j].heavy_entry) / columns_[j].others;
+    }
+    return own;
+  });
+  const double curvature = curvature_[heavy_row_];
+  if (!(norm > 0 && curvature > 0)) return;
+  const double most = kHeavyRowDigits * kEpsilon * row_scratch_[heavy_row_];
+  const double trim = std::clamp(along / norm, -most, most);
+  design_.team().for_each(design_.variables(),
+                          [&](Index j) { residual_[j] -= trim * columns_[j].heavy_entry; });
+  row_terms_ += std::abs(trim * shift_[heavy_row_]) + square(trim) / curvature;
 }
 
 bool DualPoint::correct(Corrector& corrector, double negligible) {
   const double noise = design_.team().sum(design_.variables(), [&](Index j) {
     const double diagonal = columns_[j].curvature + problem_.penalty.at(j);
-    return columns_[j].curvature > 0 ? square(columns_[j].noise) / diagonal : 0;
+    return columns_[j].curvature > 0 ? square(columns_[j].light_noise) / diagonal : 0;
   });
   // Rows that have lost their curvature can inflate that sum; the true noise is never above this.
   const double most_noise =
@@ -258,10 +301,11 @@ double DualPoint::estimate() const {
         terms += penalty.gap(std::abs(residual_[j] - penalty.l2 * correction_[j]) + column.noise);
         continue;
       }
-      const double excess = std::abs(residual_[j]) - kNoiseMultiple * column.noise;
+      const double excess = std::abs(residual_[j]) - kNoiseMultiple * column.light_noise;
       if (excess > 0)
         hidden += excess / std::max(column.others, penalty.l2 / kLeastCoveredEigenvalue) * excess;
-      if (column.others > 0) terms += square(column.noise) / column.others / (2 * kNoiseEigenvalue);
+      if (column.others > 0)
+        terms += square(column.light_noise) / column.others / (2 * kNoiseEigenvalue);
       terms += penalty.value(correction_[j]);
     }
     return own;
@@ -274,7 +318,7 @@ double DualPoint::unresolved() const {
   const double noise = design_.team().sum(design_.variables(), [&](Index j) {
     const ColumnSums& column = columns_[j];
     return leans_on_curvature(j) && column.others > 0
-               ? square(kNoiseMultiple * column.noise) / column.others
+               ? square(kNoiseMultiple * column.light_noise) / column.others
                : 0;
   });
   return (noise + kResidualRounding * point_.scale()) / (2 * kLeastCoveredEigenvalue);

@@ -15,13 +15,15 @@ class DualPoint {
  public:
   /// What the bounds need to know of one column.
   struct ColumnSums {
-    double product;    ///< x.alpha, summed in twice the precision
-    double noise;      ///< how far the last digits of alpha, or of a centred column, move that
-    double curvature;  ///< x' D x, for D = phi''(t + e)
-    double bulk;       ///< the same, but not much above what a typical entry would give
-    double others;     ///< the bulk without the row of most curvature
-    bool
-        has_faint_entry;  ///< one too small beside the typical entry to leave a mark on the product
+    double product;      ///< x.alpha, summed in twice the precision
+    double noise;        ///< how far the last digits of alpha, or of a centred column, move that
+    double light_noise;  ///< the same without the heavy row's
+    double heavy_entry;  ///< its value in that row
+    double curvature;    ///< x' D x, for D = phi''(t + e)
+    double bulk;         ///< the same, but not much above what a typical entry would give
+    double others;       ///< the bulk without the row of most curvature
+    /// Whether an entry is too small beside the typical one to leave a mark on the product.
+    bool has_faint_entry;
   };
 
   /// Both must outlive it. `correction` is set to 0, and holds s from then on.
@@ -54,7 +56,9 @@ class DualPoint {
   };
 
   void measure_rows();
+  void find_heavy_row();
   void measure_columns();
+  void trim_heavy_slope();
   [[nodiscard]] bool holds_free_features(std::span<const Id> columns) const;
   [[nodiscard]] double gap_after(const Absorber& absorber) const;
   [[nodiscard]] bool keeps_curvature(const Absorber& absorber, double reach) const;
@@ -74,6 +78,7 @@ class DualPoint {
   Buffer<double> residual_;
   Buffer<double> step_;
   double row_terms_ = 0;
+  Index heavy_row_ = -1;  // one whose slope is rounded far more than any other, if there is one
 };
 
 }  // namespace aarbcd
