@@ -8,6 +8,8 @@ namespace aarbcd {
 namespace {
 
 constexpr std::size_t kPieceSize = 1U << 21U;
+// Parsing a block takes about four times its size, which must stay small beside the budget.
+constexpr double kBlockShareOfBudget = 1.0 / 256;
 constexpr double kPeakBytesPerEntry = 24;  // in its chunk and in its column
 constexpr double kPeakBytesPerRow = 24;
 
@@ -87,7 +89,10 @@ Dataset read_libsvm(TextFile& file, const Team& team) {
   Collector collector(file);
   std::vector<RowParser> parsers(team.size());
   std::vector<ParsedRows> parsed(team.size());
-  for (std::size_t size = kPieceSize / 64;; size = kPieceSize * team.size()) {
+  constexpr std::size_t kFirstSize = kPieceSize / 64;
+  const auto affordable = static_cast<std::size_t>(std::min(
+      kBlockShareOfBudget * file.budget().bytes(), static_cast<double>(kPieceSize * team.size())));
+  for (std::size_t size = kFirstSize;; size = std::max(kFirstSize, affordable)) {
     const std::string_view block = file.next_block(size, collector.line());
     if (block.empty()) return collector.finish(team);
     const std::vector<std::string_view> pieces = split_at_lines(block, team.size());

@@ -19,6 +19,7 @@ class TextFile {
   TextFile(std::string name, std::string_view bytes, MemoryBudget budget);
 
   [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   /// The first bytes of the text, from its first visible character.
   [[nodiscard]] std::string_view head() const { return head_; }
 

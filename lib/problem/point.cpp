@@ -236,8 +236,10 @@ Move Point::advance(ConstSpan step, bool search) {
 
 // Newton steps on  c -> sum phi(t + c),  until  sum phi'  is rounding error.
 void Point::minimise_intercept() {
-  constexpr double kSumRounding = 8 * kEpsilon;
-  const double least_slope = kSumRounding * slope_norm() + noise().slope_sum;
+  constexpr double kLeastDigits = 8;
+  // Rows with equal margins round alike, so the sum's rounding may be eps sum |phi'|.
+  const double digits = std::max(kLeastDigits, std::sqrt(static_cast<double>(design_.rows())));
+  const double least_slope = digits * kEpsilon * slope_norm() + noise().slope_sum;
   const double step = -sums_.slope / sums_.curvature;
   if (std::abs(sums_.slope) <= least_slope || !std::isfinite(step)) return;
   const double intercept = w_.back();

@@ -34,6 +34,7 @@ CscMatrix submatrix(const Design& design, std::span<const Id> features, std::spa
   matrix.values.reserve(entries);
   design.with_columns([&](auto column) {
     for (const Id j : features) {
+      design.team().heed_alarm();
       const auto source = column(j);
       for (Index k = 0; k < source.size; ++k) {
         const Index row = source.rows[k];
