@@ -11,6 +11,9 @@ namespace {
 // A dual sweep converges as fast as its rows are independent, which takes about as many columns as
 // rows. On the squared loss conjugate gradients are as fast even at 16 columns a row.
 constexpr double kLeastColumnsPerRow = 0.25;
+// Where a loss falls for ever no row comes to rest, so every sweep is a whole one. Below this the
+// primal is as fast on one fit, and twice as fast along a path.
+constexpr double kLeastColumnsPerRestlessRow = 2;
 // Rare words fall into stiff groups by chance. More entries than this are there for the exact
 // block.
 constexpr double kMostStiffShare = 0.05;
@@ -55,7 +58,9 @@ bool prefers_dual(const Problem& problem, const Options& options, const ColumnGr
   if (stiff_entries > kMostStiffShare * static_cast<double>(design.nonzeros())) return false;
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
-  return columns >= kLeastColumnsPerRow * static_cast<double>(design.rows()) &&
+  const double least =
+      problem.traits().may_recede ? kLeastColumnsPerRestlessRow : kLeastColumnsPerRow;
+  return columns >= least * static_cast<double>(design.rows()) &&
          dense_factor_cost(columns) > kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();
 }
