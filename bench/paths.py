@@ -1,7 +1,7 @@
 """Times a path of 20 values of l2, over four decades down to each problem's, against cold fits."""
 
 from bench import report
-from bench.problems import SUITE
+from bench.problems import SUITES
 from bench.solvers import run_program
 from datasets.prepare import prepared
 
@@ -9,7 +9,7 @@ from datasets.prepare import prepared
 def main() -> None:
     arguments = report.parser(__doc__).parse_args()
     rows: list[list[report.Cell]] = []
-    for problem in SUITE:
+    for problem in SUITES["tuned"]:
         path = prepared(problem.data, arguments.data)
         found = run_program("bench_fit", path, loss=problem.loss, l2=problem.l2, path=20)
         ratio = found["seconds"] / found["cold_seconds"] if found["converged"] else "not converged"

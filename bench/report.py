@@ -11,15 +11,6 @@ from matplotlib.ticker import NullFormatter
 
 Cell = str | int | float | None
 
-COLOURS = {
-    "aarbcd auto": "#d62728",
-    "aarbcd aar-bcd": "#ff7f0e",
-    "scikit-learn": "#1f77b4",
-    "LIBLINEAR": "#2ca02c",
-    "Eigen": "#9467bd",
-    "cyanure": "#17becf",
-    "glum": "#8c564b",
-}
 
 
 def parser(description: str | None, *, needs_data: bool = True) -> argparse.ArgumentParser:
@@ -58,14 +49,6 @@ def panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(3.6 * columns, 3.1 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
-def style(solver: str) -> dict[str, Any]:
-    """One colour for each family of solvers, and a line for each of its variants."""
-    colour = next((c for family, c in COLOURS.items() if solver.startswith(family)), "black")
-    line = "--" if any(mark in solver for mark in ("csc", "dual", "qning")) else "-"
-    marker = "s" if any(mark in solver for mark in ("lsqr", "lbfgs", "cholesky")) else "o"
-    return {"color": colour, "linestyle": line, "marker": marker, "markersize": 3}
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,29 +1,34 @@
 """Times one solver at the loosest tolerance that reaches the target."""
 
 import contextlib
+import math
 import multiprocessing
 import os
 import signal
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from typing import Any
 
 from bench.problems import TARGET
-from bench.solvers import FactoredError, Solver, Task
+from bench.solvers import Run, Solver, Task
 
-THREAD_COUNTS = (2, 1)
 REPEATS = 3
-SLACK_SECONDS = 0.5  # for starting a program and scoring its answer
+RESOLUTION = 0.25  # of the tolerance, in decades
+TIGHTEST = 14  # decades
+# A process's first run is slower, so a run is cut off only this long after its limit.
+GRACE_SECONDS = 0.15
+LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
 
 
 @dataclass
 class Timing:
     solver: str
     seconds: float | None = None
-    threads: int = 0
-    tolerance: float = 0
-    note: str = ""
-    trials: list[tuple[float, float]] = field(default_factory=list)  # seconds, relative error
+    threads: int | None = None
+    tolerance: float | None = None
+    error: float | None = None
+    remark: str = ""
 
 
 class GaveUpError(Exception):
@@ -31,106 +36,124 @@ class GaveUpError(Exception):
 
 
 class Worker:
-    """Runs a solver in a process group of its own, so that one that hangs can be ended."""
+    """Runs a solver in a process group of its own, so that a run can be cut off."""
 
-    def __init__(self, solver: Solver, task: Task, optimum: float) -> None:
-        self._pipe, theirs = multiprocessing.Pipe()
-        context = multiprocessing.get_context("fork")
-        self._process = context.Process(target=self._serve, args=(theirs, solver, task, optimum))
-        self._process.start()
-        theirs.close()
+    def __init__(self, run: Run, task: Task, optimum: float, limit: float) -> None:
+        self._job, self._limit = (run, task, optimum), limit
+        self._process: Any = None
 
     @staticmethod
-    def _serve(pipe: Connection, solver: Solver, task: Task, optimum: float) -> None:
+    def _serve(pipe: Connection, run: Run, task: Task, optimum: float) -> None:
         os.setpgrp()
         warnings.simplefilter("ignore")
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         try:
-            run = solver.prepare(task)
-            pipe.send((0.0, 0.0))
             while True:
-                seconds, solution = run(*pipe.recv())
-                pipe.send((seconds, task.problem.objective(task.data, solution) / optimum - 1))
-        except ImportError:
-            pipe.send("not installed")
-        except FactoredError:
-            pipe.send("only factors")
+                answer = run(*pipe.recv())
+                pipe.send((answer.seconds, answer.remark))
+                pipe.send(task.problem.objective(task.data, answer.solution()) / optimum - 1)
         except Exception as error:  # noqa: BLE001 (whatever a peer raises is its result)
             pipe.send(f"failed: {type(error).__name__}")
 
-    def receive(self, limit: float, note: str) -> tuple[float, float]:
-        if not self._pipe.poll(limit):
-            raise GaveUpError(note)
+    def _receive(self) -> Any:
         try:
-            answer: str | tuple[float, float] = self._pipe.recv()
+            answer = self._pipe.recv()
         except EOFError:
             answer = "crashed"
         if isinstance(answer, str):
             raise GaveUpError(answer)
         return answer
 
-    def run(
-        self, tolerance: float, threads: int, repeats: int, limit: float
-    ) -> tuple[float, float]:
-        self._pipe.send((tolerance, threads, repeats))
-        return self.receive(repeats * limit + SLACK_SECONDS, f"over {limit:.2g} s")
+    def run(self, tolerance: float, threads: int) -> tuple[float, float, str] | None:
+        """The seconds, the relative error and the solver's remark; None if it was cut off."""
+        if self._process is None:
+            self._pipe, theirs = multiprocessing.Pipe()
+            context = multiprocessing.get_context("fork")
+            self._process = context.Process(target=self._serve, args=(theirs, *self._job))
+            self._process.start()
+            theirs.close()
+        self._pipe.send((tolerance, threads))
+        if not self._pipe.poll(self._limit):
+            self.close()
+            return None
+        seconds, remark = self._receive()
+        return seconds, self._receive(), remark
 
     def close(self) -> None:
+        if self._process is None:
+            return
         with contextlib.suppress(ProcessLookupError):
-            os.killpg(self._process.pid or 0, signal.SIGKILL)
+            os.killpg(self._process.pid, signal.SIGKILL)
         self._process.join()
+        self._process = None
 
 
-def _loosest_tolerance(worker: Worker, timing: Timing, limit: float) -> float:
-    """Walks down by decades, faster while far off, then bisects to a quarter of a decade."""
+class Trials:
+    """Runs a solver, and keeps the best run that reaches the target."""
 
-    def reaches(exponent: float) -> bool:
-        timing.trials.append(worker.run(10**-exponent, THREAD_COUNTS[0], 1, limit))
-        return timing.trials[-1][1] <= TARGET
+    def __init__(self, solver: Solver, worker: Worker) -> None:
+        self._solver, self._worker = solver, worker
+        self.best = Timing(solver.name)
+        self.least_error = math.inf
 
-    loose, tight = 0.0, 1.0
-    while not reaches(tight):
-        if tight >= 14:
-            raise GaveUpError(f"stops at {min(error for _, error in timing.trials):.0e}")
-        loose, tight = tight, tight + (2 if timing.trials[-1][1] > 1e4 * TARGET else 1)
-    while tight - loose > 0.25:
-        middle = (loose + tight) / 2
-        loose, tight = (loose, middle) if reaches(middle) else (middle, tight)
-    return float(10**-tight)
+    def error_at(self, tolerance: float, threads: int) -> float | None:
+        found = self._worker.run(tolerance, threads)
+        if found is None:
+            return None
+        seconds, error, remark = found
+        self.least_error = min(self.least_error, error)
+        if error <= TARGET and seconds < (self.best.seconds or math.inf):
+            used = tolerance if self._solver.has_tolerance else None
+            self.best = Timing(self._solver.name, seconds, threads, used, error, remark)
+        return math.inf if math.isnan(error) else error
+
+    def find_tolerance(self) -> float:
+        """Walks down by decades, faster while far off, then bisects. A run that is cut off may
+        have been asked for too much, so it bounds the search as one that reaches the target does.
+        """
+        loose, tight, threads = 0.0, 1.0, self._solver.threads[0]
+        while (error := self.error_at(10**-tight, threads)) is not None and error > TARGET:
+            if tight >= TIGHTEST:
+                raise GaveUpError(f"stops at {self.least_error:.0e}")
+            loose, tight = tight, tight + (2 if error > 1e4 * TARGET else 1)
+        while tight - loose > RESOLUTION:
+            middle = (loose + tight) / 2
+            error = self.error_at(10**-middle, threads)
+            loose, tight = (loose, middle) if error is None or error <= TARGET else (middle, tight)
+        return float(10**-tight)
+
+    def repeat(self, tolerance: float) -> None:
+        is_long = (self.best.seconds or 0) > LONG_SECONDS
+        for threads in self._solver.threads:
+            for _ in range(1 if is_long else REPEATS):
+                if self.error_at(tolerance, threads) is None:
+                    break
+        for _ in range(REPEATS - 1 if is_long else 0):
+            self.error_at(tolerance, self.best.threads or 1)
 
 
-def time_solver(
-    solver: Solver, task: Task, optimum: float, limit: float, tolerance: float | None = None
-) -> Timing:
-    """Gives up on a solver once one run takes over `limit` seconds."""
-    timing = Timing(solver.name)
-    worker = Worker(solver, task, optimum)
-
-    def measure(threads: int, repeats: int) -> None:
-        seconds, error = worker.run(timing.tolerance, threads, repeats, limit)
-        timing.trials.append((seconds, error))
-        if error <= TARGET and (timing.seconds is None or seconds < timing.seconds):
-            timing.seconds, timing.threads = seconds, threads
-
+def time_solver(solver: Solver, task: Task, optimum: float, limit: float) -> Timing:
+    """A solver is "over" if every tolerance either misses the target or takes over `limit`."""
     try:
-        worker.receive(120, "could not take the data")
-        if not solver.has_tolerance:
-            tolerance = TARGET
-            worker.run(tolerance, THREAD_COUNTS[0], 1, limit)
-        timing.tolerance = tolerance or _loosest_tolerance(worker, timing, limit)
-        # A slow solver picks its thread count by one run of each, and then repeats the better.
-        is_slow = any(seconds > 1 for seconds, _ in timing.trials)
-        for threads in THREAD_COUNTS:
-            measure(threads, 1 if is_slow else REPEATS)
-        if is_slow and timing.threads:
-            measure(timing.threads, REPEATS - 1)
+        run = solver.prepare(task)
+    except ImportError:
+        return Timing(solver.name, remark="not installed")
+    worker = Worker(run, task, optimum, limit + GRACE_SECONDS + solver.start_seconds)
+    trials = Trials(solver, worker)
+    try:
+        if solver.has_tolerance:
+            tolerance = trials.find_tolerance()
+        else:
+            trials.error_at(tolerance := TARGET, solver.threads[0])
+        if trials.best.seconds is not None:
+            trials.repeat(tolerance)
+        elif solver.has_tolerance or trials.least_error == math.inf:
+            trials.best.remark = f"over {limit:.2g} s"
+        else:
+            trials.best.remark = f"stops at {trials.least_error:.0e}"
     except GaveUpError as reason:
-        timing.note = str(reason)
+        trials.best.remark = str(reason)
     finally:
         worker.close()
-    if timing.seconds is None and not timing.note:
-        reached = [seconds for seconds, error in timing.trials if error <= TARGET]
-        timing.seconds = min(reached, default=None)  # a randomised solver that reached it once
-        timing.note = "" if reached else "misses the target"
-    return timing
+    return trials.best

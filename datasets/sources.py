@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from sklearn.datasets import load_svmlight_file
-from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer, TfidfVectorizer
 
 from datasets.problem import Data
 
@@ -83,6 +83,31 @@ def gcide(*, tfidf: bool, **counting: Any) -> Data:
 def libsvm(path: Path) -> Data:
     matrix, labels = load_svmlight_file(str(path))
     return Data(sp.csc_matrix(matrix), labels)
+
+
+def classes(path: Path) -> Data:
+    """The largest label against the others."""
+    data = libsvm(path)
+    return Data(data.matrix, np.where(data.labels == data.labels.max(), 1.0, -1.0))
+
+
+def first_label(path: Path) -> Data:
+    """Of a multilabel file: whether a row has the label 0."""
+    matrix, labels = load_svmlight_file(str(path), multilabel=True)
+    return Data(sp.csc_matrix(matrix), np.array([1.0 if 0 in each else -1.0 for each in labels]))
+
+
+def mice(path: Path) -> Data:
+    table = pd.read_csv(path).to_numpy(np.float64)
+    return Data(sp.csc_matrix(table[:, 1:]), table[:, 0].copy())
+
+
+def requests(path: Path) -> Data:
+    """Tf-idf of words and word pairs; the first half of the intents by name against the rest."""
+    table = pd.read_csv(path, keep_default_na=False)
+    matrix = TfidfVectorizer(ngram_range=(1, 2)).fit_transform(table["text"])
+    intents = table.groupby("intent").ngroup().to_numpy()
+    return Data(sp.csc_matrix(matrix), np.where(2 * intents <= intents.max(), 1.0, -1.0))
 
 
 def fashion() -> Data:

@@ -1,0 +1,198 @@
+"""The solvers that we race. Each gets the data in the form it likes best, outside the timing."""
+
+import importlib
+import tempfile
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.svm import LinearSVC
+
+from bench.solvers import Answer, Run, Solver, Task, run_program, timed
+from datasets.problem import Vector
+
+MOST_ITERATIONS = 1_000_000
+WIDEST_DENSE = 1000
+LOADING_SECONDS_PER_NONZERO = 1e-7  # for a compiled peer to read and convert its file
+LIBLINEAR_PRIMAL = {"squared": 11, "logistic": 0, "squared-hinge": 2}
+LIBLINEAR_DUAL = {"squared": 12, "logistic": 7, "squared-hinge": 1, "hinge": 3}
+LIBLINEAR_THREADED = (0, 1, 2, 3, 11)
+
+
+def _scikit_learn(form: str, arguments: dict[str, Any], task: Task) -> Run:
+    matrix, problem = task.matrix(form), task.problem
+    kind = {
+        "squared": partial(Ridge, alpha=problem.l2, copy_X=problem.intercept),
+        "logistic": partial(LogisticRegression, C=1 / problem.l2),
+    }.get(problem.loss, partial(LinearSVC, C=1 / problem.l2, loss=problem.loss.replace("-", "_")))
+
+    def fit(tolerance: float, _: int) -> Any:
+        shared = {"fit_intercept": problem.intercept, "max_iter": MOST_ITERATIONS}
+        return kind(tol=tolerance, **shared, **arguments).fit(matrix, task.data.labels)
+
+    return timed(fit)
+
+
+def _liblinear(kind: int, task: Task) -> Run:
+    liblinear = importlib.import_module("liblinear.liblinearutil")
+    problem = task.problem
+    if "liblinear" not in task.forms:
+        task.forms["liblinear"] = liblinear.problem(task.data.labels, task.matrix("csr").copy())
+    cost = 1 / (2 * problem.l2) if problem.loss == "squared" else 1 / problem.l2
+    flags = f"-q -s {kind} -p 0 -c {cost}" + (" -B 1 -R" if problem.intercept else "")
+    if problem.intercept:
+        task.forms["liblinear"].set_bias(1)
+
+    def fit(tolerance: float, threads: int) -> Any:
+        parallel = f" -m {threads}" if threads > 1 else ""
+        return liblinear.train(task.forms["liblinear"], f"{flags} -e {tolerance}{parallel}")
+
+    def read(model: Any) -> Vector:
+        sign = 1 if problem.loss == "squared" else model.get_labels()[0]
+        columns = task.data.matrix.shape[1]
+        solution = np.zeros(columns + 1)
+        size = columns + problem.intercept
+        solution[:size] = sign * np.ctypeslib.as_array(model.w, (size,))
+        return solution
+
+    return timed(fit, read)
+
+
+def _cyanure(solver: str, task: Task) -> Run:
+    estimators = importlib.import_module("cyanure.estimators")
+    matrix, problem = task.matrix("dense" if task.is_dense else "csr"), task.problem
+    loss = "logistic" if problem.loss == "logistic" else "sqhinge"
+    classifier = partial(estimators.Classifier, loss=loss)
+    kind = estimators.Regression if problem.loss == "squared" else classifier
+    halved = 2 if problem.loss == "squared-hinge" else 1  # its squared hinge is half of ours
+
+    def fit(tolerance: float, threads: int) -> Any:
+        model = kind(
+            penalty="l2",
+            lambda_1=problem.l2 / (halved * matrix.shape[0]),
+            fit_intercept=problem.intercept,
+            solver=solver,
+            tol=tolerance,
+            duality_gap_interval=5,
+            max_iter=MOST_ITERATIONS // 10,
+            n_threads=threads,
+            verbose=False,
+        )
+        return model.fit(matrix, task.data.labels)
+
+    return timed(fit)
+
+
+def _glum(solver: str, task: Task) -> Run:
+    glum = importlib.import_module("glum")
+    matrix, problem = task.matrix("dense" if task.is_dense else "csc"), task.problem
+    squared = problem.loss == "squared"
+    labels = task.data.labels if squared else (task.data.labels > 0).astype(float)
+
+    def fit(tolerance: float, _: int) -> Any:
+        return glum.GeneralizedLinearRegressor(
+            family="normal" if squared else "binomial",
+            alpha=problem.l2 / matrix.shape[0],
+            l1_ratio=0,
+            fit_intercept=problem.intercept,
+            solver=solver,
+            gradient_tol=tolerance,
+            max_iter=MOST_ITERATIONS,
+        ).fit(matrix, labels)
+
+    return timed(fit)
+
+
+def _compiled(method: str, task: Task) -> Run:
+    def run(tolerance: float, threads: int) -> Answer:
+        with tempfile.NamedTemporaryFile() as file:
+            report = run_program(
+                "bench_peers",
+                task.path,
+                method=method,
+                l2=task.problem.l2,
+                intercept=int(task.problem.intercept),
+                tol=tolerance,
+                threads=threads,
+                repeats=1 if task.data.matrix.nnz > 1e6 else 3,  # a short run needs warm caches
+                solution=file.name,
+            )
+            solution = np.fromfile(file.name)
+        return Answer(report["seconds"], lambda: solution)
+
+    return run
+
+
+def _scikit_learn_solver(name: str, form: str, **arguments: Any) -> Solver:
+    direct = name in ("cholesky", "svd")
+    prepare = partial(_scikit_learn, form, arguments or {"solver": name})
+    return Solver(f"scikit-learn {name} ({form})", prepare, not direct)
+
+
+def _scikit_learn_solvers(task: Task) -> list[Solver]:
+    """Its copy of LIBLINEAR would penalise an intercept."""
+    solver, problem = _scikit_learn_solver, task.problem
+    if "hinge" in problem.loss:
+        duals = [] if problem.intercept else [True] if problem.loss == "hinge" else [True, False]
+        return [solver(f"LinearSVC {'dual' if d else 'primal'}", "csr", dual=d) for d in duals]
+    forms = ["dense"] if task.is_dense else ["csr", "csc"]
+    if problem.loss == "squared":
+        found = [solver(name, form) for name in ("sparse_cg", "lsqr") for form in forms]
+        found += [] if problem.intercept else [solver("cholesky", "csr"), solver("saga", forms[0])]
+    else:
+        found = [solver(name, form) for name in ("newton-cg", "lbfgs") for form in forms]
+        found += [solver("newton-cholesky", "csr"), solver("saga", forms[0])]
+        if not problem.intercept:
+            found += [solver("liblinear", "csr")]
+            found += [solver("liblinear dual", "csr", solver="liblinear", dual=True)]
+    return [*found, solver("sag", forms[0])]
+
+
+def _direct_solvers(task: Task) -> list[Solver]:
+    if not task.is_dense and task.data.matrix.shape[1] > WIDEST_DENSE:
+        return []
+    names = {"squared": ["cholesky", "svd"], "logistic": ["newton-cholesky"]}
+    return [_scikit_learn_solver(name, "dense") for name in names.get(task.problem.loss, [])]
+
+
+def _liblinear_solvers(task: Task) -> list[Solver]:
+    """Its threaded dual is another algorithm, so it gets a tolerance of its own."""
+    loss, found = task.problem.loss, []
+    if not task.problem.intercept:
+        kind = LIBLINEAR_DUAL[loss]
+        for threads in (1, 2) if kind in LIBLINEAR_THREADED else (1,):
+            name = f"LIBLINEAR -s {kind}{' -m 2' if threads > 1 else ''}"
+            found.append(Solver(name, partial(_liblinear, kind), threads=(threads,)))
+    if loss in LIBLINEAR_PRIMAL:
+        kind = LIBLINEAR_PRIMAL[loss]
+        found.append(Solver(f"LIBLINEAR -s {kind}", partial(_liblinear, kind)))
+    return found
+
+
+def peers(task: Task) -> list[Solver]:
+    """Those that can state the problem exactly. The likely winners come first, so that the others
+    need not be waited for."""
+    loss = task.problem.loss
+    loading = 0.1 + LOADING_SECONDS_PER_NONZERO * task.data.matrix.nnz
+
+    def compiled(name: str, method: str) -> list[Solver]:
+        solver = Solver(name, partial(_compiled, method), method != "cholmod", (2, 1), loading)
+        return [solver] if loss == "squared" else []
+
+    def cyanure(solver: str) -> list[Solver]:
+        return [] if loss == "hinge" else [Solver(f"cyanure {solver}", partial(_cyanure, solver))]
+
+    glum = [Solver(f"glum {solver}", partial(_glum, solver)) for solver in ("irls-ls", "lbfgs")]
+    return [
+        *_direct_solvers(task),
+        *compiled("Eigen LSCG (csr)", "lscg-csr"),
+        *reversed(_liblinear_solvers(task)),
+        *cyanure("auto"),
+        *_scikit_learn_solvers(task),
+        *compiled("Eigen LSCG (csc)", "lscg-csc"),
+        *cyanure("qning-miso"),
+        *cyanure("miso"),
+        *([] if "hinge" in loss else glum),
+        *compiled("CHOLMOD", "cholmod"),
+    ]
