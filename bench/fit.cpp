@@ -1,11 +1,12 @@
 // Times a fit through the public interface. With path=N it times an N-value path from
 // path_top down to l2, and the same fits from cold. exact=K makes the first K columns exact,
-// and block_size=S cuts the others into blocks.
+// and block_size=S cuts the others into blocks. matrix=csr or matrix=dense gives a fit that form.
 #include <sys/resource.h>
 
 #include <cmath>
 #include <numeric>
 
+#include "common/forms.hpp"
 #include "common/program.hpp"
 
 namespace aarbcd::bench {
@@ -54,8 +55,9 @@ Figures measure(const Dataset& data, const Settings& settings) {
     return true;
   };
   Result result;
+  const HeldMatrix matrix(data, settings.text("matrix", "csc"));
   const double seconds =
-      settings.best_seconds([&] { result = fit(data.view(), data.labels, options); });
+      settings.best_seconds([&] { result = fit(matrix.view(), data.labels, options); });
   settings.save_solution(result.model.coefficients, result.model.intercepts[0]);
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);

@@ -8,10 +8,10 @@
 namespace aarbcd::bench {
 namespace {
 
-double fit_seconds(const Dataset& data, const Settings& settings, bool wide_vectors) {
+double fit_seconds(const Dataset& data, const Settings& settings, Vectors vectors) {
   return settings.best_seconds([&] {
     const Options options = settings.options();
-    Engine engine(data.view(), options, nullptr, wide_vectors);
+    Engine engine(data.view(), options, nullptr, vectors);
     Monitor monitor = engine.start_run();
     engine.start(engine.problem({data.labels}, options.l2));
     engine.minimise(monitor);
@@ -75,8 +75,8 @@ Figures bandwidths(const Settings& settings, const Design& design) {
 
 Figures measure(const Dataset& data, const Settings& settings) {
   const Design design(data.view(), false, Team(settings.options().threads));
-  Figures figures = {{"wide", fit_seconds(data, settings, true)},
-                     {"baseline", fit_seconds(data, settings, false)}};
+  Figures figures = {{"wide", fit_seconds(data, settings, Vectors::widest)},
+                     {"baseline", fit_seconds(data, settings, Vectors::baseline)}};
   figures.merge(epoch_seconds(data, settings, design));
   figures.merge(bandwidths(settings, design));
   return figures;

@@ -53,7 +53,9 @@ def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> O
         if any(name in peer.name for name in peer_names):
             limit = min(PATIENCE * (outcome.fastest_peer.seconds or 0), LONGEST_SECONDS)
             outcome.peers.append(shown(time_solver(peer, task, least, limit)))
-    for method in ("auto", "aar-bcd") if (suite, problem.loss) == ("tuned", "squared") else ["auto"]:
+    for method in (
+        ("auto", "aar-bcd") if (suite, problem.loss) == ("tuned", "squared") else ["auto"]
+    ):
         outcome.ours[method] = shown(time_solver(ours(method), task, least, LONGEST_SECONDS))
     return outcome
 
@@ -77,7 +79,9 @@ def write_every_solver(outcomes: list[Outcome], path: Path) -> None:
         writer.writeheader()
         for each in outcomes:
             for timing in [*each.ours.values(), *each.peers]:
-                cells = {k: f"{v:.3g}" if type(v) is float else v for k, v in asdict(timing).items()}
+                cells = {
+                    k: f"{v:.3g}" if type(v) is float else v for k, v in asdict(timing).items()
+                }
                 writer.writerow({"suite": each.suite, "problem": each.problem.name, **cells})
 
 

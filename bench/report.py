@@ -12,7 +12,6 @@ from matplotlib.ticker import NullFormatter
 Cell = str | int | float | None
 
 
-
 def parser(description: str | None, *, needs_data: bool = True) -> argparse.ArgumentParser:
     found = argparse.ArgumentParser(description=description)
     if needs_data:

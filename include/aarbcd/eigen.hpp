@@ -4,20 +4,29 @@
 
 #include <Eigen/SparseCore>
 #include <span>
+#include <type_traits>
 
 #include "aarbcd/aarbcd.hpp"
 
 namespace aarbcd {
 
-/// Views a compressed, column-major Eigen matrix or map without a copy.
+/// Views a compressed sparse matrix or map without a copy.
 template <class Derived>
-CscView view(const Eigen::SparseCompressedBase<Derived>& matrix) {
-  static_assert(!Derived::IsRowMajor, "aarbcd needs a column-major matrix");
+std::conditional_t<Derived::IsRowMajor != 0, CsrView, CscView> view(
+    const Eigen::SparseCompressedBase<Derived>& matrix) {
   if (!matrix.isCompressed()) {
     throw Error("the Eigen matrix is not compressed: call makeCompressed() first");
   }
   return {matrix.rows(), matrix.cols(), matrix.outerIndexPtr(), matrix.innerIndexPtr(),
           matrix.valuePtr()};
+}
+
+/// Views a dense matrix without a copy. It has a name of its own, since `view` makes a vector of a
+/// matrix with one column.
+template <class Derived>
+DenseView dense_view(const Eigen::PlainObjectBase<Derived>& matrix) {
+  return {matrix.rows(), matrix.cols(), matrix.data(),
+          Derived::IsRowMajor ? DenseView::Order::by_rows : DenseView::Order::by_columns};
 }
 
 inline std::span<const double> view(const Eigen::VectorXd& vector) {

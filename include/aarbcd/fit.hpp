@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "aarbcd/csc.hpp"
+#include "aarbcd/matrix.hpp"
 #include "aarbcd/model.hpp"
 #include "aarbcd/options.hpp"
 
@@ -46,9 +46,11 @@ struct Result : Report {
 /// Fits one model. Empty weights mean 1 for every row.
 AARBCD_API Result fit(const CscView& matrix, std::span<const double> labels,
                       const Options& options = {}, std::span<const double> weights = {});
-/// With an offset for each row, which is added to its x.w + c. Empty offsets mean none.
-AARBCD_API Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
-                      std::span<const double> weights, std::span<const double> offsets);
+/// The same for a matrix in any form, and with an offset for each row, which is added to its
+/// x.w + c. Empty offsets mean none.
+AARBCD_API Result fit(const MatrixView& matrix, std::span<const double> labels,
+                      const Options& options = {}, std::span<const double> weights = {},
+                      std::span<const double> offsets = {});
 
 /// Keeps the plan and the factor of one matrix for further labels, warm starts and values of l2.
 /// A solver serves one thread at a time, and stays usable after an exception. Separate solvers may
@@ -58,8 +60,8 @@ class AARBCD_API Solver {
   /// The matrix's arrays must outlive the solver. Options, weights and offsets are copied.
   explicit Solver(const CscView& matrix, const Options& options = {},
                   std::span<const double> weights = {});
-  Solver(const CscView& matrix, const Options& options, std::span<const double> weights,
-         std::span<const double> offsets);
+  explicit Solver(const MatrixView& matrix, const Options& options = {},
+                  std::span<const double> weights = {}, std::span<const double> offsets = {});
   Solver(Solver&& other) noexcept;
   Solver& operator=(Solver&& other) noexcept;
   Solver(const Solver&) = delete;

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "aarbcd/csc.hpp"
+#include "aarbcd/matrix.hpp"
 #include "aarbcd/options.hpp"
 
 namespace aarbcd {
@@ -57,16 +57,18 @@ AARBCD_API std::vector<Score> score(const Model& model, const CscView& matrix,
                                     std::span<const double> labels,
                                     std::span<const double> weights = {});
 
-// The same four for a model that needs offsets: one for each row, added to every output.
-AARBCD_API std::vector<double> decision_values(const Model& model, const CscView& matrix,
-                                               std::span<const double> offsets);
-AARBCD_API std::vector<double> predict(const Model& model, const CscView& matrix,
-                                       std::span<const double> offsets);
-AARBCD_API std::vector<double> probabilities(const Model& model, const CscView& matrix,
-                                             std::span<const double> offsets);
-AARBCD_API std::vector<Score> score(const Model& model, const CscView& matrix,
-                                    std::span<const double> labels, std::span<const double> weights,
-                                    std::span<const double> offsets);
+// The same four for a matrix in any form. A model that needs offsets takes one for each row, which
+// is added to every output.
+AARBCD_API std::vector<double> decision_values(const Model& model, const MatrixView& matrix,
+                                               std::span<const double> offsets = {});
+AARBCD_API std::vector<double> predict(const Model& model, const MatrixView& matrix,
+                                       std::span<const double> offsets = {});
+AARBCD_API std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
+                                             std::span<const double> offsets = {});
+AARBCD_API std::vector<Score> score(const Model& model, const MatrixView& matrix,
+                                    std::span<const double> labels,
+                                    std::span<const double> weights = {},
+                                    std::span<const double> offsets = {});
 
 /// Replaces the file atomically: a failure leaves an earlier file as it was.
 AARBCD_API void save_model(const Model& model, const std::filesystem::path& path);

@@ -55,5 +55,7 @@ class AARBCD_API RowFunction {
 /// relative to the objective's magnitude. The model predicts x.w + c; options.loss is not used.
 AARBCD_API Result minimise(const CscView& matrix, const RowFunction& function,
                            const Options& options = {});
+AARBCD_API Result minimise(const MatrixView& matrix, const RowFunction& function,
+                           const Options& options = {});
 
 }  // namespace aarbcd

@@ -33,10 +33,11 @@ AARBCD_API Validation cross_validate(const CscView& matrix, std::span<const doub
                                      const Options& options = {},
                                      const ValidationOptions& validation = {},
                                      std::span<const double> weights = {});
-/// With an offset for each row, in the fits and in the scores.
-AARBCD_API Validation cross_validate(const CscView& matrix, std::span<const double> labels,
-                                     const Options& options, const ValidationOptions& validation,
-                                     std::span<const double> weights,
-                                     std::span<const double> offsets);
+/// The same for a matrix in any form, and with an offset for each row, in the fits and the scores.
+AARBCD_API Validation cross_validate(const MatrixView& matrix, std::span<const double> labels,
+                                     const Options& options = {},
+                                     const ValidationOptions& validation = {},
+                                     std::span<const double> weights = {},
+                                     std::span<const double> offsets = {});
 
 }  // namespace aarbcd

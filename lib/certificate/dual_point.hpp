@@ -46,6 +46,10 @@ class DualPoint {
   [[nodiscard]] double unresolved() const;
 
  private:
+  /// A residual whose squared, column-scaled size is this share of the objective's scale is
+  /// rounding, and says nothing about a direction.
+  static constexpr double kResidualRounding = 64 * kEpsilon * kEpsilon;
+
   /// Columns S whose residual one more Newton step would remove.
   struct Absorber {
     std::span<const Id> columns;

@@ -7,15 +7,13 @@
 namespace aarbcd {
 namespace {
 
-using Batch = std::array<double, RowBatch::kLargest>;
-
 /// Calls visit(row, low, high) with the conjugate's domain, and returns the sum of what it returns.
 template <class Visit>
 double sum_with_domains(const Problem& problem, const Visit& visit) {
   return problem.matrix->row_sums().scalars([&](Range rows) {
     Sums<1> sum{};
-    Batch low;
-    Batch high;
+    RowValues low;
+    RowValues high;
     for_batches(rows, [&](RowBatch batch) {
       problem.loss->dual_domains(problem.data, batch, low.data(), high.data());
       for (Index k = 0; k < batch.size; ++k) sum[0] += visit(batch.first + k, low[k], high[k]);
@@ -50,12 +48,20 @@ void make_feasible(const Problem& problem, Span alpha) {
 
 }  // namespace
 
+GivenDual::GivenDual(const Problem& problem, Span alpha)
+    : alpha_(alpha),
+      held_(problem.matrix->reserve_vectors(0, 1)),
+      products_(problem.matrix->variables()) {
+  make_feasible(problem, alpha);
+  problem.matrix->correlate(alpha, products_);
+}
+
 // The terms of certificate.hpp, as they stand. The margins' own error changes the rows' terms by at
 // most its norm times that of  phi'(t) - alpha,  which at a kink may be as large as the weights.
-Verdict check_at_dual_point(const Point& point, Span alpha, double tol) {
+Verdict GivenDual::check(const Point& point, double tol) const {
   const Problem& problem = point.problem();
   const Design& design = point.design();
-  make_feasible(problem, alpha);
+  const ConstSpan alpha = alpha_;
   const Sums<3> rows = design.row_sums().scalars([&](Range range) {
     Sums<3> sums{};
     for_batches(range, [&](RowBatch batch) {
@@ -73,12 +79,9 @@ Verdict check_at_dual_point(const Point& point, Span alpha, double tol) {
   const double slope_error = problem.traits().smooth ? point.slope_norm() + std::sqrt(squared_alpha)
                                                      : std::sqrt(squared_weights);
 
-  const Reservation held = design.reserve_vectors(0, 1);
-  Buffer<double> products(design.variables());
-  design.correlate(alpha, products);
   const ConstSpan w = point.coefficients();
   const double column_terms = problem.penalty.sum(design.team(), [&](Index j, ColumnPenalty own) {
-    return own.l2 > 0 ? own.gap(products[j] + own.l2 * w[j]) : 0;
+    return own.l2 > 0 ? own.gap(products_[j] + own.l2 * w[j]) : 0;
   });
   // What rounding leaves of sum alpha moves the products as much as their own rounding does.
   const double moved = 2 * static_cast<double>(design.rows()) * kEpsilon * std::sqrt(squared_alpha);

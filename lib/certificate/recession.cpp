@@ -24,8 +24,11 @@ double harm(double escape, double change) {
 bool has_receding_column(const Problem& problem) {
   if (!problem.traits().may_recede) return false;
   const Design& design = *problem.matrix;
-  return design.with_given_columns([&](auto column) {
-    const Index first = problem.has_free_features() ? 0 : design.features();
+  const Index first = problem.has_free_features() ? 0 : design.features();
+  // The intercept alone needs no sparse columns.
+  const Lines& lines = first < design.features() ? design.sparse_columns() : design.lines();
+  return design.with_columns_of(lines, [&](auto columns) {
+    const auto column = columns.given();
     for (Index j = first; j < design.variables(); ++j) {
       if (!problem.is_free(j)) continue;
       const auto source = column(j);

@@ -9,8 +9,7 @@ namespace aarbcd {
 class ActiveRows {
  public:
   /// The arguments must outlive it.
-  ActiveRows(const Design& design, const RowLayout& layout, std::span<const Id> order,
-             Index block_size);
+  ActiveRows(const Design& design, RowLayout& layout, std::span<const Id> order, Index block_size);
 
   /// Takes the problem's rows and this dual point, which is in the design's order.
   void start(const Problem& problem, ConstSpan alpha);
@@ -30,16 +29,17 @@ class ActiveRows {
   /// Samples every row that has weight, unless it rests at a bound with its margin further than
   /// `clearance` from where it would leave. Returns false, and changes nothing, unless that
   /// adds a row that would move or spares a good share of them. Only a dropped row whose margin has
-  /// just been `measured` can come back. After a change, set the constants.
+  /// just been `measured` can come back. After a change, lay them out.
   bool select(double clearance, bool measured);
-  /// Sets the sampled rows' constants, counting this share of what a block's rows have in common.
-  void set_constants(const Team& team, double share);
+  /// Selects the sampled rows in the layout, and sets their constants, counting this share of what
+  /// a block's rows have in common.
+  void lay_out(const Team& team, double share);
 
  private:
   [[nodiscard]] bool is_wanted(Id row, double clearance) const;
 
   const Design& design_;
-  const RowLayout& layout_;
+  RowLayout& layout_;
   std::span<const Id> order_;
   Reservation held_;
   DualRows all_;

@@ -1,9 +1,11 @@
 #include "dual/dual_solver.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numeric>
 
+#include "dual/forecast.hpp"
 #include "sparse/kernels.hpp"
 #include "support/random.hpp"
 
@@ -13,28 +15,29 @@ namespace {
 // Rows in one block shorten each other's steps, so there must be many blocks. Within that, a block
 // should have enough entries to outweigh its fixed costs, and a thread enough to pay for an
 // exchange.
-constexpr Index kLeastBlocks = 1000;
-constexpr double kBlockEntries = 1500;
+constexpr Index kLeastBlocks = 150;
+constexpr double kBlockEntries = 8000;
 constexpr double kEntriesPerThread = 300;
+// Every thread steps every row and pads its share of it, which a shorter share would not repay.
+constexpr double kRowEntriesPerThread = 5;
 
 // Without momentum, a step that is less than twice too long still descends. So a little over half
 // of what a block's rows have in common is enough for their constants.
 constexpr double kCountedShare = 0.6;
 
-// rho starts at this share of a row's curvature, and stays within so many times that.
-constexpr double kFirstRho = 0.03;
+// rho starts at this share of a row's curvature, and stays within so many times that. With fewer
+// columns than this for each row it starts lower, since a row's constant is then that much smaller.
+constexpr double kFullWidth = 0.4;
+constexpr double kFirstRho = 0.1;
 constexpr double kRhoRange = 1e6;
 // What stands in for the hinge's curvature: that of its square.
 constexpr double kKinkCurvature = 2;
-// Momentum needs some sweeps to build up before the centre moves and it starts again.
-constexpr int kAcceleratedSweeps = 2;
-
 // A round with few rows and columns still counts as this share of an epoch, so that limits hold.
 constexpr double kLeastRoundShare = 0.01;
 
 // A row at a bound is dropped if its margin is clear by this many times a round's drift. That grows
 // by a factor whenever it proves too bold.
-constexpr double kFirstCaution = 4;
+constexpr double kFirstCaution = 1;
 constexpr double kMoreCaution = 4;
 // Every row is measured after so many epochs, and then whenever they have grown by half, to find
 // those that were dropped too soon.
@@ -50,12 +53,17 @@ double row_length(const Design& design) {
 
 Index block_size_for(const Design& design) {
   const auto wanted = static_cast<Index>(kBlockEntries / row_length(design));
-  return std::clamp<Index>(std::min(wanted, design.rows() / kLeastBlocks), 1, Exchange::kLongest);
+  const Index size =
+      std::clamp<Index>(std::min(wanted, design.rows() / kLeastBlocks), 1, RowPack::kLargestBlock);
+  return static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(size)));
 }
 
 Team team_for(const Design& design) {
   const double entries = static_cast<double>(block_size_for(design)) * row_length(design);
-  return design.team().sized_for(entries, kEntriesPerThread).sized_for(Team::cores(), 1);
+  return design.team()
+      .sized_for(entries, kEntriesPerThread)
+      .sized_for(row_length(design), kRowEntriesPerThread)
+      .sized_for(std::min(Team::cores(), RowLayout::kMostParts), 1);
 }
 
 std::vector<Id> shuffled_rows(const Design& design, std::uint64_t seed) {
@@ -63,6 +71,12 @@ std::vector<Id> shuffled_rows(const Design& design, std::uint64_t seed) {
   std::iota(order.begin(), order.end(), 0);
   Random(seed).shuffle(std::span(order));
   return order;
+}
+
+template <class Visit>
+void for_blocks(Index rows, const Visit& visit) {
+  for (Index first = 0; first < rows; first += RowPack::kLargestBlock)
+    visit(Range{first, std::min(first + RowPack::kLargestBlock, rows)});
 }
 
 double own_bytes(const Design& design, int threads) {
@@ -73,7 +87,7 @@ double own_bytes(const Design& design, int threads) {
 
 double DualSolver::bytes(const Design& design, bool may_round) {
   const int threads = team_for(design).size();
-  return own_bytes(design, threads) + RowLayout::bytes(design, threads, may_round) +
+  return own_bytes(design, threads) + 2 * RowLayout::bytes(design, threads, may_round) +
          design.vector_bytes(17 + design.team().size(), 9);
 }
 
@@ -85,7 +99,7 @@ DualSolver::DualSolver(const Design& design, const Options& options, bool may_ro
       team_(team_for(design)),
       held_(design.budget(), own_bytes(design, team_.size()), "the dual method"),
       order_(shuffled_rows(design, options.seed)),
-      layout_(design, order_, team_, may_round),
+      layout_(design, order_, team_, may_round, options.penalty_factors),
       term_(design, layout_, team_),
       rows_(design, layout_, order_, block_size_) {}
 
@@ -102,11 +116,16 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   const double own = sums.sum([&](Index k) { return all.own_terms[k]; }) / rows;
   const double curvature =
       problem.traits().smooth ? problem.loss->smoothness({}, 0) : kKinkCurvature;
-  first_rho_ = kFirstRho / (1 / (weight * curvature) + own);
+  const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
+  first_rho_ = kFirstRho * std::min(width / kFullWidth, 1.0) / (1 / (weight * curvature) + own);
   term_.set_rho(first_rho_);
-  team_.run([&](int part) {
-    layout_.add_rows(part, all.rows, rows_.alpha().data(), -1, term_.scaled().data());
-  });
+  if (!is_zero(rows_.alpha())) {
+    team_.run([&](int part) {
+      for_blocks(design_.rows(), [&](Range block) {
+        layout_.all(part).add(block, &rows_.alpha()[block.begin], -1, term_.scaled().data());
+      });
+    });
+  }
   pace_ = {};
   measured_ = {value, 0};
   clearance_ = kInfinity;
@@ -117,8 +136,7 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
 
 void DualSolver::sample_rows(bool measured, bool rescaled) {
   const bool changed = rows_.select(clearance_, measured);
-  if (changed || rescaled)
-    rows_.set_constants(team_, method_ == Method::aar_bcd ? 1 : kCountedShare);
+  if (changed || rescaled) rows_.lay_out(team_, method_ == Method::aar_bcd ? 1 : kCountedShare);
   if (!changed) return;
   const Options method{.method = method_,
                        .seed = options_.seed + ++selections_,
@@ -144,9 +162,12 @@ DualSolver::Measurement DualSolver::measure() {
   const Span t = rows_.margins();
   const ConstSpan alpha = rows_.alpha();
   PartialSums products(team_, design_.rows(), design_.budget());
-  const double* total = products.collect(
-      {0, design_.rows()}, design_.nonzeros(),
-      [&](int part, double* out) { layout_.multiply(part, all.rows, term_.scaled().data(), out); });
+  const double* total =
+      products.collect({0, design_.rows()}, design_.nonzeros(), [&](int part, double* out) {
+        for_blocks(design_.rows(), [&](Range block) {
+          layout_.all(part).multiply(block, term_.scaled().data(), out + block.begin);
+        });
+      });
   const Sums<2> sums = design_.row_sums().scalars([&](Range rows) {
     Sums<2> own{};
     for (Index k = rows.begin; k < rows.end; ++k) {
@@ -179,8 +200,7 @@ double DualSolver::margin_drift(double movement, double energy) const {
 }
 
 // The rows' terms need a pass, so between measurements they are forecast from the rows' movement.
-bool DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
-  const int sweeps = method_ == Method::aar_bcd ? kAcceleratedSweeps : 1;
+DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
   const double centre_share = static_cast<double>(std::ssize(layout_.columns())) /
                               static_cast<double>(design_.rows() + layout_.entries());
   double terms_per_movement = 1;
@@ -190,13 +210,14 @@ bool DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
   double best = kInfinity;
   double best_at = 0;
   double last_gap = kInfinity;
+  Forecast forecast;
   Index iterations = 0;
   while (true) {
     if (std::exchange(centre_is_due_, true)) term_.move_centre();
-    const double movement = sweeper_->run(sweeps);
+    const double movement = sweeper_->run();
     rows_.update(sweeper_->alpha(), sweeper_->margins());
-    iterations += sweeps * sweeper_->blocks();
-    work += sweeps * std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
+    iterations += sweeper_->blocks();
+    work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
     const ProximalTerm::Movement centre = term_.measure();
     double gap = centre.terms + terms_per_movement * movement;
     const bool measuring = gap <= tol * measured_.value || work >= measure_at;
@@ -217,24 +238,21 @@ bool DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
     for (; (counted + 1 <= work || (iterations > 0 && (met || stuck))) && may_go_on; ++counted) {
       may_go_on = monitor.end_epoch(std::exchange(iterations, 0), measured_.value, gap);
     }
-    if (met || stuck || !may_go_on || monitor.epochs() >= last_epoch) return met;
+    if (met || stuck || !may_go_on) return met ? End::met : End::stopped;
+    const double needed = measuring ? forecast.record(work, best / (tol * measured_.value)) : 0;
+    if (static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
+      return End::too_slow;
 
     const double change = pace_.record(movement, centre.energy);
     sample_rows(measuring, set_rho(change * term_.rho()));
   }
 }
 
-// A single-entry column has  w_i = -x_i.alpha / l2_i.
-void DualSolver::read(Span w, Span alpha) const {
-  rows_.read_alpha(alpha);
-  design_.with_columns([&](auto column) {
-    design_.team().for_shares(design_.features(), [&](Range features) {
-      for (Index j = features.begin; j < features.end; ++j) {
-        const auto source = column(j);
-        w[j] = source.size == 1 ? -source.values[0] * alpha[source.rows[0]] / problem_.penalty.at(j)
-                                : 0;
-      }
-    });
+// A single-entry column has  w_i = -x_i.alpha / l2_i,  and an empty one 0.
+void DualSolver::read_coefficients(ConstSpan products, Span w) const {
+  const Penalty& penalty = problem_.penalty;
+  design_.team().for_each(design_.features(), [&, by = -1 / penalty.l2](Index j) {
+    w[j] = penalty.factors.empty() ? by * products[j] + 0.0 : -products[j] / penalty.at(j) + 0.0;
   });
   const std::span<const Id> columns = layout_.columns();
   design_.team().for_each(std::ssize(columns),

@@ -14,6 +14,8 @@ namespace aarbcd {
 /// dual of the objective plus a ProximalTerm, and then a move of that term's centre.
 class DualSolver {
  public:
+  enum class End { met, stopped, too_slow };
+
   /// `options` must outlive it. With may_round, it iterates on single-precision values.
   DualSolver(const Design& design, const Options& options, bool may_round);
   /// About what it takes.
@@ -22,13 +24,15 @@ class DualSolver {
   [[nodiscard]] bool is_rounded() const { return layout_.is_rounded(); }
 
   /// Starts from this dual point, with the centre at `w`, which is a step from 0 in the design's
-  /// basis and has this value.
+  /// basis and has this value. It is empty for 0.
   void start(const Problem& problem, ConstSpan w, double value, ConstSpan alpha);
   /// Iterates until its own measure of the gap is `tol` of the objective, or no longer falls, or
-  /// the monitor has counted `last_epoch`. Returns whether it is the first.
-  bool improve(double tol, Index last_epoch, Monitor& monitor);
-  /// Writes the coefficients, in the form that start() takes, and the dual point.
-  void read(Span w, Span alpha) const;
+  /// falls too slowly to get there before the monitor has counted `last_epoch`.
+  End improve(double tol, Index last_epoch, Monitor& monitor);
+
+  void read_alpha(Span alpha) const { rows_.read_alpha(alpha); }
+  /// Writes them in the form that start() takes, given X'alpha.
+  void read_coefficients(ConstSpan products, Span w) const;
 
  private:
   /// The objective and the rows' terms of the gap, as the layout has them.

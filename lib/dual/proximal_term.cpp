@@ -3,79 +3,116 @@
 #include <cmath>
 
 namespace aarbcd {
+namespace {
+
+// The few long columns are the ones that are nearly collinear, which slows their centre, and a
+// weaker term on them hardly shortens the rows' steps. So beyond this many times the mean length it
+// falls as the root of the length, by up to this factor.
+constexpr double kOrdinaryLength = 4;
+constexpr double kLargestRelief = 4;
+
+}  // namespace
 
 ProximalTerm::ProximalTerm(const Design& design, RowLayout& layout, const Team& team)
     : design_(design),
       layout_(layout),
       team_(team),
-      held_(design.budget(), 6 * array_bytes(std::ssize(layout.columns())), "the proximal term"),
+      held_(design.budget(), 7 * array_bytes(std::ssize(layout.columns())), "the proximal term"),
       size_(std::ssize(layout.columns())),
-      norms_(size_),
-      penalties_(size_),
-      scales_(size_, 1.0),
+      weights_(size_),
+      scales_(size_),
+      shares_(size_),
+      gap_weights_(size_),
       scaled_(size_),
       centre_(size_) {
-  for_positions([&](Index i) { norms_[i] = design.squared_norm(layout.columns()[i]); });
+  const double mean_length =
+      static_cast<double>(layout.entries()) / static_cast<double>(std::max<Index>(size_, 1));
+  for_positions([&](Index i) {
+    const Id j = layout.columns()[i];
+    const double excess = static_cast<double>(design.length(j)) / (kOrdinaryLength * mean_length);
+    weights_[i] = design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
+    scales_[i] = 1;
+  });
 }
 
-/// Each thread takes the positions that it has in cache.
-template <class Visit>
-void ProximalTerm::for_positions(const Visit& visit) const {
+/// Each thread takes the positions that it has in cache, and the kernel's Sums are added up.
+template <class Kernel>
+auto ProximalTerm::sum_parts(const Kernel& kernel) const {
+  using Partial = std::invoke_result_t<Kernel, Range>;
+  std::array<Partial, Team::kMaxThreads> partial;
   team_.run(
       [&](int part) {
-        const Range own = layout_.positions_of(part);
-        vectorised(team_.wide(), [&] {
-          AARBCD_INDEPENDENT
-          for (Index i = own.begin; i < own.end; ++i) visit(i);
-        });
+        partial[part] =
+            vectorised(team_.vectors(), [&] { return kernel(layout_.positions_of(part)); });
       },
       size_);
+  return total_of(std::span(partial).first(team_.size()));
+}
+
+template <class Visit>
+void ProximalTerm::for_positions(const Visit& visit) const {
+  sum_parts([&](Range own) {
+    AARBCD_INDEPENDENT
+    for (Index i = own.begin; i < own.end; ++i) visit(i);
+    return Sums<1>{};
+  });
 }
 
 void ProximalTerm::start(const Penalty& penalty, ConstSpan centre) {
+  penalty_ = penalty;
   rho_ = 0;
+  const std::span<const Id> columns = layout_.columns();
   for_positions([&](Index i) {
-    penalties_[i] = penalty.at(layout_.columns()[i]);
-    centre_[i] = centre[layout_.columns()[i]];
-    scaled_[i] = 0;
+    centre_[i] = centre.empty() ? 0 : centre[columns[i]] / scales_[i];
+    scaled_[i] = shares_[i] = 0;
   });
+  if (!design_.has_intercept()) return;
   // Making sum alpha = 0 moves x_i.alpha by about the excess times the column's mean, whose square
   // is at most  |x_i|^2 length_i / rows^2.
   intercept_weight_ = team_.sum(size_, [&](Index i) {
-    const auto length = static_cast<double>(design_.length(layout_.columns()[i]));
-    return penalties_[i] > 0 ? norms_[i] * length / (2 * penalties_[i]) : 0;
+    const Id j = columns[i];
+    const auto length = static_cast<double>(design_.length(j));
+    return penalty.at(j) > 0 ? design_.squared_norm(j) * length / (2 * penalty.at(j)) : 0;
   }) / square(static_cast<double>(design_.rows()));
 }
 
+// w_i / s_i = share_i centre_i / s_i - s_i x_i.alpha,  and the second term grows with the scale.
 void ProximalTerm::set_rho(double rho) {
   Buffer<double> ratios(size_);
-  for_positions([&](Index i) {
-    const double product = rho_ * norms_[i] * centre_[i] - scaled_[i] / scales_[i];  // x_i.alpha
-    const double scale = 1 / std::sqrt(penalties_[i] + rho * norms_[i]);
-    ratios[i] = scale / scales_[i];
-    scales_[i] = scale;
-    scaled_[i] = scale * (rho * norms_[i] * centre_[i] - product);
+  for_positions([&, columns = layout_.columns().data()](Index i) {
+    const double l2 = penalty_.at(columns[i]);
+    const double added = rho * weights_[i];
+    const double inverse = 1 / (l2 + added);
+    const double scale = std::sqrt(inverse);
+    const double of_alpha = scaled_[i] - shares_[i] * centre_[i];
+    ratios[i] = scale / std::exchange(scales_[i], scale);
+    centre_[i] /= ratios[i];
+    shares_[i] = added * inverse;
+    scaled_[i] = shares_[i] * centre_[i] + ratios[i] * of_alpha;
+    gap_weights_[i] = shares_[i] * added * (l2 > 0 ? 1 / (2 * l2) : intercept_weight_);
   });
   rho_ = rho;
-  team_.run([&](int part) { layout_.rescale(part, ratios.data()); }, design_.nonzeros());
+  layout_.rescale(ratios.data());
 }
 
 double ProximalTerm::penalty_value() const {
-  return team_.sum(size_, [&](Index i) { return penalties_[i] * square(coefficient(i)); }) / 2;
+  return sum_parts([&](Range own) {
+    return Sums<1>{sum_terms(own.size(), [&](Index k) {
+      return (1 - shares_[own.begin + k]) * square(scaled_[own.begin + k]) / 2;
+    })};
+  })[0];
 }
 
 // The objective's derivative at the dual point is  x_i.alpha + l2_i w_i = M_i (centre_i - w_i).
 ProximalTerm::Movement ProximalTerm::measure() const {
-  const Sums<2> sums = team_.sum_shares(size_, [&](Range own) {
+  const Sums<2> sums = sum_parts([&](Range own) {
     double energy = 0;
     double terms = 0;
 #pragma omp simd reduction(+ : energy, terms)
     for (Index i = own.begin; i < own.end; ++i) {
-      const double distance = coefficient(i) - centre_[i];
-      const double derivative = rho_ * norms_[i] * distance;
-      energy += derivative * distance;
-      terms += derivative * derivative *
-               (penalties_[i] > 0 ? 1 / (2 * penalties_[i]) : intercept_weight_);
+      const double squared_distance = square(scaled_[i] - centre_[i]);
+      energy += shares_[i] * squared_distance;
+      terms += gap_weights_[i] * squared_distance;
     }
     return Sums<2>{energy / 2, terms};
   });
@@ -84,8 +121,8 @@ ProximalTerm::Movement ProximalTerm::measure() const {
 
 void ProximalTerm::move_centre() {
   for_positions([&](Index i) {
-    const double centre = coefficient(i);
-    scaled_[i] += scales_[i] * rho_ * norms_[i] * (centre - centre_[i]);
+    const double centre = scaled_[i];
+    scaled_[i] += shares_[i] * (centre - centre_[i]);
     centre_[i] = centre;
   });
 }

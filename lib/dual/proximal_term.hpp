@@ -5,7 +5,8 @@
 
 namespace aarbcd {
 
-/// The term  (w - centre)' M (w - centre) / 2,  M = rho diag(X'X),  that is added to the objective.
+/// The term  (w - centre)' M (w - centre) / 2,  for M about  rho diag(X'X),  that is added to the
+/// objective.
 ///
 /// Plain dual steps are short where columns are heavy beside their penalty, and cannot serve a free
 /// column at all. With the term, column i has the penalty  l2_i + M_i,  and for a dual point alpha
@@ -26,9 +27,10 @@ class ProximalTerm {
   /// The arguments must outlive it. The team has one thread for each of the layout's parts.
   ProximalTerm(const Design& design, RowLayout& layout, const Team& team);
 
-  /// Starts at alpha = 0 with this centre, by column. Then set_rho must follow.
+  /// Starts at alpha = 0 with this centre, by column, or 0 if it is empty. Then set_rho must
+  /// follow.
   void start(const Penalty& penalty, ConstSpan centre);
-  /// Keeps alpha and the centre, and rescales the layout.
+  /// Keeps alpha and the centre, and rescales the layout, whose rows must then be selected again.
   void set_rho(double rho);
   [[nodiscard]] double rho() const { return rho_; }
 
@@ -45,6 +47,8 @@ class ProximalTerm {
   void move_centre();
 
  private:
+  template <class Kernel>
+  auto sum_parts(const Kernel& kernel) const;
   template <class Visit>
   void for_positions(const Visit& visit) const;
 
@@ -55,11 +59,13 @@ class ProximalTerm {
   Index size_;
   double rho_ = 0;
   double intercept_weight_ = 0;
-  Buffer<double> norms_;      // diag(X'X)
-  Buffer<double> penalties_;  // l2_i
-  Buffer<double> scales_;
-  Buffer<double> scaled_;
-  Buffer<double> centre_;
+  Penalty penalty_;
+  Buffer<double> weights_;      // M_i / rho
+  Buffer<double> scales_;       // s_i
+  Buffer<double> shares_;       // M_i / (l2_i + M_i)
+  Buffer<double> gap_weights_;  // of a squared distance from the centre, in the scaled units
+  Buffer<double> scaled_;       // w_i / s_i
+  Buffer<double> centre_;       // centre_i / s_i
 };
 
 }  // namespace aarbcd

@@ -16,9 +16,9 @@ Sweeper::Sweeper(const Options& options, const Team& team, const RowLayout& layo
                  const DualRows& rows, const RowLoss& loss, Span r_v, ConstSpan alpha)
     : team_(team),
       exchange_(team.size()),
-      r_u_(options.method == Method::aar_bcd ? r_v.size() : 0, 0.0),
+      pairs_(options.method == Method::aar_bcd ? r_v.size() : 0),
       copies_(team.can_run_together() ? team.size() : 1) {
-  const DualProducts products{layout, exchange_, r_u_, r_v};
+  const DualProducts products{layout, exchange_, team.vectors(), r_v, pairs_};
   const auto copies = static_cast<int>(copies_.size());
   team.run([&](int part) {
     if (part >= copies) return;
@@ -27,14 +27,15 @@ Sweeper::Sweeper(const Options& options, const Team& team, const RowLayout& layo
   });
 }
 
-double Sweeper::run(int sweeps) {
+double Sweeper::run() {
   const auto sweep = [&](int part) {
+    copies_[part]->state.start();
     BlockMethod& method = *copies_[part]->method;
-    for (Index k = 0; k < sweeps * method.epoch_length(); ++k) method.iterate();
+    for (Index k = 0; k < method.epoch_length(); ++k) method.iterate();
     method.restart();
   };
   copies_.size() == 1 ? sweep(0) : team_.run_together(sweep);
-  return copies_.front()->state.take_movement() / sweeps;
+  return copies_.front()->state.take_movement();
 }
 
 }  // namespace aarbcd

@@ -18,9 +18,9 @@ class Sweeper {
   /// What it takes for each thread.
   static double bytes_per_thread(Index rows) { return 7 * array_bytes(rows); }
 
-  /// Takes so many sweeps from rest, and leaves the output in alpha() and r_v.
-  /// Returns the movement of a sweep, as DualState measures it.
-  double run(int sweeps);
+  /// Takes one sweep from rest, and leaves the output in alpha() and r_v.
+  /// Returns its movement, as DualState measures it.
+  double run();
 
   [[nodiscard]] Index blocks() const { return copies_.front()->method->epoch_length(); }
   [[nodiscard]] ConstSpan alpha() const { return copies_.front()->state.v(); }
@@ -39,7 +39,7 @@ class Sweeper {
 
   const Team& team_;
   Exchange exchange_;
-  Buffer<double> r_u_;
+  Buffer<Double2> pairs_;
   std::vector<std::unique_ptr<Copy>> copies_;
 };
 

@@ -4,6 +4,7 @@
 
 #include "sparse/csc_matrix.hpp"
 #include "support/memory.hpp"
+#include "support/simd.hpp"
 
 namespace aarbcd {
 
@@ -11,7 +12,7 @@ namespace aarbcd {
 class Cholesky {
  public:
   /// Orders and analyses the pattern.
-  Cholesky(const CscMatrix& upper, bool wide_vectors);
+  Cholesky(const CscMatrix& upper, Vectors vectors);
   Cholesky(const Cholesky&) = delete;
   Cholesky& operator=(const Cholesky&) = delete;
   ~Cholesky();
@@ -28,7 +29,7 @@ class Cholesky {
  private:
   struct Handles;
   std::unique_ptr<Handles> handles_;
-  bool wide_;
+  Vectors vectors_;
   Buffer<double> permuted_;
   Buffer<double> panel_rows_;
 };

@@ -1,222 +1,161 @@
-// Rows are taken a chunk at a time. The leading dense columns are copied into a panel and
-// multiplied in register tiles; the others are transposed, and each row adds its outer product.
+// Rows are taken a chunk at a time. The leading dense columns are multiplied in register tiles; for
+// the others, each row adds its outer product.
 #include "exact/dense_gram.hpp"
 
-#include <cmath>
-#include <numeric>
-
+#include "exact/gram_chunks.hpp"
 #include "sparse/tiles.hpp"
 
 namespace aarbcd {
 namespace {
 
-constexpr Index kStrip = 12;  // panel columns in three vector registers
-constexpr Index kPanelRows = 256;
 constexpr Index kSparseRows = 2048;  // the chunk where there is no panel to keep in cache
+// With fewer columns, reading the matrix once more costs as much as single precision saves.
+constexpr Index kLeastRoundedColumns = 256;
+// A Gram matrix with fewer products than this takes some milliseconds, and may as well be exact.
+constexpr double kLeastRoundedProducts = 2e8;
 
-/// out[i][j] += sum over rows of left[row][i] * right[row][j], for 4 values of i and 12 of j.
-AARBCD_INLINE void multiply_strips(const double* left, const double* right, Index rows, double* out,
-                                   Index stride) {
-  std::array<std::array<Double4, 3>, 4> tile{};
-  for (Index row = 0; row < rows; ++row, left += kStrip, right += kStrip) {
-#pragma GCC unroll 4
-    for (Index i = 0; i < 4; ++i) {
-#pragma GCC unroll 3
-      for (Index j = 0; j < 3; ++j) tile[i][j] += left[i] * four_at(right + 4 * j);
-    }
-  }
-#pragma GCC unroll 4
-  for (Index i = 0; i < 4; ++i) {
-#pragma GCC unroll 3
-    for (Index j = 0; j < 3; ++j) add_four_at(out + i * stride + 4 * j, tile[i][j]);
-  }
-}
-
+/// How a thread's sums lie in memory. A dense column has a row that goes to the end of its strip.
+/// A sparse one has a whole row, since its products land on either side of the diagonal.
 struct Shape {
-  Index size;    // columns
-  Index dense;   // the leading ones that go into the panel
-  Index strips;  // of the panel
-  Index stride;  // of the square of sums, whose lower triangle is used
+  Index size;
+  Index dense;  // the leading columns, which go into the panel
+  Index chunk_rows;
+  std::vector<Index> starts;
 };
 
-/// One thread's rows.
-template <class Columns>
-class GramPart {
- public:
-  GramPart(Columns column, std::span<const Id> columns, ConstSpan curvature, Shape shape)
-      : column_(column),
-        columns_(columns),
-        curvature_(curvature),
-        shape_(shape),
-        chunk_(shape.dense > 0 ? kPanelRows : kSparseRows),
-        next_(shape.size),
-        ends_(shape.size),
-        roots_(chunk_),
-        panel_(shape.strips * kPanelRows * kStrip),
-        row_ends_(chunk_ + 1) {}
-
-  void add_rows(Range rows, double* sums, const Team& team) {
-    for (Index c = 0; c < shape_.size; ++c) next_[c] = column_(columns_[c]).seek(rows.begin);
-    for (Index first = rows.begin; first < rows.end; first += chunk_) {
-      const Range chunk{first, std::min(first + chunk_, rows.end)};
-      team.heed_alarm();
-      count_sparse(chunk);
-      vectorised(team.wide(), [&] {
-        for (Index i = 0; i < chunk.size(); ++i) roots_[i] = std::sqrt(curvature_[first + i]);
-        fill_panel(chunk);
-        transpose_sparse(chunk);
-        add_panel(chunk.size(), sums);
-        add_sparse(chunk.size(), sums);
-      });
-    }
-  }
-
- private:
-  struct Entry {
-    Index column;
-    double value;
-  };
-
-  void fill_panel(Range chunk) {
-    std::fill(panel_.begin(), panel_.end(), 0.0);
-    for (Index c = 0; c < shape_.dense; ++c) {
-      const auto source = column_(columns_[c]);
-      double* place = &panel_[c / kStrip * kPanelRows * kStrip + c % kStrip];
-      Index k = next_[c];
-      for (; k < source.size && source.rows[k] < chunk.end; ++k) {
-        const Index row = source.rows[k] - chunk.begin;
-        place[row * kStrip] = roots_[row] * source.values[k];
-      }
-      next_[c] = k;
-    }
-  }
-
-  void count_sparse(Range chunk) {
-    std::fill(row_ends_.begin(), row_ends_.end(), 0);
-    for (Index c = shape_.dense; c < shape_.size; ++c) {
-      const auto source = column_(columns_[c]);
-      Index k = next_[c];
-      for (; k < source.size && source.rows[k] < chunk.end; ++k) {
-        ++row_ends_[source.rows[k] - chunk.begin + 1];
-      }
-      ends_[c] = k;
-    }
-    std::partial_sum(row_ends_.begin(), row_ends_.end(), row_ends_.begin());
-    if (row_ends_.back() <= std::ssize(entries_)) return;
-    entries_ = Buffer<Entry>();  // so that the old and the new are never held together
-    entries_.resize(row_ends_.back() + row_ends_.back() / 4);
-  }
-
-  void transpose_sparse(Range chunk) {
-    for (Index c = shape_.dense; c < shape_.size; ++c) {
-      const auto source = column_(columns_[c]);
-      const Index end = ends_[c];
-      for (Index k = std::exchange(next_[c], end); k < end; ++k) {
-        const Index row = source.rows[k] - chunk.begin;
-        entries_[row_ends_[row]++] = {c, roots_[row] * source.values[k]};
-      }
-    }
-  }
-
-  [[nodiscard]] const double* strip(Index s) const { return &panel_[s * kPanelRows * kStrip]; }
-
-  void add_panel(Index rows, double* sums) const {
-    for (Index i = 0; i < shape_.dense; i += 4) {
-      for (Index s = 0; s <= i / kStrip; ++s) {
-        multiply_strips(strip(i / kStrip) + i % kStrip, strip(s), rows,
-                        sums + i * shape_.stride + s * kStrip, shape_.stride);
-      }
-    }
-  }
-
-  void add_sparse(Index rows, double* sums) const {
-    const Entry* first = entries_.data();
-    for (Index row = 0; row < rows; ++row) {
-      const Entry* end = entries_.data() + row_ends_[row];
-      for (const Entry* entry = first; entry != end; ++entry) {
-        double* out = sums + entry->column * shape_.stride;
-        const double value = entry->value;
-        for (Index s = 0; s < shape_.strips; ++s) {
-#pragma GCC unroll 3
-          for (Index j = 0; j < kStrip; j += 4) {
-            add_four_at(out + s * kStrip + j, value * four_at(strip(s) + row * kStrip + j));
-          }
-        }
-        for (const Entry* other = first; other <= entry; ++other) {
-          out[other->column] += value * other->value;
-        }
-      }
-      first = end;
-    }
-  }
-
-  Columns column_;
-  std::span<const Id> columns_;
-  ConstSpan curvature_;
-  Shape shape_;
-  Index chunk_;
-  std::vector<Index> next_;
-  std::vector<Index> ends_;
-  Buffer<double> roots_;
-  Buffer<double> panel_;  // strip by strip, each row-major
-  std::vector<Index> row_ends_;
-  Buffer<Entry> entries_;
-};
-
+template <class Value>
 Shape shape_of(const Design& design, std::span<const Id> columns) {
-  const auto is_dense = [&](Id j) {
-    return static_cast<double>(design.length(j)) >=
-           kDenseColumnShare * static_cast<double>(design.rows());
-  };
+  constexpr Index kStrip = GramPanel<Value>::kStrip;
   const Index size = std::ssize(columns);
+  const auto is_dense = [&](Id j) { return is_dense_column(design, j); };
   const Index leading =
       std::find_if_not(columns.begin(), columns.end(), is_dense) - columns.begin();
-  const Index strips = (leading + kStrip / 2) / kStrip;
-  return {size, std::min(strips * kStrip, size), strips, (size + kStrip - 1) / kStrip * kStrip};
+  const bool all = std::is_same_v<Value, float> || size - leading < std::min(leading, kStrip / 2);
+  const Index dense = all ? size : std::min((leading + kStrip / 2) / kStrip * kStrip, size);
+  const auto whole_strips = [](Index count) { return GramPanel<Value>::strips(count) * kStrip; };
+  Shape shape{size, dense, dense > 0 ? GramPanel<Value>::kRows : kSparseRows, {0}};
+  for (Index i = 0; i < std::max(size, whole_strips(dense)); ++i) {
+    shape.starts.push_back(shape.starts.back() +
+                           whole_strips(i < whole_strips(dense) ? i + 1 : size));
+  }
+  return shape;
 }
 
-/// About what a GramPart takes: its panel, and a chunk's share of the other columns' entries.
+/// Adds the products of each sparse entry with the panel's row and with the entries before it.
+void add_sparse(GramChunk<double>& chunk, const Index* starts, double* sums) {
+  constexpr Index kStrip = GramPanel<double>::kStrip;
+  const auto* first = chunk.entries.data();
+  for (Index row = 0; row < chunk.rows; ++row) {
+    const auto* end = chunk.entries.data() + chunk.row_ends[row];
+    for (const auto* entry = first; entry != end; ++entry) {
+      double* out = sums + starts[entry->column];
+      const double value = entry->value;
+      for (Index c = 0; c < chunk.dense; c += kStrip)
+        add_scaled(kStrip, value, chunk.panel.row(row) + chunk.panel.place(c), out + c);
+      for (const auto* other = first; other <= entry; ++other)
+        out[other->column] += value * other->value;
+    }
+    first = end;
+  }
+}
+
+template <class Value, class Chunks>
+void add_rows(Chunks chunks, Range rows, const Shape& shape, const Team& team, double* sums) {
+  GramChunk<Value> chunk(shape.dense, shape.chunk_rows);
+  for (Index first = rows.begin; first < rows.end; first += shape.chunk_rows) {
+    team.heed_alarm();
+    vectorised(team.vectors(), [&] {
+      chunks.read({first, std::min(first + shape.chunk_rows, rows.end)}, chunk);
+    });
+    chunk.panel.add_gram(chunk.rows, shape.starts.data(), sums, team.vectors());
+    if constexpr (std::is_same_v<Value, double>) {
+      if (shape.dense == shape.size) continue;
+      fully_vectorised(team.vectors(), [&] { add_sparse(chunk, shape.starts.data(), sums); });
+    }
+  }
+}
+
+Index entries_of(const Design& design, std::span<const Id> columns) {
+  Index entries = 0;
+  for (const Id j : columns) entries += design.length(j);
+  return entries;
+}
+
+/// About what a thread takes beside its sums: its panel, and a chunk's share of the other entries.
+template <class Value>
 double scratch_bytes(const Design& design, std::span<const Id> columns, const Shape& shape) {
   constexpr std::size_t kEntryBytes = 32;  // twice its size, since chunks differ
-  const Index chunk = std::min(design.rows(), shape.dense > 0 ? kPanelRows : kSparseRows);
-  Index entries = 0;
-  for (const Id j : columns.subspan(shape.dense)) entries += design.length(j);
-  return array_bytes(shape.strips * kPanelRows * kStrip) +
-         2 * array_bytes(kSparseRows + shape.size) +
+  const Index chunk = std::min(design.rows(), shape.chunk_rows);
+  const Index entries = entries_of(design, columns.subspan(shape.dense));
+  return GramPanel<Value>::bytes(shape.dense) + 2 * array_bytes(kSparseRows + shape.size) +
+         design.vector_bytes(0, design.lines().are_rows() ? 1 : 0) +
          array_bytes(entries * chunk / std::max<Index>(design.rows(), 1), kEntryBytes);
 }
 
-}  // namespace
-
-CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature) {
-  const Shape shape = shape_of(design, columns);
-  const MemoryBudget& budget = design.budget();
-  const Reservation result(budget, CscMatrix::bytes(shape.size * (shape.size + 1) / 2, shape.size),
-                           "the exact block's Gram matrix");
-  // Each thread fills a square of its own, so fewer threads work where memory is short.
-  const Range square{0, shape.stride * shape.stride};
-  const double scratch = scratch_bytes(design, columns, shape);
-  const Team team = design.team().sized_for(budget.left(), array_bytes(square.end) + scratch);
-  const Reservation scratches(budget, team.size() * scratch, "the exact block's Gram matrix");
-  PartialSums sums(team, square.end, budget);
-  const std::vector<Range> rows = balanced_rows(design, team.size());
-  const double* total = sums.collect(square, Team::kSmallWork, [&](int part, double* own) {
-    design.with_columns([&](auto column) {
-      GramPart(column, columns, curvature, shape).add_rows(rows[part], own, team);
-    });
-  });
-
+CscMatrix upper_triangle(const double* sums, const Shape& shape, const Team& team) {
   CscMatrix upper;
   upper.rows = shape.size;
   for (Index c = 0; c < shape.size; ++c) upper.offsets.push_back(upper.nonzeros() + c + 1);
   upper.indices.resize(upper.nonzeros());
   upper.values.resize(upper.nonzeros());
-  for (Index c = 0; c < shape.size; ++c) {
-    Id* indices = &upper.indices[upper.offsets[c]];
-    std::iota(indices, indices + c + 1, 0);
-    std::copy_n(total + c * shape.stride, c + 1, &upper.values[upper.offsets[c]]);
-  }
+  team.run(
+      [&](int part) {
+        for (Index c = part; c < shape.size; c += team.size()) {
+          Id* indices = &upper.indices[upper.offsets[c]];
+          double* values = &upper.values[upper.offsets[c]];
+          std::iota(indices, indices + c + 1, 0);
+          std::copy_n(sums + shape.starts[c], c + 1, values);
+          for (Index r = shape.dense; r < c; ++r) values[r] += sums[shape.starts[r] + c];
+        }
+      },
+      upper.nonzeros() / 4);
   return upper;
+}
+
+template <class Value>
+CscMatrix gram_in(const Design& design, std::span<const Id> columns, ConstSpan curvature) {
+  const Shape shape = shape_of<Value>(design, columns);
+  const MemoryBudget& budget = design.budget();
+  const Reservation result(budget, CscMatrix::bytes(shape.size * (shape.size + 1) / 2, shape.size),
+                           "the exact block's Gram matrix");
+  // Each thread fills sums of its own, so fewer threads work where memory is short.
+  const Range all{0, shape.starts.back()};
+  const double scratch = scratch_bytes<Value>(design, columns, shape);
+  const Team team = design.team().sized_for(budget.left(), array_bytes(all.end) + scratch);
+  const Reservation scratches(budget, team.size() * scratch, "the exact block's Gram matrix");
+  PartialSums sums(team, all.end, budget);
+  // Rows hold every column, so a small block is better read from sparse columns that are there.
+  const bool is_small = 2 * entries_of(design, columns) < design.nonzeros();
+  const Lines& lines =
+      is_small && design.has_sparse_columns() ? design.sparse_columns() : design.lines();
+  const std::vector<Range> rows = balanced_rows(design, team.size());
+  const double* total = sums.collect(all, Team::kSmallWork, [&](int part, double* own) {
+    const auto add = [&](auto chunks) {
+      add_rows<Value>(std::move(chunks), rows[part], shape, team, own);
+    };
+    if (lines.are_rows()) {
+      lines.with([&](auto row) { add(ChunksOfRows(row, design, columns, curvature)); });
+    } else {
+      design.with_columns_of(lines, [&](auto column) {
+        add(ChunksOfColumns(column, columns, curvature, rows[part].begin));
+      });
+    }
+  });
+  return upper_triangle(total, shape, team);
+}
+
+}  // namespace
+
+bool gains_from_rounding(Index rows, Index columns, Index dense_columns) {
+  return 2 * dense_columns >= columns && columns >= kLeastRoundedColumns &&
+         static_cast<double>(rows) * square(static_cast<double>(columns)) / 2 >=
+             kLeastRoundedProducts;
+}
+
+CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature,
+                     bool rounded) {
+  return rounded ? gram_in<float>(design, columns, curvature)
+                 : gram_in<double>(design, columns, curvature);
 }
 
 }  // namespace aarbcd

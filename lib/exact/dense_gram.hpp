@@ -6,11 +6,20 @@
 
 namespace aarbcd {
 
-/// A column with at least this share of the rows goes through the dense kernels.
-inline constexpr double kDenseColumnShare = 0.2;
+/// With an entry in one of so many rows, a dense product costs what a sparse one does.
+inline constexpr Index kRowsPerDenseEntry = 5;
 
-/// The whole upper triangle of C' diag(curvature) C, for the given columns C.
-/// Fastest with the columns in order of falling length.
-CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature);
+/// Whether the column goes through the dense kernels.
+inline bool is_dense_column(const Design& design, Index j) {
+  return design.lines().is_dense() || kRowsPerDenseEntry * design.length(j) >= design.rows();
+}
+
+/// Whether single precision would save a Gram matrix more than the passes that make up for it.
+bool gains_from_rounding(Index rows, Index columns, Index dense_columns);
+
+/// The whole upper triangle of C' diag(curvature) C, for the given columns C. Fastest with the
+/// columns in order of falling length. If `rounded`, its products are single precision.
+CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature,
+                     bool rounded = false);
 
 }  // namespace aarbcd

@@ -25,6 +25,9 @@ constexpr double kBytesPerColumn = 200;      // our vectors, and CHOLMOD's for o
 // holds up would grow by kClearOfShift^kInverseSteps against it, and could not stay hidden.
 constexpr double kClearOfShift = 100;
 constexpr double kGramRounding = 1e-14;  // what stands in for the shift where there is none
+// Single-precision products move the scaled matrix's eigenvalues by about 1e-7 of the root of its
+// size. They serve if that is a few per cent of the least one.
+constexpr double kClearOfSingle = 3e-6;
 constexpr int kInverseSteps = 8;
 // Those steps reach the least eigenvalue to within this factor.
 constexpr double kInverseStepsSlack = 10;
@@ -36,10 +39,12 @@ bool uses_dense_gram(Index size, Index dense_columns) {
          (size <= kLargestDense && kColumnsPerDense * dense_columns >= size);
 }
 
-ExactBlock::ExactBlock(const Design& design, std::vector<Id> columns, const Context& context)
+ExactBlock::ExactBlock(const Design& design, std::vector<Id> columns, const Context& context,
+                       bool may_round)
     : design_(design),
       columns_(std::move(columns)),
       context_(context),
+      may_round_(may_round),
       diagonal_(columns_.size()),
       shift_(columns_.size()),
       scale_(columns_.size()) {}
@@ -50,19 +55,34 @@ const SparseGram& ExactBlock::by_rows() {
 }
 
 CscMatrix ExactBlock::cross(std::span<const Id> others, ConstSpan curvature) {
-  return by_rows().cross(others, curvature);
+  if (size() + std::ssize(others) > kAlwaysDense) return by_rows().cross(others, curvature);
+  std::vector<Id> both = columns_;
+  both.insert(both.end(), others.begin(), others.end());
+  const CscMatrix upper = dense_gram(design_, both, curvature);
+  CscMatrix corner;
+  corner.rows = size();
+  for (Index c = size(); c < upper.columns(); ++c) {
+    for (Index r = 0; r < size(); ++r) {
+      if (const double value = upper.values[upper.offsets[c] + r]; value != 0) corner.add(r, value);
+    }
+    corner.end_column();
+  }
+  return corner;
 }
 
 void ExactBlock::set_curvature(ConstSpan curvature) {
   if (columns_.empty()) return;
-  const Index dense_columns = std::count_if(columns_.begin(), columns_.end(), [&](Id j) {
-    return static_cast<double>(design_.length(j)) >=
-           kDenseColumnShare * static_cast<double>(design_.rows());
-  });
+  const Index dense_columns = std::count_if(columns_.begin(), columns_.end(),
+                                            [&](Id j) { return is_dense_column(design_, j); });
   gram_ = {};
   held_by_gram_ = {};
-  gram_ = uses_dense_gram(size(), dense_columns) ? dense_gram(design_, columns_, curvature)
-                                                 : by_rows().upper(curvature);
+  unscaled_values_ = Buffer<double>();
+  curvature_ = curvature;
+  rounded_ = may_round_ && gains_from_rounding(design_.rows(), size(), dense_columns) &&
+             uses_dense_gram(size(), dense_columns);
+  gram_ = uses_dense_gram(size(), dense_columns)
+              ? dense_gram(design_, columns_, curvature, rounded_)
+              : by_rows().upper(curvature);
   held_by_gram_ = {design_.budget(), CscMatrix::bytes(gram_.nonzeros(), size()),
                    "the exact block's Gram matrix"};
   if (!factor_) {
@@ -71,19 +91,23 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
                            kBytesPerColumn * static_cast<double>(size()),
                        "the exact block's Gram matrix"};
   }
-  unscaled_values_ = gram_.values;
+  unscaled_values_.resize(gram_.nonzeros());
+  unscaled_values_.swap(gram_.values);
   if (!factor_) {
-    factor_ = std::make_unique<Cholesky>(gram_, design_.team().wide());
+    factor_ = std::make_unique<Cholesky>(gram_, design_.team().vectors());
     ++context_.counters.analyses;
   }
 }
 
 // S (F + shift) S has a unit diagonal, for S = diag(F + shift)^(-1/2).
 void ExactBlock::scale_to_unit_diagonal(const Penalty& penalty, double shift) {
+  const Id* rows = gram_.indices.data();
   shifted_ = false;
+  least_penalty_share_ = 1;
   for (Index c = 0; c < size(); ++c) {
-    const Id* rows = gram_.indices.data();
-    const Index at = std::find(rows + gram_.offsets[c], rows + gram_.offsets[c + 1], c) - rows;
+    const Index last = gram_.offsets[c + 1] - 1;
+    const Index at =
+        rows[last] == c ? last : std::find(rows + gram_.offsets[c], rows + last, c) - rows;
     const double l2 = penalty.at(columns_[c]);
     diagonal_[c] = unscaled_values_[at] + l2;
     if (!std::isfinite(diagonal_[c])) {
@@ -94,10 +118,22 @@ void ExactBlock::scale_to_unit_diagonal(const Penalty& penalty, double shift) {
     shift_[c] = is_intercept ? 0 : std::max(0.0, shift * diagonal_[c] - l2);
     shifted_ = shifted_ || shift_[c] > 0;
     scale_[c] = diagonal_[c] > 0 ? 1 / std::sqrt(diagonal_[c] + shift_[c]) : 0;
-    for (Index k = gram_.offsets[c]; k < gram_.offsets[c + 1]; ++k) {
-      gram_.values[k] = k == at ? 1 : unscaled_values_[k] * scale_[rows[k]] * scale_[c];
-    }
+    if (diagonal_[c] > 0) least_penalty_share_ = std::min(least_penalty_share_, l2 / diagonal_[c]);
   }
+  const Team& team = design_.team();
+  team.run(
+      [&](int part) {
+        for (Index c = part; c < size(); c += team.size()) {
+          for (Index k = gram_.offsets[c]; k < gram_.offsets[c + 1]; ++k)
+            gram_.values[k] = rows[k] == c ? 1 : unscaled_values_[k] * scale_[rows[k]] * scale_[c];
+        }
+      },
+      gram_.nonzeros() / 4);
+}
+
+bool ExactBlock::is_clear_of_rounding() {
+  const double least = kClearOfSingle * std::sqrt(static_cast<double>(size()));
+  return !shifted_ && (least_penalty_share_ >= least || inverse_iteration() >= least);
 }
 
 void ExactBlock::factorise(const Penalty& penalty) {
@@ -111,7 +147,13 @@ void ExactBlock::factorise(const Penalty& penalty) {
     relative_shift_ = shift;
     scale_to_unit_diagonal(penalty, shift);
     ++context_.counters.factorisations;
-    if (factor_->factorise(gram_)) return;
+    const bool definite = factor_->factorise(gram_);
+    if (rounded_ && !(definite && is_clear_of_rounding())) {
+      may_round_ = false;
+      set_curvature(curvature_);
+      return factorise(penalty);
+    }
+    if (definite) return;
   }
   throw Error("the exact block cannot be factored: rescale the data or the weights");
 }
@@ -124,9 +166,7 @@ void ExactBlock::solve(Span x) {
 }
 
 // Inverse iteration on the scaled factor, from a random vector: x <- (S F S)^-1 x / |x|.
-double ExactBlock::least_eigenvalue() {
-  if (columns_.empty()) return 1;
-  if (least_eigenvalue_) return *least_eigenvalue_;
+double ExactBlock::inverse_iteration() {
   Random random(0);
   std::vector<double> x(size());
   for (double& each : x) each = random.uniform() - 0.5;
@@ -137,8 +177,16 @@ double ExactBlock::least_eigenvalue() {
     factor_->solve(x);
     growth = std::sqrt(dot(size(), x.data(), x.data()));
   }
-  const bool clear = 1 / growth >= kClearOfShift * (shifted_ ? relative_shift_ : kGramRounding);
-  return least_eigenvalue_.emplace(clear ? 1 / (kInverseStepsSlack * growth) : 0);
+  return 1 / growth;
+}
+
+double ExactBlock::least_eigenvalue() {
+  if (columns_.empty()) return 1;
+  if (rounded_) return 0;
+  if (least_eigenvalue_) return *least_eigenvalue_;
+  const double found = inverse_iteration();
+  const bool clear = found >= kClearOfShift * (shifted_ ? relative_shift_ : kGramRounding);
+  return least_eigenvalue_.emplace(clear ? found / kInverseStepsSlack : 0);
 }
 
 }  // namespace aarbcd

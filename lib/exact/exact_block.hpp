@@ -21,13 +21,16 @@ class ExactBlock {
   /// Well above the rounding of a Gram matrix, and small enough that one correction is enough.
   static constexpr double kShift = 1e-11;
 
-  /// `columns` are in order of falling length.
-  ExactBlock(const Design& design, std::vector<Id> columns, const Context& context);
+  /// `columns` are in order of falling length. With may_round, a large Gram matrix is summed in
+  /// single precision unless its factor shows that to matter. It then proves no eigenvalue.
+  ExactBlock(const Design& design, std::vector<Id> columns, const Context& context,
+             bool may_round = false);
 
   [[nodiscard]] std::span<const Id> columns() const { return columns_; }
   [[nodiscard]] Index size() const { return std::ssize(columns_); }
 
-  /// Forms the Gram matrix; the first call also analyses its pattern.
+  /// Forms the Gram matrix; the first call also analyses its pattern. With may_round, `curvature`
+  /// must stay as it is for every factorise() that follows.
   void set_curvature(ConstSpan curvature);
   /// Predicted by the analysis.
   [[nodiscard]] double factor_entries() const { return factor_ ? factor_->entries() : 0; }
@@ -55,11 +58,16 @@ class ExactBlock {
 
  private:
   const SparseGram& by_rows();
+  double inverse_iteration();
+  bool is_clear_of_rounding();
   void scale_to_unit_diagonal(const Penalty& penalty, double shift);
 
   const Design& design_;
   std::vector<Id> columns_;
   const Context& context_;
+  bool may_round_;
+  bool rounded_ = false;
+  ConstSpan curvature_;
   Reservation held_by_gram_;
   Reservation held_by_copies_;
   Reservation held_by_factor_;
@@ -72,6 +80,7 @@ class ExactBlock {
   Buffer<double> unscaled_values_;
   bool shifted_ = false;
   double relative_shift_ = 0;
+  double least_penalty_share_ = 0;  // of a diagonal entry, which bounds the eigenvalues
   std::optional<double> least_eigenvalue_;
 };
 

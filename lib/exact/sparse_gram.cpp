@@ -33,6 +33,7 @@ void for_entries(Columns column, std::span<const Id> columns, Range rows, const 
 
 SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
     : design_(design), columns_(columns.begin(), columns.end()) {
+  design.sparse_columns();
   Index entries = 0;
   for (const Id j : columns) entries += design.length(j);
   const bool ones = design.value_kind() == ValueKind::ones;

@@ -65,15 +65,15 @@ Model align(const Model& model, std::span<const Index> features, Index* unseen) 
   return aligned;
 }
 
-std::vector<double> decision_values(const Model& model, const CscView& matrix,
+std::vector<double> decision_values(const Model& model, const MatrixView& matrix,
                                     std::span<const double> offsets) {
-  check_model(model, matrix.columns);
-  if (model.needs_offsets == offsets.empty() && matrix.rows > 0) {
+  check_model(model, columns_of(matrix));
+  if (model.needs_offsets == offsets.empty() && rows_of(matrix) > 0) {
     throw OptionError(model.needs_offsets
                           ? "the model was fitted with offsets, so it needs one for each row"
                           : "the model was fitted without offsets, so it takes none");
   }
-  check_offsets(offsets, matrix.rows);
+  check_offsets(offsets, rows_of(matrix));
   const Design design(matrix, false, Team(1));  // one thread: the same bits on every call
   std::vector<double> values(design.rows() * model.outputs());
   std::vector<double> margins(design.rows());
@@ -87,12 +87,12 @@ std::vector<double> decision_values(const Model& model, const CscView& matrix,
   return values;
 }
 
-std::vector<double> predict(const Model& model, const CscView& matrix,
+std::vector<double> predict(const Model& model, const MatrixView& matrix,
                             std::span<const double> offsets) {
   return predictions_from(model, decision_values(model, matrix, offsets));
 }
 
-std::vector<double> probabilities(const Model& model, const CscView& matrix,
+std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
                                   std::span<const double> offsets) {
   if (model.loss != Loss::logistic) {
     throw OptionError(
@@ -104,10 +104,11 @@ std::vector<double> probabilities(const Model& model, const CscView& matrix,
   return values;
 }
 
-std::vector<Score> score(const Model& model, const CscView& matrix, std::span<const double> labels,
-                         std::span<const double> weights, std::span<const double> offsets) {
-  check_labels(labels, matrix.rows);
-  check_weights(weights, matrix.rows);
+std::vector<Score> score(const Model& model, const MatrixView& matrix,
+                         std::span<const double> labels, std::span<const double> weights,
+                         std::span<const double> offsets) {
+  check_labels(labels, rows_of(matrix));
+  check_weights(weights, rows_of(matrix));
   return scores_from(model, decision_values(model, matrix, offsets), labels, weights);
 }
 

@@ -74,6 +74,10 @@ Solution minimise(const Objective& objective, std::span<const double> start,
 }
 
 Result minimise(const CscView& matrix, const RowFunction& function, const Options& options) {
+  return minimise(MatrixView(matrix), function, options);
+}
+
+Result minimise(const MatrixView& matrix, const RowFunction& function, const Options& options) {
   require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, validated(options), make_loss(function));

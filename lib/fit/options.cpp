@@ -5,6 +5,7 @@
 
 #include "problem/penalty.hpp"
 #include "problem/row_loss.hpp"
+#include "solve/dual_loop.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -53,9 +54,7 @@ void validate_form(const Options& options) {
   const Method method = options.method;
   require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
           "method", name(method), concat("auto, aar-bcd or ar-bcd", purpose));
-  if (options.exact_block || !options.blocks.empty() || !options.probabilities.empty() ||
-      options.exact_steps || options.literal || !options.restarts ||
-      options.block_norm != BlockNorm::diagonal) {
+  if (!suits_dual(options)) {
     throw OptionError(concat("of the block methods' options only sampling applies", purpose,
                              ", whose blocks are rows"));
   }

@@ -9,13 +9,13 @@
 namespace aarbcd {
 
 struct Solver::Parts {
-  Parts(const CscView& matrix, const Options& options, ConstSpan given_weights,
+  Parts(const MatrixView& matrix, const Options& options, ConstSpan given_weights,
         ConstSpan given_offsets)
       : engine(matrix, validated(options)),
         weights(given_weights.begin(), given_weights.end()),
         offsets(given_offsets.begin(), given_offsets.end()) {
-    check_weights(weights, matrix.rows);
-    check_offsets(offsets, matrix.rows);
+    check_weights(weights, rows_of(matrix));
+    check_offsets(offsets, rows_of(matrix));
   }
 
   /// The first run's clock includes the checks that the constructor made.
@@ -72,7 +72,7 @@ Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
 
 Solver::Solver(const CscView& matrix, const Options& options, std::span<const double> weights)
     : Solver(matrix, options, weights, {}) {}
-Solver::Solver(const CscView& matrix, const Options& options, std::span<const double> weights,
+Solver::Solver(const MatrixView& matrix, const Options& options, std::span<const double> weights,
                std::span<const double> offsets)
     : parts_(std::make_unique<Parts>(matrix, options, weights, offsets)) {}
 Solver::Solver(Solver&& other) noexcept = default;
@@ -115,7 +115,7 @@ Result fit(const CscView& matrix, std::span<const double> labels, const Options&
   return fit(matrix, labels, options, weights, {});
 }
 
-Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
+Result fit(const MatrixView& matrix, std::span<const double> labels, const Options& options,
            std::span<const double> weights, std::span<const double> offsets) {
   return Solver(matrix, options, weights, offsets).solve(labels);
 }

@@ -114,7 +114,7 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
   return cross_validate(matrix, labels, options, validation, weights, {});
 }
 
-Validation cross_validate(const CscView& matrix, std::span<const double> labels,
+Validation cross_validate(const MatrixView& matrix, std::span<const double> labels,
                           const Options& options, const ValidationOptions& validation,
                           std::span<const double> weights, std::span<const double> offsets) {
   require(validation.folds >= 2, "folds", validation.folds, "at least 2");
@@ -124,12 +124,12 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, validated(options));
   Monitor monitor = engine.start_run(started);
-  check_weights(weights, matrix.rows);
-  check_offsets(offsets, matrix.rows);
+  check_weights(weights, rows_of(matrix));
+  check_offsets(offsets, rows_of(matrix));
   const Model kind{.loss = options.loss,
-                   .classes = Targets(options, {labels, weights}, matrix.rows).classes()};
+                   .classes = Targets(options, {labels, weights}, rows_of(matrix)).classes()};
   std::vector<double> all_weights(weights.begin(), weights.end());
-  all_weights.resize(matrix.rows, 1);
+  all_weights.resize(rows_of(matrix), 1);
 
   std::vector<double> grid = validation.grid;
   if (grid.empty()) grid = automatic_grid(engine.problem({}, 1), all_weights, validation.grid_size);
@@ -146,7 +146,7 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
        make_folds(labels, all_weights, !kind.classes.empty(), validation.folds, options.seed)) {
     std::vector<double> kept_weights = all_weights;
     for (const Index row : fold) kept_weights[row] = 0;
-    Targets targets(options, {labels, kept_weights, offsets}, matrix.rows, kind.classes);
+    Targets targets(options, {labels, kept_weights, offsets}, rows_of(matrix), kind.classes);
     const auto decisions = fit_without(fold, engine, targets, all_weights, grid, monitor, found);
     for (std::size_t i = 0; i < grid.size(); ++i) {
       const Score score =

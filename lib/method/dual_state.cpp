@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "method/residuals.hpp"
+
 namespace aarbcd {
 namespace {
 
@@ -35,24 +37,40 @@ Index DualState::blocks_in_a_run() const {
   return 1 + blocks() / kRuns;
 }
 
-// The smooth part's gradient is -t, for the margins  t = X (s r_u + r_v) - own (s u + v) + base.
-void DualState::gradient(Index block, double s, Span out) {
-  const Range range = this->block(block);
+void DualState::start() {
+  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const Range own = products_.layout.positions_of(part);
+    for (Index j = own.begin; j < own.end && !products_.pairs.empty(); ++j)
+      products_.pairs[j] = Double2{0, products_.r_v[j]};
+  }
+}
+
+// t = X (s r_u + r_v) - own (s u + v) + base
+void DualState::find_margins(Range range, double s) {
+  static_assert(RowPack::kLargestBlock <= Exchange::kLongest);
   ++round_;
   for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const RowPack& pack = products_.layout.selected(part);
     double* sums = products_.exchange.slot(part, round_);
-    products_.layout.multiply(part, rows_of(range), products_.r_v.data(), sums);
-    if (!products_.r_u.empty()) {
-      std::array<double, Exchange::kLongest> of_u;
-      products_.layout.multiply(part, rows_of(range), products_.r_u.data(), of_u.data());
-      add_scaled(range.size(), s, of_u.data(), sums);
-    }
+    products_.pairs.empty() ? pack.multiply(range, products_.r_v.data(), sums)
+                            : pack.multiply(range, products_.pairs.data(), s, sums);
     products_.exchange.publish(part, round_);
   }
-  for (Index k = range.begin; k < range.end; ++k) {
-    margins_[k] = rows_.bases[k] - rows_.own_terms[k] * (s != 0 ? s * u()[k] + v()[k] : v()[k]);
-  }
-  products_.exchange.add_total(round_, range.size(), &margins_[range.begin]);
+  vectorised(products_.vectors, [&] {
+    const double* own = &rows_.own_terms[range.begin];
+    double* t = &margins_[range.begin];
+    const double* bases = &rows_.bases[range.begin];
+    const double* alpha = &v()[range.begin];
+    for (Index k = 0; k < range.size(); ++k) t[k] = bases[k] - own[k] * alpha[k];
+    for (Index k = 0; k < range.size() && s != 0; ++k) t[k] -= own[k] * s * u()[range.begin + k];
+    products_.exchange.add_total(round_, range.size(), t);
+  });
+}
+
+// The smooth part's gradient is -t.
+void DualState::gradient(Index block, double s, Span out) {
+  const Range range = this->block(block);
+  find_margins(range, s);
   for (Index k = range.begin; k < range.end; ++k) out[k] = -margins_[k];
 }
 
@@ -60,29 +78,42 @@ void DualState::gradient(Index block, double s, Span out) {
 // stretch.
 bool DualState::proximal_step(Index block, double s, double stretch, Span out) {
   const Range range = this->block(block);
-  gradient(block, s, out);
+  // These are read once the threads have met, when there is nothing else to do while they arrive.
+  constexpr Index kDoublesPerCacheLine = 8;
+  for (Index k = range.begin; k < range.end; k += kDoublesPerCacheLine) {
+    for (const double* each : {rows_.labels.data(), rows_.weights.data(), rows_.bases.data(),
+                               rows_.own_terms.data(), rows_.constants.data(), v().data()}) {
+      __builtin_prefetch(each + k, 0, 2);
+    }
+  }
+  find_margins(range, s);
   const double shrink = 1 / stretch;
   const double* constants = &rows_.constants[range.begin];
-  std::array<double, Exchange::kLongest> curvature;
-  for (Index k = 0; k < range.size(); ++k) curvature[k] = constants[k] * shrink;
+  std::array<double, RowPack::kLargestBlock> shrunk;
+  for (Index k = 0; k < range.size() && stretch != 1; ++k) shrunk[k] = constants[k] * shrink;
   double* step = &out[range.begin];
   const double* from = &v()[range.begin];
   loss_.dual_steps({rows_.labels, rows_.weights}, {range.begin, range.size()},
-                   &margins_[range.begin], curvature.data(), from, step);
-  for (Index k = 0; k < range.size(); ++k) step[k] = (step[k] - from[k]) * shrink;
-  movement_ +=
-      sum_terms(range.size(), [&](Index k) { return constants[k] * step[k] * step[k]; }) / 2;
+                   &margins_[range.begin], stretch != 1 ? shrunk.data() : constants, from, step);
+  movement_ += vectorised(products_.vectors, [&] {
+    double movement = 0;
+#pragma omp simd reduction(+ : movement)
+    for (Index k = 0; k < range.size(); ++k) {
+      step[k] = (step[k] - from[k]) * shrink;
+      movement += constants[k] * step[k] * step[k];
+    }
+    return movement / 2;
+  });
   return true;
 }
 
 void DualState::follow_move(Index block, ConstSpan step, double into_u, double into_v) {
   const Range range = this->block(block);
   for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
-    const auto add = [&](double into, Span product) {
-      products_.layout.add_rows(part, rows_of(range), &step[range.begin], -into, product.data());
-    };
-    add(into_v, products_.r_v);
-    if (into_u != 0) add(into_u, products_.r_u);
+    const RowPack& pack = products_.layout.selected(part);
+    products_.pairs.empty()
+        ? pack.add(range, &step[range.begin], -into_v, products_.r_v.data())
+        : pack.add(range, &step[range.begin], Double2{-into_u, -into_v}, products_.pairs.data());
   }
 }
 
@@ -90,8 +121,8 @@ void DualState::follow_fold(double into_v, double keep) {
   for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
     const Range own = products_.layout.positions_of(part);
     for (Index j = own.begin; j < own.end; ++j) {
-      products_.r_v[j] += into_v * products_.r_u[j];
-      products_.r_u[j] *= keep;
+      products_.pairs[j] = Residuals::folded(products_.pairs[j], into_v, keep);
+      products_.r_v[j] = products_.pairs[j][1];
     }
   }
 }

@@ -24,8 +24,10 @@ struct DualRows {
 struct DualProducts {
   const RowLayout& layout;
   Exchange& exchange;
-  Span r_u;  ///< -X'u; empty for a method without momentum
+  Vectors vectors;
   Span r_v;  ///< a constant less X'v, which is the coefficients at alpha = v
+  /// For a method with momentum: r_u = -X'u beside r_v, which is then current only after a fold.
+  std::span<Double2> pairs;
 };
 
 /// The residual scheme on the dual,  min_alpha |b - X'alpha|^2 / 2 + sum_j phi_j*(alpha_j):  the
@@ -44,6 +46,9 @@ class DualState final : public State {
   /// sum L (alpha' - alpha)^2 / 2 over the steps since the last call.
   double take_movement() { return std::exchange(movement_, 0); }
 
+  /// Takes up r_v as it is now, at rest.
+  void start();
+
   [[nodiscard]] Index blocks_in_a_run() const override;
   void gradient(Index block, double s, Span out) override;
   bool proximal_step(Index block, double s, double stretch, Span out) override;
@@ -53,9 +58,7 @@ class DualState final : public State {
  private:
   void follow_move(Index block, ConstSpan step, double into_u, double into_v) override;
   void follow_fold(double into_v, double keep) override;
-  [[nodiscard]] std::span<const Id> rows_of(Range positions) const {
-    return std::span(rows_.rows).subspan(positions.begin, positions.size());
-  }
+  void find_margins(Range range, double s);
 
   const DualRows& rows_;
   const RowLoss& loss_;

@@ -86,7 +86,7 @@ void QuadraticState::gradient(Index block, double s, Span out) {
       tiles_.gather(
           part, block, [=](Index row) { return curvature[row] * margin(row); }, sum);
     }
-    vectorised(team_.wide(), [&] {
+    vectorised(team_.vectors(), [&] {
       const Range own = share(range, part, team_.size());
       const ByPosition l2 = model_.penalties();
       const double* linear = model_.gradient().data();

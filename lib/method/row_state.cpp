@@ -63,7 +63,7 @@ void RowState::gradient(Index block, double s, Span out) {
   const auto margin = residuals_.at(s);
   const double* totals = sums_.collect(range, tiles_.entries(block), [&](int part, double* sum) {
     const std::span<const Id> rows = rows_of(part, block);
-    std::array<double, RowBatch::kLargest> t;
+    RowValues t;
     for_batches({0, std::ssize(rows)}, [&](RowBatch batch) {
       batch.ids = rows.data();
       for (Index k = 0; k < batch.size; ++k) t[k] = margin(batch[k]);
@@ -103,7 +103,7 @@ void RowState::follow_move(Index block, ConstSpan step, double into_u, double in
 double RowState::value(double s) {
   const auto margin = residuals_.at(s);
   const double loss = residuals_.sum_batches([&](RowBatch batch) {
-    std::array<std::array<double, RowBatch::kLargest>, 3> work;
+    std::array<RowValues, 3> work;
     auto& [t, slope, curvature] = work;
     for (Index k = 0; k < batch.size; ++k) t[k] = margin(batch[k]);
     return problem_.loss

@@ -12,7 +12,8 @@ Span State::reset() {
 
 void State::move(Index block, ConstSpan step, double into_u, double into_v) {
   const Range range = this->block(block);
-  add_scaled(range.size(), into_u, step.data() + range.begin, u_.data() + range.begin);
+  if (into_u != 0)
+    add_scaled(range.size(), into_u, step.data() + range.begin, u_.data() + range.begin);
   add_scaled(range.size(), into_v, step.data() + range.begin, v_.data() + range.begin);
   follow_move(block, step, into_u, into_v);
 }

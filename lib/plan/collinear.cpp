@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "plan/patterns.hpp"
+#include "support/median.hpp"
 
 namespace aarbcd {
 namespace {
@@ -29,16 +30,14 @@ constexpr Index kSampledRows = 64;
 // A column whose mean square is this far above the sample's has a far entry that the sample missed.
 constexpr double kFarMeanSquare = 100;
 
+// A penalised column whose spread is over a thirtieth of its mean loses few digits to the
+// intercept.
+constexpr double kHarmlessMeanSquare = 1e3;
+
 using Wide = long double;
 
 Wide inner(const std::vector<Wide>& a, const std::vector<Wide>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), Wide{0});
-}
-
-Wide median(std::vector<Wide> values) {
-  const auto middle = values.begin() + std::ssize(values) / 2;
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
 }
 
 /// The places in a pattern whose rows have weight.
@@ -224,12 +223,72 @@ class Piece {
   std::vector<Index> sample_;
 };
 
+double largest_weight(ConstSpan weights) {
+  return weights.empty() ? 1 : *std::max_element(weights.begin(), weights.end());
+}
+
+/// Evenly spaced rows among those that have weight.
+std::vector<Index> sampled_rows(Index rows, ConstSpan weights) {
+  const Index weighted =
+      weights.empty() ? rows : rows - std::count(weights.begin(), weights.end(), 0.0);
+  const Index count = std::min(kSampledRows, weighted);
+  std::vector<Index> sample;
+  for (Index row = 0, seen = 0; std::ssize(sample) < count; ++row) {
+    if (!weights.empty() && weights[row] == 0) continue;
+    if (seen++ == std::ssize(sample) * weighted / count) sample.push_back(row);
+  }
+  return sample;
+}
+
+/// Whether most values lie so near their median that it is the larger part of them.
+bool is_nearly_constant(std::vector<double> values) {
+  const double level = median(values);
+  for (double& value : values) value = square(value - level);
+  const double total = std::reduce(values.begin(), values.end());
+  const double typical = median(std::move(values));
+  // Values that repeat, such as a code's, have no typical distance.
+  const double spread = typical > 0 ? typical : total / kSampledRows;
+  return kHarmlessMeanSquare * spread < square(level);
+}
+
 }  // namespace
+
+bool may_need_basis(const Problem& problem, ConstSpan weights) {
+  const Design& design = *problem.matrix;
+  if (problem.has_free_features()) return true;
+  if (!design.has_intercept()) return false;
+  const double weight = largest_weight(weights);
+  std::vector<Index> full;
+  for (Index j = 0; j < design.features(); ++j) {
+    if (design.length(j) == design.rows() &&
+        weight * design.squared_norm(j) > kHeavyCurvature * problem.penalty.at(j)) {
+      full.push_back(j);
+    }
+  }
+  if (full.empty()) return false;
+  const std::vector<Index> rows = sampled_rows(design.rows(), weights);
+  std::vector<std::vector<double>> values(full.size());
+  design.lines().with([&](auto line) {
+    for (const Index row : rows) {
+      if (!design.lines().are_rows()) {
+        for (std::size_t c = 0; c < full.size(); ++c)
+          values[c].push_back(line(full[c]).values[row]);
+        continue;
+      }
+      for (Index k = 0; k < line(row).size; ++k) {
+        const auto found = std::lower_bound(full.begin(), full.end(), line(row).indices[k]);
+        if (found != full.end() && *found == line(row).indices[k])
+          values[found - full.begin()].push_back(line(row).values[k]);
+      }
+    }
+  });
+  return !rows.empty() && std::any_of(values.begin(), values.end(), is_nearly_constant);
+}
 
 Collinearity find_collinearity(const Design& design, const Penalty& penalty, ConstSpan weights) {
   Collinearity found;
   if (design.value_kind() == ValueKind::ones) return found;  // one pattern means one column
-  const double weight = weights.empty() ? 1 : *std::max_element(weights.begin(), weights.end());
+  const double weight = largest_weight(weights);
   const auto is_free = [&](Id j) { return penalty.at(j) == 0; };
   const auto is_heavy = [&](Id j) {
     return weight * design.squared_norm(j) > kHeavyCurvature * penalty.at(j);

@@ -3,13 +3,22 @@
 #include <algorithm>
 
 #include "exact/dense_gram.hpp"
+#include "sparse/to_columns.hpp"
 
 namespace aarbcd {
 namespace {
 
-// Two thousand rows give the count to a few per cent; spread out, in case the rows are sorted.
+// A thousand rows give the count to a few per cent; spread out, in case the rows are sorted.
 constexpr Index kWindows = 8;
-constexpr Index kWindow = 256;
+constexpr Index kWindow = 128;
+
+/// Of the dense columns' Gram matrix, over so many rows.
+double dense_gram_cost(const Design& design, double rows, double columns, bool may_round) {
+  const auto size = static_cast<Index>(columns);
+  const bool rounded = may_round && gains_from_rounding(static_cast<Index>(rows), size, size);
+  const double lanes = (rounded ? 2 : 1) * (design.team().vectors() == Vectors::widest ? 1.7 : 1);
+  return kPerDenseProduct / lanes * rows * columns * columns / 2;
+}
 
 }  // namespace
 
@@ -33,22 +42,48 @@ double refactoring_passes(const Design& design, const ExactBlock& block) {
          std::max(pass_cost(design), kLeastPass);
 }
 
-GramCost::GramCost(const Design& design)
+double row_gram_cost(const Design& design) {
+  const auto rows = static_cast<double>(design.rows());
+  const auto features = static_cast<double>(design.features());
+  const auto entries = static_cast<double>(design.nonzeros());
+  if (design.lines().is_dense() || kRowsPerDenseEntry * entries >= rows * features) {
+    return kPerCopiedEntry * entries + dense_gram_cost(design, features, rows, true);
+  }
+  const double products = design.team().sum(design.features(), [&](Index j) {
+    return square(static_cast<double>(design.length(j))) / 2;
+  });
+  return 2 * kPerCopiedEntry * entries + kPerSparseProduct * products;
+}
+
+GramCost::GramCost(const Design& design, bool may_round)
     : design_(design),
+      may_round_(may_round),
       rows_(static_cast<double>(design.rows())),
       window_(std::min<Index>(kWindow, design.rows() / kWindows)),
       counts_(kWindows * window_) {}
 
+const Lines& GramCost::sampled_columns() {
+  if (design_.has_sparse_columns()) return design_.sparse_columns();
+  if (sample_) return *sample_;
+  std::vector<Range> windows;
+  for (Index w = 0; w < kWindows; ++w)
+    windows.push_back({design_.rows() / kWindows * w, design_.rows() / kWindows * w + window_});
+  CscMatrix sample = sample_to_columns(design_.lines(), windows);
+  Reservation held(design_.budget(), CscMatrix::bytes(sample.nonzeros(), sample.columns()),
+                   "planning");
+  return sample_.emplace(std::move(sample), false, std::move(held));
+}
+
 void GramCost::add(Id j) {
   const auto length = static_cast<double>(design_.length(j));
   size_ += 1;
-  if (length >= kDenseColumnShare * rows_) {
+  if (is_dense_column(design_, j)) {
     dense_ += 1;
     dense_entries_ += length;
     return;
   }
   sparse_entries_ += length;
-  design_.with_columns([&](auto column) {
+  design_.with_columns_of(sampled_columns(), [&](auto column) {
     const auto source = column(j);
     for (Index w = 0; w < kWindows; ++w) {
       const Index first = design_.rows() / kWindows * w;
@@ -72,9 +107,10 @@ double GramCost::products() const {
 }
 
 double GramCost::cost() const {
-  const double copying = kPerCopiedEntry * entries();
+  const double copying =
+      kPerCopiedEntry * entries() / (design_.lines().are_rows() && is_dense() ? 2 : 1);
   if (!is_dense()) return copying + kPerSparseProduct * products();
-  return copying + kPerDenseProduct * rows_ * dense_ * dense_ / 2 +
+  return copying + dense_gram_cost(design_, rows_, dense_, may_round_) +
          kPerMixedProduct * dense_ * sparse_entries_ + kPerSparseProduct * sparse_products();
 }
 

@@ -11,7 +11,7 @@ namespace aarbcd {
 // Measured on a current x86 server. Only their ratios matter.
 inline constexpr double kPerNonzero = 1.3;        ///< in X p and X' r together
 inline constexpr double kPerVectorEntry = 2;      ///< of the vector work in a pass
-inline constexpr double kPerDenseProduct = 0.06;  ///< of two dense columns' entries
+inline constexpr double kPerDenseProduct = 0.06;  ///< of two dense columns' entries, with AVX2
 inline constexpr double kPerMixedProduct = 0.12;  ///< of a dense and a sparse column's
 inline constexpr double kPerSparseProduct = 1;    ///< of two sparse columns'
 inline constexpr double kPerCopiedEntry = 4;      ///< turning a block into rows
@@ -27,11 +27,14 @@ double dense_factor_cost(double size);
 /// Forming and factoring the block again, in passes.
 double refactoring_passes(const Design& design, const ExactBlock& block);
 
+/// Forming X X'.
+double row_gram_cost(const Design& design);
+
 /// The cost of a growing block's Gram matrix. A row with k entries takes k (k + 1) / 2 products,
 /// which are counted in a few windows of rows.
 class GramCost {
  public:
-  explicit GramCost(const Design& design);
+  explicit GramCost(const Design& design, bool may_round = false);
 
   void add(Id j);
 
@@ -43,9 +46,12 @@ class GramCost {
   [[nodiscard]] double cost() const;
 
  private:
+  const Lines& sampled_columns();
   [[nodiscard]] double sparse_products() const;
 
   const Design& design_;
+  bool may_round_;
+  std::optional<Lines> sample_;  // the windows, where the matrix is by rows
   double rows_;
   Index window_;
   std::vector<int> counts_;

@@ -25,11 +25,6 @@ constexpr double kCostPerEntryAndPass = 2.0 / 3;
 // Cross products, as a dense matrix, may have one entry for every so many of the data's.
 constexpr Index kEntriesPerCrossProduct = 64;
 
-bool fits_memory(const Design& design, double factor_entries, double row_entries = 0) {
-  return kBytesPerFactorEntry * factor_entries + kBytesPerRowEntry * row_entries <=
-         kFactorShareOfMemory * design.budget().spare();
-}
-
 /// Columns with e entries in m rows make at least e^2 / (2 m) products. It is cheap to ask for.
 double least_sparse_cost(const Design& design, std::span<const Id> features) {
   double entries = 0;
@@ -41,13 +36,13 @@ double least_sparse_cost(const Design& design, std::span<const Id> features) {
 /// be sparse, CHOLMOD's analysis decides.
 std::unique_ptr<ExactBlock> affordable_block(const Design& design, std::span<const Id> features,
                                              double passes, ConstSpan curvature,
-                                             const Context& context) {
+                                             const Context& context, bool may_round = false) {
   const double allowed = passes * std::max(pass_cost(design), kLeastPass);
   if (allowed == 0 || (std::ssize(features) > kLargestDenseBlock &&
                        least_sparse_cost(design, features) >= allowed)) {
     return nullptr;
   }
-  GramCost gram(design);
+  GramCost gram(design, may_round);
   for (const Id j : features) {
     gram.add(j);
     if (gram.size() > kLargestDenseBlock && kPerOrderedProduct * gram.products() > allowed) {
@@ -62,7 +57,8 @@ std::unique_ptr<ExactBlock> affordable_block(const Design& design, std::span<con
                                kPerOrderedProduct * gram.products() <= allowed &&
                                fits_memory(design, std::min(full, gram.products()), by_rows);
   if (!fits_densely && !worth_analysing) return nullptr;
-  auto block = make_exact_block(design, {features.begin(), features.end()}, curvature, context);
+  auto block =
+      make_exact_block(design, {features.begin(), features.end()}, curvature, context, may_round);
   const bool affordable = factor_cost(block->factor_flops(), block->factor_entries()) <= allowed &&
                           fits_memory(design, block->factor_entries());
   return fits_densely || affordable ? std::move(block) : nullptr;
@@ -76,8 +72,7 @@ ColumnGroups disjoint_groups(const Design& design, const ColumnGroups& groups) {
   design.with_columns([&](auto column) {
     for (const std::vector<Id>& group : groups) {
       const std::span rows(column(group.front()).rows, design.length(group.front()));
-      if (static_cast<double>(rows.size()) <
-          kDenseColumnShare * static_cast<double>(design.rows())) {
+      if (!is_dense_column(design, group.front())) {
         if (std::any_of(rows.begin(), rows.end(), [&](Index row) { return taken[row]; })) continue;
         for (const Index row : rows) taken[row] = true;
       }
@@ -97,8 +92,14 @@ std::vector<Id> united(const ColumnGroups& groups, std::vector<Id> columns) {
 
 }  // namespace
 
+bool fits_memory(const Design& design, double factor_entries, double row_entries) {
+  return kBytesPerFactorEntry * factor_entries + kBytesPerRowEntry * row_entries <=
+         kFactorShareOfMemory * design.budget().spare();
+}
+
 std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candidates,
                                  const ExactBudget& budget, bool by_norm) {
+  design.sparse_columns();  // iterating on the others will need them
   const double allowed = budget.part * pass_cost(design);
   Index most = std::min(kLargestDenseBlock, std::ssize(candidates) / 2);
   while (most > 0 && dense_factor_cost(static_cast<double>(most)) > allowed) most -= 1 + most / 64;
@@ -136,14 +137,15 @@ std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candi
 }
 
 std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<const Id> candidates,
-                                               const ExactBudget& budget, const ColumnGroups& stiff,
+                                               const ExactBudget& budget, const StiffGroups& stiff,
                                                ConstSpan curvature, const Penalty& penalty,
                                                const Context& context) {
-  if (auto whole = affordable_block(design, candidates, budget.whole, curvature, context)) {
+  if (auto whole = affordable_block(design, candidates, budget.whole, curvature, context,
+                                    budget.may_round)) {
     return whole;
   }
   std::vector<Id> heavy = heaviest_columns(design, candidates, budget, penalty.l2 > 0);
-  ColumnGroups preferred = stiff;
+  ColumnGroups preferred = stiff ? stiff() : ColumnGroups{};
   if (penalty.l2 > 0 && !penalty.factors.empty()) {
     for (const Id j : candidates) {
       if (penalty.at(j) == 0) preferred.push_back({j});
@@ -164,11 +166,12 @@ std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<c
 }
 
 std::unique_ptr<ExactBlock> make_exact_block(const Design& design, std::vector<Id> features,
-                                             ConstSpan curvature, const Context& context) {
+                                             ConstSpan curvature, const Context& context,
+                                             bool may_round) {
   if (design.has_intercept()) features.push_back(static_cast<Id>(design.features()));
   std::stable_sort(features.begin(), features.end(),
                    [&](Id a, Id b) { return design.length(a) > design.length(b); });
-  auto block = std::make_unique<ExactBlock>(design, std::move(features), context);
+  auto block = std::make_unique<ExactBlock>(design, std::move(features), context, may_round);
   block->set_curvature(curvature);
   return block;
 }

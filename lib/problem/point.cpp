@@ -43,8 +43,8 @@ template <class Margin, class Direction>
 void Point::evaluate(const Margin& margin, const Direction& direction) {
   const Sums<8> total = design_.row_sums().scalars([&](Range rows) {
     Sums<8> sums{};
-    std::array<double, RowBatch::kLargest> t;
-    std::array<double, RowBatch::kLargest> along;
+    RowValues t;
+    RowValues along;
     for_batches(rows, [&](RowBatch batch) {
       const Index size = batch.size;
       double* slope = &slope_[batch.first];

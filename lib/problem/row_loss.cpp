@@ -6,6 +6,7 @@
 #include "problem/huber.hpp"
 #include "problem/logistic.hpp"
 #include "problem/poisson.hpp"
+#include "problem/rounded_hinge.hpp"
 #include "problem/squared.hpp"
 #include "problem/squared_hinge.hpp"
 
@@ -15,7 +16,7 @@ namespace {
 template <ScalarLoss Scalar>
 class WeightedLoss : public RowLoss {
  public:
-  WeightedLoss(Scalar scalar, bool wide)
+  WeightedLoss(Scalar scalar, Vectors vectors)
       : RowLoss({.quadratic = std::is_same_v<Scalar, Squared>,
                  .nonnegative = true,
                  .of_residual = OfResidual<Scalar>,
@@ -23,12 +24,12 @@ class WeightedLoss : public RowLoss {
                  .smooth = !std::is_same_v<Scalar, Hinge>,
                  .has_dual = HasDual<Scalar>}),
         scalar_(scalar),
-        wide_(wide) {}
+        vectors_(vectors) {}
 
   LossSums evaluate(const Observations& data, RowBatch rows, const double* t, double damping,
                     double* slope, double* curvature) const override {
-    std::array<double, RowBatch::kLargest> values;
-    std::array<double, RowBatch::kLargest> scales;
+    RowValues values;
+    RowValues scales;
     return with_rows(data, rows, [&](auto label, auto weight) {
       const Scalar scalar = scalar_;
       const Index size = rows.size;
@@ -80,7 +81,7 @@ class WeightedLoss : public RowLoss {
   }
 
  protected:
-  [[nodiscard]] bool is_wide() const { return wide_; }
+  [[nodiscard]] Vectors vectors() const { return vectors_; }
   /// A row without weight is evaluated at 0, where no loss overflows.
   static double margin_for(double weight, double t) { return weight > 0 ? t : 0; }
 
@@ -88,7 +89,7 @@ class WeightedLoss : public RowLoss {
   /// vectorise.
   template <class Kernel>
   auto with_rows(const Observations& data, RowBatch rows, const Kernel& kernel) const {
-    return vectorised(wide_, [&] {
+    return fully_vectorised(vectors_, [&] {
       if (rows.ids != nullptr) {
         return kernel([&](Index k) { return data.labels[rows[k]]; },
                       [&](Index k) { return data.weight(rows[k]); });
@@ -102,7 +103,7 @@ class WeightedLoss : public RowLoss {
 
  private:
   Scalar scalar_;
-  bool wide_;
+  Vectors vectors_;
 };
 
 /// A weight w turns the conjugate into  w loss*(alpha / w).
@@ -124,8 +125,8 @@ class LossWithDual final : public WeightedLoss<Scalar> {
   DualSums dual_terms(const Observations& data, RowBatch rows, const double* t,
                       const double* alpha) const override {
     constexpr double kRounding = 4 * kEpsilon;
-    std::array<double, RowBatch::kLargest> slope;
-    std::array<double, RowBatch::kLargest> curvature;
+    RowValues slope;
+    RowValues curvature;
     const double value = this->evaluate(data, rows, t, 0, slope.data(), curvature.data()).value;
     double rest = 0;
     for (Index k = 0; k < rows.size; ++k) {
@@ -143,9 +144,9 @@ class LossWithDual final : public WeightedLoss<Scalar> {
     // A Newton step this short leaves an error of its square, which later steps correct.
     constexpr double kLastChange = 1e-2;
     constexpr int kMostSteps = 100;  // from a far guess, a step gains about 1 in the margin
-    std::array<double, RowBatch::kLargest> margins;
+    RowValues margins;
     std::copy_n(t, rows.size, margins.begin());
-    vectorised(this->is_wide(), [&] {
+    fully_vectorised(this->vectors(), [&] {
       const double* labels = data.labels.data() + rows.first;
       const double* weights = data.weights.data() + rows.first;
       for (int step = 0, unsettled = 1; step < kMostSteps && unsettled > 0; ++step) {
@@ -181,12 +182,16 @@ void RowLoss::dual_steps(const Observations& /*data*/, RowBatch /*rows*/, const 
   throw std::logic_error("the loss has no dual");
 }
 
-std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors) {
+std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors) {
+  return std::make_unique<WeightedLoss<RoundedHinge>>(RoundedHinge{sharpness}, vectors);
+}
+
+std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors) {
   const auto weighted = [&]<class Scalar>(Scalar scalar) -> std::unique_ptr<RowLoss> {
     if constexpr (HasDual<Scalar>) {
-      return std::make_unique<LossWithDual<Scalar>>(scalar, wide_vectors);
+      return std::make_unique<LossWithDual<Scalar>>(scalar, vectors);
     } else {
-      return std::make_unique<WeightedLoss<Scalar>>(scalar, wide_vectors);
+      return std::make_unique<WeightedLoss<Scalar>>(scalar, vectors);
     }
   };
   switch (options.loss) {

@@ -22,6 +22,9 @@ struct RowBatch {
   }
 };
 
+/// A number for each row of a batch.
+using RowValues = std::array<double, RowBatch::kLargest>;
+
 /// Calls visit(batch) on consecutive batches of a range.
 template <class Visit>
 void for_batches(Range range, const Visit& visit) {
@@ -100,7 +103,9 @@ class RowLoss {
   LossTraits traits_;
 };
 
-std::unique_ptr<RowLoss> make_loss(const Options& options, bool wide_vectors);
+std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors);
+/// See RoundedHinge.
+std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors);
 /// The function must outlive it.
 std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
 

@@ -35,7 +35,7 @@ void ConjugateGradients::multiply_blocks(Index right, bool add_to_rows, Index le
     double* weighted = rows;
     if (!model_.has_unit_curvature()) {
       weighted = left == kExact && !joint_ ? weighted_rows_.data() : rows;
-      vectorised(team_.wide(), [&] {
+      vectorised(team_.vectors(), [&] {
 #pragma omp simd
         for (Index i = own.begin; i < own.end; ++i) weighted[i] = curvature[i] * rows[i];
       });

@@ -18,6 +18,8 @@ constexpr Index kFirstAllowance = 200;
 constexpr Index kGrowth = 4;
 // Even a fresh factor costs a solve this many passes, so an old one is charged only beyond them.
 constexpr Index kPassesPerSolve = 2;
+// Iterating needs sparse columns. Making them, shared among the solves, costs each this many more.
+constexpr Index kPassesForColumns = 3;
 
 }  // namespace
 
@@ -56,7 +58,8 @@ void PlannedModel::plan(ConstSpan curvature, const Penalty& penalty) {
 bool PlannedModel::is_old_factor_cheaper() {
   if (!is_direct() || model_->exact().may_hide_directions()) return false;
   if (refactoring_passes_ == 0) refactoring_passes_ = refactoring_passes(design_, model_->exact());
-  return static_cast<double>(passes_on_old_factor_ + kPassesPerSolve) < refactoring_passes_;
+  const Index passes = kPassesPerSolve + (design_.has_sparse_columns() ? 0 : kPassesForColumns);
+  return static_cast<double>(passes_on_old_factor_ + passes) < refactoring_passes_;
 }
 
 void PlannedModel::move_to(ConstSpan curvature, const Penalty& penalty, bool may_keep_factor) {
@@ -79,6 +82,8 @@ void PlannedModel::solve(ConstSpan gradient, Attempt attempt, Span step) {
   if (attempt.is_objective) attempt.value -= fall;
   const bool may_grow = growth_ != Growth::none && !whole;
   if (whole || may_grow) attempt.allowance = std::min(attempt.allowance, allowance_);
+  if (!model_->is_factor_current())  // beyond this, a new factor is cheaper
+    attempt.allowance = std::min(attempt.allowance, static_cast<Index>(refactoring_passes_));
   if (!whole && !model_->iterates_free_columns()) attempt.goal.least_eigenvalue = kInfinity;
   const Index epochs = solver_->solve(attempt, solution_);
   model_->recover_step(solution_, gradient, step);

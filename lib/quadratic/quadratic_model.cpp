@@ -91,9 +91,11 @@ void QuadraticModel::plan(const PlanRequest& request) {
       reduce_curvature();
     }
   }
+  ExactBudget budget = request.budget;
+  budget.may_round = takes_shortcuts_;
   exact_ = request.exact ? make_exact_block(design_, *request.exact, curvature(), context_)
-                         : choose_exact_block(design_, features, request.budget, request.stiff,
-                                              curvature(), penalty_, context_);
+                         : choose_exact_block(design_, features, budget, request.stiff, curvature(),
+                                              penalty_, context_);
   features = without(std::move(features), exact_->columns());
   if (request.blocks.blocks() > 0) {
     partition_ = request.blocks;

@@ -17,7 +17,7 @@ struct PlanRequest {
   /// The exact block's features and the other blocks, where they are not to be chosen.
   std::optional<std::vector<Id>> exact = {};
   Partition blocks = {};
-  ColumnGroups stiff = {};
+  StiffGroups stiff = {};
 };
 
 /// A number for each position, which needs no array where they are all the same.

@@ -21,6 +21,7 @@ Singletons::Singletons(const Design& design, ConstSpan factors)
       parts_(team_.size()),
       partial_rows_(team_.size()),
       squares_(design.rows()) {
+  design.sparse_columns();
   team_.run([&](int part) {
     const Range features = share({0, design.features()}, part, team_.size());
     Buffer<Entry> entries(features.size() + 1);

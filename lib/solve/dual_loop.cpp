@@ -9,26 +9,45 @@ namespace aarbcd {
 namespace {
 
 // A dual sweep converges as fast as its rows are independent, which takes about as many columns as
-// rows. On the squared loss conjugate gradients are as fast even at 16 columns a row.
+// rows.
 constexpr double kLeastColumnsPerRow = 0.25;
-// Where a loss falls for ever no row comes to rest, so every sweep is a whole one. Below this the
-// primal is as fast on one fit, and twice as fast along a path.
-constexpr double kLeastColumnsPerRestlessRow = 2;
-// Rare words fall into stiff groups by chance. More entries than this are there for the exact
-// block.
-constexpr double kMostStiffShare = 0.05;
+// Conjugate gradients are as fast on a well-penalised quadratic, where a row's squared norm is
+// under this many times l2, unless there are so many columns for each row that their vectors weigh
+// most.
+constexpr double kWellPenalisedRow = 4;
+constexpr double kManyColumnsPerRow = 2;
 // What the dual typically takes. A factor of all columns that costs fewer passes is better.
 constexpr double kTypicalPasses = 60;
-// Where it was a guess, the dual gets this many epochs before the primal takes over.
+// Sweeps that are set to take more epochs than this give way to Newton's method, and sooner where a
+// factor of all columns costs it under so many passes.
 constexpr Index kEpochsOfGuess = 300;
+constexpr Index kEpochsBesideFactor = 100;
+constexpr double kCheapFactorPasses = 10;
 
 // Single precision moves the gap by about 1e-14 of the largest ratio of curvature to penalty.
 constexpr double kSingleRounding = 1e-13;
+// At a kink it counts in full, and moves the gap by less than this.
+constexpr double kKinkRounding = 3e-7;
 // So many runs that do not halve the gap in a row mean that rounding is in the way.
 constexpr int kIdleRounds = 3;
 
 bool is_guess(const Problem& problem, const Options& options) {
   return options.form == Form::automatic && problem.traits().smooth;
+}
+
+/// Whether something else can go on from where the sweeps stop.
+bool has_successor(const Problem& problem, const Options& options) {
+  return problem.traits().smooth ? options.form == Form::automatic
+                                 : options.method == Method::automatic;
+}
+
+/// The epochs that the sweeps may need, before their successor would be faster.
+Index worthwhile_epochs(const Problem& problem, const Options& options) {
+  if (!has_successor(problem, options)) return std::numeric_limits<Index>::max();
+  const Design& design = *problem.matrix;
+  const double factor = dense_factor_cost(static_cast<double>(design.features()));
+  const bool is_cheap = factor < kCheapFactorPasses * std::max(pass_cost(design), kLeastPass);
+  return is_cheap ? kEpochsBesideFactor : kEpochsOfGuess;
 }
 
 bool may_round(const Problem& problem, double tol) {
@@ -37,30 +56,27 @@ bool may_round(const Problem& problem, double tol) {
   const double weight = weights.empty() ? 1 : *std::max_element(weights.begin(), weights.end());
   constexpr double kLargestSingleSquare = 1e40;  // leaves room to scale the columns either way
   const double largest = design.largest_squared_norm();
-  return problem.traits().smooth && problem.penalty.factors.empty() &&
+  return problem.penalty.factors.empty() && (problem.traits().smooth || tol > kKinkRounding) &&
          largest < kLargestSingleSquare && largest > 1 / kLargestSingleSquare &&
          kSingleRounding * (1 + weight * largest / problem.penalty.l2) < tol;
 }
 
 }  // namespace
 
-bool prefers_dual(const Problem& problem, const Options& options, const ColumnGroups& stiff) {
+bool prefers_dual(const Problem& problem, const Options& options) {
   if (!is_guess(problem, options)) return options.form != Form::primal;
   const Design& design = *problem.matrix;
-  if (!problem.traits().has_dual || problem.traits().quadratic ||
-      options.method != Method::automatic || options.exact_block || problem.has_free_features()) {
+  const bool alternates = options.method == Method::aar_bcd || options.method == Method::ar_bcd;
+  if (!problem.traits().has_dual || !(options.method == Method::automatic || alternates) ||
+      !suits_dual(options) || problem.has_free_features()) {
     return false;
   }
-  double stiff_entries = 0;
-  for (const std::vector<Id>& group : stiff) {
-    stiff_entries += static_cast<double>(std::ssize(group) * design.length(group.front()));
-  }
-  if (stiff_entries > kMostStiffShare * static_cast<double>(design.nonzeros())) return false;
+  const auto rows = static_cast<double>(design.rows());
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
-  const double least =
-      problem.traits().may_recede ? kLeastColumnsPerRestlessRow : kLeastColumnsPerRow;
-  return columns >= least * static_cast<double>(design.rows()) &&
+  const bool suits_gradients = options.method == Method::automatic && problem.traits().quadratic &&
+                               2 * square(penalised_norm(problem)) < kWellPenalisedRow * rows;
+  return columns >= (suits_gradients ? kManyColumnsPerRow : kLeastColumnsPerRow) * rows &&
          dense_factor_cost(columns) > kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();
 }
@@ -77,21 +93,24 @@ void DualLoop::start_solver(bool rounded) {
   if (plans_.dual && plans_.dual->is_rounded() && !rounded) plans_.dual.reset();
   if (!plans_.dual) plans_.dual = std::make_unique<DualSolver>(point_.design(), options_, rounded);
   const ConstSpan w = point_.coefficients();
-  point_.design().team().for_each(std::ssize(w), [&](Index j) { scratch_[j] = w[j]; });
-  point_.design().basis().to_step(scratch_);
-  plans_.dual->start(point_.problem(), scratch_, point_.value(), plans_.alpha);
+  const Span centre = is_zero(w) ? Span() : scratch_;
+  point_.design().team().for_each(std::ssize(centre), [&](Index j) { centre[j] = w[j]; });
+  if (!centre.empty()) point_.design().basis().to_step(centre);
+  plans_.dual->start(point_.problem(), centre, point_.value(), plans_.alpha);
 }
 
 // The dual's coefficients need not improve in every sweep, so a run that stops keeps the better
 // ones.
 void DualLoop::take_solution() {
-  plans_.dual->read(scratch_, plans_.alpha);
+  plans_.dual->read_alpha(plans_.alpha);
+  const GivenDual dual(point_.problem(), plans_.alpha);
+  plans_.dual->read_coefficients(dual.products(), scratch_);
   const double before = point_.value();
   point_.exchange(scratch_, true);
-  verdict_ = check_at_dual_point(point_, plans_.alpha, options_.tol);
+  verdict_ = dual.check(point_, options_.tol);
   if (verdict_.converged || point_.value() <= before) return;
   point_.exchange(scratch_, false);
-  verdict_ = check_at_dual_point(point_, plans_.alpha, options_.tol);
+  verdict_ = dual.check(point_, options_.tol);
 }
 
 std::optional<Status> DualLoop::run() {
@@ -105,30 +124,31 @@ std::optional<Status> DualLoop::run() {
     plans_.held_by_alpha = point_.design().reserve_vectors(1, 0);
     plans_.alpha.assign(point_.design().rows(), 0.0);
     // From coefficients that were given, the slopes are the best guess, and may prove them optimal.
-    const ConstSpan w = point_.coefficients().first(point_.design().features());
-    if (std::any_of(w.begin(), w.end(), [](double each) { return each != 0; })) {
+    if (!is_zero(point_.coefficients().first(point_.design().features()))) {
       std::copy(point_.slope().begin(), point_.slope().end(), plans_.alpha.begin());
       point_.secure_margins();
-      verdict_ = check_at_dual_point(point_, plans_.alpha, options_.tol);
+      verdict_ = GivenDual(problem, plans_.alpha).check(point_, options_.tol);
     }
   }
   if (point_.value() == 0) verdict_ = verdict_on_gap(point_, 0, options_.tol);
 
-  const Index last_epoch = is_guess(problem, options_) ? kEpochsOfGuess : options_.max_epochs;
+  const Index last_epoch = worthwhile_epochs(problem, options_);
+  bool is_slow = false;
   double aim = kFirstAim * options_.tol;
   double best = kInfinity;
   for (int round = 0, idle = 0; !verdict_.converged; ++round) {
     if (const auto stop = monitor_.stop()) return stop;
-    if (idle == kIdleRounds || monitor_.epochs() >= last_epoch) {
-      return is_guess(problem, options_) ? std::nullopt : std::optional(Status::stalled);
+    if (idle == kIdleRounds || is_slow) {
+      return has_successor(problem, options_) ? std::nullopt : std::optional(Status::stalled);
     }
     if (round == 0) start_solver(may_round(problem, options_.tol));
     if (idle > 0 && plans_.dual->is_rounded()) start_solver(false);
-    const bool met = plans_.dual->improve(aim, last_epoch, monitor_);
+    const DualSolver::End end = plans_.dual->improve(aim, last_epoch, monitor_);
     take_solution();
     idle = verdict_.estimate < best / 2 ? 0 : idle + 1;
     best = std::min(best, verdict_.estimate);
-    if (met) aim /= kLowerAim;
+    is_slow = end == DualSolver::End::too_slow;
+    if (end == DualSolver::End::met) aim /= kLowerAim;
   }
   return Status::converged;
 }

@@ -5,6 +5,9 @@
 
 #include "plan/blocks.hpp"
 #include "solve/dual_loop.hpp"
+#include "solve/multiplier_loop.hpp"
+#include "solve/row_gram_stepper.hpp"
+#include "support/median.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -18,7 +21,9 @@ constexpr double kRowVectorsOfCallers = 3;
 Reservation matrix_share(const Design& design, const Options& options) {
   if (options.memory_limit > 0) return {};
   // A matrix that is mapped from a file may be larger than the memory.
-  const double bytes = CscMatrix::bytes(design.nonzeros(), design.features());
+  const double bytes = design.lines().is_dense()
+                           ? array_bytes(design.lines().entries())
+                           : CscMatrix::bytes(design.nonzeros(), design.lines().count());
   return {design.budget(), std::min(bytes, design.budget().left() / 2), "the matrix"};
 }
 
@@ -49,24 +54,21 @@ double first_intercept(const Problem& problem) {
     sample.push_back(0 - problem.base(row));
     row += rows / kSampledRows;
   }
-  const auto middle = sample.begin() + std::ssize(sample) / 2;
-  std::nth_element(sample.begin(), middle, sample.end());
-  return sample.empty() ? 0 : *middle;
+  return sample.empty() ? 0 : median(std::move(sample));
 }
 
 }  // namespace
 
-Engine::Engine(const CscView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
-               bool wide_vectors)
+Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
+               Vectors vectors)
     : context_(options),
       budget_(options.memory_limit),
-      design_(matrix, options.intercept, Team(options.threads, wide_vectors, &context_.alarm),
-              budget_),
+      design_(matrix, options.intercept, Team(options.threads, vectors, &context_.alarm), budget_),
       point_(design_),
       held_(design_.reserve_vectors(kRowVectorsOfCallers,
                                     2 + (options.penalty_factors.empty() ? 0 : 1))),
       step_(design_.variables()),
-      loss_(loss ? std::move(loss) : make_loss(options, design_.team().wide())) {
+      loss_(loss ? std::move(loss) : make_loss(options, design_.team().vectors())) {
   if (design_.rows() == 0) throw Error("the matrix has no rows");
   const Index factors = std::ssize(options.penalty_factors);
   if (factors != 0 && factors != design_.features()) {
@@ -97,13 +99,20 @@ bool Engine::prepare(double l2, ConstSpan weights) {
   }
   plans_ = {};
   prepared_l2_.reset();
-  stiff_.clear();
+  stiff_.reset();
   design_.set_basis({});
-  require_squarable_columns(problem({}, l2));
+  const Problem planned = problem({}, l2);
+  find_stiff_ = [this, planned, weights] {
+    if (!stiff_) stiff_ = find_collinearity(design_, planned.penalty, weights).stiff;
+    return *stiff_;
+  };
   try {
-    Collinearity found = find_collinearity(design_, problem({}, l2).penalty, weights);
-    design_.set_basis(std::move(found.basis));
-    stiff_ = std::move(found.stiff);
+    require_squarable_columns(planned);
+    if (may_need_basis(planned, weights)) {
+      Collinearity found = find_collinearity(design_, planned.penalty, weights);
+      design_.set_basis(std::move(found.basis));
+      stiff_ = std::move(found.stiff);
+    }
     prepared_l2_ = l2;
   } catch (const Halted&) {
     // The run will stop at once, and the next one prepares again.
@@ -133,9 +142,11 @@ bool Engine::shrink() {
 }
 
 Report Engine::report(Status status, const Verdict& verdict, const Monitor& monitor) const {
-  const Stepper* stepper = in_dual_ ? nullptr : plans_.stepper.get();
+  const Stepper* stepper = is_sweeping_ ? nullptr : plans_.stepper.get();
   const Method chosen =
-      in_dual_ && options().method == Method::automatic ? Method::ar_bcd : options().method;
+      is_sweeping_ && options().method == Method::automatic ? Method::ar_bcd : options().method;
+  const bool is_dual = is_sweeping_ || !loss_->traits().smooth ||
+                       (stepper != nullptr && stepper->form() == Form::dual);
   return {.status = status,
           .method = stepper != nullptr ? stepper->method() : std::string(name(chosen)),
           .objective = point_.value() + constant_,
@@ -145,7 +156,7 @@ Report Engine::report(Status status, const Verdict& verdict, const Monitor& moni
           .exact_block_size = stepper != nullptr ? stepper->exact_block_size() : 0,
           .seconds = monitor.seconds(),
           .error_estimate = verdict.estimate,
-          .form = in_dual_ ? Form::dual : Form::primal};
+          .form = is_dual ? Form::dual : Form::primal};
 }
 
 Report Engine::run_loops(Monitor& monitor) {
@@ -153,21 +164,37 @@ Report Engine::run_loops(Monitor& monitor) {
     was_halted_ = status == Status::interrupted || status == Status::time_limit;
     Report done = report(status, verdict, monitor);
     // A block's own factor may have been left half made.
-    if (was_halted_ && !in_dual_ && plans_.stepper->shared_model() == nullptr) plans_ = {};
+    if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) plans_ = {};
     return done;
   };
-  in_dual_ = !dual_was_slow_ && prefers_dual(point_.problem(), options(), stiff_);
-  if (in_dual_) {
-    DualLoop loop(point_, plans_, context_, monitor, step_);
-    if (const auto status = loop.run()) return conclude(*status, loop.verdict());
-    in_dual_ = false;
+  const bool smooth = loss_->traits().smooth;
+  const bool may_use_rows = !dual_was_slow_ && options().method == Method::automatic &&
+                            options().form == Form::automatic && !options().exact_block;
+  const bool has_row_factor = plans_.stepper && plans_.stepper->form() == Form::dual;
+  is_sweeping_ = !smooth || (!dual_was_slow_ && prefers_dual(point_.problem(), options()) &&
+                             !(may_use_rows && (has_row_factor || RowGramStepper::pays(point_))));
+  plans_.may_use_rows = may_use_rows;
+  if (is_sweeping_) {
+    DualLoop sweeps(point_, plans_, context_, monitor, step_);
+    if (const auto status = sweeps.run()) return conclude(*status, sweeps.verdict());
+    is_sweeping_ = false;
+    plans_.dual.reset();
+    if (!smooth) {
+      MultiplierLoop loop(point_, sweeps.verdict(), plans_, find_stiff_, context_, monitor, step_);
+      const Status status = loop.run();
+      return conclude(status, loop.verdict());
+    }
     dual_was_slow_ = true;
   }
-  if (plans_.dual) plans_ = {};
+  plans_.dual.reset();
   point_.settle();
-  OuterLoop loop(point_, plans_, stiff_, context_, monitor, step_);
+  OuterLoop loop(point_, plans_, find_stiff_, context_, monitor, step_, options().tol);
   const Status status = loop.run();
-  return conclude(status, loop.verdict());
+  if (status != Status::stalled || plans_.stepper->form() != Form::dual)
+    return conclude(status, loop.verdict());
+  plans_ = {};  // the columns keep more digits than the rows' Gram matrix
+  dual_was_slow_ = true;
+  return run_loops(monitor);
 }
 
 // An exception may leave the plans half changed, so every one drops them.
@@ -185,9 +212,10 @@ Report Engine::minimise(Monitor& monitor) {
       return run_loops(monitor);
     } catch (const Halted&) {
       was_halted_ = true;
-      if (!in_dual_) point_.refresh();
+      const bool is_settled = !is_sweeping_ && loss_->traits().smooth;
+      if (is_settled) point_.refresh();
       const Verdict verdict =
-          in_dual_ ? check_by_value(point_) : check_at_slopes(point_, options().tol);
+          is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
       Report done = report(*context_.alarm.cause(), verdict, monitor);
       plans_ = {};
       return done;

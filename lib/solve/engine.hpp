@@ -12,8 +12,8 @@ namespace aarbcd {
 class Engine {
  public:
   /// The options must be valid. `loss` replaces the one that they name.
-  Engine(const CscView& matrix, const Options& options, std::unique_ptr<RowLoss> loss = nullptr,
-         bool wide_vectors = true);
+  Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss = nullptr,
+         Vectors vectors = Vectors::widest);
 
   [[nodiscard]] const Options& options() const { return context_.options; }
   [[nodiscard]] const Context& context() const { return context_; }
@@ -28,7 +28,7 @@ class Engine {
 
   /// Chooses the basis for problems with these weights, or fewer, and this l2 or more. It does
   /// nothing if the present one will do, and otherwise returns true: the point must then be started
-  /// again.
+  /// again. The weights must stay as they are while problems are solved.
   bool prepare(double l2, ConstSpan weights);
   /// Puts the point at the given features' coefficients, or at 0 if there are none.
   void start(const Problem& problem, ConstSpan coefficients = {}, double intercept = 0);
@@ -49,10 +49,11 @@ class Engine {
   Buffer<double> step_;
   std::unique_ptr<RowLoss> loss_;
   std::optional<double> prepared_l2_;
-  ColumnGroups stiff_;
+  std::optional<ColumnGroups> stiff_;
+  StiffGroups find_stiff_;
   Plans plans_;
   double constant_ = 0;
-  bool in_dual_ = false;
+  bool is_sweeping_ = false;
   bool dual_was_slow_ = false;
   bool was_halted_ = false;
 };

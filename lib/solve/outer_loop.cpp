@@ -3,19 +3,20 @@
 #include <cmath>
 
 #include "solve/model_corrector.hpp"
+#include "solve/row_gram_stepper.hpp"
 #include "solve/steppers.hpp"
 
 namespace aarbcd {
 
-OuterLoop::OuterLoop(Point& point, Plans& plans, const ColumnGroups& stiff, const Context& context,
-                     Monitor& monitor, Span step)
+OuterLoop::OuterLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
+                     Monitor& monitor, Span step, double tol)
     : point_(point),
       plans_(plans),
       stiff_(stiff),
       context_(context),
       monitor_(monitor),
       step_(step),
-      tol_(context.options.tol),
+      tol_(tol),
       aim_(kFirstAim * tol_),
       has_free_features_(point.problem().has_free_features()),
       rays_(point, context) {}
@@ -102,6 +103,8 @@ Status OuterLoop::conclude(Status status) {
 
 Status OuterLoop::run() {
   check_quickly();
+  if (!plans_.stepper && plans_.may_use_rows && RowGramStepper::pays(point_))
+    plans_.stepper = std::make_unique<RowGramStepper>(point_.problem(), context_);
   if (!plans_.stepper) plans_.stepper = make_stepper(point_, stiff_, context_);
   std::optional<Status> end;
   while (!end) end = round();

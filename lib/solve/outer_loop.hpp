@@ -12,8 +12,8 @@ namespace aarbcd {
 class OuterLoop {
  public:
   /// The arguments must outlive it. `step` is scratch space, as long as the coefficients.
-  OuterLoop(Point& point, Plans& plans, const ColumnGroups& stiff, const Context& context,
-            Monitor& monitor, Span step);
+  OuterLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
+            Monitor& monitor, Span step, double tol);
 
   /// Improves the settled point until it is certified or something stops the run. After an
   /// exception the point is still valid, and once the plans are dropped the loop can be run again.
@@ -31,7 +31,7 @@ class OuterLoop {
 
   Point& point_;
   Plans& plans_;
-  const ColumnGroups& stiff_;
+  const StiffGroups& stiff_;
   const Context& context_;
   Monitor& monitor_;
   Span step_;

@@ -19,6 +19,7 @@ struct Plans {
   std::unique_ptr<DualSolver> dual;
   Reservation held_by_alpha;
   Buffer<double> alpha;  ///< the last dual point, while the rows stay the same; otherwise empty
+  bool may_use_rows = false;  ///< whether a new stepper may work on the rows' Gram matrix
 };
 
 }  // namespace aarbcd

@@ -26,6 +26,7 @@ class Stepper {
 
   /// What has really run.
   [[nodiscard]] virtual std::string method() const = 0;
+  [[nodiscard]] virtual Form form() const { return Form::primal; }
   [[nodiscard]] virtual Index exact_block_size() const = 0;
 };
 

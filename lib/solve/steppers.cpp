@@ -1,12 +1,13 @@
 #include "solve/steppers.hpp"
 
 #include "plan/blocks.hpp"
+#include "plan/cost.hpp"
 #include "solve/model_stepper.hpp"
 #include "solve/row_stepper.hpp"
 
 namespace aarbcd {
 
-std::unique_ptr<Stepper> make_stepper(const Point& point, const ColumnGroups& stiff,
+std::unique_ptr<Stepper> make_stepper(const Point& point, const StiffGroups& stiff,
                                       const Context& context) {
   // A block method's epoch costs about two passes, so its exact block may cost twice as many.
   constexpr double kPassesPerEpoch = 2;
@@ -22,8 +23,14 @@ std::unique_ptr<Stepper> make_stepper(const Point& point, const ColumnGroups& st
   request.stiff = stiff;
   if (alternates) {
     request.budget.part *= kPassesPerEpoch;
+    // Where the columns are few, the heavier half of them is cheap and leaves little to iterate on.
+    const Design& design = point.design();
+    if (dense_factor_cost(static_cast<double>(design.features())) < pass_cost(design))
+      request.budget.part = request.budget.whole;
     request.budget.cross_products = true;
-    if (options.method == Method::ar_bcd || !quadratic) request.budget.whole = 0;
+    // The method that was asked for gets its turn, unless only a factor can prove the result.
+    if (options.method == Method::ar_bcd || !quadratic || !point.problem().has_free_features())
+      request.budget.whole = 0;
     request.many_blocks = true;
     request.blocks = given_blocks(options);
   }

@@ -8,7 +8,7 @@ namespace aarbcd {
 
 /// The stepper that runs context.options.method on problems like this point's.
 /// Throws OptionError if the method cannot serve the loss.
-std::unique_ptr<Stepper> make_stepper(const Point& point, const ColumnGroups& stiff,
+std::unique_ptr<Stepper> make_stepper(const Point& point, const StiffGroups& stiff,
                                       const Context& context);
 
 }  // namespace aarbcd

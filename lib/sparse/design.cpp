@@ -1,77 +1,147 @@
 #include "sparse/design.hpp"
 
-#include "sparse/kernels.hpp"
+#include <numeric>
+
+#include "sparse/to_columns.hpp"
 
 namespace aarbcd {
 namespace {
 
-template <class Row>
-void add_column(const Column<Row>& column, Index rows, bool ones, double factor, double* out) {
-  if (column.size == rows) {
-    add_scaled(rows, factor, column.values, out);
-  } else if (ones) {
-    scatter_column(column.rows, Ones{}, column.size, factor, out);
-  } else {
-    scatter_column(column.rows, column.values, column.size, factor, out);
-  }
-}
+// With fewer nonzeros than this, a thread costs more to wake than it saves.
+constexpr double kWorkPerThread = 20000;
+// The threads' own vectors may take this share of the memory left; the rest is better spent on
+// tiles.
+constexpr double kThreadsShareOfMemory = 0.25;
+// A dense entry costs a product about this share of what a sparse one does.
+constexpr double kDenseEntryCost = 0.2;
 
-template <class Row>
-double dot_column(const Column<Row>& column, Index rows, bool ones, const double* r) {
-  if (column.size == rows) return dot(rows, column.values, r);
-  const auto load = [r](Row row) { return r[row]; };
-  return ones ? gather_column(column.rows, Ones{}, column.size, load)
-              : gather_column(column.rows, column.values, column.size, load);
+Lines owning(CscMatrix matrix, const MemoryBudget& budget) {
+  Reservation held(budget, CscMatrix::bytes(matrix.nonzeros(), matrix.columns()),
+                   "a copy of some columns");
+  return {std::move(matrix), false, std::move(held)};
 }
 
 }  // namespace
 
-void Design::multiply(ConstSpan w, Span out) const {
-  const Index m = rows();
-  const int others = team_.size() - 1;
-  partial_rows_.resize(others * m);
-  team_.run([&](int part) {
-    double* sums = part == 0 ? out.data() : partial_rows_.data() + (part - 1) * m;
-    std::fill_n(sums, m, 0.0);
-    with_columns([&](auto column) {
-      vectorised(team_.wide(), [&] {
-        const Index end = std::min(column_splits_[part + 1], features());
-        for (Index j = column_splits_[part]; j < end; ++j) {
-          if (w[j] != 0) add_column(column(j), m, kind_ == ValueKind::ones, w[j], sums);
-        }
-      });
-    });
-  });
-  const double intercept = intercept_ ? w[features()] : 0;
-  team_.for_shares(m, [&](Range range) {
-    double* sums = out.data() + range.begin;
-    for (int part = 0; part < others; ++part) {
-      add_scaled(range.size(), 1, partial_rows_.data() + part * m + range.begin, sums);
-    }
-    for (Index i = 0; i < range.size(); ++i) sums[i] += intercept;
-  });
+Design::Design(const MatrixView& matrix, bool intercept, const Team& team,
+               const MemoryBudget& budget)
+    : Design(Lines(matrix, budget), intercept, team, budget) {}
+
+Design::Design(CscMatrix matrix, bool intercept, const Team& team, const MemoryBudget& budget)
+    : Design(owning(std::move(matrix), budget), intercept, team, budget) {}
+
+Design::Design(Lines lines, bool intercept, const Team& team, const MemoryBudget& budget)
+    : budget_(budget),
+      given_(std::move(lines)),
+      rows_(given_.rows()),
+      features_(given_.columns()),
+      intercept_(intercept),
+      team_(team),
+      held_(reserve_vectors(intercept ? (given_.has_wide_indices() ? 2.5 : 1.5) : 0,
+                            given_.are_sparse_columns() ? 1 : 2)) {
+  // Each thread keeps partial sums as long as a side of the matrix, and must earn them.
+  const auto sides = static_cast<double>(std::max(rows(), features()));
+  team_ = team_.sized_for(static_cast<double>(given_.entries() + (intercept ? rows() : 0)),
+                          std::max(kWorkPerThread, sides / 2));
+  team_ = team_.sized_for(kThreadsShareOfMemory * budget_.left(), vector_bytes(1, 1) + 1);
+  take_survey();
+  if (survey_.needs_sorting) {
+    given_ = given_.sorted(budget_);
+    take_survey();
+  }
+  if (given_.is_dense() && static_cast<double>(offsets_[features()]) <
+                               kDenseEntryCost * static_cast<double>(given_.entries())) {
+    copy(team_.without_alarm());  // a constructor has no partial result to stop with
+    given_ = *std::exchange(copy_, std::nullopt);
+    survey_.kind = kind_;
+  }
+  if (intercept_) add_intercept();
+  hold_partial_sums();
 }
 
-// Each thread takes a share of the rows, so that no second vector of sums is needed.
-void Design::add_product_exactly(ConstSpan w, std::span<CompensatedSum> sums) const {
-  with_given_columns([&](auto column) {
-    team_.for_shares(rows(), [&](Range own) {
-      for (Index j = 0; j < variables(); ++j) {
-        if (w[j] == 0) continue;
-        const auto source = column(j);
-        for (Index k = source.seek(own.begin), end = source.seek(own.end); k < end; ++k) {
-          sums[source.rows[k]].add_product(source.values[k], w[j]);
-        }
-      }
-    });
-  });
+void Design::take_survey() {
+  survey_ = {};
+  survey_ = survey(given_, team_, budget_);
+  offsets_ = given_.are_sparse_columns() ? given_.offsets() : survey_.column_offsets.data();
+  survey_.squared_norms.back() = static_cast<double>(rows());
+  kind_ = survey_.kind;
+  summarise_norms();
 }
 
-void Design::correlate(ConstSpan r, Span out) const {
-  sum_columns(out,
-              [&, m = rows(), ones = kind_ == ValueKind::ones](Index /*j*/, const auto& column) {
-                return dot_column(column, m, ones, r.data());
-              });
+void Design::summarise_norms() {
+  std::vector<double> largest(team_.size());
+  team_.run(
+      [&](int part) {
+        const Range own = share({0, features()}, part, team_.size());
+        const double* norms = survey_.squared_norms.data();
+        double most = 0;
+#pragma omp simd reduction(max : most)
+        for (Index j = own.begin; j < own.end; ++j) most = norms[j] > most ? norms[j] : most;
+        largest[part] = most;
+      },
+      features() / 4);
+  largest_ = *std::max_element(largest.begin(), largest.end());
+  total_ = team_.sum(features(), [&](Index j) { return squared_norm(j); });
+}
+
+void Design::add_intercept() {
+  const auto count_up = [&](auto& every_row) {
+    every_row.resize(rows());
+    std::iota(every_row.begin(), every_row.end(), 0);
+  };
+  if (given_.has_wide_indices()) count_up(std::get<Buffer<Index>>(every_row_));
+  count_up(std::get<Buffer<Id>>(every_row_));
+  ones_.assign(rows(), 1.0);
+}
+
+void Design::hold_partial_sums() {
+  const Index length = given_.are_rows() ? std::max(rows(), features()) : rows();
+  partial_sums_ = Buffer<double>();
+  held_by_threads_ = {};
+  held_by_threads_ = {budget_, array_bytes((team_.size() - 1) * length),
+                      "the threads' partial sums"};
+}
+
+const Lines& Design::copy(const Team& team) const {
+  Reservation held(budget_, CscMatrix::bytes(offsets_[features()], features()),
+                   "a copy of the matrix by columns");
+  CscMatrix columns = to_columns(given_, survey_.column_offsets, team, budget_);
+  if (given_.is_dense()) kind_ = kind_of(columns.values);
+  return copy_.emplace(std::move(columns), false, std::move(held));
+}
+
+std::vector<Index> Design::splits_of(const Lines& lines) const {
+  constexpr Index kDenseGain = 4;  // the intercept needs no row indices
+  const bool has_ones = intercept_ && !lines.are_rows();
+  std::vector<Index> splits = lines.splits(team_.size(), has_ones ? rows() / kDenseGain : 0);
+  splits.back() += has_ones ? 1 : 0;
+  return splits;
+}
+
+void Design::set_basis(Basis basis) {
+  if (basis.empty() && basis_.empty()) return;
+  Reservation held = reserve_vectors(0, basis.empty() ? 0 : 1);
+  const Lines& columns = sparse_columns();
+  const auto given_values = [&](Index j) { return columns.values() + offsets_[j]; };
+  const auto measure = [&](Index j, const double* values) {
+    survey_.squared_norms[j] = dot(length(j), values, values);
+  };
+  Buffer<const double*> replaced(basis.empty() ? 0 : features());
+  for (Index j = 0; j < std::ssize(replaced); ++j) replaced[j] = given_values(j);
+  for (const Basis::Change& change : basis_.changes())
+    measure(change.column, given_values(change.column));
+  for (const Basis::Change& change : basis.changes())
+    measure(change.column, replaced[change.column] = change.values.data());
+  held_by_basis_ = std::move(held);
+  replaced_ = std::move(replaced);
+  basis_ = std::move(basis);
+  kind_ = basis_.empty() ? survey_.kind : ValueKind::doubles;
+  summarise_norms();
+}
+
+void Design::use_one_thread() {
+  team_ = team_.sized_for(1, 1);
+  hold_partial_sums();
 }
 
 }  // namespace aarbcd

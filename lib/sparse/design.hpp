@@ -1,15 +1,12 @@
 #pragma once
 
-#include <memory>
+#include <optional>
 #include <span>
 
-#include "aarbcd/csc.hpp"
 #include "sparse/basis.hpp"
-#include "sparse/csc_matrix.hpp"
 #include "sparse/row_sums.hpp"
-#include "support/memory.hpp"
+#include "sparse/survey.hpp"
 #include "support/numbers.hpp"
-#include "support/team.hpp"
 
 namespace aarbcd {
 
@@ -22,39 +19,42 @@ struct Column {
   /// The first entry at or after `row`.
   [[nodiscard]] Index seek(Index row) const {
     if (size == 0 || row <= rows[0]) return 0;
-    return row > rows[size - 1] ? size : std::lower_bound(rows, rows + size, row) - rows;
+    if (row > rows[size - 1]) return size;
+    return rows[size - 1] == size - 1 ? row : std::lower_bound(rows, rows + size, row) - rows;
   }
 };
-
-/// The narrowest type that holds every value of a matrix exactly.
-enum class ValueKind { ones, floats, doubles };
 
 /// The caller's matrix, checked, with the intercept as one more column of ones at the end.
 /// Its columns are those of its Basis: the caller's own, unless some had to be centred.
 /// It also hands out the threads and the memory budget that work on it.
+///
+/// Products, dense Gram matrices and the dual read the matrix as it came. All else reads sparse
+/// columns, which are copied from any other form when they are first needed.
 class Design {
  public:
-  Design(const CscView& matrix, bool intercept, const Team& team,
-         MemoryBudget budget = MemoryBudget::unlimited());
+  Design(const MatrixView& matrix, bool intercept, const Team& team,
+         const MemoryBudget& budget = MemoryBudget::unlimited());
   Design(CscMatrix matrix, bool intercept, const Team& team,
-         MemoryBudget budget = MemoryBudget::unlimited());
+         const MemoryBudget& budget = MemoryBudget::unlimited());
   Design(const Design&) = delete;
   Design& operator=(const Design&) = delete;
   ~Design() = default;
 
-  [[nodiscard]] Index rows() const { return view_.rows; }
-  [[nodiscard]] Index features() const { return view_.columns; }
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index features() const { return features_; }
   [[nodiscard]] bool has_intercept() const { return intercept_; }
   [[nodiscard]] Index variables() const { return features() + (intercept_ ? 1 : 0); }
   [[nodiscard]] Index nonzeros() const { return offsets_[features()] + (intercept_ ? rows() : 0); }
   [[nodiscard]] Index length(Index j) const {
     return j < features() ? offsets_[j + 1] - offsets_[j] : rows();
   }
-  [[nodiscard]] double squared_norm(Index j) const { return squared_norms_[j]; }
+  [[nodiscard]] double squared_norm(Index j) const { return survey_.squared_norms[j]; }
   /// The largest and the sum of the features' squared norms.
   [[nodiscard]] double largest_squared_norm() const { return largest_; }
   [[nodiscard]] double total_squared_norm() const { return total_; }
+  /// Of the sparse columns. For a dense matrix it is `doubles` until they are made.
   [[nodiscard]] ValueKind value_kind() const { return kind_; }
+
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] RowSums row_sums() const { return {team_, rows()}; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
@@ -72,28 +72,41 @@ class Design {
   void set_basis(Basis basis);
   void use_one_thread();
 
-  /// Calls visit(column), where column(j) is a Column of the caller's index type.
-  template <class Visit>
-  auto with_columns(const Visit& visit) const {
-    const double* const* replaced = replaced_.empty() ? nullptr : replaced_.data();
-    return view_.wide_row_indices ? visit(Columns<Index>{this, every_wide_row_.data(), replaced})
-                                  : visit(Columns<Id>{this, every_row_.data(), replaced});
+  /// The features as they came, or as sparse columns where there is a basis.
+  [[nodiscard]] const Lines& lines() const { return basis_.empty() ? given_ : sparse_columns(); }
+  [[nodiscard]] bool has_sparse_columns() const { return given_.are_sparse_columns() || copy_; }
+  /// The first call may make them, so it must not come from within the team.
+  const Lines& sparse_columns() const {
+    return has_sparse_columns() ? ready_columns() : copy(team_);
   }
 
+  /// Calls visit(column), where column(j) is a sparse Column of the caller's index type.
+  template <class Visit>
+  auto with_columns(const Visit& visit) const {
+    return with_columns_of(sparse_columns(), visit);
+  }
+  /// The same for `columns`, which are lines() or the sparse columns.
+  template <class Visit>
+  auto with_columns_of(const Lines& columns, const Visit& visit) const {
+    return columns.with([&]<class Row>(Lines::At<Row> line) {
+      return visit(Columns<Row>{line,
+                                features(),
+                                {every_row<Row>(), ones_.data(), rows()},
+                                replaced_.empty() ? nullptr : replaced_.data()});
+    });
+  }
   /// The same for the caller's own columns, whatever the basis.
   template <class Visit>
   auto with_given_columns(const Visit& visit) const {
-    return with_columns([&](auto column) {
-      column.replaced = nullptr;
-      return visit(column);
-    });
+    return with_columns([&](auto column) { return visit(column.given()); });
   }
 
   /// out[j] = total(column j), a sum over its rows, for every variable.
   template <class Cell, class Total>
   void sum_columns(std::span<Cell> out, const Total& total) const {
+    const std::vector<Index> splits = splits_of(sparse_columns());
     with_columns([&](auto column) {
-      row_sums().per_column(column_splits_, out, [&](Index j) { return total(j, column(j)); });
+      row_sums().per_column(splits, out, [&](Index j) { return total(j, column(j)); });
     });
   }
 
@@ -107,49 +120,58 @@ class Design {
  private:
   template <class Row>
   struct Columns {
-    const Design* design;
-    const Row* every_row;
+    Lines::At<Row> line;
+    Index features;
+    Column<Row> intercept;
     const double* const* replaced;  // each feature's values, if the basis changes any
 
+    [[nodiscard]] Columns given() const { return {line, features, intercept, nullptr}; }
+
     Column<Row> operator()(Index j) const {
-      const CscView& view = design->view_;
-      if (j == view.columns) return {every_row, design->ones_.data(), view.rows};
-      const Index begin = design->offsets_[j];
-      return {static_cast<const Row*>(view.row_indices) + begin,
-              replaced != nullptr ? replaced[j] : view.values + begin,
-              design->offsets_[j + 1] - begin};
+      if (j == features) return intercept;
+      const Line<Row> own = line(j);
+      return {own.indices, replaced != nullptr ? replaced[j] : own.values, own.size};
     }
   };
 
-  void prepare();
-  void take_offsets();
-  void split_columns();
-  bool inspect();
-  void sort_entries();
+  template <class Row>
+  [[nodiscard]] const Row* every_row() const {
+    return std::get<Buffer<Row>>(every_row_).data();
+  }
+  [[nodiscard]] const Lines& ready_columns() const { return copy_ ? *copy_ : given_; }
+  const Lines& copy(const Team& team) const;
+  /// Part p handles the rows or the variables from splits[p] on.
+  [[nodiscard]] std::vector<Index> splits_of(const Lines& lines) const;
+
+  Design(Lines lines, bool intercept, const Team& team, const MemoryBudget& budget);
+  void take_survey();
+  void summarise_norms();
   void add_intercept();
+  void hold_partial_sums();
+  [[nodiscard]] const Lines& longest_lines() const;
+  void dot_lines(const Lines& lines, const double* x, double* out) const;
+  void add_lines(const Lines& lines, const double* factors, double* out) const;
 
   MemoryBudget budget_;
-  Reservation held_;
-  Reservation held_copy_;
-  Reservation held_by_threads_;
-  Reservation held_by_basis_;
-  CscMatrix owned_;
-  CscView view_;
+  Lines given_;
+  Index rows_;
+  Index features_;
   bool intercept_;
   Team team_;
-  const Index* offsets_ = nullptr;
-  Buffer<Index> widened_offsets_;
-  std::vector<Index> column_splits_;  // part p handles variables column_splits_[p] onwards
-  Buffer<double> squared_norms_;
+  Reservation held_;
+  Reservation held_by_threads_;
+  Reservation held_by_basis_;
+  Survey survey_;
+  const Index* offsets_ = nullptr;  // of the sparse columns, whether or not they have been made
   double largest_ = 0;
   double total_ = 0;
-  ValueKind kind_ = ValueKind::doubles;
-  Buffer<Id> every_row_;
-  Buffer<Index> every_wide_row_;
+  mutable ValueKind kind_ = ValueKind::doubles;
+  mutable std::optional<Lines> copy_;
+  std::tuple<Buffer<Id>, Buffer<Index>> every_row_;
   Buffer<double> ones_;
   Basis basis_;
   Buffer<const double*> replaced_;
-  mutable Buffer<double> partial_rows_;
+  mutable Buffer<double> partial_sums_;
 };
 
 }  // namespace aarbcd

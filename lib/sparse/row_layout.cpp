@@ -2,193 +2,292 @@
 
 #include <array>
 #include <bit>
-#include <cmath>
 #include <numeric>
-#include <utility>
 
 namespace aarbcd {
 namespace {
 
-// The next rows' entries are fetched from this far ahead, which covers the memory's delay.
-constexpr std::size_t kBytesAhead = 2048;
-constexpr std::size_t kCacheLine = 64;
 // Long columns come first, in classes whose lengths differ fourfold, so that the coefficients that
 // most entries touch share few cache lines.
 constexpr int kLengthClasses = 5;
+// The threads' shares are made of so many groups of columns, which is fine enough to balance them.
+constexpr Index kColumnGroups = 4096;
+constexpr Index kLinesBetweenAlarms = 1024;
 
 int length_class(Index length) {
   return std::max(
       0, kLengthClasses - static_cast<int>(std::bit_width(static_cast<std::uint64_t>(length))) / 2);
 }
 
+bool has_position(const Design& design, Index j) {
+  return design.length(j) > 1 || j == design.features();
+}
+
+Index most_chunks(Index entries, Index rows) {
+  return (entries + (RowPack::kChunk - 1) * rows) / RowPack::kChunk;
+}
+
 }  // namespace
 
+/// What filling the packs takes.
+struct RowLayout::Filling {
+  Buffer<Id> positions;         ///< by column
+  Buffer<std::uint8_t> owners;  ///< by column: 0 without a position, or else its part plus 1
+  /// For each part, by the design's rows: first the counts, then each row's next free entry.
+  std::vector<Buffer<Index>> next;
+};
+
 double RowLayout::bytes(const Design& design, int parts, bool may_round) {
-  const std::size_t entry = may_round ? sizeof(Entry<float>) : sizeof(Entry<double>);
-  return parts * (array_bytes(design.nonzeros() / parts + 1, entry) + design.vector_bytes(2, 0)) +
-         design.vector_bytes(0.5, 1.5);
+  const Index chunks = most_chunks(design.nonzeros() / parts + 1, design.rows());
+  return parts * (RowPack::bytes(design.rows(), chunks, may_round) + design.vector_bytes(2.5, 0)) +
+         design.vector_bytes(0, 2.2);
 }
 
 RowLayout::RowLayout(const Design& design, std::span<const Id> order, const Team& team,
-                     bool may_round)
-    : held_(design.budget(), bytes(design, team.size(), may_round), "the matrix by rows"),
+                     bool may_round, ConstSpan factors)
+    : design_(design),
+      team_(team),
+      factors_(factors),
+      held_(design.budget(), bytes(design, team.size(), may_round), "the matrix by rows"),
       rounded_(may_round),
-      wide_(team.wide()),
+      rows_(design.rows()),
+      selected_(rows_),
       parts_(team.size()) {
-  share_out_columns(design);
-  Buffer<Id> places(order.size());
-  for (Id k = 0; k < std::ssize(order); ++k) places[order[k]] = k;
+  share_out_columns();
+  Filling filling{Buffer<Id>(design.variables()), Buffer<std::uint8_t>(design.variables()),
+                  std::vector<Buffer<Index>>(team.size())};
+  const bool from_rows = design.lines().are_rows() && !design.lines().is_dense();
+  if (!from_rows) design.sparse_columns();
+  team.run([&](int part) {
+    number_columns(part, filling);
+    filling.next[part].assign(rows_, 0);
+    parts_[part].own_squares.assign(rows_, 0.0);
+  });
+  team.run([&](int part) { from_rows ? count_rows(part, filling) : count_columns(part, filling); });
   team.run([&](int part) {
     Part& own = parts_[part];
-    rounded_ ? fill(design, places, own, own.floats) : fill(design, places, own, own.doubles);
+    own.all = {rows_, most_chunks(own.entries, rows_), own.positions, rounded_, team.vectors()};
+    own.all.allot(order, filling.next[part]);
+  });
+  team.run([&](int part) {
+    const auto deal = [&]<class Value>(Value /*kind*/) {
+      from_rows ? deal_rows<Value>(part, filling) : deal_columns<Value>(part, filling);
+    };
+    rounded_ ? deal(float{}) : deal(double{});
+  });
+  team.run([&](int part) { order_rare_columns(parts_[part]); });
+}
+
+void RowLayout::share_out_columns() {
+  const Range variables{0, design_.variables()};
+  const auto groups = static_cast<int>(std::min(kColumnGroups, variables.end));
+  std::vector<Index> entries(groups + 1);  // before each group
+  std::vector<Index> positions(groups + 1);
+  team_.run([&](int part) {
+    const Range own = share({0, groups}, part, team_.size());
+    for (auto group = static_cast<int>(own.begin); group < own.end; ++group) {
+      const Range columns = share(variables, group, groups);
+      Index length = 0;
+      Index count = 0;
+      for (Index j = columns.begin; j < columns.end; ++j) {
+        const Index kept = has_position(design_, j) ? 1 : 0;
+        length += kept * design_.length(j);
+        count += kept;
+      }
+      entries[group + 1] = length;
+      positions[group + 1] = count;
+    }
+  });
+  std::partial_sum(entries.begin(), entries.end(), entries.begin());
+  std::partial_sum(positions.begin(), positions.end(), positions.begin());
+  columns_.resize(positions.back());
+  const auto first_column = [&](Index group) {
+    return variables.end * group / std::max(groups, 1);
+  };
+  Index first = 0;
+  for (int part = 0; part < team_.size(); ++part) {
+    const Index wanted = share({0, entries.back()}, part, team_.size()).end;
+    const Index end =
+        part + 1 == team_.size()
+            ? groups
+            : std::lower_bound(entries.begin(), entries.end(), wanted) - entries.begin();
+    parts_[part].columns = {first_column(first), first_column(end)};
+    parts_[part].positions = {positions[first], positions[end]};
+    parts_[part].entries = entries[end] - entries[first];
+    first = end;
+  }
+}
+
+void RowLayout::number_columns(int part, Filling& filling) {
+  const Part& own = parts_[part];
+  Buffer<Id> kept(own.positions.size() + 1);
+  Index count = 0;
+  for (Index j = own.columns.begin; j < own.columns.end; ++j) {
+    const int keeps = has_position(design_, j) ? 1 : 0;
+    filling.owners[j] = static_cast<std::uint8_t>(keeps * (1 + part));
+    filling.positions[j] = 0;
+    kept[count] = static_cast<Id>(j);
+    count += keeps;
+  }
+  kept.pop_back();
+  std::array<Index, kLengthClasses + 2> next{own.positions.begin};
+  for (const Id j : kept) ++next[1 + length_class(design_.length(j))];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  for (const Id j : kept) {
+    filling.positions[j] = static_cast<Id>(next[length_class(design_.length(j))]++);
+    columns_[filling.positions[j]] = j;
+  }
+}
+
+/// Calls visit(number, row) for a thread's share of the design's rows.
+template <class Visit>
+void RowLayout::for_rows(int part, const Visit& visit) const {
+  const std::vector<Index> splits = design_.lines().splits(team_.size());
+  design_.lines().with([&](auto line) {
+    for (Index row = splits[part]; row < splits[part + 1]; ++row) {
+      if (row % kLinesBetweenAlarms == 0) team_.heed_alarm();
+      visit(row, line(row));
+    }
   });
 }
 
-void RowLayout::share_out_columns(const Design& design) {
-  columns_.resize(design.variables() + 1);
-  Index count = 0;
-  for (Index j = 0; j < design.variables(); ++j) {
-    const bool kept = design.length(j) > 1 || j == design.features();
-    columns_[count] = static_cast<Id>(j);
-    count += kept ? 1 : 0;
-    entries_ += kept ? design.length(j) : 0;
-  }
-  columns_.resize(count);
-  const int parts = static_cast<int>(parts_.size());
-  Index position = 0;
-  Index before = 0;
-  for (int part = 0; part < parts; ++part) {
-    const Index first = position;
-    const Index end = share({0, entries_}, part, parts).end;
-    while (position < count && before < end) before += design.length(columns_[position++]);
-    parts_[part].positions = {first, position};
-  }
+/// Calls visit(number, column) for a part's columns.
+template <class Visit>
+void RowLayout::for_columns(int part, const Visit& visit) const {
+  design_.with_columns([&](auto column) {
+    for (Index j = parts_[part].columns.begin; j < parts_[part].columns.end; ++j) {
+      if (j % kLinesBetweenAlarms == 0) team_.heed_alarm();
+      visit(j, column(j));
+    }
+  });
+}
+
+void RowLayout::count_rows(int part, Filling& filling) const {
+  const std::uint8_t* owners = filling.owners.data();
+  std::array<Index, kMostParts + 1> counts{};
+  for_rows(part, [&](Index i, auto row) {
+    for (Index k = 0; k < row.size; ++k) ++counts[owners[row.indices[k]]];
+    if (design_.has_intercept()) ++counts[filling.owners.back()];
+    for (int owner = 0; owner < team_.size(); ++owner)
+      filling.next[owner][i] = std::exchange(counts[1 + owner], 0);
+  });
+}
+
+void RowLayout::count_columns(int part, Filling& filling) const {
+  for_columns(part, [&, counts = filling.next[part].data()](Index j, auto column) {
+    if (filling.owners[j] == 0) return;
+    for (Index k = 0; k < column.size; ++k) ++counts[column.rows[k]];
+  });
+}
+
+// An entry without a position is written too, to a place that is lost, which spares a branch.
+template <class Value>
+void RowLayout::deal_rows(int part, Filling& filling) {
+  constexpr Index kRowsAhead = 6;  // their places lie anywhere, so they are fetched in time
+  constexpr Index kEntriesPerCacheLine = 8;
+  RowPack::Chunk<Value> lost;
+  std::array<RowPack::Writer<Value>, kMostParts + 1> writers{{{&lost}}};
+  std::array<Index, kMostParts + 1> next{};
+  const int parts = team_.size();
+  for (int owner = 0; owner < parts; ++owner)
+    writers[1 + owner] = parts_[owner].all.writer<Value>();
+  const std::uint8_t* owners = filling.owners.data();
+  const Id* positions = filling.positions.data();
+  const auto put = [&](Index j, double value) {
+    const std::size_t owner = owners[j];
+    writers[owner].put(next[owner], positions[j], value);
+    next[owner] += owner != 0 ? 1 : 0;
+    return owner != 0 ? 0.0 : 1.0;
+  };
+  for_rows(part, [&](Index i, auto row) {
+    for (int owner = 0; owner < parts; ++owner) {
+      next[1 + owner] = filling.next[owner][i];
+      const Index ahead = filling.next[owner][std::min(i + kRowsAhead, rows_ - 1)];
+      for (Index k = 0; k < 3; ++k) writers[1 + owner].fetch(ahead + k * kEntriesPerCacheLine);
+    }
+    double own_square = 0;
+    for (Index k = 0; k < row.size; ++k) {
+      __builtin_prefetch(owners + row.later[k]);
+      __builtin_prefetch(positions + row.later[k]);
+      const double value = row.values[k];
+      own_square += put(row.indices[k], value) * over_factor(row.indices[k], square(value));
+    }
+    if (design_.has_intercept()) put(design_.features(), 1);
+    parts_[part].own_squares[i] = own_square;
+  });
 }
 
 template <class Value>
-void RowLayout::fill(const Design& design, std::span<const Id> places, Part& part,
-                     Buffer<Entry<Value>>& entries) {
-  constexpr Index kColumnsBetweenAlarms = 1024;
-  const Buffer<Id> ascending(columns_.begin() + part.positions.begin,
-                             columns_.begin() + part.positions.end);
-  std::array<Index, kLengthClasses + 2> class_starts{part.positions.begin};
-  for (const Id j : ascending) ++class_starts[1 + length_class(design.length(j))];
-  std::partial_sum(class_starts.begin(), class_starts.end(), class_starts.begin());
-  const auto for_entries = [&](const auto& visit) {
-    design.with_columns([&](auto column) {
-      auto next_position = class_starts;
-      for (const Id j : ascending) {
-        const Index position = next_position[length_class(design.length(j))]++;
-        columns_[position] = j;
-        if (position % kColumnsBetweenAlarms == 0) design.team().heed_alarm();
-        const auto source = column(j);
-        for (Index k = 0; k < source.size; ++k) visit(position, source.rows[k], source.values + k);
-      }
-    });
-  };
-  // By the design's rows: first the counts, then each row's next free entry.
-  Buffer<Index> next(places.size(), 0);
-  for_entries([&](Index /*position*/, Index row, const double* /*value*/) { ++next[row]; });
-  part.starts.assign(places.size() + 1, 0);
-  for (std::size_t row = 0; row < places.size(); ++row) part.starts[places[row] + 1] = next[row];
-  std::partial_sum(part.starts.begin(), part.starts.end(), part.starts.begin());
-  for (std::size_t row = 0; row < places.size(); ++row) next[row] = part.starts[places[row]];
-  entries.resize(part.starts.back());
-  for_entries([&, out = entries.data()](Index position, Index row, const double* value) {
-    out[next[row]++] = {static_cast<Id>(position), static_cast<Value>(*value)};
+void RowLayout::deal_columns(int part, Filling& filling) {
+  const RowPack::Writer<Value> writer = parts_[part].all.writer<Value>();
+  for_columns(part, [&, next = filling.next[part].data()](Index j, auto column) {
+    if (filling.owners[j] != 0) {
+      const Id position = filling.positions[j];
+      for (Index k = 0; k < column.size; ++k)
+        writer.put(next[column.rows[k]]++, position, column.values[k]);
+    } else if (column.size == 1) {
+      parts_[part].own_squares[column.rows[0]] += over_factor(j, square(column.values[0]));
+    }
   });
 }
 
-Index RowLayout::length(Id row) const {
-  Index total = 0;
-  for (const Part& part : parts_) total += part.starts[row + 1] - part.starts[row];
+// Where a part's coefficients do not fit the cache, most belong to columns with two or three rows.
+void RowLayout::order_rare_columns(Part& part) {
+  constexpr Index kCachedShare = 8;  // the long columns keep this part of the cache
+  const Index cached = cache_bytes() / static_cast<Index>(sizeof(double));
+  if (2 * part.positions.size() < cached) return;
+  const Index first = part.positions.begin;
+  const Buffer<Id> numbers = part.all.renumber(rows_, first + cached / kCachedShare);
+  const Buffer<Id> before(columns_.begin() + first, columns_.begin() + part.positions.end);
+  for (std::size_t k = 0; k < before.size(); ++k) columns_[numbers[k]] = before[k];
+}
+
+double RowLayout::own_square(Index row) const {
+  double total = 0;
+  for (const Part& part : parts_) total += part.own_squares[row];
   return total;
 }
 
-void RowLayout::multiply(int part, std::span<const Id> rows, const double* w, double* out) const {
-  const Part& own = parts_[part];
-  const auto run = [&](const auto* entries) {
-    vectorised(wide_, [&] {
-      for (std::size_t k = 0; k < rows.size(); ++k) {
-        const auto* entry = entries + own.starts[rows[k]];
-        const auto* end = entries + own.starts[rows[k] + 1];
-        const auto first = reinterpret_cast<std::uintptr_t>(entry) + kBytesAhead;
-        for (std::size_t line = 0; line < 4; ++line) {
-          // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the array
-          __builtin_prefetch(reinterpret_cast<const void*>(first + line * kCacheLine));
-        }
-        double even = 0;
-        double odd = 0;
-        for (; entry + 1 < end; entry += 2) {
-          even += entry[0].value * w[entry[0].position];
-          odd += entry[1].value * w[entry[1].position];
-        }
-        if (entry < end) even += entry->value * w[entry->position];
-        out[k] = even + odd;
-      }
-    });
-  };
-  rounded_ ? run(own.floats.data()) : run(own.doubles.data());
+Index RowLayout::entries() const {
+  Index chunks = 0;
+  for (const Part& part : parts_) chunks += part.all.chunks({0, rows_});
+  return RowPack::kChunk * chunks;
 }
 
-void RowLayout::add_rows(int part, std::span<const Id> rows, const double* steps, double factor,
-                         double* w) const {
-  const Part& own = parts_[part];
-  const auto run = [&](const auto* entries) {
-    vectorised(wide_, [&] {
-      for (std::size_t k = 0; k < rows.size(); ++k) {
-        if (steps[k] == 0) continue;
-        const double by = factor * steps[k];
-        const auto* end = entries + own.starts[rows[k] + 1];
-        for (const auto* entry = entries + own.starts[rows[k]]; entry < end; ++entry) {
-          w[entry->position] += by * entry->value;
-        }
-      }
-    });
-  };
-  rounded_ ? run(own.floats.data()) : run(own.doubles.data());
+Index RowLayout::selected_entries() const {
+  Index chunks = 0;
+  for (int part = 0; part < team_.size(); ++part) chunks += selected(part).chunks({0, selected_});
+  return RowPack::kChunk * chunks;
 }
 
-void RowLayout::rescale(int part, const double* ratios) {
-  const auto run = [&]<class Value>(Buffer<Entry<Value>>& entries) {
-    for (Entry<Value>& entry : entries)
-      entry.value = static_cast<Value>(entry.value * ratios[entry.position]);
-  };
-  rounded_ ? run(parts_[part].floats) : run(parts_[part].doubles);
-}
-
-void RowLayout::bound_blocks(int part, std::span<const Id> rows, Index block_size, double share,
-                             double* out) const {
-  const Part& own = parts_[part];
-  const auto run = [&]<class Value>(const Entry<Value>* entries) {
-    Buffer<Value> totals(own.positions.size(), Value{0});
-    const auto total = [&, first = own.positions.begin](const Entry<Value>& entry) -> Value& {
-      return totals[entry.position - first];
-    };
-    const auto entries_of = [&](Id row) {
-      return std::span(entries + own.starts[row], entries + own.starts[row + 1]);
-    };
-    for (Index first = 0; first < std::ssize(rows); first += block_size) {
-      const auto block = rows.subspan(first, std::min(block_size, std::ssize(rows) - first));
-      for (const Id row : block) {
-        for (const Entry<Value>& entry : entries_of(row)) total(entry) += std::abs(entry.value);
-      }
-      for (const Id row : block) {
-        double squares = 0;
-        double all = 0;
-        for (const Entry<Value>& entry : entries_of(row)) {
-          const double size = std::abs(entry.value);
-          squares += size * size;
-          all += size * total(entry);
-        }
-        *out++ = squares + share * (all - squares);
-      }
-      for (const Id row : block) {
-        for (const Entry<Value>& entry : entries_of(row)) total(entry) = 0;
-      }
+void RowLayout::select(std::span<const Id> rows) {
+  selected_ = rows_;
+  if (std::ssize(rows) == rows_) return;
+  std::vector<Index> chunks(parts_.size());
+  team_.run([&](int part) {
+    Index count = 0;
+    for (const Id row : rows) count += all(part).chunks({row, row + 1});
+    chunks[part] = count;
+  });
+  double bytes = 0;
+  for (int part = 0; part < team_.size(); ++part)
+    bytes += RowPack::bytes(rows_, std::max(chunks[part] + 1, parts_[part].room), rounded_);
+  held_by_selection_ = {};
+  held_by_selection_ = {design_.budget(), bytes, "the sampled rows"};
+  team_.run([&](int part) {
+    Part& own = parts_[part];
+    if (chunks[part] >= own.room) {
+      own.selected = {};
+      own.selected = {rows_, chunks[part] + 1, own.positions, rounded_, team_.vectors()};
+      own.room = chunks[part] + 1;
     }
-  };
-  rounded_ ? run(own.floats.data()) : run(own.doubles.data());
+    own.selected.take(own.all, rows);
+  });
+  selected_ = std::ssize(rows);
+}
+
+void RowLayout::rescale(const double* ratios) {
+  team_.run([&](int part) { parts_[part].all.rescale(rows_, ratios); }, design_.nonzeros());
 }
 
 }  // namespace aarbcd

@@ -8,14 +8,20 @@
 #include <vector>
 
 #include "sparse/design.hpp"
+#include "sparse/row_pack.hpp"
 
 namespace aarbcd {
 
 class RowLayout {
  public:
+  /// A column names its part in a byte. Each part pads every row, so more would not pay.
+  static constexpr int kMostParts = 64;
+
   /// Row k of the layout is row order[k] of the design. With may_round, values are single
-  /// precision.
-  RowLayout(const Design& design, std::span<const Id> order, const Team& team, bool may_round);
+  /// precision. `factors` are the features' penalty factors, or empty.
+  RowLayout(const Design& design, std::span<const Id> order, const Team& team, bool may_round,
+            ConstSpan factors);
+
   /// About what it takes.
   static double bytes(const Design& design, int parts, bool may_round);
 
@@ -23,44 +29,61 @@ class RowLayout {
   /// The design's column at each position; a part has a range of the positions.
   [[nodiscard]] std::span<const Id> columns() const { return columns_; }
   [[nodiscard]] Range positions_of(int part) const { return parts_[part].positions; }
-  [[nodiscard]] Index entries() const { return entries_; }
-  [[nodiscard]] Index length(Id row) const;
+  /// sum x_i^2 / factor_i over the single-entry columns of one of the design's rows.
+  [[nodiscard]] double own_square(Index row) const;
 
-  /// out[k] = row rows[k] times w, over the part's columns.
-  void multiply(int part, std::span<const Id> rows, const double* w, double* out) const;
-  /// w += factor * steps[k] * row rows[k], on the part's columns.
-  void add_rows(int part, std::span<const Id> rows, const double* steps, double factor,
-                double* w) const;
-  /// Multiplies each of the part's columns by its ratio.
-  void rescale(int part, const double* ratios);
-  /// For consecutive blocks of the rows, over the part's columns, and with o the block's other
-  /// rows: out[k] = sum_i |x_ki| (|x_ki| + share sum_o |x_oi|).  At share 1 that diagonal bounds
-  /// X_b X_b'.
-  void bound_blocks(int part, std::span<const Id> rows, Index block_size, double share,
-                    double* out) const;
+  /// A part's share of every row, and of the selected ones.
+  [[nodiscard]] const RowPack& all(int part) const { return parts_[part].all; }
+  [[nodiscard]] const RowPack& selected(int part) const {
+    return selected_ == rows_ ? all(part) : parts_[part].selected;
+  }
+  /// The entries of every row, and of the selected ones, with their padding.
+  [[nodiscard]] Index entries() const;
+  [[nodiscard]] Index selected_entries() const;
+
+  /// Selects these ascending rows.
+  void select(std::span<const Id> rows);
+  /// Multiplies the column at each position by its ratio. The rows must then be selected again.
+  void rescale(const double* ratios);
 
  private:
-  template <class Value>
-  struct [[gnu::packed]] Entry {
-    Id position;
-    Value value;
-  };
   struct Part {
+    Range columns{};
     Range positions{};
-    Buffer<Index> starts;
-    Buffer<Entry<float>> floats;
-    Buffer<Entry<double>> doubles;
+    Index entries = 0;
+    RowPack all;
+    RowPack selected;
+    Index room = 0;  // of `selected`, in chunks
+    Buffer<double> own_squares;
   };
 
-  void share_out_columns(const Design& design);
-  template <class Value>
-  void fill(const Design& design, std::span<const Id> places, Part& part,
-            Buffer<Entry<Value>>& entries);
+  struct Filling;
 
+  void share_out_columns();
+  void number_columns(int part, Filling& filling);
+  template <class Visit>
+  void for_rows(int part, const Visit& visit) const;
+  template <class Visit>
+  void for_columns(int part, const Visit& visit) const;
+  void count_rows(int part, Filling& filling) const;
+  void count_columns(int part, Filling& filling) const;
+  template <class Value>
+  void deal_rows(int part, Filling& filling);
+  template <class Value>
+  void deal_columns(int part, Filling& filling);
+  void order_rare_columns(Part& part);
+  [[nodiscard]] double over_factor(Index j, double x) const {
+    return factors_.empty() ? x : x / factors_[j];
+  }
+
+  const Design& design_;
+  const Team& team_;
+  ConstSpan factors_;
   Reservation held_;
+  Reservation held_by_selection_;
   bool rounded_;
-  bool wide_;
-  Index entries_ = 0;
+  Index rows_;
+  Index selected_;
   Buffer<Id> columns_;
   std::vector<Part> parts_;
 };

@@ -38,7 +38,7 @@ class RowSums {
   template <class Cell, class Total>
   void per_column(std::span<const Index> splits, std::span<Cell> out, const Total& total) const {
     team_.run([&](int part) {
-      vectorised(team_.wide(), [&] {
+      vectorised(team_.vectors(), [&] {
         for (Index j = splits[part]; j < splits[part + 1]; ++j) out[j] = total(j);
       });
     });

@@ -6,10 +6,16 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kTileRows = 65536;  // the most that 16-bit row numbers can tell apart
+constexpr Index kMostTileRows = 65536;   // that 16-bit row numbers can tell apart
+constexpr Index kLeastTileRows = 16384;  // in a smaller tile too few columns make runs
 constexpr Index kShortestRun = 16;  // a shorter loop costs more in mispredicted exits than it saves
 // Tiles leave room for this many vectors by row and by variable, which solvers take later.
 constexpr double kVectorsToCome = 4;
+
+/// A tile's slice of a vector takes half of the cache, and the matrix streams through the rest.
+Index tile_rows() {
+  return std::clamp<Index>(cache_bytes() / 2 / sizeof(double), kLeastTileRows, kMostTileRows);
+}
 
 }  // namespace
 
@@ -17,11 +23,12 @@ constexpr double kVectorsToCome = 4;
 template <class Columns, class Value>
 class Tiles::Builder {
  public:
-  Builder(Columns column, const Partition& partition, Part& part)
+  Builder(Columns column, Index rows, const Partition& partition, Part& part)
       : column_(column),
+        rows_(rows),
         partition_(partition),
         part_(part),
-        tiles_(static_cast<int>((part.rows.size() + kTileRows - 1) / kTileRows)) {}
+        tiles_(static_cast<int>((part.rows.size() + tile_rows() - 1) / tile_rows())) {}
 
   /// Counts the entries, and returns a bound on the bytes that they will take.
   double measure() {
@@ -64,6 +71,11 @@ class Tiles::Builder {
             static_cast<Id>(entry < source.size ? source.rows[entry] : kMaxDimension)};
   }
 
+  /// With zeros in its gaps, a column that fills half of the rows is read faster, in as many bytes.
+  [[nodiscard]] bool is_padded(Index length) const {
+    return !std::is_same_v<Value, Ones> && length >= kShortestRun && 2 * length >= rows_;
+  }
+
   void count_entries() {
     cursors_.resize(partition_.size());
     for (Index position = 0; position < partition_.size(); ++position) {
@@ -73,6 +85,11 @@ class Tiles::Builder {
           is_short ? count_below(source, 0, part_.rows.begin) : source.seek(part_.rows.begin);
       const Index size = (is_short ? source.size : source.seek(part_.rows.end)) - first;
       cursors_[position] = cursor_at(source, first);
+      if (is_padded(source.size)) {
+        most_runs_ += tiles_;
+        most_run_entries_ += part_.rows.size();
+        continue;
+      }
       most_runs_ += std::min<Index>(tiles_, size / kShortestRun);
       most_run_entries_ += size >= kShortestRun ? size : 0;
       most_flat_entries_ += std::min(size, tiles_ * kShortestRun);
@@ -103,7 +120,11 @@ class Tiles::Builder {
   }
 
   void add_piece(Range positions, Range tile) {
-    Piece piece{static_cast<Id>(tile.begin), run_entries_, {runs_, 0}, {flat_entries_, 0}};
+    Piece piece{static_cast<Id>(tile.begin),
+                static_cast<Id>(tile.size()),
+                run_entries_,
+                {runs_, 0},
+                {flat_entries_, 0}};
     for (Index position = positions.begin; position < positions.end; ++position) {
       if (cursors_[position].row < tile.end) add_column(position, tile);
     }
@@ -115,7 +136,16 @@ class Tiles::Builder {
   void add_column(Index position, Range tile) {
     const auto source = column_(partition_.columns[position]);
     Index k = cursors_[position].entry;
-    if (k + kShortestRun <= source.size && source.rows[k + kShortestRun - 1] < tile.end) {
+    if (is_padded(source.size)) {
+      const double zero = 0;
+      for (Index i = 0; i < tile.size(); ++i) store(part_.run, run_entries_ + i, i, &zero);
+      for (const Index end = source.seek(tile.end); k < end; ++k) {
+        const Index row = source.rows[k] - tile.begin;
+        store(part_.run, run_entries_ + row, row, source.values + k);
+      }
+      part_.runs[runs_++] = {static_cast<Id>(position), static_cast<Id>(tile.size())};
+      run_entries_ += tile.size();
+    } else if (k + kShortestRun <= source.size && source.rows[k + kShortestRun - 1] < tile.end) {
       const auto* first = source.rows + k;
       const Index most = std::min(source.size - k, tile.size());
       const Index size = std::lower_bound(first, first + most, tile.end) - first;
@@ -137,6 +167,7 @@ class Tiles::Builder {
   }
 
   Columns column_;
+  Index rows_;
   const Partition& partition_;
   Part& part_;
   int tiles_;
@@ -158,7 +189,7 @@ void Tiles::copy() {
   if (cursors > room) return;
   design_.with_columns([&]<class Columns>(Columns column) {
     std::vector<Builder<Columns, Value>> builders;
-    for (Part& part : parts_) builders.emplace_back(column, partition_, part);
+    for (Part& part : parts_) builders.emplace_back(column, design_.rows(), partition_, part);
     std::vector<double> sizes(parts_.size());
     team.run([&](int part) { sizes[part] = builders[part].measure(); });
     const double size = std::reduce(sizes.begin(), sizes.end());
@@ -172,10 +203,11 @@ void Tiles::copy() {
 Tiles::Tiles(const Design& design, const Partition& partition, bool may_round)
     : design_(design),
       partition_(partition),
-      kind_(may_round ? std::min(design.value_kind(), ValueKind::floats) : design.value_kind()),
-      wide_(design.team().wide()),
+      vectors_(design.team().vectors()),
       parts_(design.team().size()),
       entries_(partition.blocks()) {
+  design.sparse_columns();  // which settle a dense matrix's kind
+  kind_ = may_round ? std::min(design.value_kind(), ValueKind::floats) : design.value_kind();
   const std::vector<Range> rows = balanced_rows(design, design.team().size());
   for (std::size_t part = 0; part < parts_.size(); ++part) parts_[part].rows = rows[part];
   if (kind_ == ValueKind::ones) copy<Ones>();
@@ -200,6 +232,14 @@ Index Tiles::bytes() const {
 std::vector<Range> balanced_rows(const Design& design, int parts) {
   std::vector<Range> shares(parts, Range{0, design.rows()});
   if (parts == 1) return shares;
+  if (const Lines& lines = design.lines(); !lines.are_sparse_columns()) {
+    const std::vector<Index> splits = lines.splits(parts);
+    for (int part = 0; part < parts; ++part) {
+      shares[part] = lines.are_rows() ? Range{splits[part], splits[part + 1]}
+                                      : share({0, design.rows()}, part, parts);
+    }
+    return shares;
+  }
   // Quantiles of the rows of evenly spaced nonzeros.
   const Index stride = (design.nonzeros() / (Index{1024} * parts)) | 1;
   std::vector<Index> sample;

@@ -2,9 +2,10 @@
 //
 // Each thread owns a share of the rows, so it updates row vectors without races. Its rows are cut
 // into tiles whose slice of a vector stays in cache and whose row numbers fit 16 bits. Within a
-// tile, a column with many entries is a run; the entries of the others form one flat list, which
-// needs no branch per column. Values are dropped or narrowed where that does no harm.
-// Where the memory budget has no room for this copy, the same products read the design itself.
+// tile, a column with many entries is a run, stored densely if it has most rows; the entries of the
+// others form one flat list, which needs no branch per column. Values are dropped or narrowed where
+// that does no harm. Where the memory budget has no room for this copy, the same products read the
+// design itself.
 #pragma once
 
 #include <cstdint>
@@ -46,7 +47,10 @@ class Tiles {
       for (Index k = piece.runs.begin; k < piece.runs.end; ++k) {
         const Run run = own.runs[k];
         const Mapped<decltype(run_values), Map> values{run_values + at, map};
-        out[run.position] += gather_column(&own.run.rows[at], values, run.size, local);
+        out[run.position] +=
+            run.size == piece.rows
+                ? sum_terms(run.size, [&](Index row) { return values[row] * local(row); })
+                : gather_column(&own.run.rows[at], values, run.size, local);
         at += run.size;
       }
       const std::uint16_t* rows = own.flat.rows.data();
@@ -72,7 +76,13 @@ class Tiles {
       for (Index k = piece.runs.begin; k < piece.runs.end; ++k) {
         const Run run = own.runs[k];
         const Mapped<decltype(run_values), Map> values{run_values + at, map};
-        scatter_column(&own.run.rows[at], values, run.size, factor(run.position), local);
+        const Cell by = factor(run.position);
+        if (run.size == piece.rows) {
+          AARBCD_INDEPENDENT
+          for (Index row = 0; row < run.size; ++row) local[row] += values[row] * by;
+        } else {
+          scatter_column(&own.run.rows[at], values, run.size, by, local);
+        }
         at += run.size;
       }
       const std::uint16_t* rows = own.flat.rows.data();
@@ -92,6 +102,7 @@ class Tiles {
   /// What one block has in one tile.
   struct Piece {
     Id first_row;
+    Id rows;  // a run with so many entries is dense, and its row numbers are not read
     Index first_entry;
     Range runs;
     Range flat;
@@ -139,7 +150,7 @@ class Tiles {
   void visit(int part, Index block, const Kernel& kernel) const {
     const Part& own = parts_[part];
     const auto each_piece = [&](auto run_values, auto flat_values) {
-      vectorised(wide_, [&] {
+      vectorised(vectors_, [&] {
         for (Index k = own.first_piece[block]; k < own.first_piece[block + 1]; ++k) {
           kernel(Piece{own.pieces[k]}, own, run_values, flat_values);
         }
@@ -159,8 +170,8 @@ class Tiles {
   const Partition& partition_;
   Reservation held_;
   bool copied_ = false;
-  ValueKind kind_;
-  bool wide_;
+  ValueKind kind_ = ValueKind::doubles;
+  Vectors vectors_;
   std::vector<Part> parts_;
   std::vector<Index> entries_;
 };

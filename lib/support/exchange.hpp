@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "support/memory.hpp"
+#include "support/simd.hpp"
 
 namespace aarbcd {
 
@@ -14,7 +15,7 @@ namespace aarbcd {
 /// total.
 class Exchange {
  public:
-  static constexpr Index kLongest = 64;
+  static constexpr Index kLongest = 256;
 
   explicit Exchange(int parts) : slots_(parts) {}
 
@@ -30,7 +31,7 @@ class Exchange {
       for (int spins = 0; each.round.load(std::memory_order_acquire) < round; ++spins) {
         if (spins > kSpinsBeforeYielding) std::this_thread::yield();
       }
-      for (Index k = 0; k < size; ++k) out[k] += each.values[round % 2][k];
+      add_scaled(size, 1, each.values[round % 2].data(), out);
     }
   }
 

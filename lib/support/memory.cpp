@@ -1,7 +1,10 @@
 #include "support/memory.hpp"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
+#include <algorithm>
+#include <bit>
 #include <memory>
 #include <new>
 
@@ -40,6 +43,25 @@ void prefer_huge_pages([[maybe_unused]] void* array, [[maybe_unused]] std::size_
     madvise(array, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
   }
 #endif
+}
+
+bool is_zero(ConstSpan values) {
+  constexpr std::size_t kAtOnce = 512;
+  for (std::size_t first = 0; first < values.size(); first += kAtOnce) {
+    Index others = 0;
+    for (const double value : values.subspan(first, std::min(kAtOnce, values.size() - first)))
+      others |= static_cast<Index>(std::bit_cast<std::uint64_t>(value) << 1U);
+    if (others != 0) return false;
+  }
+  return true;
+}
+
+Index cache_bytes() {
+  constexpr Index kCommonSize = Index{1} << 20U;  // where the system does not say
+#ifdef _SC_LEVEL2_CACHE_SIZE
+  if (const Index found = sysconf(_SC_LEVEL2_CACHE_SIZE); found > 0) return found;
+#endif
+  return kCommonSize;
 }
 
 bool has_address_space(std::size_t bytes) {

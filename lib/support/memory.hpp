@@ -20,6 +20,9 @@ inline constexpr Index kMaxDimension = std::numeric_limits<Id>::max() - 1;
 using Span = std::span<double>;
 using ConstSpan = std::span<const double>;
 
+/// Whether all are 0, which takes a pass only if they are.
+bool is_zero(ConstSpan values);
+
 void* allocate_array(std::size_t bytes);
 void free_array(void* array, std::size_t bytes) noexcept;
 /// Asks for huge pages: faulting small ones in costs more than a pass over the array.
@@ -52,6 +55,9 @@ void reserve_large(std::vector<T>& vector, Index size) {
   vector.reserve(size);
   prefer_huge_pages(vector.data(), size * sizeof(T));
 }
+
+/// The size of a core's second-level cache.
+Index cache_bytes();
 
 /// Whether the process could map this many more bytes now.
 bool has_address_space(std::size_t bytes);

@@ -1,10 +1,18 @@
 // Vector types, and the one place where an instruction set is chosen at run time.
 #pragma once
 
+#include <cstddef>
+
 #include "aarbcd/base.hpp"
 
 namespace aarbcd {
 
+template <class Value, std::size_t Bytes>
+struct VectorOf {
+  using Type [[gnu::vector_size(Bytes)]] = Value;
+};
+template <class Value, std::size_t Bytes>
+using Lanes = typename VectorOf<Value, Bytes>::Type;
 using Double2 = double __attribute__((vector_size(16)));
 using Double4 = double __attribute__((vector_size(32)));
 
@@ -36,28 +44,50 @@ AARBCD_INLINE double sum_lanes(const Double4& lanes) {
   return (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
 }
 
+/// The baseline, AVX2 with FMA, and AVX-512.
+enum class Vectors { baseline, wide, widest };
+
 #if defined(__x86_64__)
-inline bool has_wide_vectors() {
-  return static_cast<bool>(__builtin_cpu_supports("avx2")) &&
-         static_cast<bool>(__builtin_cpu_supports("fma"));
+inline Vectors widest_vectors() {
+  if (!static_cast<bool>(__builtin_cpu_supports("avx2")) ||
+      !static_cast<bool>(__builtin_cpu_supports("fma"))) {
+    return Vectors::baseline;
+  }
+  return static_cast<bool>(__builtin_cpu_supports("avx512dq")) &&
+                 static_cast<bool>(__builtin_cpu_supports("avx512vl"))
+             ? Vectors::widest
+             : Vectors::wide;
 }
-#define AARBCD_WIDE_TARGET gnu::target("avx2,fma"),
+#define AARBCD_TARGET(features) gnu::target(features),
 #else
-inline bool has_wide_vectors() {
-  return false;
+inline Vectors widest_vectors() {
+  return Vectors::baseline;
 }
-#define AARBCD_WIDE_TARGET
+#define AARBCD_TARGET(features)
 #endif
 
 template <class Kernel>
-[[AARBCD_WIDE_TARGET gnu::flatten]] auto run_wide(const Kernel& kernel) {
+[[AARBCD_TARGET("avx2,fma") gnu::flatten]] auto run_wide(const Kernel& kernel) {
   return kernel();
 }
 
-/// Runs the kernel, which is compiled twice: for AVX2 with FMA, and for the baseline.
 template <class Kernel>
-auto vectorised(bool wide, const Kernel& kernel) {
-  return wide ? run_wide(kernel) : kernel();
+[[AARBCD_TARGET("avx2,fma,avx512f,avx512dq,avx512vl") gnu::flatten]] auto run_widest(
+    const Kernel& kernel) {
+  return kernel();
+}
+
+/// Runs the kernel, which is compiled twice: for AVX2 with FMA, and for the baseline. Kernels that
+/// wait for memory gain nothing from AVX-512, whose gathers are slower than single loads.
+template <class Kernel>
+auto vectorised(Vectors vectors, const Kernel& kernel) {
+  return vectors != Vectors::baseline ? run_wide(kernel) : kernel();
+}
+
+/// For a kernel that is all arithmetic: it is compiled for AVX-512 as well.
+template <class Kernel>
+auto fully_vectorised(Vectors vectors, const Kernel& kernel) {
+  return vectors == Vectors::widest ? run_widest(kernel) : vectorised(vectors, kernel);
 }
 
 /// y += factor * x

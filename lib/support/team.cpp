@@ -19,9 +19,9 @@ int startable(int threads) {
 
 }  // namespace
 
-Team::Team(int threads, bool wide_vectors, const Alarm* alarm)
+Team::Team(int threads, Vectors vectors, const Alarm* alarm)
     : threads_(startable(std::min(threads > 0 ? threads : omp_get_max_threads(), kMaxThreads))),
-      wide_(wide_vectors && has_wide_vectors()),
+      vectors_(std::min(vectors, widest_vectors())),
       alarm_(alarm) {
   run([](int /*part*/) {});  // start the threads while there is room for them
 }
@@ -29,6 +29,12 @@ Team::Team(int threads, bool wide_vectors, const Alarm* alarm)
 Team Team::sized_for(double work, double work_per_thread) const {
   Team team = *this;
   team.threads_ = static_cast<int>(std::clamp<double>(work / work_per_thread, 1, threads_));
+  return team;
+}
+
+Team Team::without_alarm() const {
+  Team team = *this;
+  team.alarm_ = nullptr;
   return team;
 }
 

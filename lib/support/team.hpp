@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <span>
 #include <type_traits>
 
 #include "aarbcd/base.hpp"
@@ -27,6 +28,16 @@ inline Range share(Range whole, int part, int parts) {
 template <std::size_t Count>
 using Sums = std::array<double, Count>;
 
+/// Adds up the parts' Sums, in order.
+template <class Partial>
+Partial total_of(std::span<Partial> parts) {
+  Partial total{};
+  for (const Partial& part : parts) {
+    for (std::size_t k = 0; k < total.size(); ++k) total[k] += part[k];
+  }
+  return total;
+}
+
 class Team {
  public:
   static constexpr int kMaxThreads = 256;
@@ -34,13 +45,14 @@ class Team {
   static constexpr Index kSmallWork = 4096;
 
   /// 0 threads stands for as many as OpenMP offers. The alarm must outlive every copy.
-  explicit Team(int threads, bool wide_vectors = true, const Alarm* alarm = nullptr);
+  explicit Team(int threads, Vectors vectors = Vectors::widest, const Alarm* alarm = nullptr);
 
   [[nodiscard]] int size() const { return threads_; }
-  [[nodiscard]] bool wide() const { return wide_; }
+  [[nodiscard]] Vectors vectors() const { return vectors_; }
   /// This team with no more threads than `work` operations can keep busy.
   [[nodiscard]] Team sized_for(double work, double work_per_thread) const;
 
+  [[nodiscard]] Team without_alarm() const;
   /// Throws Halted if the alarm has rung. Work that may take many passes calls it as it goes.
   void heed_alarm() const {
     if (alarm_ != nullptr && alarm_->cause()) throw Halted{};
@@ -71,7 +83,7 @@ class Team {
   /// Calls kernel(range), vectorised, on a share of 0..size for each part.
   template <class Kernel>
   void for_shares(Index size, const Kernel& kernel) const {
-    run([&](int part) { vectorised(wide_, [&] {
+    run([&](int part) { vectorised(vectors_, [&] {
                           kernel(share({0, size}, part, threads_));
                         }); },
         size / 4);
@@ -84,16 +96,12 @@ class Team {
     std::array<Partial, kMaxThreads> partial;
     run(
         [&](int part) {
-          partial[part] = vectorised(wide_, [&] {
+          partial[part] = vectorised(vectors_, [&] {
             return kernel(share({0, size}, part, threads_));
           });
         },
         size / 4);
-    Partial total{};
-    for (int part = 0; part < threads_; ++part) {
-      for (std::size_t k = 0; k < total.size(); ++k) total[k] += partial[part][k];
-    }
-    return total;
+    return total_of(std::span(partial).first(threads_));
   }
 
   /// Calls visit(i) for each i below size; the calls must be independent.
@@ -117,7 +125,7 @@ class Team {
   void fork(void (*call)(const void*, int), const void* context) const;
 
   int threads_;
-  bool wide_;
+  Vectors vectors_;
   const Alarm* alarm_;
 };
 

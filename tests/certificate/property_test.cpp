@@ -3,6 +3,7 @@
 
 #include "certificate/raw_problem.hpp"
 #include "support/extended.hpp"
+#include "support/stored.hpp"
 
 namespace aarbcd::test {
 namespace {
@@ -18,7 +19,7 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
   for (Index seed = first; seed < first + count; ++seed) {
     const RawProblem raw(seed);
-    const Result result = raw.problem.fit(raw.options);
+    const Result result = raw.problem.fit(raw.options, kStorages[seed % kStorages.size()]);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
                                      raw.story, name(result.status), " after ", result.epochs);
@@ -79,7 +80,7 @@ TEST_CASE("on raw data the dual's gap is true, converged or not") {
     options.max_epochs = std::min<Index>(options.max_epochs, 200);
     if (error_of([&] { validate(options); }) != "no error") continue;
     INFO("problem ", seed, ": ", raw.story);
-    const Result result = raw.problem.fit(options);
+    const Result result = raw.problem.fit(options, kStorages[seed % kStorages.size()]);
     const Standing truth = standing_of(raw.problem, options, result.model);
     CHECK(result.gap + 1e-15 * truth.scale >= truth.error);
     CHECK((result.status != Status::converged || truth.error <= options.tol * result.objective));

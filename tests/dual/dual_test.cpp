@@ -1,6 +1,7 @@
 #include <random>
 
-#include "support/dense.hpp"
+#include "sparse/to_columns.hpp"
+#include "support/stored.hpp"
 
 namespace aarbcd::test {
 namespace {
@@ -34,7 +35,7 @@ TEST_CASE("the dual reaches the dense optimum, and its gap covers the error wher
           options.method = method;
           options.max_epochs = epochs;
           options.tol = trial % 4 == 1 ? 1e-11 : 1e-6;
-          const Result result = problem.fit(options);
+          const Result result = problem.fit(options, kStorages[(trial + trial / 4) % 4]);
           const double objective = problem.objective(options, result.model);
           CHECK(result.objective == doctest::Approx(objective).epsilon(1e-12));
           CHECK(result.gap >= objective - optimum - 1e-13 * optimum);
@@ -65,7 +66,8 @@ double hinge_lower_bound(const DenseProblem& problem, const Options& options) {
   Vector beta = Vector::Zero(rows);
   Vector slope = target;
   std::mt19937_64 random(1);
-  for (int step = 0; step < 4000000; ++step) {
+  const int steps = options.l2 < 0.1 ? 40000000 : 4000000;  // they are slow at a small penalty
+  for (int step = 0; step < steps; ++step) {
     const auto i = static_cast<Index>(random() % rows);
     const auto j = static_cast<Index>(random() % rows);
     const double paired = options.intercept ? 1 : 0;
@@ -86,6 +88,7 @@ TEST_CASE("the hinge loss meets an independent lower bound") {
   for (unsigned trial = 0; trial < 16; ++trial) {
     Options options;
     const DenseProblem problem = varied_problem(Loss::hinge, trial, options);
+    if (trial % 2 == 0) options.l2 /= 10;  // which leaves some to the exact steps
     const double bound = hinge_lower_bound(problem, options);
     for (const Index epochs : {3, 10000}) {
       INFO("trial ", trial, ", ", epochs, " epochs");
@@ -147,6 +150,35 @@ TEST_CASE("separable word counts with a small penalty take few epochs, and auto 
   CHECK(random_problem(Loss::squared_hinge, 300, 20, 0.5, 4)
             .fit({.loss = Loss::squared_hinge})
             .form == Form::primal);
+}
+
+TEST_CASE("rare columns that outgrow the cache give the primal's optimum, by rows and by columns") {
+  const Index rows = 3000;
+  const Index columns = cache_bytes() / 6;
+  std::mt19937_64 random(3);
+  CscMatrix matrix;
+  matrix.rows = rows;
+  for (Index j = 0; j < columns; ++j) {
+    for (auto row = static_cast<Index>(random() % rows); row < rows;
+         row += 1 + static_cast<Index>(random() % 1000))
+      matrix.add(row, 0.01 * static_cast<double>(1 + random() % 9));
+    matrix.end_column();
+  }
+  const Vector y = random_matrix(rows, 1, 1, 4);
+  const Range all{0, columns};
+  const CscMatrix by_rows =
+      sample_to_columns(Lines(CsrView(columns, rows, matrix.offsets.data(), matrix.indices.data(),
+                                      matrix.values.data()),
+                              MemoryBudget::unlimited()),
+                        {&all, 1});
+  const Result primal = fit(matrix.view(), span_of(y), {.tol = 1e-10, .form = Form::primal});
+  for (const MatrixView& view : std::vector<MatrixView>{
+           matrix.view(), CsrView(rows, columns, by_rows.offsets.data(), by_rows.indices.data(),
+                                  by_rows.values.data())}) {
+    const Result dual = fit(view, span_of(y), {.form = Form::dual});
+    CHECK(dual.status == Status::converged);
+    CHECK(dual.objective == doctest::Approx(primal.objective).epsilon(1e-6));
+  }
 }
 
 TEST_CASE("dropping rows does not derail the hinge on a rare class or beside a column of ids") {

@@ -2,7 +2,7 @@
 
 #include "exact/dense_gram.hpp"
 #include "exact/exact_block.hpp"
-#include "support/dense.hpp"
+#include "support/stored.hpp"
 
 namespace aarbcd::test {
 namespace {
@@ -29,14 +29,40 @@ TEST_CASE("both Gram matrices and the cross product match dense ones") {
     const Vector h = random_matrix(5000, 1, 0.9, 3).cwiseAbs();
     const Matrix full = x.transpose() * h.asDiagonal() * x;
     const Matrix upper = full.triangularView<Eigen::Upper>();
-    for (const int threads : {1, 3}) {
-      const Design design(sparse(x), false, Team(threads, threads > 1));
+    for (int trial = 0; trial < 12; ++trial) {
+      const Stored stored(x, kStorages[trial % 4]);
+      const Design design(stored.view(), false,
+                          Team(1 + trial / 4, static_cast<Vectors>(trial % 3)));
+      CHECK((dense(dense_gram(design, first_columns(45), span_of(h), true)) - upper).norm() <
+            1e-6 * upper.norm());
       CHECK((dense(dense_gram(design, first_columns(45), span_of(h))) - upper).norm() < 1e-9);
       CHECK((dense(SparseGram(design, first_columns(45)).upper(span_of(h))) - upper).norm() < 1e-9);
       const CscMatrix cross =
           SparseGram(design, first_columns(10)).cross(std::vector<Id>{43, 44}, span_of(h));
       CHECK((dense(cross) - full.topRightCorner(10, 2)).norm() < 1e-9);
     }
+  }
+}
+
+TEST_CASE("a large Gram matrix is single precision only where its factor shows that to be safe") {
+  const Index rows = 5000;
+  const Index size = 300;
+  for (const double distance : {1.0, 1e-4}) {
+    Matrix x = random_matrix(rows, size, 1, 7);
+    x.col(9) = x.col(3) + distance * x.col(9);
+    const Stored stored(x, Storage::dense_rows);
+    const Design design(stored.view(), false, Team(2));
+    const Context context(Options{});
+    const std::vector<double> curvature(rows, 1);
+    ExactBlock block(design, first_columns(size), context, true);
+    block.set_curvature(curvature);
+    block.factorise({1e-3, size});
+    const Vector z = random_matrix(size, 1, 1, 8);
+    Vector solved = x.transpose() * (x * z) + 1e-3 * z;
+    block.solve({solved.data(), static_cast<std::size_t>(size)});
+    CHECK((solved - z).norm() < 1e-5 * z.norm());
+    CHECK((block.least_eigenvalue() == 0) == (distance == 1));  // a rounded one proves nothing
+    CHECK(context.counters.analyses == 1);
   }
 }
 

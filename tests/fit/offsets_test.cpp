@@ -39,7 +39,8 @@ TEST_CASE("offsets and penalty factors give the dense optimum, by every loss and
 
 TEST_CASE("factors reach eliminated single-entry columns") {
   const DenseProblem problem = random_problem(Loss::squared, 300, 2500, 0.004, 3);
-  Options options{.method = Method::aar_bcd, .tol = 1e-10, .memory_limit = 3'000'000};
+  Options options{
+      .method = Method::aar_bcd, .tol = 1e-10, .memory_limit = 3'000'000, .form = Form::primal};
   for (Index j = 0; j < 2500; ++j)
     options.penalty_factors.push_back(0.2 + static_cast<double>(j % 7));
   const Result result = problem.fit(options);

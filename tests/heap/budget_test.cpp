@@ -1,6 +1,7 @@
 #include <random>
 
 #include "heap/heap.hpp"
+#include "sparse/to_columns.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {
@@ -27,10 +28,21 @@ std::pair<CscMatrix, std::vector<double>> power_law(Index rows, Index columns) {
 
 TEST_CASE("a fit stays within its budget, and more threads never make one fail") {
   const auto [matrix, labels] = power_law(20000, 8000);
+  const Range all{0, matrix.columns()};
+  const MemoryBudget unlimited = MemoryBudget::unlimited();
+  const CscMatrix rows =
+      sample_to_columns(Lines(Lines(matrix.view(), unlimited).transposed(), unlimited), {&all, 1});
+  MatrixView view = matrix.view();
+  SUBCASE("by columns") {}
+  SUBCASE("by rows") {
+    view = CsrView(matrix.rows, matrix.columns(), rows.offsets.data(), rows.indices.data(),
+                   rows.values.data());
+  }
   for (Options options : std::vector<Options>{{.l2 = 10},
                                               {.loss = Loss::logistic, .l2 = 10},
                                               {.l2 = 10, .method = Method::aar_bcd},
                                               {.loss = Loss::squared_hinge, .l2 = 10},
+                                              {.l2 = 10, .form = Form::primal},
                                               {.l2 = 10, .exact_block = counting(0, 300)}}) {
     const double optimum = fit(matrix.view(), labels, options).objective;
     int refusals = 0;
@@ -44,9 +56,8 @@ TEST_CASE("a fit stays within its budget, and more threads never make one fail")
         options.threads = threads;
         const long before = heap().peak = heap().bytes.load();
         double objective = optimum;
-        const std::string error = error_of([&, &matrix = matrix, &labels = labels] {
-          objective = fit(matrix.view(), labels, options).objective;
-        });
+        const std::string error =
+            error_of([&, &labels = labels] { objective = fit(view, labels, options).objective; });
         CHECK(objective == doctest::Approx(optimum).epsilon(2e-6));
         CHECK(heap().peak - before <= options.memory_limit);
         CHECK((error == "no error" || (error == Has{"memory budget"} && !one_thread_fits)));

@@ -7,7 +7,7 @@ namespace aarbcd::test {
 namespace {
 
 Terms terms_of(const Options& options, double y, double t) {
-  const auto loss = make_loss(options, true);
+  const auto loss = make_loss(options, widest_vectors());
   const Observations data{{&y, 1}};
   if (loss->traits().of_residual) t -= y;
   Terms terms{};
@@ -40,7 +40,7 @@ TEST_CASE("values follow the contract, and derivatives their finite differences"
     CHECK(here.slope == doctest::Approx((above.value - below.value) / (2 * kStep)).epsilon(1e-7));
     CHECK(here.curvature ==
           doctest::Approx((above.slope - below.slope) / (2 * kStep)).epsilon(1e-7));
-    CHECK(here.curvature <= make_loss(options, true)->smoothness({}, 0));
+    CHECK(here.curvature <= make_loss(options, widest_vectors())->smoothness({}, 0));
   });
 }
 

@@ -94,8 +94,42 @@ def test_every_form_of_input_gives_one_model():
     wide = sp.csc_array(X)
     wide.indices, wide.indptr = wide.indices.astype(np.int64), wide.indptr.astype(np.int64)
     expected = aarbcd.Ridge().fit(X, Y).coef_
-    for form in (sp.csc_matrix(X), sp.csr_array(X), sp.coo_matrix(X), wide, pd.DataFrame(X)):
-        np.testing.assert_allclose(aarbcd.Ridge().fit(form, Y).coef_, expected, rtol=1e-13)
+    strided, swapped = np.repeat(X, 2, axis=1)[:, ::2], X.astype(X.dtype.newbyteorder())
+    sparse = [sp.csc_matrix(X), sp.csr_array(X), sp.coo_matrix(X), wide]
+    for form in (*sparse, pd.DataFrame(X), np.asfortranarray(X), strided, swapped):
+        model = aarbcd.Ridge().fit(form, Y)
+        np.testing.assert_allclose(model.coef_, expected, rtol=1e-12)
+        np.testing.assert_allclose(model.predict(form), X @ expected + model.intercept_)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, np.ascontiguousarray, np.asfortranarray])
+def test_rows_and_arrays_are_not_copied(form):
+    matrix = form(RANDOM.normal(size=(5000, 100)))
+    tracemalloc.start()
+    aarbcd.Ridge().fit(matrix, np.arange(5000.0)).predict(matrix)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000 * 100
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array, np.array])
+def test_a_missing_value_gives_scikit_learns_error_and_its_place(form):
+    spoilt = X.copy()
+    spoilt[3, 2] = np.nan
+    fitted = aarbcd.Ridge().fit(X, Y)
+    for call in (fitted.predict, lambda rows: aarbcd.RidgeCV().fit(rows, Y)):
+        with pytest.raises(ValueError, match="Input X contains NaN") as caught:
+            call(form(spoilt))
+        assert "row 3, column 2" in str(caught.value.__context__)
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (False, True), (-1.0, 3.0), (np.uint8(2), np.uint8(9))])
+def test_two_classes_keep_their_labels_and_type(pair):
+    labels = np.where(Y > 0, pair[1], pair[0])
+    model = aarbcd.LinearSVC().fit(X, labels)
+    assert model.classes_.dtype == labels.dtype
+    assert list(model.classes_) == list(pair)
+    assert model.score(X, labels) > 0.7
 
 
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])

@@ -11,7 +11,8 @@ TEST_CASE("the method that is reported is the one that ran") {
   const DenseProblem logistic = random_problem(Loss::logistic, 60, 8, 0.7, 1);
   const auto all = counting(0, 8);
   const auto some = counting(0, 3);
-  CHECK(squared.fit({.method = Method::aar_bcd}).method == "cholesky");
+  CHECK(squared.fit({.method = Method::aar_bcd}).method == "aar-bcd");
+  CHECK(squared.fit({.l2 = 0, .method = Method::aar_bcd}).method == "cholesky");
   CHECK(squared.fit({.method = Method::aar_bcd, .exact_block = some}).method == "aar-bcd");
   CHECK(squared.fit({.method = Method::am, .exact_block = all}).method == "cholesky");
   CHECK(logistic.fit({.loss = Loss::logistic, .method = Method::aar_bcd}).method == "aar-bcd");

@@ -1,7 +1,7 @@
 #include "aarbcd/eigen.hpp"
 #include "sparse/row_sums.hpp"
 #include "sparse/tiles.hpp"
-#include "support/dense.hpp"
+#include "support/stored.hpp"
 
 namespace aarbcd::test {
 namespace {
@@ -48,10 +48,11 @@ TEST_CASE("bad arrays are named") {
                     doctest::Contains("no rows"));
 }
 
-void check_products(const Matrix& x, const Team& team, bool has_room = true) {
+void check_products(const Matrix& x, const Team& team, Storage storage, bool has_room = true) {
   const MemoryBudget budget = MemoryBudget::unlimited();
   while (!has_room && budget.economise()) continue;
-  const Design design(sparse(x), true, team, budget);
+  const Stored stored(x, storage);
+  const Design design(stored.view(), true, team, budget);
   Matrix whole(x.rows(), x.cols() + 1);
   whole << x, Vector::Ones(x.rows());
   const Vector w = random_matrix(whole.cols(), 1, 1, 2);
@@ -80,18 +81,19 @@ void check_products(const Matrix& x, const Team& team, bool has_room = true) {
   CHECK(largest_difference({totals, 7}, span_of(whole.transpose() * r)) < 1e-9);
 }
 
-TEST_CASE("products match dense ones for every value type, thread count and instruction set") {
+TEST_CASE(
+    "products match dense ones for every form, value type, thread count and instruction set") {
   Matrix x(150000, 6);
   Index column = 0;
-  for (const double density : {1.0, 0.3, 2e-3, 3e-4, 2e-5, 0.0}) {
+  for (const double density : {1.0, 0.7, 0.1, 3e-4, 2e-5, 0.0}) {
     x.col(column) = random_matrix(x.rows(), 1, density, column);
     ++column;
   }
   const Matrix ones = x.cwiseAbs().cwiseSign();
   for (const Matrix& each : {x, ones, Matrix(ones * 0.75)}) {
-    check_products(each, Team(1, false));
-    check_products(each, Team(3));
-    check_products(each, Team(3), false);
+    check_products(each, Team(1, Vectors::baseline), Storage::csc);
+    for (const Storage storage : kStorages) check_products(each, Team(3), storage);
+    check_products(each, Team(3), Storage::csc, false);
   }
 }
 

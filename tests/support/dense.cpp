@@ -4,6 +4,8 @@
 #include <numeric>
 #include <random>
 
+#include "support/stored.hpp"
+
 namespace aarbcd::test {
 namespace {
 
@@ -151,8 +153,8 @@ double conjugate(const Options& options, double y, double slope) {
   return slope * slope / 2 + slope * y;
 }
 
-Result DenseProblem::fit(const Options& options) const {
-  return aarbcd::fit(sparse(x).view(), y, options, weights, offsets);
+Result DenseProblem::fit(const Options& options, Storage storage) const {
+  return aarbcd::fit(Stored(x, storage).view(), y, options, weights, offsets);
 }
 
 double DenseProblem::objective(const Options& options, const Model& model) const {

@@ -27,13 +27,15 @@ Matrix random_matrix(Index rows, Index columns, double density, std::uint64_t se
 CscMatrix sparse(const Matrix& matrix);
 std::vector<Index> counting(Index first, Index end);
 
+enum class Storage { csc, csr, dense_rows, dense_columns };
+
 struct DenseProblem {
   Matrix x;
   std::vector<double> y;
   std::vector<double> weights = {};
   std::vector<double> offsets = {};
 
-  [[nodiscard]] Result fit(const Options& options) const;
+  [[nodiscard]] Result fit(const Options& options, Storage storage = Storage::csc) const;
   /// The contract's objective.
   [[nodiscard]] double objective(const Options& options, const Model& model) const;
   /// By an SVD for the squared loss, otherwise by Newton's method.

@@ -18,7 +18,7 @@ class Rig {
   Rig(const DenseProblem& problem, const Options& options, Scheme scheme)
       : context(options),
         design_(sparse(problem.x), false, Team(options.threads)),
-        loss_(make_loss(options, true)),
+        loss_(make_loss(options, widest_vectors())),
         point_(design_),
         minimisers_(context) {
     std::fill(point_.coefficients().begin(), point_.coefficients().end(), 0.0);

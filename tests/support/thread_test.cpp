@@ -3,7 +3,7 @@
 #include <thread>
 
 #include "io/readers.hpp"
-#include "support/dense.hpp"
+#include "support/stored.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd::test {
@@ -71,6 +71,26 @@ TEST_CASE("the dual's threads repeat their bits, also where they cannot run toge
     CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
     const SingleThreaded nested;
     CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
+  }
+}
+
+TEST_CASE("rows and dense arrays repeat their bits, and agree with columns") {
+  const Matrix sparse_x = random_matrix(6000, 700, 0.02, 1);
+  const Matrix wide_x = random_matrix(60, 2000, 1, 2);
+  for (const Matrix* x : {&sparse_x, &wide_x}) {
+    const Vector y = random_matrix(x->rows(), 1, 1, 3).cwiseSign();
+    for (const Storage storage : {Storage::csr, Storage::dense_rows}) {
+      const Stored stored(*x, storage);
+      for (Options options : std::vector<Options>{
+               {}, {.l2 = 10, .form = Form::dual}, {.l2 = 10, .exact_block = counting(0, 650)}}) {
+        options.threads = 2;
+        const Result first = fit(stored.view(), span_of(y), options);
+        CHECK(fit(stored.view(), span_of(y), options).model.coefficients ==
+              first.model.coefficients);
+        CHECK(fit(sparse(*x).view(), span_of(y), options).objective ==
+              doctest::Approx(first.objective).epsilon(options.tol));
+      }
+    }
   }
 }
 

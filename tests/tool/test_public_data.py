@@ -25,7 +25,7 @@ def blog(public, tmp_path_factory):
 @pytest.mark.parametrize(("l2", "optimum"), [(0, 23661359.055), (1, 23666922.62)])
 def test_blog_feedback(tool, blog, method, l2, optimum):
     path, x, y = blog
-    tool.train(path, "--l2", l2, "--no-intercept", "--method", method)
+    tool.train(path, "--l2", l2, "--no-intercept", "--method", method, "--tol", 5e-10)
     w, _ = tool.coefficients(280)
     assert np.sum((x @ w - y) ** 2) / 2 + l2 / 2 * w @ w == pytest.approx(optimum, rel=1e-9)
 

@@ -34,25 +34,43 @@ std::span<const double> span_of(const ByRow& values) {
   return values ? span_of(*values) : std::span<const double>();
 }
 
-/// Holds SciPy's arrays alive, and views them in place.
-struct Matrix {
-  Index rows;
-  Indices offsets;
-  Indices row_indices;
-  Array<double> values;
+/// Holds SciPy's or NumPy's arrays alive, and views them in place.
+class Matrix {
+ public:
+  /// Compressed rows, or compressed columns.
+  Matrix(Index length, const Indices& offsets, const Indices& indices, const Array<double>& values,
+         bool by_rows)
+      : offsets_(offsets),
+        indices_(indices),
+        values_(values),
+        view_(std::visit(
+            [&](const auto& starts, const auto& places) -> MatrixView {
+              const auto stored = static_cast<Index>(std::min(places.size(), values.size()));
+              if (starts.size() == 0 || starts(starts.size() - 1) > stored) {
+                throw Error("the matrix's offsets run past its entries");
+              }
+              const Index lines = std::ssize(starts) - 1;
+              if (by_rows)
+                return CsrView(lines, length, starts.data(), places.data(), values.data());
+              return CscView(length, lines, starts.data(), places.data(), values.data());
+            },
+            offsets, indices)) {}
 
-  [[nodiscard]] CscView view() const {
-    return std::visit(
-        [&](const auto& starts, const auto& indices) {
-          const auto stored = static_cast<Index>(std::min(indices.size(), values.size()));
-          if (starts.size() == 0 || starts(starts.size() - 1) > stored) {
-            throw Error("the matrix's offsets run past its entries");
-          }
-          return CscView(rows, std::ssize(starts) - 1, starts.data(), indices.data(),
-                         values.data());
-        },
-        offsets, row_indices);
+  /// All values, row by row or column by column.
+  Matrix(Index rows, Index columns, const Array<double>& values, bool by_rows)
+      : values_(values),
+        view_(DenseView(rows, columns, values.data(),
+                        by_rows ? DenseView::Order::by_rows : DenseView::Order::by_columns)) {
+    if (std::ssize(values) != rows * columns) throw Error("the array does not have that shape");
   }
+
+  [[nodiscard]] const MatrixView& view() const { return view_; }
+
+ private:
+  Indices offsets_;
+  Indices indices_;
+  Array<double> values_;
+  MatrixView view_;
 };
 
 /// A NumPy array that owns the vector.
@@ -102,8 +120,10 @@ void def_array(Class& bound, const char* field, std::vector<T> Owner::*member) {
 
 void bind_types(nb::module_& module) {
   nb::class_<Matrix>(module, "Matrix")
-      .def(nb::init<Index, Indices, Indices, Array<double>>(), "rows"_a, "offsets"_a.noconvert(),
-           "row_indices"_a.noconvert(), "values"_a.noconvert());
+      .def(nb::init<Index, Indices, Indices, Array<double>, bool>(), "length"_a,
+           "offsets"_a.noconvert(), "indices"_a.noconvert(), "values"_a.noconvert(), "by_rows"_a)
+      .def(nb::init<Index, Index, Array<double>, bool>(), "rows"_a, "columns"_a,
+           "values"_a.noconvert(), "by_rows"_a);
 
   nb::class_<Options> options(module, "Options");
   options.def(nb::init<>())
@@ -126,7 +146,8 @@ void bind_types(nb::module_& module) {
   model.def(nb::init<>())
       .def_rw("l2", &Model::l2)
       .def_rw("huber_delta", &Model::huber_delta)
-      .def_rw("needs_offsets", &Model::needs_offsets);
+      .def_rw("needs_offsets", &Model::needs_offsets)
+      .def("take_coefficients", [](Model& self) { return to_numpy(std::move(self.coefficients)); });
   def_named(model, "loss", &Model::loss);
   def_array(model, "classes", &Model::classes);
   def_array(model, "features", &Model::features);
@@ -185,7 +206,7 @@ void bind_fitting(nb::module_& module) {
 void bind_models_and_files(nb::module_& module) {
   const auto def_applied =
       [&](const char* title,
-          std::vector<double> (*apply)(const Model&, const CscView&, std::span<const double>)) {
+          std::vector<double> (*apply)(const Model&, const MatrixView&, std::span<const double>)) {
         module.def(
             title,
             [apply](const Model& model, const Matrix& matrix, const ByRow& offsets) {

@@ -1,30 +1,38 @@
-"""What every estimator shares: checking input, and moving it to and from the library."""
+"""What every estimator shares: its options, and moving a problem to the library and back."""
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, check_array, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
+from aarbcd._input import (
+    Features,
+    Floats,
+    check_rows,
+    finite_values,
+    to_matrix,
+    to_offsets,
+    to_vector,
+    to_weights,
+)
 
-Floats = NDArray[np.float64]
 Seed = int | np.random.RandomState | None
-Features = Any  # a SciPy sparse matrix or array, a dense array or a data frame
-
-AS_CSC: dict[str, Any] = {"accept_sparse": "csc", "dtype": np.float64}
 
 
 @dataclass
 class Problem:
+    features: Features
     matrix: _core.Matrix
     targets: Floats  # one row of labels for each
     weights: Floats | None
@@ -33,40 +41,15 @@ class Problem:
     total_weight: float
 
 
-def to_matrix(checked: Features) -> _core.Matrix:
-    csc = checked if sp.issparse(checked) else sp.csc_array(checked)
-    return _core.Matrix(
-        csc.shape[0], *map(np.ascontiguousarray, (csc.indptr, csc.indices, csc.data))
-    )
-
-
-def to_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
-    if sample_weight is None:
-        return None
-    given = np.full(rows, sample_weight) if isinstance(sample_weight, Real) else sample_weight
-    weights: Floats = check_array(
-        given, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
-    )
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has shape {weights.shape}; it must be ({rows},)")
-    return weights
-
-
-def to_vector(given: ArrayLike, name: str, size: int) -> Floats:
-    """The library checks the values, and names the place of a bad one."""
-    vector = np.ascontiguousarray(given, np.float64)
-    if vector.shape != (size,):
-        raise ValueError(f"{name} has shape {vector.shape}; it must be ({size},)")
-    return vector
-
-
-def to_offsets(offset: ArrayLike | None, rows: int) -> Floats | None:
-    return None if offset is None else to_vector(offset, "offset", rows)
-
-
 def warn_unless_converged(status: str) -> None:
     if status != "converged":
         warnings.warn(f"aarbcd stopped short of tol: {status}", ConvergenceWarning, stacklevel=4)
+
+
+@lru_cache
+def _parameter_names(kind: Any) -> tuple[str, ...]:
+    """Reading a signature takes longer than a small fit."""
+    return tuple(kind._get_param_names())
 
 
 def is_number(value: object) -> bool:
@@ -93,7 +76,7 @@ class LinearModel(BaseEstimator):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn asks."""
-        for name in self._get_param_names():
+        for name in _parameter_names(type(self)):
             setattr(self, name, arguments[name])
 
     def __sklearn_tags__(self) -> Tags:
@@ -108,8 +91,9 @@ class LinearModel(BaseEstimator):
             )
 
     def _require_among(self, name: str, *supported: object) -> None:
-        rule = " or ".join(map(repr, supported)) + ", as aarbcd supports no other"
-        self._require(name, getattr(self, name) in supported, rule)
+        if getattr(self, name) not in supported:
+            rule = " or ".join(map(repr, supported)) + ", as aarbcd supports no other"
+            self._require(name, False, rule)
 
     def _options(self) -> _core.Options:
         self._require_among("fit_intercept", True, False)
@@ -161,13 +145,14 @@ class LinearModel(BaseEstimator):
         if self.penalty_factors is not None:
             options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
         return Problem(
-            to_matrix(X), targets, weights, to_offsets(offset, X.shape[0]), options, float(total)
+            X, to_matrix(X), targets, weights, to_offsets(offset, X.shape[0]), options, float(total)
         )
 
     def _solve(self, problem: Problem) -> None:
         warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
         start = self._model() if warm else None
-        solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
+        with finite_values(self, problem.features):
+            solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
         results = [solver.solve(labels, start) for labels in problem.targets]
         self._fitted_l2 = problem.options.l2
         self._needs_offsets = problem.offsets is not None
@@ -204,11 +189,16 @@ class LinearModel(BaseEstimator):
         model.intercepts = np.array(intercepts[target], np.float64).ravel()
         return model
 
-    def _rows(self, X: Features, offset: ArrayLike | None) -> tuple[_core.Matrix, Floats | None]:
-        """The checked rows that a fitted model is to be applied to."""
+    def _apply(self, function: Callable[..., Floats], X: Features, offset: ArrayLike | None) -> Any:
+        """One of the library's functions of a model, on checked rows. Each target has a column."""
         check_is_fitted(self, "coef_")
-        checked = validate_data(self, X, reset=False, **AS_CSC)
-        return to_matrix(checked), to_offsets(offset, checked.shape[0])
+        checked = check_rows(self, X)
+        rows = to_matrix(checked), to_offsets(offset, checked.shape[0])
+        with finite_values(self, checked):
+            return self._for_targets(lambda model: function(model, *rows))
+
+    def _for_targets(self, function: Callable[[_core.Model], Floats]) -> Floats:
+        return function(self._model())
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         raise NotImplementedError

@@ -5,11 +5,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from aarbcd import _core
-from aarbcd._base import AS_CSC, Features, Floats, LinearModel, Problem, Seed, is_number
+from aarbcd._base import LinearModel, Problem, Seed, is_number
+from aarbcd._input import Features, Floats, check_training_data, find_classes
 
 ClassWeight = dict[Any, float] | str | None
 
@@ -28,9 +27,8 @@ class Classifier(ClassifierMixin, LinearModel):
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
     ) -> tuple[Features, Floats]:
-        X, labels = validate_data(self, X, y, **AS_CSC)
-        check_classification_targets(labels)
-        self.classes_, positions = np.unique(labels, return_inverse=True)
+        X, labels = check_training_data(self, X, y)
+        self.classes_, positions = find_classes(labels)
         if isinstance(self.class_weight, dict):
             known = {label: k for k, label in enumerate(self.classes_)}
             # As in scikit-learn, a spare label is fine once every class has a weight.
@@ -43,13 +41,13 @@ class Classifier(ClassifierMixin, LinearModel):
         else:
             self._require_among("class_weight", None, "balanced")
             options.balance_classes = self.class_weight is not None
-        return X, positions.astype(np.float64)
+        return X, positions
 
     def _adopt(self, models: list[_core.Model]) -> None:
         (model,) = models
         self.classes_ = self.classes_[model.classes.astype(int)]  # less any class without weight
         self.intercept_ = model.intercepts
-        self.coef_ = model.coefficients.reshape(len(self.intercept_), -1)
+        self.coef_ = model.take_coefficients().reshape(len(self.intercept_), -1)
 
     def _model(self, target: int | slice = slice(None)) -> _core.Model:
         model = super()._model(target)
@@ -62,13 +60,12 @@ class Classifier(ClassifierMixin, LinearModel):
         return accuracy_score(y, predicted, sample_weight=sample_weight)
 
     def decision_function(self, X: Features, offset: ArrayLike | None = None) -> Floats:
-        rows = self._rows(X, offset)
-        values = _core.decision_values(self._model(), *rows)
+        values: Floats = self._apply(_core.decision_values, X, offset)
         return values if len(self.coef_) == 1 else values.reshape(-1, len(self.coef_))
 
     def predict(self, X: Features, offset: ArrayLike | None = None) -> NDArray[Any]:
-        rows = self._rows(X, offset)
-        return np.take(self.classes_, _core.predict(self._model(), *rows).astype(np.intp))
+        positions: Floats = self._apply(_core.predict, X, offset)
+        return np.take(self.classes_, positions.astype(np.intp))
 
 
 class Logistic(Classifier):
@@ -82,8 +79,8 @@ class Logistic(Classifier):
             warnings.warn(message, UserWarning, stacklevel=3)
 
     def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
-        rows = self._rows(X, offset)
-        return _core.probabilities(self._model(), *rows).reshape(-1, len(self.classes_))
+        values: Floats = self._apply(_core.probabilities, X, offset)
+        return values.reshape(-1, len(self.classes_))
 
     def predict_log_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         return np.log(self.predict_proba(X) if offset is None else self.predict_proba(X, offset))

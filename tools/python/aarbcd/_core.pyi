@@ -1,4 +1,5 @@
 from os import PathLike
+from typing import overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,12 +7,18 @@ from numpy.typing import NDArray
 class Error(ValueError): ...
 
 class Matrix:
+    @overload
     def __init__(
         self,
-        rows: int,
+        length: int,
         offsets: NDArray[np.int32 | np.int64],
-        row_indices: NDArray[np.int32 | np.int64],
+        indices: NDArray[np.int32 | np.int64],
         values: NDArray[np.float64],
+        by_rows: bool,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self, rows: int, columns: int, values: NDArray[np.float64], by_rows: bool
     ) -> None: ...
 
 class Options:
@@ -38,6 +45,7 @@ class Model:
     coefficients: NDArray[np.float64]
     intercepts: NDArray[np.float64]
     needs_offsets: bool
+    def take_coefficients(self) -> NDArray[np.float64]: ...
 
 class Result:
     model: Model

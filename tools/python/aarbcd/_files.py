@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
-from aarbcd._base import Floats, LinearModel
+from aarbcd._base import LinearModel
 from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression
+from aarbcd._input import Floats
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
 
 FilePath = str | PathLike[str]

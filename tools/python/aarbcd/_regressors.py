@@ -1,14 +1,15 @@
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
-from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import validate_data
+from sklearn.utils import Tags
 
 from aarbcd import _core
-from aarbcd._base import AS_CSC, Features, Floats, LinearModel, Seed, is_number
+from aarbcd._base import LinearModel, Seed, is_number
+from aarbcd._input import Features, Floats, check_training_data
 
 
 class Regressor(RegressorMixin, LinearModel):
@@ -21,17 +22,14 @@ class Regressor(RegressorMixin, LinearModel):
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
     ) -> tuple[Features, Floats]:
-        several = get_tags(self).target_tags.multi_output
-        X, labels = validate_data(self, X, y, y_numeric=True, multi_output=several, **AS_CSC)
+        several = isinstance(self, MultiOutputMixin)
+        X, labels = check_training_data(self, X, y, y_numeric=True, multi_output=several)
         self._has_target_axis = labels.ndim == 2
         return X, labels
 
     def _adopt(self, models: list[_core.Model]) -> None:
-        self.coef_ = (
-            np.array([m.coefficients for m in models])
-            if len(models) > 1
-            else models[0].coefficients
-        )
+        rows = [model.take_coefficients() for model in models]
+        self.coef_ = np.array(rows) if len(rows) > 1 else rows[0]
         intercepts = np.concatenate([model.intercepts for model in models])
         self.intercept_ = intercepts if getattr(self, "_has_target_axis", False) else intercepts[0]
 
@@ -40,13 +38,14 @@ class Regressor(RegressorMixin, LinearModel):
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         return r2_score(y, predicted, sample_weight=sample_weight)
 
-    def predict(self, X: Features, offset: ArrayLike | None = None) -> Floats:
-        rows = self._rows(X, offset)
+    def _for_targets(self, function: Callable[[_core.Model], Floats]) -> Floats:
         if self.coef_.ndim == 1:
-            return _core.predict(self._model(), *rows)
-        return np.column_stack(
-            [_core.predict(self._model(k), *rows) for k in range(len(self.coef_))]
-        )
+            return function(self._model())
+        return np.column_stack([function(self._model(k)) for k in range(len(self.coef_))])
+
+    def predict(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        values: Floats = self._apply(_core.predict, X, offset)
+        return values
 
 
 class Ridge(MultiOutputMixin, Regressor):

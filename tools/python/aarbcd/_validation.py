@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aarbcd import _core
-from aarbcd._base import Features, Floats, LinearModel, Seed, warn_unless_converged
+from aarbcd._base import LinearModel, Seed, warn_unless_converged
 from aarbcd._classifiers import ClassWeight, Logistic
+from aarbcd._input import Features, Floats, finite_values
 from aarbcd._regressors import Regressor
 
 
@@ -39,16 +40,17 @@ class Validating(LinearModel):
         values = np.array([] if counted else given, np.float64).ravel()
         self._require(self._grid_name, counted or len(values) > 0, "a count or some values")
         grid = self._convert(values)
-        score, rows, best = _core.cross_validate(
-            problem.matrix,
-            problem.targets[0],
-            problem.options,
-            problem.weights,
-            problem.offsets,
-            self.cv,
-            grid.tolist(),
-            given if counted else len(grid),
-        )
+        with finite_values(self, problem.features):
+            score, rows, best = _core.cross_validate(
+                problem.matrix,
+                problem.targets[0],
+                problem.options,
+                problem.weights,
+                problem.offsets,
+                self.cv,
+                grid.tolist(),
+                given if counted else len(grid),
+            )
         l2, mean, standard_error, statuses = map(np.array, zip(*rows, strict=True))
         warn_unless_converged(next((s for s in statuses if s != "converged"), "converged"))
         tried = self._convert(l2)

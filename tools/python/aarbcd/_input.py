@@ -1,0 +1,110 @@
+"""Checks a caller's arrays, and hands them to the library without a copy where it can."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils import assert_all_finite, check_array
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from aarbcd import _core
+
+Floats = NDArray[np.float64]
+Features = Any  # a SciPy sparse matrix or array, a dense array or a data frame
+
+# The library checks the values as it reads them; see `finite_values`.
+AS_GIVEN: dict[str, Any] = {
+    "accept_sparse": ["csc", "csr"],
+    "dtype": np.float64,
+    "ensure_all_finite": False,
+}
+USABLE_TYPES = (np.ndarray, sp.csr_matrix, sp.csr_array, sp.csc_matrix, sp.csc_array)
+
+
+def check_training_data(
+    estimator: BaseEstimator, X: Features, y: Any, **rules: bool
+) -> tuple[Features, NDArray[Any]]:
+    """scikit-learn's checks take longer than a small fit, so plain arrays pass by them."""
+    is_plain = (
+        type(X) in USABLE_TYPES
+        and X.dtype == np.float64
+        and X.ndim == 2
+        and min(X.shape) > 0
+        and type(y) is np.ndarray
+        and y.shape == X.shape[:1]
+        and y.dtype.kind in "biuf"
+        and np.isfinite(y).all()
+    )
+    if not is_plain:
+        X, y = validate_data(estimator, X, y, **rules, **AS_GIVEN)
+        return X, y
+    estimator.n_features_in_ = X.shape[1]
+    vars(estimator).pop("feature_names_in_", None)
+    return X, y
+
+
+def check_rows(estimator: BaseEstimator, X: Features) -> Features:
+    return validate_data(estimator, X, reset=False, **AS_GIVEN)
+
+
+def find_classes(labels: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
+    """The sorted classes, and each label's position among them. Two need no sorting."""
+    if labels.dtype.kind in "biuf":
+        low, high = labels.min(), labels.max()
+        is_high = labels == high
+        count = np.count_nonzero(is_high) + np.count_nonzero(labels == low)
+        if count == len(labels) and low == int(low) and high == int(high):
+            return np.array([low, high], labels.dtype), is_high.astype(np.float64)
+    check_classification_targets(labels)
+    classes, positions = np.unique(labels, return_inverse=True)
+    return classes, positions.astype(np.float64)
+
+
+@contextmanager
+def finite_values(estimator: BaseEstimator, X: Features) -> Iterator[None]:
+    """Where the library finds a value that is not finite, raises scikit-learn's error from its."""
+    try:
+        yield
+    except _core.Error:
+        assert_all_finite(X, estimator_name=type(estimator).__name__, input_name="X")
+        raise
+
+
+def to_matrix(checked: Features) -> _core.Matrix:
+    if isinstance(checked, np.ndarray):
+        by_rows = checked.flags.c_contiguous or not checked.flags.f_contiguous
+        values = np.require(checked if by_rows else checked.T, requirements="CAE").ravel()
+        return _core.Matrix(*checked.shape, values, by_rows)
+    by_rows = checked.format == "csr"
+    arrays = map(np.ascontiguousarray, (checked.indptr, checked.indices, checked.data))
+    return _core.Matrix(checked.shape[by_rows], *arrays, by_rows)
+
+
+def to_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    given = np.full(rows, sample_weight) if isinstance(sample_weight, Real) else sample_weight
+    weights: Floats = check_array(
+        given, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+    )
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}; it must be ({rows},)")
+    return weights
+
+
+def to_vector(given: ArrayLike, name: str, size: int) -> Floats:
+    """The library checks the values, and names the place of a bad one."""
+    vector = np.ascontiguousarray(given, np.float64)
+    if vector.shape != (size,):
+        raise ValueError(f"{name} has shape {vector.shape}; it must be ({size},)")
+    return vector
+
+
+def to_offsets(offset: ArrayLike | None, rows: int) -> Floats | None:
+    return None if offset is None else to_vector(offset, "offset", rows)
