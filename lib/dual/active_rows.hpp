@@ -21,6 +21,8 @@ class ActiveRows {
   Span alpha() { return alpha_; }
   Span margins() { return margins_; }
   [[nodiscard]] ConstSpan sampled_alpha() const { return sampled_alpha_; }
+  /// Whether the loss lets a row rest at a bound.
+  [[nodiscard]] bool may_rest() const { return has_resting_rows_; }
   /// The share of the matrix's entries that is in the sampled rows.
   [[nodiscard]] double sampled_share() const { return share_; }
 

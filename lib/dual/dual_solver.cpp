@@ -15,9 +15,9 @@ namespace {
 // Rows in one block shorten each other's steps, so there must be many blocks. Within that, a block
 // should have enough entries to outweigh its fixed costs, and a thread enough to pay for an
 // exchange.
-constexpr Index kLeastBlocks = 150;
+constexpr Index kLeastBlocks = 100;
 constexpr double kBlockEntries = 8000;
-constexpr double kEntriesPerThread = 300;
+constexpr double kEntriesPerThread = 400;
 // Every thread steps every row and pads its share of it, which a shorter share would not repay.
 constexpr double kRowEntriesPerThread = 5;
 
@@ -39,6 +39,8 @@ constexpr double kLeastRoundShare = 0.01;
 // by a factor whenever it proves too bold.
 constexpr double kFirstCaution = 1;
 constexpr double kMoreCaution = 4;
+// Looking for such rows costs a quarter of a sweep, so it waits until that margin has shrunk.
+constexpr double kFallBetweenLooks = 1.5;
 // Every row is measured after so many epochs, and then whenever they have grown by half, to find
 // those that were dropped too soon.
 constexpr double kFirstMeasurement = 6;
@@ -130,12 +132,21 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   measured_ = {value, 0};
   clearance_ = kInfinity;
   caution_ = kFirstCaution;
-  centre_is_due_ = false;
+  centre_is_due_ = rows_are_behind_ = false;
   sample_rows(true, false);
 }
 
+void DualSolver::update_rows() {
+  if (std::exchange(rows_are_behind_, false)) rows_.update(sweeper_->alpha(), sweeper_->margins());
+}
+
 void DualSolver::sample_rows(bool measured, bool rescaled) {
-  const bool changed = rows_.select(clearance_, measured);
+  bool changed = false;
+  if (measured || (rows_.may_rest() && clearance_ < looked_at_ / kFallBetweenLooks)) {
+    looked_at_ = clearance_;
+    update_rows();
+    changed = rows_.select(clearance_, measured);
+  }
   if (changed || rescaled) rows_.lay_out(team_, method_ == Method::aar_bcd ? 1 : kCountedShare);
   if (!changed) return;
   const Options method{.method = method_,
@@ -215,13 +226,14 @@ DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monit
   while (true) {
     if (std::exchange(centre_is_due_, true)) term_.move_centre();
     const double movement = sweeper_->run();
-    rows_.update(sweeper_->alpha(), sweeper_->margins());
+    rows_are_behind_ = true;
     iterations += sweeper_->blocks();
     work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
     const ProximalTerm::Movement centre = term_.measure();
     double gap = centre.terms + terms_per_movement * movement;
     const bool measuring = gap <= tol * measured_.value || work >= measure_at;
     if (measuring) {
+      update_rows();
       measured_ = measure();
       gap = centre.terms + measured_.row_terms;
       terms_per_movement =
@@ -238,9 +250,10 @@ DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monit
     for (; (counted + 1 <= work || (iterations > 0 && (met || stuck))) && may_go_on; ++counted) {
       may_go_on = monitor.end_epoch(std::exchange(iterations, 0), measured_.value, gap);
     }
+    if (!may_go_on) update_rows();
     if (met || stuck || !may_go_on) return met ? End::met : End::stopped;
     const double needed = measuring ? forecast.record(work, best / (tol * measured_.value)) : 0;
-    if (static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
+    if (measuring && static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
       return End::too_slow;
 
     const double change = pace_.record(movement, centre.energy);

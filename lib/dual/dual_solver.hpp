@@ -42,6 +42,7 @@ class DualSolver {
   };
 
   bool set_rho(double rho);
+  void update_rows();
   void sample_rows(bool measured, bool rescaled);
   Measurement measure();
   [[nodiscard]] double margin_drift(double movement, double energy) const;
@@ -61,9 +62,11 @@ class DualSolver {
   Pace pace_;
   Measurement measured_;
   double clearance_ = kInfinity;
+  double looked_at_ = kInfinity;  // the clearance at the last selection
   double caution_ = 0;
   double first_rho_ = 0;
   bool centre_is_due_ = false;
+  bool rows_are_behind_ = false;  // the sweeper has moved them since
   std::uint64_t selections_ = 0;
 };
 

@@ -11,11 +11,12 @@ namespace {
 // A dual sweep converges as fast as its rows are independent, which takes about as many columns as
 // rows.
 constexpr double kLeastColumnsPerRow = 0.25;
-// Conjugate gradients are as fast on a well-penalised quadratic, where a row's squared norm is
-// under this many times l2, unless there are so many columns for each row that their vectors weigh
-// most.
+// On a quadratic, conjugate gradients are faster until the rows are nearly as few as the columns,
+// which ruins the conditioning. If a row's squared norm is under kWellPenalisedRow times l2, the
+// penalty saves that too, and only the length of their vectors tells against them.
+constexpr double kQuadraticColumnsPerRow = 0.4;
 constexpr double kWellPenalisedRow = 4;
-constexpr double kManyColumnsPerRow = 2;
+constexpr double kWellPenalisedColumnsPerRow = 2;
 // What the dual typically takes. A factor of all columns that costs fewer passes is better.
 constexpr double kTypicalPasses = 60;
 // Sweeps that are set to take more epochs than this give way to Newton's method, and sooner where a
@@ -50,6 +51,12 @@ Index worthwhile_epochs(const Problem& problem, const Options& options) {
   return is_cheap ? kEpochsBesideFactor : kEpochsOfGuess;
 }
 
+double least_columns_per_row(const Problem& problem, const Options& options) {
+  if (!problem.traits().quadratic || options.method != Method::automatic) return kLeastColumnsPerRow;
+  const double row = 2 * square(penalised_norm(problem)) / static_cast<double>(problem.matrix->rows());
+  return row < kWellPenalisedRow ? kWellPenalisedColumnsPerRow : kQuadraticColumnsPerRow;
+}
+
 bool may_round(const Problem& problem, double tol) {
   const Design& design = *problem.matrix;
   const ConstSpan weights = problem.data.weights;
@@ -71,12 +78,9 @@ bool prefers_dual(const Problem& problem, const Options& options) {
       !suits_dual(options) || problem.has_free_features()) {
     return false;
   }
-  const auto rows = static_cast<double>(design.rows());
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
-  const bool suits_gradients = options.method == Method::automatic && problem.traits().quadratic &&
-                               2 * square(penalised_norm(problem)) < kWellPenalisedRow * rows;
-  return columns >= (suits_gradients ? kManyColumnsPerRow : kLeastColumnsPerRow) * rows &&
+  return columns >= least_columns_per_row(problem, options) * static_cast<double>(design.rows()) &&
          dense_factor_cost(columns) > kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();
 }
@@ -119,7 +123,8 @@ std::optional<Status> DualLoop::run() {
     throw OptionError("the dual, and so the hinge loss, needs a penalty above 0 on every feature");
   }
   verdict_ = check_by_value(point_);
-  if (plans_.alpha.empty()) {
+  // The hinge's slopes say little about its dual point, so it goes on from the last one.
+  if (plans_.alpha.empty() || problem.traits().smooth) {
     plans_.held_by_alpha = {};
     plans_.held_by_alpha = point_.design().reserve_vectors(1, 0);
     plans_.alpha.assign(point_.design().rows(), 0.0);

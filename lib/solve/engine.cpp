@@ -27,6 +27,13 @@ Reservation matrix_share(const Design& design, const Options& options) {
   return {design.budget(), std::min(bytes, design.budget().left() / 2), "the matrix"};
 }
 
+/// Waking the threads would take longer than a fit on a matrix with so few cells.
+int threads_for(const MatrixView& matrix, const Options& options) {
+  constexpr double kFewCells = 2e4;
+  const double cells = static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
+  return cells < kFewCells ? 1 : options.threads;
+}
+
 // With a penalty such a column is rightly as good as empty; without one it would be lost.
 void require_squarable_columns(const Problem& problem) {
   constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
@@ -63,7 +70,7 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
                Vectors vectors)
     : context_(options),
       budget_(options.memory_limit),
-      design_(matrix, options.intercept, Team(options.threads, vectors, &context_.alarm), budget_),
+      design_(matrix, options.intercept, Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
       point_(design_),
       held_(design_.reserve_vectors(kRowVectorsOfCallers,
                                     2 + (options.penalty_factors.empty() ? 0 : 1))),
@@ -159,6 +166,14 @@ Report Engine::report(Status status, const Verdict& verdict, const Monitor& moni
           .form = is_dual ? Form::dual : Form::primal};
 }
 
+// A factor of the rows beats sweeps where it pays at all. So does a quadratic's plan once it is paid
+// for, as along a path, where conjugate gradients make more of a good start.
+bool Engine::sweeps_first() const {
+  if (dual_was_slow_ || !prefers_dual(point_.problem(), options())) return false;
+  if (plans_.stepper) return plans_.stepper->form() == Form::primal && !loss_->traits().quadratic;
+  return !(plans_.may_use_rows && RowGramStepper::pays(point_));
+}
+
 Report Engine::run_loops(Monitor& monitor) {
   const auto conclude = [&](Status status, const Verdict& verdict) {
     was_halted_ = status == Status::interrupted || status == Status::time_limit;
@@ -168,12 +183,9 @@ Report Engine::run_loops(Monitor& monitor) {
     return done;
   };
   const bool smooth = loss_->traits().smooth;
-  const bool may_use_rows = !dual_was_slow_ && options().method == Method::automatic &&
-                            options().form == Form::automatic && !options().exact_block;
-  const bool has_row_factor = plans_.stepper && plans_.stepper->form() == Form::dual;
-  is_sweeping_ = !smooth || (!dual_was_slow_ && prefers_dual(point_.problem(), options()) &&
-                             !(may_use_rows && (has_row_factor || RowGramStepper::pays(point_))));
-  plans_.may_use_rows = may_use_rows;
+  plans_.may_use_rows = !dual_was_slow_ && options().method == Method::automatic &&
+                        options().form == Form::automatic && !options().exact_block;
+  is_sweeping_ = !smooth || sweeps_first();
   if (is_sweeping_) {
     DualLoop sweeps(point_, plans_, context_, monitor, step_);
     if (const auto status = sweeps.run()) return conclude(*status, sweeps.verdict());

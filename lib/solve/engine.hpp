@@ -37,6 +37,7 @@ class Engine {
 
  private:
   Report run_loops(Monitor& monitor);
+  [[nodiscard]] bool sweeps_first() const;
   bool shrink();
   [[nodiscard]] Report report(Status status, const Verdict& verdict, const Monitor& monitor) const;
 
