@@ -1,56 +1,113 @@
-"""Turns off one part of the solver at a time, and sets the main kernel against a plain read."""
+"""Turns off one part of the solver at a time, and measures the main kernel and the peak memory."""
 
 from pathlib import Path
+from typing import Any
 
 from bench import report
-from bench.problems import SUITE, Problem
-from bench.solvers import run_program
+from bench.problems import SUITES, Problem
+from bench.solvers import DENSE_SHARE, run_program
 from datasets.prepare import prepared
+from datasets.problem import Data
 
 MOST_EPOCHS = 600
+Rows = list[list[report.Cell]]
+
+SWEPT = [
+    Problem("gcide_counts", "squared", 1),
+    Problem("gcide_tfidf", "logistic", 0.01),
+    Problem("gcide_counts", "squared-hinge", 1),
+    Problem("gcide_counts", "hinge", 1),
+]
+FINISHED_EXACTLY = [
+    Problem("mice", "squared", 100, intercept=True),
+    Problem("w8a", "hinge", 0.01, intercept=True),
+    Problem("cpusmall_high", "hinge", 1, intercept=True),
+]
 
 
-def measure(problem: Problem, path: Path) -> tuple[list[report.Cell], list[report.Cell]]:
-    def slowdown(method: str, base: dict[str, object], **change: object) -> report.Cell:
-        shared = {"method": method, "l2": problem.l2, "max_epochs": MOST_EPOCHS, **base}
-        usual, changed = (run_program("bench_fit", path, **shared, **more) for more in ({}, change))
-        if method != "auto" and usual["factored"]:
-            return "only factors"
+class Fits:
+    """Runs one problem's fits, on its matrix in the form that the race gives it."""
+
+    def __init__(self, problem: Problem, folder: Path) -> None:
+        self.path = prepared(problem.data, folder)
+        matrix = Data.load(self.path).matrix
+        is_dense = matrix.nnz > DENSE_SHARE * matrix.shape[0] * matrix.shape[1]
+        self._settings = {
+            "loss": problem.loss,
+            "l2": problem.l2,
+            "intercept": int(problem.intercept),
+            "matrix": "dense" if is_dense else "csr",
+            "max_epochs": MOST_EPOCHS,
+        }
+
+    def run(self, **settings: object) -> dict[str, Any]:
+        return run_program("bench_fit", self.path, **{**self._settings, **settings})
+
+    def slowdown(self, base: dict[str, object], **change: object) -> report.Cell:
+        usual, changed = self.run(**base), self.run(**{**base, **change})
         ratio = float(changed["seconds"] / usual["seconds"])
         return ratio if changed["converged"] else f"over {ratio:.2g}"
 
-    inside = run_program("bench_kernels", path, l2=problem.l2, repeats=3)
-    slowdowns = [
-        slowdown("auto", {}, exact=0),
-        slowdown("aar-bcd", {}, exact=0),
-        inside["full_vector_epoch"] / inside["residual_epoch"],
-        slowdown("aar-bcd", {"tol": 1e-10}, restarts=0),
-        inside["baseline"] / inside["wide"],
-        slowdown("aar-bcd", {"repeats": 2}, threads=1),
+
+def primal_tables(folder: Path) -> list[str]:
+    slowdowns: Rows = []
+    speeds: Rows = []
+    for problem in (each for each in SUITES["tuned"] if each.loss == "squared"):
+        fits = Fits(problem, folder)
+        inside = run_program("bench_kernels", fits.path, l2=problem.l2, repeats=3, form="primal")
+        aar_bcd: dict[str, object] = {"method": "aar-bcd", "form": "primal"}
+        parts = [
+            fits.slowdown({"form": "primal"}, exact=0),
+            fits.slowdown(aar_bcd, exact=0),
+            inside["full_vector_epoch"] / inside["residual_epoch"],
+            fits.slowdown({**aar_bcd, "tol": 1e-10}, restarts=0),
+            inside["baseline"] / inside["wide"],
+            fits.slowdown({"repeats": 2}, threads=1),
+        ]
+        kernel, stream = inside["kernel_bytes_per_second"], inside["stream_bytes_per_second"]
+        size = inside["kernel_bytes_per_nonzero"]
+        slowdowns.append([problem.data, *parts])
+        speeds.append([problem.data, size, kernel / 1e9, stream / 1e9, f"{kernel / stream:.0%}"])
+    header = ["exact block (`auto`)", "exact block (`aar-bcd`)", "residual scheme (per epoch)"]
+    header += ["restarts (to 1e-10)", "vector instructions", "second thread"]
+    return [
+        report.table(["times slower without", *header], slowdowns),
+        report.table(["", "bytes per nonzero", "kernel GB/s", "stream GB/s", "share"], speeds),
     ]
-    kernel, stream = inside["kernel_bytes_per_second"], inside["stream_bytes_per_second"]
-    speeds = [
-        inside["kernel_bytes_per_nonzero"],
-        kernel / 1e9,
-        stream / 1e9,
-        f"{kernel / stream:.0%}",
+
+
+def dual_tables(folder: Path) -> list[str]:
+    accelerated: Rows = []
+    for problem in SWEPT:
+        fits = Fits(problem, folder)
+        plain, fast = (fits.run(form="dual", method=m, repeats=3) for m in ("ar-bcd", "aar-bcd"))
+        ratio = fast["seconds"] / plain["seconds"]
+        accelerated.append([problem.name, plain["epochs"], fast["epochs"], ratio])
+    exact: Rows = [
+        [each.name, Fits(each, folder).slowdown({"max_epochs": 1000}, form="dual", method="ar-bcd")]
+        for each in FINISHED_EXACTLY
     ]
-    return [problem.name, *slowdowns], [problem.name, *speeds]
+    header = ["epochs of `ar-bcd`", "epochs of `aar-bcd`", "time of `aar-bcd` / `ar-bcd`"]
+    return [
+        report.table(["in the dual", *header], accelerated),
+        report.table(["in the dual", "times slower with sweeps alone"], exact),
+    ]
+
+
+def memory_table(folder: Path) -> str:
+    rows: Rows = []
+    for suite in ("tuned", "wider", "hinge"):
+        found = {each.name: Fits(each, folder).run() for each in SUITES[suite]}
+        sizes = sorted((run["own_bytes"] / run["nonzeros"], name) for name, run in found.items())
+        rows.append([suite, sizes[0][0], sizes[len(sizes) // 2][0], *sizes[-1]])
+    return report.table(["bytes per nonzero", "least", "median", "most", "on"], rows)
 
 
 def main() -> None:
     arguments = report.parser(__doc__).parse_args()
-    squared = [problem for problem in SUITE if problem.loss == "squared"]
-    slowdowns, speeds = zip(
-        *(measure(p, prepared(p.data, arguments.data)) for p in squared), strict=True
-    )
-    parts = ["exact block (`auto`)", "exact block (`aar-bcd`)", "residual scheme (per epoch)"]
-    parts += ["restarts (to 1e-10)", "AVX2 (`auto`)", "second thread (`aar-bcd`)"]
-    report.write(
-        report.output(arguments, "ablation"),
-        report.table(["times slower without", *parts], slowdowns),
-        report.table(["", "bytes per nonzero", "kernel GB/s", "stream GB/s", "share"], speeds),
-    )
+    folder = arguments.data
+    tables = [*primal_tables(folder), *dual_tables(folder), memory_table(folder)]
+    report.write(report.output(arguments, "ablation"), *tables)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 // Times a fit through the public interface. With path=N it times an N-value path from
 // path_top down to l2, and the same fits from cold. exact=K makes the first K columns exact,
 // and block_size=S cuts the others into blocks. matrix=csr or matrix=dense gives a fit that form.
-#include <sys/resource.h>
+#include <malloc.h>
 
 #include <cmath>
 #include <numeric>
@@ -11,6 +11,22 @@
 
 namespace aarbcd::bench {
 namespace {
+
+/// A figure of /proc/self/status.
+double status_bytes(const std::string& key) {
+  std::ifstream status("/proc/self/status");
+  for (std::string word; status >> word;) {
+    if (double kilobytes = 0; word == key && status >> kilobytes) return 1024 * kilobytes;
+  }
+  throw Error("the system does not report " + key);
+}
+
+/// What the process holds now, from which its peak starts again.
+double restart_peak() {
+  malloc_trim(0);
+  std::ofstream("/proc/self/clear_refs") << "5";
+  return status_bytes("VmRSS:");
+}
 
 Figures time_path(const Dataset& data, const Settings& settings, Options options) {
   std::vector<double> grid(settings.number("path", 0));
@@ -38,7 +54,6 @@ Figures time_path(const Dataset& data, const Settings& settings, Options options
 Figures measure(const Dataset& data, const Settings& settings) {
   Options options = settings.options();
   options.method = from_name<Method>("method", settings.text("method", "auto"));
-  options.form = from_name<Form>("form", settings.text("form", "auto"));
   if (settings.has("exact")) {
     options.exact_block.emplace(settings.number("exact", 0));
     std::iota(options.exact_block->begin(), options.exact_block->end(), 0);
@@ -56,11 +71,10 @@ Figures measure(const Dataset& data, const Settings& settings) {
   };
   Result result;
   const HeldMatrix matrix(data, settings.text("matrix", "csc"));
+  const double before = restart_peak();
   const double seconds =
       settings.best_seconds([&] { result = fit(matrix.view(), data.labels, options); });
   settings.save_solution(result.model.coefficients, result.model.intercepts[0]);
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
   return {{"seconds", seconds},
           {"epoch_seconds", std::isfinite(epoch_seconds) ? epoch_seconds : seconds},
           {"epochs", result.epochs},
@@ -70,7 +84,8 @@ Figures measure(const Dataset& data, const Settings& settings) {
           {"factored", result.method == "cholesky" || result.method == "newton" ? 1 : 0},
           {"converged", result.status == Status::converged ? 1 : 0},
           {"nonzeros", static_cast<double>(data.values.size())},
-          {"peak_bytes", 1024.0 * static_cast<double>(usage.ru_maxrss)}};
+          {"peak_bytes", status_bytes("VmHWM:")},
+          {"own_bytes", status_bytes("VmHWM:") - before}};
 }
 
 }  // namespace

@@ -29,13 +29,13 @@ def _smooth_derivatives(loss: str, y: Vector, t: Vector) -> tuple[Vector, Vector
     if loss == "logistic":
         wrong = expit(-y * t)
         return -y * wrong, wrong * (1 - wrong)
-    return -2 * y * np.maximum(1 - y * t, 0), 2.0 * (y * t < 1)
+    return -2 * y * np.maximum(1 - y * t, 0), np.where(y * t < 1, 2.0, 0.0)
 
 
 def _rounded_hinge(y: Vector, shares: Vector, sharpness: float, t: Vector) -> tuple[Vector, Vector]:
     """The hinge's augmented Lagrangian, for the multipliers `shares` in [0, 1]."""
     wanted = shares + sharpness * (1 - y * t)
-    return -y * np.clip(wanted, 0, 1), sharpness * ((wanted > 0) & (wanted < 1))
+    return -y * np.clip(wanted, 0, 1), np.where((wanted > 0) & (wanted < 1), sharpness, 0.0)
 
 
 def _newton_step(matrix: Any, curvature: Vector, penalty: Vector, gradient: Vector) -> Any:

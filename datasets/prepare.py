@@ -22,6 +22,7 @@ RECIPES: dict[str, Callable[[Path], Data]] = {
     "dna": lambda folder: sources.classes(folder / "libsvm" / "dna.scale.gz"),
     "heart": lambda folder: sources.classes(folder / "libsvm" / "heart_scale.gz"),
     "cpusmall": lambda folder: sources.libsvm(folder / "libsvm" / "cpusmall.gz"),
+    "cpusmall_high": lambda folder: sources.above(RECIPES["cpusmall"](folder), 89),
     "trec": lambda folder: sources.libsvm(folder / "libsvm" / "trec_news_2018.train.gz"),
     "yeast": lambda folder: sources.first_label(folder / "libsvm" / "yeast_train.txt.gz"),
     "mice": lambda folder: sources.mice(folder / "tables" / "mice.csv.xz"),

@@ -38,6 +38,7 @@ class Settings {
   [[nodiscard]] Options options() const {
     Options found;
     found.loss = from_name<Loss>("loss", text("loss", "squared"));
+    found.form = from_name<Form>("form", text("form", "auto"));
     found.l2 = number("l2", found.l2);
     found.intercept = number("intercept", 0) != 0;
     found.tol = number("tol", found.tol);

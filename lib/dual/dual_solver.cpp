@@ -132,7 +132,7 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   measured_ = {value, 0};
   clearance_ = kInfinity;
   caution_ = kFirstCaution;
-  centre_is_due_ = rows_are_behind_ = false;
+  centre_is_due_ = rows_are_behind_ = selection_was_dropped_ = false;
   sample_rows(true, false);
 }
 
@@ -210,8 +210,16 @@ double DualSolver::margin_drift(double movement, double energy) const {
              std::sqrt(2 * energy / (term_.rho() * static_cast<double>(design_.rows())));
 }
 
-// The rows' terms need a pass, so between measurements they are forecast from the rows' movement.
+// The certificate that follows needs memory of its own, so the sampled rows' copy is given back.
 DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
+  if (std::exchange(selection_was_dropped_, true)) layout_.select(rows_.sampled().rows);
+  const End end = iterate(tol, last_epoch, monitor);
+  layout_.drop_selection();
+  return end;
+}
+
+// The rows' terms need a pass, so between measurements they are forecast from the rows' movement.
+DualSolver::End DualSolver::iterate(double tol, Index last_epoch, Monitor& monitor) {
   const double centre_share = static_cast<double>(std::ssize(layout_.columns())) /
                               static_cast<double>(design_.rows() + layout_.entries());
   double terms_per_movement = 1;
@@ -253,7 +261,8 @@ DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monit
     if (!may_go_on) update_rows();
     if (met || stuck || !may_go_on) return met ? End::met : End::stopped;
     const double needed = measuring ? forecast.record(work, best / (tol * measured_.value)) : 0;
-    if (measuring && static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
+    if (measuring &&
+        static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
       return End::too_slow;
 
     const double change = pace_.record(movement, centre.energy);

@@ -41,6 +41,7 @@ class DualSolver {
     double row_terms = 0;
   };
 
+  End iterate(double tol, Index last_epoch, Monitor& monitor);
   bool set_rho(double rho);
   void update_rows();
   void sample_rows(bool measured, bool rescaled);
@@ -65,6 +66,7 @@ class DualSolver {
   double looked_at_ = kInfinity;  // the clearance at the last selection
   double caution_ = 0;
   double first_rho_ = 0;
+  bool selection_was_dropped_ = false;
   bool centre_is_due_ = false;
   bool rows_are_behind_ = false;  // the sweeper has moved them since
   std::uint64_t selections_ = 0;

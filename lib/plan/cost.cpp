@@ -107,8 +107,10 @@ double GramCost::products() const {
 }
 
 double GramCost::cost() const {
-  const double copying =
-      kPerCopiedEntry * entries() / (design_.lines().are_rows() && is_dense() ? 2 : 1);
+  // Most of a matrix that comes by rows is read as it is.
+  const bool by_rows = design_.lines().are_rows() && is_dense() &&
+                       2 * entries() >= static_cast<double>(design_.nonzeros());
+  const double copying = kPerCopiedEntry * entries() / (by_rows ? 2 : 1);
   if (!is_dense()) return copying + kPerSparseProduct * products();
   return copying + dense_gram_cost(design_, rows_, dense_, may_round_) +
          kPerMixedProduct * dense_ * sparse_entries_ + kPerSparseProduct * sparse_products();

@@ -52,8 +52,10 @@ Index worthwhile_epochs(const Problem& problem, const Options& options) {
 }
 
 double least_columns_per_row(const Problem& problem, const Options& options) {
-  if (!problem.traits().quadratic || options.method != Method::automatic) return kLeastColumnsPerRow;
-  const double row = 2 * square(penalised_norm(problem)) / static_cast<double>(problem.matrix->rows());
+  if (!problem.traits().quadratic || options.method != Method::automatic)
+    return kLeastColumnsPerRow;
+  const double row =
+      2 * square(penalised_norm(problem)) / static_cast<double>(problem.matrix->rows());
   return row < kWellPenalisedRow ? kWellPenalisedColumnsPerRow : kQuadraticColumnsPerRow;
 }
 

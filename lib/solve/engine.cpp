@@ -30,7 +30,8 @@ Reservation matrix_share(const Design& design, const Options& options) {
 /// Waking the threads would take longer than a fit on a matrix with so few cells.
 int threads_for(const MatrixView& matrix, const Options& options) {
   constexpr double kFewCells = 2e4;
-  const double cells = static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
+  const double cells =
+      static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
   return cells < kFewCells ? 1 : options.threads;
 }
 
@@ -70,7 +71,8 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
                Vectors vectors)
     : context_(options),
       budget_(options.memory_limit),
-      design_(matrix, options.intercept, Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
+      design_(matrix, options.intercept,
+              Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
       point_(design_),
       held_(design_.reserve_vectors(kRowVectorsOfCallers,
                                     2 + (options.penalty_factors.empty() ? 0 : 1))),
@@ -166,8 +168,8 @@ Report Engine::report(Status status, const Verdict& verdict, const Monitor& moni
           .form = is_dual ? Form::dual : Form::primal};
 }
 
-// A factor of the rows beats sweeps where it pays at all. So does a quadratic's plan once it is paid
-// for, as along a path, where conjugate gradients make more of a good start.
+// A factor of the rows beats sweeps where it pays at all. So does a quadratic's plan once it is
+// paid for, as along a path, where conjugate gradients make more of a good start.
 bool Engine::sweeps_first() const {
   if (dual_was_slow_ || !prefers_dual(point_.problem(), options())) return false;
   if (plans_.stepper) return plans_.stepper->form() == Form::primal && !loss_->traits().quadratic;

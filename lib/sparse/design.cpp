@@ -30,8 +30,8 @@ Design::Design(const MatrixView& matrix, bool intercept, const Team& team,
 Design::Design(CscMatrix matrix, bool intercept, const Team& team, const MemoryBudget& budget)
     : Design(owning(std::move(matrix), budget), intercept, team, budget) {}
 
-Design::Design(Lines lines, bool intercept, const Team& team, const MemoryBudget& budget)
-    : budget_(budget),
+Design::Design(Lines lines, bool intercept, const Team& team, MemoryBudget budget)
+    : budget_(std::move(budget)),
       given_(std::move(lines)),
       rows_(given_.rows()),
       features_(given_.columns()),
@@ -103,11 +103,16 @@ void Design::hold_partial_sums() {
 }
 
 const Lines& Design::copy(const Team& team) const {
-  Reservation held(budget_, CscMatrix::bytes(offsets_[features()], features()),
-                   "a copy of the matrix by columns");
-  CscMatrix columns = to_columns(given_, survey_.column_offsets, team, budget_);
+  // Ones are the same in any order, so the caller's serve.
+  const bool shares_values = survey_.kind == ValueKind::ones;
+  const Index entries = offsets_[features()];
+  Reservation held(
+      budget_, CscMatrix::bytes(entries, features()) - (shares_values ? array_bytes(entries) : 0),
+      "a copy of the matrix by columns");
+  CscMatrix columns = to_columns(given_, survey_.column_offsets, !shares_values, team, budget_);
   if (given_.is_dense()) kind_ = kind_of(columns.values);
-  return copy_.emplace(std::move(columns), false, std::move(held));
+  return copy_.emplace(std::move(columns), false, std::move(held),
+                       shares_values ? given_.values() : nullptr);
 }
 
 std::vector<Index> Design::splits_of(const Lines& lines) const {

@@ -143,7 +143,7 @@ class Design {
   /// Part p handles the rows or the variables from splits[p] on.
   [[nodiscard]] std::vector<Index> splits_of(const Lines& lines) const;
 
-  Design(Lines lines, bool intercept, const Team& team, const MemoryBudget& budget);
+  Design(Lines lines, bool intercept, const Team& team, MemoryBudget budget);
   void take_survey();
   void summarise_norms();
   void add_intercept();

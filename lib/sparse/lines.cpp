@@ -15,7 +15,7 @@ Lines::Lines(const MatrixView& matrix, const MemoryBudget& budget) {
   }
 }
 
-Lines::Lines(CscMatrix matrix, bool are_rows, Reservation held)
+Lines::Lines(CscMatrix matrix, bool are_rows, Reservation held, const double* values)
     : held_(std::move(held)),
       owned_(std::move(matrix)),
       are_rows_(are_rows),
@@ -23,7 +23,7 @@ Lines::Lines(CscMatrix matrix, bool are_rows, Reservation held)
       length_(owned_.rows),
       offsets_(owned_.offsets.data()),
       indices_(owned_.indices.data()),
-      values_(owned_.values.data()) {}
+      values_(values != nullptr ? values : owned_.values.data()) {}
 
 void Lines::take_shape(Index rows, Index columns, bool are_rows) {
   if (rows < 0 || columns < 0 || rows > kMaxDimension || columns > kMaxDimension) {

@@ -50,8 +50,8 @@ class Lines {
   };
 
   Lines(const MatrixView& matrix, const MemoryBudget& budget);
-  /// Its lines are the columns of `matrix`, which `held` pays for.
-  Lines(CscMatrix matrix, bool are_rows, Reservation held);
+  /// Its lines are the columns of `matrix`, which `held` pays for. `values` replace the matrix's.
+  Lines(CscMatrix matrix, bool are_rows, Reservation held, const double* values = nullptr);
   Lines(Lines&&) = default;
   Lines& operator=(Lines&&) = default;
   Lines(const Lines&) = delete;

@@ -286,6 +286,15 @@ void RowLayout::select(std::span<const Id> rows) {
   selected_ = std::ssize(rows);
 }
 
+void RowLayout::drop_selection() {
+  selected_ = rows_;
+  for (Part& part : parts_) {
+    part.selected = {};
+    part.room = 0;
+  }
+  held_by_selection_ = {};
+}
+
 void RowLayout::rescale(const double* ratios) {
   team_.run([&](int part) { parts_[part].all.rescale(rows_, ratios); }, design_.nonzeros());
 }

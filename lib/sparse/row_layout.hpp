@@ -43,6 +43,8 @@ class RowLayout {
 
   /// Selects these ascending rows.
   void select(std::span<const Id> rows);
+  /// Gives back the memory of the selected rows, which must then be selected again.
+  void drop_selection();
   /// Multiplies the column at each position by its ratio. The rows must then be selected again.
   void rescale(const double* ratios);
 

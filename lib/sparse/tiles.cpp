@@ -225,6 +225,10 @@ Index Tiles::bytes() const {
     add(part.runs, part.flat_positions);
     for (const Entries* each : {&part.run, &part.flat})
       add(each->rows, each->floats, each->doubles);
+    for (const Piece& piece : part.pieces) {
+      for (Index k = piece.runs.begin; k < piece.runs.end; ++k)
+        total -= part.runs[k].size == piece.rows ? piece.rows * sizeof(std::uint16_t) : 0;
+    }
   }
   return static_cast<Index>(total);
 }

@@ -30,7 +30,7 @@ void deal_entries(const Lines& lines, Range range, Index* next, CscMatrix& out) 
                      Index row, Index column, const double* value) {
                    const Index at = next[column]++;
                    rows[at] = static_cast<Id>(row);
-                   values[at] = *value;
+                   if (values != nullptr) values[at] = *value;
                  });
 }
 
@@ -44,8 +44,8 @@ void count_entries(const Lines& lines, Range range, Index* counts) {
 
 // Each thread deals out a share of the lines. Where those are rows, its entries in a column follow
 // those of the threads before it.
-CscMatrix to_columns(const Lines& lines, std::span<const Index> offsets, const Team& team,
-                     const MemoryBudget& budget) {
+CscMatrix to_columns(const Lines& lines, std::span<const Index> offsets, bool with_values,
+                     const Team& team, const MemoryBudget& budget) {
   constexpr Index kStepsBetweenAlarms = 64;
   const Index columns = lines.columns();
   const int parts = team.size();
@@ -54,7 +54,7 @@ CscMatrix to_columns(const Lines& lines, std::span<const Index> offsets, const T
   out.rows = lines.rows();
   out.offsets.assign(offsets.begin(), offsets.end());
   out.indices.resize(out.nonzeros());
-  out.values.resize(out.nonzeros());
+  out.values.resize(with_values ? out.nonzeros() : 0);
   const std::vector<Index> splits = lines.splits(parts);
   std::vector<Buffer<Index>> next(parts);
   team.run([&](int part) {

@@ -7,9 +7,10 @@
 
 namespace aarbcd {
 
-/// `offsets` are those that a survey of the lines has found.
-CscMatrix to_columns(const Lines& lines, std::span<const Index> offsets, const Team& team,
-                     const MemoryBudget& budget);
+/// `offsets` are those that a survey of the lines has found. Without `with_values` it has only the
+/// pattern.
+CscMatrix to_columns(const Lines& lines, std::span<const Index> offsets, bool with_values,
+                     const Team& team, const MemoryBudget& budget);
 
 /// Of some ascending ranges of rows alone, which keep their numbers. The lines must be rows.
 CscMatrix sample_to_columns(const Lines& lines, std::span<const Range> rows);

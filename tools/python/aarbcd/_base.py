@@ -76,7 +76,8 @@ class LinearModel(BaseEstimator):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's arguments under their own names, as scikit-learn asks."""
-        for name in _parameter_names(type(self)):
+        kind: Any = type(self)
+        for name in _parameter_names(kind):
             setattr(self, name, arguments[name])
 
     def __sklearn_tags__(self) -> Tags:

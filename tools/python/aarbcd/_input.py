@@ -77,13 +77,16 @@ def finite_values(estimator: BaseEstimator, X: Features) -> Iterator[None]:
 
 
 def to_matrix(checked: Features) -> _core.Matrix:
+    rows, columns = checked.shape
     if isinstance(checked, np.ndarray):
         by_rows = checked.flags.c_contiguous or not checked.flags.f_contiguous
-        values = np.require(checked if by_rows else checked.T, requirements="CAE").ravel()
-        return _core.Matrix(*checked.shape, values, by_rows)
+        values: Floats = np.require(checked if by_rows else checked.T, np.float64, ["C", "A", "E"])
+        return _core.Matrix(rows, columns, values.ravel(), by_rows)
     by_rows = checked.format == "csr"
-    arrays = map(np.ascontiguousarray, (checked.indptr, checked.indices, checked.data))
-    return _core.Matrix(checked.shape[by_rows], *arrays, by_rows)
+    offsets, indices, data = map(
+        np.ascontiguousarray, (checked.indptr, checked.indices, checked.data)
+    )
+    return _core.Matrix(columns if by_rows else rows, offsets, indices, data, by_rows)
 
 
 def to_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
