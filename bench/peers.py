@@ -183,11 +183,14 @@ def peers(task: Task) -> list[Solver]:
     def cyanure(solver: str) -> list[Solver]:
         return [] if loss == "hinge" else [Solver(f"cyanure {solver}", partial(_cyanure, solver))]
 
+    is_wide = task.data.matrix.shape[1] > task.data.matrix.shape[0]
+    liblinear = _liblinear_solvers(task)
     glum = [Solver(f"glum {solver}", partial(_glum, solver)) for solver in ("irls-ls", "lbfgs")]
     return [
         *_direct_solvers(task),
+        *(liblinear if is_wide else []),
         *compiled("Eigen LSCG (csr)", "lscg-csr"),
-        *reversed(_liblinear_solvers(task)),
+        *([] if is_wide else reversed(liblinear)),
         *cyanure("auto"),
         *_scikit_learn_solvers(task),
         *compiled("Eigen LSCG (csc)", "lscg-csc"),

@@ -229,7 +229,7 @@ DualSolver::End DualSolver::iterate(double tol, Index last_epoch, Monitor& monit
   double best = kInfinity;
   double best_at = 0;
   double last_gap = kInfinity;
-  Forecast forecast;
+  Forecast forecast(static_cast<double>(last_epoch));
   Index iterations = 0;
   while (true) {
     if (std::exchange(centre_is_due_, true)) term_.move_centre();
@@ -274,7 +274,8 @@ DualSolver::End DualSolver::iterate(double tol, Index last_epoch, Monitor& monit
 void DualSolver::read_coefficients(ConstSpan products, Span w) const {
   const Penalty& penalty = problem_.penalty;
   design_.team().for_each(design_.features(), [&, by = -1 / penalty.l2](Index j) {
-    w[j] = penalty.factors.empty() ? by * products[j] + 0.0 : -products[j] / penalty.at(j) + 0.0;
+    const double scaled = penalty.factors.empty() ? products[j] : products[j] / penalty.factors[j];
+    w[j] = products[j] != 0 ? by * scaled : 0;  // an empty column may have no penalty
   });
   const std::span<const Id> columns = layout_.columns();
   design_.team().for_each(std::ssize(columns),

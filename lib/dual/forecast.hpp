@@ -10,10 +10,13 @@ namespace aarbcd {
 /// How many more epochs a run needs if its gap goes on falling as over its second half.
 class Forecast {
  public:
+  /// It says nothing for a fifth of the epochs that are at stake, since gaps fall unevenly.
+  explicit Forecast(double at_stake) : first_(at_stake / kShareWaited) {}
+
   /// Records the gap as a multiple of the goal. Returns 0 while it is too early to say.
   double record(double epochs, double excess) {
     records_.push_back({epochs, std::log(excess)});
-    if (epochs < kFirstForecast) return 0;
+    if (epochs < first_) return 0;
     auto earlier = records_.rbegin();
     while (earlier + 1 != records_.rend() && earlier->epochs > epochs / 2) ++earlier;
     const double fall = earlier->log_excess - records_.back().log_excess;
@@ -21,12 +24,13 @@ class Forecast {
   }
 
  private:
-  static constexpr double kFirstForecast = 20;  // by then rho has had time to settle
+  static constexpr double kShareWaited = 5;
 
   struct Record {
     double epochs;
     double log_excess;
   };
+  double first_;
   std::vector<Record> records_;
 };
 

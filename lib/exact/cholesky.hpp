@@ -3,35 +3,30 @@
 #include <memory>
 
 #include "sparse/csc_matrix.hpp"
-#include "support/memory.hpp"
-#include "support/simd.hpp"
+#include "support/team.hpp"
 
 namespace aarbcd {
 
-/// A CHOLMOD factor L L' of symmetric matrices with one pattern, given by their upper triangles.
+/// A factor L L' of symmetric matrices with one pattern, given by their upper triangles.
 class Cholesky {
  public:
-  /// Orders and analyses the pattern.
-  Cholesky(const CscMatrix& upper, Vectors vectors);
-  Cholesky(const Cholesky&) = delete;
-  Cholesky& operator=(const Cholesky&) = delete;
-  ~Cholesky();
+  virtual ~Cholesky() = default;
 
   /// Predicted by the analysis.
-  [[nodiscard]] double entries() const;
-  [[nodiscard]] double flops() const;
+  [[nodiscard]] virtual double entries() const = 0;
+  [[nodiscard]] virtual double flops() const = 0;
 
   /// False if the matrix is not positive definite in floating point.
-  bool factorise(const CscMatrix& upper);
+  virtual bool factorise(const CscMatrix& upper) = 0;
   /// x = (L L')^-1 x, without allocating.
-  void solve(Span x);
-
- private:
-  struct Handles;
-  std::unique_ptr<Handles> handles_;
-  Vectors vectors_;
-  Buffer<double> permuted_;
-  Buffer<double> panel_rows_;
+  virtual void solve(Span x) = 0;
 };
+
+/// CHOLMOD's factor. It orders and analyses the pattern.
+std::unique_ptr<Cholesky> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors);
+
+/// For large matrices with every entry, in order. CHOLMOD would factor them on one thread, after
+/// three transpositions. The team must outlive it.
+std::unique_ptr<Cholesky> make_dense_cholesky(Index size, const Team& team);
 
 }  // namespace aarbcd

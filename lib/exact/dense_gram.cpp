@@ -67,7 +67,7 @@ void add_rows(Chunks chunks, Range rows, const Shape& shape, const Team& team, d
     vectorised(team.vectors(), [&] {
       chunks.read({first, std::min(first + shape.chunk_rows, rows.end)}, chunk);
     });
-    chunk.panel.add_gram(chunk.rows, shape.starts.data(), sums, team.vectors());
+    chunk.panel.add_gram({chunk.rows, shape.dense}, shape.starts.data(), sums, team.vectors());
     if constexpr (std::is_same_v<Value, double>) {
       if (shape.dense == shape.size) continue;
       fully_vectorised(team.vectors(), [&] { add_sparse(chunk, shape.starts.data(), sums); });

@@ -85,6 +85,7 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
               : by_rows().upper(curvature);
   held_by_gram_ = {design_.budget(), CscMatrix::bytes(gram_.nonzeros(), size()),
                    "the exact block's Gram matrix"};
+  const bool is_large_and_dense = size() > kAlwaysDense && uses_dense_gram(size(), dense_columns);
   if (!factor_) {
     held_by_copies_ = {design_.budget(),
                        kCopyBytesPerGramEntry * static_cast<double>(gram_.nonzeros()) +
@@ -94,7 +95,8 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
   unscaled_values_.resize(gram_.nonzeros());
   unscaled_values_.swap(gram_.values);
   if (!factor_) {
-    factor_ = std::make_unique<Cholesky>(gram_, design_.team().vectors());
+    factor_ = is_large_and_dense ? make_dense_cholesky(size(), design_.team())
+                                 : make_sparse_cholesky(gram_, design_.team().vectors());
     ++context_.counters.analyses;
   }
 }

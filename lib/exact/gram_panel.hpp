@@ -32,25 +32,34 @@ class GramPanel {
 
   void clear() { std::fill_n(values_.begin(), spare_place(), Value{0}); }
 
-  /// sums[starts[i] + j] += sum over the first rows of x_i x_j,  for j up to the end of i's strip.
-  void add_gram(Index rows, const Index* starts, double* sums, Vectors vectors) const {
+  /// The leading rows and columns, and which of so many parts of the columns' strips to take.
+  struct Share {
+    Index rows;
+    Index columns;
+    int part = 0;
+    int parts = 1;
+  };
+
+  /// sums[starts[i] + j] += sum over the rows of x_i x_j,  for j up to the end of i's strip.
+  void add_gram(Share share, const Index* starts, double* sums, Vectors vectors) const {
     if (vectors == Vectors::widest) {
-      run_widest([&] { add_tiles<64, 8>(rows, starts, sums); });  // 24 of its 32 registers
+      run_widest([&] { add_tiles<64, 8>(share, starts, sums); });  // 24 of its 32 registers
     } else {
-      vectorised(vectors, [&] { add_tiles<32, 4>(rows, starts, sums); });  // 12 of 16
+      vectorised(vectors, [&] { add_tiles<32, 4>(share, starts, sums); });  // 12 of 16
     }
   }
 
  private:
   /// The strips are taken in groups that stay in cache while every later column meets them.
   template <std::size_t Bytes, Index Height>
-  void add_tiles(Index rows, const Index* starts, double* sums) const {
+  void add_tiles(Share share, const Index* starts, double* sums) const {
     constexpr Index kWidth = 3 * Bytes / sizeof(Value);
     const Index group = kStrip * std::max<Index>(cache_ / 2 / (kRows * kStrip * sizeof(Value)), 1);
-    for (Index first = 0; first < columns_; first += group) {
-      for (Index i = first; i < columns_; i += Height) {
+    for (Index first = 0; first < share.columns; first += group) {
+      for (Index i = first; i < share.columns; i += Height) {
+        if (i / kStrip % share.parts != share.part) continue;
         for (Index j = first; j < std::min(first + group, i + Height); j += kWidth) {
-          add_tile<Bytes, Height>(&values_[place(i)], &values_[place(j)], rows,
+          add_tile<Bytes, Height>(&values_[place(i)], &values_[place(j)], share.rows,
                                   sums + starts[i] + j, starts[i + 1] - starts[i]);
         }
       }

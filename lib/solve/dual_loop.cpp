@@ -17,14 +17,16 @@ constexpr double kLeastColumnsPerRow = 0.25;
 constexpr double kQuadraticColumnsPerRow = 0.4;
 constexpr double kWellPenalisedRow = 4;
 constexpr double kWellPenalisedColumnsPerRow = 2;
-// What the dual typically takes. A factor of all columns that costs fewer passes is better.
+// What the dual typically takes. Factors of all columns that cost fewer passes are better.
 constexpr double kTypicalPasses = 60;
-// Sweeps that are set to take more epochs than this give way to Newton's method, and sooner where a
-// factor of all columns costs it under so many passes.
-constexpr Index kEpochsOfGuess = 300;
-constexpr Index kEpochsBesideFactor = 100;
+// Sweeps that are set to take more epochs than the first give way to Newton's method, if its exact
+// block is likely to cure what slows them. Otherwise it would be slower still, until the second.
+constexpr Index kEpochsBesideCure = 100;
+constexpr Index kEpochsWithoutCure = 2000;
+// One cure is a factor of all columns or all rows that costs under so many passes.
 constexpr double kCheapFactorPasses = 10;
-
+// Rare words fall into stiff groups by chance; groups with this share of the entries do not.
+constexpr double kLeastStiffShare = 0.05;
 // Single precision moves the gap by about 1e-14 of the largest ratio of curvature to penalty.
 constexpr double kSingleRounding = 1e-13;
 // At a kink it counts in full, and moves the gap by less than this.
@@ -42,13 +44,16 @@ bool has_successor(const Problem& problem, const Options& options) {
                                  : options.method == Method::automatic;
 }
 
-/// The epochs that the sweeps may need, before their successor would be faster.
-Index worthwhile_epochs(const Problem& problem, const Options& options) {
-  if (!has_successor(problem, options)) return std::numeric_limits<Index>::max();
-  const Design& design = *problem.matrix;
-  const double factor = dense_factor_cost(static_cast<double>(design.features()));
-  const bool is_cheap = factor < kCheapFactorPasses * std::max(pass_cost(design), kLeastPass);
-  return is_cheap ? kEpochsBesideFactor : kEpochsOfGuess;
+bool exact_block_may_cure(const Design& design, const StiffGroups& stiff) {
+  const auto side = static_cast<double>(std::min(design.features(), design.rows()));
+  if (dense_factor_cost(side) < kCheapFactorPasses * std::max(pass_cost(design), kLeastPass))
+    return true;
+  Index entries = 0;
+  for (const std::vector<Id>& group : stiff ? stiff() : ColumnGroups{}) {
+    if (design.length(group.front()) == design.rows()) return true;
+    entries += std::ssize(group) * design.length(group.front());
+  }
+  return static_cast<double>(entries) > kLeastStiffShare * static_cast<double>(design.nonzeros());
 }
 
 double least_columns_per_row(const Problem& problem, const Options& options) {
@@ -83,14 +88,16 @@ bool prefers_dual(const Problem& problem, const Options& options) {
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
   return columns >= least_columns_per_row(problem, options) * static_cast<double>(design.rows()) &&
-         dense_factor_cost(columns) > kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
+         newton_steps(problem.traits()) * dense_factor_cost(columns) >
+             kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();
 }
 
-DualLoop::DualLoop(Point& point, Plans& plans, const Context& context, Monitor& monitor,
-                   Span scratch)
+DualLoop::DualLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
+                   Monitor& monitor, Span scratch)
     : point_(point),
       plans_(plans),
+      stiff_(stiff),
       options_(context.options),
       monitor_(monitor),
       scratch_(scratch) {}
@@ -139,7 +146,8 @@ std::optional<Status> DualLoop::run() {
   }
   if (point_.value() == 0) verdict_ = verdict_on_gap(point_, 0, options_.tol);
 
-  const Index last_epoch = worthwhile_epochs(problem, options_);
+  Index last_epoch =
+      has_successor(problem, options_) ? kEpochsBesideCure : std::numeric_limits<Index>::max();
   bool is_slow = false;
   double aim = kFirstAim * options_.tol;
   double best = kInfinity;
@@ -150,11 +158,16 @@ std::optional<Status> DualLoop::run() {
     }
     if (round == 0) start_solver(may_round(problem, options_.tol));
     if (idle > 0 && plans_.dual->is_rounded()) start_solver(false);
-    const DualSolver::End end = plans_.dual->improve(aim, last_epoch, monitor_);
+    DualSolver::End end = plans_.dual->improve(aim, last_epoch, monitor_);
+    if (end == DualSolver::End::too_slow && last_epoch == kEpochsBesideCure &&
+        !exact_block_may_cure(point_.design(), stiff_)) {
+      last_epoch = kEpochsWithoutCure;
+      end = plans_.dual->improve(aim, last_epoch, monitor_);
+    }
+    is_slow = end == DualSolver::End::too_slow;
     take_solution();
     idle = verdict_.estimate < best / 2 ? 0 : idle + 1;
     best = std::min(best, verdict_.estimate);
-    is_slow = end == DualSolver::End::too_slow;
     if (end == DualSolver::End::met) aim /= kLowerAim;
   }
   return Status::converged;

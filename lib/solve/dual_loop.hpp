@@ -22,7 +22,8 @@ bool prefers_dual(const Problem& problem, const Options& options);
 class DualLoop {
  public:
   /// The arguments must outlive it. `scratch` is as long as the coefficients.
-  DualLoop(Point& point, Plans& plans, const Context& context, Monitor& monitor, Span scratch);
+  DualLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
+           Monitor& monitor, Span scratch);
 
   /// Improves the point until it is certified or something stops the run. Where the sweeps were not
   /// asked for and prove slow, it returns nothing, and another loop should go on from the point.
@@ -35,6 +36,7 @@ class DualLoop {
 
   Point& point_;
   Plans& plans_;
+  const StiffGroups& stiff_;
   const Options& options_;
   Monitor& monitor_;
   Span scratch_;

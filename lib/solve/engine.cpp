@@ -176,39 +176,41 @@ bool Engine::sweeps_first() const {
   return !(plans_.may_use_rows && RowGramStepper::pays(point_));
 }
 
-Report Engine::run_loops(Monitor& monitor) {
-  const auto conclude = [&](Status status, const Verdict& verdict) {
-    was_halted_ = status == Status::interrupted || status == Status::time_limit;
-    Report done = report(status, verdict, monitor);
-    // A block's own factor may have been left half made.
-    if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) plans_ = {};
-    return done;
-  };
+Engine::Ending Engine::run_loops(Monitor& monitor) {
   const bool smooth = loss_->traits().smooth;
   plans_.may_use_rows = !dual_was_slow_ && options().method == Method::automatic &&
                         options().form == Form::automatic && !options().exact_block;
   is_sweeping_ = !smooth || sweeps_first();
   if (is_sweeping_) {
-    DualLoop sweeps(point_, plans_, context_, monitor, step_);
-    if (const auto status = sweeps.run()) return conclude(*status, sweeps.verdict());
+    DualLoop sweeps(point_, plans_, find_stiff_, context_, monitor, step_);
+    if (const auto status = sweeps.run()) return {*status, sweeps.verdict()};
     is_sweeping_ = false;
-    plans_.dual.reset();
     if (!smooth) {
+      plans_.dual.reset();
       MultiplierLoop loop(point_, sweeps.verdict(), plans_, find_stiff_, context_, monitor, step_);
-      const Status status = loop.run();
-      return conclude(status, loop.verdict());
+      return {loop.run(), loop.verdict()};
     }
     dual_was_slow_ = true;
   }
   plans_.dual.reset();
   point_.settle();
   OuterLoop loop(point_, plans_, find_stiff_, context_, monitor, step_, options().tol);
-  const Status status = loop.run();
-  if (status != Status::stalled || plans_.stepper->form() != Form::dual)
-    return conclude(status, loop.verdict());
-  plans_ = {};  // the columns keep more digits than the rows' Gram matrix
-  dual_was_slow_ = true;
-  return run_loops(monitor);
+  return {loop.run(), loop.verdict()};
+}
+
+Report Engine::run(Monitor& monitor) {
+  Ending end = run_loops(monitor);
+  // The columns keep more digits than the rows' Gram matrix.
+  if (end.status == Status::stalled && plans_.stepper && plans_.stepper->form() == Form::dual) {
+    plans_.stepper.reset();
+    dual_was_slow_ = true;
+    end = run_loops(monitor);
+  }
+  was_halted_ = end.status == Status::interrupted || end.status == Status::time_limit;
+  Report done = report(end.status, end.verdict, monitor);
+  // A block's own factor may have been left half made.
+  if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) plans_ = {};
+  return done;
 }
 
 // An exception may leave the plans half changed, so every one drops them.
@@ -223,7 +225,7 @@ Report Engine::minimise(Monitor& monitor) {
   if (was_halted_) return report(*context_.alarm.cause(), check_by_value(point_), monitor);
   while (true) {
     try {
-      return run_loops(monitor);
+      return run(monitor);
     } catch (const Halted&) {
       was_halted_ = true;
       const bool is_settled = !is_sweeping_ && loss_->traits().smooth;

@@ -36,7 +36,13 @@ class Engine {
   Report minimise(Monitor& monitor);
 
  private:
-  Report run_loops(Monitor& monitor);
+  struct Ending {
+    Status status;
+    Verdict verdict;
+  };
+
+  Report run(Monitor& monitor);
+  Ending run_loops(Monitor& monitor);
   [[nodiscard]] bool sweeps_first() const;
   bool shrink();
   [[nodiscard]] Report report(Status status, const Verdict& verdict, const Monitor& monitor) const;

@@ -14,9 +14,7 @@ constexpr double kLargestRowStiffness = 1e12;
 // Strongly correlated columns, which dense data has, take an iterative method so many passes.
 constexpr double kPassesForRows = 100;
 // The columns' factor gives more digits, so there must be this many times as many of them.
-constexpr double kLeastWidth = 1.5;
-// About how many steps Newton's method takes, each with a factor.
-constexpr double kNewtonSteps = 8;
+constexpr double kLeastWidth = 1.1;
 // A row gets at least this share of the curvature at which it would matter, so that D^-1 exists.
 constexpr double kLeastCurvatureShare = 1e-10;
 
@@ -33,7 +31,7 @@ bool is_accurate(const Point& point) {
 bool RowGramStepper::pays(const Point& point) {
   const Design& design = point.design();
   const auto rows = static_cast<double>(design.rows());
-  const double steps = point.problem().traits().quadratic ? 1 : kNewtonSteps;
+  const double steps = newton_steps(point.problem().traits());
   const double by_columns = dense_factor_cost(static_cast<double>(design.features()));
   const double allowed = kPassesForRows * pass_cost(design);
   const auto copied = static_cast<double>(design.lines().is_dense() ? 0 : design.nonzeros());

@@ -181,6 +181,17 @@ TEST_CASE("rare columns that outgrow the cache give the primal's optimum, by row
   }
 }
 
+TEST_CASE("an empty column without a penalty gets 0 where auto takes the dual") {
+  DenseProblem problem = random_problem(Loss::squared_hinge, 900, 1500, 0.01, 6);
+  problem.x.col(3).setZero();
+  Options options{.loss = Loss::squared_hinge, .penalty_factors = std::vector<double>(1500, 2)};
+  options.penalty_factors[3] = 0;
+  const Result result = problem.fit(options, Storage::csr);
+  CHECK(result.method == "ar-bcd");
+  CHECK(result.status == Status::converged);
+  CHECK(result.model.coefficients[3] == 0);
+}
+
 TEST_CASE("dropping rows does not derail the hinge on a rare class or beside a column of ids") {
   DenseProblem problem = random_problem(Loss::squared, 1500, 12, 0.3, 7);
   for (double& y : problem.y) y = y > 5.5 ? 1 : -1;

@@ -82,9 +82,9 @@ TEST_CASE("the bound on the least scaled eigenvalue holds, and is 0 for collinea
   }
 }
 
-TEST_CASE("the factor solves simplicial and supernodal systems, and is analysed once") {
+TEST_CASE("the factor solves simplicial, supernodal and dense systems, and is analysed once") {
   for (const auto& [size, density] :
-       {std::pair{5, 0.5}, {200, 0.1}, {1100, 0.001}, {1100, 0.004}}) {
+       {std::pair{5, 0.5}, {200, 0.1}, {1100, 0.001}, {1100, 0.004}, {720, 0.3}, {733, 0.5}}) {
     const Matrix x = random_matrix(900, size, density, 4);
     const Design design(sparse(x), false, Team(2));
     const Context context(Options{});

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
-from sklearn.utils import Tags
+from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, Seed, is_number
@@ -22,7 +22,7 @@ class Regressor(RegressorMixin, LinearModel):
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
     ) -> tuple[Features, Floats]:
-        several = isinstance(self, MultiOutputMixin)
+        several = get_tags(self).target_tags.multi_output
         X, labels = check_training_data(self, X, y, y_numeric=True, multi_output=several)
         self._has_target_axis = labels.ndim == 2
         return X, labels

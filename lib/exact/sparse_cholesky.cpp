@@ -1,11 +1,8 @@
-#include "exact/cholesky.hpp"
-
 #include <cholmod.h>
 
 #include <new>
-#include <numeric>
 
-#include "support/team.hpp"
+#include "exact/cholesky.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -62,31 +59,13 @@ void solve_backward(const Panel& panel, double* x, double* work) {
   }
 }
 
-/// Whether it has every entry, in order.
-bool is_whole_triangle(const CscMatrix& upper) {
-  const Index size = upper.columns();
-  if (size == 0 || upper.nonzeros() != size * (size + 1) / 2) return false;
-  Id others = 0;
-  for (Id c = 0; c < size; ++c) {
-    const Id* rows = &upper.indices[upper.offsets[c]];
-    for (Id r = 0; r <= c; ++r) others |= rows[r] ^ r;
-  }
-  return others == 0;
-}
-
-}  // namespace
-
-struct Cholesky::Handles {
+struct Handles {
   cholmod_common common{};
   cholmod_factor* factor = nullptr;
   std::vector<Long> offsets;
   Buffer<Long> indices;
   double entries = 0;
   double flops = 0;
-  /// A whole triangle is handed over backwards, which makes it the lower one that CHOLMOD works on,
-  /// and spares it two transpositions.
-  bool reversed = false;
-  Buffer<double> reversed_values;
 
   Handles() {
     cholmod_l_start(&common);
@@ -107,9 +86,8 @@ struct Cholesky::Handles {
     sparse.nzmax = upper.nonzeros();
     sparse.p = offsets.data();
     sparse.i = indices.data();
-    sparse.x = reversed ? reversed_values.data()
-                        : const_cast<double*>(upper.values.data());  // CHOLMOD only reads it
-    sparse.stype = reversed ? -1 : 1;
+    sparse.x = const_cast<double*>(upper.values.data());  // CHOLMOD only reads it
+    sparse.stype = 1;
     sparse.itype = CHOLMOD_LONG;
     sparse.xtype = CHOLMOD_REAL;
     sparse.dtype = CHOLMOD_DOUBLE;
@@ -120,13 +98,6 @@ struct Cholesky::Handles {
   void analyse(const CscMatrix& upper) {
     cholmod_l_free_factor(&factor, &common);
     cholmod_sparse sparse = matrix(upper);
-    // The first column fills the whole factor, so with the diagonal it stands for the rest.
-    std::vector<Long> lengths(reversed ? upper.columns() : 0, 1);
-    if (reversed) {
-      lengths.front() = upper.columns();
-      sparse.nz = lengths.data();
-      sparse.packed = 0;
-    }
     factor = cholmod_l_analyze(&sparse, &common);
     check();
     entries = factor->is_super != 0 ? static_cast<double>(factor->xsize) : common.lnz;
@@ -141,75 +112,66 @@ struct Cholesky::Handles {
   }
 };
 
-Cholesky::Cholesky(const CscMatrix& upper, Vectors vectors)
-    : handles_(std::make_unique<Handles>()),
-      vectors_(vectors),
-      permuted_(upper.columns()),
-      panel_rows_(upper.columns()) {
+class SparseCholesky final : public Cholesky {
+ public:
+  SparseCholesky(const CscMatrix& upper, Vectors vectors);
+
+  [[nodiscard]] double entries() const override { return handles_.entries; }
+  [[nodiscard]] double flops() const override { return handles_.flops; }
+  bool factorise(const CscMatrix& upper) override;
+  void solve(Span x) override;
+
+ private:
+  Handles handles_;
+  Vectors vectors_;
+  Buffer<double> permuted_;
+  Buffer<double> panel_rows_;
+};
+
+SparseCholesky::SparseCholesky(const CscMatrix& upper, Vectors vectors)
+    : vectors_(vectors), permuted_(upper.columns()), panel_rows_(upper.columns()) {
+  handles_.offsets.assign(upper.offsets.begin(), upper.offsets.end());
+  handles_.indices.assign(upper.indices.begin(), upper.indices.end());
   const Index size = upper.columns();
-  handles_->reversed = is_whole_triangle(upper);
-  if (handles_->reversed) {
-    handles_->common.postorder = 0;
-    handles_->reversed_values.resize(upper.nonzeros());
-    handles_->indices.resize(upper.nonzeros());
-    handles_->offsets.push_back(0);
-    for (Index c = 0; c < size; ++c) {
-      const auto first = handles_->indices.begin() + handles_->offsets.back();
-      std::iota(first, first + size - c, c);
-      handles_->offsets.push_back(handles_->offsets.back() + size - c);
-    }
-  } else {
-    handles_->offsets.assign(upper.offsets.begin(), upper.offsets.end());
-    handles_->indices.assign(upper.indices.begin(), upper.indices.end());
-  }
   const bool nearly_full = 10 * upper.nonzeros() >= 4 * size * (size + 1);
-  handles_->common.method[0].ordering = nearly_full ? CHOLMOD_NATURAL : CHOLMOD_AMD;
-  handles_->analyse(upper);
+  handles_.common.method[0].ordering = nearly_full ? CHOLMOD_NATURAL : CHOLMOD_AMD;
+  handles_.analyse(upper);
 }
 
-Cholesky::~Cholesky() = default;
-
-double Cholesky::entries() const {
-  return handles_->entries;
-}
-
-double Cholesky::flops() const {
-  return handles_->flops;
-}
-
-bool Cholesky::factorise(const CscMatrix& upper) {
+bool SparseCholesky::factorise(const CscMatrix& upper) {
   const auto bytes = static_cast<std::size_t>(16 * entries()) + 16 * upper.nonzeros();
-  if (handles_->factor->is_super != 0 && !has_address_space(bytes + kBlasWorkspace)) {
-    handles_->common.supernodal = CHOLMOD_SIMPLICIAL;
-    handles_->analyse(upper);
+  if (handles_.factor->is_super != 0 && !has_address_space(bytes + kBlasWorkspace)) {
+    handles_.common.supernodal = CHOLMOD_SIMPLICIAL;
+    handles_.analyse(upper);
   }
   const SingleThreaded guard;  // CHOLMOD 5 asks for four threads whatever the machine has
-  if (handles_->reversed)
-    std::reverse_copy(upper.values.begin(), upper.values.end(), handles_->reversed_values.begin());
-  cholmod_sparse sparse = handles_->matrix(upper);
-  cholmod_l_factorize(&sparse, handles_->factor, &handles_->common);
-  handles_->check();
-  return handles_->factor->minor == handles_->factor->n;
+  cholmod_sparse sparse = handles_.matrix(upper);
+  cholmod_l_factorize(&sparse, handles_.factor, &handles_.common);
+  handles_.check();
+  return handles_.factor->minor == handles_.factor->n;
 }
 
 // CHOLMOD's own solve allocates on each call, so this one walks the factor's arrays.
-void Cholesky::solve(Span x) {
-  const cholmod_factor& factor = *handles_->factor;
+void SparseCholesky::solve(Span x) {
+  const cholmod_factor& factor = *handles_.factor;
   const auto* order = static_cast<const Long*>(factor.Perm);
   const auto panels = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
-  const auto place = [&, last = std::ssize(x) - 1](std::size_t i) {
-    return handles_->reversed ? last - order[i] : order[i];
-  };
   vectorised(vectors_, [&] {
-    for (std::size_t i = 0; i < x.size(); ++i) permuted_[i] = x[place(i)];
+    for (std::size_t i = 0; i < x.size(); ++i) permuted_[i] = x[order[i]];
     for (Index k = 0; k < panels; ++k) {
       solve_forward(panel_of(factor, k), permuted_.data(), panel_rows_.data());
     }
     for (Index k = panels - 1; k >= 0; --k) {
       solve_backward(panel_of(factor, k), permuted_.data(), panel_rows_.data());
     }
-    for (std::size_t i = 0; i < x.size(); ++i) x[place(i)] = permuted_[i];
+    for (std::size_t i = 0; i < x.size(); ++i) x[order[i]] = permuted_[i];
   });
+}
+
+}  // namespace
+
+std::unique_ptr<Cholesky> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors) {
+  return std::make_unique<SparseCholesky>(upper, vectors);
 }
 
 }  // namespace aarbcd
