@@ -1,4 +1,4 @@
-"""Varies one thing at a time on generated problems, and writes tables and plots."""
+"""Varies one thing at a time on generated problems in the primal, and writes tables and plots."""
 
 import os
 from collections.abc import Iterable
@@ -24,7 +24,8 @@ class Sweep:
 
 
 def fit(method: str, **settings: object) -> Figures:
-    return run_program("bench_fit", SCRATCH, method=method, **{"intercept": 1, **settings})
+    shared = {"intercept": 1, "form": "primal"}
+    return run_program("bench_fit", SCRATCH, method=method, **{**shared, **settings})
 
 
 def text(nonzeros: float) -> Data:
