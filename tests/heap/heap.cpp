@@ -3,7 +3,6 @@
 #include <malloc.h>
 
 #include <array>
-#include <cstdint>
 #include <cstdlib>
 #include <new>
 
@@ -11,21 +10,32 @@ namespace aarbcd::test {
 namespace {
 
 constexpr std::size_t kLarge = 1U << 20U;
-std::array<std::atomic<void*>, 1024> large_arrays;
 
-/// An array on huge pages is a whole number of them, and the slack of its alignment is never
-/// touched.
-std::size_t size_of(void* memory) {
-  constexpr std::size_t kHugePage = 2 * kLarge;
-  const std::size_t usable = malloc_usable_size(memory);
-  const bool aligned = reinterpret_cast<std::uintptr_t>(memory) % kHugePage == 0;
-  return aligned && usable >= kHugePage ? usable / kHugePage * kHugePage : usable;
+/// A large array counts as what was asked for, since the slack of its alignment is never touched.
+struct LargeArray {
+  std::atomic<void*> memory = nullptr;
+  std::atomic<std::size_t> size = 0;
+};
+std::array<LargeArray, 1024> large_arrays;
+
+/// Returns the size that it counts as.
+std::size_t note(void* memory, std::size_t size) {
+  for (std::size_t k = 0; size >= kLarge && k < large_arrays.size(); ++k) {
+    if (void* free = nullptr; large_arrays[k].memory.compare_exchange_strong(free, memory))
+      return large_arrays[k].size = size;
+  }
+  return malloc_usable_size(memory);
 }
 
-void swap_in_list(void* from, void* to) {
-  for (std::atomic<void*>& slot : large_arrays) {
-    if (void* expected = from; slot.compare_exchange_strong(expected, to)) return;
+std::size_t forget(void* memory) {
+  const std::size_t usable = malloc_usable_size(memory);
+  for (std::size_t k = 0; usable >= kLarge && k < large_arrays.size(); ++k) {
+    if (large_arrays[k].memory != memory) continue;
+    const std::size_t size = large_arrays[k].size;
+    large_arrays[k].memory = nullptr;
+    return size;
   }
+  return usable;
 }
 
 void* allocate(std::size_t size, std::size_t alignment, bool may_throw) {
@@ -34,16 +44,14 @@ void* allocate(std::size_t size, std::size_t alignment, bool may_throw) {
       posix_memalign(&memory, alignment, size) != 0) {
     return may_throw ? throw std::bad_alloc() : nullptr;
   }
-  const long held = heap().bytes += static_cast<long>(size_of(memory));
+  const long held = heap().bytes += static_cast<long>(note(memory, size));
   for (long peak = heap().peak; held > peak && !heap().peak.compare_exchange_weak(peak, held);)
     continue;
-  if (size_of(memory) >= kLarge) swap_in_list(nullptr, memory);
   return memory;
 }
 
 [[gnu::noinline]] void release(void* memory) {
-  heap().bytes -= static_cast<long>(size_of(memory));
-  if (size_of(memory) >= kLarge) swap_in_list(memory, nullptr);
+  heap().bytes -= static_cast<long>(forget(memory));
   std::free(memory);
 }
 
@@ -55,8 +63,8 @@ Heap& heap() {
 }
 
 void for_large_arrays(const std::function<void(char*, std::size_t)>& visit) {
-  for (void* memory : large_arrays) {
-    if (memory != nullptr) visit(static_cast<char*>(memory), size_of(memory));
+  for (const LargeArray& each : large_arrays) {
+    if (void* memory = each.memory) visit(static_cast<char*>(memory), each.size);
   }
 }
 
