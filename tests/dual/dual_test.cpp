@@ -50,8 +50,9 @@ TEST_CASE("the dual reaches the dense optimum, and its gap covers the error wher
   }
 }
 
-/// A lower bound on the hinge objective, by projected steps on pairs of dual variables.
-double hinge_lower_bound(const DenseProblem& problem, const Options& options) {
+/// A lower bound on the hinge objective, by projected steps on pairs of dual variables. They stop
+/// once it is as high as wanted.
+double hinge_lower_bound(const DenseProblem& problem, const Options& options, double wanted) {
   const Index rows = problem.x.rows();
   Matrix scaled = problem.x / std::sqrt(options.l2);
   for (Index j = 0; j < std::ssize(options.penalty_factors); ++j)
@@ -66,8 +67,8 @@ double hinge_lower_bound(const DenseProblem& problem, const Options& options) {
   Vector beta = Vector::Zero(rows);
   Vector slope = target;
   std::mt19937_64 random(1);
-  const int steps = options.l2 < 0.1 ? 40000000 : 4000000;  // they are slow at a small penalty
-  for (int step = 0; step < steps; ++step) {
+  const auto bound = [&] { return beta.dot(target) - beta.dot(kernel * beta) / 2; };
+  for (int step = 0; step < 40000000 && (step % 10000 != 0 || bound() < wanted); ++step) {
     const auto i = static_cast<Index>(random() % rows);
     const auto j = static_cast<Index>(random() % rows);
     const double paired = options.intercept ? 1 : 0;
@@ -81,7 +82,7 @@ double hinge_lower_bound(const DenseProblem& problem, const Options& options) {
     beta[j] -= paired * change;
     slope -= change * (kernel.col(i) - paired * kernel.col(j));
   }
-  return beta.dot(target) - beta.dot(kernel * beta) / 2;
+  return bound();
 }
 
 TEST_CASE("the hinge loss meets an independent lower bound") {
@@ -89,12 +90,13 @@ TEST_CASE("the hinge loss meets an independent lower bound") {
     Options options;
     const DenseProblem problem = varied_problem(Loss::hinge, trial, options);
     if (trial % 2 == 0) options.l2 /= 10;  // which leaves some to the exact steps
-    const double bound = hinge_lower_bound(problem, options);
     for (const Index epochs : {3, 10000}) {
       INFO("trial ", trial, ", ", epochs, " epochs");
       options.max_epochs = epochs;
       const Result result = problem.fit(options);
-      CHECK(problem.objective(options, result.model) - bound <= result.gap + 1e-9 * bound);
+      const double objective = problem.objective(options, result.model);
+      const double bound = hinge_lower_bound(problem, options, objective - result.gap);
+      CHECK(objective - bound <= result.gap + 1e-9 * bound);
       if (epochs == 10000) CHECK(result.status == Status::converged);
     }
   }
