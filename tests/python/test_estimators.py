@@ -98,7 +98,7 @@ def test_every_form_of_input_gives_one_model():
     sparse = [sp.csc_matrix(X), sp.csr_array(X), sp.coo_matrix(X), wide]
     for form in (*sparse, pd.DataFrame(X), np.asfortranarray(X), strided, swapped):
         model = aarbcd.Ridge().fit(form, Y)
-        np.testing.assert_allclose(model.coef_, expected, rtol=1e-12)
+        np.testing.assert_allclose(model.coef_, expected, rtol=1e-13)
         np.testing.assert_allclose(model.predict(form), X @ expected + model.intercept_)
 
 
