@@ -66,26 +66,27 @@ void check_products(const Matrix& x, const Team& team, Storage storage, bool has
 
   Partition partition;
   partition.add_block(std::vector<Id>{0, 1, 2});
-  partition.add_block(std::vector<Id>{3, 4, 5, 6});
+  partition.add_block(std::vector<Id>{3, 4, 5, 6, 7, 8});
   const Tiles tiles(design, partition, false);
   CHECK((tiles.bytes() > 0) == has_room);
   std::fill(rows.begin(), rows.end(), 0);
-  PartialSums sums(design.team(), 7, design.budget());
-  const double* totals = sums.collect({0, 7}, design.nonzeros(), [&](int part, double* out) {
+  PartialSums sums(design.team(), 9, design.budget());
+  const double* totals = sums.collect({0, 9}, design.nonzeros(), [&](int part, double* out) {
     for (const Index block : {0, 1}) {
       tiles.scatter(part, block, ArrayAt{w.data()}, rows.data());
       tiles.gather(part, block, ArrayAt{r.data()}, out);
     }
   });
   CHECK(largest_difference(rows, span_of(whole * w)) < 1e-12);
-  CHECK(largest_difference({totals, 7}, span_of(whole.transpose() * r)) < 1e-9);
+  CHECK(largest_difference({totals, 9}, span_of(whole.transpose() * r)) < 1e-9);
 }
 
 TEST_CASE(
     "products match dense ones for every form, value type, thread count and instruction set") {
-  Matrix x(150000, 6);
+  const std::vector<double> densities = {1.0, 0.7, 0.3, 0.1, 2e-3, 3e-4, 2e-5, 0.0};
+  Matrix x(150000, std::ssize(densities));
   Index column = 0;
-  for (const double density : {1.0, 0.7, 0.1, 3e-4, 2e-5, 0.0}) {
+  for (const double density : densities) {
     x.col(column) = random_matrix(x.rows(), 1, density, column);
     ++column;
   }
