@@ -5,7 +5,7 @@ from typing import Any
 
 from bench import report
 from bench.problems import SUITES, Problem
-from bench.solvers import DENSE_SHARE, run_program
+from bench.solvers import Task, run_program
 from datasets.prepare import prepared
 from datasets.problem import Data
 
@@ -30,13 +30,13 @@ class Fits:
 
     def __init__(self, problem: Problem, folder: Path) -> None:
         self.path = prepared(problem.data, folder)
-        matrix = Data.load(self.path).matrix
-        is_dense = matrix.nnz > DENSE_SHARE * matrix.shape[0] * matrix.shape[1]
+        task = Task(problem, Data.load(self.path), self.path)
         self._settings = {
             "loss": problem.loss,
             "l2": problem.l2,
             "intercept": int(problem.intercept),
-            "matrix": "dense" if is_dense else "csr",
+            "matrix": "dense" if task.is_dense else "csr",
+            "l1": problem.l1_values(task.data)[0] if problem.l1_share else 0,
             "max_epochs": MOST_EPOCHS,
         }
 
@@ -94,19 +94,43 @@ def dual_tables(folder: Path) -> list[str]:
     ]
 
 
-def memory_table(folder: Path) -> str:
+def sparse_tables(folder: Path) -> list[str]:
+    """Each cell is the seconds and the epochs to a certificate."""
+    variants: dict[str, dict[str, object]] = {
+        "neither": {"method": "ar-bcd", "exact": 0},
+        "acceleration": {"method": "aar-bcd", "exact": 0},
+        "exact block": {"method": "ar-bcd"},
+        "both": {"method": "aar-bcd"},
+        "`auto`": {},
+    }
+    rows: Rows = []
+    for problem in SUITES["sparse"]:
+        fits = Fits(problem, folder)
+        runs = [fits.run(**settings) for settings in variants.values()]
+        cells = [
+            f"{'' if r['converged'] else 'over '}{r['seconds']:.2g} ({r['epochs']})" for r in runs
+        ]
+        rows.append([problem.name, *cells, runs[-1]["own_bytes"] / runs[-1]["nonzeros"]])
+    return [report.table(["seconds (epochs) with", *variants, "bytes per nonzero"], rows)]
+
+
+def memory_tables(folder: Path) -> list[str]:
     rows: Rows = []
     for suite in ("tuned", "wider", "hinge"):
         found = {each.name: Fits(each, folder).run() for each in SUITES[suite]}
         sizes = sorted((run["own_bytes"] / run["nonzeros"], name) for name, run in found.items())
         rows.append([suite, sizes[0][0], sizes[len(sizes) // 2][0], *sizes[-1]])
-    return report.table(["bytes per nonzero", "least", "median", "most", "on"], rows)
+    return [report.table(["bytes per nonzero", "least", "median", "most", "on"], rows)]
+
+
+PARTS = {"primal": primal_tables, "dual": dual_tables, "l1": sparse_tables, "memory": memory_tables}
 
 
 def main() -> None:
-    arguments = report.parser(__doc__).parse_args()
-    folder = arguments.data
-    tables = [*primal_tables(folder), *dual_tables(folder), memory_table(folder)]
+    parser = report.parser(__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    tables = [table for part in arguments.parts for table in PARTS[part](arguments.data)]
     report.write(report.output(arguments, "ablation"), *tables)
 
 

@@ -13,8 +13,8 @@ double fit_seconds(const Dataset& data, const Settings& settings, Vectors vector
     const Options options = settings.options();
     Engine engine(data.view(), options, nullptr, vectors);
     Monitor monitor = engine.start_run();
-    engine.prepare(options.l2, {});
-    engine.start(engine.problem({data.labels}, options.l2));
+    engine.prepare(engine.strength(), {});
+    engine.start(engine.problem({data.labels}, engine.strength()));
     engine.minimise(monitor);
   });
 }

@@ -1,6 +1,8 @@
-"""Each problem's optimum, by Newton's method in NumPy and SciPy, proven by a duality gap."""
+"""Each problem's optimum, proven by a duality gap in NumPy. Newton's method in SciPy finds it, or
+under an L1 penalty a tight fit of our own."""
 
 import json
+import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,9 +12,10 @@ import scipy.sparse as sp
 from scipy.linalg import solve
 from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, cg
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from bench.problems import Problem
+from bench.solvers import fit_ours
 from datasets.problem import PREPARED, Data, Vector
 
 PROVEN = 1e-9  # the gap to reach, relative to the objective
@@ -86,7 +89,9 @@ def _solve(problem: Problem, data: Data) -> float:
             if problem.objective(data, x) == value:
                 return value
             continue
-        pulled = matrix.T @ (y * shares)  # no hinge problem has an intercept
+        if problem.intercept:
+            raise NotImplementedError("the hinge loss's dual point is not made to sum to 0")
+        pulled = matrix.T @ (y * shares)
         gap = value - (shares.sum() - pulled @ pulled / (2 * problem.l2))
         if gap <= PROVEN * value:
             return value
@@ -96,11 +101,36 @@ def _solve(problem: Problem, data: Data) -> float:
     raise RuntimeError(f"the reference solver did not converge on {problem.name}")
 
 
-def optimum(problem: Problem, data: Data) -> float:
-    """It is kept beside the prepared data, since some take minutes."""
-    kept: dict[str, float] = json.loads(KEPT.read_text()) if KEPT.exists() else {}
-    key = f"{problem.name}, {data.matrix.nnz} nonzeros"
+def _lower_bound(problem: Problem, data: Data, l1: float, solution: Vector) -> float:
+    """The dual objective at the solution's slopes, made to sum to 0 and shrunk into the L1 ball."""
+    y, t = data.labels, data.matrix @ solution[:-1] + solution[-1]
+    for _ in range(3):
+        slope, curvature = _smooth_derivatives(problem.loss, y, t)
+        t -= slope.sum() / curvature.sum()
+    slope = _smooth_derivatives(problem.loss, y, t)[0]
+    slope *= min(1, l1 / np.abs(data.matrix.T @ slope).max())
+    if problem.loss == "logistic":
+        wrong = -y * slope
+        return float(-(xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)).sum())
+    return float(-(slope * y + slope**2 / (2 if problem.loss == "squared" else 4)).sum())
+
+
+def _prove_sparse(problem: Problem, data: Data) -> list[float]:
+    solutions = fit_ours(problem, data, data.matrix, tol=PROVEN / 10).solutions()
+    pairs = zip(problem.l1_values(data), np.atleast_2d(solutions), strict=True)
+    bounds = np.array([_lower_bound(problem, data, l1, solution) for l1, solution in pairs])
+    if (problem.objectives(data, solutions) / bounds).max() > 1 + PROVEN:
+        raise RuntimeError(f"no optimum is proven for {problem.name}")
+    return list(map(float, bounds))
+
+
+def optimum(problem: Problem, data: Data) -> Vector:
+    """One for each value of the penalty. It is kept beside the prepared data, since some take
+    minutes."""
+    kept: dict[str, Any] = json.loads(KEPT.read_text()) if KEPT.exists() else {}
+    content = zlib.crc32(data.matrix.data.tobytes(), zlib.crc32(data.labels.tobytes()))
+    key = f"{problem.name}, {content}"
     if key not in kept:
-        kept[key] = _solve(problem, data)
+        kept[key] = (_prove_sparse if problem.l1_share else _solve)(problem, data)
         KEPT.write_text(json.dumps(kept, indent=1))
-    return kept[key]
+    return np.atleast_1d(kept[key])

@@ -34,12 +34,13 @@ def _scikit_learn(form: str, arguments: dict[str, Any], task: Task) -> Run:
     return timed(fit)
 
 
-def _liblinear(kind: int, task: Task) -> Run:
+def run_liblinear(kind: int, task: Task) -> Run:
     liblinear = importlib.import_module("liblinear.liblinearutil")
     problem = task.problem
     if "liblinear" not in task.forms:
         task.forms["liblinear"] = liblinear.problem(task.data.labels, task.matrix("csr").copy())
-    cost = 1 / (2 * problem.l2) if problem.loss == "squared" else 1 / problem.l2
+    strength = problem.l1_values(task.data)[0] if problem.l1_share else problem.l2
+    cost = 1 / (2 * strength) if problem.loss == "squared" else 1 / strength
     flags = f"-q -s {kind} -p 0 -c {cost}" + (" -B 1 -R" if problem.intercept else "")
     if problem.intercept:
         task.forms["liblinear"].set_bias(1)
@@ -163,10 +164,10 @@ def _liblinear_solvers(task: Task) -> list[Solver]:
         kind = LIBLINEAR_DUAL[loss]
         for threads in (1, 2) if kind in LIBLINEAR_THREADED else (1,):
             name = f"LIBLINEAR -s {kind}{' -m 2' if threads > 1 else ''}"
-            found.append(Solver(name, partial(_liblinear, kind), threads=(threads,)))
+            found.append(Solver(name, partial(run_liblinear, kind), threads=(threads,)))
     if loss in LIBLINEAR_PRIMAL:
         kind = LIBLINEAR_PRIMAL[loss]
-        found.append(Solver(f"LIBLINEAR -s {kind}", partial(_liblinear, kind)))
+        found.append(Solver(f"LIBLINEAR -s {kind}", partial(run_liblinear, kind)))
     return found
 
 

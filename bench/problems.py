@@ -1,6 +1,6 @@
 """The benchmark problems, and the one routine that scores every solver's answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,21 @@ class Problem:
     loss: str
     l2: float
     intercept: bool = False
+    l1_share: float = 0  # of the least l1 that leaves every coefficient at 0
+    values: int = 1  # more make a path from that l1 down to this share of it
 
     @property
     def name(self) -> str:
-        return f"{self.data}, {self.loss}, l2 {self.l2:g}{', intercept' if self.intercept else ''}"
+        penalty = f"l1 {self.l1_share:g}" if self.l1_share else f"l2 {self.l2:g}"
+        extras = [", intercept"] * self.intercept + [", path"] * (self.values > 1)
+        return f"{self.data}, {self.loss}, {penalty}{''.join(extras)}"
+
+    def l1_values(self, data: Data) -> Vector:
+        """For a problem with an intercept, whose best constant is the labels' mean."""
+        scale = {"squared": 1, "logistic": 0.5, "squared-hinge": 2}[self.loss]
+        top = scale * np.abs(data.matrix.T @ (data.labels - data.labels.mean())).max()
+        values: Vector = top * np.geomspace(self.l1_share, 1, self.values)[::-1]
+        return values
 
     def losses(self, y: Vector, t: Vector) -> Vector:
         if self.loss == "squared":
@@ -28,14 +39,32 @@ class Problem:
         shortfall = np.maximum(1 - y * t, 0)
         return shortfall if self.loss == "hinge" else shortfall**2
 
+    def objectives(self, data: Data, solutions: Vector) -> Vector:
+        """A solution is the coefficients, then the intercept. A path has a row for each value."""
+        l1_values = self.l1_values(data) if self.l1_share else [0.0]
+        found = []
+        for l1, solution in zip(l1_values, np.atleast_2d(solutions), strict=True):
+            w = solution[:-1]
+            losses = self.losses(data.labels, data.matrix @ w + solution[-1])
+            found.append(losses.sum() + l1 * np.abs(w).sum() + self.l2 / 2 * np.square(w).sum())
+        return np.array(found)
+
     def objective(self, data: Data, solution: Vector) -> float:
-        """A solution is the coefficients, then the intercept."""
-        w = solution[:-1]
-        losses = self.losses(data.labels, data.matrix @ w + solution[-1])
-        return float(losses.sum() + self.l2 / 2 * np.square(w).sum())
+        return float(self.objectives(data, solution)[0])
+
+
+def lasso(data: str, l1_share: float, loss: str = "squared") -> Problem:
+    return Problem(data, loss, 0, intercept=True, l1_share=l1_share)
 
 
 GCIDE = ("gcide_tfidf", "gcide_counts", "gcide_bigrams")
+SPARSE = [
+    lasso("gcide_tfidf", 1e-3),
+    lasso("blog", 1e-5),
+    lasso("flights", 1e-3),
+    lasso("mice", 0.05),
+    lasso("gcide_tfidf", 1e-3, "logistic"),
+]
 
 SUITES = {
     "tuned": [
@@ -55,6 +84,18 @@ SUITES = {
         *(Problem(data, "squared-hinge", 1) for data in GCIDE),
     ],
     "hinge": [Problem(data, "hinge", 1) for data in GCIDE],
+    "sparse": SPARSE,
+    "path": [replace(problem, values=100) for problem in SPARSE],
+    "other-sparse": [
+        lasso("correlated", 0.02),
+        lasso("ratings", 0.01),
+        lasso("gcide_counts", 1e-3),
+        lasso("cpusmall", 1e-4),
+        lasso("reuters", 0.01, "logistic"),
+        lasso("a9a", 1e-3, "logistic"),
+        lasso("dna", 0.01, "logistic"),
+        lasso("requests", 0.01, "logistic"),
+    ],
     "other": [
         Problem("ratings", "squared", 1, intercept=True),
         Problem("fashion", "squared", 1, intercept=True),

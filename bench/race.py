@@ -12,11 +12,13 @@ from bench.optimum import optimum
 from bench.peers import peers
 from bench.problems import SUITES, Problem
 from bench.solvers import Task, ours
+from bench.sparse_peers import sparse_peers
 from bench.timing import Timing, time_solver
 from datasets.prepare import prepared
 from datasets.problem import Data
 
 LONGEST_SECONDS = 15.0
+LONGEST_PATH_SECONDS = 30.0
 PATIENCE = 1.15  # a peer this many times slower than the best so far is not waited for
 
 
@@ -28,8 +30,12 @@ class Outcome:
     ours: dict[str, Timing]
 
     @property
+    def longest(self) -> float:
+        return LONGEST_PATH_SECONDS if self.problem.values > 1 else LONGEST_SECONDS
+
+    @property
     def fastest_peer(self) -> Timing:
-        none = Timing(f"none within {LONGEST_SECONDS:g} s", LONGEST_SECONDS)
+        none = Timing(f"none within {self.longest:g} s", self.longest)
         finished = (each for each in self.peers if each.seconds)
         return min(finished, key=lambda each: each.seconds or 0, default=none)
 
@@ -49,14 +55,14 @@ def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> O
         print(f"{problem.name}: {timing.solver}: {timing.seconds or timing.remark}", flush=True)
         return timing
 
-    for peer in peers(task):
+    for peer in (sparse_peers if problem.l1_share else peers)(task):
         if any(name in peer.name for name in peer_names):
-            limit = min(PATIENCE * (outcome.fastest_peer.seconds or 0), LONGEST_SECONDS)
+            limit = min(PATIENCE * (outcome.fastest_peer.seconds or 0), outcome.longest)
             outcome.peers.append(shown(time_solver(peer, task, least, limit)))
     for method in (
         ("auto", "aar-bcd") if (suite, problem.loss) == ("tuned", "squared") else ["auto"]
     ):
-        outcome.ours[method] = shown(time_solver(ours(method), task, least, LONGEST_SECONDS))
+        outcome.ours[method] = shown(time_solver(ours(method), task, least, outcome.longest))
     return outcome
 
 

@@ -46,7 +46,8 @@ class Task:
     def matrix(self, form: str) -> Any:
         if form not in self.forms:
             given = self.data.matrix
-            self.forms[form] = given.toarray(order="C") if form == "dense" else given.asformat(form)
+            order = {"dense": "C", "dense by columns": "F"}.get(form)
+            self.forms[form] = given.toarray(order=order) if order else given.asformat(form)
         return self.forms[form]
 
 
@@ -93,25 +94,54 @@ def run_program(program: str, path: Path, /, **settings: object) -> dict[str, An
     return report
 
 
-def _estimator(method: str, task: Task) -> Run:
-    problem, matrix = task.problem, task.matrix("dense" if task.is_dense else "csr")
+@dataclass(frozen=True)
+class Fitted:
+    solutions: Callable[[], Vector]
+    status: str
+    ran: str
+
+
+def estimator_for(problem: Problem, rows: int, l1: float, **arguments: Any) -> Any:
+    strength, share = problem.l2 + l1, l1 / (problem.l2 + l1)
+    squared = partial(aarbcd.Lasso, l1 / rows) if l1 else partial(aarbcd.Ridge, strength)
     kinds: dict[str, Any] = {
-        "squared": partial(aarbcd.Ridge, problem.l2),
-        "logistic": partial(aarbcd.LogisticRegression, C=1 / problem.l2),
-        "squared-hinge": partial(aarbcd.LinearSVC, C=1 / problem.l2),
-        "hinge": partial(aarbcd.LinearSVC, loss="hinge", C=1 / problem.l2),
+        "squared": squared,
+        "logistic": partial(aarbcd.LogisticRegression, C=1 / strength, l1_ratio=share),
+        "squared-hinge": partial(aarbcd.LinearSVC, "l1" if l1 else "l2", C=1 / strength),
+        "hinge": partial(aarbcd.LinearSVC, loss="hinge", C=1 / strength),
     }
+    return kinds[problem.loss](fit_intercept=problem.intercept, **arguments)
 
-    def fit(_: float, threads: int) -> Any:
-        model = kinds[problem.loss](fit_intercept=problem.intercept, solver=method, n_jobs=threads)
-        return model.fit(matrix, task.data.labels)
 
-    def remark(model: Any) -> str:
-        if model.status_ != "converged" or method not in ("auto", model.method_):
-            raise RuntimeError(f"{model.method_} ended as {model.status_}")
-        return f"{model.method_}{', dual' if model.form_ == 'dual' else ''}"
+def fit_ours(
+    problem: Problem, data: Data, matrix: Any, l1: float | None = None, **arguments: Any
+) -> Fitted:
+    """A path finds its own grid, which is the problem's."""
+    if l1 is None:
+        l1 = problem.l1_values(data)[-1] if problem.l1_share else 0
+    model = estimator_for(problem, len(data.labels), l1, **arguments)
+    if problem.values == 1:
+        model.fit(matrix, data.labels)
+        ran = f"{model.method_}{', dual' if model.form_ == 'dual' else ''}"
+        return Fitted(partial(coefficients, model), model.status_, ran)
+    path = aarbcd.fit_path(model, matrix, data.labels, values=problem.values, eps=problem.l1_share)
+    status = next((each for each in path.statuses if each != "converged"), "converged")
+    return Fitted(lambda: np.column_stack([path.coefs.toarray(), path.intercepts]), status, "")
 
-    return timed(fit, remark=remark)
+
+def _estimator(method: str, task: Task) -> Run:
+    matrix = task.matrix("dense" if task.is_dense else "csr")
+    l1 = task.problem.l1_values(task.data)[-1] if task.problem.l1_share else 0
+
+    def fit(_: float, threads: int) -> Fitted:
+        return fit_ours(task.problem, task.data, matrix, l1, solver=method, n_jobs=threads)
+
+    def remark(fitted: Fitted) -> str:
+        if fitted.status != "converged" or method not in ("auto", fitted.ran.split(",")[0]):
+            raise RuntimeError(f"{fitted.ran} ended as {fitted.status}")
+        return fitted.ran
+
+    return timed(fit, lambda fitted: fitted.solutions(), remark)
 
 
 def ours(method: str) -> Solver:

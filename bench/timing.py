@@ -12,6 +12,7 @@ from typing import Any
 
 from bench.problems import TARGET
 from bench.solvers import Run, Solver, Task
+from datasets.problem import Vector
 
 REPEATS = 3
 RESOLUTION = 0.25  # of the tolerance, in decades
@@ -38,12 +39,12 @@ class GaveUpError(Exception):
 class Worker:
     """Runs a solver in a process group of its own, so that a run can be cut off."""
 
-    def __init__(self, run: Run, task: Task, optimum: float, limit: float) -> None:
+    def __init__(self, run: Run, task: Task, optimum: Vector, limit: float) -> None:
         self._job, self._limit = (run, task, optimum), limit
         self._process: Any = None
 
     @staticmethod
-    def _serve(pipe: Connection, run: Run, task: Task, optimum: float) -> None:
+    def _serve(pipe: Connection, run: Run, task: Task, optimum: Vector) -> None:
         os.setpgrp()
         warnings.simplefilter("ignore")
         for stream in (1, 2):
@@ -52,7 +53,11 @@ class Worker:
             while True:
                 answer = run(*pipe.recv())
                 pipe.send((answer.seconds, answer.remark))
-                pipe.send(task.problem.objective(task.data, answer.solution()) / optimum - 1)
+                pipe.send(
+                    float(
+                        (task.problem.objectives(task.data, answer.solution()) / optimum).max() - 1
+                    )
+                )
         except Exception as error:  # noqa: BLE001 (whatever a peer raises is its result)
             pipe.send(f"failed: {type(error).__name__}")
 
@@ -133,7 +138,7 @@ class Trials:
             self.error_at(tolerance, self.best.threads or 1)
 
 
-def time_solver(solver: Solver, task: Task, optimum: float, limit: float) -> Timing:
+def time_solver(solver: Solver, task: Task, optimum: Vector, limit: float) -> Timing:
     """A solver is "over" if every tolerance either misses the target or takes over `limit`."""
     try:
         run = solver.prepare(task)

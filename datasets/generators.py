@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from datasets.problem import Data, Vector
 
@@ -59,3 +60,11 @@ def spread_smoothness(rows: int, columns: int, rough: int, spread: float, seed: 
     block = random.random((rows, 1)) + 0.1 * random.random((rows, rough))
     labels = _with_labels(sp.hstack([block, others], "csc"), random).labels
     return Data(sp.hstack([sp.csc_matrix(np.sqrt(spread) * block), others], "csc"), labels)
+
+
+def correlated_columns(rows: int, columns: int, seed: int = 0) -> Data:
+    """Dense normal columns, each correlated at 0.7 with the one before. One in fifty matters."""
+    random = np.random.default_rng(seed)
+    matrix = lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], random.normal(size=(rows, columns)))
+    signal = matrix @ (random.normal(size=columns) * (random.random(columns) < 0.02))
+    return Data(sp.csc_matrix(matrix), signal / signal.std() + random.normal(size=rows) / 2)

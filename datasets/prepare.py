@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from datasets import sources
+from datasets import generators, sources
 from datasets.problem import PREPARED, Data
 
 RECIPES: dict[str, Callable[[Path], Data]] = {
@@ -28,6 +28,7 @@ RECIPES: dict[str, Callable[[Path], Data]] = {
     "mice": lambda folder: sources.mice(folder / "tables" / "mice.csv.xz"),
     "requests": lambda folder: sources.requests(folder / "text" / "clinc150.csv.gz"),
     "fashion": lambda _: sources.fashion(),
+    "correlated": lambda _: generators.correlated_columns(800, 8000),
     "ratings": lambda _: sources.ratings(),
 }
 

@@ -17,8 +17,8 @@ target_compile_options(aarbcd_objects
 set_target_properties(aarbcd_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 
-# With CMAKE_UNITY_BUILD, as in the sanitizer presets, each folder is compiled as one file.
-set_target_properties(aarbcd_objects PROPERTIES UNITY_BUILD_MODE GROUP)
+# Most of a file's time goes into its headers, so each folder is compiled as one file.
+set_target_properties(aarbcd_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(source ${sources})
   cmake_path(GET source PARENT_PATH folder)
   cmake_path(GET folder FILENAME folder)

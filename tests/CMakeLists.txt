@@ -14,7 +14,7 @@ function(add_doctest name)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 
-foreach(folder sparse problem exact plan certificate method dual solve fit io heap)
+foreach(folder sparse problem exact plan certificate method dual proximal solve fit io heap)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_doctest(${folder} ${sources})
 endforeach()

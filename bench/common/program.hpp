@@ -40,6 +40,7 @@ class Settings {
     found.loss = from_name<Loss>("loss", text("loss", "squared"));
     found.form = from_name<Form>("form", text("form", "auto"));
     found.l2 = number("l2", found.l2);
+    found.l1 = number("l1", found.l1);
     found.intercept = number("intercept", 0) != 0;
     found.tol = number("tol", found.tol);
     found.threads = number("threads", found.threads);

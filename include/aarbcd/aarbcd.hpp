@@ -9,4 +9,5 @@
 #include "aarbcd/model.hpp"
 #include "aarbcd/objective.hpp"
 #include "aarbcd/options.hpp"
+#include "aarbcd/path.hpp"
 #include "aarbcd/validation.hpp"

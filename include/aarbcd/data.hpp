@@ -52,4 +52,14 @@ AARBCD_API std::vector<double> read_penalty_factors(const std::filesystem::path&
                                                     const ReadOptions& options = {},
                                                     Index* unused = nullptr);
 
+struct FeatureBounds {
+  Index feature;
+  double lower;
+  double upper;
+};
+
+/// Reads `INDEX LOWER UPPER` lines, in which a bound may be `inf` or `-inf`.
+AARBCD_API std::vector<FeatureBounds> read_bounds(const std::filesystem::path& path,
+                                                  const ReadOptions& options = {});
+
 }  // namespace aarbcd

@@ -25,7 +25,11 @@ struct Model {
   std::vector<double> intercepts = {};
   /// It was fitted with an offset for each row, and cannot be applied without them.
   bool needs_offsets = false;
+  double l1 = 0;         ///< NaN in an L1 model read from LIBLINEAR
+  bool bounded = false;  ///< it was fitted within bounds
 
+  /// Whether its zeros are results, which its file then leaves out.
+  [[nodiscard]] bool is_sparse() const { return l1 != 0 || bounded; }
   [[nodiscard]] Index outputs() const { return std::ssize(intercepts); }
   [[nodiscard]] Index columns() const {
     return intercepts.empty() ? 0 : std::ssize(coefficients) / outputs();

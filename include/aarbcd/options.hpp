@@ -62,7 +62,8 @@ struct Progress {
   double gap = 0;  ///< NaN where there is none
 };
 
-/// Minimise  sum_j weight_j * loss(y_j, x_j.w + c + offset_j) + sum_i factor_i * (l2 / 2) w_i^2.
+/// Minimise  sum_j weight_j * loss(y_j, x_j.w + c + offset_j)
+///         + sum_i factor_i * (l1 |w_i| + (l2 / 2) w_i^2),  with each w_i within its bounds.
 struct Options {
   Loss loss = Loss::squared;
   double l2 = 1;
@@ -110,6 +111,12 @@ struct Options {
   /// epoch. Return false to stop.
   std::function<bool()> keep_going = {};
   Form form = Form::automatic;
+
+  /// l2 stays 1 beside it, so the lasso needs l2 = 0.
+  double l1 = 0;
+  /// Each has one value per column, or one for all, or none. A value may be infinite.
+  std::vector<double> lower_bounds = {};
+  std::vector<double> upper_bounds = {};
 };
 
 /// Throws OptionError, naming the field, its value and the rule. Every fit calls it.

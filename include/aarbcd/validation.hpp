@@ -4,31 +4,51 @@
 #include <string>
 #include <vector>
 
-#include "aarbcd/fit.hpp"
+#include "aarbcd/path.hpp"
 
 namespace aarbcd {
 
+/// The rows that one fold is fitted to, and those that it is scored on. A repeated row counts
+/// again.
+struct Split {
+  std::vector<Index> train = {};
+  std::vector<Index> test = {};
+};
+
+/// The fields that PathOptions has too mean the same here.
 struct ValidationOptions {
   int folds = 5;
-  /// The values of l2 to try. Empty: grid_size values, spaced to suit the data's scale.
   std::vector<double> grid = {};
   int grid_size = 20;
+  Searched searched = Searched::l2;
+  double grid_ratio = 0;
+  double l2_per_l1 = 0;
+  FitCounter on_fit = {};
+  /// In place of `folds`.
+  std::vector<Split> splits = {};
+  /// Each fold's penalty shrinks with its share of the rows' weight, as if the loss were a mean.
+  bool scales_penalty = false;
 };
 
 struct ValidationRow {
   double l2 = 0;
   double mean = 0;                    ///< of the score over the folds
-  double standard_error = 0;          ///< of that mean
+  double standard_error = 0;          ///< of that mean; NaN for one fold
   Status status = Status::converged;  ///< of the first fit that did not converge, if any
+  double l1 = 0;
+  std::vector<double> scores = {};  ///< by fold
 };
 
 struct Validation {
   std::string score = {};                ///< "rmse", "log_loss", "accuracy" or "deviance"
-  std::vector<ValidationRow> rows = {};  ///< from the largest l2 down
+  std::vector<ValidationRow> rows = {};  ///< from the largest penalty down
   std::size_t best = 0;                  ///< a position in `rows`
+  /// The position of the largest penalty whose mean is within one standard error of the best.
+  std::size_t simplest = 0;
 };
 
-/// k-fold cross-validation of l2. Folds follow options.seed and are stratified for classes.
+/// k-fold cross-validation of the penalty. Folds follow options.seed and are stratified for
+/// classes.
 AARBCD_API Validation cross_validate(const CscView& matrix, std::span<const double> labels,
                                      const Options& options = {},
                                      const ValidationOptions& validation = {},

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "certificate/dual_point.hpp"
+#include "certificate/kinks.hpp"
 
 namespace aarbcd {
 namespace {
@@ -32,18 +33,15 @@ double bound_by_value(const Point& point) {
   return point.value() * (1 + kBoundRounding) + noise.first_order + noise.second_order;
 }
 
-/// The error that rounding the coefficients to doubles may cause:  sum_i H_ii (eps w_i)^2 / 2.
+/// What the last digits of the coefficients and of the margins excuse.
 double last_digit_error(const Point& point, const DualPoint& dual) {
   const Design& design = point.design();
-  const ConstSpan w = point.coefficients();
-  const double error = design.team().sum(design.variables(), [&](Index j) {
-    return (dual.column(j).curvature + point.problem().penalty.at(j)) * square(kEpsilon * w[j]) / 2;
-  });
   const double fitted = design.row_sums().sum([&](Index i) {
-    const double margin = point.margins()[i] + point.problem().origin(i);
+    const double margin = point.decision(i);
     return point.curvature()[i] * margin * margin;
   });
-  return std::min(error, kLargestExcuse * fitted) + 4 * point.noise().second_order;
+  return std::min(dual.last_digit_error(), kLargestExcuse * fitted) +
+         4 * point.noise().second_order;
 }
 
 Verdict verdict_from(const Point& point, double proven, double estimate, double allowed) {
@@ -56,6 +54,67 @@ Verdict verdict_from(const Point& point, double proven, double estimate, double 
   // The verdict need not: a wild row makes them coarse, but leaves the coefficients as good.
   const double reported = error + kBoundRounding * std::max(point.value() - point.scale(), 0.0);
   return {.converged = error <= allowed, .gap = has_gap ? reported : kNoGap, .estimate = reported};
+}
+
+/// How far alpha is from the rows' slopes, as a norm, and what that adds to the rows' terms.
+struct Settling {
+  double moved;
+  double row_terms = 0;
+};
+
+// The intercept asks for sum_j alpha_j = 0, which settling achieves but for rounding; what is left,
+// g_c, is shared out by curvature:  alpha -= D g_c / sum D.  The products' rounding counts as a
+// move too.
+Settling settling_of(const Point& point) {
+  const Design& design = point.design();
+  Settling settling{static_cast<double>(design.rows()) * kEpsilon * point.slope_norm()};
+  if (!design.has_intercept() || point.gradient().back() == 0) return settling;
+  const double left = std::abs(point.gradient().back());
+  const double shift = left / point.total_curvature();
+  const bool feasible =
+      point.problem().traits().quadratic || left <= kSettledIntercept * point.slope_norm();
+  settling.moved += shift * point.curvature_norm();
+  settling.row_terms = feasible ? shift * left : kInfinity;
+  return settling;
+}
+
+// Shrinking alpha and settling it add up like the sides of a triangle in the rows' terms.
+Verdict check_kinks_at_slopes(const Point& point, double tol) {
+  const Design& design = point.design();
+  const Penalty& penalty = point.problem().penalty;
+  const Settling settling = settling_of(point);
+  const auto distance = [&](Index j) { return settling.moved + point.screen().distance(j); };
+  const auto range_of = [&](Index j) -> ColumnRange {
+    const ColumnPenalty own = penalty.of(j);
+    const double w = point.coefficients()[j];
+    const double product = point.gradient()[j] - own.l2 * w;
+    const double radius =
+        std::sqrt(design.squared_norm(j)) * distance(j) + 2 * kEpsilon * own.l2 * std::abs(w);
+    return {own, w, {product - radius, product + radius}};
+  };
+  std::vector<ColumnRange> ranges;
+  bool has_open_terms = false;
+  const auto may_have_term = [&](Index j) {
+    return !Screen::is_far_from_moving(point.problem(), j, point.coefficients()[j],
+                                       point.gradient()[j], distance(j)) &&
+           !range_of(j).is_at_rest();
+  };
+  for (const Id j : design.team().select<Id>(design.features(), may_have_term)) {
+    const ColumnRange range = range_of(j);
+    const bool is_open =
+        point.problem().is_free(j) && (range.penalty.term(range.w, range.product.low) > 0 ||
+                                       range.penalty.term(range.w, range.product.high) > 0);
+    has_open_terms = has_open_terms || is_open;
+    if (!is_open) ranges.push_back(range);
+  }
+  const double terms =
+      gap_with_kinks(ranges, [&](double lost) { return shrunk_row_terms(point, lost); });
+  const double gap = square(std::sqrt(terms) + std::sqrt(settling.row_terms));
+  Verdict verdict = verdict_from(
+      point, has_open_terms || std::isnan(gap) ? kInfinity : gap + rounding_allowance(point),
+      kInfinity, tol * point.scale());
+  verdict.penalised_terms = terms;
+  return verdict;
 }
 
 }  // namespace
@@ -82,10 +141,9 @@ double penalised_norm(const Problem& problem) {
 }
 
 // At alpha = phi'(t) the rows' terms are 0, and column i's is psi_i*(g_i) = g_i^2 / (2 l2_i) for
-// the gradient g. The intercept asks for sum_j alpha_j = 0, which settling achieves but for
-// rounding; what is left, g_c, is shared out by curvature:  alpha -= D g_c / sum D.  That, and the
-// rounding of the products, moves g by at most |X|_F times its own norm.
+// the gradient g. Settling moves g by at most |X|_F times its own norm.
 Verdict check_at_slopes(const Point& point, double tol) {
+  if (point.problem().penalty.has_kinks()) return check_kinks_at_slopes(point, tol);
   const Design& design = point.design();
   const Penalty& penalty = point.problem().penalty;
   const ConstSpan gradient = point.gradient();
@@ -93,25 +151,17 @@ Verdict check_at_slopes(const Point& point, double tol) {
     return own.l2 > 0 ? own.gap(gradient[j]) : 0;
   });
 
-  double moved = static_cast<double>(design.rows()) * kEpsilon * point.slope_norm();
-  double gap = 0;
-  if (design.has_intercept() && gradient.back() != 0) {
-    const double left = std::abs(gradient.back());
-    const double shift = left / point.total_curvature();
-    const bool feasible =
-        point.problem().traits().quadratic || left <= kSettledIntercept * point.slope_norm();
-    moved += shift * point.curvature_norm();
-    gap += feasible ? shift * left : kInfinity;
-  }
-  gap += square(std::sqrt(terms) + penalised_norm(point.problem()) * moved);
+  const Settling settling = settling_of(point);
+  const double gap = settling.row_terms +
+                     square(std::sqrt(terms) + penalised_norm(point.problem()) * settling.moved);
   Verdict verdict = verdict_on_gap(point, gap, tol);
   verdict.penalised_terms = terms;
   return verdict;
 }
 
-Verdict check_with_correction(const Point& point, double tol, Corrector& corrector,
-                              Span correction) {
-  DualPoint dual(point, correction);
+Verdict check_with_correction(const Point& point, double tol, Corrector& corrector, Span correction,
+                              const Face* face) {
+  DualPoint dual(point, face, correction);
   const double allowed = tol * point.scale() + last_digit_error(point, dual);
   const double rounding = rounding_allowance(point);
   double proven = std::fmin(check_at_slopes(point, tol).gap, bound_by_value(point));
@@ -120,13 +170,28 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
 
   ExactBlock& block = corrector.exact_block();
   const bool provable = dual.can_prove(block);
+  // The columns outside a face cost a pass, which is spent only if the rest is within bounds.
+  const auto whole = [&](double terms, double reach,
+                         Face::Counted counted = Face::Counted::rows_and_face) {
+    if (face == nullptr) return terms + rounding;
+    if (!(terms + rounding <= allowed)) return kInfinity;
+    return face->whole_gap(dual.alpha(), dual.largest_curvature(), reach, counted, terms) +
+           rounding;
+  };
   double last = kInfinity;
   for (int idle = 0; idle <= kIdleCorrections;) {
-    const double next = dual.estimate() + rounding;
+    const double inside = dual.estimate();
+    const double next = inside + rounding;
     idle += next < last / kUsefulShrinkage ? 0 : 1;
     last = std::fmin(last, next);
-    estimate = std::fmin(estimate, next);
-    proven = std::fmin(proven, dual.proven_gap(block) + rounding);
+    const DualPoint::Proof proof = dual.prove(block);
+    proven = std::fmin(proven, whole(proof.gap, proof.reach));
+    // Collinear columns of a face prove nothing together, but each still has its l1.
+    if (face != nullptr && proven > allowed && !point.problem().has_free_features()) {
+      const DualPoint::Proof rows = dual.prove_with_intercept();
+      proven = std::fmin(proven, whole(rows.row_terms, rows.reach, Face::Counted::rows));
+    }
+    if (face == nullptr || proven > allowed) estimate = std::fmin(estimate, whole(inside, 0));
     const bool too_far = !(dual.least_terms() <= allowed);
     if (proven <= allowed || (estimate <= allowed && !provable) || too_far) break;
     if (!dual.correct(corrector, kNegligibleShare * allowed)) break;

@@ -8,8 +8,8 @@
 // Each term is at least 0. A free column's is infinite unless x_i.alpha = 0.
 #pragma once
 
+#include "certificate/face.hpp"
 #include "exact/exact_block.hpp"
-#include "problem/point.hpp"
 
 namespace aarbcd {
 
@@ -53,8 +53,8 @@ class Corrector {
 
 /// Corrects the dual point by Newton steps, which serves free columns and columns of any scale. It
 /// costs some passes. The point must be settled and refreshed; `correction` receives the steps'
-/// sum.
-Verdict check_with_correction(const Point& point, double tol, Corrector& corrector,
-                              Span correction);
+/// sum. A penalty with kinks needs a face, on which the corrector then works.
+Verdict check_with_correction(const Point& point, double tol, Corrector& corrector, Span correction,
+                              const Face* face = nullptr);
 
 }  // namespace aarbcd

@@ -19,10 +19,12 @@ constexpr double kHeavyRowDigits = 16;
 
 }  // namespace
 
-DualPoint::DualPoint(const Point& point, Span correction)
+DualPoint::DualPoint(const Point& point, const Face* face, Span correction)
     : point_(point),
-      problem_(point.problem()),
-      design_(point.design()),
+      problem_(face != nullptr ? face->problem() : point.problem()),
+      design_(*problem_.matrix),
+      coefficients_(face != nullptr ? face->coefficients() : point.coefficients()),
+      tilts_(face != nullptr ? face->tilts() : ConstSpan()),
       held_(design_.reserve_vectors(4, 11)),
       correction_(correction),
       shift_(design_.rows(), 0.0),
@@ -107,10 +109,12 @@ void DualPoint::measure_columns() {
                       other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
                       square(least) < kLeastCoveredEigenvalue * typical_square};
   });
-  const ConstSpan w = point_.coefficients();
   design_.team().for_each(design_.variables(), [&](Index j) {
     const double l2 = problem_.penalty.at(j);
-    residual_[j] = (columns_[j].product + l2 * w[j]) + l2 * correction_[j];
+    const double tilt = tilts_.empty() ? 0 : tilts_[j];
+    residual_[j] = (columns_[j].product + tilt + l2 * coefficients_[j]) + l2 * correction_[j];
+    columns_[j].noise += kEpsilon * std::abs(tilt);
+    columns_[j].light_noise += kEpsilon * std::abs(tilt);
   });
   if (heavy_row_ >= 0) trim_heavy_slope();
 }
@@ -152,6 +156,20 @@ bool DualPoint::correct(Corrector& corrector, double negligible) {
   measure_rows();
   measure_columns();
   return true;
+}
+
+double DualPoint::last_digit_error() const {
+  return design_.team().sum(design_.variables(), [&](Index j) {
+    return (columns_[j].curvature + problem_.penalty.at(j)) * square(kEpsilon * coefficients_[j]) /
+           2;
+  });
+}
+
+ConstSpan DualPoint::largest_curvature() const {
+  design_.team().for_each(design_.rows(), [&](Index i) {
+    row_scratch_[i] = std::max(curvature_[i], point_.curvature()[i]);
+  });
+  return row_scratch_;
 }
 
 // With r = 0 the penalised columns' terms come to  s' L s / 2.

@@ -26,10 +26,22 @@ class DualPoint {
     bool has_faint_entry;
   };
 
-  /// Both must outlive it. `correction` is set to 0, and holds s from then on.
-  DualPoint(const Point& point, Span correction);
+  /// A sum of terms, at a dual point that is alpha after a move of this size.
+  struct Proof {
+    double gap;
+    double reach = 0;
+    double row_terms = gap;
+  };
 
-  [[nodiscard]] const ColumnSums& column(Index j) const { return columns_[j]; }
+  /// The arguments must outlive it. `correction` is set to 0, and holds s from then on. With a
+  /// face, the columns are the face's.
+  DualPoint(const Point& point, const Face* face, Span correction);
+
+  [[nodiscard]] ConstSpan alpha() const { return alpha_; }
+  /// The error that rounding the coefficients to doubles may cause:  sum_i H_ii (eps w_i)^2 / 2.
+  [[nodiscard]] double last_digit_error() const;
+  /// At least the D of every proof's move, row by row. It is valid until the next call.
+  [[nodiscard]] ConstSpan largest_curvature() const;
 
   /// s -= H^-1 r. Returns false if the corrector must stop.
   bool correct(Corrector& corrector, double negligible);
@@ -39,7 +51,9 @@ class DualPoint {
   /// Whether the block, or the intercept alone, holds every free column and is definite.
   [[nodiscard]] bool can_prove(ExactBlock& block) const;
   /// The duality gap; infinite unless the free columns' residual can be shown to be removable.
-  [[nodiscard]] double proven_gap(ExactBlock& block) const;
+  [[nodiscard]] Proof prove(ExactBlock& block) const;
+  /// After the intercept alone has moved. Its gap holds only if no feature is free.
+  [[nodiscard]] Proof prove_with_intercept() const;
   /// The gap if every column had at least kLeastCoveredEigenvalue of its curvature as a penalty.
   [[nodiscard]] double estimate() const;
   /// What the residual's rounding, which the estimate passes over, would add to it.
@@ -64,7 +78,7 @@ class DualPoint {
   void measure_columns();
   void trim_heavy_slope();
   [[nodiscard]] bool holds_free_features(std::span<const Id> columns) const;
-  [[nodiscard]] double gap_after(const Absorber& absorber) const;
+  [[nodiscard]] Proof gap_after(const Absorber& absorber) const;
   [[nodiscard]] bool keeps_curvature(const Absorber& absorber, double reach) const;
   [[nodiscard]] bool leans_on_curvature(Index j) const;
   [[nodiscard]] double unseen_rows() const;
@@ -72,6 +86,8 @@ class DualPoint {
   const Point& point_;
   const Problem& problem_;
   const Design& design_;
+  ConstSpan coefficients_;
+  ConstSpan tilts_;  // of a face
   Reservation held_;
   Span correction_;
   Buffer<double> shift_;  // e

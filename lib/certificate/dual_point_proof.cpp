@@ -19,28 +19,30 @@ bool DualPoint::can_prove(ExactBlock& block) const {
          (holds_free_features(block.columns()) && block.least_eigenvalue() > 0);
 }
 
-double DualPoint::proven_gap(ExactBlock& block) const {
-  double gap = kInfinity;
-  if (holds_free_features({})) {
-    const std::size_t size = design_.has_intercept() ? 1 : 0;
-    const auto intercept = static_cast<Id>(design_.features());
-    const double total = size > 0 ? columns_.back().curvature : 0;
-    gap = gap_after({{&intercept, size},
-                     {&total, size},
-                     curvature_,
-                     1,
-                     total > 0 ? square(residual_.back()) / total : 0});
-  }
+DualPoint::Proof DualPoint::prove_with_intercept() const {
+  const std::size_t size = design_.has_intercept() ? 1 : 0;
+  const auto intercept = static_cast<Id>(design_.features());
+  const double total = size > 0 ? columns_.back().curvature : 0;
+  return gap_after({{&intercept, size},
+                    {&total, size},
+                    curvature_,
+                    1,
+                    total > 0 ? square(residual_.back()) / total : 0});
+}
+
+DualPoint::Proof DualPoint::prove(ExactBlock& block) const {
+  const Proof proof = holds_free_features({}) ? prove_with_intercept() : Proof{kInfinity};
   if (block.size() == 0 || !holds_free_features(block.columns()) || block.least_eigenvalue() == 0) {
-    return gap;
+    return proof;
   }
   std::vector<double> solved;
   for (const Id j : block.columns()) solved.push_back(residual_[j]);
   block.solve(solved);
   const double energy =
       sum_terms(block.size(), [&](Index c) { return solved[c] * residual_[block.columns()[c]]; });
-  return std::fmin(gap, gap_after({block.columns(), block.diagonal(), point_.curvature(),
-                                   block.least_eigenvalue(), std::abs(energy)}));
+  const Proof other = gap_after({block.columns(), block.diagonal(), point_.curvature(),
+                                 block.least_eigenvalue(), std::abs(energy)});
+  return other.gap < proof.gap || std::isnan(proof.gap) ? other : proof;
 }
 
 // The dual point  alpha + D X_S z,  z = -H_SS^-1 r_S,  leaves S no residual. It is never formed:
@@ -48,7 +50,7 @@ double DualPoint::proven_gap(ExactBlock& block) const {
 // - the rows' terms grow by at most  1.5 E |e|_D + 4 E^2,
 // - another column's product moves by at most  1.5 E sqrt(2 x' D x),  and
 // - S's own terms become  (s + z)' L (s + z) / 2,  with  z' L z <= (1.5 E)^2.
-double DualPoint::gap_after(const Absorber& absorber) const {
+DualPoint::Proof DualPoint::gap_after(const Absorber& absorber) const {
   constexpr double kReach = 1.5;
   std::vector<bool> absorbed(design_.variables());
   double noise = 0;
@@ -58,13 +60,13 @@ double DualPoint::gap_after(const Absorber& absorber) const {
     if (absorber.diagonal[c] > 0) {
       noise += square(columns_[j].noise) / absorber.diagonal[c];
     } else if (residual_[j] != 0) {
-      return kInfinity;
+      return {kInfinity};
     }
   }
   const double reach =
       kReach * (std::sqrt(absorber.energy) + std::sqrt(noise / absorber.least_eigenvalue));
   if (!problem_.traits().quadratic && reach > 0 && !keeps_curvature(absorber, reach))
-    return kInfinity;
+    return {kInfinity};
 
   const auto root_of_terms = [&](const auto& derivative) {
     return std::sqrt(problem_.penalty.sum(design_.team(), [&](Index j, ColumnPenalty own) {
@@ -78,7 +80,8 @@ double DualPoint::gap_after(const Absorber& absorber) const {
   });
   const double shifted = std::sqrt(design_.row_sums().sum(
       [&](Index i) { return absorber.curvature[i] * shift_[i] * shift_[i]; }));
-  return row_terms_ + reach * (shifted + 2 * reach) + square(present + added + reach);
+  const double rows = row_terms_ + reach * (shifted + 2 * reach);
+  return {rows + square(present + added + reach), reach, rows};
 }
 
 // The move above needs rows that can make it: over the distance that it may take a margin, phi''

@@ -19,6 +19,13 @@ double harm(double escape, double change) {
   return escape == 0 ? std::abs(change) : -escape * change;
 }
 
+bool is_open_along(const Problem& problem, ConstSpan ray) {
+  for (Index j = 0; j < problem.matrix->features(); ++j) {
+    if (ray[j] != 0 && !problem.penalty.of(j).is_open_towards(ray[j])) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 bool has_receding_column(const Problem& problem) {
@@ -39,7 +46,8 @@ bool has_receding_column(const Problem& problem) {
         harms_up = harms_up || harm(escape, source.values[k]) > 0;
         harms_down = harms_down || harm(escape, -source.values[k]) > 0;
       }
-      if (harms_up != harms_down) return true;
+      if (harms_up != harms_down && problem.penalty.of(j).is_open_towards(harms_up ? -1 : 1))
+        return true;
     }
     return false;
   });
@@ -48,6 +56,7 @@ bool has_receding_column(const Problem& problem) {
 bool separates_every_row(const Point& point) {
   const Problem& problem = point.problem();
   if (!problem.traits().may_recede || problem.has_penalised_features()) return false;
+  if (problem.penalty.has_bounds() && !is_open_along(problem, point.coefficients())) return false;
   return point.design().row_sums().count([&](Index i) {
     const double escape = problem.escape(i);
     const double offset = problem.data.offset(i);
@@ -61,6 +70,7 @@ bool separates_every_row(const Point& point) {
 // Typical entries, and not norms, keep one far value from making the other rows look like noise.
 bool is_receding_ray(const Problem& problem, ConstSpan ray) {
   const Design& design = *problem.matrix;
+  if (!is_open_along(problem, ray)) return false;
   const Reservation held = design.reserve_vectors(2, 0);
   Buffer<double> moves(design.rows());
   Buffer<double> spread(design.rows(), 0.0);

@@ -12,8 +12,7 @@ bool has_receding_column(const Problem& problem);
 /// Whether the coefficients themselves are one, because all are free and they separate every row.
 bool separates_every_row(const Point& point);
 
-/// Whether this step is one, but for the rounding of its products. It must be 0 on penalised
-/// columns.
+/// Whether this step is one, but for the rounding of its products.
 bool is_receding_ray(const Problem& problem, ConstSpan ray);
 
 }  // namespace aarbcd

@@ -75,18 +75,12 @@ void add_rows(Chunks chunks, Range rows, const Shape& shape, const Team& team, d
   }
 }
 
-Index entries_of(const Design& design, std::span<const Id> columns) {
-  Index entries = 0;
-  for (const Id j : columns) entries += design.length(j);
-  return entries;
-}
-
 /// About what a thread takes beside its sums: its panel, and a chunk's share of the other entries.
 template <class Value>
 double scratch_bytes(const Design& design, std::span<const Id> columns, const Shape& shape) {
   constexpr std::size_t kEntryBytes = 32;  // twice its size, since chunks differ
   const Index chunk = std::min(design.rows(), shape.chunk_rows);
-  const Index entries = entries_of(design, columns.subspan(shape.dense));
+  const Index entries = design.entries_of(columns.subspan(shape.dense));
   return GramPanel<Value>::bytes(shape.dense) + 2 * array_bytes(kSparseRows + shape.size) +
          design.vector_bytes(0, design.lines().are_rows() ? 1 : 0) +
          array_bytes(entries * chunk / std::max<Index>(design.rows(), 1), kEntryBytes);
@@ -125,7 +119,7 @@ CscMatrix gram_in(const Design& design, std::span<const Id> columns, ConstSpan c
   const Reservation scratches(budget, team.size() * scratch, "the exact block's Gram matrix");
   PartialSums sums(team, all.end, budget);
   // Rows hold every column, so a small block is better read from sparse columns that are there.
-  const bool is_small = 2 * entries_of(design, columns) < design.nonzeros();
+  const bool is_small = 2 * design.entries_of(columns) < design.nonzeros();
   const Lines& lines =
       is_small && design.has_sparse_columns() ? design.sparse_columns() : design.lines();
   const std::vector<Range> rows = balanced_rows(design, team.size());

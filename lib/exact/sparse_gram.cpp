@@ -34,8 +34,7 @@ void for_entries(Columns column, std::span<const Id> columns, Range rows, const 
 SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
     : design_(design), columns_(columns.begin(), columns.end()) {
   design.sparse_columns();
-  Index entries = 0;
-  for (const Id j : columns) entries += design.length(j);
+  const Index entries = design.entries_of(columns);
   const bool ones = design.value_kind() == ValueKind::ones;
   held_ = {design.budget(),
            CscMatrix::bytes(entries, design.rows()) - (ones ? array_bytes(entries) : 0),

@@ -10,6 +10,12 @@
 namespace aarbcd {
 namespace {
 
+void validate_for_own_function(const Options& options) {
+  require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
+  require(options.l1 == 0, "l1", options.l1, "0 for a function of your own");
+  if (has_bounds(options)) throw OptionError("bounds cannot be set on a function of your own");
+}
+
 std::vector<Index> block_starts(const Objective& objective, Index variables) {
   std::vector<Index> starts = {0};
   for (const Index size : objective.block_sizes()) {
@@ -42,7 +48,7 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   Options chosen = options;
   if (chosen.method == Method::automatic) chosen.method = Method::aar_bcd;
   validate(chosen);
-  require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
+  validate_for_own_function(options);
   Alarm alarm(chosen);
   Monitor monitor(chosen, alarm);
   ObjectiveState state(objective, block_starts(objective, std::ssize(start)), start);
@@ -78,14 +84,14 @@ Result minimise(const CscView& matrix, const RowFunction& function, const Option
 }
 
 Result minimise(const MatrixView& matrix, const RowFunction& function, const Options& options) {
-  require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
+  validate_for_own_function(options);
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, validated(options), make_loss(function));
   Monitor monitor = engine.start_run(started);
-  engine.prepare(options.l2, {});
-  engine.start(engine.problem({}, options.l2));
+  engine.prepare(engine.strength(), {});
+  engine.start(engine.problem({}, engine.strength()));
   const Report report = engine.minimise(monitor);
-  Result result = empty_result(Options{}, options.l2, {}, false);
+  Result result = empty_result(Options{}, engine.strength(), {}, false);
   add_output(result, report, engine.point());
   return result;
 }

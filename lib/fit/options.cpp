@@ -36,6 +36,22 @@ void validate_method(const Options& options) {
   }
 }
 
+void validate_bounds(const Options& options) {
+  const Penalty bounds{
+      .features = kMaxDimension, .lower = options.lower_bounds, .upper = options.upper_bounds};
+  const Index columns = std::max(std::ssize(bounds.lower), std::ssize(bounds.upper));
+  if (const Index other = std::min(std::ssize(bounds.lower), std::ssize(bounds.upper));
+      other > 1 && other != columns) {
+    throw OptionError(concat("lower_bounds has ", bounds.lower.size(), " values, and upper_bounds ",
+                             bounds.upper.size()));
+  }
+  for (Index j = 0; j < columns; ++j) {
+    const ColumnPenalty own = bounds.of(j);
+    if (const std::string fault = fault_in_bounds(own.lower, own.upper); !fault.empty())
+      throw OptionError(concat(columns > 1 ? concat("column ", j) : "every column", ": ", fault));
+  }
+}
+
 void validate_form(const Options& options) {
   const bool hinge = options.loss == Loss::hinge;
   require(!hinge || options.form != Form::primal, "form", "primal",
@@ -62,12 +78,38 @@ void validate_form(const Options& options) {
 
 }  // namespace
 
-void validate_l2(double l2) {
-  require(l2 == 0 || (l2 >= 1e-280 && l2 <= 1e280), "l2", l2, "0, or from 1e-280 to 1e280");
+bool has_bounds(const Options& options) {
+  return binds(options.lower_bounds) || binds(options.upper_bounds);
+}
+
+void validate_for_kinks(const Options& options, const std::string& purpose) {
+  require(options.loss != Loss::hinge, "loss", "hinge",
+          "squared, logistic, squared-hinge, huber or poisson" + purpose);
+  require(options.form != Form::dual, "form", "dual", "auto or primal" + purpose);
+  const Method method = options.method;
+  require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
+          "method", name(method), "auto, aar-bcd or ar-bcd" + purpose);
+  const auto refuse = [&](bool is_set, std::string_view field) {
+    if (is_set) throw OptionError(concat(field, " cannot be chosen", purpose));
+  };
+  refuse(!options.blocks.empty(), "blocks");
+  refuse(!options.probabilities.empty(), "probabilities");
+  refuse(options.sampling != Sampling::automatic && options.sampling != Sampling::shuffled,
+         "sampling");
+  refuse(options.block_norm != BlockNorm::diagonal, "block_norm");
+  refuse(!options.restarts, "restarts");
+  refuse(options.exact_steps, "exact_steps");
+  refuse(options.literal, "literal");
+}
+
+void validate_weight(std::string_view field, double weight) {
+  require(weight == 0 || (weight >= 1e-280 && weight <= 1e280), field, weight,
+          "0, or from 1e-280 to 1e280");
 }
 
 void validate(const Options& options) {
-  validate_l2(options.l2);
+  validate_weight("l2", options.l2);
+  validate_weight("l1", options.l1);
   require(is_positive(options.huber_delta), "huber_delta", options.huber_delta,
           "finite and above 0");
   require(options.tol >= 0 && options.tol < 1, "tol", options.tol, "at least 0 and below 1");
@@ -89,7 +131,10 @@ void validate(const Options& options) {
       require(false, concat("the penalty factor of column ", j), factor, kPenaltyFactorRule);
     }
   }
+  validate_bounds(options);
   validate_method(options);
+  if (options.l1 > 0 || has_bounds(options))
+    validate_for_kinks(options, options.l1 > 0 ? " beside an l1" : " beside bounds");
   validate_form(options);
 }
 

@@ -13,7 +13,13 @@ void require(bool holds, std::string_view field, const Value& value, std::string
   if (!holds) throw OptionError(concat(field, " is ", value, "; it must be ", rule));
 }
 
-void validate_l2(double l2);
+/// Whether any is finite.
+bool has_bounds(const Options& options);
+/// Refuses what an l1 or bounds cannot go with. `purpose` ends the message.
+void validate_for_kinks(const Options& options, const std::string& purpose);
+
+/// Of l1 or l2.
+void validate_weight(std::string_view field, double weight);
 
 inline const Options& validated(const Options& options) {
   validate(options);

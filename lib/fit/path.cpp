@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "exact/spectrum.hpp"
+#include "fit/grid.hpp"
 
 namespace aarbcd {
 namespace {
@@ -101,31 +102,35 @@ class RecentSteps {
 }  // namespace
 
 void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
-                 ConstSpan l2_values, Monitor& monitor, const PathVisitor& visit) {
-  std::vector<Index> order(l2_values.size());
+                 std::span<const Strength> strengths, Monitor& monitor, const PathVisitor& visit) {
+  std::vector<Index> order(strengths.size());
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return l2_values[a] > l2_values[b]; });
-  double least_positive = kInfinity;
-  for (const double l2 : l2_values)
-    least_positive = l2 > 0 ? std::min(least_positive, l2) : least_positive;
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
+    return std::pair(strengths[a].l1, strengths[a].l2) >
+           std::pair(strengths[b].l1, strengths[b].l2);
+  });
+  double least_l2 = kInfinity;
+  for (const auto [l2, l1] : strengths) least_l2 = l2 > 0 ? std::min(least_l2, l2) : least_l2;
 
-  RecentSteps recent(engine.design());
+  std::optional<RecentSteps> recent;
   Point& point = engine.point();
   for (const Index k : order) {
-    const Problem problem = engine.problem(data, l2_values[k]);
+    const auto [l2, l1] = strengths[k];
+    const Problem problem = engine.problem(data, strengths[k]);
+    const bool is_smooth = problem.traits().smooth && !problem.penalty.has_kinks();
+    if (is_smooth && !recent) recent.emplace(engine.design());
     const bool halted = k != order.front() && monitor.is_halted();
-    const bool new_basis =
-        !halted && engine.prepare(l2_values[k] > 0 ? least_positive : 0, all_weights);
+    const bool new_basis = !halted && engine.prepare({l2 > 0 ? least_l2 : 0, l1}, all_weights);
     if (k == order.front()) {
-      engine.start(problem);
+      problem.penalty.l1 > 0 ? start_at_null_model(engine, problem, monitor)
+                             : engine.start(problem);
     } else {
       new_basis ? point.start(problem) : point.set_penalty(problem.penalty);
-      if (!halted && problem.traits().smooth) recent.predict(point);
+      if (!halted && is_smooth) recent->predict(point);
     }
     visit(k, engine.minimise(monitor));
     const bool one_step_each = engine.is_direct() && problem.traits().quadratic;
-    if (k != order.back() && !one_step_each && !halted) recent.remember(point);
+    if (is_smooth && k != order.back() && !one_step_each && !halted) recent->remember(point);
   }
 }
 

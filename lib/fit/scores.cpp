@@ -6,6 +6,7 @@
 
 #include "problem/logistic.hpp"
 #include "problem/poisson.hpp"
+#include "problem/row_loss.hpp"
 
 namespace aarbcd {
 namespace {
@@ -29,12 +30,20 @@ struct Rows {
 
   template <class Term>
   [[nodiscard]] double mean(const Term& term) const {
+    // The terms are made a batch at a time, in a loop that the compiler can vectorise.
     double sum = 0;
     double total = 0;
-    for (Index row = 0; row < count; ++row) {
-      if (weight(row) > 0) sum += weight(row) * term(row);
-      total += weight(row);
-    }
+    fully_vectorised(widest_vectors(), [&] {
+      RowValues terms;
+      for_batches({0, count}, [&](RowBatch batch) {
+        AARBCD_INDEPENDENT
+        for (Index k = 0; k < batch.size; ++k) terms[k] = term(batch.first + k);
+        const auto weighted = [&](Index k) { return weight(batch.first + k); };
+        sum += sum_terms(batch.size,
+                         [&](Index k) { return weighted(k) > 0 ? weighted(k) * terms[k] : 0; });
+        total += sum_terms(batch.size, weighted);
+      });
+    });
     return sum / total;
   }
 };
@@ -63,30 +72,36 @@ double area_under_curve(const Rows& rows, ConstSpan labels, double positive, Con
   return positives > 0 && negatives > 0 ? area / (positives * negatives) : kUndefined;
 }
 
-std::vector<Score> class_scores(const Model& model, ConstSpan decisions, ConstSpan labels,
-                                const Rows& rows) {
+double log_loss(const Model& model, ConstSpan decisions, ConstSpan labels, const Rows& rows) {
   const std::vector<double>& classes = model.classes;
-  std::vector<Score> scores;
-  if (model.loss == Loss::logistic) {
-    const std::vector<double> logs = log_probabilities_from(model, decisions);
-    scores.push_back({"log_loss", rows.mean([&](Index row) {
-                        const auto known =
-                            std::lower_bound(classes.begin(), classes.end(), labels[row]);
-                        if (known == classes.end() || *known != labels[row]) return kUndefined;
-                        return -logs[row * std::ssize(classes) + (known - classes.begin())];
-                      })});
+  if (classes.size() == 2) {
+    return rows.mean([&, no = classes[0], yes = classes[1]](Index row) {
+      const double sign = labels[row] == yes ? 1 : (labels[row] == no ? -1 : kUndefined);
+      return sign * sign * Logistic::at(sign, decisions[row], 0).value;
+    });
   }
+  const std::vector<double> logs = log_probabilities_from(model, decisions);
+  return rows.mean([&](Index row) {
+    const auto known = std::lower_bound(classes.begin(), classes.end(), labels[row]);
+    if (known == classes.end() || *known != labels[row]) return kUndefined;
+    return -logs[row * std::ssize(classes) + (known - classes.begin())];
+  });
+}
+
+double accuracy(const Model& model, ConstSpan decisions, ConstSpan labels, const Rows& rows) {
   const std::vector<double> predicted = predictions_from(model, decisions);
-  scores.push_back(
-      {"accuracy", rows.mean([&](Index row) { return predicted[row] == labels[row] ? 1 : 0; })});
+  return rows.mean([&](Index row) { return predicted[row] == labels[row] ? 1.0 : 0.0; });
+}
+
+double mean_area(const Model& model, ConstSpan decisions, ConstSpan labels, const Rows& rows) {
+  if (rows.count == 0) return kUndefined;
   const Index outputs = outputs_of(model);
   double area = 0;
-  for (Index k = 0; k < outputs && rows.count > 0; ++k) {
-    area += area_under_curve(rows, labels, classes[outputs == 1 ? 1 : k], decisions.subspan(k),
-                             outputs);
+  for (Index k = 0; k < outputs; ++k) {
+    area += area_under_curve(rows, labels, model.classes[outputs == 1 ? 1 : k],
+                             decisions.subspan(k), outputs);
   }
-  scores.push_back({"auc", rows.count > 0 ? area / static_cast<double>(outputs) : kUndefined});
-  return scores;
+  return area / static_cast<double>(outputs);
 }
 
 }  // namespace
@@ -124,20 +139,33 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
   return logs;
 }
 
+Score main_score(const Model& model, ConstSpan decisions, ConstSpan labels, ConstSpan weights) {
+  const Rows rows{std::ssize(labels), weights};
+  if (model.loss == Loss::logistic) return {"log_loss", log_loss(model, decisions, labels, rows)};
+  if (!model.classes.empty()) return {"accuracy", accuracy(model, decisions, labels, rows)};
+  if (model.loss == Loss::poisson) {
+    return {"deviance", rows.mean([&](Index row) {
+              return 2 * Poisson::at(labels[row], decisions[row], 0).value;
+            })};
+  }
+  return {"rmse",
+          std::sqrt(rows.mean([&](Index row) { return square(labels[row] - decisions[row]); }))};
+}
+
 std::vector<Score> scores_from(const Model& model, ConstSpan decisions, ConstSpan labels,
                                ConstSpan weights) {
   const Rows rows{std::ssize(labels), weights};
-  if (!model.classes.empty()) return class_scores(model, decisions, labels, rows);
-  if (model.loss == Loss::poisson) {
-    return {{"deviance", rows.mean([&](Index row) {
-               return 2 * Poisson::at(labels[row], decisions[row], 0).value;
-             })}};
+  std::vector<Score> scores{main_score(model, decisions, labels, weights)};
+  if (model.loss == Loss::logistic)
+    scores.push_back({"accuracy", accuracy(model, decisions, labels, rows)});
+  if (!model.classes.empty()) scores.push_back({"auc", mean_area(model, decisions, labels, rows)});
+  if (scores.front().name == "rmse") {
+    const double mean = rows.mean([&](Index row) { return labels[row]; });
+    const double variance = rows.mean([&](Index row) { return square(labels[row] - mean); });
+    const double error = square(scores.front().value);
+    scores.push_back({"r2", variance > 0 ? 1 - error / variance : kUndefined});
   }
-  const double mean = rows.mean([&](Index row) { return labels[row]; });
-  const double variance = rows.mean([&](Index row) { return std::pow(labels[row] - mean, 2); });
-  const double error =
-      rows.mean([&](Index row) { return std::pow(labels[row] - decisions[row], 2); });
-  return {{"rmse", std::sqrt(error)}, {"r2", variance > 0 ? 1 - error / variance : kUndefined}};
+  return scores;
 }
 
 }  // namespace aarbcd

@@ -13,7 +13,9 @@ std::vector<double> predictions_from(const Model& model, ConstSpan decisions);
 /// Over more than two classes, each one's odds against the rest are scaled to sum to 1.
 std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisions);
 
-/// The first score is the one that cross-validation goes by.
+/// The score that paths report and cross-validation goes by.
+Score main_score(const Model& model, ConstSpan decisions, ConstSpan labels, ConstSpan weights);
+/// That one, and then the others.
 std::vector<Score> scores_from(const Model& model, ConstSpan decisions, ConstSpan labels,
                                ConstSpan weights);
 

@@ -51,13 +51,14 @@ Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
       throw Error("the starting model's classes differ from the labels'");
     }
   }
-  const double l2 = engine.options().l2;
+  const Strength strength = engine.strength();
   const Reservation held = reserve_results(outputs.outputs());
-  Result result = empty_result(engine.options(), l2, outputs.classes(), !offsets.empty());
+  Result result = empty_result(engine.options(), strength, outputs.classes(), !offsets.empty());
   reserve_large(result.model.coefficients, outputs.outputs() * features);
-  engine.prepare(l2, weights);
+  engine.prepare(strength, weights);
   for (Index k = 0; k < outputs.outputs(); ++k) {
-    const Problem problem = engine.problem(outputs.observations(k, engine.design().team()), l2);
+    const Problem problem =
+        engine.problem(outputs.observations(k, engine.design().team()), strength);
     if (start != nullptr) {
       engine.start(problem, coefficients_of(*start, k), start->intercepts[k]);
     } else {
@@ -94,15 +95,17 @@ std::vector<Result> Solver::path(std::span<const double> labels,
   Targets outputs = parts_->targets(labels);
   const Reservation held = parts_->reserve_results(outputs.outputs() * std::ssize(l2_values));
   std::vector<Result> results;
+  std::vector<Strength> strengths;
   for (const double l2 : l2_values) {
-    validate_l2(l2);
-    results.push_back(
-        empty_result(engine.options(), l2, outputs.classes(), !parts_->offsets.empty()));
+    validate_weight("l2", l2);
+    strengths.push_back({l2, engine.options().l1});
+    results.push_back(empty_result(engine.options(), strengths.back(), outputs.classes(),
+                                   !parts_->offsets.empty()));
     reserve_large(results.back().model.coefficients,
                   outputs.outputs() * engine.design().features());
   }
   for (Index k = 0; k < outputs.outputs(); ++k) {
-    follow_path(engine, outputs.observations(k, engine.design().team()), parts_->weights, l2_values,
+    follow_path(engine, outputs.observations(k, engine.design().team()), parts_->weights, strengths,
                 monitor, [&](Index i, const Report& report) {
                   add_output(results[i], report, engine.point());
                 });

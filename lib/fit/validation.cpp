@@ -6,63 +6,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "fit/folds.hpp"
+#include "fit/grid.hpp"
 #include "fit/options.hpp"
 #include "fit/path.hpp"
 #include "fit/scores.hpp"
-#include "fit/targets.hpp"
-#include "support/random.hpp"
 
 namespace aarbcd {
 namespace {
-
-using Folds = std::vector<std::vector<Index>>;
-
-/// Deals the shuffled rows out, class by class if `stratify`.
-Folds make_folds(ConstSpan labels, ConstSpan weights, bool stratify, int count,
-                 std::uint64_t seed) {
-  std::vector<Index> rows;
-  for (Index row = 0; row < std::ssize(labels); ++row) {
-    if (weights[row] > 0) rows.push_back(row);
-  }
-  require(count <= std::ssize(rows), "folds", count, concat("at most the ", rows.size(), " rows"));
-  Random(seed).shuffle(std::span(rows));
-  if (stratify) {
-    std::stable_sort(rows.begin(), rows.end(),
-                     [&](Index a, Index b) { return labels[a] < labels[b]; });
-  }
-  Folds folds(count);
-  for (Index k = 0; k < std::ssize(rows); ++k) {
-    const auto is_same_class = [&](Index other) {
-      return other >= 0 && other < std::ssize(rows) && labels[rows[other]] == labels[rows[k]];
-    };
-    if (stratify && !is_same_class(k - 1) && !is_same_class(k + 1)) {
-      throw Error(concat("class ", labels[rows[k]], " has one row; cross-validation needs two"));
-    }
-    folds[k % count].push_back(rows[k]);
-  }
-  return folds;
-}
-
-/// Six decades, from ten times a typical column's curvature over its penalty at l2 = 1, down.
-std::vector<double> automatic_grid(const Problem& problem, ConstSpan weights, int size) {
-  const Design& design = *problem.matrix;
-  double log_sum = 0;
-  double count = 0;
-  for (Index j = 0; j < design.features(); ++j) {
-    const double factor = problem.penalty.at(j);
-    if (design.squared_norm(j) == 0 || factor == 0) continue;
-    log_sum += static_cast<double>(design.length(j)) *
-               (std::log10(design.squared_norm(j)) - std::log10(factor));
-    count += static_cast<double>(design.length(j));
-  }
-  const double mean_weight =
-      std::reduce(weights.begin(), weights.end()) / static_cast<double>(weights.size());
-  const double top = std::clamp(
-      std::round(log_sum / std::max(count, 1.0) + std::log10(mean_weight)) + 1, -270.0, 270.0);
-  std::vector<double> grid(size);
-  for (int k = 0; k < size; ++k) grid[k] = std::pow(10, top - 6.0 * k / std::max(size - 1, 1));
-  return grid;
-}
 
 std::vector<double> select(ConstSpan values, const std::vector<Index>& rows) {
   std::vector<double> selected(rows.size());
@@ -71,38 +22,77 @@ std::vector<double> select(ConstSpan values, const std::vector<Index>& rows) {
   return selected;
 }
 
-/// The decision values of the rows left out, for each l2.
-std::vector<std::vector<double>> fit_without(const std::vector<Index>& fold, Engine& engine,
-                                             Targets& targets, ConstSpan all_weights,
-                                             ConstSpan grid, Monitor& monitor,
-                                             Validation& validation) {
-  const Index outputs = targets.outputs();
-  std::vector<std::vector<double>> decisions(grid.size(),
-                                             std::vector<double>(fold.size() * outputs));
-  for (Index k = 0; k < outputs; ++k) {
-    follow_path(engine, targets.observations(k, engine.design().team()), all_weights, grid, monitor,
-                [&](Index i, const Report& report) {
-                  Status& status = validation.rows[i].status;
-                  if (status == Status::converged) status = report.status;
-                  for (Index r = 0; r < std::ssize(fold); ++r) {
-                    decisions[i][r * outputs + k] = engine.point().margins()[fold[r]] +
-                                                    engine.point().problem().origin(fold[r]);
-                  }
-                });
-  }
-  return decisions;
-}
+/// What the folds of one cross-validation share.
+struct Search {
+  const ValidationOptions& validation;
+  Engine& engine;
+  Monitor& monitor;
+  Observations data;  // with a weight for every row
+  Model kind;
+  const Folds& folds;
+  std::vector<Strength> grid;
+  Validation found = {};
+  Index fits = 0;
 
-void summarise(const std::vector<std::vector<double>>& scores, Validation& validation) {
+  [[nodiscard]] std::vector<Strength> grid_for(ConstSpan kept) const {
+    std::vector<Strength> scaled = grid;
+    if (!validation.scales_penalty) return scaled;
+    const double share = std::reduce(kept.begin(), kept.end()) /
+                         std::reduce(data.weights.begin(), data.weights.end());
+    for (Strength& each : scaled) each = {share * each.l2, share * each.l1};
+    return scaled;
+  }
+
+  /// Adds the fold's score to each row. Decision values are kept only until the last output's come.
+  void score_fold(Index fold) {
+    const Design& design = engine.design();
+    const std::vector<Index>& rows = folds.test_rows(fold);
+    const std::vector<double> kept = folds.training_weights(fold);
+    const std::vector<double> labels = select(data.labels, rows);
+    const std::vector<double> weights = select(data.weights, rows);
+    Targets targets(engine.options(), {data.labels, kept, data.offsets}, design.rows(),
+                    kind.classes);
+    const Index outputs = targets.outputs();
+    const Index size = std::ssize(rows) * outputs;
+    const Index copies = outputs > 1 ? std::ssize(grid) : 1;
+    const Reservation held(design.budget(), array_bytes(size * copies), "a fold's decision values");
+    Buffer<double> decisions(size * copies);
+    for (Index k = 0; k < outputs; ++k) {
+      const auto score = [&](Index i, const Report& report) {
+        ValidationRow& row = found.rows[i];
+        if (row.status == Status::converged) row.status = report.status;
+        const Span own = Span(decisions).subspan(i % copies * size, size);
+        for (Index r = 0; r < std::ssize(rows); ++r)
+          own[r * outputs + k] = engine.point().decision(rows[r]);
+        if (validation.on_fit)
+          validation.on_fit(++fits, folds.count() * outputs * std::ssize(grid));
+        if (k + 1 < outputs) return;
+        const Score result = main_score(kind, own, labels, weights);
+        found.score = result.name;
+        row.scores.push_back(result.value);
+      };
+      follow_path(engine, targets.observations(k, design.team()), data.weights, grid_for(kept),
+                  monitor, score);
+    }
+  }
+};
+
+void summarise(Validation& validation) {
   const double sign = validation.score == "accuracy" ? -1 : 1;
-  for (std::size_t i = 0; i < scores.size(); ++i) {
-    const auto folds = static_cast<double>(scores[i].size());
-    ValidationRow& row = validation.rows[i];
-    row.mean = std::reduce(scores[i].begin(), scores[i].end()) / folds;
+  std::vector<ValidationRow>& rows = validation.rows;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    ValidationRow& row = rows[i];
+    const auto folds = static_cast<double>(row.scores.size());
+    row.mean = std::reduce(row.scores.begin(), row.scores.end()) / folds;
     double spread = 0;
-    for (const double each : scores[i]) spread += std::pow(each - row.mean, 2);
+    for (const double each : row.scores) spread += square(each - row.mean);
     row.standard_error = std::sqrt(spread / (folds - 1) / folds);
-    if (sign * row.mean < sign * validation.rows[validation.best].mean) validation.best = i;
+    if (sign * row.mean < sign * rows[validation.best].mean) validation.best = i;
+  }
+  const ValidationRow& best = rows[validation.best];
+  while (validation.simplest < validation.best &&
+         !(sign * (rows[validation.simplest].mean - best.mean) <= best.standard_error)) {
+    ++validation.simplest;
   }
 }
 
@@ -118,45 +108,35 @@ Validation cross_validate(const MatrixView& matrix, std::span<const double> labe
                           const Options& options, const ValidationOptions& validation,
                           std::span<const double> weights, std::span<const double> offsets) {
   require(validation.folds >= 2, "folds", validation.folds, "at least 2");
-  require(validation.grid_size >= 1 && validation.grid_size <= 10000, "grid_size",
-          validation.grid_size, "from 1 to 10000");
-  std::for_each(validation.grid.begin(), validation.grid.end(), validate_l2);
+  const PathOptions path{validation.searched, validation.grid, validation.grid_size,
+                         validation.grid_ratio, validation.l2_per_l1};
+  validate(path, options);
   const auto started = Alarm::Clock::now();
-  Engine engine(matrix, validated(options));
+  Engine engine(matrix, options);
   Monitor monitor = engine.start_run(started);
   check_weights(weights, rows_of(matrix));
   check_offsets(offsets, rows_of(matrix));
-  const Model kind{.loss = options.loss,
-                   .classes = Targets(options, {labels, weights}, rows_of(matrix)).classes()};
+  // The folds, all weights and one fold's, and its labels and weights.
+  const Reservation held = engine.design().reserve_vectors(4, 0);
   std::vector<double> all_weights(weights.begin(), weights.end());
   all_weights.resize(rows_of(matrix), 1);
+  std::optional<Targets> all(std::in_place, options, Observations{labels, weights, offsets},
+                             rows_of(matrix));
+  const Model kind{.loss = options.loss, .classes = all->classes()};
+  const Folds folds(validation, labels, all_weights, !kind.classes.empty(), options.seed);
+  Search search{validation,
+                engine,
+                monitor,
+                {labels, all_weights, offsets},
+                kind,
+                folds,
+                make_grid(path, engine, *all, all_weights, monitor)};
+  all.reset();
 
-  std::vector<double> grid = validation.grid;
-  if (grid.empty()) grid = automatic_grid(engine.problem({}, 1), all_weights, validation.grid_size);
-  std::sort(grid.rbegin(), grid.rend());
-  Validation found;
-  for (const double l2 : grid) found.rows.push_back({.l2 = l2});
-
-  const auto outputs = static_cast<double>(kind.classes.size() > 2 ? kind.classes.size() : 1);
-  // The folds and their weights, and one fold's decision values at every l2.
-  const Reservation held = engine.design().reserve_vectors(
-      3 + outputs * static_cast<double>(grid.size()) / validation.folds, 0);
-  std::vector<std::vector<double>> scores(grid.size());
-  for (const auto& fold :
-       make_folds(labels, all_weights, !kind.classes.empty(), validation.folds, options.seed)) {
-    std::vector<double> kept_weights = all_weights;
-    for (const Index row : fold) kept_weights[row] = 0;
-    Targets targets(options, {labels, kept_weights, offsets}, rows_of(matrix), kind.classes);
-    const auto decisions = fit_without(fold, engine, targets, all_weights, grid, monitor, found);
-    for (std::size_t i = 0; i < grid.size(); ++i) {
-      const Score score =
-          scores_from(kind, decisions[i], select(labels, fold), select(all_weights, fold)).front();
-      found.score = score.name;
-      scores[i].push_back(score.value);
-    }
-  }
-  summarise(scores, found);
-  return found;
+  for (const auto [l2, l1] : search.grid) search.found.rows.push_back({.l2 = l2, .l1 = l1});
+  for (Index fold = 0; fold < folds.count(); ++fold) search.score_fold(fold);
+  summarise(search.found);
+  return std::move(search.found);
 }
 
 }  // namespace aarbcd

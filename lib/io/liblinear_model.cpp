@@ -18,10 +18,10 @@ struct Preamble {
   std::vector<double> labels;
   Index features = -1;
   double bias = -1;
+  bool has_l1 = false;
 };
 
 Loss loss_of(LineReader& lines) {
-  lines.has_token();
   const std::string_view solver = lines.token();
   const auto has = [&](std::string_view part) {
     return solver.find(part) != std::string_view::npos;
@@ -37,6 +37,8 @@ Preamble read_preamble(LineReader& lines) {
   Preamble header;
   for (std::string_view key = lines.token(); key != "w"; key = lines.token()) {
     if (key == "solver_type") {
+      lines.has_token();
+      header.has_l1 = lines.peek_line().starts_with("L1R_");
       header.loss = loss_of(lines);
     } else if (key == "label") {
       while (lines.has_token()) header.labels.push_back(lines.number("label"));
@@ -91,6 +93,7 @@ Model read_liblinear_model(LineReader& lines) {
   if (lines.next()) lines.fail("there is text after its end");
 
   Model model{.loss = header.loss, .l2 = std::nan(""), .classes = header.labels};
+  if (header.has_l1) model.l1 = std::nan("");
   std::sort(model.classes.begin(), model.classes.end());
   model.features.resize(header.features);
   std::iota(model.features.begin(), model.features.end(), 1);
@@ -116,9 +119,10 @@ Model read_liblinear_model(LineReader& lines) {
 void write_liblinear_model(const Model& model, std::ostream& out) {
   check_exportable(model);
   const Index classes = std::ssize(model.classes);
-  const std::string_view machine =
-      model.loss == Loss::hinge ? "L2R_L1LOSS_SVC_DUAL" : "L2R_L2LOSS_SVC";
-  const std::string_view classifier = model.loss == Loss::logistic ? "L2R_LR" : machine;
+  const std::string classifier = model.loss == Loss::hinge
+                                     ? "L2R_L1LOSS_SVC_DUAL"
+                                     : concat(model.l1 != 0 ? "L1R_" : "L2R_",
+                                              model.loss == Loss::logistic ? "LR" : "L2LOSS_SVC");
   out << concat("solver_type ", classes == 0 ? "L2R_L2LOSS_SVR" : classifier, "\nnr_class ",
                 std::max<Index>(classes, 2), "\n");
   if (classes > 0) {

@@ -1,7 +1,10 @@
 // The model file; docs/formats.md specifies it. Every released version must stay readable.
 #include <zlib.h>
 
+#include <algorithm>
 #include <bit>
+#include <numeric>
+#include <optional>
 
 #include "io/atomic_file.hpp"
 #include "io/readers.hpp"
@@ -11,12 +14,32 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 2;
+constexpr Index kFormatVersion = 3;
 
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
+  if (model.is_sparse()) return 3;
   return model.needs_offsets || model.loss == Loss::hinge ? 2 : 1;
+}
+
+bool is_used(const Model& model, Index column) {
+  for (Index k = 0; k < model.outputs(); ++k) {
+    if (coefficients_of(model, k)[column] != 0) return true;
+  }
+  return false;
+}
+
+/// A sparse model as its file gives it back: named features that it does not use are gone, all but
+/// the last, which says how wide the data was. No zero has a sign.
+Model as_saved(const Model& model) {
+  std::vector<Index> kept;
+  for (Index j = 0; j < model.columns() && !model.features.empty(); ++j) {
+    if (is_used(model, j) || j + 1 == model.columns()) kept.push_back(model.features[j]);
+  }
+  Model saved = model.features.empty() ? model : align(model, kept);
+  for (double& each : saved.coefficients) each += 0.0;
+  return saved;
 }
 
 /// Of the values and not of the text, so that changed line ends do no harm.
@@ -32,6 +55,10 @@ Index checksum(const Model& model) {
   add(std::isnan(model.l2) ? -1.0 : model.l2);
   add(model.huber_delta);
   if (model.needs_offsets) add(Index{1});
+  if (model.is_sparse()) {
+    add(std::isnan(model.l1) ? -1.0 : model.l1);
+    add(Index{model.bounded ? 1 : 0});
+  }
   for (const auto* values : {&model.classes, &model.intercepts, &model.coefficients}) {
     std::for_each(values->begin(), values->end(), add);
   }
@@ -72,16 +99,49 @@ void read_features(LineReader& lines, Index count, bool named, Model& model) {
     model.coefficients.insert(model.coefficients.end(), output.begin(), output.end());
 }
 
+/// Gives the model, which has the listed features by name, the zeros that its file leaves out.
+void add_unlisted(LineReader& lines, std::optional<Index> last, bool named, Model& model) {
+  std::vector<Index> features = model.features;
+  if (!features.empty() && (!last || features.back() > *last))
+    lines.fail("a feature lies past the last one");
+  if (!last) return;
+  if (!named) {
+    lines.require_memory(sizeof(double) * (static_cast<double>(*last) + 1) *
+                             static_cast<double>(model.outputs() + 2),
+                         "the model");
+    features.resize(*last + 1);
+    std::iota(features.begin(), features.end(), 0);
+  } else if (features.empty() || features.back() < *last) {
+    features.push_back(*last);
+  }
+  model = align(model, features);
+  if (!named) model.features = {};
+}
+
+double weight_at(LineReader& lines, std::string_view key) {
+  const bool known = !at_key(lines, key).peek_line().starts_with("unknown");
+  return known ? lines.number(key) : (lines.token(), std::nan(""));
+}
+
+bool answer_at(LineReader& lines, std::string_view key) {
+  const std::string answer(at_key(lines, key).token());
+  if (answer != "yes" && answer != "no") lines.fail(concat(key, " must be yes or no"));
+  return answer == "yes";
+}
+
 Model read_fields(LineReader& lines, Index version) {
   Model model;
   model.loss = from_name<Loss>("the loss", at_key(lines, "loss").token());
-  const bool known = !at_key(lines, "l2").peek_line().starts_with("unknown");
-  model.l2 = known ? lines.number("l2") : (lines.token(), std::nan(""));
+  model.l2 = weight_at(lines, "l2");
   model.huber_delta = at_key(lines, "huber_delta").number("huber_delta");
-  if (version >= 2) {
-    const std::string answer(at_key(lines, "offsets").token());
-    if (answer != "yes" && answer != "no") lines.fail("offsets must be yes or no");
-    model.needs_offsets = answer == "yes";
+  if (version >= 2) model.needs_offsets = answer_at(lines, "offsets");
+  std::optional<Index> last;
+  if (version >= 3) {
+    model.l1 = weight_at(lines, "l1");
+    model.bounded = answer_at(lines, "bounded");
+    const bool has_last = !at_key(lines, "last_feature").peek_line().starts_with("none");
+    if (has_last) last = lines.index("last feature");
+    if (!has_last) lines.token();
   }
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
@@ -90,7 +150,8 @@ Model read_fields(LineReader& lines, Index version) {
   if (numbering != "named" && numbering != "positional")
     lines.fail("the features' numbering is unknown");
   model.intercepts = numbers(at_key(lines, "intercept"), "intercept");
-  read_features(lines, count, numbering == "named", model);
+  read_features(lines, count, numbering == "named" || version >= 3, model);
+  if (version >= 3) add_unlisted(lines, last, numbering == "named", model);
   if (at_key(lines, "crc32").index("checksum") != checksum(model))
     lines.fail("the checksum does not match");
   lines.expect_line_end();
@@ -133,6 +194,7 @@ Model read_model(TextFile& file) {
 void write_text(const Model& model, std::ostream& out) {
   write_line(out, "intercept", model.outputs(), [&](Index k) { return model.intercepts[k]; });
   for (Index j = 0; j < model.columns(); ++j) {
+    if (model.is_sparse() && !is_used(model, j)) continue;
     write_line(out, concat(model.feature(j)), model.outputs(),
                [&](Index k) { return coefficients_of(model, k)[j]; });
   }
@@ -140,18 +202,26 @@ void write_text(const Model& model, std::ostream& out) {
 
 void write_model(const Model& model, std::ostream& out) {
   check_model(model, model.columns());
-  if (std::isinf(model.l2) || !std::isfinite(model.huber_delta)) {
-    throw Error("the model is inconsistent: l2 or huber_delta is not finite");
+  if (std::isinf(model.l2) || std::isinf(model.l1) || !std::isfinite(model.huber_delta)) {
+    throw Error("the model is inconsistent: l1, l2 or huber_delta is not finite");
   }
-  out << concat("aarbcd model ", version_for(model), "\nloss ", name(model.loss), "\nl2 ",
-                std::isnan(model.l2) ? "unknown" : concat(model.l2), "\nhuber_delta ",
-                model.huber_delta, "\n");
-  if (version_for(model) >= 2) out << (model.needs_offsets ? "offsets yes\n" : "offsets no\n");
+  const auto weight = [](double value) { return std::isnan(value) ? "unknown" : concat(value); };
+  const auto answer = [](bool yes) { return yes ? "yes" : "no"; };
+  const Index version = version_for(model);
+  out << concat("aarbcd model ", version, "\nloss ", name(model.loss), "\nl2 ", weight(model.l2),
+                "\nhuber_delta ", model.huber_delta, "\n");
+  if (version >= 2) out << concat("offsets ", answer(model.needs_offsets), "\n");
+  if (version >= 3) {
+    out << concat("l1 ", weight(model.l1), "\nbounded ", answer(model.bounded), "\nlast_feature ",
+                  model.columns() == 0 ? "none" : concat(model.feature(model.columns() - 1)), "\n");
+  }
   write_line(out, "classes", std::ssize(model.classes), [&](Index k) { return model.classes[k]; });
-  out << concat("features ", model.columns(),
-                model.features.empty() ? " positional\n" : " named\n");
+  Index listed = 0;
+  for (Index j = 0; j < model.columns(); ++j)
+    listed += !model.is_sparse() || is_used(model, j) ? 1 : 0;
+  out << concat("features ", listed, model.features.empty() ? " positional\n" : " named\n");
   write_text(model, out);
-  out << concat("crc32 ", checksum(model), "\n");
+  out << concat("crc32 ", model.is_sparse() ? checksum(as_saved(model)) : checksum(model), "\n");
 }
 
 void save_model(const Model& model, const std::filesystem::path& path) {

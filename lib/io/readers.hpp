@@ -13,6 +13,7 @@ Dataset read_data(TextFile& file, const Team& team);
 /// `INDEX FACTOR` lines; see the public function.
 std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> features,
                                          Index* unused);
+std::vector<FeatureBounds> read_bounds(TextFile& file);
 /// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
 /// Either format of model.

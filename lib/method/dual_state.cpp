@@ -79,7 +79,6 @@ void DualState::gradient(Index block, double s, Span out) {
 bool DualState::proximal_step(Index block, double s, double stretch, Span out) {
   const Range range = this->block(block);
   // These are read once the threads have met, when there is nothing else to do while they arrive.
-  constexpr Index kDoublesPerCacheLine = 8;
   for (Index k = range.begin; k < range.end; k += kDoublesPerCacheLine) {
     for (const double* each : {rows_.labels.data(), rows_.weights.data(), rows_.bases.data(),
                                rows_.own_terms.data(), rows_.constants.data(), v().data()}) {

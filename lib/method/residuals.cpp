@@ -7,8 +7,7 @@ namespace aarbcd {
 Residuals::Residuals(const Design& design, std::span<const Id> columns)
     : team_(design.team()), held_(design.reserve_vectors(2.5, 0)), pairs_(design.rows()) {
   // With as many entries as rows, a sweep costs no more than the epoch that it follows.
-  Index entries = 0;
-  for (const Id j : columns) entries += design.length(j);
+  const Index entries = design.entries_of(columns);
   every_row_ = entries >= design.rows();
   if (every_row_) return;
   std::vector<bool> touched(design.rows());

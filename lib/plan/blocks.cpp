@@ -143,7 +143,7 @@ Partition spread_into_blocks(const Design& design, std::span<const Id> columns, 
   Index pending_entries = 0;
   for (const std::vector<Id>& alike : by_length) {
     pending.insert(pending.end(), alike.begin(), alike.end());
-    for (const Id j : alike) pending_entries += design.length(j);
+    pending_entries += design.entries_of(alike);
     if (2 * pending_entries >= entries || &alike == &by_length.back()) {
       deal(pending, std::min(std::ssize(pending), 1 + pending_entries / entries), partition);
       pending.clear();

@@ -116,7 +116,7 @@ class Piece {
     std::vector<Combination> penalised;
     bool stiff = false;
     for (std::size_t c = 0; c < columns_.size(); ++c) {
-      const bool is_free = penalty.at(columns_[c]) == 0;
+      const bool is_free = penalty.of(columns_[c]).is_absent();
       Combination rest = sampled(c);
       const Wide given = rest.squared_norm;
       rest.project_off(free);
@@ -241,7 +241,18 @@ std::vector<Index> sampled_rows(Index rows, ConstSpan weights) {
 }
 
 /// Whether most values lie so near their median that it is the larger part of them.
-bool is_nearly_constant(std::vector<double> values) {
+bool is_nearly_constant(ConstSpan sample) {
+  // If half of them do, then an eighth or more lie near the next value or the one after.
+  constexpr double kNear = 0.07;
+  const auto is_near = [&](Index a, Index b) {
+    return std::abs(sample[a] - sample[b]) <= kNear * std::abs(sample[a]) ? 1.0 : 0.0;
+  };
+  const Index size = std::ssize(sample);
+  if (sum_terms(size - 2, [&](Index k) { return is_near(k, k + 1) + is_near(k, k + 2); }) <
+      std::floor(static_cast<double>(size) / 8)) {
+    return false;
+  }
+  std::vector<double> values(sample.begin(), sample.end());
   const double level = median(values);
   for (double& value : values) value = square(value - level);
   const double total = std::reduce(values.begin(), values.end());
@@ -255,7 +266,9 @@ bool is_nearly_constant(std::vector<double> values) {
 
 bool may_need_basis(const Problem& problem, ConstSpan weights) {
   const Design& design = *problem.matrix;
-  if (problem.has_free_features()) return true;
+  for (Index j = 0, end = problem.has_free_features() ? design.features() : 0; j < end; ++j) {
+    if (problem.is_free(j) && problem.penalty.of(j).is_absent()) return true;
+  }
   if (!design.has_intercept()) return false;
   const double weight = largest_weight(weights);
   std::vector<Index> full;
@@ -267,29 +280,37 @@ bool may_need_basis(const Problem& problem, ConstSpan weights) {
   }
   if (full.empty()) return false;
   const std::vector<Index> rows = sampled_rows(design.rows(), weights);
-  std::vector<std::vector<double>> values(full.size());
-  design.lines().with([&](auto line) {
-    for (const Index row : rows) {
-      if (!design.lines().are_rows()) {
-        for (std::size_t c = 0; c < full.size(); ++c)
-          values[c].push_back(line(full[c]).values[row]);
+  const Lines& lines = design.lines();
+  const auto width = std::ssize(rows);
+  std::vector<double> values(full.size() * rows.size());
+  lines.with([&](auto line) {
+    for (Index r = 0; r < width; ++r) {
+      if (!lines.are_rows() || lines.is_dense()) {
+        for (std::size_t c = 0; c < full.size(); ++c) {
+          values[c * width + r] =
+              lines.are_rows() ? line(rows[r]).values[full[c]] : line(full[c]).values[rows[r]];
+        }
         continue;
       }
-      for (Index k = 0; k < line(row).size; ++k) {
-        const auto found = std::lower_bound(full.begin(), full.end(), line(row).indices[k]);
-        if (found != full.end() && *found == line(row).indices[k])
-          values[found - full.begin()].push_back(line(row).values[k]);
+      const auto row = line(rows[r]);
+      for (Index k = 0; k < row.size; ++k) {
+        const auto found = std::lower_bound(full.begin(), full.end(), row.indices[k]);
+        if (found != full.end() && *found == row.indices[k])
+          values[(found - full.begin()) * width + r] = row.values[k];
       }
     }
   });
-  return !rows.empty() && std::any_of(values.begin(), values.end(), is_nearly_constant);
+  for (auto first = values.begin(); first != values.end(); first += width) {
+    if (is_nearly_constant({first, first + width})) return true;
+  }
+  return false;
 }
 
 Collinearity find_collinearity(const Design& design, const Penalty& penalty, ConstSpan weights) {
   Collinearity found;
   if (design.value_kind() == ValueKind::ones) return found;  // one pattern means one column
   const double weight = largest_weight(weights);
-  const auto is_free = [&](Id j) { return penalty.at(j) == 0; };
+  const auto is_free = [&](Id j) { return penalty.of(j).is_absent(); };
   const auto is_heavy = [&](Id j) {
     return weight * design.squared_norm(j) > kHeavyCurvature * penalty.at(j);
   };

@@ -12,15 +12,19 @@ namespace {
 constexpr Index kWindows = 8;
 constexpr Index kWindow = 128;
 
-/// Of the dense columns' Gram matrix, over so many rows.
+// What AVX-512 gains over AVX2 on a dense product: an estimate, between the same and twice the
+// pace.
+constexpr double kWidestGain = 1.7;
+
+}  // namespace
+
 double dense_gram_cost(const Design& design, double rows, double columns, bool may_round) {
   const auto size = static_cast<Index>(columns);
   const bool rounded = may_round && gains_from_rounding(static_cast<Index>(rows), size, size);
-  const double lanes = (rounded ? 2 : 1) * (design.team().vectors() == Vectors::widest ? 1.7 : 1);
+  const bool widest = design.team().vectors() == Vectors::widest;
+  const double lanes = (rounded ? 2 : 1) * (widest ? kWidestGain : 1);
   return kPerDenseProduct / lanes * rows * columns * columns / 2;
 }
-
-}  // namespace
 
 double pass_cost(const Design& design) {
   return kPerNonzero * static_cast<double>(design.nonzeros()) +

@@ -22,6 +22,8 @@ inline constexpr double kLeastPass = 5e4;         ///< small problems are always
 
 /// One product with X and one with X'.
 double pass_cost(const Design& design);
+/// Of dense columns' Gram matrix, over so many rows.
+double dense_gram_cost(const Design& design, double rows, double columns, bool may_round);
 double factor_cost(double flops, double entries);
 double dense_factor_cost(double size);
 /// Forming and factoring the block again, in passes.

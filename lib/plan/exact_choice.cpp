@@ -27,8 +27,7 @@ constexpr Index kEntriesPerCrossProduct = 64;
 
 /// Columns with e entries in m rows make at least e^2 / (2 m) products. It is cheap to ask for.
 double least_sparse_cost(const Design& design, std::span<const Id> features) {
-  double entries = 0;
-  for (const Id j : features) entries += static_cast<double>(design.length(j));
+  const auto entries = static_cast<double>(design.entries_of(features));
   return kPerOrderedProduct * entries * entries / (2 * static_cast<double>(design.rows()));
 }
 

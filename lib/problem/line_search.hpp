@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "aarbcd/objective.hpp"
 #include "support/numbers.hpp"
@@ -13,6 +14,8 @@ struct Acceptance {
   double highest_value;
   double steepest_fall;  ///< the size of the most negative slope
   double steepest_rise;
+  /// If set, 1 is the greatest length, and will do at any slope up to this.
+  std::optional<double> rise_at_end = {};
 };
 
 /// Safeguarded Newton steps on a convex function of one variable that falls at 0, starting from 1.
@@ -30,6 +33,8 @@ double line_search(const Function& at, const Acceptance& accepted) {
   for (int trial = 0; trial < kMostTrials; ++trial) {
     const RowFunction::Terms here = at(length);
     const bool low_enough = here.value <= accepted.highest_value && std::isfinite(here.value);
+    if (low_enough && trial == 0 && accepted.rise_at_end && here.slope <= *accepted.rise_at_end)
+      return length;
     if (low_enough && -here.slope <= accepted.steepest_fall &&
         here.slope <= accepted.steepest_rise) {
       return length;

@@ -16,6 +16,9 @@ constexpr double kVisibleRounding = 1e-10;
 constexpr double kFlatEnough = 0.1;
 // Where the value is too coarse to show a rise, this share of that slope bounds it instead.
 constexpr double kBlindRise = 1e-3;
+// Only a whole step lands on the kinks, so it may end on a slope that rises by this share of the
+// first, which keeps three quarters of a parabola's fall.
+constexpr double kRiseForExactZeros = 0.5;
 
 // Damping rises by this factor after a short step and falls by it after a long one. At its least
 // it still keeps a step finite, and no longer slows Newton's last steps.
@@ -118,8 +121,13 @@ bool Point::is_rounding_visible() const {
   return now.first_order + now.second_order > kVisibleRounding * scale();
 }
 
+void Point::multiply_columns(ConstSpan w, Span out) const {
+  if (!problem_.penalty.has_kinks() || !screen_ || !screen_->columns().multiply(w, out))
+    design_.multiply(w, out);
+}
+
 void Point::multiply(ConstSpan w, Span margins) const {
-  design_.multiply(w, margins);
+  multiply_columns(w, margins);
   const Observations& data = problem_.data;
   if (!data.offsets.empty()) {
     team_.for_each(design_.rows(), [&](Index i) { margins[i] += problem_.base(i); });
@@ -165,20 +173,32 @@ void Point::set_penalty(const Penalty& penalty) {
   evaluate_here();
 }
 
+// w = w_ + length step, in the caller's columns, which must be the design's.
+void Point::add_step(double length, ConstSpan step, Span w) {
+  const Index n = design_.variables();
+  if (problem_.penalty.has_bounds()) {
+    team_.for_each(n, [&](Index j) {
+      w[j] = problem_.penalty.of(j).snapped(w_[j] + length * step[j], length * step[j]);
+    });
+  } else {
+    team_.for_each(n, [&](Index j) { w[j] = w_[j] + length * step[j]; });
+  }
+}
+
 // Plain margins at the step's end come from its coefficients, so a whole step leaves them fresh.
 void Point::find_margins_along(ConstSpan step) {
   if (has_own_margins_ && !exact_) {
     Buffer<double>& end = gradient_;  // out of date from here on
-    team_.for_each(design_.variables(), [&](Index j) { end[j] = w_[j] + step[j]; });
+    add_step(1, step, end);
     multiply(end, end_margins_);
     // Under a wild label the difference is 0, yet the row's slope still counts.
     if (value_noise() <= 2 * least_gain()) {
       team_.for_each(design_.rows(), [&](Index i) { direction_[i] = end_margins_[i] - t_[i]; });
     } else {
-      design_.multiply(step, direction_);
+      multiply_columns(step, direction_);
     }
   } else {
-    design_.multiply(step, direction_);
+    multiply_columns(step, direction_);
     team_.for_each(design_.rows(), [&](Index i) { end_margins_[i] = t_[i] + direction_[i]; });
   }
 }
@@ -195,14 +215,16 @@ Acceptance Point::acceptance(double decrement, bool search) const {
   return {highest, kInfinity, kInfinity};
 }
 
-// With d = X step:  f(length) = sum phi(t + length d) + psi(w + length step).
+// With d = X step:  f(length) = sum phi(t + length d) + psi(w + length step).  The l1 term is taken
+// along its chord, which lies above it and meets it at both ends.
 Move Point::advance(ConstSpan step, bool search) {
   const Index n = design_.variables();
-  const double decrement = -team_.sum(n, [&](Index j) { return gradient_[j] * step[j]; });
+  const double l1_rise = problem_.penalty.l1_rise(w_, step, team_);
+  const double decrement = -team_.sum(n, [&](Index j) { return gradient_[j] * step[j]; }) - l1_rise;
   if (!std::isfinite(decrement)) return {};
   find_margins_along(step);
 
-  const double penalty_slope = problem_.penalty.product(w_, step, team_);
+  const double penalty_slope = problem_.penalty.product(w_, step, team_) + l1_rise;
   const double penalty_curvature = problem_.penalty.product(step, step, team_);
   const auto margin_at = [&](double length) {
     return [&, length](Index i) {
@@ -218,15 +240,21 @@ Move Point::advance(ConstSpan step, bool search) {
   };
   const double before = value();
   const bool coarse = value_noise() > 2 * least_gain();
-  const double length = line_search(at, acceptance(decrement, search));
+  Acceptance accepted = acceptance(decrement, search);
+  if (problem_.penalty.has_kinks())
+    accepted.rise_at_end = std::max(kRiseForExactZeros * decrement, least_gain());
+  const double length = line_search(at, accepted);
   damping_ = std::clamp(length < kShortStep ? damping_ * kDampingFactor : damping_ / kDampingFactor,
                         kLeastDamping, 1.0);
   if (length == 0) return {0, decrement, 0};
 
   if (design_.basis().empty()) {
-    team_.for_each(n, [&](Index j) { w_[j] += length * step[j]; });
+    add_step(length, step, w_);
   } else {
     design_.basis().add_step(length, step, w_, gradient_);
+    // A column with a bound is no anchor, so it has moved by its own step alone.
+    for (Index j = 0; j < n && problem_.penalty.has_bounds(); ++j)
+      w_[j] = problem_.penalty.of(j).snapped(w_[j], length * step[j]);
   }
   team_.for_each(design_.rows(), [&, margin = margin_at(length)](Index i) { t_[i] = margin(i); });
   measure_coefficients();
@@ -280,11 +308,20 @@ void Point::exchange(Span other, bool is_step) {
   if (std::isfinite(value())) secure_margins();
 }
 
-void Point::settle() {
+void Point::settle_intercept() {
   if (design_.has_intercept()) minimise_intercept();
   secure_margins();
-  design_.correlate(slope_, gradient_);
+}
+
+void Point::settle() {
+  settle_intercept();
   const Penalty penalty = problem_.penalty;
+  if (penalty.has_kinks()) {
+    if (!screen_) screen_ = std::make_unique<Screen>(design_);
+    screen_->correlate(problem_, w_, slope_, gradient_);
+  } else {
+    design_.correlate(slope_, gradient_);
+  }
   if (penalty.factors.empty()) {
     team_.for_each(penalty.features, [&](Index j) { gradient_[j] += penalty.l2 * w_[j]; });
   } else {

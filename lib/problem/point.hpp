@@ -1,7 +1,9 @@
 #pragma once
 
+#include <memory>
+
 #include "problem/line_search.hpp"
-#include "problem/problem.hpp"
+#include "problem/screen.hpp"
 
 namespace aarbcd {
 
@@ -36,13 +38,18 @@ class Point {
   void start(const Problem& problem);
   /// Keeps the margins given, which may include other columns' share.
   void start_with_margins(const Problem& problem);
-  /// Stays where it is, under another penalty.
+  /// Stays where it is, under another penalty that allows it there.
   void set_penalty(const Penalty& penalty);
+  /// Forgets what it knows of the design's columns, whose basis is to change.
+  void forget_columns() { screen_.reset(); }
 
-  /// Moves along `step`, whole if that does not raise the value and `search` is false.
+  /// Moves along `step`, whole if that does not raise the value and `search` is false. Under a
+  /// penalty with kinks the step must end within the bounds, and is never lengthened.
   /// The gradient is out of date until settle().
   Move advance(ConstSpan step, bool search);
-  /// Minimises over the intercept, then computes the gradient.
+  /// Minimises over the intercept.
+  void settle_intercept();
+  /// Does that, and then computes the gradient.
   void settle();
   /// Makes the margins come straight from the coefficients, if they were interpolated, and settles.
   /// Returns whether they were.
@@ -59,12 +66,18 @@ class Point {
   [[nodiscard]] const Design& design() const { return design_; }
   [[nodiscard]] ConstSpan coefficients() const { return w_; }
   [[nodiscard]] ConstSpan margins() const { return t_; }
+  /// x.w + c + offset
+  [[nodiscard]] double decision(Index row) const { return t_[row] + problem_.origin(row); }
+  /// Of the smooth part: the losses and the l2 term.
   [[nodiscard]] ConstSpan gradient() const { return gradient_; }
+  /// Of a settled point under a penalty with kinks. It also lends out single columns.
+  [[nodiscard]] Screen& screen() const { return *screen_; }
   [[nodiscard]] ConstSpan slope() const { return slope_; }
   [[nodiscard]] ConstSpan curvature() const { return curvature_; }
   /// X times the last step.
   [[nodiscard]] ConstSpan direction() const { return direction_; }
   [[nodiscard]] double value() const { return sums_.value + penalty_value_; }
+  [[nodiscard]] double loss_value() const { return sums_.value; }
   /// What a tolerance is relative to: the value's size, less what wild rows add to it.
   [[nodiscard]] double scale() const { return std::abs(sums_.scale + penalty_value_); }
 
@@ -93,6 +106,7 @@ class Point {
   template <class Margin, class Direction>
   void evaluate(const Margin& margin, const Direction& direction);
   void evaluate_here();
+  void multiply_columns(ConstSpan w, Span out) const;
   void multiply(ConstSpan w, Span margins) const;
   void multiply_exactly();
   void measure_coefficients();
@@ -100,12 +114,14 @@ class Point {
   [[nodiscard]] double value_noise() const;
   [[nodiscard]] Acceptance acceptance(double decrement, bool search) const;
   void find_margins_along(ConstSpan step);
+  void add_step(double length, ConstSpan step, Span w);
   void minimise_intercept();
 
   const Design& design_;
   const Team& team_;
   Reservation held_;
   Problem problem_;
+  std::unique_ptr<Screen> screen_;
   Buffer<double> w_;
   Buffer<double> gradient_;
   Buffer<double> t_;

@@ -41,22 +41,25 @@ struct Problem {
         [&](Range rows) { return Sums<1>{loss->constant(data, rows)}; })[0];
   }
 
-  /// Whether a feature has entries and no penalty.
+  /// Whether a feature has entries and no penalty, and lacks a bound on one side at least.
   [[nodiscard]] bool is_free(Index feature) const {
-    return penalty.at(feature) == 0 && matrix->length(feature) > 0;
+    return penalty.of(feature).is_open() && matrix->length(feature) > 0;
   }
   [[nodiscard]] bool has_free_features() const {
-    if (penalty.l2 > 0 && penalty.factors.empty()) return false;
+    if (has_strength() && penalty.factors.empty()) return false;
     for (Index j = 0; j < matrix->features(); ++j) {
       if (is_free(j)) return true;
     }
     return false;
   }
   [[nodiscard]] bool has_penalised_features() const {
-    return penalty.l2 > 0 &&
+    return has_strength() &&
            (penalty.factors.empty() ||
             *std::max_element(penalty.factors.begin(), penalty.factors.end()) > 0);
   }
+
+ private:
+  [[nodiscard]] bool has_strength() const { return penalty.l2 > 0 || penalty.l1 > 0; }
 };
 
 }  // namespace aarbcd

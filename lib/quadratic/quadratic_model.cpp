@@ -132,7 +132,7 @@ ByPosition QuadraticModel::gap_weights() const {
 
 bool QuadraticModel::update(ConstSpan curvature, const Penalty& penalty, bool keep_factor) {
   const bool new_curvature = copy_curvature(curvature);
-  const bool new_penalty = std::exchange(penalty_, penalty) != penalty;
+  const bool new_penalty = !std::exchange(penalty_, penalty).curves_like(penalty);
   if (takes_shortcuts_ && !is_well_penalised()) return false;
   if (new_penalty) lay_out_penalties();
   if (new_curvature || new_penalty) {

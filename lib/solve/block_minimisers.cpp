@@ -25,8 +25,7 @@ std::span<const Id> features_among(const Design& design, std::span<const Id> col
 }
 
 CscMatrix submatrix(const Design& design, std::span<const Id> features, std::span<const Id> rows) {
-  Index entries = 0;
-  for (const Id j : features) entries += design.length(j);
+  const Index entries = design.entries_of(features);
   design.budget().require(CscMatrix::bytes(entries, std::ssize(features)), "a copy of a block");
   CscMatrix matrix;
   matrix.rows = std::ssize(rows);

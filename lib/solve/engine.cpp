@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "plan/blocks.hpp"
+#include "solve/continuation.hpp"
 #include "solve/dual_loop.hpp"
 #include "solve/multiplier_loop.hpp"
 #include "solve/row_gram_stepper.hpp"
@@ -40,15 +41,42 @@ void require_squarable_columns(const Problem& problem) {
   constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
   if (!problem.has_free_features()) return;
   const Design& design = *problem.matrix;
-  design.with_columns([&](auto column) {
-    for (Index j = 0; j < design.features(); ++j) {
-      const std::span values(column(j).values, column(j).size);
-      if (design.squared_norm(j) < kLeastSquaredNorm && problem.is_free(j) &&
-          std::any_of(values.begin(), values.end(), [](double value) { return value != 0; })) {
-        throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
-      }
-    }
-  });
+  for (Index j = 0; j < design.features(); ++j) {
+    if (design.squared_norm(j) >= kLeastSquaredNorm || !problem.is_free(j)) continue;
+    if (!design.with_columns([&](auto column) {
+          return is_zero({column(j).values, static_cast<std::size_t>(column(j).size)});
+        }))
+      throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
+  }
+}
+
+/// How many vectors by feature the engine's copy of the options has.
+double vectors_among(const Options& options) {
+  double count = 0;
+  for (const auto* each : {&options.penalty_factors, &options.lower_bounds, &options.upper_bounds})
+    count += each->size() > 1 ? 1 : 0;
+  return count;
+}
+
+/// The options' factors and bounds. What has no effect is left out, so that it costs nothing.
+Penalty unit_penalty(const Options& options, Index features) {
+  const auto checked = [&](std::string_view field, ConstSpan values, bool may_be_one) {
+    if (values.empty() || std::ssize(values) == features || (may_be_one && values.size() == 1))
+      return values;
+    throw OptionError(concat(field, " has ", values.size(), " values; it must have one",
+                             may_be_one ? ", or one" : "", " for each of the ", features,
+                             " columns"));
+  };
+  const auto bounds = [&](std::string_view field, ConstSpan values) {
+    return checked(field, values, true).first(binds(values) ? values.size() : 0);
+  };
+  const ConstSpan factors = checked("penalty_factors", options.penalty_factors, false);
+  return {.l2 = 1,
+          .features = features,
+          .factors = factors,
+          .l1 = !factors.empty() && is_zero(factors) ? 0.0 : 1.0,
+          .lower = bounds("lower_bounds", options.lower_bounds),
+          .upper = bounds("upper_bounds", options.upper_bounds)};
 }
 
 /// The intercept that puts a typical row's margin at 0: a median, so that it is exact for a
@@ -74,17 +102,11 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
       design_(matrix, options.intercept,
               Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
       point_(design_),
-      held_(design_.reserve_vectors(kRowVectorsOfCallers,
-                                    2 + (options.penalty_factors.empty() ? 0 : 1))),
+      held_(design_.reserve_vectors(kRowVectorsOfCallers, 2 + vectors_among(options))),
       step_(design_.variables()),
       loss_(loss ? std::move(loss) : make_loss(options, design_.team().vectors())) {
   if (design_.rows() == 0) throw Error("the matrix has no rows");
-  const Index factors = std::ssize(options.penalty_factors);
-  if (factors != 0 && factors != design_.features()) {
-    throw OptionError(concat("penalty_factors has ", factors,
-                             " values; it must have one for each of the ", design_.features(),
-                             " columns"));
-  }
+  penalty_ = unit_penalty(context_.options, design_.features());
   check_given_blocks(design_, options);
   held_by_matrix_ = matrix_share(design_, options);
 }
@@ -95,22 +117,23 @@ Monitor Engine::start_run(Alarm::Clock::time_point time) {
   return {context_.options, context_.alarm};
 }
 
-Problem Engine::problem(const Observations& data, double l2) const {
-  return {.matrix = &design_,
-          .data = data,
-          .loss = loss_.get(),
-          .penalty = {l2, design_.features(), options().penalty_factors}};
+Problem Engine::problem(const Observations& data, Strength strength) const {
+  Penalty penalty = penalty_;
+  penalty.l2 *= strength.l2;
+  penalty.l1 *= strength.l1;
+  return {.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
 }
 
-bool Engine::prepare(double l2, ConstSpan weights) {
-  if (prepared_l2_ && (l2 == 0 ? *prepared_l2_ == 0 : *prepared_l2_ > 0 && *prepared_l2_ <= l2)) {
-    return false;
-  }
+// A basis may lean on the unpenalised columns, and is needed by the weakly penalised ones.
+bool Engine::prepare(Strength strength, ConstSpan weights) {
+  const auto kind = [](Strength each) { return std::pair(each.l2 > 0, each.l1 > 0); };
+  if (prepared_ && kind(*prepared_) == kind(strength) && prepared_->l2 <= strength.l2) return false;
   plans_ = {};
-  prepared_l2_.reset();
+  prepared_.reset();
+  point_.forget_columns();
   stiff_.reset();
   design_.set_basis({});
-  const Problem planned = problem({}, l2);
+  const Problem planned = problem({}, strength);
   find_stiff_ = [this, planned, weights] {
     if (!stiff_) stiff_ = find_collinearity(design_, planned.penalty, weights).stiff;
     return *stiff_;
@@ -122,7 +145,7 @@ bool Engine::prepare(double l2, ConstSpan weights) {
       design_.set_basis(std::move(found.basis));
       stiff_ = std::move(found.stiff);
     }
-    prepared_l2_ = l2;
+    prepared_ = strength;
   } catch (const Halted&) {
     // The run will stop at once, and the next one prepares again.
   }
@@ -134,6 +157,9 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
   design_.team().for_each(design_.features(), [&](Index j) {
     w[j] = coefficients.empty() || design_.length(j) == 0 ? 0 : coefficients[j];
   });
+  if (problem.penalty.has_bounds())
+    design_.team().for_each(design_.features(),
+                            [&](Index j) { w[j] = problem.penalty.of(j).clamp(w[j]); });
   if (design_.has_intercept())
     w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
   plans_.alpha.clear();
@@ -144,6 +170,7 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
 /// Drops the plans, and makes the next ones smaller. Returns false if they cannot be.
 bool Engine::shrink() {
   plans_ = {};
+  point_.forget_columns();
   if (budget_.economise()) return true;
   if (design_.team().size() == 1) return false;
   design_.use_one_thread();
@@ -178,9 +205,11 @@ bool Engine::sweeps_first() const {
 
 Engine::Ending Engine::run_loops(Monitor& monitor) {
   const bool smooth = loss_->traits().smooth;
-  plans_.may_use_rows = !dual_was_slow_ && options().method == Method::automatic &&
+  const bool has_kinks = point_.problem().penalty.has_kinks();
+  if (plans_.stepper && plans_.stepper->serves_kinks() != has_kinks) plans_ = {};
+  plans_.may_use_rows = !has_kinks && !dual_was_slow_ && options().method == Method::automatic &&
                         options().form == Form::automatic && !options().exact_block;
-  is_sweeping_ = !smooth || sweeps_first();
+  is_sweeping_ = !smooth || (!has_kinks && sweeps_first());
   if (is_sweeping_) {
     DualLoop sweeps(point_, plans_, find_stiff_, context_, monitor, step_);
     if (const auto status = sweeps.run()) return {*status, sweeps.verdict()};
@@ -194,6 +223,7 @@ Engine::Ending Engine::run_loops(Monitor& monitor) {
   }
   plans_.dual.reset();
   point_.settle();
+  approach_small_l1(point_, plans_, find_stiff_, context_, monitor, step_);
   OuterLoop loop(point_, plans_, find_stiff_, context_, monitor, step_, options().tol);
   return {loop.run(), loop.verdict()};
 }

@@ -23,14 +23,17 @@ class Engine {
 
   /// Starts the clock of a run, which may solve several problems.
   Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
-  /// The options' problem on these rows, at this l2.
-  [[nodiscard]] Problem problem(const Observations& data, double l2) const;
+  /// The options' own.
+  [[nodiscard]] Strength strength() const { return {options().l2, options().l1}; }
+  /// The options' problem on these rows, at this strength.
+  [[nodiscard]] Problem problem(const Observations& data, Strength strength) const;
 
   /// Chooses the basis for problems with these weights, or fewer, and this l2 or more. It does
   /// nothing if the present one will do, and otherwise returns true: the point must then be started
   /// again. The weights must stay as they are while problems are solved.
-  bool prepare(double l2, ConstSpan weights);
-  /// Puts the point at the given features' coefficients, or at 0 if there are none.
+  bool prepare(Strength strength, ConstSpan weights);
+  /// Puts the point at the given features' coefficients, or at 0 if there are none, or as near as
+  /// the bounds allow.
   void start(const Problem& problem, ConstSpan coefficients = {}, double intercept = 0);
   /// Improves the point until it is certified or something stops the run.
   Report minimise(Monitor& monitor);
@@ -55,9 +58,10 @@ class Engine {
   Reservation held_;
   Buffer<double> step_;
   std::unique_ptr<RowLoss> loss_;
-  std::optional<double> prepared_l2_;
+  std::optional<Strength> prepared_;
   std::optional<ColumnGroups> stiff_;
   StiffGroups find_stiff_;
+  Penalty penalty_;  // at a strength of 1
   Plans plans_;
   double constant_ = 0;
   bool is_sweeping_ = false;

@@ -9,11 +9,12 @@ namespace aarbcd {
 /// epochs, but not as iterations. Once the epochs are spent it lends its factor, and nothing more.
 class ModelCorrector final : public Corrector {
  public:
-  ModelCorrector(const Point& point, PlannedModel& model, Monitor& monitor)
-      : point_(point), model_(model), monitor_(monitor) {}
+  /// The penalty is that of the model's own columns.
+  ModelCorrector(const Point& point, const Penalty& penalty, PlannedModel& model, Monitor& monitor)
+      : point_(point), penalty_(penalty), model_(model), monitor_(monitor) {}
 
   ExactBlock& exact_block() override {
-    model_.move_to(point_.curvature(), point_.problem().penalty, false);
+    model_.move_to(point_.curvature(), penalty_, false);
     return model_.exact_block();
   }
 
@@ -38,6 +39,7 @@ class ModelCorrector final : public Corrector {
 
  private:
   const Point& point_;
+  Penalty penalty_;
   PlannedModel& model_;
   Monitor& monitor_;
 };

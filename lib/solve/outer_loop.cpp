@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "solve/face_step.hpp"
 #include "solve/model_corrector.hpp"
 #include "solve/row_gram_stepper.hpp"
 #include "solve/steppers.hpp"
@@ -26,23 +27,55 @@ void OuterLoop::check_quickly() {
   if (verdict_.converged && point_.refresh()) verdict_ = check_at_slopes(point_, tol_);
 }
 
+bool OuterLoop::is_in_trouble() const {
+  return progress_.is_idle() || (plans_.stepper->serves_kinks() && progress_.is_crawling());
+}
+
 // The quick check cannot pass with free features, nor where rounding swamps it, which idling shows.
 // Without any penalty the coefficients are as loose as the root of the error, so the run goes on to
 // tol^2, and a factor refines them for as long as that works.
 bool OuterLoop::is_costly_check_due() const {
-  if (progress_.is_idle()) return true;
+  if (is_in_trouble()) return true;
   if (!has_free_features_ || verdict_.penalised_terms > tol_ * point_.scale()) return false;
+  // A start that the l1 has nothing against is the top of a path, which a step could only blur.
+  if (monitor_.epochs() == 0) return point_.problem().penalty.l1 > 0;
   const Stepper& stepper = *plans_.stepper;
   const bool unpenalised = !point_.problem().has_penalised_features();
   if (unpenalised && stepper.is_direct() && progress_.is_converging_fast()) return false;
   const double settled = (unpenalised ? tol_ * tol_ : tol_) * point_.scale();
-  return progress_.is_check_due(stepper.needs_search() ? settled : kInfinity) &&
-         monitor_.epochs() > 0;
+  return progress_.is_check_due(stepper.needs_search() ? settled : kInfinity);
+}
+
+void OuterLoop::check_on(const Face& face) {
+  const Design& design = *face.problem().matrix;
+  PlannedModel model(design, automatic_request(true), PlannedModel::Growth::any, context_);
+  ModelCorrector corrector(point_, face.problem().penalty, model, monitor_);
+  const Verdict found =
+      check_with_correction(point_, tol_, corrector, step_.first(design.variables()), &face);
+  if (found.converged || !(found.estimate > verdict_.estimate)) {
+    verdict_ = {found.converged, found.gap, found.estimate, verdict_.penalised_terms};
+  }
+  if (is_in_trouble()) widen_face_step(point_, face, step_);
+}
+
+// The free columns are enough, unless rounding is in the way. Then columns that are not collinear
+// may still give a proof. All active columns give at least an estimate, and a step that has none of
+// the Gram matrix's rounding.
+void OuterLoop::check_on_faces() {
+  if (!is_in_trouble()) return check_on(Face(point_, {}));
+  const std::vector<Id> settled = plans_.stepper->settled_features();
+  check_on(Face(point_, settled));
+  const Problem& problem = point_.problem();
+  const auto active = point_.design().team().select<Id>(point_.design().features(), [&](Index j) {
+    return !problem.penalty.of(j).is_on_kink(point_.coefficients()[j]);
+  });
+  if (!verdict_.converged && active.size() > settled.size()) check_on(Face(point_, active));
 }
 
 void OuterLoop::check_thoroughly() {
   point_.refresh();
   point_.drop_damping();
+  if (point_.problem().penalty.has_kinks()) return check_on_faces();
   PlannedModel* model = plans_.stepper->shared_model();
   if (model == nullptr) {
     if (!plans_.for_certificate) {
@@ -53,7 +86,7 @@ void OuterLoop::check_thoroughly() {
     }
     model = plans_.for_certificate.get();
   }
-  ModelCorrector corrector(point_, *model, monitor_);
+  ModelCorrector corrector(point_, point_.problem().penalty, *model, monitor_);
   verdict_ = check_with_correction(point_, tol_, corrector, step_);
 }
 
@@ -65,25 +98,32 @@ Move OuterLoop::move_along_step(bool search) {
 }
 
 std::optional<Status> OuterLoop::round() {
-  if (verdict_.converged) return Status::converged;
+  // A step that was cut short leaves coefficients near their kinks, and one more puts them on them.
+  if (verdict_.converged && (!fell_short_ || std::exchange(has_tidied_, true)))
+    return Status::converged;
   if (const auto stop = monitor_.stop()) return stop;
   Stepper& stepper = *plans_.stepper;
   double gain = 0;
-  if (!rays_.found() && is_costly_check_due()) {
+  const bool was_checked = !verdict_.converged && !rays_.found() && is_costly_check_due();
+  if (was_checked) {
     check_thoroughly();
     if (verdict_.converged) return Status::converged;
     if (progress_.is_stalled()) return Status::stalled;
     progress_.note_failed_check();
     // The correction is a step too, but a method that is under study must find its own.
-    if (stepper.shared_model() != nullptr) gain = move_along_step(true).gain;
+    if (stepper.shared_model() != nullptr || (stepper.serves_kinks() && is_in_trouble()))
+      gain = move_along_step(true).gain;
     if (verdict_.converged) return Status::converged;
     if (const auto stop = monitor_.stop()) return stop;
   }
 
+  const Index epochs = monitor_.epochs();
   stepper.find_step(point_, aim_, monitor_, step_);
   Move move = move_along_step(stepper.needs_search());
+  if (was_checked) progress_.note_correction(gain > move.gain);
   move.gain += gain;
-  progress_.record(point_, move, verdict_);
+  fell_short_ = stepper.serves_kinks() && move.length > 0 && move.length < 1;
+  progress_.record(point_, move, verdict_, monitor_.epochs() - epochs);
   if (!stepper.needs_search() && move.gain <= tol_ * point_.scale()) aim_ /= kLowerAim;
   if (rays_.ends_run(point_, move, tol_, monitor_)) return Status::no_minimiser;
   return std::nullopt;

@@ -24,7 +24,10 @@ class OuterLoop {
  private:
   std::optional<Status> round();
   void check_quickly();
+  [[nodiscard]] bool is_in_trouble() const;
   [[nodiscard]] bool is_costly_check_due() const;
+  void check_on(const Face& face);
+  void check_on_faces();
   void check_thoroughly();
   Move move_along_step(bool search);
   Status conclude(Status status);
@@ -38,6 +41,8 @@ class OuterLoop {
   double tol_;
   double aim_;  // what the stepper is asked for
   bool has_free_features_;
+  bool fell_short_ = false;
+  bool has_tidied_ = false;
   Verdict verdict_;
   ProgressWatch progress_;
   RaySearch rays_;

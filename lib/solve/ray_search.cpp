@@ -58,7 +58,7 @@ RaySearch::RaySearch(const Point& point, const Context& context)
 bool RaySearch::project_and_check(const Point& point) const {
   const Problem& problem = point.problem();
   const Design& design = point.design();
-  const Reservation held = design.reserve_vectors(2, 3);
+  const Reservation held = design.reserve_vectors(2, 4);
   Buffer<double> ray(point.coefficients().begin(), point.coefficients().end());
   design.basis().to_step(ray);
   Buffer<double> weights(design.rows());
@@ -67,8 +67,13 @@ bool RaySearch::project_and_check(const Point& point) const {
   });
   if (design.row_sums().count([&](Index i) { return is_far(point, i); }) == 0) return false;
 
-  Penalty penalty = problem.penalty;
-  if (penalty.l2 > 0) penalty.l2 = kImmovable;
+  // A column with a bound takes part if its coefficient leads away from that.
+  Buffer<double> held_fast(design.features());
+  design.team().for_each(design.features(), [&](Index j) {
+    const ColumnPenalty own = problem.penalty.of(j);
+    held_fast[j] = own.is_absent() || (ray[j] != 0 && own.is_open_towards(ray[j])) ? 0 : 1;
+  });
+  const Penalty penalty{is_zero(held_fast) ? 0 : kImmovable, design.features(), held_fast};
   PlannedModel model(design, automatic_request(true), PlannedModel::Growth::any, context_);
   const Options limits{.max_epochs = kMostProjectionEpochs};
   Monitor monitor(limits, context_.alarm);
@@ -76,8 +81,11 @@ bool RaySearch::project_and_check(const Point& point) const {
   Buffer<double> gradient(design.variables());
   Buffer<double> step(design.variables(), 0.0);
   for (int round = 0;; ++round) {
-    design.team().for_each(design.variables(),
-                           [&](Index j) { ray[j] = problem.is_free(j) ? ray[j] + step[j] : 0; });
+    design.team().for_each(design.variables(), [&](Index j) {
+      const bool takes_part = problem.is_free(j) && (j == design.features() || held_fast[j] == 0);
+      const double moved = ray[j] + step[j];
+      ray[j] = takes_part && problem.penalty.of(j).is_open_towards(moved) ? moved : 0;
+    });
     if (is_receding_ray(problem, ray)) return true;
     if (round == kMostProjections || monitor.stop()) return false;
     design.multiply(ray, moves);

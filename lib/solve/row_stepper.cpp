@@ -69,7 +69,7 @@ void RowStepper::prepare_metric(const Point& point) {
     }
     bounds[row] = point.curvature()[row];  // scales the gradient; no step length depends on it
   }
-  if (driver_ && bounds == bounds_ && penalty_ == point.problem().penalty) return;
+  if (driver_ && bounds == bounds_ && penalty_.curves_like(point.problem().penalty)) return;
   bounds_ = std::move(bounds);
   penalty_ = point.problem().penalty;
   driver_.reset();

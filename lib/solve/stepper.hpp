@@ -23,6 +23,10 @@ class Stepper {
   /// Its model, if the certificate may solve with it too, and the corrections may be taken as
   /// steps.
   virtual PlannedModel* shared_model() { return nullptr; }
+  /// Whether it is for penalties with kinks, and for those alone.
+  [[nodiscard]] virtual bool serves_kinks() const { return false; }
+  /// Features off their kinks that it has solved for exactly, and found not to be collinear.
+  [[nodiscard]] virtual std::vector<Id> settled_features() const { return {}; }
 
   /// What has really run.
   [[nodiscard]] virtual std::string method() const = 0;

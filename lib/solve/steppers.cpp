@@ -3,6 +3,7 @@
 #include "plan/blocks.hpp"
 #include "plan/cost.hpp"
 #include "solve/model_stepper.hpp"
+#include "solve/proximal_stepper.hpp"
 #include "solve/row_stepper.hpp"
 
 namespace aarbcd {
@@ -11,6 +12,8 @@ std::unique_ptr<Stepper> make_stepper(const Point& point, const StiffGroups& sti
                                       const Context& context) {
   // A block method's epoch costs about two passes, so its exact block may cost twice as many.
   constexpr double kPassesPerEpoch = 2;
+  if (point.problem().penalty.has_kinks())
+    return std::make_unique<ProximalStepper>(point.design(), stiff, context);
   const Options& options = context.options;
   const bool quadratic = point.problem().traits().quadratic;
   const bool alternates = options.method == Method::aar_bcd || options.method == Method::ar_bcd;

@@ -48,6 +48,11 @@ class Design {
   [[nodiscard]] Index length(Index j) const {
     return j < features() ? offsets_[j + 1] - offsets_[j] : rows();
   }
+  [[nodiscard]] Index entries_of(std::span<const Id> variables) const {
+    Index entries = 0;
+    for (const Id j : variables) entries += length(j);
+    return entries;
+  }
   [[nodiscard]] double squared_norm(Index j) const { return survey_.squared_norms[j]; }
   /// The largest and the sum of the features' squared norms.
   [[nodiscard]] double largest_squared_norm() const { return largest_; }

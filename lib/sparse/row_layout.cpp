@@ -184,7 +184,6 @@ void RowLayout::count_columns(int part, Filling& filling) const {
 template <class Value>
 void RowLayout::deal_rows(int part, Filling& filling) {
   constexpr Index kRowsAhead = 6;  // their places lie anywhere, so they are fetched in time
-  constexpr Index kEntriesPerCacheLine = 8;
   RowPack::Chunk<Value> lost;
   std::array<RowPack::Writer<Value>, kMostParts + 1> writers{{{&lost}}};
   std::array<Index, kMostParts + 1> next{};
@@ -203,7 +202,7 @@ void RowLayout::deal_rows(int part, Filling& filling) {
     for (int owner = 0; owner < parts; ++owner) {
       next[1 + owner] = filling.next[owner][i];
       const Index ahead = filling.next[owner][std::min(i + kRowsAhead, rows_ - 1)];
-      for (Index k = 0; k < 3; ++k) writers[1 + owner].fetch(ahead + k * kEntriesPerCacheLine);
+      for (Index k = 0; k < 3; ++k) writers[1 + owner].fetch(ahead + k * kDoublesPerCacheLine);
     }
     double own_square = 0;
     for (Index k = 0; k < row.size; ++k) {

@@ -13,7 +13,6 @@ namespace {
 
 constexpr std::size_t kHugePage = std::size_t{2} << 20U;
 constexpr std::size_t kLargeArray = kHugePage / 2;
-constexpr std::size_t kCacheLine = 64;
 
 std::align_val_t alignment_for(std::size_t bytes) {
   return std::align_val_t{bytes >= kLargeArray ? kHugePage : kCacheLine};

@@ -17,6 +17,9 @@ namespace aarbcd {
 using Id = std::int32_t;
 inline constexpr Index kMaxDimension = std::numeric_limits<Id>::max() - 1;
 
+inline constexpr std::size_t kCacheLine = 64;
+inline constexpr Index kDoublesPerCacheLine = kCacheLine / sizeof(double);
+
 using Span = std::span<double>;
 using ConstSpan = std::span<const double>;
 

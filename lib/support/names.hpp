@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "aarbcd/fit.hpp"
+#include "aarbcd/path.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -24,6 +24,9 @@ constexpr auto names_of(Method /*kind*/) {
 }
 constexpr auto names_of(Form /*kind*/) {
   return name_list("auto", "primal", "dual");
+}
+constexpr auto names_of(Searched /*kind*/) {
+  return name_list("l2", "l1");
 }
 constexpr auto names_of(Sampling /*kind*/) {
   return name_list("auto", "shuffled", "uniform", "smoothness");

@@ -36,6 +36,10 @@ AARBCD_INLINE Double4 four_at(const double* place) {
   return reinterpret_cast<const Loose4*>(place)->lanes;
 }
 
+AARBCD_INLINE void set_four_at(double* place, const Double4& lanes) {
+  reinterpret_cast<Loose4*>(place)->lanes = lanes;
+}
+
 AARBCD_INLINE void add_four_at(double* place, const Double4& lanes) {
   reinterpret_cast<Loose4*>(place)->lanes += lanes;
 }
@@ -112,6 +116,24 @@ AARBCD_INLINE double sum_terms(Index size, const Term& term) {
   }
   for (; i < size; ++i) sum += term(i);
   return sum;
+}
+
+/// The same for terms that are pairs.
+template <class Term>
+AARBCD_INLINE Double2 sum_pairs(Index size, const Term& term) {
+  Double2 first{};
+  Double2 second{};
+  Double2 third{};
+  Double2 fourth{};
+  Index i = 0;
+  for (; i + 4 <= size; i += 4) {
+    first += term(i);
+    second += term(i + 1);
+    third += term(i + 2);
+    fourth += term(i + 3);
+  }
+  for (; i < size; ++i) first += term(i);
+  return (first + second) + (third + fourth);
 }
 
 AARBCD_INLINE double dot(Index size, const double* x, const double* y) {

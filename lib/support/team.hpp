@@ -6,6 +6,7 @@
 #include <array>
 #include <span>
 #include <type_traits>
+#include <vector>
 
 #include "aarbcd/base.hpp"
 #include "support/alarm.hpp"
@@ -119,6 +120,25 @@ class Team {
     return sum_shares(size, [&](Range range) {
       return Sums<1>{sum_terms(range.size(), [&](Index i) { return term(range.begin + i); })};
     })[0];
+  }
+
+  /// The ascending i below size for which holds(i).
+  template <class Number, class Test>
+  std::vector<Number> select(Index size, const Test& holds) const {
+    std::vector<std::vector<Number>> parts(threads_);
+    run(
+        [&](int part) {
+          const Range own = share({0, size}, part, threads_);
+          std::vector<Number> found;
+          for (Index i = own.begin; i < own.end; ++i) {
+            if (holds(i)) found.push_back(static_cast<Number>(i));
+          }
+          parts[part] = std::move(found);
+        },
+        size / 2);
+    for (int part = 1; part < threads_; ++part)
+      parts[0].insert(parts[0].end(), parts[part].begin(), parts[part].end());
+    return std::move(parts[0]);
   }
 
  private:

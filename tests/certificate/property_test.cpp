@@ -13,18 +13,24 @@ Index setting(const char* name, Index usual) {
   return text != nullptr ? std::stol(text) : usual;
 }
 
-TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
+void check_raw_problems(bool with_kinks) {
   const Index count = setting("AARBCD_PROBLEMS", 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
   for (Index seed = first; seed < first + count; ++seed) {
-    const RawProblem raw(seed);
+    RawProblem raw(seed);
+    if (with_kinks) raw.add_kinks();
     const Result result = raw.problem.fit(raw.options, kStorages[seed % kStorages.size()]);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
                                      raw.story, name(result.status), " after ", result.epochs);
     INFO(story);
     ++tally[std::string(name(result.status))];
+    for (Index j = 0; j < raw.problem.x.cols(); ++j) {
+      const Limits limits = limits_of(raw.options, j);
+      CHECK(std::clamp(result.model.coefficients[j], limits.lower, limits.upper) ==
+            result.model.coefficients[j]);
+    }
     if (raw.has_minimiser) CHECK(result.status != Status::no_minimiser);
     if (!raw.has_minimiser && result.status == Status::no_minimiser) continue;
 
@@ -49,7 +55,7 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
       ++tally[needless ? "needless stops" : "stops that rounding forces"];
       if (needless) MESSAGE("needless stop");
     }
-    if (!raw.has_minimiser && result.status == Status::converged) {
+    if (!raw.has_minimiser && !raw.may_have_minimiser && result.status == Status::converged) {
       ++tally["converged to an infimum"];
       MESSAGE("no ray was found");
     }
@@ -58,6 +64,14 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
   for (const auto& [what, times] : tally) summary += concat("; ", what, " ", times);
   MESSAGE(summary);
   CHECK(100 * tally["needless stops"] < std::max<Index>(count, 1000));  // a small sample varies
+}
+
+TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
+  check_raw_problems(false);
+}
+
+TEST_CASE("so they are with an l1 and bounds") {
+  check_raw_problems(true);
 }
 
 TEST_CASE(

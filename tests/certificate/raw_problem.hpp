@@ -5,6 +5,7 @@
 #include <string>
 
 #include "support/dense.hpp"
+#include "support/numbers.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd::test {
@@ -28,9 +29,38 @@ class RawProblem {
     draw_options();
   }
 
+  /// Adds an l1, bounds or both.
+  void add_kinks() {
+    const Index kind = below(4);
+    if (kind > 0) options.l1 = noted("l1", chance(0.5) ? 1 : power(-4, 2));
+    if (chance(0.5)) options.l2 = noted("l2", 0);
+    if (chance(0.2) && problem.x.cols() > 1 && has_minimiser) {
+      problem.x.col(0) = problem.x.col(problem.x.cols() - 1);
+      story += "duplicate; ";
+    }
+    if (chance(0.1)) {
+      options.method = Method::aar_bcd;
+      story += "aar-bcd; ";
+    }
+    const bool is_bounded = kind < 2;
+    for (Index j = 0; is_bounded && j < problem.x.cols(); ++j) {
+      // A bound that excludes 0 moves the margins by about 1.
+      const double size = chance(0.5) ? 0 : uniform() / problem.x.col(j).cwiseAbs().maxCoeff();
+      const double bound = chance(0.5) ? size : -size;
+      const Index side = below(4);
+      options.lower_bounds.push_back(side < 2 ? noted("lower", bound) : -kInfinity);
+      options.upper_bounds.push_back(side == 1 || side == 2
+                                         ? noted("upper", bound + (side == 1 ? power(-3, 3) : 0))
+                                         : kInfinity);
+    }
+    may_have_minimiser = true;
+    if (options.l1 > 0 && options.penalty_factors.empty()) has_minimiser = true;
+  }
+
   DenseProblem problem;
   Options options;
   bool has_minimiser = true;
+  bool may_have_minimiser = false;  ///< although it was separated
   std::string story;
 
  private:

@@ -122,7 +122,7 @@ TEST_CASE("further labels reuse one factorisation") {
     for (int seed = 0; seed < 3; ++seed) {
       const DenseProblem other{problem.x, make(Kind::tall, seed).y};
       Monitor monitor = engine.start_run();
-      engine.start(engine.problem({other.y}, 1));
+      engine.start(engine.problem({other.y}, {.l2 = 1}));
       CHECK(engine.minimise(monitor).objective ==
             doctest::Approx(other.optimum(options)).epsilon(1e-6));
     }

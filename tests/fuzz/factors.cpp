@@ -1,8 +1,11 @@
-// Files of penalty factors.
+// Files of penalty factors and of bounds.
 #include "harness.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
   using namespace aarbcd;
+  fuzz::run(bytes, size, [](TextFile& file) {
+    for (const FeatureBounds& each : read_bounds(file)) fuzz::expect(each.lower <= each.upper);
+  });
   return fuzz::run(bytes, size, [](TextFile& file) {
     const std::vector<double> factors =
         read_penalty_factors(file, std::vector<Index>{0, 2, 7}, nullptr);

@@ -13,7 +13,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   write_model(*model, out);
   const std::string text = out.str();
   TextFile file("f", text, MemoryBudget(20'000'000));
-  const Model again = read_model(file);
+  Model again = read_model(file);
+  if (!model->features.empty()) again = align(again, model->features);
   fuzz::expect(again.coefficients == model->coefficients && again.classes == model->classes);
   return 0;
 }

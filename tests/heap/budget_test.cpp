@@ -38,12 +38,15 @@ TEST_CASE("a fit stays within its budget, and more threads never make one fail")
     view = CsrView(matrix.rows, matrix.columns(), rows.offsets.data(), rows.indices.data(),
                    rows.values.data());
   }
-  for (Options options : std::vector<Options>{{.l2 = 10},
-                                              {.loss = Loss::logistic, .l2 = 10},
-                                              {.l2 = 10, .method = Method::aar_bcd},
-                                              {.loss = Loss::squared_hinge, .l2 = 10},
-                                              {.l2 = 10, .form = Form::primal},
-                                              {.l2 = 10, .exact_block = counting(0, 300)}}) {
+  for (Options options : std::vector<Options>{
+           {.l2 = 10},
+           {.loss = Loss::logistic, .l2 = 10},
+           {.l2 = 10, .method = Method::aar_bcd},
+           {.loss = Loss::squared_hinge, .l2 = 10},
+           {.l2 = 10, .form = Form::primal},
+           {.l2 = 10, .exact_block = counting(0, 300)},
+           {.l2 = 0, .l1 = 4},
+           {.loss = Loss::logistic, .l2 = 0, .method = Method::aar_bcd, .l1 = 2}}) {
     const double optimum = fit(matrix.view(), labels, options).objective;
     int refusals = 0;
     int fits = 0;

@@ -21,8 +21,9 @@ Model model_from(std::string_view text) {
 
 bool same(const Model& a, const Model& b) {
   return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients, a.intercepts,
-                  a.needs_offsets) == std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features,
-                                               b.coefficients, b.intercepts, b.needs_offsets);
+                  a.needs_offsets, a.l1, a.bounded) ==
+         std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features, b.coefficients, b.intercepts,
+                  b.needs_offsets, b.l1, b.bounded);
 }
 
 const Model kThreeClasses{Loss::logistic,
@@ -51,6 +52,20 @@ TEST_CASE(
   CHECK(text_of(model).starts_with("aarbcd model 1\n"));
 }
 
+TEST_CASE("the fixtures of format version 3 open whole, and list only what is not zero") {
+  const Model lasso{Loss::squared, 0, 1, {}, {4, 17, 40}, {0.125, -3, 0}, {1.5}, false, 2.5};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v3-lasso.model"), lasso));
+  CHECK(text_of(align(lasso, counting(0, 41))) == text_of(lasso));
+  const Model bounded{Loss::logistic, 1,    1, {0, 1, 2}, {}, {0, 0.5, -0.0, 0, 0, 0, 0, 2, 0},
+                      {1, 2, 3},      true, 0, true};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v3-bounded.model"), bounded));
+  for (const Model& model : {lasso, bounded, Model{.intercepts = {1}, .l1 = 1}})
+    CHECK(same(model_from(text_of(model)), model));
+  std::string huge = text_of(bounded);
+  huge.replace(huge.find("last_feature 2"), 14, "last_feature 9223372036854775807");
+  CHECK(error_of([&] { model_from(huge); }) == Has{"memory budget"});
+}
+
 TEST_CASE("random models round-trip exactly") {
   for (std::uint64_t seed = 0; seed < 30; ++seed) {
     const Vector values = random_matrix(static_cast<Index>(seed), 1, 0.9, seed).array().pow(101);
@@ -75,7 +90,12 @@ TEST_CASE("no locale changes what is written or read") {
 }
 
 TEST_CASE("every cut, changed digit and newer version is refused by name") {
-  const std::string text = text_of(kThreeClasses);
+  Model model = kThreeClasses;
+  SUBCASE("dense") {}
+  SUBCASE("sparse") {
+    model.l1 = 0.5;
+  }
+  const std::string text = text_of(model);
   for (std::size_t at = 0; at + 1 < text.size(); ++at) {
     CHECK(error_of([&] { model_from(text.substr(0, at)); }).starts_with("m:"));
     if (text[at] < '0' || text[at] > '9') continue;
@@ -83,7 +103,7 @@ TEST_CASE("every cut, changed digit and newer version is refused by name") {
     changed[at] = text[at] == '9' ? '1' : '9';
     CHECK(error_of([&] { model_from(changed); }).starts_with("m:"));
   }
-  CHECK(error_of([] { model_from("aarbcd model 3\nanything"); }) == Has{"needs a newer aarbcd"});
+  CHECK(error_of([] { model_from("aarbcd model 99\nanything"); }) == Has{"needs a newer aarbcd"});
   CHECK(error_of([] { model_from("1 1:1\n"); }) == Has{"not a model file"});
 }
 

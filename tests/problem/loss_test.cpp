@@ -69,12 +69,34 @@ TEST_CASE("a penalty's prox, conjugate and gap match a search over a grid") {
     conjugate = std::max(conjugate, s * w - penalty.value(w));
   }
   CHECK(penalty.prox(v, 2) == doctest::Approx(prox).epsilon(1e-4));
-  CHECK(penalty.conjugate(s) == doctest::Approx(conjugate).epsilon(1e-7));
+  CHECK(penalty.term(0, -s) == doctest::Approx(conjugate).epsilon(1e-7));
   CHECK(penalty.gap(0.7 * v - s) ==
         doctest::Approx(penalty.value(v) + conjugate - s * v).epsilon(1e-7));
   CHECK(ColumnPenalty{}.prox(v, 2) == v);
-  CHECK(ColumnPenalty{}.conjugate(0) == 0);
-  CHECK(ColumnPenalty{}.conjugate(s) == kInfinity);
+  CHECK(ColumnPenalty{}.gap(0) == 0);
+  CHECK(ColumnPenalty{}.gap(s) == kInfinity);
+  CHECK(ColumnPenalty{}.term(v, s) == kInfinity);
+}
+
+TEST_CASE("with an l1 and bounds, the prox and the term still match a search over a grid") {
+  for (const ColumnPenalty penalty :
+       {ColumnPenalty{0.7, 0.4}, ColumnPenalty{0, 0.4, -1, 2}, ColumnPenalty{0.7, 0, 0.5, 2},
+        ColumnPenalty{0, 0.4, -2, -0.25}, ColumnPenalty{0, 0, 0, 1}}) {
+    for (const double v : {-2.5, -0.1, 0.0, 0.3, 1.3}) {
+      const double w = penalty.clamp(v);
+      const auto distance = [&](double u) { return penalty.value(u) + (u - v) * (u - v); };
+      const auto tilted = [&](double u) { return penalty.value(u) + (0.2 - v) * u; };
+      double prox = w;
+      double fall = 0;
+      for (int k = -50000; k <= 50000; ++k) {
+        const double u = penalty.clamp(k * 1e-4);
+        if (distance(u) < distance(prox)) prox = u;
+        fall = std::max(fall, tilted(w) - tilted(u));
+      }
+      CHECK(std::abs(penalty.prox(v, 2) - prox) < 1e-4);
+      CHECK(std::abs(penalty.term(w, 0.2 - v) - fall) < 1e-7);
+    }
+  }
 }
 
 TEST_CASE("extreme margins give the limits, and never NaN") {

@@ -30,7 +30,7 @@ WEIGHTS = RANDOM.uniform(0, 2, 300)
 
 
 def random_folds_differ(estimator):
-    if not hasattr(estimator, "cv"):
+    if not isinstance(estimator, aarbcd.RidgeCV | aarbcd.LogisticRegressionCV):
         return {}
     reason = "repeating a row changes the random folds"
     return {
@@ -48,6 +48,12 @@ def random_folds_differ(estimator):
         aarbcd.Huber(),
         aarbcd.RidgeCV(),
         aarbcd.LogisticRegressionCV(Cs=3),
+        aarbcd.Lasso(),
+        aarbcd.ElasticNet(),
+        aarbcd.LassoCV(alphas=5),
+        aarbcd.ElasticNetCV(alphas=5),
+        aarbcd.LogisticRegression(l1_ratio=0.5),
+        aarbcd.LinearSVC(penalty="l1"),
     ],
     expected_failed_checks=random_folds_differ,
 )
@@ -63,6 +69,14 @@ def test_scikit_learn_checks(estimator, check):
         (linear_model.Ridge, {"fit_intercept": False}, np.column_stack([Y, Y**2, -Y])),
         (linear_model.LogisticRegression, {"C": 3, "class_weight": {"high": 4}}, CLASSES),
         (linear_model.LogisticRegression, {"C": np.inf, "class_weight": "balanced"}, CLASSES),
+        (linear_model.Ridge, {"alpha": 3, "positive": True}, Y),
+        (linear_model.Lasso, {"alpha": 0.02}, Y),
+        (linear_model.Lasso, {"alpha": 0.02}, Y[:, None]),
+        (linear_model.Lasso, {"alpha": 0.02, "positive": True}, np.column_stack([Y, -Y])),
+        (linear_model.ElasticNet, {"alpha": 0.02, "l1_ratio": 0.3, "fit_intercept": False}, Y),
+        (linear_model.LassoCV, {"alphas": 20}, Y),
+        (linear_model.ElasticNetCV, {"alphas": 20, "l1_ratio": [0.2, 0.9], "cv": 3}, Y),
+        (svm.LinearSVC, {"C": 0.1, "penalty": "l1", "fit_intercept": False}, CLASSES),
         (linear_model.PoissonRegressor, {"alpha": 0.01}, np.abs(Y).round()),
         (svm.LinearSVC, {"C": 0.3, "fit_intercept": False}, np.digitize(Y, [-1, 1])),
     ],
@@ -169,11 +183,15 @@ def test_cross_validated_fits():
 @pytest.mark.parametrize(
     "estimator",
     [
-        aarbcd.Ridge(positive=True),
+        aarbcd.Ridge(positive="yes"),
         aarbcd.Ridge(alpha=[1, 2]),
         aarbcd.Ridge(solver="saga"),
-        aarbcd.LogisticRegression(penalty="l1"),
-        aarbcd.LogisticRegression(l1_ratio=0.5),
+        aarbcd.LogisticRegression(penalty="l0"),
+        aarbcd.LogisticRegression(penalty="l1", l1_ratio=0.5),
+        aarbcd.LogisticRegression(l1_ratio=1.5),
+        aarbcd.LinearSVC(penalty="l1", loss="hinge"),
+        aarbcd.ElasticNetCV(l1_ratio=[0.5, 2]),
+        aarbcd.LassoCV(eps=0),
         aarbcd.LinearSVC(loss="ranking"),
         aarbcd.LinearSVC(multi_class="crammer_singer"),
         aarbcd.RidgeCV(cv=[([0], [1])]),

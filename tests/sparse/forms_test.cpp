@@ -38,8 +38,8 @@ TEST_CASE("a factor of all columns or all rows, and the dual, make no copy by co
     const Stored stored(problem.x, storage);
     Engine engine(stored.view(), options);
     Monitor monitor = engine.start_run();
-    engine.prepare(options.l2, {});
-    engine.start(engine.problem({problem.y}, options.l2));
+    engine.prepare(engine.strength(), {});
+    engine.start(engine.problem({problem.y}, engine.strength()));
     CHECK(engine.minimise(monitor).status == Status::converged);
     return engine.design().has_sparse_columns();
   };

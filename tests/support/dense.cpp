@@ -161,8 +161,38 @@ double DenseProblem::objective(const Options& options, const Model& model) const
   const Vector t = margins(*this, model);
   const Vector weight = weights_of(*this);
   long double sum = penalties_of(*this, options).dot(vector_of(model.coefficients).cwiseAbs2()) / 2;
+  for (Index j = 0; j < x.cols(); ++j)
+    sum += limits_of(options, j).l1 * std::abs(model.coefficients[j]);
   for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(options, y[i], t[i]);
   return static_cast<double>(sum);
+}
+
+Limits limits_of(const Options& options, Index column) {
+  const auto of = [&](const std::vector<double>& values, double none) {
+    return values.empty() ? none : values[values.size() == 1 ? 0 : column];
+  };
+  const double endless = std::numeric_limits<double>::infinity();
+  return {options.l1 * of(options.penalty_factors, 1), of(options.lower_bounds, -endless),
+          of(options.upper_bounds, endless)};
+}
+
+double DenseProblem::violation(const Options& options, const Model& model) const {
+  Vector slopes = margins(*this, model);
+  for (Index i = 0; i < x.rows(); ++i) slopes[i] = derivatives(options, y[i], slopes[i]).first;
+  slopes = slopes.cwiseProduct(weights_of(*this));
+  const Vector gradient = x.transpose() * slopes +
+                          penalties_of(*this, options).cwiseProduct(vector_of(model.coefficients));
+  double worst = options.intercept ? std::abs(slopes.sum()) / std::sqrt(x.rows()) : 0;
+  for (Index j = 0; j < x.cols(); ++j) {
+    const auto [l1, lower, upper] = limits_of(options, j);
+    const double w = model.coefficients[j];
+    if (w < lower || w > upper) return std::numeric_limits<double>::infinity();
+    const double fall_upwards = w < upper ? -gradient[j] - (w >= 0 ? l1 : -l1) : 0;
+    const double fall_downwards = w > lower ? gradient[j] - (w <= 0 ? l1 : -l1) : 0;
+    const double fall = std::max({fall_upwards, fall_downwards, 0.0});
+    if (fall > 0) worst = std::max(worst, fall / x.col(j).norm());
+  }
+  return worst / slopes.norm();
 }
 
 double DenseProblem::dual(const Options& options, const Model& model) const {

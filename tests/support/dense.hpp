@@ -43,6 +43,9 @@ struct DenseProblem {
   [[nodiscard]] double optimum(const Options& options) const {
     return objective(options, minimiser(options));
   }
+  /// The optimality conditions under an l1 and bounds: the most by which a gradient misses them,
+  /// over the norms of its column and of the rows' slopes. Infinite if a bound is broken.
+  [[nodiscard]] double violation(const Options& options, const Model& model) const;
   /// The dual objective at the slopes of a model's rows, from the conjugates.
   [[nodiscard]] double dual(const Options& options, const Model& model) const;
 };
@@ -50,6 +53,14 @@ struct DenseProblem {
 /// Noisy labels that suit the loss.
 DenseProblem random_problem(Loss loss, Index rows, Index columns, double density,
                             std::uint64_t seed);
+
+/// What the options ask of one column.
+struct Limits {
+  double l1;
+  double lower;
+  double upper;
+};
+Limits limits_of(const Options& options, Index column);
 
 /// The contract's loss and its conjugate.
 double plain_loss(const Options& options, double y, double t);

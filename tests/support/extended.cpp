@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <tuple>
 
 namespace aarbcd::test {
 namespace {
@@ -89,21 +90,34 @@ class Reference {
       const bool capped = as_scale && options_.loss == Loss::huber;
       sum += weight * (capped ? terms.slope * terms.slope / 2 : terms.value);
     });
-    for (Index j = 0; j < size_; ++j) sum += l2(j) * w[j] * w[j] / 2;
+    for (Index j = 0; j < size_; ++j) sum += l2(j) * w[j] * w[j] / 2 + limits(j).l1 * size_of(w[j]);
     return sum;
   }
 
+  /// Newton steps on the columns that are off their kinks, and the one that most wants to leave its
+  /// own.
   [[nodiscard]] Quads minimise(Quads w) const {
+    for (Index j = 0; j < size_; ++j)
+      w[j] = std::clamp<Quad>(w[j], limits(j).lower, limits(j).upper);
     for (int round = 0, idle = 0; round < 400 && idle < 3; ++round) {
-      const auto [gradient, hessian] = derivatives(w);
-      const Quads step = solve_definite(hessian, gradient);
+      auto [gradient, hessian] = derivatives(w);
+      std::vector<int> sides = sides_of(w);
+      const Index entering = add_entering(w, gradient, hessian, sides);
+      Quads step = step_on_face(sides, gradient, hessian);
+      if (entering >= 0 && step[entering] * gradient_on(sides, entering, gradient) <= 0) {
+        sides[entering] = 0;
+        step = step_on_face(sides, gradient, hessian);
+      }
       const Quads moves = margins(step, false);
-      const Quad length = search(w, step, moves);
+      const auto [reach, blocker, kink] = first_kink(w, step, sides);
+      const Quad length = std::min(search(w, step, moves, sides), reach);
       Quad gain = 0;
       for (Index j = 0; j < size_; ++j) {
         w[j] -= length * step[j];
-        gain += length * step[j] * gradient[j];
+        gain += length * step[j] * gradient_on(sides, j, gradient);
       }
+      if (length == reach) w[blocker] = kink;
+      if (length == reach || (entering >= 0 && sides[entering] != 0 && round < 200)) idle = -1;
       const auto is_still = [&](Quad move) { return size_of(length * move) < Quad{1e-3}; };
       const bool still = std::all_of(moves.begin(), moves.end(), is_still);
       idle = gain <= Quad{1e-17} * value(w, true) + Quad{1e-60} && (still || round > 200) ? idle + 1
@@ -122,6 +136,71 @@ class Reference {
   }
 
  private:
+  struct Kink {
+    Quad length;
+    Index column;
+    Quad place;
+  };
+
+  [[nodiscard]] Limits limits(Index j) const {
+    return limits_of(j == size_ - 1 ? Options{} : options_, j);
+  }
+
+  /// The sign that each column's l1 term has; 0 for a column that lies on a kink.
+  [[nodiscard]] std::vector<int> sides_of(const Quads& w) const {
+    std::vector<int> sides(size_);
+    for (Index j = 0; j < size_; ++j) {
+      const auto [l1, lower, upper] = limits(j);
+      if (w[j] != lower && w[j] != upper && (w[j] != 0 || l1 == 0)) sides[j] = w[j] > 0 ? 1 : -1;
+    }
+    return sides;
+  }
+  [[nodiscard]] Quad gradient_on(const std::vector<int>& sides, Index j,
+                                 const Quads& gradient) const {
+    return sides[j] == 0 ? 0 : gradient[j] + sides[j] * limits(j).l1;
+  }
+
+  Index add_entering(const Quads& w, const Quads& gradient, const std::vector<Quads>& hessian,
+                     std::vector<int>& sides) const {
+    Index entering = -1;
+    int its_side = 0;
+    Quad most = 0;
+    for (Index j = 0; j < size_; ++j) {
+      for (const int direction : {-1, 1}) {
+        if (sides[j] != 0 || w[j] == (direction > 0 ? limits(j).upper : limits(j).lower)) continue;
+        const int side = w[j] == 0 ? direction : (w[j] > 0 ? 1 : -1);
+        const Quad fall = -direction * (gradient[j] + side * limits(j).l1);
+        const Quad gain = fall * fall / (hessian[j][j] + Quad{1e-300});
+        if (fall > 0 && gain > most) std::tie(entering, its_side, most) = std::tuple(j, side, gain);
+      }
+    }
+    if (entering >= 0) sides[entering] = its_side;
+    return entering;
+  }
+
+  [[nodiscard]] Quads step_on_face(const std::vector<int>& sides, Quads gradient,
+                                   std::vector<Quads> hessian) const {
+    for (Index j = 0; j < size_; ++j) {
+      gradient[j] = gradient_on(sides, j, gradient);
+      for (Index k = 0; k < j; ++k) hessian[j][k] *= sides[j] != 0 && sides[k] != 0 ? 1 : 0;
+    }
+    return solve_definite(hessian, gradient);
+  }
+
+  [[nodiscard]] Kink first_kink(const Quads& w, const Quads& step,
+                                const std::vector<int>& sides) const {
+    Kink first{std::numeric_limits<double>::infinity(), -1, 0};
+    for (Index j = 0; j < size_; ++j) {
+      const auto [l1, lower, upper] = limits(j);
+      const double low = l1 > 0 && sides[j] > 0 ? std::max(lower, 0.0) : lower;
+      const double high = l1 > 0 && sides[j] < 0 ? std::min(upper, 0.0) : upper;
+      const Quad place = step[j] > 0 ? low : high;
+      if (step[j] != 0 && (w[j] - place) / step[j] < first.length)
+        first = {(w[j] - place) / step[j], j, place};
+    }
+    return first;
+  }
+
   [[nodiscard]] Quad entry(Index i, Index j) const {
     return j < size_ - 1 ? problem_.x(i, j) : (options_.intercept ? 1 : 0);
   }
@@ -167,7 +246,8 @@ class Reference {
   }
 
   /// A length along -step at which the objective still falls, but far less steeply, by bisection.
-  [[nodiscard]] Quad search(const Quads& w, const Quads& step, const Quads& moves) const {
+  [[nodiscard]] Quad search(const Quads& w, const Quads& step, const Quads& moves,
+                            const std::vector<int>& sides) const {
     const Quads t = margins(w, true);
     const auto fall_at = [&](Quad length) {
       Quads moved = t;
@@ -176,7 +256,8 @@ class Reference {
       for_rows(moved, [&](Index i, Quad weight, const RowTerms& terms) {
         fall += weight * terms.slope * moves[i];
       });
-      for (Index j = 0; j < size_; ++j) fall += l2(j) * (w[j] - length * step[j]) * step[j];
+      for (Index j = 0; j < size_; ++j)
+        fall += (l2(j) * (w[j] - length * step[j]) + sides[j] * limits(j).l1) * step[j];
       return fall;
     };
     const Quad first = fall_at(0);

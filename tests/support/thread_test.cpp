@@ -39,6 +39,8 @@ TEST_CASE("a seed and a thread count fix the bits, and other counts agree to the
              {.l2 = 5,
              .exact_block = counting(0, std::min<Index>(1200, std::ssize(data.features)))},
              {.loss = Loss::logistic},
+             {.l2 = 0, .l1 = 0.4},
+             {.loss = Loss::logistic, .method = Method::aar_bcd, .l1 = 1, .lower_bounds = {0}},
              {.loss = Loss::logistic, .l2 = 100, .method = Method::aar_bcd, .tol = 1e-4},
              {.loss = Loss::logistic,
              .l2 = 100,

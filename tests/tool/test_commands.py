@@ -143,7 +143,7 @@ def test_bad_usage(tool, sample, words, cause):
 def test_help_manual_and_completion_list_the_same_flags(tool):
     assert tool("--version").stdout.startswith("aarbcd 1.")
     manual = tool("manual").stdout.replace("\\-", "-")
-    for command in ("train", "predict", "cv", "export"):
+    for command in ("train", "predict", "path", "cv", "export"):
         ask = f"COMP_WORDS=(aarbcd {command} --); COMP_CWORD=2; _aarbcd; echo ${{COMPREPLY[@]}}"
         script = tool("completion").stdout + ask
         flags = subprocess.check_output(["bash", "-c", script], text=True).split()

@@ -44,7 +44,9 @@ def test_liblinear_predicts_with_our_model(tool, sample, loss, classes, flags):
 
 @pytest.mark.parametrize("bias", [-1, 2.5])
 @pytest.mark.parametrize("first_label", [0, 1])
-@pytest.mark.parametrize(("solver", "classes"), [(0, 2), (7, 3), (2, 2), (3, 3), (6, 2), (11, 0)])
+@pytest.mark.parametrize(
+    ("solver", "classes"), [(0, 2), (7, 3), (2, 2), (3, 3), (5, 3), (6, 2), (11, 0)]
+)
 def test_we_predict_with_its_model(tool, sample, solver, classes, first_label, bias):
     sample(classes, columns=6)
     # A first row without features sets the label order, and is a tie where there is no bias.
@@ -84,3 +86,16 @@ def test_objectives_are_no_worse(tool, public, name, loss, solver):
         report = tool.train("data", "--loss", loss, "--no-intercept", "--tol", tol)
         assert objective("model") <= theirs * (1 + tol)
         assert report["objective"] == pytest.approx(theirs, rel=2e-6)
+
+
+@pytest.mark.parametrize(("loss", "solver"), [("squared-hinge", 5), ("logistic", 6)])
+def test_an_l1_model_matches_its_own_and_passes_back(tool, sample, loss, solver):
+    x, _ = sample(2)
+    liblinear("train", "-s", solver, "-c", 0.25, "-e", 1e-9, "data", "reference")
+    tool.train("data", "--loss", loss, "--l1", 4, "--l2", 0, "--no-intercept", "--tol", 1e-12)
+    ours, theirs = (tool.coefficients(x.shape[1], name)[0] for name in ("model", "reference"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert 0 < np.count_nonzero(ours) == np.count_nonzero(theirs) < 12
+    tool("export", "model", "--format", "liblinear", "-o", "exported")
+    assert Path("exported").read_text().split()[1] == Path("reference").read_text().split()[1]
+    check_agreement(tool, "model", "exported", loss == "logistic")

@@ -142,11 +142,11 @@ def test_bad_inputs_are_refused_by_name(tool, sample):
     tool.train("data")
     text = Path("model").read_text()
     Path("cut").write_text(text[:-40])
-    Path("newer").write_text(text.replace("aarbcd model 1", "aarbcd model 3"))
+    Path("newer").write_text(text.replace("aarbcd model 1", "aarbcd model 99"))
     Path("weights").write_text("1\n-1\n")
     for words, start in [
         ("predict cut data", "cut:"),
-        ("predict newer data", "newer:1: the model has format version 3"),
+        ("predict newer data", "newer:1: the model has format version 99"),
         ("predict data model", "data:1: this is not a model"),
         ("train absent -o m", "absent: cannot open"),
         ("train . -o m", ".:1: cannot read"),

@@ -3,7 +3,7 @@ find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(aarbcd_tool ${sources})
 target_link_libraries(aarbcd_tool PRIVATE aarbcd_objects Boost::program_options)
-set_target_properties(aarbcd_tool PROPERTIES OUTPUT_NAME aarbcd)
+set_target_properties(aarbcd_tool PROPERTIES OUTPUT_NAME aarbcd UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 if(AARBCD_INSTALL)
   install(TARGETS aarbcd_tool)

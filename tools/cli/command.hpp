@@ -47,6 +47,7 @@ bool parse(const Command& command, std::span<char*> words);
 std::string describe_flags(const Command& command);
 
 Command train_command();
+Command path_command();
 Command cv_command();
 Command predict_command();
 Command export_command();

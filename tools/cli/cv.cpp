@@ -3,107 +3,158 @@
 #include <memory>
 
 #include "aarbcd/validation.hpp"
-#include "fit_settings.hpp"
 #include "flags.hpp"
+#include "grid_settings.hpp"
+#include "plot.hpp"
 #include "summary.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
 namespace {
 
-struct CvSettings : FitSettings {
-  ValidationOptions validation;
+struct CvSettings : GridSettings {
+  int folds = ValidationOptions{}.folds;
+  bool takes_simplest = false;
 };
 
-void write_table(const Validation& found, std::ostream& out) {
-  const auto line = [&](const std::string& l2, const std::string& mean, const std::string& error,
+/// A cross-validation, and what it searched.
+struct Search {
+  Validation found;
+  Searched searched;
+
+  [[nodiscard]] double weight(std::size_t row) const {
+    return searched_weight(searched, found.rows[row].l1, found.rows[row].l2);
+  }
+};
+
+void write_scores(const Search& search, std::ostream& out) {
+  const Validation& found = search.found;
+  const auto line = [&](std::string_view weight, const std::string& mean, const std::string& error,
                         const std::string& note) {
-    out << std::setw(12) << l2 << std::setw(14) << mean << std::setw(12) << error << note << '\n';
+    out << std::setw(12) << weight << std::setw(14) << mean << std::setw(12) << error << note
+        << '\n';
   };
-  line("l2", found.score, "std error", "");
-  for (const ValidationRow& row : found.rows) {
-    line(rounded(row.l2, 6), rounded(row.mean, 6), rounded(row.standard_error, 2),
-         concat(&row == &found.rows[found.best] ? "  * best" : "",
-                row.status == Status::converged ? "" : concat("  (", name(row.status), ")")));
+  line(name_of(search.searched), found.score, "std error", "");
+  for (std::size_t i = 0; i < found.rows.size(); ++i) {
+    const ValidationRow& row = found.rows[i];
+    const std::string_view mark = i == found.simplest ? "  + within one standard error" : "";
+    line(rounded(search.weight(i), 6), rounded(row.mean, 6), rounded(row.standard_error, 2),
+         concat(i == found.best ? "  * best" : mark, note_on(row.status)));
   }
 }
 
-void write_json(const Validation& found, const std::string& refit, std::ostream& out) {
-  out << concat(R"({"score": ")", found.score, R"(", "best_l2": )", found.rows[found.best].l2,
-                R"(, "grid": [)");
+void write_json(const Search& search, const std::string& refit, std::ostream& out) {
+  const Validation& found = search.found;
+  const auto weights = [&](std::string_view prefix, const ValidationRow& row) {
+    return concat('"', prefix, R"(l2": )", row.l2, R"(, ")", prefix, R"(l1": )", row.l1);
+  };
+  out << concat(R"({"score": ")", found.score, R"(", "searched": ")", name_of(search.searched),
+                "\", ", weights("best_", found.rows[found.best]), ", ",
+                weights("one_se_", found.rows[found.simplest]), R"(, "grid": [)");
   for (const ValidationRow& row : found.rows) {
-    out << concat(&row == found.rows.data() ? "" : ", ", R"({"l2": )", row.l2, R"(, "mean": )",
+    out << concat(&row == found.rows.data() ? "{" : ", {", weights("", row), R"(, "mean": )",
                   json_number(row.mean), R"(, "standard_error": )", json_number(row.standard_error),
                   R"(, "status": ")", name(row.status), "\"}");
   }
   out << R"(], "refit": )" << refit << "}\n";
 }
 
-ExitCode choose_l2(const CvSettings& settings) {
+Plot plot_of(const Search& search, const Options& options) {
+  const Validation& found = search.found;
+  Plot plot{.title = "Cross-validation " + held_weight(search.searched, options),
+            .x_name = std::string(name_of(search.searched)),
+            .y_name = found.score,
+            .curves = {{}},
+            .marks = {{found.best, "best"}}};
+  if (found.simplest != found.best) plot.marks.push_back({found.simplest, "one standard error"});
+  for (std::size_t i = 0; i < found.rows.size(); ++i) {
+    plot.x.push_back(search.weight(i));
+    plot.curves[0].y.push_back(found.rows[i].mean);
+    plot.curves[0].errors.push_back(found.rows[i].standard_error);
+  }
+  return plot;
+}
+
+ExitCode choose_penalty(const CvSettings& settings) {
   const Input& input = settings.input;
-  if (settings.model == "-") throw OptionError("the table needs standard output to itself");
-  check_outputs({settings.model}, settings.input_files());
+  const PathOptions grid = settings.grid();
+  if (settings.model == "-" || settings.plot == "-")
+    throw OptionError("the table needs standard output to itself");
+  check_outputs({settings.model, settings.plot}, settings.input_files());
   const Loaded loaded = settings.load_labelled();
   const Dataset& data = loaded.data;
   Options options = settings.options_for(loaded);
   Watch watch(input.quiet, false);
   watch.attach(options);
-  const Validation found = about_file(input.data, [&] {
-    return cross_validate(data.view(), data.labels, options, settings.validation, loaded.weights,
+  const ValidationOptions validation{.folds = settings.folds,
+                                     .grid = grid.grid,
+                                     .grid_size = grid.grid_size,
+                                     .searched = grid.searched,
+                                     .grid_ratio = grid.grid_ratio,
+                                     .on_fit = watch.counter()};
+  const auto run = [&] {
+    return cross_validate(data.view(), data.labels, options, validation, loaded.weights,
                           loaded.offsets);
-  });
+  };
+  const Search search{about_file(input.data, run), grid.searched};
+  const Validation& found = search.found;
   watch.erase_line();
 
-  const auto any_ended = [&](const auto& is_it) {
-    return std::any_of(found.rows.begin(), found.rows.end(),
-                       [&](auto& row) { return is_it(row.status); });
-  };
-  const bool interrupted = any_ended([](Status status) { return status == Status::interrupted; });
-  bool stopped_short = any_ended([](Status status) { return status != Status::converged; });
-  if (!settings.json) write_output("", [&](std::ostream& out) { write_table(found, out); });
-  if (stopped_short) {
-    warn(interrupted ? "interrupted; the scores are incomplete, and no model is saved"
-                     : "some fits stopped short of --tol");
-  } else if (found.rows.size() > 2 && (found.best == 0 || found.best + 1 == found.rows.size())) {
-    warn("the best l2 is at an end of the grid; a wider --grid may find a better one");
+  std::vector<Status> statuses;
+  for (const ValidationRow& row : found.rows) statuses.push_back(row.status);
+  if (!settings.json) write_output("", [&](std::ostream& out) { write_scores(search, out); });
+  ExitCode code =
+      judge_fits(statuses, "interrupted; the scores are incomplete, and no model is saved");
+  // The top of the default grid of l1 is no edge: nothing changes above it.
+  const bool has_top = grid.searched == Searched::l2 || !grid.grid.empty();
+  if (code == kDone && found.rows.size() > 2 &&
+      ((found.best == 0 && has_top) || found.best + 1 == found.rows.size())) {
+    warn(concat("the best ", name_of(grid.searched),
+                " is at an end of the grid; a wider --grid may find a better one"));
   }
+  if (!settings.plot.empty())
+    write_output(settings.plot,
+                 [&](std::ostream& out) { write_svg(plot_of(search, options), out); });
   std::string refit = "null";
-  if (!settings.model.empty() && !interrupted) {
-    options.l2 = found.rows[found.best].l2;
+  if (!settings.model.empty() &&
+      std::count(statuses.begin(), statuses.end(), Status::interrupted) == 0) {
+    const ValidationRow& chosen = found.rows[settings.takes_simplest ? found.simplest : found.best];
+    options.l2 = chosen.l2;
+    options.l1 = chosen.l1;
     Result result = fit(data.view(), data.labels, options, loaded.weights, loaded.offsets);
     watch.erase_line();
-    stopped_short = conclude(result, loaded, settings.model, input.quiet) != kDone || stopped_short;
+    code = std::max(code, conclude(result, loaded, settings.model, input.quiet));
     refit = concat('{', json_members(result, loaded), '}');
   }
-  if (settings.json) write_output("", [&](std::ostream& out) { write_json(found, refit, out); });
-  return stopped_short ? kStoppedShort : kDone;
+  if (settings.json) write_output("", [&](std::ostream& out) { write_json(search, refit, out); });
+  return code;
 }
 
 }  // namespace
 
 Command cv_command() {
   const auto settings = std::make_shared<CvSettings>();
-  ValidationOptions& validation = settings->validation;
-  const FlagGroup own{
-      "Cross-validation",
-      {number_flag("folds", "K", "the number of folds", validation.folds),
-       list_flag("grid", "the values of l2 to try (default: six decades that suit the data)",
-                 validation.grid),
-       number_flag("grid-size", "N", "the number of values in the default grid",
-                   validation.grid_size),
-       file_flag("output", "refit on all rows at the best l2, and save the model here",
+  settings->path = {.searched = Searched::l2, .grid_size = ValidationOptions{}.grid_size};
+  FlagGroup own{"Cross-validation", grid_flags(*settings)};
+  own.flags.insert(
+      own.flags.end(),
+      {number_flag("folds", "K", "the number of folds", settings->folds),
+       file_flag("output", "refit on all rows at the best penalty, and save the model here",
                  settings->model, 'o'),
-       switch_flag("json", "print one JSON object in place of the table", settings->json)}};
+       switch_flag("one-se", "refit at the largest penalty within one standard error of the best",
+                   settings->takes_simplest),
+       switch_flag("json", "print one JSON object in place of the table", settings->json)});
   return {.name = "cv",
           .usage = "DATA [-o MODEL] [options]",
-          .summary = "choose l2 by cross-validation",
+          .summary = "choose l1 or l2 by cross-validation",
           .details =
-              "Prints the mean score of each l2 on the rows left out, and marks the best.\n"
+              "Prints the mean score of each penalty on the rows left out, and marks the best.\n"
+              "It searches l2, or l1 if --l2 is given: --l2 0 cross-validates the lasso.\n"
               "The folds follow --seed, and are stratified under a classification loss.",
           .operands = {{"DATA", &settings->input.data}},
           .groups = {own, problem_flags(*settings), solver_flags(*settings),
                      input_flags(settings->input), block_flags(*settings)},
-          .run = [settings] { return choose_l2(*settings); }};
+          .run = [settings] { return choose_penalty(*settings); }};
 }
 
 }  // namespace aarbcd::cli

@@ -27,6 +27,7 @@ struct Loaded {
   Dataset data;
   std::vector<double> weights = {};
   std::vector<double> offsets = {};
+  std::vector<FeatureBounds> bounds = {};
   double seconds = 0;
 
   [[nodiscard]] Index bytes() const;

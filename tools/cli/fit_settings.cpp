@@ -46,14 +46,73 @@ void add_class_weights(std::string_view text, Options& options) {
   }
 }
 
+/// A feature that the data lacks still has a coefficient if its bounds exclude 0.
+void add_empty_columns(const std::vector<FeatureBounds>& bounds, Dataset& data) {
+  std::vector<Index> features = data.features;
+  for (const auto& [feature, lower, upper] : bounds) {
+    if ((lower > 0 || upper < 0) &&
+        !std::binary_search(data.features.begin(), data.features.end(), feature))
+      features.push_back(feature);
+  }
+  std::sort(features.begin(), features.end());
+  std::vector<Index> offsets;
+  std::size_t column = 0;
+  for (const Index feature : features) {
+    offsets.push_back(data.offsets[column]);
+    column += column < data.features.size() && data.features[column] == feature ? 1 : 0;
+  }
+  offsets.push_back(data.offsets.back());
+  data.features = std::move(features);
+  data.offsets = std::move(offsets);
+}
+
+void warn_of_strays(const std::string& file, Index lines) {
+  if (lines == 0) return;
+  warn(concat(file, ": ", lines, lines == 1 ? " line names" : " lines name",
+              " a feature that the data lacks"));
+}
+
+/// Spreads the options' common bounds over the columns, and sets those of the file.
+Index set_bounds(const Loaded& loaded, Options& options) {
+  const std::vector<Index>& features = loaded.data.features;
+  options.lower_bounds.resize(features.size(), options.lower_bounds.front());
+  options.upper_bounds.resize(features.size(), options.upper_bounds.front());
+  Index strays = 0;
+  for (const auto& [feature, lower, upper] : loaded.bounds) {
+    const std::vector<Index> columns = columns_of({{feature, feature}}, features);
+    strays += columns.empty() ? 1 : 0;
+    for (const Index column : columns) {
+      options.lower_bounds[column] = lower;
+      options.upper_bounds[column] = upper;
+    }
+  }
+  return strays;
+}
+
+/// A flag for a weight of the penalty, which notes that it was given.
+Flag weight_flag(const std::string& name, std::string_view help, double& weight, bool& is_given) {
+  Flag flag = number_flag(name, "X", help, weight);
+  flag.apply = [set = flag.apply, &is_given](const std::string& text) {
+    set(text);
+    is_given = true;
+  };
+  return flag;
+}
+
 }  // namespace
 
 Loaded FitSettings::load_labelled() const {
   Options unloaded = options;
   unloaded.threads = input.options.threads;
   unloaded.blocks.resize(blocks.size());
+  unloaded.lower_bounds = {lower};
+  unloaded.upper_bounds = {upper};
   validate(unloaded);
+  std::vector<FeatureBounds> named;
+  if (!bounds.empty()) named = read_bounds(bounds, input.options);
   Loaded loaded = load(input);
+  if (!named.empty()) add_empty_columns(named, loaded.data);
+  loaded.bounds = std::move(named);
   if (loaded.data.labels.empty())
     throw Error(input.data + ": the rows have no labels: give them with --rhs");
   return loaded;
@@ -61,7 +120,7 @@ Loaded FitSettings::load_labelled() const {
 
 std::vector<std::string> FitSettings::input_files() const {
   std::vector<std::string> files = input.files();
-  files.push_back(penalty_factors);
+  files.insert(files.end(), {penalty_factors, bounds});
   return files;
 }
 
@@ -76,11 +135,11 @@ Options FitSettings::options_for(const Loaded& loaded) const {
     Index unused = 0;
     found.penalty_factors =
         read_penalty_factors(penalty_factors, data.features, input.options, &unused);
-    if (unused > 0) {
-      warn(concat(penalty_factors, ": ", unused, unused == 1 ? " line names" : " lines name",
-                  " a feature that the data lacks"));
-    }
+    warn_of_strays(penalty_factors, unused);
   }
+  found.lower_bounds = {lower};
+  found.upper_bounds = {upper};
+  if (!loaded.bounds.empty()) warn_of_strays(bounds, set_bounds(loaded, found));
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
   return found;
@@ -91,6 +150,13 @@ FlagGroup problem_flags(FitSettings& settings) {
   return {
       "The problem",
       {choice_flag("loss", "the loss", options.loss),
+       weight_flag("l2", "the weight of the penalty's squares", options.l2, settings.has_l2),
+       weight_flag("l1", "the weight of its absolute values; the lasso also needs --l2 0",
+                   options.l1, settings.has_l1),
+       number_flag("lower", "X", "the least that a coefficient may be", settings.lower),
+       number_flag("upper", "X", "the most that it may be", settings.upper),
+       file_flag("bounds", "INDEX LOWER UPPER lines, in place of those two; inf is allowed",
+                 settings.bounds),
        switch_flag("no-intercept", "fit no intercept", options.intercept),
        file_flag(
            "penalty-factors",

@@ -1,6 +1,7 @@
-// What train and cv share on the command line.
+// What train, path and cv share on the command line.
 #pragma once
 
+#include <limits>
 #include <optional>
 
 #include "aarbcd/options.hpp"
@@ -16,6 +17,11 @@ struct FitSettings {
   Options options;
   std::string model;
   std::string penalty_factors;
+  std::string bounds;
+  double lower = -std::numeric_limits<double>::infinity();
+  double upper = std::numeric_limits<double>::infinity();
+  bool has_l1 = false;  ///< whether the flag was given
+  bool has_l2 = false;
   bool json = false;
   std::optional<FeatureList> exact_block;
   std::vector<FeatureList> blocks;

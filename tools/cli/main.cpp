@@ -15,7 +15,8 @@ ExitCode print(const std::string& text) {
 }
 
 ExitCode run(std::span<char*> words, std::string& help_command) {
-  std::vector<Command> commands{train_command(), predict_command(), cv_command(), export_command()};
+  std::vector<Command> commands{train_command(), predict_command(), path_command(), cv_command(),
+                                export_command()};
   commands.push_back(
       {.name = "manual",
        .usage = "",

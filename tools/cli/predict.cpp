@@ -35,7 +35,7 @@ ExitCode write_predictions(const PredictSettings& settings) {
   const Dataset& data = loaded.data;
   Index unseen = 0;
   const Model model = align(saved, data.features, &unseen);
-  if (unseen > 0) {
+  if (unseen > 0 && !saved.is_sparse()) {  // which does not list all that it has seen
     warn(
         concat(unseen, unseen == 1 ? " feature" : " features", " unseen in training, and ignored"));
   }

@@ -1,5 +1,6 @@
 #include "summary.hpp"
 
+#include <algorithm>
 #include <iostream>
 
 #include "io/writers.hpp"
@@ -21,12 +22,21 @@ std::string_view advice(Status status) {
       return "interrupted; the best model so far is saved, and --init goes on from it";
     case Status::no_minimiser:
       return "there is no minimiser: the classes (or the zero counts) are separable, wholly or in "
-             "part, so coefficients would grow without bound; use an --l2 above 0, and no penalty "
+             "part, so coefficients would grow without bound; use an --l1 or --l2 above 0, and no "
+             "penalty "
              "factor of 0";
     case Status::converged:
       break;
   }
   return {};
+}
+
+std::string penalty_of(const Model& model) {
+  const std::string l2 = "l2 " + rounded(model.l2, 6);
+  const std::string l1 = "l1 " + rounded(model.l1, 6);
+  const std::string both =
+      model.l2 == 0 ? concat(l1, " (lasso)") : concat(l1, " and ", l2, " (elastic net)");
+  return concat(model.l1 == 0 ? l2 : both, model.bounded ? ", within bounds" : "");
 }
 
 void describe(const Result& result, const Loaded& loaded, const std::string& path) {
@@ -37,7 +47,7 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
              rounded(result.error_estimate, 2), " of the optimum");
   std::cerr << concat("data       ", data.rows, " rows, ", data.features.size(), " features, ",
                       data.values.size(), " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n")
-            << concat("problem    ", name(model.loss), " loss, l2 ", rounded(model.l2, 6),
+            << concat("problem    ", name(model.loss), " loss, ", penalty_of(model),
                       model.classes.empty() ? "" : concat(", ", model.classes.size(), " classes"),
                       model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method,
@@ -49,10 +59,19 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
                       result.epochs == 1 ? " epoch, " : " epochs, ", rounded(result.seconds, 2),
                       " s\n")
             << concat("objective  ", rounded(result.objective, 10), accuracy, "\n")
-            << concat("model      ", path, "\n");
+            << concat("model      ", path,
+                      model.is_sparse()
+                          ? concat(", with ", nonzeros_of(model), " nonzero coefficients")
+                          : "",
+                      "\n");
 }
 
 }  // namespace
+
+Index nonzeros_of(const Model& model) {
+  return std::ssize(model.coefficients) -
+         std::count(model.coefficients.begin(), model.coefficients.end(), 0.0);
+}
 
 std::string json_number(double value) {
   return std::isfinite(value) ? concat(value) : "null";
@@ -69,6 +88,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("form", quoted(name_of(result.form)));
   add("loss", quoted(name(result.model.loss)));
   add("l2", result.model.l2);
+  add("l1", result.model.l1);
   add("offsets", result.model.needs_offsets ? "true" : "false");
   add("objective", json_number(result.objective));
   add("gap", json_number(result.gap));
@@ -78,6 +98,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("rows", loaded.data.rows);
   add("columns", loaded.data.features.size());
   add("nonzeros", loaded.data.values.size());
+  add("nonzero_coefficients", nonzeros_of(result.model));
   add("exact_block_size", result.exact_block_size);
   add("read_seconds", loaded.seconds);
   add("solve_seconds", result.seconds);

@@ -8,6 +8,8 @@
 
 namespace aarbcd::cli {
 
+Index nonzeros_of(const Model& model);
+
 /// null where the number is not finite.
 std::string json_number(double value);
 /// The members of a JSON object, without its braces.

@@ -20,6 +20,7 @@ struct TrainSettings : FitSettings {
     options.loss = start->loss;
     options.huber_delta = start->huber_delta;
     if (!std::isnan(start->l2)) options.l2 = start->l2;
+    if (!std::isnan(start->l1)) options.l1 = start->l1;
   }
 };
 
@@ -46,6 +47,8 @@ ExitCode train(const TrainSettings& settings) {
                           : solver.solve(data.labels);
   });
   watch.erase_line();
+  if (settings.start && settings.start->bounded && !result.model.bounded)
+    warn(settings.init + " was fitted within bounds, and this run has none");
   watch.record({result.epochs, result.iterations, result.seconds, result.objective, result.gap});
 
   const ExitCode code = conclude(result, loaded, settings.model, input.quiet);
@@ -61,13 +64,10 @@ ExitCode train(const TrainSettings& settings) {
 
 Command train_command() {
   const auto settings = std::make_shared<TrainSettings>();
-  FlagGroup problem = problem_flags(*settings);
-  problem.flags.insert(problem.flags.begin() + 1,
-                       number_flag("l2", "X", "the penalty's weight", settings->options.l2));
   const FlagGroup files{
       "Files",
       {file_flag("output", "where to save the model", settings->model, 'o'),
-       {"init", "FILE", "go on from this model, whose loss and l2 become the defaults",
+       {"init", "FILE", "go on from this model, whose loss, l1 and l2 become the defaults",
         [settings](const std::string& path) { settings->read_start(path); }},
        file_flag("trace", "write the objective and gap after each epoch as CSV", settings->trace),
        switch_flag("json", "print the result as one JSON object", settings->json)}};
@@ -77,12 +77,12 @@ Command train_command() {
       .summary = "fit a linear model",
       .details =
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
-          "factor * (l2 / 2) * w^2 over the features.\n"
+          "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n"
           "DATA is a libsvm or Matrix Market file, plain or compressed; - is standard input.\n"
           "Ctrl-C saves the best model so far.",
       .operands = {{"DATA", &settings->input.data}},
-      .groups = {files, problem, solver_flags(*settings), input_flags(settings->input),
-                 block_flags(*settings)},
+      .groups = {files, problem_flags(*settings), solver_flags(*settings),
+                 input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return train(*settings); }};
 }
 

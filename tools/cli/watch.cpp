@@ -13,6 +13,7 @@ namespace aarbcd::cli {
 namespace {
 
 constexpr double kSecondsBetweenLines = 0.1;
+constexpr double kSecondsBetweenLogLines = 5;
 constexpr std::string_view kEraseLine = "\r\033[K";
 
 std::atomic<bool> interrupted = false;
@@ -33,7 +34,7 @@ std::string rounded(double value, int digits) {
 }
 
 Watch::Watch(bool quiet, bool tracing)
-    : on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {
+    : is_quiet_(quiet), on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {
   catch_signals();
 }
 
@@ -61,11 +62,22 @@ void Watch::attach(Options& options) {
   };
 }
 
+FitCounter Watch::counter() {
+  return [this](Index done, Index total) {
+    fits_ = concat(done, " of ", total, " fits done  ");
+    if (is_quiet_ || on_terminal_ || seconds_ < logged_at_ + kSecondsBetweenLogLines) return;
+    logged_at_ = seconds_;
+    std::cerr << concat(fits_, rounded(seconds_, 3), " s\n");
+  };
+}
+
 void Watch::show(const Progress& progress) {
+  seconds_ = progress.seconds;
   if (on_terminal_ && (shown_at_ == 0 || progress.seconds > shown_at_ + kSecondsBetweenLines)) {
     shown_at_ = progress.seconds;
-    std::cerr << concat(kEraseLine, "epoch ", progress.epochs, "  ", rounded(progress.seconds, 3),
-                        " s  objective ", rounded(progress.objective, 10),
+    std::cerr << concat(kEraseLine, fits_, "epoch ", progress.epochs, "  ",
+                        rounded(progress.seconds, 3), " s  objective ",
+                        rounded(progress.objective, 10),
                         std::isnan(progress.gap) ? "" : "  gap " + rounded(progress.gap, 2));
   }
 }

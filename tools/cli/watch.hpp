@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "aarbcd/options.hpp"
+#include "aarbcd/path.hpp"
 
 namespace aarbcd::cli {
 
@@ -17,6 +17,8 @@ class Watch {
 
   /// Sets the callbacks, which must not outlive it.
   void attach(Options& options);
+  /// For a run of many fits, which the line then counts. A log gets a line now and then.
+  FitCounter counter();
   void erase_line();
   /// CSV with a header line.
   [[nodiscard]] const std::string& trace() const { return trace_; }
@@ -25,9 +27,13 @@ class Watch {
  private:
   void show(const Progress& progress);
 
+  bool is_quiet_;
   bool on_terminal_;
   bool tracing_;
   double shown_at_ = 0;
+  double seconds_ = 0;
+  double logged_at_ = 0;
+  std::string fits_;
   std::string trace_ = "epoch,iterations,seconds,objective,gap\n";
 };
 

@@ -128,6 +128,7 @@ void bind_types(nb::module_& module) {
   nb::class_<Options> options(module, "Options");
   options.def(nb::init<>())
       .def_rw("l2", &Options::l2)
+      .def_rw("l1", &Options::l1)
       .def_rw("intercept", &Options::intercept)
       .def_rw("huber_delta", &Options::huber_delta)
       .def_rw("balance_classes", &Options::balance_classes)
@@ -138,6 +139,8 @@ void bind_types(nb::module_& module) {
       .def("weigh_class",
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
   def_array(options, "penalty_factors", &Options::penalty_factors);
+  def_array(options, "lower_bounds", &Options::lower_bounds);
+  def_array(options, "upper_bounds", &Options::upper_bounds);
   def_named(options, "form", &Options::form);
   def_named(options, "loss", &Options::loss);
   def_named(options, "method", &Options::method);
@@ -145,6 +148,8 @@ void bind_types(nb::module_& module) {
   nb::class_<Model> model(module, "Model");
   model.def(nb::init<>())
       .def_rw("l2", &Model::l2)
+      .def_rw("l1", &Model::l1)
+      .def_rw("bounded", &Model::bounded)
       .def_rw("huber_delta", &Model::huber_delta)
       .def_rw("needs_offsets", &Model::needs_offsets)
       .def("take_coefficients", [](Model& self) { return to_numpy(std::move(self.coefficients)); });
@@ -184,23 +189,75 @@ void bind_fitting(nb::module_& module) {
                                     : self.solve(span_of(labels));
           },
           "labels"_a, "start"_a.none(), WithoutGil());
+}
 
+/// Calls a Python function, which must outlive it, or nothing for None.
+FitCounter counter_of(nb::handle function) {
+  if (function.is_none()) return {};
+  return [function](Index done, Index total) {
+    const nb::gil_scoped_acquire acquire;
+    function(done, total);
+  };
+}
+
+void bind_grids(nb::module_& module) {
+  nb::class_<PathOptions> grid(module, "Grid");
+  grid.def(nb::init<>())
+      .def_rw("size", &PathOptions::grid_size)
+      .def_rw("ratio", &PathOptions::grid_ratio)
+      .def_rw("l2_per_l1", &PathOptions::l2_per_l1);
+  def_array(grid, "values", &PathOptions::grid);
+  def_named(grid, "searched", &PathOptions::searched);
+
+  nb::class_<PathPoint, Result>(module, "PathPoint")
+      .def_prop_ro("score_name", [](const PathPoint& self) { return self.score.name; })
+      .def_prop_ro("score", [](const PathPoint& self) { return self.score.value; });
+  module.def(
+      "fit_path",
+      [](const Matrix& matrix, const Array<double>& labels, const Options& options,
+         const ByRow& weights, const ByRow& offsets, PathOptions path, nb::handle on_fit) {
+        path.on_fit = counter_of(on_fit);
+        return without_gil([&] {
+          return fit_path(matrix.view(), span_of(labels), interruptible(options), path,
+                          span_of(weights), span_of(offsets));
+        });
+      },
+      "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
+      "on_fit"_a.none());
+
+  nb::class_<ValidationOptions>(module, "Folds")
+      .def(nb::init<>())
+      .def_rw("count", &ValidationOptions::folds)
+      .def_rw("scales_penalty", &ValidationOptions::scales_penalty)
+      .def("add_split",
+           [](ValidationOptions& self, const Array<Index>& train, const Array<Index>& test) {
+             self.splits.push_back({{train.data(), train.data() + train.size()},
+                                    {test.data(), test.data() + test.size()}});
+           });
+  nb::class_<ValidationRow> row(module, "ValidationRow");
+  row.def_ro("l1", &ValidationRow::l1)
+      .def_ro("l2", &ValidationRow::l2)
+      .def_ro("scores", &ValidationRow::scores);
+  def_named(row, "status", &ValidationRow::status);
   module.def(
       "cross_validate",
       [](const Matrix& matrix, const Array<double>& labels, const Options& options,
-         const ByRow& weights, const ByRow& offsets, int folds, const std::vector<double>& grid,
-         int grid_size) {
+         const ByRow& weights, const ByRow& offsets, const PathOptions& path,
+         ValidationOptions folds, nb::handle on_fit) {
+        folds.searched = path.searched;
+        folds.grid = path.grid;
+        folds.grid_size = path.grid_size;
+        folds.grid_ratio = path.grid_ratio;
+        folds.l2_per_l1 = path.l2_per_l1;
+        folds.on_fit = counter_of(on_fit);
         const Validation found = without_gil([&] {
-          return cross_validate(matrix.view(), span_of(labels), interruptible(options),
-                                {folds, grid, grid_size}, span_of(weights), span_of(offsets));
+          return cross_validate(matrix.view(), span_of(labels), interruptible(options), folds,
+                                span_of(weights), span_of(offsets));
         });
-        nb::list rows;
-        for (const auto& row : found.rows)
-          rows.append(nb::make_tuple(row.l2, row.mean, row.standard_error, name(row.status)));
-        return nb::make_tuple(found.score, rows, found.best);
+        return nb::make_tuple(found.score, found.rows);
       },
-      "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "folds"_a,
-      "grid"_a, "grid_size"_a);
+      "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
+      "folds"_a, "on_fit"_a.none());
 }
 
 void bind_models_and_files(nb::module_& module) {
@@ -241,6 +298,7 @@ NB_MODULE(_core, module) {
   module.def("version", aarbcd::version);
   bind_types(module);
   bind_fitting(module);
+  bind_grids(module);
   bind_models_and_files(module);
   // GNU OpenMP's child would wait for ever for threads that it has not inherited.
   pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);

@@ -3,18 +3,27 @@
 from aarbcd import _core
 from aarbcd._classifiers import LinearSVC, LogisticRegression
 from aarbcd._files import load_libsvm, load_libsvm_compact, load_model, save_model
+from aarbcd._lasso import ElasticNet, Lasso, enet_path, lasso_path
+from aarbcd._paths import fit_path
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
-from aarbcd._validation import LogisticRegressionCV, RidgeCV
+from aarbcd._validation import ElasticNetCV, LassoCV, LogisticRegressionCV, RidgeCV
 
 __version__ = _core.version()
 __all__ = [
+    "ElasticNet",
+    "ElasticNetCV",
     "Huber",
+    "Lasso",
+    "LassoCV",
     "LinearSVC",
     "LogisticRegression",
     "LogisticRegressionCV",
     "PoissonRegressor",
     "Ridge",
     "RidgeCV",
+    "enet_path",
+    "fit_path",
+    "lasso_path",
     "load_libsvm",
     "load_libsvm_compact",
     "load_model",

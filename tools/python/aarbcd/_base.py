@@ -21,6 +21,7 @@ from aarbcd._input import (
     Floats,
     check_rows,
     finite_values,
+    to_bounds,
     to_matrix,
     to_offsets,
     to_vector,
@@ -39,6 +40,9 @@ class Problem:
     offsets: Floats | None
     options: _core.Options
     total_weight: float
+
+    def set_penalty(self, strength: float, l1_share: float) -> None:
+        self.options.l1, self.options.l2 = l1_share * strength, (1 - l1_share) * strength
 
 
 def warn_unless_converged(status: str) -> None:
@@ -68,8 +72,13 @@ class LinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Seed
     penalty_factors: ArrayLike | None = None
+    lower_bounds: ArrayLike | None = None
+    upper_bounds: ArrayLike | None = None
+    positive: bool = False
     form: str = "auto"
     _needs_offsets = False
+    _fitted_l1 = 0.0
+    _bounded = False
     coef_: Floats
     intercept_: Any
     n_features_in_: int
@@ -121,9 +130,29 @@ class LinearModel(BaseEstimator):
             options.seed = int(check_random_state(self.random_state).randint(2**31))
         return options
 
-    def _l2(self, total_weight: float) -> float:
-        """The library's l2 for this estimator's way of stating the penalty."""
+    def _strength(self, total_weight: float) -> float:
+        """The library's l1 + l2, from this estimator's own way of stating the penalty."""
         raise NotImplementedError
+
+    def _convert(self, values: Any, total_weight: float) -> Any:
+        """Turns values of the estimator's own parameter into l1 + l2."""
+        return values
+
+    def _convert_back(self, strengths: Any, total_weight: float) -> Any:
+        return strengths
+
+    def _l1_share(self) -> float:
+        """l1 / (l1 + l2)"""
+        share = getattr(self, "l1_ratio", None) or 0
+        if not (is_number(share) and 0 <= share <= 1):
+            self._require("l1_ratio", False, "from 0 to 1")
+        return float(share)
+
+    def _set_bounds(self, options: _core.Options, columns: int) -> None:
+        self._require_among("positive", True, False)
+        lower = to_bounds(self.lower_bounds, "lower_bounds", columns, -np.inf)
+        options.lower_bounds = np.maximum(lower, 0) if self.positive else lower
+        options.upper_bounds = to_bounds(self.upper_bounds, "upper_bounds", columns, np.inf)
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
@@ -145,17 +174,23 @@ class LinearModel(BaseEstimator):
         total = X.shape[0] if weights is None else weights.sum()
         if self.penalty_factors is not None:
             options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
+        if self.positive or self.lower_bounds is not None or self.upper_bounds is not None:
+            self._set_bounds(options, X.shape[1])
         return Problem(
             X, to_matrix(X), targets, weights, to_offsets(offset, X.shape[0]), options, float(total)
         )
 
     def _solve(self, problem: Problem) -> None:
         warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
-        start = self._model() if warm else None
+        several = len(problem.targets) > 1
         with finite_values(self, problem.features):
             solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
-        results = [solver.solve(labels, start) for labels in problem.targets]
-        self._fitted_l2 = problem.options.l2
+        results = [
+            solver.solve(labels, self._model(k if several else slice(None)) if warm else None)
+            for k, labels in enumerate(problem.targets)
+        ]
+        self._fitted_l2, self._fitted_l1 = problem.options.l2, problem.options.l1
+        self._bounded = results[0].model.bounded
         self._needs_offsets = problem.offsets is not None
         self._adopt([result.model for result in results])
         self.status_ = next((r.status for r in results if r.status != "converged"), "converged")
@@ -175,7 +210,7 @@ class LinearModel(BaseEstimator):
         offset: ArrayLike | None = None,
     ) -> Self:
         problem = self._problem(X, y, sample_weight, offset)
-        problem.options.l2 = self._l2(problem.total_weight)
+        problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
         self._solve(problem)
         return self
 
@@ -183,6 +218,7 @@ class LinearModel(BaseEstimator):
         """The fitted attributes as the library's model; a caller may have changed them."""
         model = _core.Model()
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
+        model.l1, model.bounded = self._fitted_l1, self._bounded
         model.needs_offsets = self._needs_offsets
         coefficients = np.atleast_2d(self.coef_)
         model.coefficients = np.array(coefficients[target], np.float64).ravel()

@@ -20,9 +20,15 @@ class Classifier(ClassifierMixin, LinearModel):
     class_weight: ClassWeight
     classes_: NDArray[Any]
 
-    def _l2(self, total_weight: float) -> float:
+    def _strength(self, total_weight: float) -> float:
         self._require("C", is_number(self.C) and self.C > 0, "above 0")
         return 1 / self.C
+
+    def _convert(self, values: Any, total_weight: float) -> Any:
+        with np.errstate(divide="ignore"):
+            return 1 / values
+
+    _convert_back = _convert
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
@@ -87,7 +93,8 @@ class Logistic(Classifier):
 
 
 class LogisticRegression(Logistic):
-    """Minimises C times the sum of logistic losses, plus |w|^2 / 2."""
+    """Minimises C times the sum of logistic losses, plus the penalty
+    l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2."""
 
     penalty: str | None
 
@@ -110,25 +117,34 @@ class LogisticRegression(Logistic):
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
         form: str = "auto",
+        positive: bool = False,
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
     def _options(self) -> _core.Options:
-        self._require_among("penalty", "l2", None)
-        self._require_among("l1_ratio", 0, None)
+        self._require_among("penalty", "l2", "l1", "elasticnet", None)
         self._require_among("dual", False)
         self._require_among("intercept_scaling", 1)
         self._require_among("verbose", 0)
         return super()._options()
 
-    def _l2(self, total_weight: float) -> float:
-        return 0 if self.penalty is None else super()._l2(total_weight)
+    def _strength(self, total_weight: float) -> float:
+        return 0 if self.penalty is None else super()._strength(total_weight)
+
+    def _l1_share(self) -> float:
+        if self.penalty != "l1":
+            return super()._l1_share()
+        self._require("l1_ratio", super()._l1_share() in (0, 1), "left out beside penalty='l1'")
+        return 1
 
 
 class LinearSVC(Classifier):
-    """Minimises C times the sum of hinge losses, squared by default, plus |w|^2 / 2.
+    """Minimises C times the sum of hinge losses, squared by default, plus |w|^2 / 2 or |w|_1.
     Unlike scikit-learn's, its intercept is not penalised."""
 
+    penalty: str
     loss: str
 
     @property
@@ -154,11 +170,17 @@ class LinearSVC(Classifier):
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
         form: str = "auto",
+        positive: bool = False,
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
+    def _l1_share(self) -> float:
+        return 1 if self.penalty == "l1" else 0
+
     def _options(self) -> _core.Options:
-        self._require_among("penalty", "l2")
+        self._require_among("penalty", "l2", "l1")
         self._require_among("loss", "squared_hinge", "hinge")
         self._require_among("dual", "auto", False)
         self._require_among("multi_class", "ovr")

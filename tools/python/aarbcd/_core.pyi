@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from os import PathLike
 from typing import overload
 
@@ -24,6 +25,7 @@ class Matrix:
 class Options:
     loss: str
     l2: float
+    l1: float
     intercept: bool
     huber_delta: float
     balance_classes: bool
@@ -34,11 +36,15 @@ class Options:
     threads: int
     seed: int
     penalty_factors: NDArray[np.float64]
+    lower_bounds: NDArray[np.float64]
+    upper_bounds: NDArray[np.float64]
     def weigh_class(self, label: float, weight: float, /) -> None: ...
 
 class Model:
     loss: str
     l2: float
+    l1: float
+    bounded: bool
     huber_delta: float
     classes: NDArray[np.float64]
     features: NDArray[np.int64]
@@ -67,16 +73,47 @@ class Solver:
     ) -> None: ...
     def solve(self, labels: NDArray[np.float64], start: Model | None) -> Result: ...
 
+class Grid:
+    searched: str
+    values: NDArray[np.float64]
+    size: int
+    ratio: float
+    l2_per_l1: float
+
+class PathPoint(Result):
+    score_name: str
+    score: float
+
+class Folds:
+    count: int
+    scales_penalty: bool
+    def add_split(self, train: NDArray[np.int64], test: NDArray[np.int64], /) -> None: ...
+
+class ValidationRow:
+    l1: float
+    l2: float
+    scores: list[float]
+    status: str
+
+def fit_path(
+    matrix: Matrix,
+    labels: NDArray[np.float64],
+    options: Options,
+    weights: NDArray[np.float64] | None,
+    offsets: NDArray[np.float64] | None,
+    grid: Grid,
+    on_fit: Callable[[int, int], None] | None,
+) -> list[PathPoint]: ...
 def cross_validate(
     matrix: Matrix,
     labels: NDArray[np.float64],
     options: Options,
     weights: NDArray[np.float64] | None,
     offsets: NDArray[np.float64] | None,
-    folds: int,
-    grid: list[float],
-    grid_size: int,
-) -> tuple[str, list[tuple[float, float, float, str]], int]: ...
+    grid: Grid,
+    folds: Folds,
+    on_fit: Callable[[int, int], None] | None,
+) -> tuple[str, list[ValidationRow]]: ...
 def decision_values(
     model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
 ) -> NDArray[np.float64]: ...

@@ -12,6 +12,7 @@ from aarbcd import _core
 from aarbcd._base import LinearModel
 from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression
 from aarbcd._input import Floats
+from aarbcd._lasso import ElasticNet, Lasso
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
 
 FilePath = str | PathLike[str]
@@ -78,12 +79,28 @@ def save_model(
     _core.save_model(model, path)
 
 
+def _estimator_for(model: _core.Model) -> LinearModel:
+    unknown = (1.0, 0.0) if np.isnan(model.l1) else (model.l1, 1.0)
+    l1, l2 = unknown if np.isnan(model.l1 + model.l2) else (model.l1, model.l2)
+    share = l1 / (l1 + l2) if l1 > 0 else 0.0
+    cost = 1 / (l1 + l2) if l1 + l2 > 0 else np.inf
+    sparse = Lasso() if l2 == 0 else ElasticNet(l1_ratio=share)
+    return {
+        "squared": sparse if l1 > 0 else Ridge(l2),
+        "huber": Huber(delta=model.huber_delta, alpha=l1 + l2, l1_ratio=share),
+        "poisson": PoissonRegressor(l1_ratio=share),
+        "logistic": LogisticRegression(C=cost, l1_ratio=share),
+        "squared-hinge": LinearSVC("l1" if l1 > 0 else "l2", C=cost),
+        "hinge": LinearSVC(loss="hinge", C=cost),
+    }[model.loss]
+
+
 def load_model(
     path: FilePath, *, n_features: int | None = None, features: ArrayLike | None = None
 ) -> LinearModel:
     """Reads a model file of the tool or LIBLINEAR as a fitted estimator, for matrices with
-    n_features columns or with columns that are these features. The file does not record
-    PoissonRegressor's alpha, which is left at its default."""
+    n_features columns or with columns that are these features. The file records neither the
+    bounds nor the number of rows, so the alpha of Lasso or PoissonRegressor keeps its default."""
     model = _core.load_model(path)
     if features is None:
         positions = len(model.coefficients) // len(model.intercepts)
@@ -91,20 +108,12 @@ def load_model(
             _width(int(model.features.max(initial=positions - 1)), n_features, path)
         )
     model = _core.align(model, np.array(features, np.int64))
-    l2 = 1.0 if np.isnan(model.l2) else model.l2
-    cost = 1 / l2 if l2 > 0 else np.inf
-    estimator: LinearModel = {
-        "squared": Ridge(l2),
-        "huber": Huber(delta=model.huber_delta, alpha=l2),
-        "poisson": PoissonRegressor(),
-        "logistic": LogisticRegression(C=cost),
-        "squared-hinge": LinearSVC(C=cost),
-        "hinge": LinearSVC(loss="hinge", C=cost),
-    }[model.loss]
+    estimator = _estimator_for(model)
     if isinstance(estimator, Classifier):
         estimator.classes_ = model.classes
         model.classes = np.arange(len(model.classes), dtype=np.float64)
     estimator._adopt([model])
     estimator._needs_offsets = model.needs_offsets
+    estimator._fitted_l1, estimator._bounded = model.l1, model.bounded
     estimator._fitted_l2, estimator.n_features_in_ = model.l2, len(model.features)
     return estimator

@@ -109,5 +109,12 @@ def to_vector(given: ArrayLike, name: str, size: int) -> Floats:
     return vector
 
 
+def to_bounds(given: ArrayLike | None, name: str, size: int, none: float) -> Floats:
+    """One number stands for every column."""
+    if given is None or np.ndim(given) == 0:
+        return np.array([none if given is None else given], np.float64)
+    return to_vector(given, name, size)
+
+
 def to_offsets(offset: ArrayLike | None, rows: int) -> Floats | None:
     return None if offset is None else to_vector(offset, "offset", rows)

@@ -15,9 +15,9 @@ from aarbcd._input import Features, Floats, check_training_data
 class Regressor(RegressorMixin, LinearModel):
     alpha: float
 
-    def _l2(self, total_weight: float) -> float:
+    def _strength(self, total_weight: float) -> float:
         self._require("alpha", is_number(self.alpha) and self.alpha >= 0, "one number, at least 0")
-        return self.alpha
+        return float(self._convert(self.alpha, total_weight))
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
@@ -48,6 +48,16 @@ class Regressor(RegressorMixin, LinearModel):
         return values
 
 
+class MeanRegressor(Regressor):
+    """Its alpha stands beside the mean of the losses, and not their sum."""
+
+    def _convert(self, values: Any, total_weight: float) -> Any:
+        return values * max(total_weight, 0)
+
+    def _convert_back(self, strengths: Any, total_weight: float) -> Any:
+        return strengths / total_weight
+
+
 class Ridge(MultiOutputMixin, Regressor):
     """Minimises |y - Xw - c|^2 + alpha |w|^2. Several targets share one factor."""
 
@@ -67,17 +77,16 @@ class Ridge(MultiOutputMixin, Regressor):
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
         form: str = "auto",
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
-    def _options(self) -> _core.Options:
-        self._require_among("positive", False)
-        return super()._options()
-
 
 class Huber(Regressor):
-    """Minimises the sum of Huber losses with a fixed threshold delta, plus alpha |w|^2 / 2.
-    scikit-learn's HuberRegressor also estimates a scale, so this one does not take its name."""
+    """Minimises the sum of Huber losses with a fixed threshold delta, plus alpha times the penalty
+    of ElasticNet. scikit-learn's HuberRegressor also estimates a scale, so this one does not take
+    its name."""
 
     _loss = "huber"
     delta: float
@@ -96,6 +105,10 @@ class Huber(Regressor):
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
         form: str = "auto",
+        l1_ratio: float = 0.0,
+        positive: bool = False,
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -111,8 +124,8 @@ class Huber(Regressor):
         return model
 
 
-class PoissonRegressor(Regressor):
-    """Minimises half the mean Poisson deviance plus alpha |w|^2 / 2."""
+class PoissonRegressor(MeanRegressor):
+    """Minimises half the mean Poisson deviance, plus alpha times the penalty of ElasticNet."""
 
     _loss = "poisson"
 
@@ -130,6 +143,10 @@ class PoissonRegressor(Regressor):
         n_jobs: int | None = None,
         penalty_factors: ArrayLike | None = None,
         form: str = "auto",
+        l1_ratio: float = 0.0,
+        positive: bool = False,
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -141,9 +158,6 @@ class PoissonRegressor(Regressor):
     def _options(self) -> _core.Options:
         self._require_among("verbose", 0)
         return super()._options()
-
-    def _l2(self, total_weight: float) -> float:
-        return super()._l2(total_weight) * max(total_weight, 0)
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)

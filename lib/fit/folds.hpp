@@ -1,0 +1,34 @@
+#pragma once
+
+#include <vector>
+
+#include "aarbcd/validation.hpp"
+#include "support/memory.hpp"
+
+namespace aarbcd {
+
+/// The folds of a cross-validation: the caller's splits, or seeded ones that share out the rows.
+class Folds {
+ public:
+  /// The options and the weights, one for each row, must outlive it. Seeded folds take the classes
+  /// evenly if `stratify`.
+  Folds(const ValidationOptions& validation, ConstSpan labels, ConstSpan weights, bool stratify,
+        std::uint64_t seed);
+
+  [[nodiscard]] Index count() const { return std::ssize(splits_.empty() ? dealt_ : splits_); }
+  [[nodiscard]] const std::vector<Index>& test_rows(Index fold) const {
+    return (splits_.empty() ? dealt_ : splits_)[fold].test;
+  }
+  /// The rows that the fold leaves out have none.
+  [[nodiscard]] std::vector<double> training_weights(Index fold) const;
+
+ private:
+  void deal(ConstSpan labels, int count, bool stratify, std::uint64_t seed);
+  void check_splits() const;
+
+  ConstSpan weights_;
+  const std::vector<Split>& splits_;
+  std::vector<Split> dealt_;  // with their test rows alone
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,136 @@
+#include "fit/grid.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "fit/options.hpp"
+#include "sparse/kernels.hpp"
+#include "support/names.hpp"
+
+namespace aarbcd {
+namespace {
+
+constexpr int kLargestGrid = 10000;
+constexpr double kUsualRatioOfL1 = 1e-3;
+constexpr double kUsualRatioOfL2 = 1e-6;
+// The top is raised by this share, so that rounding cannot free a coefficient there.
+constexpr double kClearOfTop = 1e-10;
+// A gradient within this share of the norms in its product is rounding, as under a constant target.
+constexpr double kNoGradient = 64 * kEpsilon;
+
+/// A power of ten near ten times a typical column's curvature over its penalty factor.
+double top_of_l2(const Problem& problem, ConstSpan weights) {
+  const Design& design = *problem.matrix;
+  double log_sum = 0;
+  double count = 0;
+  for (Index j = 0; j < design.features(); ++j) {
+    const double factor = problem.penalty.at(j);
+    if (design.squared_norm(j) == 0 || factor == 0) continue;
+    log_sum += static_cast<double>(design.length(j)) *
+               (std::log10(design.squared_norm(j)) - std::log10(factor));
+    count += static_cast<double>(design.length(j));
+  }
+  const double mean_weight = weights.empty() ? 1
+                                             : design.row_sums().sum(ArrayAt{weights.data()}) /
+                                                   static_cast<double>(design.rows());
+  const double decade = std::round(log_sum / std::max(count, 1.0) + std::log10(mean_weight)) + 1;
+  return std::pow(10, std::clamp(decade, -270.0, 270.0));
+}
+
+// A coefficient stays at its rest r while no gradient that points into its bounds exceeds the
+// penalty's slope there:  factor (l1 + (l2 + l2_per_l1 l1) |r|).
+double top_of_l1(Engine& engine, const Observations& data, double l2_per_l1, Monitor& monitor) {
+  const Problem problem = engine.problem(data, {engine.options().l2, 1});
+  const Design& design = engine.design();
+  start_at_null_model(engine, problem, monitor);
+  const Point& point = engine.point();
+  const Reservation held = design.reserve_vectors(0, 1);
+  Buffer<double> products(design.variables());
+  design.correlate(point.slope(), products);
+  const double noise = kNoGradient * point.slope_norm() + point.noise().slope_sum;
+  double top = 0;
+  for (Index j = 0; j < design.features(); ++j) {
+    const ColumnPenalty own = problem.penalty.of(j);
+    if (own.l1 == 0) continue;
+    const double rest = own.clamp(0);
+    const double push = std::max(rest >= 0 && rest < own.upper ? -products[j] : 0,
+                                 rest <= 0 && rest > own.lower ? products[j] : 0);
+    if (push <= noise * std::sqrt(design.squared_norm(j))) continue;
+    top =
+        std::max(top, (push - own.l2 * std::abs(rest)) / own.l1 / (1 + l2_per_l1 * std::abs(rest)));
+  }
+  return top * (1 + kClearOfTop);
+}
+
+double top_of_grid(const PathOptions& path, Engine& engine, Targets& targets, ConstSpan weights,
+                   Monitor& monitor) {
+  if (path.searched == Searched::l2) return top_of_l2(engine.problem({}, {.l2 = 1}), weights);
+  engine.prepare({engine.options().l2 + path.l2_per_l1, 1}, weights);
+  double top = 0;
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    const Observations data = targets.observations(k, engine.design().team());
+    top = std::max(top, top_of_l1(engine, data, path.l2_per_l1, monitor));
+  }
+  return top > 0 ? top : 1;  // no l1 would change the fit, so any will do
+}
+
+}  // namespace
+
+void validate(const PathOptions& path, const Options& options) {
+  require(path.grid_size >= 1 && path.grid_size <= kLargestGrid, "grid_size", path.grid_size,
+          concat("from 1 to ", kLargestGrid));
+  require(path.grid_ratio >= 0 && path.grid_ratio <= 1, "grid_ratio", path.grid_ratio,
+          "from 0 to 1");
+  validate_weight("l2_per_l1", path.l2_per_l1);
+  for (const double value : path.grid) validate_weight(name_of(path.searched), value);
+  validate(options);
+  if (path.searched == Searched::l1) validate_for_kinks(options, " beside an l1");
+}
+
+std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
+                                ConstSpan weights, Monitor& monitor) {
+  const bool is_l1 = path.searched == Searched::l1;
+  std::vector<double> values = path.grid;
+  if (values.empty()) {
+    const double top = top_of_grid(path, engine, targets, weights, monitor);
+    const double usual = is_l1 ? kUsualRatioOfL1 : kUsualRatioOfL2;
+    const double decades = std::log10(path.grid_ratio > 0 ? path.grid_ratio : usual);
+    values.push_back(top);
+    for (int k = 1; k < path.grid_size; ++k)
+      values.push_back(std::pow(10, std::log10(top) + decades * k / (path.grid_size - 1)));
+  }
+  std::sort(values.rbegin(), values.rend());
+  std::vector<Strength> grid;
+  for (const double value : values) {
+    const double l1 = is_l1 ? value : engine.options().l1;
+    grid.push_back({(is_l1 ? engine.options().l2 : value) + path.l2_per_l1 * l1, l1});
+  }
+  return grid;
+}
+
+// The penalised coefficients are pinned by bounds. A large l1 would swamp the objective where they
+// cannot be 0.
+void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor) {
+  const ConstSpan factors = problem.penalty.factors;
+  if (std::find(factors.begin(), factors.end(), 0) == factors.end()) {
+    engine.start(problem);
+    engine.point().settle_intercept();
+    return;
+  }
+  const Design& design = engine.design();
+  const Reservation held = design.reserve_vectors(0, 2);
+  Buffer<double> lower(design.features());
+  Buffer<double> upper(design.features());
+  for (Index j = 0; j < design.features(); ++j) {
+    const ColumnPenalty own = problem.penalty.of(j);
+    lower[j] = factors[j] > 0 ? own.clamp(0) : own.lower;
+    upper[j] = factors[j] > 0 ? own.clamp(0) : own.upper;
+  }
+  Problem pinned = problem;
+  pinned.penalty = {.features = design.features(), .lower = lower, .upper = upper};
+  engine.start(pinned);
+  engine.minimise(monitor);
+  engine.point().set_penalty(problem.penalty);
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,23 @@
+// The penalties that a path or a cross-validation fits.
+#pragma once
+
+#include <vector>
+
+#include "aarbcd/path.hpp"
+#include "fit/targets.hpp"
+#include "solve/engine.hpp"
+
+namespace aarbcd {
+
+/// Throws an OptionError unless the path's options are valid, and suit the others.
+void validate(const PathOptions& path, const Options& options);
+
+/// From the largest down. Finding the top of a grid of l1 moves the engine's point.
+std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
+                                ConstSpan weights, Monitor& monitor);
+
+/// Puts the engine's point where an endless l1 would: every penalised coefficient at 0, or as near
+/// as its bounds allow, and the others fitted. The engine must be prepared for the problem.
+void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor);
+
+}  // namespace aarbcd

@@ -1,0 +1,58 @@
+#include "solve/continuation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace aarbcd {
+namespace {
+
+// Each stage has this share of the last one's l1, and ends at this relative gap.
+constexpr double kStageRatio = 0.2;
+constexpr double kStageTolerance = 0.2;
+// Below this share of the first stage, an l1 is as good as none.
+constexpr double kDeepestStage = 1e-10;
+
+/// How many coefficients want to leave 0, and the l1 at which none would.
+std::pair<Index, double> pressure_on_zeros(const Point& point) {
+  const Penalty& penalty = point.problem().penalty;
+  const auto excess = [&](Index j) {
+    const ColumnPenalty own = penalty.of(j);
+    return own.l1 > 0 && point.coefficients()[j] == 0
+               ? own.violation(0, point.gradient()[j]) / own.l1
+               : 0;
+  };
+  const auto pressed =
+      point.design().team().select<Id>(penalty.features, [&](Index j) { return excess(j) > 0; });
+  double most = 0;
+  for (const Id j : pressed) most = std::max(most, excess(j));
+  return {std::ssize(pressed), (1 + most) * penalty.l1};
+}
+
+}  // namespace
+
+void approach_small_l1(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
+                       Monitor& monitor, Span scratch) {
+  const Penalty wanted = point.problem().penalty;
+  if (wanted.l1 == 0 || point.design().features() <= point.design().rows()) return;
+  const auto [pressed, top] = pressure_on_zeros(point);
+  if (pressed <= point.design().rows()) return;
+  Penalty stage = wanted;
+  stage.l1 = kStageRatio * top;
+  const double last = std::max(wanted.l1 / kStageRatio, kDeepestStage * stage.l1);
+  if (!(stage.l1 > last && std::isfinite(stage.l1))) return;
+  try {
+    for (Status status = Status::converged; stage.l1 > last && status == Status::converged;
+         stage.l1 *= kStageRatio) {
+      point.set_penalty(stage);
+      point.settle();
+      status = OuterLoop(point, plans, stiff, context, monitor, scratch, kStageTolerance).run();
+    }
+  } catch (...) {
+    point.set_penalty(wanted);
+    throw;
+  }
+  point.set_penalty(wanted);
+  point.settle();
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,71 @@
+#include "solve/face_step.hpp"
+
+#include <algorithm>
+
+namespace aarbcd {
+namespace {
+
+/// A kink on the line, at which the slope jumps.
+struct Crossing {
+  double length;
+  double jump;
+  Id feature;
+  double kink;
+};
+
+/// Nearest first. A bound's jump is infinite.
+std::vector<Crossing> crossings_of(const Point& point, const Face& face, ConstSpan step) {
+  std::vector<Crossing> found;
+  for (const Id j : face.features()) {
+    if (step[j] == 0) continue;
+    const ColumnPenalty own = point.problem().penalty.of(j);
+    const double w = point.coefficients()[j];
+    const double bound = step[j] > 0 ? own.upper : own.lower;
+    if (std::isfinite(bound)) found.push_back({(bound - w) / step[j], kInfinity, j, bound});
+    if (own.l1 > 0 && w * step[j] < 0)
+      found.push_back({-w / step[j], 2 * own.l1 * std::abs(step[j]), j, 0});
+  }
+  std::sort(found.begin(), found.end(), [](const Crossing& a, const Crossing& b) {
+    return std::pair(a.length, a.feature) < std::pair(b.length, b.feature);
+  });
+  return found;
+}
+
+}  // namespace
+
+// A flat direction among thousands of columns may have to carry many of them through 0.
+void widen_face_step(const Point& point, const Face& face, Span step) {
+  const Design& design = point.design();
+  const Penalty& penalty = point.problem().penalty;
+  const ConstSpan w = point.coefficients();
+  const std::vector<double> own(step.begin(), step.begin() + std::ssize(face.coefficients()));
+  std::fill(step.begin(), step.end(), 0.0);
+  if (design.has_intercept()) step.back() = own.back();
+  double slope = design.has_intercept() ? point.gradient().back() * own.back() : 0;
+  for (std::size_t c = 0; c < face.features().size(); ++c) {
+    const Id j = face.features()[c];
+    // A column that the face has freed from its bound may be sent through it, and then stays.
+    if (w[j] != (own[c] > 0 ? penalty.of(j).upper : penalty.of(j).lower)) step[j] = own[c];
+    slope += (point.gradient()[j] + face.tilts()[c]) * step[j];
+  }
+  const Reservation held = design.reserve_vectors(1, 0);
+  Buffer<double> moves(design.rows());
+  design.multiply(step, moves);
+  const double curvature = design.row_sums().sum([&](Index i) {
+    return point.curvature()[i] * square(moves[i]);
+  }) + penalty.product(step, step, design.team());
+
+  const auto minimum = [&] { return slope < 0 ? std::min(-slope / curvature, 1.0) : 0; };
+  std::optional<Crossing> last;
+  for (const Crossing& crossing : crossings_of(point, face, step)) {
+    if (crossing.length > minimum()) break;
+    slope += crossing.jump;
+    last = crossing;
+  }
+  const bool ends_on_kink = last && last->length >= minimum();
+  const double length = ends_on_kink ? last->length : minimum();
+  for (double& each : step) each *= length;
+  if (ends_on_kink) step[last->feature] = last->kink - w[last->feature];
+}
+
+}  // namespace aarbcd

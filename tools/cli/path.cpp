@@ -1,0 +1,181 @@
+#include <algorithm>
+#include <iomanip>
+#include <iostream>
+#include <map>
+#include <memory>
+
+#include "fit/model_checks.hpp"
+#include "flags.hpp"
+#include "grid_settings.hpp"
+#include "plot.hpp"
+#include "summary.hpp"
+#include "watch.hpp"
+
+namespace aarbcd::cli {
+namespace {
+
+/// A path's fits, whose models have the data's feature indices, and what it searched.
+struct Fits {
+  std::vector<PathPoint> points;
+  Searched searched;
+
+  [[nodiscard]] double weight(const PathPoint& point) const {
+    return searched_weight(searched, point.model.l1, point.model.l2);
+  }
+};
+
+/// Calls visit(feature, output, coefficient) for those that are not 0.
+template <class Visit>
+void for_nonzeros(const Model& model, const Visit& visit) {
+  for (Index j = 0; j < model.columns(); ++j) {
+    for (Index k = 0; k < model.outputs(); ++k) {
+      if (const double value = coefficients_of(model, k)[j]; value != 0)
+        visit(model.feature(j), k, value);
+    }
+  }
+}
+
+void write_fits(const Fits& fits, std::ostream& out) {
+  const auto line = [&](std::string_view weight, const std::string& nonzeros,
+                        const std::string& score, const std::string& note) {
+    out << std::setw(12) << weight << std::setw(12) << nonzeros << std::setw(14) << score << note
+        << '\n';
+  };
+  line(name_of(fits.searched), "nonzeros", fits.points[0].score.name, "");
+  for (const PathPoint& point : fits.points) {
+    line(rounded(fits.weight(point), 6), concat(nonzeros_of(point.model)),
+         rounded(point.score.value, 6), note_on(point.status));
+  }
+}
+
+void write_json(const Fits& fits, const Loaded& loaded, std::ostream& out) {
+  out << concat(R"({"score": ")", fits.points[0].score.name, R"(", "searched": ")",
+                name_of(fits.searched), R"(", "read_seconds": )", loaded.seconds,
+                R"(, "solve_seconds": )", fits.points.back().seconds, R"(, "grid": [)");
+  for (const PathPoint& point : fits.points) {
+    out << concat(&point == fits.points.data() ? "{" : ", {", json_members(point, loaded),
+                  R"(, "score": )", json_number(point.score.value), '}');
+  }
+  out << "]}\n";
+}
+
+// A row for each coefficient that is not 0, so that the file is no larger than the path.
+void write_csv(const Fits& fits, std::ostream& out) {
+  const bool has_classes = fits.points[0].model.outputs() > 1;
+  out << (has_classes ? "l1,l2,feature,class,coefficient\n" : "l1,l2,feature,coefficient\n");
+  for (const PathPoint& point : fits.points) {
+    const Model& model = point.model;
+    const std::string weights = concat(model.l1, ',', model.l2, ',');
+    const auto row = [&](const auto& feature, Index output, double value) {
+      out << concat(weights, feature, ',', has_classes ? concat(model.classes[output], ',') : "",
+                    value, '\n');
+    };
+    for (Index k = 0; k < model.outputs(); ++k) row("(intercept)", k, model.intercepts[k]);
+    for_nonzeros(model, row);
+  }
+}
+
+// More curves than this make a picture that is slow to open, and show no more.
+Plot plot_of(const Fits& fits, const Options& options) {
+  constexpr Index kMostCurves = 200;
+  using Key = std::pair<Index, Index>;  // a feature and an output
+  std::map<Key, double> largest;
+  for (const PathPoint& point : fits.points) {
+    for_nonzeros(point.model, [&](Index feature, Index output, double value) {
+      double& size = largest[{feature, output}];
+      size = std::max(size, std::abs(value));
+    });
+  }
+  std::vector<std::pair<double, Key>> ranked;
+  ranked.reserve(largest.size());
+  for (const auto& [key, size] : largest) ranked.emplace_back(-size, key);
+  std::sort(ranked.begin(), ranked.end());
+  ranked.resize(std::min(std::ssize(ranked), kMostCurves));
+
+  const Model& first = fits.points[0].model;
+  Plot plot{.title = concat("Coefficients ", held_weight(fits.searched, options),
+                            ranked.size() < largest.size()
+                                ? concat(": the largest ", ranked.size(), " of ", largest.size())
+                                : ""),
+            .x_name = std::string(name_of(fits.searched)),
+            .y_name = "coefficient"};
+  std::map<Key, std::size_t> curve_of;
+  for (const auto& [size, key] : ranked) {
+    curve_of[key] = plot.curves.size();
+    plot.curves.push_back(
+        {concat(key.first,
+                first.outputs() > 1 ? concat(", class ", first.classes[key.second]) : ""),
+         std::vector<double>(fits.points.size())});
+  }
+  for (const PathPoint& point : fits.points) {
+    for_nonzeros(point.model, [&](Index feature, Index output, double value) {
+      if (const auto found = curve_of.find({feature, output}); found != curve_of.end())
+        plot.curves[found->second].y[plot.x.size()] = value;
+    });
+    plot.x.push_back(fits.weight(point));
+  }
+  return plot;
+}
+
+ExitCode fit_grid(const GridSettings& settings) {
+  const Input& input = settings.input;
+  PathOptions grid = settings.grid();
+  const int on_standard_output =
+      (settings.model == "-" ? 1 : 0) + (settings.plot == "-" ? 1 : 0) + (settings.json ? 1 : 0);
+  if (on_standard_output > 1) throw OptionError("only one output can have standard output");
+  check_outputs({settings.model, settings.plot}, settings.input_files());
+  const Loaded loaded = settings.load_labelled();
+  const Dataset& data = loaded.data;
+  Options options = settings.options_for(loaded);
+  Watch watch(input.quiet, false);
+  watch.attach(options);
+  grid.on_fit = watch.counter();
+  const auto run = [&] {
+    return fit_path(data.view(), data.labels, options, grid, loaded.weights, loaded.offsets);
+  };
+  Fits fits{about_file(input.data, run), grid.searched};
+  watch.erase_line();
+
+  std::vector<Status> statuses;
+  for (PathPoint& point : fits.points) {
+    statuses.push_back(point.status);
+    for (Index& feature : point.model.features) feature = data.features[feature];
+  }
+  if (!settings.model.empty())
+    write_output(settings.model, [&](std::ostream& out) { write_csv(fits, out); });
+  if (!settings.plot.empty())
+    write_output(settings.plot, [&](std::ostream& out) { write_svg(plot_of(fits, options), out); });
+  if (settings.json) write_output("", [&](std::ostream& out) { write_json(fits, loaded, out); });
+  if (on_standard_output == 0) write_output("", [&](std::ostream& out) { write_fits(fits, out); });
+  if (!input.quiet) {
+    std::cerr << concat(name(options.loss), " loss, ", statuses.size(), " values of ",
+                        name_of(grid.searched), " ", held_weight(grid.searched, options), ", in ",
+                        rounded(fits.points.back().seconds, 2), " s\n");
+  }
+  return judge_fits(statuses, "interrupted; the fits that are marked so are unfinished");
+}
+
+}  // namespace
+
+Command path_command() {
+  const auto settings = std::make_shared<GridSettings>();
+  FlagGroup own{"The path", grid_flags(*settings)};
+  own.flags.insert(
+      own.flags.end(),
+      {file_flag("output", "write the coefficients here as CSV", settings->model, 'o'),
+       switch_flag("json", "print one JSON object in place of the table", settings->json)});
+  return {
+      .name = "path",
+      .usage = "DATA [-o FILE.csv] [options]",
+      .summary = "fit a grid of penalties",
+      .details =
+          "Prints each penalty with its number of nonzero coefficients and its training score.\n"
+          "It varies l1, down from the least value that leaves every penalised coefficient at 0.\n"
+          "l2 stays 1 unless given: --l2 0 gives the lasso's path.",
+      .operands = {{"DATA", &settings->input.data}},
+      .groups = {own, problem_flags(*settings), solver_flags(*settings),
+                 input_flags(settings->input), block_flags(*settings)},
+      .run = [settings] { return fit_grid(*settings); }};
+}
+
+}  // namespace aarbcd::cli

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <ostream>
+#include <string>
+#include <vector>
+
+namespace aarbcd::cli {
+
+/// Curves against a penalty, which has a logarithmic axis. A penalty of 0 stands beside its end.
+struct Plot {
+  struct Curve {
+    std::string name = {};  ///< the first few are written beside their curves
+    std::vector<double> y = {};
+    std::vector<double> errors = {};  ///< for error bars
+  };
+  /// A labelled vertical line.
+  struct Mark {
+    std::size_t point;
+    std::string name;
+  };
+
+  std::string title;
+  std::string x_name;
+  std::string y_name;
+  std::vector<double> x = {};  ///< from the largest down
+  std::vector<Curve> curves = {};
+  std::vector<Mark> marks = {};
+};
+
+/// Values that are not finite are left out.
+void write_svg(const Plot& plot, std::ostream& out);
+
+}  // namespace aarbcd::cli

@@ -1,0 +1,135 @@
+"""Fits along a grid of penalties."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
+
+from aarbcd import _core
+from aarbcd._base import LinearModel, Problem, is_number, warn_unless_converged
+from aarbcd._input import Features, Floats, finite_values
+
+SECONDS_BETWEEN_LINES = 1.0
+
+
+@dataclass(frozen=True)
+class Path:
+    """The fits of `fit_path`, from the largest penalty down."""
+
+    values: Floats  # of the estimator's alpha or C
+    coefs: sp.csr_array  # a row for each value; over two classes, one for each of its classes
+    intercepts: Floats  # one for each row of coefs
+    score_name: str
+    scores: Floats  # on the rows that were fitted
+    objectives: Floats
+    gaps: Floats
+    error_estimates: Floats
+    epochs: NDArray[np.int64]
+    statuses: list[str]
+
+
+def make_grid(
+    estimator: LinearModel, problem: Problem, given: Any, eps: float | None, l1_share: float
+) -> _core.Grid:
+    """From a count, or from values of the estimator's own parameter. It clears the problem's own
+    penalty, which would be added to the grid's."""
+    problem.set_penalty(0, 0)
+    grid = _core.Grid()
+    grid.searched = "l1" if l1_share > 0 else "l2"
+    grid.l2_per_l1 = 1 / l1_share - 1 if l1_share > 0 else 0
+    if eps is not None and not (is_number(eps) and 0 < eps <= 1):
+        raise ValueError(f"eps is {eps!r}; it must be above 0 and at most 1")
+    grid.ratio = eps or 0
+    if isinstance(given, Integral):
+        grid.size = int(given)
+    else:
+        values = np.array(given, np.float64).ravel()
+        if len(values) == 0:
+            raise ValueError(f"the grid is {given!r}; it must be a count or some values")
+        grid.values = estimator._convert(values, problem.total_weight) * (l1_share or 1)
+    return grid
+
+
+def values_of(estimator: LinearModel, problem: Problem, given: Any, fits: list[Any]) -> Floats:
+    """The estimator's own parameter at each fit. Values that were given come back as they were."""
+    total = problem.total_weight
+    if isinstance(given, Integral):
+        found: Floats = estimator._convert_back(np.array([f.l1 + f.l2 for f in fits]), total)
+        return found
+    values = np.array(given, np.float64).ravel()
+    return values[np.argsort(-estimator._convert(values, total), kind="stable")]
+
+
+def fit_counter(verbose: object) -> Callable[[int, int], None] | None:
+    shown_at = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        nonlocal shown_at
+        if done == total or time.monotonic() > shown_at + SECONDS_BETWEEN_LINES:
+            shown_at = time.monotonic()
+            print(f"aarbcd: {done} of {total} fits done", file=sys.stderr)
+
+    return show if verbose else None
+
+
+def _stacked(models: list[_core.Model], columns: int) -> sp.csr_array:
+    rows = [(model.features, len(model.intercepts)) for model in models]
+    indices = [features for features, outputs in rows for _ in range(outputs)]
+    offsets = np.cumsum([0, *map(len, indices)])
+    values = np.concatenate([model.take_coefficients() for model in models])
+    coefs = sp.csr_array((values, np.concatenate(indices), offsets), (len(indices), columns))
+    coefs.eliminate_zeros()
+    return coefs
+
+
+def fit_path(
+    estimator: LinearModel,
+    X: Features,
+    y: ArrayLike,
+    *,
+    values: int | ArrayLike = 100,
+    eps: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    verbose: bool | int = False,
+) -> Path:
+    """Fits the estimator's problem at these values of its alpha or C, or at so many. With an L1
+    penalty they then start where every penalised coefficient is 0, and end at `eps` of that
+    penalty, 1e-3 by default. The estimator itself is left as it is."""
+    own = clone(estimator)
+    problem = own._problem(X, y, sample_weight, offset)
+    if len(problem.targets) > 1:
+        raise ValueError(f"y has {len(problem.targets)} targets; a path takes one")
+    grid = make_grid(own, problem, values, eps, own._l1_share())
+    with finite_values(own, problem.features):
+        points = _core.fit_path(
+            problem.matrix,
+            problem.targets[0],
+            problem.options,
+            problem.weights,
+            problem.offsets,
+            grid,
+            fit_counter(verbose),
+        )
+    models = [point.model for point in points]
+    statuses = [point.status for point in points]
+    warn_unless_converged(next((s for s in statuses if s != "converged"), "converged"))
+    return Path(
+        values=values_of(own, problem, values, models),
+        coefs=_stacked(models, problem.features.shape[1]),
+        intercepts=np.concatenate([model.intercepts for model in models]),
+        score_name=points[0].score_name,
+        scores=np.array([point.score for point in points]),
+        objectives=np.array([point.objective for point in points]),
+        gaps=np.array([point.gap for point in points]),
+        error_estimates=np.array([point.error_estimate for point in points]),
+        epochs=np.array([point.epochs for point in points], np.int64),
+        statuses=statuses,
+    )
