@@ -4,6 +4,7 @@ import importlib
 import shutil
 import subprocess
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,7 +69,8 @@ def _skglm(task: Task) -> Run:
     kind = skglm.Lasso if task.problem.loss == "squared" else skglm.SparseLogisticRegression
     some = np.arange(0, len(y), len(y) // 100)
     few = np.asfortranarray(matrix[some]) if task.is_dense else matrix[some]
-    kind(alpha, max_iter=2, max_epochs=20).fit(few, y[some])  # compiles it, outside the timing
+    with warnings.catch_warnings(action="ignore"):  # compiles it, outside the timing
+        kind(alpha, max_iter=2, max_epochs=20).fit(few, y[some])
     return timed(lambda tol, _: kind(alpha, tol=tol, max_iter=1000).fit(matrix, y), coefficients)
 
 

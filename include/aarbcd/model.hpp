@@ -29,7 +29,7 @@ struct Model {
   bool bounded = false;  ///< it was fitted within bounds
 
   /// Whether its zeros are results, which its file then leaves out.
-  [[nodiscard]] bool is_sparse() const { return l1 != 0 || bounded; }
+  [[nodiscard]] bool is_sparse() const { return l1 > 0 || bounded; }
   [[nodiscard]] Index outputs() const { return std::ssize(intercepts); }
   [[nodiscard]] Index columns() const {
     return intercepts.empty() ? 0 : std::ssize(coefficients) / outputs();

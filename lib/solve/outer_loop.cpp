@@ -118,6 +118,7 @@ std::optional<Status> OuterLoop::round() {
   }
 
   const Index epochs = monitor_.epochs();
+  stepper.expect_gap(verdict_.penalised_terms);
   stepper.find_step(point_, aim_, monitor_, step_);
   Move move = move_along_step(stepper.needs_search());
   if (was_checked) progress_.note_correction(gain > move.gain);

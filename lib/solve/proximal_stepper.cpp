@@ -2,9 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
-#include "certificate/certificate.hpp"
 #include "plan/cost.hpp"
 #include "solve/model_stepper.hpp"
 
@@ -171,7 +169,7 @@ void ProximalStepper::find_step(const Point& point, double tol, Monitor& monitor
   follow_curvature(point);
   set_.choose(point);
   drop_spare_slots();
-  const double gap = check_at_slopes(point, tol).penalised_terms / point.scale();
+  const double gap = gap_ / point.scale();
   const bool is_near_end =
       monitor.epochs() > 0 && gap < std::sqrt(tol) && !point.problem().has_free_features();
   const double price = epochs_for_whole_block(point);

@@ -17,6 +17,7 @@ class ProximalStepper final : public Stepper {
   [[nodiscard]] bool needs_search() const override { return true; }
   [[nodiscard]] bool is_direct() const override { return is_whole_; }
   [[nodiscard]] bool serves_kinks() const override { return true; }
+  void expect_gap(double gap) override { gap_ = gap; }
   [[nodiscard]] std::vector<Id> settled_features() const override {
     return block_.independent_features();
   }
@@ -41,6 +42,7 @@ class ProximalStepper final : public Stepper {
   GramCache gram_;
   ActiveBlock block_;
   SweepSolver sweeps_;
+  double gap_ = kInfinity;
   bool is_whole_ = false;
   double drift_ = 1;             // how far the rows' curvature was from the last model's
   Index swept_epochs_ = 0;       // on the present problem

@@ -25,6 +25,8 @@ class Stepper {
   virtual PlannedModel* shared_model() { return nullptr; }
   /// Whether it is for penalties with kinks, and for those alone.
   [[nodiscard]] virtual bool serves_kinks() const { return false; }
+  /// Tells it the gap of the point that its next step starts from, without the free columns' terms.
+  virtual void expect_gap(double /*gap*/) {}
   /// Features off their kinks that it has solved for exactly, and found not to be collinear.
   [[nodiscard]] virtual std::vector<Id> settled_features() const { return {}; }
 

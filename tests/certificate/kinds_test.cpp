@@ -5,13 +5,24 @@ namespace aarbcd::test {
 namespace {
 
 /// Checks that the fit converges, truly, and that its bound covers its error.
-Result check_holds(const DenseProblem& problem, const Options& options) {
+Result check_one(const DenseProblem& problem, const Options& options) {
   Result result = problem.fit(options);
   const Standing truth = standing_of(problem, options, result.model);
   CHECK(result.status == Status::converged);
   CHECK(truth.error <= options.tol * truth.scale + truth.rounding);
   CHECK(result.error_estimate + 1e-15 * truth.scale >= truth.error);
   return result;
+}
+
+/// The same, and again with an l1.
+Result check_holds(const DenseProblem& problem, const Options& options) {
+  for (const double l1 : {1.0, 0.01}) {
+    INFO("with l1 ", l1);
+    Options sparse = options;
+    sparse.l1 = l1;
+    check_one(problem, sparse);
+  }
+  return check_one(problem, options);
 }
 
 TEST_CASE("dates, time stamps and coordinates converge with a gap, under every loss") {
@@ -95,6 +106,21 @@ TEST_CASE("penalised trends go into the exact block where the whole problem does
   CHECK(result.exact_block_size >= 76);
 }
 
+TEST_CASE("under an l1, each unit's trend is a block of its own") {
+  const DenseProblem problem = panel(Loss::squared, 2010);
+  for (const Method method : {Method::automatic, Method::aar_bcd})
+    CHECK_FALSE(std::isnan(check_one(problem, {.l2 = 0, .method = method, .l1 = 0.3}).gap));
+}
+
+TEST_CASE("separable words converge under an l1 that is tiny beside the data") {
+  DenseProblem problem = random_problem(Loss::squared_hinge, 100, 2000, 0.03, 11);
+  problem.x = problem.x.cwiseAbs().array().ceil();
+  const Options options{.loss = Loss::squared_hinge, .l2 = 0, .max_epochs = 1000, .l1 = 1e-3};
+  const Result result = problem.fit(options);
+  CHECK(result.status == Status::converged);
+  CHECK(problem.violation(options, result.model) < 1e-6);
+}
+
 TEST_CASE("nearly equal columns are solved, or the run says that it stopped") {
   for (const double distance : {1e-3, 1e-6, 1e-9}) {
     DenseProblem problem = random_problem(Loss::squared, 100, 3, 1, 5);
@@ -160,6 +186,8 @@ TEST_CASE("wild labels buy no loose Huber fit") {
       const Result result = problem.fit({.loss = Loss::huber, .method = method});
       CHECK(result.status == Status::converged);
       CHECK(largest_difference(result.model.coefficients, expected.coefficients) < 2e-3);
+      if (code < 1e20)
+        check_one(problem, {.loss = Loss::huber, .l2 = 0, .method = method, .l1 = 1});
     }
   }
 }
@@ -179,6 +207,7 @@ TEST_CASE("a far value on the side that its label predicts neither hides nor fak
       const Result result = problem.fit(options);
       CHECK(result.status == Status::converged);
       CHECK(largest_difference(result.model.coefficients, expected.coefficients) < 1e-4);
+      check_one(problem, {.loss = loss, .l2 = 0, .l1 = 1});
     }
   }
 }
@@ -190,6 +219,10 @@ TEST_CASE("rows that cancel beyond the last digit are never called converged") {
     CHECK((result.status == Status::stalled || result.objective <= optimum * (1 + 1e-6)));
     CHECK(result.error_estimate >= result.objective - optimum);
   }
+  // The least of  (w - 1)^2 / 2 + 1 + 2 l1 |w|,  with the other coefficient at -w.
+  const Result result = problem.fit({.l2 = 0, .intercept = false, .l1 = 0.25});
+  CHECK((result.status == Status::stalled || result.objective <= 1.375 * (1 + 1e-6)));
+  CHECK(result.error_estimate >= result.objective - 1.375);
 }
 
 TEST_CASE("a ray among free columns is found beside penalised ones, and when they are iterated") {
