@@ -140,10 +140,12 @@ class Trials:
 
 def time_solver(solver: Solver, task: Task, optimum: Vector, limit: float) -> Timing:
     """A solver is "over" if every tolerance either misses the target or takes over `limit`."""
+    cores = os.sched_getaffinity(0)
     try:
         run = solver.prepare(task)
     except ImportError:
         return Timing(solver.name, remark="not installed")
+    os.sched_setaffinity(0, cores)  # importing adelie pins this process to one
     worker = Worker(run, task, optimum, limit + GRACE_SECONDS + solver.start_seconds)
     trials = Trials(solver, worker)
     try:

@@ -21,6 +21,7 @@ int startable(int threads) {
 
 Team::Team(int threads, Vectors vectors, const Alarm* alarm)
     : threads_(startable(std::min(threads > 0 ? threads : omp_get_max_threads(), kMaxThreads))),
+      cores_(threads_ > 1 ? cores() : 1),
       vectors_(std::min(vectors, widest_vectors())),
       alarm_(alarm) {
   run([](int /*part*/) {});  // start the threads while there is room for them
@@ -43,7 +44,8 @@ int Team::cores() {
 }
 
 bool Team::can_run_together() const {
-  if (threads_ == 1 || omp_get_dynamic() != 0 || omp_in_parallel() != 0) return false;
+  if (threads_ == 1 || threads_ > cores_ || omp_get_dynamic() != 0 || omp_in_parallel() != 0)
+    return false;
   int granted = 0;
 #pragma omp parallel num_threads(threads_)
   if (omp_get_thread_num() == 0) granted = omp_get_num_threads();
@@ -54,7 +56,7 @@ void Team::fork(void (*call)(const void*, int), const void* context) const {
   std::exception_ptr failure;
   int failed_part = threads_;
   std::mutex guard;
-#pragma omp parallel num_threads(threads_)
+#pragma omp parallel num_threads(std::min(threads_, cores_))
   for (int part = omp_get_thread_num(); part < threads_; part += omp_get_num_threads()) {
     try {
       call(context, part);

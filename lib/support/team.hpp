@@ -145,6 +145,7 @@ class Team {
   void fork(void (*call)(const void*, int), const void* context) const;
 
   int threads_;
+  int cores_;  // more threads than these would spin against each other, so they share the parts
   Vectors vectors_;
   const Alarm* alarm_;
 };
