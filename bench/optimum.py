@@ -1,5 +1,5 @@
 """Each problem's optimum, proven by a duality gap in NumPy. Newton's method in SciPy finds it, or
-under an L1 penalty a tight fit of our own."""
+under an L1 penalty or for many classes a tight fit of our own."""
 
 import json
 import zlib
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve
 from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, cg
-from scipy.special import expit, xlogy
+from scipy.special import expit, softmax, xlogy
 
 from bench.problems import Problem
 from bench.solvers import fit_ours
@@ -124,6 +124,26 @@ def _prove_sparse(problem: Problem, data: Data) -> list[float]:
     return list(map(float, bounds))
 
 
+def _prove_classes(problem: Problem, data: Data) -> float:
+    """Once Newton's method has settled the intercepts, the gap is |gradient|^2 / (2 l2)."""
+    solution = fit_ours(problem, data, data.matrix, tol=PROVEN / 10).solutions()
+    w, y = solution[:, :-1].T, problem.signs(data)
+    for _ in range(3 if problem.loss == "softmax" else 0):
+        p = softmax(data.matrix @ w + solution[:, -1], axis=1)
+        hessian = np.diag(p.sum(axis=0)) - p.T @ p + 1
+        solution[:, -1] -= solve(hessian, (p - (y > 0)).sum(axis=0))
+    t = data.matrix @ w + solution[:, -1]
+    is_joint = problem.loss == "softmax"
+    slopes = (
+        softmax(t, axis=1) - (y > 0) if is_joint else _smooth_derivatives(problem.loss, y, t)[0]
+    )
+    gap = np.square(data.matrix.T @ slopes + problem.l2 * w).sum() / (2 * problem.l2)
+    value = problem.objective(data, solution)
+    if gap > 10 * PROVEN * value:
+        raise RuntimeError(f"no optimum is proven for {problem.name}")
+    return float(value - gap)
+
+
 def optimum(problem: Problem, data: Data) -> Vector:
     """One for each value of the penalty. It is kept beside the prepared data, since some take
     minutes."""
@@ -131,6 +151,7 @@ def optimum(problem: Problem, data: Data) -> Vector:
     content = zlib.crc32(data.matrix.data.tobytes(), zlib.crc32(data.labels.tobytes()))
     key = f"{problem.name}, {content}"
     if key not in kept:
-        kept[key] = (_prove_sparse if problem.l1_share else _solve)(problem, data)
+        smooth = _prove_classes if problem.has_classes else _solve
+        kept[key] = (_prove_sparse if problem.l1_share else smooth)(problem, data)
         KEPT.write_text(json.dumps(kept, indent=1))
     return np.atleast_1d(kept[key])

@@ -25,6 +25,7 @@ def _scikit_learn(form: str, arguments: dict[str, Any], task: Task) -> Run:
     kind = {
         "squared": partial(Ridge, alpha=problem.l2, copy_X=problem.intercept),
         "logistic": partial(LogisticRegression, C=1 / problem.l2),
+        "softmax": partial(LogisticRegression, C=1 / problem.l2),
     }.get(problem.loss, partial(LinearSVC, C=1 / problem.l2, loss=problem.loss.replace("-", "_")))
 
     def fit(tolerance: float, _: int) -> Any:
@@ -50,6 +51,10 @@ def run_liblinear(kind: int, task: Task) -> Run:
         return liblinear.train(task.forms["liblinear"], f"{flags} -e {tolerance}{parallel}")
 
     def read(model: Any) -> Vector:
+        if problem.has_classes:
+            order = np.argsort(model.get_labels())
+            by_feature = np.ctypeslib.as_array(model.w, (task.data.matrix.shape[1], len(order)))
+            return np.column_stack([by_feature.T[order], np.zeros(len(order))])
         sign = 1 if problem.loss == "squared" else model.get_labels()[0]
         columns = task.data.matrix.shape[1]
         solution = np.zeros(columns + 1)
@@ -63,7 +68,7 @@ def run_liblinear(kind: int, task: Task) -> Run:
 def _cyanure(solver: str, task: Task) -> Run:
     estimators = importlib.import_module("cyanure.estimators")
     matrix, problem = task.matrix("dense" if task.is_dense else "csr"), task.problem
-    loss = "logistic" if problem.loss == "logistic" else "sqhinge"
+    loss = {"logistic": "logistic", "softmax": "multiclass-logistic"}.get(problem.loss, "sqhinge")
     classifier = partial(estimators.Classifier, loss=loss)
     kind = estimators.Regression if problem.loss == "squared" else classifier
     halved = 2 if problem.loss == "squared-hinge" else 1  # its squared hinge is half of ours
@@ -138,6 +143,10 @@ def _scikit_learn_solvers(task: Task) -> list[Solver]:
         duals = [] if problem.intercept else [True] if problem.loss == "hinge" else [True, False]
         return [solver(f"LinearSVC {'dual' if d else 'primal'}", "csr", dual=d) for d in duals]
     forms = ["dense"] if task.is_dense else ["csr", "csc"]
+    if problem.loss == "softmax":
+        is_narrow = task.data.matrix.shape[1] <= WIDEST_DENSE
+        names = ["newton-cg", "sag", "lbfgs", "saga", *["newton-cholesky"] * is_narrow]
+        return [solver(name, forms[0]) for name in names]
     if problem.loss == "squared":
         found = [solver(name, form) for name in ("sparse_cg", "lsqr") for form in forms]
         found += [] if problem.intercept else [solver("cholesky", "csr"), solver("saga", forms[0])]
@@ -197,6 +206,6 @@ def peers(task: Task) -> list[Solver]:
         *compiled("Eigen LSCG (csc)", "lscg-csc"),
         *cyanure("qning-miso"),
         *cyanure("miso"),
-        *([] if "hinge" in loss else glum),
+        *(glum if loss in ("squared", "logistic") else []),
         *compiled("CHOLMOD", "cholmod"),
     ]

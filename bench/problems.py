@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from datasets.problem import Data, Vector
 
@@ -17,6 +18,7 @@ class Problem:
     intercept: bool = False
     l1_share: float = 0  # of the least l1 that leaves every coefficient at 0
     values: int = 1  # more make a path from that l1 down to this share of it
+    has_classes: bool = False  # over two; a solution then has a row for each
 
     @property
     def name(self) -> str:
@@ -31,11 +33,20 @@ class Problem:
         values: Vector = top * np.geomspace(self.l1_share, 1, self.values)[::-1]
         return values
 
+    def signs(self, data: Data) -> Vector:
+        """The labels, or a column for each class."""
+        if not self.has_classes:
+            return data.labels
+        return np.where(data.labels[:, None] == np.unique(data.labels), 1.0, -1.0)
+
     def losses(self, y: Vector, t: Vector) -> Vector:
         if self.loss == "squared":
             return (t - y) ** 2 / 2
         if self.loss == "logistic":
             return np.logaddexp(0, -y * t)
+        if self.loss == "softmax":
+            losses: Vector = logsumexp(t, axis=1) - t[y > 0]
+            return losses
         shortfall = np.maximum(1 - y * t, 0)
         return shortfall if self.loss == "hinge" else shortfall**2
 
@@ -43,9 +54,10 @@ class Problem:
         """A solution is the coefficients, then the intercept. A path has a row for each value."""
         l1_values = self.l1_values(data) if self.l1_share else [0.0]
         found = []
-        for l1, solution in zip(l1_values, np.atleast_2d(solutions), strict=True):
+        listed = [solutions.T] if self.has_classes else np.atleast_2d(solutions)
+        for l1, solution in zip(l1_values, listed, strict=True):
             w = solution[:-1]
-            losses = self.losses(data.labels, data.matrix @ w + solution[-1])
+            losses = self.losses(self.signs(data), data.matrix @ w + solution[-1])
             found.append(losses.sum() + l1 * np.abs(w).sum() + self.l2 / 2 * np.square(w).sum())
         return np.array(found)
 
@@ -55,6 +67,11 @@ class Problem:
 
 def lasso(data: str, l1_share: float, loss: str = "squared") -> Problem:
     return Problem(data, loss, 0, intercept=True, l1_share=l1_share)
+
+
+def classes(data: str, loss: str, l2: float) -> Problem:
+    """The peers that fit each class against the rest would penalise an intercept."""
+    return Problem(data, loss, l2, intercept=loss == "softmax", has_classes=True)
 
 
 GCIDE = ("gcide_tfidf", "gcide_counts", "gcide_bigrams")
@@ -86,6 +103,12 @@ SUITES = {
     "hinge": [Problem(data, "hinge", 1) for data in GCIDE],
     "sparse": SPARSE,
     "path": [replace(problem, values=100) for problem in SPARSE],
+    "classes": [classes("intents", "squared-hinge", 1), classes("intents", "softmax", 0.1)],
+    "other-classes": [
+        classes(data, loss, 1)
+        for data in ("gcide_parts", "carriers", "garments", "digits", "splices")
+        for loss in ("squared-hinge", "softmax")
+    ],
     "other-sparse": [
         lasso("correlated", 0.02),
         lasso("ratings", 0.01),

@@ -61,6 +61,11 @@ class Solver:
 
 
 def coefficients(model: Any) -> Vector:
+    count = len(getattr(model, "classes_", ()))
+    if count > 2:
+        by_class = model.coef_ if len(model.coef_) == count else model.coef_.T
+        intercepts = np.broadcast_to(np.ravel(getattr(model, "intercept_", 0)), count)
+        return np.column_stack([by_class, intercepts])
     return np.append(np.ravel(model.coef_), np.ravel(getattr(model, "intercept_", 0))[0])
 
 
@@ -107,6 +112,7 @@ def estimator_for(problem: Problem, rows: int, l1: float, **arguments: Any) -> A
     kinds: dict[str, Any] = {
         "squared": squared,
         "logistic": partial(aarbcd.LogisticRegression, C=1 / strength, l1_ratio=share),
+        "softmax": partial(aarbcd.LogisticRegression, C=1 / strength, multi_class="multinomial"),
         "squared-hinge": partial(aarbcd.LinearSVC, "l1" if l1 else "l2", C=1 / strength),
         "hinge": partial(aarbcd.LinearSVC, loss="hinge", C=1 / strength),
     }

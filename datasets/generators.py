@@ -68,3 +68,14 @@ def correlated_columns(rows: int, columns: int, seed: int = 0) -> Data:
     matrix = lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], random.normal(size=(rows, columns)))
     signal = matrix @ (random.normal(size=columns) * (random.random(columns) < 0.02))
     return Data(sp.csc_matrix(matrix), signal / signal.std() + random.normal(size=rows) / 2)
+
+
+def topics(rows: int, columns: int, classes: int, seed: int = 0) -> Data:
+    """Rows of 30 words by Zipf's law, a third of which are in an order of their class's own."""
+    random = np.random.default_rng(seed)
+    labels = np.arange(rows) % classes
+    words = (columns ** random.random((rows, 30))).astype(np.int64)
+    words[:, :10] = (words[:, :10] + random.integers(columns, size=classes)[labels, None]) % columns
+    offsets = np.arange(rows + 1) * 30
+    matrix = sp.csr_matrix((np.full(words.size, 30**-0.5), words.ravel(), offsets), (rows, columns))
+    return Data(matrix.tocsc(), labels.astype(np.float64))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from sklearn.datasets import load_svmlight_file
+from sklearn.datasets import load_digits, load_svmlight_file
 from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer, TfidfVectorizer
 
 from datasets.problem import Data
@@ -72,6 +72,14 @@ def _dictionary_entries() -> list[str]:
     return [text[start : start + length] for start, length in spans]
 
 
+def parts_of_speech(data: Data) -> Data:
+    """Of gcide's rows: the first of six marks in an entry's head, or none."""
+    marks = (", n.", ", a.", ", v. t.", ", v. i.", ", adv.", ", pl.")
+    heads = (entry[:200] for entry in _dictionary_entries())
+    labels = [next((k for k, mark in enumerate(marks) if mark in head), 6) for head in heads]
+    return Data(data.matrix, np.array(labels, np.float64))
+
+
 def gcide(*, tfidf: bool, **counting: Any) -> Data:
     entries = _dictionary_entries()
     counts = CountVectorizer(token_pattern="[a-z]{2,}", **counting).fit_transform(entries)
@@ -102,23 +110,46 @@ def mice(path: Path) -> Data:
     return Data(sp.csc_matrix(table[:, 1:]), table[:, 0].copy())
 
 
-def requests(path: Path) -> Data:
-    """Tf-idf of words and word pairs; the first half of the intents by name against the rest."""
+def intents(path: Path) -> Data:
+    """Tf-idf of words and word pairs; the label is the intent's place by name."""
     table = pd.read_csv(path, keep_default_na=False)
     matrix = TfidfVectorizer(ngram_range=(1, 2)).fit_transform(table["text"])
-    intents = table.groupby("intent").ngroup().to_numpy()
-    return Data(sp.csc_matrix(matrix), np.where(2 * intents <= intents.max(), 1.0, -1.0))
+    return Data(sp.csc_matrix(matrix), table.groupby("intent").ngroup().to_numpy(np.float64))
 
 
-def fashion() -> Data:
-    """Pixels in [0, 1]; the label says whether the garment is a shirt."""
+def first_half(data: Data) -> Data:
+    """The first half of the classes against the others."""
+    return Data(data.matrix, np.where(2 * data.labels <= data.labels.max(), 1.0, -1.0))
+
+
+def garments(rows: int | None = None) -> Data:
+    """Pixels in [0, 1], and the kind of garment."""
 
     def payload(name: str, header: int) -> Any:
         return np.frombuffer(gzip.decompress((FASHION / name).read_bytes()), np.uint8, -1, header)
 
-    pixels = payload("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)
-    shirts = payload("train-labels-idx1-ubyte.gz", 8) == 6
-    return Data(sp.csc_matrix(pixels / 255.0), np.where(shirts, 1.0, -1.0))
+    pixels = payload("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)[:rows]
+    labels = payload("train-labels-idx1-ubyte.gz", 8)[:rows]
+    return Data(sp.csc_matrix(pixels / 255.0), labels.astype(np.float64))
+
+
+def fashion() -> Data:
+    """Whether the garment is a shirt."""
+    data = garments()
+    return Data(data.matrix, np.where(data.labels == 6, 1.0, -1.0))
+
+
+def digits() -> Data:
+    pixels, labels = load_digits(return_X_y=True)
+    return Data(sp.csc_matrix(pixels), labels.astype(np.float64))
+
+
+def carriers(path: Path) -> Data:
+    """Which airline made a flight of January or February, from its route and time."""
+    table = pd.read_csv(path) if path.exists() else packaged_flights()
+    table = table[table["month"] <= 2]
+    matrix = one_hot(table, ["dest", "origin", "origin dest", "hour", "dest hour", "month day"])
+    return Data(matrix, table.groupby("carrier").ngroup().to_numpy(np.float64))
 
 
 def above(data: Data, threshold: float) -> Data:

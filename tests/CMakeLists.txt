@@ -1,6 +1,9 @@
 find_package(doctest REQUIRED)
 
-add_library(test_support OBJECT support/main.cpp support/dense.cpp support/extended.cpp)
+add_library(test_support OBJECT support/main.cpp support/dense.cpp support/extended.cpp
+                                support/softmax.cpp)
+set_target_properties(test_support PROPERTIES UNITY_BUILD ON)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC aarbcd_objects Eigen3::Eigen FastFloat::fast_float doctest::doctest)
 target_compile_definitions(test_support PUBLIC AARBCD_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
@@ -14,7 +17,7 @@ function(add_doctest name)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 
-foreach(folder sparse problem exact plan certificate method dual proximal solve fit io heap)
+foreach(folder sparse problem exact plan certificate method dual proximal panel solve fit io heap)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_doctest(${folder} ${sources})
 endforeach()

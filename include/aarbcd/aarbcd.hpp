@@ -5,6 +5,7 @@
 #include "aarbcd/csc.hpp"
 #include "aarbcd/data.hpp"
 #include "aarbcd/fit.hpp"
+#include "aarbcd/labels.hpp"
 #include "aarbcd/matrix.hpp"
 #include "aarbcd/model.hpp"
 #include "aarbcd/objective.hpp"

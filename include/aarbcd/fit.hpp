@@ -22,7 +22,7 @@ enum class Status {
 
 AARBCD_API std::string_view name(Status status);
 
-/// Why a run stopped, with the evidence. Over several classes the figures are sums.
+/// Why a run stopped, with the evidence. Over outputs that are fitted apart, the figures are sums.
 struct Report {
   Status status = Status::converged;
   std::string method = {};  ///< the one that ran
@@ -46,11 +46,10 @@ struct Result : Report {
 /// Fits one model. Empty weights mean 1 for every row.
 AARBCD_API Result fit(const CscView& matrix, std::span<const double> labels,
                       const Options& options = {}, std::span<const double> weights = {});
-/// The same for a matrix in any form, and with an offset for each row, which is added to its
-/// x.w + c. Empty offsets mean none.
-AARBCD_API Result fit(const MatrixView& matrix, std::span<const double> labels,
-                      const Options& options = {}, std::span<const double> weights = {},
-                      std::span<const double> offsets = {});
+/// The same for a matrix and labels in any form, and with an offset for each row, which is added to
+/// its x.w + c. Empty offsets mean none.
+AARBCD_API Result fit(const MatrixView& matrix, const Labels& labels, const Options& options = {},
+                      std::span<const double> weights = {}, std::span<const double> offsets = {});
 
 /// Keeps the plan and the factor of one matrix for further labels, warm starts and values of l2.
 /// A solver serves one thread at a time, and stays usable after an exception. Separate solvers may
@@ -71,11 +70,22 @@ class AARBCD_API Solver {
   Result solve(std::span<const double> labels);
   /// Goes on from a model with the same columns and classes.
   Result solve(std::span<const double> labels, const Model& start);
+  /// The same two for several targets, or sets of classes.
+  template <std::same_as<Labels> Given>
+  Result solve(const Given& labels) {
+    return solve(labels, nullptr);
+  }
+  template <std::same_as<Labels> Given>
+  Result solve(const Given& labels, const Model& start) {
+    return solve(labels, &start);
+  }
   /// One result per value of l2, in the order given; they are solved from the largest down.
   /// After an interruption or the time limit, which covers them all, the rest stop at once.
   std::vector<Result> path(std::span<const double> labels, std::span<const double> l2_values);
 
  private:
+  Result solve(const Labels& labels, const Model* start);
+
   struct Parts;
   std::unique_ptr<Parts> parts_;
 };

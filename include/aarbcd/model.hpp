@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "aarbcd/labels.hpp"
 #include "aarbcd/matrix.hpp"
 #include "aarbcd/options.hpp"
 
@@ -21,12 +22,14 @@ struct Model {
   std::vector<Index> features = {};
   /// One value per feature for the first output, then the same for each further output.
   std::vector<double> coefficients = {};
-  /// One per output. There is one output, or one per class where there are over two.
+  /// One per output. Each target is an output. So is each class, except that two classes of which a
+  /// row has just one make a single output.
   std::vector<double> intercepts = {};
   /// It was fitted with an offset for each row, and cannot be applied without them.
   bool needs_offsets = false;
-  double l1 = 0;         ///< NaN in an L1 model read from LIBLINEAR
-  bool bounded = false;  ///< it was fitted within bounds
+  double l1 = 0;            ///< NaN in an L1 model read from LIBLINEAR
+  bool bounded = false;     ///< it was fitted within bounds
+  bool multilabel = false;  ///< a row has any number of the classes
 
   /// Whether its zeros are results, which its file then leaves out.
   [[nodiscard]] bool is_sparse() const { return l1 > 0 || bounded; }
@@ -46,13 +49,16 @@ AARBCD_API Model align(const Model& model, std::span<const Index> features,
 
 /// x.w + c for each output of the first row, then of each further row.
 AARBCD_API std::vector<double> decision_values(const Model& model, const CscView& matrix);
-/// One value, Poisson mean or class label per row.
+/// One value, Poisson mean or class label per row. For several targets, a row has one for each. For
+/// a multilabel model it has a 1 or a 0 for each class.
 AARBCD_API std::vector<double> predict(const Model& model, const CscView& matrix);
-/// For a logistic model: each class's probability in the first row, then in each further row.
+/// For a logistic or softmax model: each class's probability in the first row, then in each further
+/// row.
 AARBCD_API std::vector<double> probabilities(const Model& model, const CscView& matrix);
 
 struct Score {
-  std::string name;  ///< "rmse", "r2", "accuracy", "log_loss", "auc" or "deviance"
+  /// "rmse", "r2", "accuracy", "log_loss", "auc", "micro_f1", "macro_f1" or "deviance"
+  std::string name;
   double value = 0;
 };
 
@@ -70,9 +76,18 @@ AARBCD_API std::vector<double> predict(const Model& model, const MatrixView& mat
 AARBCD_API std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
                                              std::span<const double> offsets = {});
 AARBCD_API std::vector<Score> score(const Model& model, const MatrixView& matrix,
-                                    std::span<const double> labels,
-                                    std::span<const double> weights = {},
+                                    const Labels& labels, std::span<const double> weights = {},
                                     std::span<const double> offsets = {});
+
+struct RankedClass {
+  double label = 0;
+  double score = 0;  ///< its probability if the model has those, and otherwise its decision value
+};
+
+/// The `count` best classes of the first row, from the best down, then those of each further row. A
+/// model with fewer classes gives them all.
+AARBCD_API std::vector<RankedClass> top_classes(const Model& model, const MatrixView& matrix,
+                                                Index count, std::span<const double> offsets = {});
 
 /// Replaces the file atomically: a failure leaves an earlier file as it was.
 AARBCD_API void save_model(const Model& model, const std::filesystem::path& path);

@@ -12,7 +12,9 @@
 
 namespace aarbcd {
 
-enum class Loss { squared, logistic, squared_hinge, huber, poisson, hinge };
+/// Softmax fits all classes as one problem, and of two it is the logistic loss. The other losses
+/// fit each class against the rest.
+enum class Loss { squared, logistic, squared_hinge, huber, poisson, hinge, softmax };
 
 /// docs/methods.md describes each one.
 enum class Method {
@@ -77,7 +79,8 @@ struct Options {
   Method method = Method::automatic;
   /// The error to reach, relative to the objective; docs/accuracy.md has the rule.
   double tol = 1e-6;
-  /// An epoch is about one pass over the data. The limit holds for each class on its own.
+  /// An epoch is about one pass over the data. The limit holds for each output that is fitted
+  /// apart.
   Index max_epochs = 10000;
   double max_seconds = std::numeric_limits<double>::infinity();
   /// Called on the calling thread after each epoch. Return false to stop.

@@ -35,7 +35,7 @@ struct PathPoint : Result {
 };
 
 /// Fits a grid of penalties, each from the one before it, and returns them from the largest down.
-AARBCD_API std::vector<PathPoint> fit_path(const MatrixView& matrix, std::span<const double> labels,
+AARBCD_API std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
                                            const Options& options = {},
                                            const PathOptions& path = {},
                                            std::span<const double> weights = {},

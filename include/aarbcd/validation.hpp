@@ -40,7 +40,7 @@ struct ValidationRow {
 };
 
 struct Validation {
-  std::string score = {};                ///< "rmse", "log_loss", "accuracy" or "deviance"
+  std::string score = {};  ///< "rmse", "log_loss", "accuracy", "micro_f1" or "deviance"
   std::vector<ValidationRow> rows = {};  ///< from the largest penalty down
   std::size_t best = 0;                  ///< a position in `rows`
   /// The position of the largest penalty whose mean is within one standard error of the best.
@@ -53,8 +53,9 @@ AARBCD_API Validation cross_validate(const CscView& matrix, std::span<const doub
                                      const Options& options = {},
                                      const ValidationOptions& validation = {},
                                      std::span<const double> weights = {});
-/// The same for a matrix in any form, and with an offset for each row, in the fits and the scores.
-AARBCD_API Validation cross_validate(const MatrixView& matrix, std::span<const double> labels,
+/// The same for a matrix and labels in any form, and with an offset for each row, in the fits and
+/// the scores.
+AARBCD_API Validation cross_validate(const MatrixView& matrix, const Labels& labels,
                                      const Options& options = {},
                                      const ValidationOptions& validation = {},
                                      std::span<const double> weights = {},

@@ -9,8 +9,6 @@
 namespace aarbcd {
 namespace {
 
-// A bound is a sum of rounded terms itself.
-constexpr double kBoundRounding = 8 * kEpsilon;
 // A sum of slopes this small beside their norm is rounding: any row's slope could absorb it.
 constexpr double kSettledIntercept = 1e-9;
 // The last digits excuse an error only while the margins keep seven: coefficients that have run far
@@ -129,13 +127,13 @@ Verdict verdict_on_gap(const Point& point, double gap, double tol) {
 }
 
 // The roots are taken apart where they can be, since the quotient may overflow.
-double penalised_norm(const Problem& problem) {
+double penalised_norm(const Problem& problem, const Team& team) {
   const Design& design = *problem.matrix;
   const Penalty& penalty = problem.penalty;
   if (penalty.factors.empty() && penalty.l2 > 0) {
     return std::sqrt(design.total_squared_norm()) / std::sqrt(2 * penalty.l2);
   }
-  return std::sqrt(penalty.sum(design.team(), [&](Index j, ColumnPenalty own) {
+  return std::sqrt(penalty.sum(team, [&](Index j, ColumnPenalty own) {
     return own.l2 > 0 ? design.squared_norm(j) / (2 * own.l2) : 0;
   }));
 }

@@ -18,6 +18,14 @@ namespace aarbcd {
 /// fewer.
 inline constexpr double kLeastCoveredEigenvalue = 1e-22;
 
+/// A bound is a sum of rounded terms itself.
+inline constexpr double kBoundRounding = 8 * kEpsilon;
+
+// A solver aims a little below `tol`, since its own measure of the gap is not the certificate's,
+// and lower by this factor whenever that let it stop too early.
+inline constexpr double kFirstAim = 0.9;
+inline constexpr double kLowerAim = 4;
+
 struct Verdict {
   bool converged = false;
   double gap = kNoGap;          ///< a proven bound on the error, if there is one
@@ -35,7 +43,10 @@ Verdict check_by_value(const Point& point);
 Verdict verdict_on_gap(const Point& point, double gap, double tol);
 /// sqrt(sum_i |x_i|^2 / (2 l2_i)): moving alpha by a norm of 1 adds at most this to the root of the
 /// penalised columns' terms.
-double penalised_norm(const Problem& problem);
+double penalised_norm(const Problem& problem, const Team& team);
+inline double penalised_norm(const Problem& problem) {
+  return penalised_norm(problem, problem.matrix->team());
+}
 
 /// Lends the certificate a way to improve its dual point. A wrong step can cost the verdict, but
 /// cannot make it untrue.

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "dual/forecast.hpp"
+#include "dual/proximal_rules.hpp"
 #include "sparse/kernels.hpp"
 #include "support/random.hpp"
 
@@ -25,13 +26,6 @@ constexpr double kRowEntriesPerThread = 5;
 // of what a block's rows have in common is enough for their constants.
 constexpr double kCountedShare = 0.6;
 
-// rho starts at this share of a row's curvature, and stays within so many times that. With fewer
-// columns than this for each row it starts lower, since a row's constant is then that much smaller.
-constexpr double kFullWidth = 0.4;
-constexpr double kFirstRho = 0.1;
-constexpr double kRhoRange = 1e6;
-// What stands in for the hinge's curvature: that of its square.
-constexpr double kKinkCurvature = 2;
 // A round with few rows and columns still counts as this share of an epoch, so that limits hold.
 constexpr double kLeastRoundShare = 0.01;
 
@@ -105,8 +99,6 @@ DualSolver::DualSolver(const Design& design, const Options& options, bool may_ro
       term_(design, layout_, team_),
       rows_(design, layout_, order_, block_size_) {}
 
-// Single-entry columns take up part of a row's margin, which leaves the others the curvature
-// 1 / (1 / phi'' + own).
 void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstSpan alpha) {
   problem_ = problem;
   rows_.start(problem, alpha);
@@ -116,10 +108,8 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   const auto rows = static_cast<double>(design_.rows());
   const double weight = sums.sum([&](Index k) { return all.weights[k]; }) / rows;
   const double own = sums.sum([&](Index k) { return all.own_terms[k]; }) / rows;
-  const double curvature =
-      problem.traits().smooth ? problem.loss->smoothness({}, 0) : kKinkCurvature;
   const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
-  first_rho_ = kFirstRho * std::min(width / kFullWidth, 1.0) / (1 / (weight * curvature) + own);
+  first_rho_ = first_rho(*problem.loss, weight, own, width);
   term_.set_rho(first_rho_);
   if (!is_zero(rows_.alpha())) {
     team_.run([&](int part) {

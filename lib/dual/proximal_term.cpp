@@ -2,16 +2,9 @@
 
 #include <cmath>
 
+#include "dual/proximal_rules.hpp"
+
 namespace aarbcd {
-namespace {
-
-// The few long columns are the ones that are nearly collinear, which slows their centre, and a
-// weaker term on them hardly shortens the rows' steps. So beyond this many times the mean length it
-// falls as the root of the length, by up to this factor.
-constexpr double kOrdinaryLength = 4;
-constexpr double kLargestRelief = 4;
-
-}  // namespace
 
 ProximalTerm::ProximalTerm(const Design& design, RowLayout& layout, const Team& team)
     : design_(design),
@@ -28,9 +21,7 @@ ProximalTerm::ProximalTerm(const Design& design, RowLayout& layout, const Team& 
   const double mean_length =
       static_cast<double>(layout.entries()) / static_cast<double>(std::max<Index>(size_, 1));
   for_positions([&](Index i) {
-    const Id j = layout.columns()[i];
-    const double excess = static_cast<double>(design.length(j)) / (kOrdinaryLength * mean_length);
-    weights_[i] = design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
+    weights_[i] = proximal_weight(design, layout.columns()[i], mean_length);
     scales_[i] = 1;
   });
 }
@@ -66,14 +57,7 @@ void ProximalTerm::start(const Penalty& penalty, ConstSpan centre) {
     centre_[i] = centre.empty() ? 0 : centre[columns[i]] / scales_[i];
     scaled_[i] = shares_[i] = 0;
   });
-  if (!design_.has_intercept()) return;
-  // Making sum alpha = 0 moves x_i.alpha by about the excess times the column's mean, whose square
-  // is at most  |x_i|^2 length_i / rows^2.
-  intercept_weight_ = team_.sum(size_, [&](Index i) {
-    const Id j = columns[i];
-    const auto length = static_cast<double>(design_.length(j));
-    return penalty.at(j) > 0 ? design_.squared_norm(j) * length / (2 * penalty.at(j)) : 0;
-  }) / square(static_cast<double>(design_.rows()));
+  intercept_weight_ = intercept_gap_weight(design_, columns, penalty, team_);
 }
 
 // w_i / s_i = share_i centre_i / s_i - s_i x_i.alpha,  and the second term grows with the scale.

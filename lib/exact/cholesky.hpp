@@ -20,6 +20,8 @@ class Cholesky {
   virtual bool factorise(const CscMatrix& upper) = 0;
   /// x = (L L')^-1 x, without allocating.
   virtual void solve(Span x) = 0;
+  /// The same for the lanes of a panel, which are side by side in x. Threads may share the factor.
+  virtual void solve_lanes(Span x, Index width) const = 0;
 };
 
 /// CHOLMOD's factor. It orders and analyses the pattern.

@@ -4,6 +4,7 @@
 
 #include "exact/cholesky.hpp"
 #include "exact/gram_panel.hpp"
+#include "sparse/panel.hpp"
 
 namespace aarbcd {
 namespace {
@@ -47,6 +48,27 @@ class DenseCholesky final : public Cholesky {
     vectorised(team_.vectors(), [&] {
       for (Index i = 0; i < size_; ++i) x[i] = (x[i] - dot(i, row(i), x.data())) / row(i)[i];
       for (Index i = size_ - 1; i >= 0; --i) add_scaled(i, -(x[i] /= row(i)[i]), row(i), x.data());
+    });
+  }
+
+  void solve_lanes(Span x, Index width) const override {
+    const auto item = [=](Index i) { return x.data() + i * width; };
+    const auto left_of = [&](Index i) {
+      return [row = values_.data() + starts_[i]](Index /*line*/, Index k) { return -row[k]; };
+    };
+    const auto divide = [&](Index i) {
+      for_lanes(width,
+                [own = item(i), pivot = values_[starts_[i] + i]](Index l) { own[l] /= pivot; });
+    };
+    vectorised(team_.vectors(), [&] {
+      for (Index i = 0; i < size_; ++i) {
+        gather_lanes<1>(i, width, left_of(i), item, item(i));
+        divide(i);
+      }
+      for (Index i = size_ - 1; i >= 0; --i) {
+        divide(i);
+        scatter_lanes<1>(i, width, left_of(i), item, item(i));
+      }
     });
   }
 

@@ -167,6 +167,25 @@ void ExactBlock::solve(Span x) {
   for (Index c = 0; c < size(); ++c) x[c] *= scale_[c];
 }
 
+// Each thread takes some lanes, in a copy, since they share cache lines with the others'.
+void ExactBlock::solve(Panel& x) const {
+  if (columns_.empty()) return;
+  const Team& team = design_.team();
+  const auto solve_share = [&](int part) {
+    const Range units = share({0, x.width() / Panel::kUnit}, part, team.size());
+    const Index first = units.begin * Panel::kUnit;
+    const Index width = units.size() * Panel::kUnit;
+    if (width == 0) return;
+    Buffer<double> own(size() * width);
+    for (Index c = 0; c < size(); ++c)
+      for_lanes(width, [&](Index l) { own[c * width + l] = scale_[c] * x[c][first + l]; });
+    factor_->solve_lanes(own, width);
+    for (Index c = 0; c < size(); ++c)
+      for_lanes(width, [&](Index l) { x[c][first + l] = scale_[c] * own[c * width + l]; });
+  };
+  team.run(solve_share, static_cast<Index>(factor_entries()));
+}
+
 // Inverse iteration on the scaled factor, from a random vector: x <- (S F S)^-1 x / |x|.
 double ExactBlock::inverse_iteration() {
   Random random(0);

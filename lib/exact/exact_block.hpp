@@ -7,6 +7,7 @@
 #include "exact/cholesky.hpp"
 #include "exact/sparse_gram.hpp"
 #include "problem/penalty.hpp"
+#include "sparse/panel.hpp"
 #include "support/context.hpp"
 
 namespace aarbcd {
@@ -39,6 +40,8 @@ class ExactBlock {
   void factorise(const Penalty& penalty);
   /// x = F^-1 x. A column with no curvature and no penalty gets 0.
   void solve(Span x);
+  /// The same in every lane.
+  void solve(Panel& x) const;
 
   /// F's diagonal without the shift.
   [[nodiscard]] ConstSpan diagonal() const { return diagonal_; }

@@ -3,6 +3,7 @@
 #include <new>
 
 #include "exact/cholesky.hpp"
+#include "sparse/panel.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -15,7 +16,7 @@ using Long = SuiteSparse_long;
 constexpr std::size_t kBlasWorkspace = std::size_t{320} << 20U;
 
 /// Columns of L with one pattern, stored densely: a supernode, or one simplicial column.
-struct Panel {
+struct Supernode {
   Index first;
   Index width;
   Index height;
@@ -23,7 +24,7 @@ struct Panel {
   const double* values;
 };
 
-Panel panel_of(const cholmod_factor& factor, Index k) {
+Supernode supernode_of(const cholmod_factor& factor, Index k) {
   const auto at = [](const void* array, Index i) { return static_cast<const Long*>(array)[i]; };
   const auto* values = static_cast<const double*>(factor.x);
   if (factor.is_super == 0) {
@@ -35,27 +36,27 @@ Panel panel_of(const cholmod_factor& factor, Index k) {
           static_cast<const Long*>(factor.s) + at(factor.pi, k), values + at(factor.px, k)};
 }
 
-void solve_forward(const Panel& panel, double* x, double* work) {
-  if (panel.width == 1) {
-    const double solved = x[panel.first] /= panel.values[0];
-    for (Index i = 1; i < panel.height; ++i) x[panel.rows[i]] -= panel.values[i] * solved;
+void solve_forward(const Supernode& node, double* x, double* work) {
+  if (node.width == 1) {
+    const double solved = x[node.first] /= node.values[0];
+    for (Index i = 1; i < node.height; ++i) x[node.rows[i]] -= node.values[i] * solved;
     return;
   }
-  for (Index i = 0; i < panel.height; ++i) work[i] = x[panel.rows[i]];
-  for (Index j = 0; j < panel.width; ++j) {
-    const double* column = panel.values + j * panel.height;
+  for (Index i = 0; i < node.height; ++i) work[i] = x[node.rows[i]];
+  for (Index j = 0; j < node.width; ++j) {
+    const double* column = node.values + j * node.height;
     work[j] /= column[j];
-    add_scaled(panel.height - j - 1, -work[j], column + j + 1, work + j + 1);
+    add_scaled(node.height - j - 1, -work[j], column + j + 1, work + j + 1);
   }
-  for (Index i = 0; i < panel.height; ++i) x[panel.rows[i]] = work[i];
+  for (Index i = 0; i < node.height; ++i) x[node.rows[i]] = work[i];
 }
 
-void solve_backward(const Panel& panel, double* x, double* work) {
-  for (Index i = 0; i < panel.height; ++i) work[i] = x[panel.rows[i]];
-  for (Index j = panel.width - 1; j >= 0; --j) {
-    const double* column = panel.values + j * panel.height;
-    work[j] = (work[j] - dot(panel.height - j - 1, column + j + 1, work + j + 1)) / column[j];
-    x[panel.first + j] = work[j];
+void solve_backward(const Supernode& node, double* x, double* work) {
+  for (Index i = 0; i < node.height; ++i) work[i] = x[node.rows[i]];
+  for (Index j = node.width - 1; j >= 0; --j) {
+    const double* column = node.values + j * node.height;
+    work[j] = (work[j] - dot(node.height - j - 1, column + j + 1, work + j + 1)) / column[j];
+    x[node.first + j] = work[j];
   }
 }
 
@@ -120,16 +121,17 @@ class SparseCholesky final : public Cholesky {
   [[nodiscard]] double flops() const override { return handles_.flops; }
   bool factorise(const CscMatrix& upper) override;
   void solve(Span x) override;
+  void solve_lanes(Span x, Index width) const override;
 
  private:
   Handles handles_;
   Vectors vectors_;
   Buffer<double> permuted_;
-  Buffer<double> panel_rows_;
+  Buffer<double> node_rows_;
 };
 
 SparseCholesky::SparseCholesky(const CscMatrix& upper, Vectors vectors)
-    : vectors_(vectors), permuted_(upper.columns()), panel_rows_(upper.columns()) {
+    : vectors_(vectors), permuted_(upper.columns()), node_rows_(upper.columns()) {
   handles_.offsets.assign(upper.offsets.begin(), upper.offsets.end());
   handles_.indices.assign(upper.indices.begin(), upper.indices.end());
   const Index size = upper.columns();
@@ -155,16 +157,48 @@ bool SparseCholesky::factorise(const CscMatrix& upper) {
 void SparseCholesky::solve(Span x) {
   const cholmod_factor& factor = *handles_.factor;
   const auto* order = static_cast<const Long*>(factor.Perm);
-  const auto panels = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+  const auto nodes = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
   vectorised(vectors_, [&] {
     for (std::size_t i = 0; i < x.size(); ++i) permuted_[i] = x[order[i]];
-    for (Index k = 0; k < panels; ++k) {
-      solve_forward(panel_of(factor, k), permuted_.data(), panel_rows_.data());
+    for (Index k = 0; k < nodes; ++k) {
+      solve_forward(supernode_of(factor, k), permuted_.data(), node_rows_.data());
     }
-    for (Index k = panels - 1; k >= 0; --k) {
-      solve_backward(panel_of(factor, k), permuted_.data(), panel_rows_.data());
+    for (Index k = nodes - 1; k >= 0; --k) {
+      solve_backward(supernode_of(factor, k), permuted_.data(), node_rows_.data());
     }
     for (std::size_t i = 0; i < x.size(); ++i) x[order[i]] = permuted_[i];
+  });
+}
+
+void SparseCholesky::solve_lanes(Span x, Index width) const {
+  const cholmod_factor& factor = *handles_.factor;
+  const auto* order = static_cast<const Long*>(factor.Perm);
+  const auto nodes = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+  // Gives column j of a supernode: its own lanes, its pivot, and what lies below, negated.
+  const auto with_column = [&](const Supernode& node, Index j, const auto& visit) {
+    const double* column = node.values + j * node.height + j;
+    visit(
+        &x[order[node.first + j] * width], column[0], node.height - j - 1,
+        [=](Index /*line*/, Index k) { return -column[k + 1]; },
+        [=, rows = node.rows + j + 1](Index k) { return x.data() + order[rows[k]] * width; });
+  };
+  const auto forward = [&](double* own, double pivot, Index size, auto value, auto item) {
+    for_lanes(width, [&](Index l) { own[l] /= pivot; });
+    scatter_lanes<1>(size, width, value, item, own);
+  };
+  const auto backward = [&](double* own, double pivot, Index size, auto value, auto item) {
+    gather_lanes<1>(size, width, value, item, own);
+    for_lanes(width, [&](Index l) { own[l] /= pivot; });
+  };
+  vectorised(vectors_, [&] {
+    for (Index k = 0; k < nodes; ++k) {
+      const Supernode node = supernode_of(factor, k);
+      for (Index j = 0; j < node.width; ++j) with_column(node, j, forward);
+    }
+    for (Index k = nodes - 1; k >= 0; --k) {
+      const Supernode node = supernode_of(factor, k);
+      for (Index j = node.width - 1; j >= 0; --j) with_column(node, j, backward);
+    }
   });
 }
 

@@ -7,15 +7,16 @@
 
 namespace aarbcd {
 
-Folds::Folds(const ValidationOptions& validation, ConstSpan labels, ConstSpan weights,
-             bool stratify, std::uint64_t seed)
+Folds::Folds(const ValidationOptions& validation, const Model& kind, ConstSpan labels,
+             ConstSpan weights, std::uint64_t seed)
     : weights_(weights), splits_(validation.splits) {
-  splits_.empty() ? deal(labels, validation.folds, stratify, seed) : check_splits();
+  splits_.empty() ? deal(kind, labels, validation.folds, seed) : check_splits();
 }
 
-void Folds::deal(ConstSpan labels, int count, bool stratify, std::uint64_t seed) {
+void Folds::deal(const Model& kind, ConstSpan labels, int count, std::uint64_t seed) {
+  const bool stratify = !kind.classes.empty() && !kind.multilabel;
   std::vector<Index> rows;
-  for (Index row = 0; row < std::ssize(labels); ++row) {
+  for (Index row = 0; row < std::ssize(weights_); ++row) {
     if (weights_[row] > 0) rows.push_back(row);
   }
   require(count <= std::ssize(rows), "folds", count, concat("at most the ", rows.size(), " rows"));
@@ -25,15 +26,19 @@ void Folds::deal(ConstSpan labels, int count, bool stratify, std::uint64_t seed)
                      [&](Index a, Index b) { return labels[a] < labels[b]; });
   }
   dealt_.resize(count);
+  Index dealt = 0;
   for (Index k = 0; k < std::ssize(rows); ++k) {
     const auto is_same_class = [&](Index other) {
       return other >= 0 && other < std::ssize(rows) && labels[rows[other]] == labels[rows[k]];
     };
-    if (stratify && !is_same_class(k - 1) && !is_same_class(k + 1)) {
+    if (!stratify || is_same_class(k - 1) || is_same_class(k + 1)) {
+      dealt_[dealt++ % count].test.push_back(rows[k]);
+    } else if (kind.loss != Loss::softmax) {
       throw Error(concat("class ", labels[rows[k]], " has one row; cross-validation needs two"));
     }
-    dealt_[k % count].test.push_back(rows[k]);
   }
+  require(count <= dealt, "folds", count,
+          concat("at most the ", dealt, " rows that can be left out"));
 }
 
 void Folds::check_splits() const {

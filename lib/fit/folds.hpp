@@ -11,8 +11,9 @@ namespace aarbcd {
 class Folds {
  public:
   /// The options and the weights, one for each row, must outlive it. Seeded folds take the classes
-  /// evenly if `stratify`.
-  Folds(const ValidationOptions& validation, ConstSpan labels, ConstSpan weights, bool stratify,
+  /// evenly if each row has one. A softmax class's only row is never left out, since no fit without
+  /// it could score it.
+  Folds(const ValidationOptions& validation, const Model& kind, ConstSpan labels, ConstSpan weights,
         std::uint64_t seed);
 
   [[nodiscard]] Index count() const { return std::ssize(splits_.empty() ? dealt_ : splits_); }
@@ -23,7 +24,7 @@ class Folds {
   [[nodiscard]] std::vector<double> training_weights(Index fold) const;
 
  private:
-  void deal(ConstSpan labels, int count, bool stratify, std::uint64_t seed);
+  void deal(const Model& kind, ConstSpan labels, int count, std::uint64_t seed);
   void check_splits() const;
 
   ConstSpan weights_;

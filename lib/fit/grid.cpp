@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "fit/options.hpp"
+#include "fit/together.hpp"
 #include "sparse/kernels.hpp"
 #include "support/names.hpp"
 
@@ -39,15 +40,14 @@ double top_of_l2(const Problem& problem, ConstSpan weights) {
 
 // A coefficient stays at its rest r while no gradient that points into its bounds exceeds the
 // penalty's slope there:  factor (l1 + (l2 + l2_per_l1 l1) |r|).
-double top_of_l1(Engine& engine, const Observations& data, double l2_per_l1, Monitor& monitor) {
-  const Problem problem = engine.problem(data, {engine.options().l2, 1});
-  const Design& design = engine.design();
-  start_at_null_model(engine, problem, monitor);
-  const Point& point = engine.point();
+double top_of_l1(const Problem& problem, ConstSpan slopes, double slope_noise, double l2_per_l1) {
+  const Design& design = *problem.matrix;
   const Reservation held = design.reserve_vectors(0, 1);
   Buffer<double> products(design.variables());
-  design.correlate(point.slope(), products);
-  const double noise = kNoGradient * point.slope_norm() + point.noise().slope_sum;
+  design.correlate(slopes, products);
+  const double noise =
+      kNoGradient * std::sqrt(design.row_sums().sum([&](Index i) { return square(slopes[i]); })) +
+      slope_noise;
   double top = 0;
   for (Index j = 0; j < design.features(); ++j) {
     const ColumnPenalty own = problem.penalty.of(j);
@@ -62,14 +62,48 @@ double top_of_l1(Engine& engine, const Observations& data, double l2_per_l1, Mon
   return top * (1 + kClearOfTop);
 }
 
+// A class's slopes are  weight (p - e_y).
+double top_of_softmax(Engine& engine, Targets& targets, ConstSpan weights, double l2_per_l1,
+                      Monitor& monitor) {
+  const Design& design = engine.design();
+  const Problem problem = engine.problem(targets.shared(), {engine.options().l2, 1});
+  ManyOutputs::pays(engine, problem, targets.outputs());
+  Together null_model(engine, targets, weights, monitor);
+  null_model.fit_null_model({engine.options().l2 + l2_per_l1, 1});
+  const Reservation held = design.reserve_vectors(2, 0);
+  Buffer<double> slopes(design.rows());
+  Buffer<double> log_totals(design.rows(), -kInfinity);
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    null_model.decide(k, slopes);
+    design.team().for_each(design.rows(), [&](Index i) {
+      const double top = std::max(log_totals[i], slopes[i]);
+      log_totals[i] = top + std::log1p(std::exp(std::min(log_totals[i], slopes[i]) - top));
+    });
+  }
+  double top = 0;
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    null_model.decide(k, slopes);
+    const Observations data = targets.observations(k, design.team());
+    design.team().for_each(design.rows(), [&](Index i) {
+      slopes[i] = data.weight(i) * (std::exp(slopes[i] - log_totals[i]) - (data.labels[i] + 1) / 2);
+    });
+    top = std::max(top, top_of_l1(problem, slopes, 0, l2_per_l1));
+  }
+  return top;
+}
+
 double top_of_grid(const PathOptions& path, Engine& engine, Targets& targets, ConstSpan weights,
                    Monitor& monitor) {
   if (path.searched == Searched::l2) return top_of_l2(engine.problem({}, {.l2 = 1}), weights);
   engine.prepare({engine.options().l2 + path.l2_per_l1, 1}, weights);
-  double top = 0;
-  for (Index k = 0; k < targets.outputs(); ++k) {
-    const Observations data = targets.observations(k, engine.design().team());
-    top = std::max(top, top_of_l1(engine, data, path.l2_per_l1, monitor));
+  double top =
+      targets.is_softmax() ? top_of_softmax(engine, targets, weights, path.l2_per_l1, monitor) : 0;
+  for (Index k = 0; k < targets.outputs() && !targets.is_softmax(); ++k) {
+    const Problem problem =
+        engine.problem(targets.observations(k, engine.design().team()), {engine.options().l2, 1});
+    start_at_null_model(engine, problem, monitor);
+    const Point& point = engine.point();
+    top = std::max(top, top_of_l1(problem, point.slope(), point.noise().slope_sum, path.l2_per_l1));
   }
   return top > 0 ? top : 1;  // no l1 would change the fit, so any will do
 }
@@ -108,8 +142,19 @@ std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets
   return grid;
 }
 
-// The penalised coefficients are pinned by bounds. A large l1 would swamp the objective where they
-// cannot be 0.
+PinnedPenalty::PinnedPenalty(const Problem& problem)
+    : held(problem.matrix->reserve_vectors(0, 2)),
+      lower(problem.matrix->features()),
+      upper(problem.matrix->features()),
+      penalty{.features = problem.matrix->features(), .lower = lower, .upper = upper} {
+  for (Index j = 0; j < penalty.features; ++j) {
+    const ColumnPenalty own = problem.penalty.of(j);
+    const bool is_pinned = problem.penalty.factors.empty() || problem.penalty.factors[j] > 0;
+    lower[j] = is_pinned ? own.clamp(0) : own.lower;
+    upper[j] = is_pinned ? own.clamp(0) : own.upper;
+  }
+}
+
 void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor) {
   const ConstSpan factors = problem.penalty.factors;
   if (std::find(factors.begin(), factors.end(), 0) == factors.end()) {
@@ -117,17 +162,9 @@ void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monito
     engine.point().settle_intercept();
     return;
   }
-  const Design& design = engine.design();
-  const Reservation held = design.reserve_vectors(0, 2);
-  Buffer<double> lower(design.features());
-  Buffer<double> upper(design.features());
-  for (Index j = 0; j < design.features(); ++j) {
-    const ColumnPenalty own = problem.penalty.of(j);
-    lower[j] = factors[j] > 0 ? own.clamp(0) : own.lower;
-    upper[j] = factors[j] > 0 ? own.clamp(0) : own.upper;
-  }
+  const PinnedPenalty pins(problem);
   Problem pinned = problem;
-  pinned.penalty = {.features = design.features(), .lower = lower, .upper = upper};
+  pinned.penalty = pins.penalty;
   engine.start(pinned);
   engine.minimise(monitor);
   engine.point().set_penalty(problem.penalty);

@@ -16,6 +16,17 @@ void validate(const PathOptions& path, const Options& options);
 std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
                                 ConstSpan weights, Monitor& monitor);
 
+/// What an endless l1 would do. The penalised coefficients are pinned by bounds, since a large l1
+/// would swamp the objective where they cannot be 0.
+struct PinnedPenalty {
+  explicit PinnedPenalty(const Problem& problem);
+
+  Reservation held;
+  Buffer<double> lower;
+  Buffer<double> upper;
+  Penalty penalty;
+};
+
 /// Puts the engine's point where an endless l1 would: every penalised coefficient at 0, or as near
 /// as its bounds allow, and the others fitted. The engine must be prepared for the problem.
 void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor);

@@ -1,7 +1,9 @@
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "fit/model_checks.hpp"
+#include "fit/options.hpp"
 #include "fit/scores.hpp"
 #include "fit/targets.hpp"
 #include "sparse/design.hpp"
@@ -15,9 +17,30 @@ bool ascends(const Values& values) {
   return std::adjacent_find(values.begin(), values.end(), std::greater_equal()) == values.end();
 }
 
+// 0 x is 0 unless x is not finite.
 bool is_finite(ConstSpan values) {
-  return std::all_of(values.begin(), values.end(),
-                     [](double value) { return std::isfinite(value); });
+  return sum_terms(std::ssize(values), [&](Index k) { return values[k] * 0; }) == 0;
+}
+
+Model without_columns(const Model& model) {
+  return {.loss = model.loss,
+          .l2 = model.l2,
+          .huber_delta = model.huber_delta,
+          .classes = model.classes,
+          .intercepts = model.intercepts,
+          .needs_offsets = model.needs_offsets,
+          .l1 = model.l1,
+          .bounded = model.bounded,
+          .multilabel = model.multilabel};
+}
+
+void check_suits(const Model& model, const Labels& labels) {
+  if (are_sets(labels) && !model.multilabel)
+    throw Error("the labels are sets, and the model is not multilabel");
+  const Index targets = model.classes.empty() ? model.outputs() : 1;
+  if (labels.targets != targets)
+    throw Error(
+        concat("the model has ", targets, " targets, and the labels have ", labels.targets));
 }
 
 }  // namespace
@@ -27,9 +50,14 @@ void check_model(const Model& model, Index columns) {
     if (!holds) throw Error(concat("the model is inconsistent: ", fault));
   };
   const Index classes = std::ssize(model.classes);
-  require(is_classification(model.loss) ? classes >= 2 : classes == 0,
+  const Index least_classes = model.multilabel ? 1 : (model.loss == Loss::softmax ? 3 : 2);
+  require(is_classification(model.loss) ? classes >= least_classes : classes == 0,
           "its classes do not suit its loss");
-  require(model.outputs() == (classes > 2 ? classes : 1), "it needs one intercept per output");
+  require(!model.multilabel || (classes > 0 && model.loss != Loss::softmax),
+          "its loss cannot be multilabel");
+  require(classes == 0 ? model.outputs() > 0
+                       : model.outputs() == (classes > 2 || model.multilabel ? classes : 1),
+          "it needs one intercept per output");
   require(std::ssize(model.coefficients) == model.outputs() * model.columns(),
           "its outputs differ in length");
   require(model.features.empty() || std::ssize(model.features) == model.columns(),
@@ -46,21 +74,21 @@ void check_model(const Model& model, Index columns) {
 Model align(const Model& model, std::span<const Index> features, Index* unseen) {
   check_model(model, model.columns());
   if (!ascends(features)) throw Error("the feature indices must ascend");
-  Model aligned = model;
-  aligned.features.assign(features.begin(), features.end());
-  aligned.coefficients.assign(model.outputs() * features.size(), 0.0);
-  Index missing = 0;
-  Index known = 0;
-  for (Index j = 0; j < std::ssize(features); ++j) {
+  std::vector<std::pair<Index, Index>> moves;  // from a column of the model to one of the matrix
+  for (Index j = 0, known = 0; j < std::ssize(features); ++j) {
     while (known < model.columns() && model.feature(known) < features[j]) ++known;
-    if (known == model.columns() || model.feature(known) != features[j]) {
-      ++missing;
-      continue;
-    }
-    for (Index k = 0; k < model.outputs(); ++k) {
-      aligned.coefficients[k * features.size() + j] = coefficients_of(model, k)[known];
-    }
+    if (known < model.columns() && model.feature(known) == features[j])
+      moves.emplace_back(known, j);
   }
+  Model aligned = without_columns(model);
+  aligned.features.assign(features.begin(), features.end());
+  reserve_large(aligned.coefficients, model.outputs() * std::ssize(features));
+  aligned.coefficients.resize(model.outputs() * features.size());
+  for (Index k = 0; k < model.outputs(); ++k) {
+    const ConstSpan own = coefficients_of(model, k);
+    for (const auto& [from, to] : moves) aligned.coefficients[k * features.size() + to] = own[from];
+  }
+  const Index missing = std::ssize(features) - std::ssize(moves);
   if (unseen != nullptr) *unseen = missing;
   return aligned;
 }
@@ -94,9 +122,9 @@ std::vector<double> predict(const Model& model, const MatrixView& matrix,
 
 std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
                                   std::span<const double> offsets) {
-  if (model.loss != Loss::logistic) {
-    throw OptionError(
-        concat("the model's loss is ", name(model.loss), "; probabilities need logistic"));
+  if (!has_probabilities(model)) {
+    throw OptionError(concat("the model's loss is ", name(model.loss),
+                             "; probabilities need logistic or softmax"));
   }
   std::vector<double> values =
       log_probabilities_from(model, decision_values(model, matrix, offsets));
@@ -104,12 +132,44 @@ std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
   return values;
 }
 
-std::vector<Score> score(const Model& model, const MatrixView& matrix,
-                         std::span<const double> labels, std::span<const double> weights,
-                         std::span<const double> offsets) {
+std::vector<Score> score(const Model& model, const MatrixView& matrix, const Labels& labels,
+                         std::span<const double> weights, std::span<const double> offsets) {
   check_labels(labels, rows_of(matrix));
+  check_model(model, columns_of(matrix));
+  check_suits(model, labels);
   check_weights(weights, rows_of(matrix));
   return scores_from(model, decision_values(model, matrix, offsets), labels, weights);
+}
+
+// Classes are ranked by their decision values, which still differ where probabilities have rounded
+// to 0 or 1.
+std::vector<RankedClass> top_classes(const Model& model, const MatrixView& matrix, Index count,
+                                     std::span<const double> offsets) {
+  require(count >= 1, "the number of top classes", count, "at least 1");
+  require(!model.classes.empty(), "the model's loss", name(model.loss),
+          "one with classes to rank them");
+  const std::vector<double> decisions = decision_values(model, matrix, offsets);
+  const Index classes = std::ssize(model.classes);
+  count = std::min(count, classes);
+  std::vector<RankedClass> best;
+  std::vector<Index> order(classes);
+  for (Index row = 0; row < rows_of(matrix); ++row) {
+    const ConstSpan own = ConstSpan(decisions).subspan(row * model.outputs(), model.outputs());
+    const auto decision = [&](Index k) {
+      return classes > std::ssize(own) ? (k == 0 ? -own[0] : own[0]) : own[k];
+    };
+    const auto rank = [&](Index k) {
+      return std::pair(std::isnan(decision(k)) ? kInfinity : -decision(k), k);
+    };
+    std::iota(order.begin(), order.end(), 0);
+    std::partial_sort(order.begin(), order.begin() + count, order.end(),
+                      [&](Index a, Index b) { return rank(a) < rank(b); });
+    const auto logs =
+        has_probabilities(model) ? log_probabilities_from(model, own) : std::vector<double>();
+    for (const Index k : std::span(order).first(count))
+      best.push_back({model.classes[k], logs.empty() ? decision(k) : std::exp(logs[k])});
+  }
+  return best;
 }
 
 std::vector<double> decision_values(const Model& model, const CscView& matrix) {

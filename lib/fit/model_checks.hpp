@@ -12,4 +12,15 @@ inline ConstSpan coefficients_of(const Model& model, Index output) {
   return ConstSpan(model.coefficients).subspan(output * model.columns(), model.columns());
 }
 
+inline bool is_used(const Model& model, Index column) {
+  for (Index k = 0; k < model.outputs(); ++k) {
+    if (coefficients_of(model, k)[column] != 0) return true;
+  }
+  return false;
+}
+
+inline bool has_probabilities(const Model& model) {
+  return model.loss == Loss::logistic || model.loss == Loss::softmax;
+}
+
 }  // namespace aarbcd

@@ -91,7 +91,8 @@ Result minimise(const MatrixView& matrix, const RowFunction& function, const Opt
   engine.prepare(engine.strength(), {});
   engine.start(engine.problem({}, engine.strength()));
   const Report report = engine.minimise(monitor);
-  Result result = empty_result(Options{}, engine.strength(), {}, false);
+  Result result;
+  result.model.l2 = options.l2;
   add_output(result, report, engine.point());
   return result;
 }

@@ -66,7 +66,7 @@ void validate_form(const Options& options) {
   require(zero == factors.end(), concat("the penalty factor of column ", zero - factors.begin()), 0,
           penalised);
   require(options.loss != Loss::huber && options.loss != Loss::poisson, "loss", name(options.loss),
-          "squared, logistic, squared-hinge or hinge for the dual");
+          "squared, logistic, softmax, squared-hinge or hinge for the dual");
   const Method method = options.method;
   require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
           "method", name(method), concat("auto, aar-bcd or ar-bcd", purpose));
@@ -84,7 +84,7 @@ bool has_bounds(const Options& options) {
 
 void validate_for_kinks(const Options& options, const std::string& purpose) {
   require(options.loss != Loss::hinge, "loss", "hinge",
-          "squared, logistic, squared-hinge, huber or poisson" + purpose);
+          "squared, logistic, softmax, squared-hinge, huber or poisson" + purpose);
   require(options.form != Form::dual, "form", "dual", "auto or primal" + purpose);
   const Method method = options.method;
   require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
@@ -124,7 +124,7 @@ void validate(const Options& options) {
   require(is_classification(options.loss) ||
               (options.class_weights.empty() && !options.balance_classes),
           "loss", name(options.loss),
-          "logistic, squared-hinge or hinge for class weights to apply");
+          "logistic, softmax, squared-hinge or hinge for class weights to apply");
   for (std::size_t j = 0; j < options.penalty_factors.size(); ++j) {
     const double factor = options.penalty_factors[j];
     if (!is_penalty_factor(factor)) {

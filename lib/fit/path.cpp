@@ -101,26 +101,27 @@ class RecentSteps {
 
 }  // namespace
 
-void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
-                 std::span<const Strength> strengths, Monitor& monitor, const PathVisitor& visit) {
-  std::vector<Index> order(strengths.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
+PathOrder::PathOrder(std::span<const Strength> strengths) : positions(strengths.size()) {
+  std::iota(positions.begin(), positions.end(), 0);
+  std::stable_sort(positions.begin(), positions.end(), [&](Index a, Index b) {
     return std::pair(strengths[a].l1, strengths[a].l2) >
            std::pair(strengths[b].l1, strengths[b].l2);
   });
-  double least_l2 = kInfinity;
   for (const auto [l2, l1] : strengths) least_l2 = l2 > 0 ? std::min(least_l2, l2) : least_l2;
+}
 
+void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
+                 std::span<const Strength> strengths, Monitor& monitor, const PathVisitor& visit) {
+  const PathOrder path(strengths);
+  const std::vector<Index>& order = path.positions;
   std::optional<RecentSteps> recent;
   Point& point = engine.point();
   for (const Index k : order) {
-    const auto [l2, l1] = strengths[k];
     const Problem problem = engine.problem(data, strengths[k]);
     const bool is_smooth = problem.traits().smooth && !problem.penalty.has_kinks();
     if (is_smooth && !recent) recent.emplace(engine.design());
     const bool halted = k != order.front() && monitor.is_halted();
-    const bool new_basis = !halted && engine.prepare({l2 > 0 ? least_l2 : 0, l1}, all_weights);
+    const bool new_basis = !halted && engine.prepare(path.prepared(strengths[k]), all_weights);
     if (k == order.front()) {
       problem.penalty.l1 > 0 ? start_at_null_model(engine, problem, monitor)
                              : engine.start(problem);

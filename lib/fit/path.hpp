@@ -11,6 +11,17 @@ namespace aarbcd {
 /// solution.
 using PathVisitor = std::function<void(Index, const Report&)>;
 
+/// The order in which a path takes its strengths, and what it prepares the engine for.
+struct PathOrder {
+  explicit PathOrder(std::span<const Strength> strengths);
+  [[nodiscard]] Strength prepared(Strength strength) const {
+    return {strength.l2 > 0 ? least_l2 : 0, strength.l1};
+  }
+
+  std::vector<Index> positions;  ///< from the largest penalty down
+  double least_l2 = kInfinity;   ///< of those above 0
+};
+
 /// Solves for each strength, from the largest down. Each solve starts from the solutions before it.
 /// `all_weights` are those of every row that any path of this run will weigh.
 void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,

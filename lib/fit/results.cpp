@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iterator>
 
+#include "fit/model_checks.hpp"
 #include "fit/options.hpp"
 
 namespace aarbcd {
@@ -11,34 +12,57 @@ namespace {
 void add_intercept_and_report(Result& result, const Report& report, const Point& point) {
   result.model.intercepts.push_back(point.design().has_intercept() ? point.coefficients().back()
                                                                    : 0);
-  if (result.status == Status::converged || report.status == Status::interrupted) {
-    result.status = report.status;
-  }
-  const bool ran = report.epochs > 0 || result.method.empty();
-  if (ran) result.method = report.method;
-  result.objective += report.objective;
-  result.gap += report.gap;
-  result.error_estimate += report.error_estimate;
-  result.epochs += report.epochs;
-  result.iterations += report.iterations;
-  if (ran) result.form = report.form;
-  if (ran) result.exact_block_size = report.exact_block_size;
-  result.seconds = report.seconds;
+  add_report(result, report);
 }
 
 }  // namespace
 
-Result empty_result(const Options& options, Strength strength, const std::vector<double>& classes,
-                    bool has_offsets) {
+void add_report(Report& total, const Report& report) {
+  if (total.status == Status::converged || report.status == Status::interrupted) {
+    total.status = report.status;
+  }
+  const bool ran = report.epochs > 0 || total.method.empty();
+  if (ran) total.method = report.method;
+  total.objective += report.objective;
+  total.gap += report.gap;
+  total.error_estimate += report.error_estimate;
+  total.epochs += report.epochs;
+  total.iterations += report.iterations;
+  if (ran) total.form = report.form;
+  if (ran) total.exact_block_size = report.exact_block_size;
+  total.seconds = report.seconds;
+}
+
+Result empty_result(const Options& options, Strength strength, const Targets& targets) {
+  const bool is_logistic = options.loss == Loss::softmax && !targets.is_softmax();
   Result result;
-  result.model = {.loss = options.loss,
+  result.model = {.loss = is_logistic ? Loss::logistic : options.loss,
                   .l2 = strength.l2,
                   .huber_delta = options.huber_delta,
-                  .classes = classes,
-                  .needs_offsets = has_offsets,
+                  .classes = targets.classes(),
+                  .needs_offsets = !targets.shared().offsets.empty(),
                   .l1 = strength.l1,
-                  .bounded = has_bounds(options)};
+                  .bounded = has_bounds(options),
+                  .multilabel = targets.is_multilabel()};
   return result;
+}
+
+Reservation reserve_models(const Design& design, Index outputs, Index models) {
+  const double each = sizeof(double) * static_cast<double>(design.features());
+  const double all = static_cast<double>(outputs) * static_cast<double>(models) * each;
+  const std::string purpose = concat(
+      models == 1 ? "the model" : concat("a path of ", models, " models"), ", with ", outputs,
+      outputs == 1 ? " output of " : " outputs of ", design.features(), " features,");
+  if (all - each > design.budget().left()) design.budget().require(all, purpose);
+  return {design.budget(), std::max(all - each, 0.0), purpose};
+}
+
+Model without_zero_columns(const Model& model) {
+  std::vector<Index> used;
+  for (Index j = 0; j < model.columns(); ++j) {
+    if (is_used(model, j)) used.push_back(j);
+  }
+  return align(model, used);
 }
 
 void add_output(Result& result, const Report& report, const Point& point) {

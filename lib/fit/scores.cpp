@@ -2,8 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numeric>
 
+#include "fit/model_checks.hpp"
+#include "fit/targets.hpp"
 #include "problem/logistic.hpp"
 #include "problem/poisson.hpp"
 #include "problem/row_loss.hpp"
@@ -12,10 +15,6 @@ namespace aarbcd {
 namespace {
 
 const double kUndefined = std::nan("");
-
-Index outputs_of(const Model& model) {
-  return model.classes.size() > 2 ? std::ssize(model.classes) : 1;
-}
 
 double log_sigmoid(double t) {
   return -Logistic::at(1, t, 0).value;
@@ -95,7 +94,7 @@ double accuracy(const Model& model, ConstSpan decisions, ConstSpan labels, const
 
 double mean_area(const Model& model, ConstSpan decisions, ConstSpan labels, const Rows& rows) {
   if (rows.count == 0) return kUndefined;
-  const Index outputs = outputs_of(model);
+  const Index outputs = model.outputs();
   double area = 0;
   for (Index k = 0; k < outputs; ++k) {
     area += area_under_curve(rows, labels, model.classes[outputs == 1 ? 1 : k],
@@ -104,32 +103,112 @@ double mean_area(const Model& model, ConstSpan decisions, ConstSpan labels, cons
   return area / static_cast<double>(outputs);
 }
 
+/// The mean over the rows and the targets of term(label, decision value).
+template <class Term>
+double mean_of_targets(const Labels& labels, ConstSpan decisions, const Rows& rows,
+                       const Term& term) {
+  double sum = 0;
+  for (Index k = 0; k < labels.targets; ++k) {
+    const double* own = labels.values.data() + k * rows.count;
+    sum += labels.targets == 1
+               ? rows.mean([&](Index row) { return term(own[row], decisions[row]); })
+               : rows.mean([&](Index row) {
+                   return term(own[row], decisions[row * labels.targets + k]);
+                 });
+  }
+  return sum / static_cast<double>(labels.targets);
+}
+
+double mean_r2(const Labels& labels, ConstSpan decisions, const Rows& rows) {
+  double sum = 0;
+  for (Index k = 0; k < labels.targets; ++k) {
+    const double* own = labels.values.data() + k * rows.count;
+    const double mean = rows.mean([&](Index row) { return own[row]; });
+    const double variance = rows.mean([&](Index row) { return square(own[row] - mean); });
+    const double error = rows.mean(
+        [&](Index row) { return square(own[row] - decisions[row * labels.targets + k]); });
+    sum += variance > 0 ? 1 - error / variance : kUndefined;
+  }
+  return sum / static_cast<double>(labels.targets);
+}
+
+bool has(ConstSpan classes, double label) {
+  return std::find(classes.begin(), classes.end(), label) != classes.end();
+}
+
+/// F1 = 2 right / (predicted + present), over all labels together, and then as a mean over the
+/// labels that are predicted or present.
+std::array<Score, 2> f1_scores(const Model& model, ConstSpan decisions, const Labels& labels,
+                               const Rows& rows) {
+  std::map<double, Sums<2>> counts;
+  for (Index row = 0; row < rows.count; ++row) {
+    const ConstSpan present = classes_of(labels, row);
+    for (std::size_t k = 0; k < present.size(); ++k)
+      counts[present[k]][1] += has(present.first(k), present[k]) ? 0 : rows.weight(row);
+    for (Index k = 0; k < model.outputs(); ++k) {
+      if (!(decisions[row * model.outputs() + k] > 0)) continue;
+      Sums<2>& own = counts[model.classes[k]];
+      own[0] += has(present, model.classes[k]) ? 2 * rows.weight(row) : 0;
+      own[1] += rows.weight(row);
+    }
+  }
+  Sums<2> micro{};
+  Sums<2> macro{};
+  for (const auto& [label, own] : counts) {
+    if (own[1] == 0) continue;
+    micro = {micro[0] + own[0], micro[1] + own[1]};
+    macro = {macro[0] + own[0] / own[1], macro[1] + 1};
+  }
+  return {{{"micro_f1", micro[0] / micro[1]}, {"macro_f1", macro[0] / macro[1]}}};
+}
+
+double multilabel_log_loss(const Model& model, ConstSpan decisions, const Labels& labels,
+                           const Rows& rows) {
+  return rows.mean([&](Index row) {
+    double sum = 0;
+    for (Index k = 0; k < model.outputs(); ++k) {
+      const double sign = has(classes_of(labels, row), model.classes[k]) ? 1 : -1;
+      sum -= log_sigmoid(sign * decisions[row * model.outputs() + k]);
+    }
+    return sum / static_cast<double>(model.outputs());
+  });
+}
+
+Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights) {
+  return {std::ssize(decisions) / model.outputs(), weights};
+}
+
 }  // namespace
 
 std::vector<double> predictions_from(const Model& model, ConstSpan decisions) {
-  const Index outputs = outputs_of(model);
-  std::vector<double> predictions(decisions.size() / outputs);
-  for (Index row = 0; row < std::ssize(predictions); ++row) {
-    const ConstSpan own = decisions.subspan(row * outputs, outputs);
+  const Index choices = model.classes.empty() || model.multilabel ? 1 : model.outputs();
+  std::vector<double> predictions(decisions.size() / choices);
+  for (Index k = 0; k < std::ssize(predictions); ++k) {
+    const ConstSpan own = decisions.subspan(k * choices, choices);
     if (model.classes.empty()) {
-      predictions[row] = model.loss == Loss::poisson ? std::exp(own[0]) : own[0];
-    } else if (outputs == 1) {
-      predictions[row] = model.classes[own[0] > 0 ? 1 : 0];
+      predictions[k] = model.loss == Loss::poisson ? std::exp(own[0]) : own[0];
+    } else if (model.multilabel) {
+      predictions[k] = own[0] > 0 ? 1 : 0;
+    } else if (choices == 1) {
+      predictions[k] = model.classes[own[0] > 0 ? 1 : 0];
     } else {
-      predictions[row] = model.classes[std::max_element(own.begin(), own.end()) - own.begin()];
+      predictions[k] = model.classes[std::max_element(own.begin(), own.end()) - own.begin()];
     }
   }
   return predictions;
 }
 
 std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisions) {
-  const Index outputs = outputs_of(model);
+  const Index outputs = model.outputs();
+  const bool is_binary = outputs < std::ssize(model.classes);
   std::vector<double> logs;
+  logs.reserve(decisions.size() * (is_binary ? 2 : 1));
   for (const double t : decisions) {
-    if (outputs == 1) logs.push_back(log_sigmoid(-t));
-    logs.push_back(log_sigmoid(t));
+    if (is_binary) logs.push_back(log_sigmoid(-t));
+    logs.push_back(model.loss == Loss::softmax ? t : log_sigmoid(t));
   }
-  for (Index first = 0; outputs > 1 && first < std::ssize(logs); first += outputs) {
+  for (Index first = 0; !is_binary && !model.multilabel && first < std::ssize(logs);
+       first += outputs) {
     const Span own = Span(logs).subspan(first, outputs);
     const double largest = *std::max_element(own.begin(), own.end());
     double total = 0;
@@ -139,32 +218,43 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
   return logs;
 }
 
-Score main_score(const Model& model, ConstSpan decisions, ConstSpan labels, ConstSpan weights) {
-  const Rows rows{std::ssize(labels), weights};
-  if (model.loss == Loss::logistic) return {"log_loss", log_loss(model, decisions, labels, rows)};
-  if (!model.classes.empty()) return {"accuracy", accuracy(model, decisions, labels, rows)};
+Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights) {
+  const Rows rows = rows_in(model, decisions, weights);
+  if (model.multilabel) {
+    if (!has_probabilities(model)) return f1_scores(model, decisions, labels, rows).front();
+    return {"log_loss", multilabel_log_loss(model, decisions, labels, rows)};
+  }
+  if (has_probabilities(model))
+    return {"log_loss", log_loss(model, decisions, labels.values, rows)};
+  if (!model.classes.empty()) return {"accuracy", accuracy(model, decisions, labels.values, rows)};
   if (model.loss == Loss::poisson) {
-    return {"deviance", rows.mean([&](Index row) {
-              return 2 * Poisson::at(labels[row], decisions[row], 0).value;
+    return {"deviance", mean_of_targets(labels, decisions, rows, [](double y, double t) {
+              return 2 * Poisson::at(y, t, 0).value;
             })};
   }
-  return {"rmse",
-          std::sqrt(rows.mean([&](Index row) { return square(labels[row] - decisions[row]); }))};
+  return {"rmse", std::sqrt(mean_of_targets(labels, decisions, rows,
+                                            [](double y, double t) { return square(y - t); }))};
 }
 
-std::vector<Score> scores_from(const Model& model, ConstSpan decisions, ConstSpan labels,
+std::vector<Score> scores_from(const Model& model, ConstSpan decisions, const Labels& labels,
                                ConstSpan weights) {
-  const Rows rows{std::ssize(labels), weights};
+  const Rows rows = rows_in(model, decisions, weights);
   std::vector<Score> scores{main_score(model, decisions, labels, weights)};
-  if (model.loss == Loss::logistic)
-    scores.push_back({"accuracy", accuracy(model, decisions, labels, rows)});
-  if (!model.classes.empty()) scores.push_back({"auc", mean_area(model, decisions, labels, rows)});
-  if (scores.front().name == "rmse") {
-    const double mean = rows.mean([&](Index row) { return labels[row]; });
-    const double variance = rows.mean([&](Index row) { return square(labels[row] - mean); });
-    const double error = square(scores.front().value);
-    scores.push_back({"r2", variance > 0 ? 1 - error / variance : kUndefined});
+  if (model.multilabel) {
+    const auto [micro, macro] = f1_scores(model, decisions, labels, rows);
+    if (has_probabilities(model)) scores.push_back(micro);
+    scores.push_back(macro);
+    return scores;
   }
+  if (has_probabilities(model))
+    scores.push_back({"accuracy", accuracy(model, decisions, labels.values, rows)});
+  if (model.loss == Loss::softmax) {  // a class's margin means nothing without the others'
+    scores.push_back(
+        {"auc", mean_area(model, log_probabilities_from(model, decisions), labels.values, rows)});
+  } else if (!model.classes.empty()) {
+    scores.push_back({"auc", mean_area(model, decisions, labels.values, rows)});
+  }
+  if (scores.front().name == "rmse") scores.push_back({"r2", mean_r2(labels, decisions, rows)});
   return scores;
 }
 

@@ -1,4 +1,4 @@
-// What follows from a model's decision values. Only its loss and classes are read here.
+// What follows from a model's decision values. Its coefficients are not read here.
 #pragma once
 
 #include <vector>
@@ -10,13 +10,14 @@ namespace aarbcd {
 
 std::vector<double> predictions_from(const Model& model, ConstSpan decisions);
 
-/// Over more than two classes, each one's odds against the rest are scaled to sum to 1.
+/// Classes that were each fitted against the rest have their probabilities scaled to sum to 1,
+/// unless the model is multilabel.
 std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisions);
 
 /// The score that paths report and cross-validation goes by.
-Score main_score(const Model& model, ConstSpan decisions, ConstSpan labels, ConstSpan weights);
+Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights);
 /// That one, and then the others.
-std::vector<Score> scores_from(const Model& model, ConstSpan decisions, ConstSpan labels,
+std::vector<Score> scores_from(const Model& model, ConstSpan decisions, const Labels& labels,
                                ConstSpan weights);
 
 }  // namespace aarbcd

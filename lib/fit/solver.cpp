@@ -4,6 +4,7 @@
 #include "fit/path.hpp"
 #include "fit/results.hpp"
 #include "fit/targets.hpp"
+#include "fit/together.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -22,17 +23,11 @@ struct Solver::Parts {
   Monitor start_run() {
     return engine.start_run(Alarm::Clock::now() - std::exchange(unbilled, {}));
   }
-  Targets targets(ConstSpan labels) const {
-    return {engine.options(), {labels, weights, offsets}, engine.design().rows()};
+  [[nodiscard]] Targets targets(const Labels& labels) const {
+    return {engine.options(), labels, weights, offsets, engine.design().rows()};
   }
-  /// The engine has allowed for the coefficients of one result.
-  [[nodiscard]] Reservation reserve_results(Index outputs) const {
-    return {engine.design().budget(),
-            static_cast<double>(std::max<Index>(outputs - 1, 0)) * sizeof(double) *
-                static_cast<double>(engine.design().features()),
-            "the model"};
-  }
-  [[gnu::visibility("hidden")]] Result solve(ConstSpan labels, const Model* start);
+  [[gnu::visibility("hidden")]] Result solve_apart(Targets& outputs, const Model* start,
+                                                   Monitor& monitor);
 
   Alarm::Clock::time_point created = Alarm::Clock::now();
   Engine engine;
@@ -41,20 +36,11 @@ struct Solver::Parts {
   Alarm::Clock::duration unbilled = Alarm::Clock::now() - created;
 };
 
-Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
-  Monitor monitor = start_run();
-  Targets outputs = targets(labels);
-  const Index features = engine.design().features();
-  if (start != nullptr) {
-    check_model(*start, features);
-    if (start->classes != outputs.classes()) {
-      throw Error("the starting model's classes differ from the labels'");
-    }
-  }
+Result Solver::Parts::solve_apart(Targets& outputs, const Model* start, Monitor& monitor) {
   const Strength strength = engine.strength();
-  const Reservation held = reserve_results(outputs.outputs());
-  Result result = empty_result(engine.options(), strength, outputs.classes(), !offsets.empty());
-  reserve_large(result.model.coefficients, outputs.outputs() * features);
+  const Reservation held = reserve_models(engine.design(), outputs.outputs());
+  Result result = empty_result(engine.options(), strength, outputs);
+  reserve_large(result.model.coefficients, outputs.outputs() * engine.design().features());
   engine.prepare(strength, weights);
   for (Index k = 0; k < outputs.outputs(); ++k) {
     const Problem problem =
@@ -67,7 +53,6 @@ Result Solver::Parts::solve(ConstSpan labels, const Model* start) {
     const Report report = engine.minimise(monitor);
     add_output(result, report, engine.point());
   }
-  if (start != nullptr) result.model.features = start->features;
   return result;
 }
 
@@ -80,12 +65,37 @@ Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
+Result Solver::solve(const Labels& labels, const Model* start) {
+  Engine& engine = parts_->engine;
+  Monitor monitor = parts_->start_run();
+  Targets outputs = parts_->targets(labels);
+  if (start != nullptr) {
+    check_model(*start, engine.design().features());
+    if (start->classes != outputs.classes())
+      throw Error("the starting model's classes differ from the labels'");
+    if (start->outputs() != outputs.outputs()) {
+      throw Error(concat("the starting model has ", start->outputs(),
+                         " outputs, and the labels make ", outputs.outputs()));
+    }
+  }
+  const std::array strength{engine.strength()};
+  Result result;
+  if (fits_together(engine, outputs, strength)) {
+    Together all(engine, outputs, parts_->weights, monitor, start);
+    all.follow(strength, [&](Index /*position*/) { result = std::move(all.result()); });
+  } else {
+    result = parts_->solve_apart(outputs, start, monitor);
+  }
+  if (start != nullptr) result.model.features = start->features;
+  return result;
+}
+
 Result Solver::solve(std::span<const double> labels) {
-  return parts_->solve(labels, nullptr);
+  return solve(labels, nullptr);
 }
 
 Result Solver::solve(std::span<const double> labels, const Model& start) {
-  return parts_->solve(labels, &start);
+  return solve(labels, &start);
 }
 
 std::vector<Result> Solver::path(std::span<const double> labels,
@@ -93,16 +103,21 @@ std::vector<Result> Solver::path(std::span<const double> labels,
   Engine& engine = parts_->engine;
   Monitor monitor = parts_->start_run();
   Targets outputs = parts_->targets(labels);
-  const Reservation held = parts_->reserve_results(outputs.outputs() * std::ssize(l2_values));
+  const Reservation held =
+      reserve_models(engine.design(), outputs.outputs(), std::ssize(l2_values));
   std::vector<Result> results;
   std::vector<Strength> strengths;
   for (const double l2 : l2_values) {
     validate_weight("l2", l2);
     strengths.push_back({l2, engine.options().l1});
-    results.push_back(empty_result(engine.options(), strengths.back(), outputs.classes(),
-                                   !parts_->offsets.empty()));
+    results.push_back(empty_result(engine.options(), strengths.back(), outputs));
     reserve_large(results.back().model.coefficients,
                   outputs.outputs() * engine.design().features());
+  }
+  if (fits_together(engine, outputs, strengths)) {
+    Together all(engine, outputs, parts_->weights, monitor);
+    all.follow(strengths, [&](Index i) { results[i] = all.result(); });
+    return results;
   }
   for (Index k = 0; k < outputs.outputs(); ++k) {
     follow_path(engine, outputs.observations(k, engine.design().team()), parts_->weights, strengths,
@@ -118,7 +133,7 @@ Result fit(const CscView& matrix, std::span<const double> labels, const Options&
   return fit(matrix, labels, options, weights, {});
 }
 
-Result fit(const MatrixView& matrix, std::span<const double> labels, const Options& options,
+Result fit(const MatrixView& matrix, const Labels& labels, const Options& options,
            std::span<const double> weights, std::span<const double> offsets) {
   return Solver(matrix, options, weights, offsets).solve(labels);
 }

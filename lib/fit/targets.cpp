@@ -20,11 +20,31 @@ void check_count(std::string_view what, ConstSpan values, Index rows) {
 
 }  // namespace
 
-void check_labels(ConstSpan labels, Index rows) {
-  check_count("labels", labels, rows);
-  for (Index row = 0; row < rows; ++row) {
-    if (!std::isfinite(labels[row]))
-      throw Error(concat("row ", row, ": the label is ", labels[row]));
+void check_labels(const Labels& labels, Index rows) {
+  const std::span<const Index> starts = labels.set_offsets;
+  const ConstSpan values = labels.values;
+  if (labels.targets < 1 || (labels.targets > 1 && are_sets(labels)))
+    throw Error(concat("the labels have ", labels.targets,
+                       " targets; they need one, or more that are not sets"));
+  if (!are_sets(labels)) {
+    const bool is_whole = std::ssize(values) % labels.targets == 0;
+    if (labels.targets == 1) check_count("labels", values, rows);
+    if (!is_whole || std::ssize(values) / labels.targets != rows) {
+      throw Error(concat("there are ", values.size(), " labels for ", rows, " rows and ",
+                         labels.targets, " targets"));
+    }
+  } else if (std::ssize(starts) != rows + 1 || starts.front() != 0 ||
+             starts.back() != std::ssize(values) || !std::is_sorted(starts.begin(), starts.end())) {
+    throw Error(
+        concat("the label sets need ", rows + 1, " offsets that rise from 0 to ", values.size()));
+  }
+  for (Index k = 0; k < std::ssize(values); ++k) {
+    if (std::isfinite(values[k])) continue;
+    const Index row = are_sets(labels)
+                          ? std::upper_bound(starts.begin(), starts.end(), k) - starts.begin() - 1
+                          : k % rows;
+    throw Error(concat("row ", row, labels.targets > 1 ? concat(", target ", k / rows) : "",
+                       ": the label is ", values[k]));
   }
 }
 
@@ -56,34 +76,52 @@ void check_offsets(ConstSpan offsets, Index rows) {
   }
 }
 
-Targets::Targets(const Options& options, const Observations& given, Index rows,
-                 std::vector<double> classes)
-    : options_(options),
-      labels_(given.labels),
-      weights_(given.weights),
-      offsets_(given.offsets),
-      classes_(std::move(classes)) {
+Targets::Targets(const Options& options, const Labels& labels, ConstSpan weights, ConstSpan offsets,
+                 Index rows)
+    : options_(options), labels_(labels), rows_(rows), weights_(weights), offsets_(offsets) {
   check_labels(labels_, rows);
+  check_form();
   if (!is_classification(options.loss)) {
     check_regression_labels();
     return;
   }
-  if (classes_.empty()) find_classes();
+  labels.classes.empty() ? find_classes() : take_classes();
   if (options.balance_classes || !options.class_weights.empty()) weigh_classes();
 }
 
-void Targets::check_regression_labels() const {
-  double largest = 0;
-  for (Index row = 0; row < std::ssize(labels_); ++row) {
-    largest = std::max(largest, std::abs(labels_[row]));
-    if (options_.loss == Loss::poisson && labels_[row] < 0) {
-      throw Error(concat("row ", row, ": the label is ", labels_[row],
-                         "; the Poisson loss needs at least 0"));
-    }
+void Targets::check_form() const {
+  const std::string_view loss = name(options_.loss);
+  const bool classifies = is_classification(options_.loss);
+  if (classifies && labels_.targets > 1) {
+    throw OptionError(concat("there are ", labels_.targets, " targets; the ", loss,
+                             " loss takes one, or sets of classes"));
   }
-  if (largest > kLargestLabel || (largest > 0 && largest < 1 / kLargestLabel)) {
-    throw Error(
-        concat("the largest label has size ", largest, "; rescale it into 1e-120 to 1e120"));
+  if (!is_multilabel()) return;
+  if (!classifies || options_.loss == Loss::softmax) {
+    throw OptionError(concat("loss is ", loss,
+                             "; it must be logistic, squared-hinge or hinge for multilabel data"));
+  }
+  if (options_.balance_classes || !options_.class_weights.empty())
+    throw OptionError(
+        "class weights cannot go with multilabel data, where a row has several classes");
+}
+
+void Targets::check_regression_labels() const {
+  for (Index target = 0; target < labels_.targets; ++target) {
+    const ConstSpan labels = labels_.values.subspan(target * rows_, rows_);
+    const std::string place = labels_.targets > 1 ? concat("target ", target, ": ") : "";
+    double largest = 0;
+    for (Index row = 0; row < rows_; ++row) {
+      largest = std::max(largest, std::abs(labels[row]));
+      if (options_.loss == Loss::poisson && labels[row] < 0) {
+        throw Error(concat(place, "row ", row, ": the label is ", labels[row],
+                           "; the Poisson loss needs at least 0"));
+      }
+    }
+    if (largest > kLargestLabel || (largest > 0 && largest < 1 / kLargestLabel)) {
+      throw Error(concat(place, "the largest label has size ", largest,
+                         "; rescale it into 1e-120 to 1e120"));
+    }
   }
 }
 
@@ -91,23 +129,28 @@ void Targets::find_classes() {
   std::set<double> seen;
   double least = std::numeric_limits<double>::infinity();
   double most = -least;
-  for (Index row = 0; row < std::ssize(labels_); ++row) {
-    const double label = labels_[row];
-    if (static_cast<int>(label != least) + static_cast<int>(label != most) == 2 &&
-        weight(row) > 0) {
-      seen.insert(label + 0.0);  // -0 is the class 0
-      least = *seen.begin();
-      most = *seen.rbegin();
+  for (Index row = 0; row < rows_; ++row) {
+    for (const double label : classes_of(labels_, row)) {
+      if (static_cast<int>(label != least) + static_cast<int>(label != most) == 2 &&
+          weight(row) > 0) {
+        seen.insert(label + 0.0);  // -0 is the class 0
+        least = *seen.begin();
+        most = *seen.rbegin();
+      }
     }
   }
   classes_.assign(seen.begin(), seen.end());
   const std::string_view loss = name(options_.loss);
+  if (is_multilabel()) {
+    if (seen.empty()) throw Error("no row with weight has a label");
+    return;
+  }
   if (classes_.size() < 2) {
     throw Error(concat("the data has only one class, ", least, "; the ", loss, " loss needs two"));
   }
   const bool whole =
       std::all_of(seen.begin(), seen.end(), [](double y) { return y == std::trunc(y); });
-  const bool mostly_unique = seen.size() > 30 && 2 * seen.size() > labels_.size();
+  const bool mostly_unique = seen.size() > 30 && 2 * std::ssize(seen) > rows_;
   if (seen.size() > 2 && (!whole || mostly_unique)) {
     throw Error(concat("the labels take ", seen.size(), " values from ", least, " to ", most,
                        " and look real-valued; the ", loss,
@@ -115,11 +158,27 @@ void Targets::find_classes() {
   }
 }
 
+void Targets::take_classes() {
+  classes_.assign(labels_.classes.begin(), labels_.classes.end());
+  const auto is_out_of_order = [](double a, double b) { return !(a < b); };
+  if (std::adjacent_find(classes_.begin(), classes_.end(), is_out_of_order) != classes_.end() ||
+      !std::isfinite(classes_.front() - classes_.back()) ||
+      (classes_.size() < 2 && !is_multilabel())) {
+    throw Error("the given classes must be finite and ascend, and be two or more");
+  }
+  for (Index row = 0; row < rows_; ++row) {
+    for (const double label : classes_of(labels_, row)) {
+      if (weight(row) > 0 && !std::binary_search(classes_.begin(), classes_.end(), label))
+        throw Error(concat("row ", row, ": the label ", label, " is not among the given classes"));
+    }
+  }
+}
+
 void Targets::weigh_classes() {
   std::map<double, double> totals;
   double total = 0;
-  for (Index row = 0; row < std::ssize(labels_); ++row) {
-    totals[labels_[row]] += weight(row);
+  for (Index row = 0; row < rows_; ++row) {
+    totals[labels_.values[row]] += weight(row);
     total += weight(row);
   }
   std::map<double, double> factors;
@@ -133,21 +192,35 @@ void Targets::weigh_classes() {
     }
     factors[label] *= factor;
   }
-  for (Index row = 0; row < std::ssize(labels_); ++row) {
-    class_weighted_.push_back(weight(row) * factors[labels_[row]]);
+  for (Index row = 0; row < rows_; ++row) {
+    class_weighted_.push_back(weight(row) * factors[labels_.values[row]]);
   }
   weights_ = class_weighted_;
-  check_weights(weights_, std::ssize(labels_));
+  check_weights(weights_, rows_);
+}
+
+void Targets::read(Index output, Range rows, double* labels) const {
+  if (classes_.empty()) {
+    std::copy_n(&labels_.values[output * rows_ + rows.begin], rows.size(), labels);
+    return;
+  }
+  const double positive = classes_[outputs() < std::ssize(classes_) ? 1 : output];
+  if (!is_multilabel()) {
+    const double* given = labels_.values.data() + rows.begin;
+    for (Index k = 0; k < rows.size(); ++k) labels[k] = given[k] == positive ? 1 : -1;
+    return;
+  }
+  for (Index k = 0; k < rows.size(); ++k) {
+    const ConstSpan own = classes_of(labels_, rows.begin + k);
+    labels[k] = std::find(own.begin(), own.end(), positive) != own.end() ? 1 : -1;
+  }
 }
 
 Observations Targets::observations(Index output, const Team& team) {
-  if (!classes_.empty()) {
-    const double positive = classes_[outputs() == 1 ? 1 : output];
-    signs_.resize(labels_.size());
-    team.for_each(std::ssize(labels_),
-                  [&](Index row) { signs_[row] = labels_[row] == positive ? 1 : -1; });
-  }
-  return {classes_.empty() ? labels_ : signs_, weights_, offsets_};
+  if (classes_.empty()) return {labels_.values.subspan(output * rows_, rows_), weights_, offsets_};
+  signs_.resize(rows_);
+  team.for_shares(rows_, [&](Range own) { read(output, own, signs_.data() + own.begin); });
+  return {signs_, weights_, offsets_};
 }
 
 }  // namespace aarbcd

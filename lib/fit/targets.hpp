@@ -2,40 +2,63 @@
 
 #include <vector>
 
+#include "aarbcd/labels.hpp"
 #include "aarbcd/options.hpp"
 #include "problem/row_loss.hpp"
 
 namespace aarbcd {
 
-/// Throws unless there is one finite label per row.
-void check_labels(ConstSpan labels, Index rows);
+/// Throws unless the labels are finite, and as many as their form needs for these rows.
+void check_labels(const Labels& labels, Index rows);
 /// Throws unless the weights are empty, or one per row, finite, never negative and not all 0.
 void check_weights(ConstSpan weights, Index rows);
 
 /// Throws unless the offsets are empty, or one per row and finite.
 void check_offsets(ConstSpan offsets, Index rows);
 
+inline bool are_sets(const Labels& labels) {
+  return !labels.set_offsets.empty();
+}
+
+/// The classes that a row has.
+inline ConstSpan classes_of(const Labels& labels, Index row) {
+  if (!are_sets(labels)) return labels.values.subspan(row, 1);
+  return labels.values.first(labels.set_offsets[row + 1]).subspan(labels.set_offsets[row]);
+}
+
 /// Checked labels, with weights and offsets, as the observations of each output: classes become
-/// signs, one against the rest.
+/// signs, each against the rest.
 class Targets {
  public:
-  /// The arguments must outlive it. `classes`, if given, replace those found in the labels.
-  Targets(const Options& options, const Observations& given, Index rows,
-          std::vector<double> classes = {});
+  /// The arguments' arrays must outlive it.
+  Targets(const Options& options, const Labels& labels, ConstSpan weights, ConstSpan offsets,
+          Index rows);
 
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }
-  [[nodiscard]] Index outputs() const { return classes_.size() > 2 ? std::ssize(classes_) : 1; }
+  [[nodiscard]] bool is_multilabel() const { return are_sets(labels_); }
+  [[nodiscard]] Index outputs() const {
+    if (classes_.empty()) return labels_.targets;
+    return classes_.size() > 2 || is_multilabel() ? std::ssize(classes_) : 1;
+  }
+  [[nodiscard]] bool is_softmax() const { return options_.loss == Loss::softmax && outputs() > 1; }
+  /// The weights, with those of the classes, and the offsets.
+  [[nodiscard]] Observations shared() const { return {{}, weights_, offsets_}; }
+  /// Writes an output's labels on some rows.
+  void read(Index output, Range rows, double* labels) const;
   /// Valid until the next call.
   Observations observations(Index output, const Team& team);
 
  private:
   [[nodiscard]] double weight(Index row) const { return weights_.empty() ? 1 : weights_[row]; }
+  void check_form() const;
   void find_classes();
+  void take_classes();
   void weigh_classes();
   void check_regression_labels() const;
 
   const Options& options_;
-  ConstSpan labels_;
+  Labels labels_;
+  Index rows_;
   ConstSpan weights_;
   ConstSpan offsets_;
   std::vector<double> classes_;

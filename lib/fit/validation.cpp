@@ -10,25 +10,45 @@
 #include "fit/grid.hpp"
 #include "fit/options.hpp"
 #include "fit/path.hpp"
+#include "fit/results.hpp"
 #include "fit/scores.hpp"
+#include "fit/together.hpp"
 
 namespace aarbcd {
 namespace {
 
-std::vector<double> select(ConstSpan values, const std::vector<Index>& rows) {
-  std::vector<double> selected(rows.size());
-  std::transform(rows.begin(), rows.end(), selected.begin(),
-                 [&](Index row) { return values[row]; });
-  return selected;
-}
+/// The labels and weights of some rows.
+struct HeldOut {
+  HeldOut(const Labels& all, ConstSpan all_weights, const std::vector<Index>& rows)
+      : targets(all.targets), offsets(are_sets(all) ? 1 : 0) {
+    for (Index target = 0; target < targets; ++target) {
+      for (const Index row : rows) {
+        const ConstSpan own = classes_of(all, target * std::ssize(all_weights) + row);
+        values.insert(values.end(), own.begin(), own.end());
+        if (are_sets(all)) offsets.push_back(std::ssize(values));
+      }
+    }
+    for (const Index row : rows) weights.push_back(all_weights[row]);
+  }
+
+  [[nodiscard]] Labels labels() const {
+    return offsets.empty() ? Labels::several(values, targets) : Labels::sets(values, offsets);
+  }
+
+  Index targets;
+  std::vector<Index> offsets;
+  std::vector<double> values;
+  std::vector<double> weights;
+};
 
 /// What the folds of one cross-validation share.
 struct Search {
   const ValidationOptions& validation;
   Engine& engine;
   Monitor& monitor;
-  Observations data;  // with a weight for every row
-  Model kind;
+  Labels labels;      // with the classes of all rows
+  Observations data;  // a weight for every row, and the offsets
+  const Model& kind;
   const Folds& folds;
   std::vector<Strength> grid;
   Validation found = {};
@@ -48,37 +68,49 @@ struct Search {
     const Design& design = engine.design();
     const std::vector<Index>& rows = folds.test_rows(fold);
     const std::vector<double> kept = folds.training_weights(fold);
-    const std::vector<double> labels = select(data.labels, rows);
-    const std::vector<double> weights = select(data.weights, rows);
-    Targets targets(engine.options(), {data.labels, kept, data.offsets}, design.rows(),
-                    kind.classes);
+    const std::vector<Strength> strengths = grid_for(kept);
+    const HeldOut test(labels, data.weights, rows);
+    Targets targets(engine.options(), labels, kept, data.offsets, design.rows());
+    const bool together = fits_together(engine, targets, strengths);
     const Index outputs = targets.outputs();
     const Index size = std::ssize(rows) * outputs;
-    const Index copies = outputs > 1 ? std::ssize(grid) : 1;
+    const Index copies = outputs > 1 && !together ? std::ssize(grid) : 1;
     const Reservation held(design.budget(), array_bytes(size * copies), "a fold's decision values");
     Buffer<double> decisions(size * copies);
-    for (Index k = 0; k < outputs; ++k) {
-      const auto score = [&](Index i, const Report& report) {
-        ValidationRow& row = found.rows[i];
-        if (row.status == Status::converged) row.status = report.status;
-        const Span own = Span(decisions).subspan(i % copies * size, size);
-        for (Index r = 0; r < std::ssize(rows); ++r)
-          own[r * outputs + k] = engine.point().decision(rows[r]);
-        if (validation.on_fit)
-          validation.on_fit(++fits, folds.count() * outputs * std::ssize(grid));
-        if (k + 1 < outputs) return;
-        const Score result = main_score(kind, own, labels, weights);
-        found.score = result.name;
-        row.scores.push_back(result.value);
-      };
-      follow_path(engine, targets.observations(k, design.team()), data.weights, grid_for(kept),
-                  monitor, score);
+    const auto take = [&](Index i, Index output, Status status, const auto& decision) {
+      ValidationRow& row = found.rows[i];
+      if (row.status == Status::converged) row.status = status;
+      const Span own = Span(decisions).subspan(i % copies * size, size);
+      for (Index r = 0; r < std::ssize(rows); ++r) own[r * outputs + output] = decision(rows[r]);
+      if (validation.on_fit && (!together || output == 0))
+        validation.on_fit(++fits, folds.count() * (together ? 1 : outputs) * std::ssize(grid));
+      if (output + 1 < outputs) return;
+      const Score result = main_score(kind, own, test.labels(), test.weights);
+      found.score = result.name;
+      row.scores.push_back(result.value);
+    };
+    if (together) {
+      Together all(engine, targets, data.weights, monitor);
+      Buffer<double> own(design.rows());
+      all.follow(strengths, [&](Index i) {
+        for (Index k = 0; k < outputs; ++k) {
+          all.decide(k, own);
+          take(i, k, all.result().status, [&](Index row) { return own[row]; });
+        }
+      });
+    }
+    for (Index k = 0; k < outputs && !together; ++k) {
+      follow_path(engine, targets.observations(k, design.team()), data.weights, strengths, monitor,
+                  [&](Index i, const Report& report) {
+                    take(i, k, report.status,
+                         [&](Index row) { return engine.point().decision(row); });
+                  });
     }
   }
 };
 
 void summarise(Validation& validation) {
-  const double sign = validation.score == "accuracy" ? -1 : 1;
+  const double sign = validation.score == "accuracy" || validation.score == "micro_f1" ? -1 : 1;
   std::vector<ValidationRow>& rows = validation.rows;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     ValidationRow& row = rows[i];
@@ -104,9 +136,9 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
   return cross_validate(matrix, labels, options, validation, weights, {});
 }
 
-Validation cross_validate(const MatrixView& matrix, std::span<const double> labels,
-                          const Options& options, const ValidationOptions& validation,
-                          std::span<const double> weights, std::span<const double> offsets) {
+Validation cross_validate(const MatrixView& matrix, const Labels& labels, const Options& options,
+                          const ValidationOptions& validation, std::span<const double> weights,
+                          std::span<const double> offsets) {
   require(validation.folds >= 2, "folds", validation.folds, "at least 2");
   const PathOptions path{validation.searched, validation.grid, validation.grid_size,
                          validation.grid_ratio, validation.l2_per_l1};
@@ -120,14 +152,17 @@ Validation cross_validate(const MatrixView& matrix, std::span<const double> labe
   const Reservation held = engine.design().reserve_vectors(4, 0);
   std::vector<double> all_weights(weights.begin(), weights.end());
   all_weights.resize(rows_of(matrix), 1);
-  std::optional<Targets> all(std::in_place, options, Observations{labels, weights, offsets},
-                             rows_of(matrix));
-  const Model kind{.loss = options.loss, .classes = all->classes()};
-  const Folds folds(validation, labels, all_weights, !kind.classes.empty(), options.seed);
+  std::optional<Targets> all(std::in_place, options, labels, weights, offsets, rows_of(matrix));
+  Model kind = empty_result(options, {}, *all).model;
+  kind.intercepts.resize(all->outputs());
+  Labels classified = labels;
+  classified.classes = kind.classes;
+  const Folds folds(validation, kind, labels.values, all_weights, options.seed);
   Search search{validation,
                 engine,
                 monitor,
-                {labels, all_weights, offsets},
+                classified,
+                {{}, all_weights, offsets},
                 kind,
                 folds,
                 make_grid(path, engine, *all, all_weights, monitor)};

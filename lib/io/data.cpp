@@ -10,16 +10,53 @@ std::string wrong_count(Index count, std::string_view what, Index rows) {
   return concat("there are ", count, " ", what, "s for ", rows, " rows");
 }
 
-std::vector<double> matrix_column(TextFile& file, Index rows, std::string_view what, double least) {
+std::vector<double> matrix_columns(TextFile& file, Index rows, std::string_view what, double least,
+                                   bool just_one) {
   const Dataset matrix = read_matrix_market(file, what, least);
-  if (!matrix.features.empty() && matrix.features.back() > 1) {
+  if (just_one && !matrix.features.empty() && matrix.features.back() > 1) {
     file.fail(1, concat("the ", what, "s must be one column, and this matrix has more"));
   }
   if (matrix.rows != rows) file.fail(1, wrong_count(matrix.rows, what, rows));
-  std::vector<double> values(rows);
-  for (std::size_t k = 0; k < matrix.values.size(); ++k)
-    values[matrix.row_indices[k]] = matrix.values[k];
+  const Index columns = just_one ? 1 : matrix.declared_columns;
+  if (columns == 0) file.fail(1, "the matrix has no columns");
+  file.require_memory(1, sizeof(double) * static_cast<double>(rows) * static_cast<double>(columns),
+                      concat("the ", what, "s"));
+  std::vector<double> values(rows * columns);
+  for (std::size_t c = 0; c < matrix.features.size(); ++c) {
+    for (Index k = matrix.offsets[c]; k < matrix.offsets[c + 1]; ++k)
+      values[(matrix.features[c] - 1) * rows + matrix.row_indices[k]] = matrix.values[k];
+  }
   return values;
+}
+
+// The first line says how many columns there are.
+std::vector<double> read_columns(TextFile& file, Index rows, std::string_view what, double least,
+                                 bool just_one) {
+  if (is_matrix_market(file)) return matrix_columns(file, rows, what, least, just_one);
+  return LineReader::read(file, [&](LineReader& lines) {
+    std::vector<double> values;
+    std::vector<double> line;
+    Index row = 0;
+    for (; lines.next(); ++row) {
+      if (row == rows) lines.fail(concat("there are more ", what, "s than the ", rows, " rows"));
+      for (line.clear(); lines.has_token() && (line.empty() || !just_one);)
+        line.push_back(bounded_number(lines, what, least));
+      lines.expect_line_end();
+      if (row == 0) {
+        lines.require_memory(
+            sizeof(double) * static_cast<double>(rows) * static_cast<double>(line.size()),
+            concat("the ", what, "s"));
+        values.resize(rows * line.size());
+      }
+      if (rows * line.size() != values.size()) {
+        lines.fail(concat("the line has ", line.size(), " ", what, "s, and the first has ",
+                          values.size() / rows));
+      }
+      for (std::size_t c = 0; c < line.size(); ++c) values[c * rows + row] = line[c];
+    }
+    if (row != rows) lines.fail(wrong_count(row, what, rows));
+    return values;
+  });
 }
 
 }  // namespace
@@ -36,29 +73,28 @@ std::string repeat_warning(const TextFile& file, Index line, Index count) {
                 count == 1 ? " case)" : " cases)");
 }
 
-Dataset read_data(TextFile& file, const Team& team) {
+Dataset read_data(TextFile& file, const Team& team, Multilabel multilabel) {
   return is_matrix_market(file) ? read_matrix_market(file, "value", kNoLeast)
-                                : read_libsvm(file, team);
+                                : read_libsvm(file, team, multilabel);
 }
 
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least) {
-  if (is_matrix_market(file)) return matrix_column(file, rows, what, least);
-  return LineReader::read(file, [&](LineReader& lines) {
-    std::vector<double> values;
-    while (lines.next()) {
-      if (std::ssize(values) == rows)
-        lines.fail(concat("there are more ", what, "s than the ", rows, " rows"));
-      values.push_back(bounded_number(lines, what, least));
-      lines.expect_line_end();
-    }
-    if (std::ssize(values) != rows) lines.fail(wrong_count(std::ssize(values), what, rows));
-    return values;
-  });
+  return read_columns(file, rows, what, least, true);
+}
+
+std::vector<double> read_targets(TextFile& file, Index rows) {
+  return read_columns(file, rows, "label", kNoLeast, false);
 }
 
 Dataset read_data(const std::filesystem::path& path, const ReadOptions& options) {
   TextFile file(path, MemoryBudget(options.memory_limit));
-  return read_data(file, Team(options.threads));
+  return read_data(file, Team(options.threads), options.multilabel);
+}
+
+std::vector<double> read_targets(const std::filesystem::path& path, Index rows,
+                                 const ReadOptions& options) {
+  TextFile file(path, MemoryBudget(options.memory_limit));
+  return read_targets(file, rows);
 }
 
 std::vector<double> read_labels(const std::filesystem::path& path, Index rows,

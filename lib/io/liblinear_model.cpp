@@ -60,6 +60,9 @@ void check_exportable(const Model& model) {
     throw Error(concat("cannot export to LIBLINEAR: ", cause));
   };
   if (model.loss == Loss::poisson) refuse("it has no Poisson model");
+  if (model.loss == Loss::softmax) refuse("it has no softmax model");
+  if (model.multilabel) refuse("it has no multilabel model");
+  if (model.classes.empty() && model.outputs() > 1) refuse("it has no model of several targets");
   if (model.needs_offsets) refuse("the model needs offsets, and LIBLINEAR has none");
   for (const double label : model.classes) {
     if (label != std::trunc(label) || std::abs(label) > std::numeric_limits<int>::max()) {

@@ -26,7 +26,7 @@ std::vector<std::string_view> split_at_lines(std::string_view text, int parts) {
 /// Takes the pieces in order, and applies the rules that span them.
 class Collector {
  public:
-  explicit Collector(const TextFile& file) : file_(file) {}
+  Collector(const TextFile& file, Multilabel multilabel) : file_(file), multilabel_(multilabel) {}
 
   [[nodiscard]] Index line() const { return line_; }
 
@@ -35,14 +35,15 @@ class Collector {
     note(unlabelled_, rows.first_unlabelled);
     note(blank_, rows.first_blank);
     note(repeat_, rows.first_repeat);
-    const Index mixed = labelled_ > 0 && unlabelled_ > 0 ? std::max(labelled_, unlabelled_) : 0;
+    note(list_, rows.first_list);
+    // Where sets may come, a row without a label is a fault only if the file proves to have none.
+    const Index mixed =
+        multilabel_ == Multilabel::never && is_mixed() ? std::max(labelled_, unlabelled_) : 0;
     if (rows.error && (mixed == 0 || line_ + rows.error->line <= mixed)) {
       file_.fail(line_ + rows.error->line, rows.error->what());
     }
-    if (mixed > 0) {
-      file_.fail(unlabelled_,
-                 concat("the row has no label, but the row on line ", labelled_, " has one"));
-    }
+    if (mixed > 0) fail_as_mixed();
+    for (const Index size : rows.set_sizes) set_offsets_.push_back(set_offsets_.back() + size);
     repeating_rows_ += rows.repeating_rows;
     rows_ += std::ssize(rows.chunk.row_ends);
     bytes_ += kPeakBytesPerEntry * static_cast<double>(rows.chunk.values.size()) +
@@ -56,7 +57,16 @@ class Collector {
 
   Dataset finish(const Team& team) {
     if (rows_ == 0) file_.fail(1, "the file is empty: it has no rows of data");
+    const bool has_sets = list_ > 0 || (multilabel_ == Multilabel::always && labelled_ > 0);
+    if (is_mixed() && !has_sets) fail_as_mixed();
     Dataset data = assemble_columns(std::move(chunks_), team);
+    if (list_ > 0 && data.values.empty()) {
+      file_.fail(list_, "this looks like CSV; a libsvm line is: label index:value index:value");
+    }
+    if (has_sets) {
+      data.set_members = std::exchange(data.labels, {});
+      data.set_offsets = std::move(set_offsets_);
+    }
     if (repeat_ > 0) data.warnings.push_back(repeat_warning(file_, repeat_, repeating_rows_));
     if (unlabelled_ > 0 && blank_ > 0) {
       data.warnings.push_back(concat(file_.name(), ":", blank_,
@@ -66,12 +76,19 @@ class Collector {
   }
 
  private:
+  [[nodiscard]] bool is_mixed() const { return labelled_ > 0 && unlabelled_ > 0; }
+  [[noreturn]] void fail_as_mixed() const {
+    file_.fail(unlabelled_,
+               concat("the row has no label, but the row on line ", labelled_, " has one"));
+  }
   void note(Index& first, std::optional<Index> in_piece) const {
     if (first == 0 && in_piece) first = line_ + *in_piece;
   }
 
   const TextFile& file_;
+  Multilabel multilabel_;
   std::vector<RowChunk> chunks_;
+  std::vector<Index> set_offsets_ = {0};
   Index line_ = 1;
   Index rows_ = 0;
   double bytes_ = 0;
@@ -79,15 +96,16 @@ class Collector {
   // The first line of each kind, or 0.
   Index labelled_ = 0;
   Index unlabelled_ = 0;
+  Index list_ = 0;
   Index blank_ = 0;
   Index repeat_ = 0;
 };
 
 }  // namespace
 
-Dataset read_libsvm(TextFile& file, const Team& team) {
-  Collector collector(file);
-  std::vector<RowParser> parsers(team.size());
+Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel) {
+  Collector collector(file, multilabel);
+  std::vector<RowParser> parsers(team.size(), RowParser(multilabel != Multilabel::never));
   std::vector<ParsedRows> parsed(team.size());
   constexpr std::size_t kFirstSize = kPieceSize / 64;
   const auto affordable = static_cast<std::size_t>(std::min(

@@ -11,7 +11,7 @@ bool has(std::string_view text, std::string_view any_of) {
   return text.find_first_of(any_of) != std::string_view::npos;
 }
 
-std::string label_fault(Scanner line) {
+std::string label_fault(Scanner line, bool reads_sets) {
   std::string_view whole = line.peek_line();
   whole = whole.substr(0, whole.find('#'));
   const std::string_view label = line.token();
@@ -33,7 +33,12 @@ std::string label_fault(Scanner line) {
   }
   if (has(label, ",")) {
     return about(
-        label, "is a multilabel list or has a decimal comma; a row takes one number as its label");
+        label,
+        reads_sets
+            ? "has a decimal comma, or is a multilabel list with a fault; a list is whole numbers "
+              "and commas alone, like 3,7"
+            : "is a multilabel list or has a decimal comma; a row takes one number as its label, "
+              "unless it is read as multilabel for a classifier");
   }
   if (number_fault(label) == "is not finite") return about(label, "is a label that is not finite");
   if (!has_pairs)
@@ -58,22 +63,40 @@ std::string label_fault(Scanner line) {
   line.fail(concat("the value in ", quote(pair), " ", number_fault(pair.substr(colon + 1))));
 }
 
+bool take_list(Scanner& line, std::vector<double>& labels) {
+  constexpr Index kLargestExact = Index{1} << 53U;
+  do {
+    const double sign = line.take('-') ? -1 : 1;
+    Index label = 0;
+    if (!line.take_index(label) || label > kLargestExact) return false;
+    labels.push_back(sign * static_cast<double>(label));
+  } while (line.take(','));
+  return line.at_token_end();
+}
+
 void note(std::optional<Index>& first, const Scanner& line) {
   if (!first) first = line.line();
 }
 
 }  // namespace
 
+void RowParser::parse_labels(Scanner& line, ParsedRows& rows) const {
+  const Scanner start = line;
+  std::vector<double>& labels = rows.chunk.labels;
+  const Index before = std::ssize(labels);
+  if (double label = 0; line.take_number(label)) {
+    labels.push_back(label);
+  } else if (line = start; !has(Scanner(start).token(), ":")) {
+    if (!reads_sets_ || !take_list(line, labels)) start.fail(label_fault(start, reads_sets_));
+    note(rows.first_list, line);
+  }
+  note(std::ssize(labels) > before ? rows.first_labelled : rows.first_unlabelled, line);
+  if (reads_sets_) rows.set_sizes.push_back(std::ssize(labels) - before);
+}
+
 void RowParser::parse_row(Scanner& line, ParsedRows& rows) {
   const Scanner start = line;
-  if (double label = 0; line.take_number(label)) {
-    rows.chunk.labels.push_back(label);
-    note(rows.first_labelled, line);
-  } else {
-    if (!has(Scanner(start).token(), ":")) start.fail(label_fault(start));
-    line = start;
-    note(rows.first_unlabelled, line);
-  }
+  parse_labels(line, rows);
   const std::size_t first = entries_.size();
   Index previous = -1;
   bool sorted = true;

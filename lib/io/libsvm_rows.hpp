@@ -11,6 +11,9 @@ namespace aarbcd {
 struct ParsedRows {
   RowChunk chunk;
   Index lines = 0;
+  /// Where sets of labels are read: how many of the chunk's each row has.
+  std::vector<Index> set_sizes;
+  std::optional<Index> first_list;
   std::optional<Index> first_labelled;
   std::optional<Index> first_unlabelled;
   std::optional<Index> first_blank;
@@ -22,6 +25,9 @@ struct ParsedRows {
 /// Parses whole lines of `label [qid:N] index:value...`. It keeps its scratch space between calls.
 class RowParser {
  public:
+  /// With `reads_sets`, a label may be a list of whole numbers, such as 3,7.
+  explicit RowParser(bool reads_sets) : reads_sets_(reads_sets) {}
+
   ParsedRows parse(std::string_view text);
 
  private:
@@ -30,10 +36,12 @@ class RowParser {
     double value;
   };
 
+  void parse_labels(Scanner& line, ParsedRows& rows) const;
   void parse_row(Scanner& line, ParsedRows& rows);
   void sort_row(std::size_t first, const Scanner& line, ParsedRows& rows);
   void store_entries(RowChunk& chunk) const;
 
+  bool reads_sets_;
   Buffer<Entry> entries_;
 };
 

@@ -160,7 +160,9 @@ bool is_matrix_market(const TextFile& file) {
 Dataset read_matrix_market(TextFile& file, std::string_view what, double least) {
   return LineReader::read(file, [&](LineReader& lines) {
     const Header header = read_header(lines);
-    return compress(read_entries(lines, header, what, least), header.rows, file);
+    Dataset data = compress(read_entries(lines, header, what, least), header.rows, file);
+    data.declared_columns = header.columns;
+    return data;
   });
 }
 

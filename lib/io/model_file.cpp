@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "io/atomic_file.hpp"
+#include "io/packed.hpp"
 #include "io/readers.hpp"
 #include "io/writers.hpp"
 #include "support/names.hpp"
@@ -14,20 +15,22 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 3;
+constexpr Index kFormatVersion = 4;
+
+/// Whether its coefficients are so many that decimals would take longer than fitting them.
+bool is_packed(const Model& model) {
+  constexpr Index kLeastPacked = 100'000;
+  return model.outputs() > 1 && std::ssize(model.coefficients) >= kLeastPacked &&
+         !model.is_sparse();
+}
 
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
+  const bool has_targets = model.classes.empty() && model.outputs() > 1;
+  if (model.loss == Loss::softmax || model.multilabel || has_targets || is_packed(model)) return 4;
   if (model.is_sparse()) return 3;
   return model.needs_offsets || model.loss == Loss::hinge ? 2 : 1;
-}
-
-bool is_used(const Model& model, Index column) {
-  for (Index k = 0; k < model.outputs(); ++k) {
-    if (coefficients_of(model, k)[column] != 0) return true;
-  }
-  return false;
 }
 
 /// A sparse model as its file gives it back: named features that it does not use are gone, all but
@@ -42,8 +45,9 @@ Model as_saved(const Model& model) {
   return saved;
 }
 
-/// Of the values and not of the text, so that changed line ends do no harm.
-Index checksum(const Model& model) {
+/// Of the values and not of the text, so that changed line ends do no harm. Packed coefficients
+/// count through their own checksum.
+Index checksum(const Model& model, std::optional<Index> packed = {}) {
   const std::string_view loss = name(model.loss);
   uLong crc = crc32_z(0, reinterpret_cast<const Bytef*>(loss.data()), loss.size());
   const auto add = [&](auto number) {
@@ -59,9 +63,12 @@ Index checksum(const Model& model) {
     add(std::isnan(model.l1) ? -1.0 : model.l1);
     add(Index{model.bounded ? 1 : 0});
   }
-  for (const auto* values : {&model.classes, &model.intercepts, &model.coefficients}) {
-    std::for_each(values->begin(), values->end(), add);
+  if (model.multilabel) add(Index{2});
+  for (const ConstSpan values : {ConstSpan(model.classes), ConstSpan(model.intercepts),
+                                 packed ? ConstSpan() : ConstSpan(model.coefficients)}) {
+    std::for_each(values.begin(), values.end(), add);
   }
+  if (packed) add(*packed);
   std::for_each(model.features.begin(), model.features.end(), add);
   return static_cast<Index>(crc);
 }
@@ -97,6 +104,16 @@ void read_features(LineReader& lines, Index count, bool named, Model& model) {
   }
   for (const auto& output : outputs)
     model.coefficients.insert(model.coefficients.end(), output.begin(), output.end());
+}
+
+/// Returns their checksum.
+Index read_packed_features(LineReader& lines, Index count, bool named, Model& model) {
+  if (named) at_key(lines, "indices");
+  for (Index j = 0; j < count && named; ++j) model.features.push_back(lines.index("feature index"));
+  const double size = static_cast<double>(count) * static_cast<double>(model.outputs());
+  lines.require_memory(sizeof(double) * size, "the model");
+  reserve_large(model.coefficients, count * model.outputs());
+  return read_packed(lines, count * model.outputs(), model.coefficients);
 }
 
 /// Gives the model, which has the listed features by name, the zeros that its file leaves out.
@@ -143,6 +160,8 @@ Model read_fields(LineReader& lines, Index version) {
     if (has_last) last = lines.index("last feature");
     if (!has_last) lines.token();
   }
+  if (version >= 4) model.multilabel = answer_at(lines, "multilabel");
+  const bool is_packed = version >= 4 && answer_at(lines, "packed");
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
   lines.has_token();
@@ -150,9 +169,14 @@ Model read_fields(LineReader& lines, Index version) {
   if (numbering != "named" && numbering != "positional")
     lines.fail("the features' numbering is unknown");
   model.intercepts = numbers(at_key(lines, "intercept"), "intercept");
-  read_features(lines, count, numbering == "named" || version >= 3, model);
-  if (version >= 3) add_unlisted(lines, last, numbering == "named", model);
-  if (at_key(lines, "crc32").index("checksum") != checksum(model))
+  std::optional<Index> packed;
+  if (is_packed) {
+    packed = read_packed_features(lines, count, numbering == "named", model);
+  } else {
+    read_features(lines, count, numbering == "named" || version >= 3, model);
+    if (version >= 3) add_unlisted(lines, last, numbering == "named", model);
+  }
+  if (at_key(lines, "crc32").index("checksum") != checksum(model, packed))
     lines.fail("the checksum does not match");
   lines.expect_line_end();
   if (lines.next()) lines.fail("there is text after its end");
@@ -215,13 +239,26 @@ void write_model(const Model& model, std::ostream& out) {
     out << concat("l1 ", weight(model.l1), "\nbounded ", answer(model.bounded), "\nlast_feature ",
                   model.columns() == 0 ? "none" : concat(model.feature(model.columns() - 1)), "\n");
   }
+  if (version >= 4) {
+    out << concat("multilabel ", answer(model.multilabel), "\npacked ", answer(is_packed(model)),
+                  "\n");
+  }
   write_line(out, "classes", std::ssize(model.classes), [&](Index k) { return model.classes[k]; });
   Index listed = 0;
   for (Index j = 0; j < model.columns(); ++j)
     listed += !model.is_sparse() || is_used(model, j) ? 1 : 0;
   out << concat("features ", listed, model.features.empty() ? " positional\n" : " named\n");
-  write_text(model, out);
-  out << concat("crc32 ", model.is_sparse() ? checksum(as_saved(model)) : checksum(model), "\n");
+  std::optional<Index> packed;
+  if (is_packed(model)) {
+    write_line(out, "intercept", model.outputs(), [&](Index k) { return model.intercepts[k]; });
+    if (!model.features.empty())
+      write_line(out, "indices", model.columns(), [&](Index j) { return model.features[j]; });
+    packed = write_packed(model.coefficients, out);
+  } else {
+    write_text(model, out);
+  }
+  out << concat("crc32 ", model.is_sparse() ? checksum(as_saved(model)) : checksum(model, packed),
+                "\n");
 }
 
 void save_model(const Model& model, const std::filesystem::path& path) {

@@ -9,17 +9,19 @@
 namespace aarbcd {
 
 /// Either format of data, told apart by content.
-Dataset read_data(TextFile& file, const Team& team);
+Dataset read_data(TextFile& file, const Team& team, Multilabel multilabel = Multilabel::never);
 /// `INDEX FACTOR` lines; see the public function.
 std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> features,
                                          Index* unused);
 std::vector<FeatureBounds> read_bounds(TextFile& file);
 /// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
+/// Any number of such columns of labels, one after another.
+std::vector<double> read_targets(TextFile& file, Index rows);
 /// Either format of model.
 Model read_model(TextFile& file);
 
-Dataset read_libsvm(TextFile& file, const Team& team);
+Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel);
 
 bool is_matrix_market(const TextFile& file);
 Dataset read_matrix_market(TextFile& file, std::string_view what, double least);

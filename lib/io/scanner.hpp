@@ -2,6 +2,7 @@
 
 #include <fast_float/fast_float.h>
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <string>
@@ -55,6 +56,12 @@ class Scanner {
   // These take what they name from here, without skipping spaces. If they return false, the place
   // is somewhere in the token.
   bool take(char expected) { return at_ != end_ && *at_ == expected && (++at_, true); }
+  /// So many bytes, or as many as the text has left.
+  std::string_view take_bytes(std::size_t count) {
+    const char* first = at_;
+    at_ += std::min<std::size_t>(count, end_ - at_);
+    return {first, at_};
+  }
   /// A finite number that ends its token. One that underflows is 0.
   bool take_number(double& value) {
     if (take('+') && take('-')) return false;

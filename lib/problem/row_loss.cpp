@@ -124,42 +124,33 @@ class LossWithDual final : public WeightedLoss<Scalar> {
 
   DualSums dual_terms(const Observations& data, RowBatch rows, const double* t,
                       const double* alpha) const override {
-    constexpr double kRounding = 4 * kEpsilon;
     RowValues slope;
     RowValues curvature;
     const double value = this->evaluate(data, rows, t, 0, slope.data(), curvature.data()).value;
-    double rest = 0;
-    for (Index k = 0; k < rows.size; ++k) {
-      if (alpha[k] == 0) continue;
-      const double w = data.weight(rows.first + k);
-      const double conjugate = w * Scalar::conjugate(data.labels[rows.first + k], alpha[k] / w);
-      rest += conjugate - alpha[k] * t[k] +
-              kRounding * (std::abs(conjugate) + std::abs(alpha[k] * t[k]));
-    }
-    return {value, std::max(value * (1 + kRounding) + rest, 0.0)};
+    RowValues& terms = slope;
+    this->with_rows(data, rows, [&](auto label, auto weight) {
+      const Index size = rows.size;
+      AARBCD_INDEPENDENT
+      for (Index k = 0; k < size; ++k)
+        terms[k] = conjugate_terms<Scalar>(label(k), weight(k), t[k], alpha[k]);
+    });
+    const double rest = sum_terms(rows.size, [&](Index k) { return terms[k]; });
+    return {value, std::max(value * (1 + kTermRounding) + rest, 0.0)};
   }
 
   void dual_steps(const Observations& data, RowBatch rows, const double* t, const double* curvature,
                   const double* alpha, double* out) const override {
-    // A Newton step this short leaves an error of its square, which later steps correct.
-    constexpr double kLastChange = 1e-2;
-    constexpr int kMostSteps = 100;  // from a far guess, a step gains about 1 in the margin
     RowValues margins;
     std::copy_n(t, rows.size, margins.begin());
     fully_vectorised(this->vectors(), [&] {
       const double* labels = data.labels.data() + rows.first;
       const double* weights = data.weights.data() + rows.first;
-      for (int step = 0, unsettled = 1; step < kMostSteps && unsettled > 0; ++step) {
-        unsettled = 0;
-        AARBCD_INDEPENDENT
-        for (Index k = 0; k < rows.size; ++k) {
-          const DualStep found = Scalar::dual_step(labels[k], t[k] + curvature[k] * alpha[k],
-                                                   curvature[k] * weights[k], margins[k]);
-          unsettled += std::abs(found.margin - margins[k]) > kLastChange ? 1 : 0;
-          margins[k] = found.margin;
-          out[k] = weights[k] * found.slope;
-        }
-      }
+      settle_dual_steps(rows.size, margins.data(), [&](Index k) {
+        const DualStep found = Scalar::dual_step(labels[k], t[k] + curvature[k] * alpha[k],
+                                                 curvature[k] * weights[k], margins[k]);
+        out[k] = weights[k] * found.slope;
+        return found.margin;
+      });
     });
   }
 };
@@ -195,6 +186,7 @@ std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors) {
     }
   };
   switch (options.loss) {
+    case Loss::softmax:  // of two classes
     case Loss::logistic:
       return weighted(Logistic{});
     case Loss::squared_hinge:

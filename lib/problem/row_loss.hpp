@@ -110,7 +110,8 @@ std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors);
 std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
 
 inline bool is_classification(Loss loss) {
-  return loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge;
+  return loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge ||
+         loss == Loss::softmax;
 }
 
 }  // namespace aarbcd

@@ -5,10 +5,14 @@
 
 #include "aarbcd/objective.hpp"
 #include "support/numbers.hpp"
+#include "support/simd.hpp"
 
 namespace aarbcd {
 
 using Terms = RowFunction::Terms;
+
+/// The relative error of a loss's value, or of its conjugate's.
+inline constexpr double kTermRounding = 4 * kEpsilon;
 
 /// at(y, t, damping) gives a value that is never negative, and its derivatives in t.
 /// kSmoothness bounds the curvature.
@@ -49,6 +53,34 @@ concept HasDual = requires(double y, double z) {
   { T::conjugate(y, z) } -> std::same_as<double>;
   { T::dual_step(y, z, z, z) } -> std::same_as<DualStep>;
 };
+
+/// Calls step(k) for each k below size, until the margins that they return have settled.
+template <class Step>
+AARBCD_INLINE void settle_dual_steps(Index size, double* margins, const Step& step) {
+  // A Newton step this short leaves an error of its square, which later steps correct.
+  constexpr double kLastChange = 1e-2;
+  constexpr int kMostSteps = 100;  // from a far guess, a step gains about 1 in the margin
+  for (Index steps = 0, unsettled = 1; steps < kMostSteps && unsettled > 0; ++steps) {
+    unsettled = 0;
+    AARBCD_INDEPENDENT
+#pragma GCC unroll 1
+    for (Index k = 0; k < size; ++k) {
+      const double margin = step(k);
+      unsettled += std::abs(margin - margins[k]) > kLastChange ? 1 : 0;
+      margins[k] = margin;
+    }
+  }
+}
+
+/// What a row's Fenchel-Young term has beside the loss:  w loss*(alpha / w) - alpha t,  with its
+/// rounding. `alpha` is 0 where the weight is.
+template <HasDual Scalar>
+AARBCD_INLINE double conjugate_terms(double y, double weight, double t, double alpha) {
+  const double conjugate = weight * Scalar::conjugate(y, alpha / weight);
+  const double terms =
+      conjugate - alpha * t + kTermRounding * (std::abs(conjugate) + std::abs(alpha * t));
+  return alpha != 0 ? terms : 0;
+}
 
 /// Beyond this margin, a loss that ends linearly has less than 1e-13 of its curvature left.
 inline constexpr double kLinearBeyond = 30;

@@ -56,8 +56,9 @@ bool exact_block_may_cure(const Design& design, const StiffGroups& stiff) {
   return static_cast<double>(entries) > kLeastStiffShare * static_cast<double>(design.nonzeros());
 }
 
-double least_columns_per_row(const Problem& problem, const Options& options) {
-  if (!problem.traits().quadratic || options.method != Method::automatic)
+// In a panel a sweep costs much less than a step of conjugate gradients.
+double least_columns_per_row(const Problem& problem, const Options& options, bool in_panel) {
+  if (!problem.traits().quadratic || options.method != Method::automatic || in_panel)
     return kLeastColumnsPerRow;
   const double row =
       2 * square(penalised_norm(problem)) / static_cast<double>(problem.matrix->rows());
@@ -77,7 +78,7 @@ bool may_round(const Problem& problem, double tol) {
 
 }  // namespace
 
-bool prefers_dual(const Problem& problem, const Options& options) {
+bool prefers_dual(const Problem& problem, const Options& options, bool in_panel) {
   if (!is_guess(problem, options)) return options.form != Form::primal;
   const Design& design = *problem.matrix;
   const bool alternates = options.method == Method::aar_bcd || options.method == Method::ar_bcd;
@@ -87,7 +88,8 @@ bool prefers_dual(const Problem& problem, const Options& options) {
   }
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
-  return columns >= least_columns_per_row(problem, options) * static_cast<double>(design.rows()) &&
+  return columns >= least_columns_per_row(problem, options, in_panel) *
+                        static_cast<double>(design.rows()) &&
          newton_steps(problem.traits()) * dense_factor_cost(columns) >
              kTypicalPasses * std::max(pass_cost(design), kLeastPass) &&
          DualSolver::bytes(design, false) < design.budget().spare();

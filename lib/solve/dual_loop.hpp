@@ -16,7 +16,7 @@ inline bool suits_dual(const Options& options) {
 }
 
 /// Whether the options, or for Form::automatic the data, ask for the dual.
-bool prefers_dual(const Problem& problem, const Options& options);
+bool prefers_dual(const Problem& problem, const Options& options, bool in_panel = false);
 
 /// One run on one problem in the dual: it alternates between the solver and the certificate.
 class DualLoop {

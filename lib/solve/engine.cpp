@@ -244,9 +244,9 @@ Report Engine::run(Monitor& monitor) {
 }
 
 // An exception may leave the plans half changed, so every one drops them.
-Report Engine::minimise(Monitor& monitor) {
+Report Engine::minimise(Monitor& monitor, Index epochs) {
   constant_ = point_.problem().constant();
-  monitor.begin_problem(constant_);
+  monitor.begin_problem(constant_, epochs);
   if (!std::isfinite(point_.value())) {
     throw Error(
         "the objective overflows: rescale the labels, the weights, the offsets or the data");

@@ -20,6 +20,8 @@ class Engine {
   [[nodiscard]] const Design& design() const { return design_; }
   [[nodiscard]] bool is_direct() const { return plans_.stepper && plans_.stepper->is_direct(); }
   Point& point() { return point_; }
+  /// Of the problems that it is prepared for.
+  [[nodiscard]] const StiffGroups& stiff_groups() const { return find_stiff_; }
 
   /// Starts the clock of a run, which may solve several problems.
   Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
@@ -35,8 +37,9 @@ class Engine {
   /// Puts the point at the given features' coefficients, or at 0 if there are none, or as near as
   /// the bounds allow.
   void start(const Problem& problem, ConstSpan coefficients = {}, double intercept = 0);
-  /// Improves the point until it is certified or something stops the run.
-  Report minimise(Monitor& monitor);
+  /// Improves the point, which has had so many epochs, until it is certified or something stops the
+  /// run.
+  Report minimise(Monitor& monitor, Index epochs = 0);
 
  private:
   struct Ending {

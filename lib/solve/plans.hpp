@@ -2,15 +2,11 @@
 
 #include <memory>
 
+#include "certificate/certificate.hpp"
 #include "dual/dual_solver.hpp"
 #include "solve/stepper.hpp"
 
 namespace aarbcd {
-
-// A solver aims a little below `tol`, since its own measure of the gap is not the certificate's,
-// and lower by this factor whenever that let it stop too early.
-inline constexpr double kFirstAim = 0.9;
-inline constexpr double kLowerAim = 4;
 
 /// What an engine has planned and factored, and keeps for its next problem.
 struct Plans {

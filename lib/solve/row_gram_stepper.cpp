@@ -29,16 +29,20 @@ bool is_accurate(const Point& point) {
 }  // namespace
 
 bool RowGramStepper::pays(const Point& point) {
-  const Design& design = point.design();
+  return is_cheap(point.problem()) && is_accurate(point);
+}
+
+bool RowGramStepper::is_cheap(const Problem& problem) {
+  const Design& design = *problem.matrix;
   const auto rows = static_cast<double>(design.rows());
-  const double steps = newton_steps(point.problem().traits());
+  const double steps = newton_steps(problem.traits());
   const double by_columns = dense_factor_cost(static_cast<double>(design.features()));
   const double allowed = kPassesForRows * pass_cost(design);
   const auto copied = static_cast<double>(design.lines().is_dense() ? 0 : design.nonzeros());
   return kLeastWidth * rows <= static_cast<double>(design.features()) &&
          by_columns >= kPassesForRows * kLeastPass && steps * dense_factor_cost(rows) <= allowed &&
          fits_memory(design, rows * rows / 2, copied) &&
-         row_gram_cost(design) + steps * dense_factor_cost(rows) <= allowed && is_accurate(point);
+         row_gram_cost(design) + steps * dense_factor_cost(rows) <= allowed;
 }
 
 RowGramStepper::RowGramStepper(const Problem& problem, const Context& context)

@@ -16,6 +16,7 @@ class RowGramStepper final : public Stepper {
  public:
   /// Whether that is accurate, and cheaper than both iterating and a factor of the columns.
   static bool pays(const Point& point);
+  static bool is_cheap(const Problem& problem);
 
   RowGramStepper(const Problem& problem, const Context& context);
 

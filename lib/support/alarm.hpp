@@ -29,6 +29,7 @@ class Alarm {
   }
   void interrupt() { interrupted_ = true; }
 
+  [[nodiscard]] bool is_callers_thread() const { return std::this_thread::get_id() == caller_; }
   [[nodiscard]] double seconds() const {
     return std::chrono::duration<double>(Clock::now() - start_).count();
   }
@@ -36,7 +37,7 @@ class Alarm {
   /// Why it has rung, if it has. Any thread may ask.
   [[nodiscard]] std::optional<Status> cause() const {
     const double now = seconds();
-    if (std::this_thread::get_id() == caller_ && options_.keep_going && !interrupted_ &&
+    if (is_callers_thread() && options_.keep_going && !interrupted_ &&
         now >= asked_at_ + kSecondsBetweenQuestions) {
       asked_at_ = now;
       interrupted_ = !options_.keep_going();

@@ -12,22 +12,26 @@ class Monitor {
   /// Both must outlive it.
   Monitor(const Options& options, Alarm& alarm) : options_(options), alarm_(alarm) {}
 
-  /// Starts a further problem. The clock runs on, and an interruption stays in force.
-  void begin_problem(double objective_constant) {
+  /// Starts a further problem, which has had so many epochs. The clock runs on, and an interruption
+  /// stays in force.
+  void begin_problem(double objective_constant, Index epochs = 0) {
     constant_ = objective_constant;
-    epochs_ = iterations_ = 0;
+    epochs_ = epochs;
+    iterations_ = 0;
   }
 
   /// Records an epoch of some iterations, and returns whether the run may go on.
   bool end_epoch(Index iterations, double value, double gap) {
-    ++epochs_;
-    iterations_ += iterations;
-    if (options_.progress && alarm_.cause() != Status::interrupted &&
-        !options_.progress(
-            {static_cast<double>(epochs_), iterations_, seconds(), value + constant_, gap})) {
+    show(++epochs_, iterations_ += iterations, value + constant_, gap);
+    return !stop();
+  }
+
+  /// Tells the caller of an epoch, if this is the caller's thread.
+  void show(Index epochs, Index iterations, double objective, double gap) const {
+    if (options_.progress && alarm_.is_callers_thread() && alarm_.cause() != Status::interrupted &&
+        !options_.progress({static_cast<double>(epochs), iterations, seconds(), objective, gap})) {
       alarm_.interrupt();
     }
-    return !stop();
   }
 
   /// Why the run must stop, if it must.

@@ -16,7 +16,7 @@ constexpr auto name_list(Names... names) {
 }
 
 constexpr auto names_of(Loss /*kind*/) {
-  return name_list("squared", "logistic", "squared-hinge", "huber", "poisson", "hinge");
+  return name_list("squared", "logistic", "squared-hinge", "huber", "poisson", "hinge", "softmax");
 }
 constexpr auto names_of(Method /*kind*/) {
   return name_list("auto", "aar-bcd", "ar-bcd", "am", "aam", "rcdm", "rcdm-g", "c-bcd", "c-bcd-g",

@@ -3,6 +3,7 @@
 
 #include "certificate/raw_problem.hpp"
 #include "support/extended.hpp"
+#include "support/softmax.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {
@@ -72,6 +73,46 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
 
 TEST_CASE("so they are with an l1 and bounds") {
   check_raw_problems(true);
+}
+
+// The logistic problems, with a further class or two split off their larger one. The first rows
+// stay in disagreeing pairs, but three classes may be separable where two were not.
+TEST_CASE("and under softmax") {
+  const Index count = setting("AARBCD_PROBLEMS", 400) / 2;
+  const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
+  std::map<std::string, Index> tally{{"false converged", 0}, {"stops", 0}};
+  for (Index k = first; k < first + count; ++k) {
+    RawProblem raw(kLosses.size() * k + 1);
+    if (k % 3 == 0) raw.add_kinks();
+    Options& options = raw.options;
+    options.loss = Loss::softmax;
+    options.method = Method::automatic;
+    options.exact_block.reset();
+    raw.problem.offsets = {};
+    for (Index i = 0; i < std::ssize(raw.problem.y); ++i)
+      raw.problem.y[i] *= raw.problem.y[i] > 0 ? static_cast<double>(1 + i / 2 % (2 + k % 2)) : 1;
+    const Result result = raw.problem.fit(options, kStorages[k % kStorages.size()]);
+    INFO("problem ", k, ": ", raw.story, name(result.status), " after ", result.epochs);
+    ++tally[std::string(name(result.status))];
+    const bool is_penalised = (options.l1 > 0 || options.l2 > 0) && options.penalty_factors.empty();
+    if (is_penalised) CHECK(result.status != Status::no_minimiser);
+    if (result.status == Status::no_minimiser) continue;
+    const SoftmaxStanding truth = softmax_standing(raw.problem, options, result.model);
+    const bool is_false =
+        result.status == Status::converged && truth.error > options.tol * truth.objective;
+    tally["false converged"] += is_false ? 1 : 0;
+    CHECK_FALSE(is_false);
+    CHECK(result.error_estimate + 1e-15 * truth.objective >= truth.error);
+    tally["converged with a gap"] +=
+        result.status == Status::converged && !std::isnan(result.gap) ? 1 : 0;
+    if (result.status == Status::converged || options.max_epochs < Options{}.max_epochs) continue;
+    ++tally["stops"];
+    MESSAGE("stop with a relative error of ", truth.error / truth.objective);
+  }
+  std::string summary = concat(count, " problems");
+  for (const auto& [what, times] : tally) summary += concat("; ", what, " ", times);
+  MESSAGE(summary);
+  CHECK(10 * tally["stops"] < count);
 }
 
 TEST_CASE(

@@ -4,7 +4,10 @@
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
   using namespace aarbcd;
   return fuzz::run(bytes, size, [](TextFile& file) {
-    const Dataset data = read_data(file, Team(1));
+    const Dataset data = read_data(file, Team(1), static_cast<Multilabel>(size % 3));
+    fuzz::expect(data.set_offsets.empty() ||
+                 (std::ssize(data.set_offsets) == data.rows + 1 &&
+                  data.set_offsets.back() == std::ssize(data.set_members)));
     fuzz::expect(data.rows > 0 && (data.labels.empty() || std::ssize(data.labels) == data.rows));
     fuzz::expect(data.offsets.size() == data.features.size() + 1 &&
                  data.offsets.back() == std::ssize(data.values));

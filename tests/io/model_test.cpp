@@ -21,9 +21,9 @@ Model model_from(std::string_view text) {
 
 bool same(const Model& a, const Model& b) {
   return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients, a.intercepts,
-                  a.needs_offsets, a.l1, a.bounded) ==
+                  a.needs_offsets, a.l1, a.bounded, a.multilabel) ==
          std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features, b.coefficients, b.intercepts,
-                  b.needs_offsets, b.l1, b.bounded);
+                  b.needs_offsets, b.l1, b.bounded, b.multilabel);
 }
 
 const Model kThreeClasses{Loss::logistic,
@@ -50,6 +50,41 @@ TEST_CASE(
   CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
   model.needs_offsets = false;
   CHECK(text_of(model).starts_with("aarbcd model 1\n"));
+}
+
+/// Enough to be packed, with few values that are not 0.
+Model wide_model() {
+  Model model{.coefficients = std::vector<double>(100'002), .intercepts = {1, -2}};
+  for (const Index k : {0, 7, 3071, 3072, 100'001})
+    model.coefficients[k] = 0.1 + static_cast<double>(k);
+  return model;
+}
+
+TEST_CASE("the fixtures of format version 4 open whole") {
+  Model softmax = kThreeClasses;
+  softmax.loss = Loss::softmax;
+  const Model labels{Loss::hinge, 2, 1, {3, 7}, {5}, {0.5, -1}, {0, 0.25}, false, 0, false, true};
+  for (const auto& [file, model] :
+       {std::pair{"softmax", softmax}, {"multilabel", labels}, {"packed", wide_model()}}) {
+    CHECK(same(load_model(concat(AARBCD_FIXTURES "/v4-", file, ".model")), model));
+    CHECK(same(model_from(text_of(model)), model));
+  }
+}
+
+TEST_CASE("packed coefficients keep every bit, and damage to them is found") {
+  Model model = wide_model();
+  const Vector values = random_matrix(100'002, 1, 0.5, 1);
+  model.coefficients.assign(values.begin(), values.end());
+  model.coefficients[5] = -0.0;
+  model.features = counting(10, 50'011);
+  std::string text = text_of(model);
+  CHECK(same(model_from(text), model));
+  CHECK(std::signbit(model_from(text).coefficients[5]));
+  char& digit = text[text.size() - 1000];
+  digit = digit == 'B' ? 'C' : 'B';
+  CHECK(error_of([&] { model_from(text); }) == Has{"damaged"});
+  text.resize(text.size() - 2000);
+  CHECK(error_of([&] { model_from(text); }) == Has{"cut off"});
 }
 
 TEST_CASE("the fixtures of format version 3 open whole, and list only what is not zero") {

@@ -54,6 +54,7 @@ def random_folds_differ(estimator):
         aarbcd.ElasticNetCV(alphas=5),
         aarbcd.LogisticRegression(l1_ratio=0.5),
         aarbcd.LinearSVC(penalty="l1"),
+        aarbcd.LogisticRegression(multi_class="multinomial", tol=1e-12),
     ],
     expected_failed_checks=random_folds_differ,
 )

@@ -18,6 +18,7 @@ std::pair<double, double> derivatives(const Options& options, double y, double t
   const double wrong = 1 / (1 + std::exp(y * t));
   const double delta = options.huber_delta;
   switch (options.loss) {
+    case Loss::softmax:  // of two classes
     case Loss::logistic:
       return {-y * wrong, wrong * (1 - wrong)};
     case Loss::squared_hinge:
@@ -115,6 +116,7 @@ double plain_loss(const Options& options, double y, double t) {
   const double size = std::abs(t - y);
   const double delta = options.huber_delta;
   switch (options.loss) {
+    case Loss::softmax:  // of two classes
     case Loss::logistic:
       return y * t < -700 ? -y * t : std::log1p(std::exp(-y * t));
     case Loss::squared_hinge:
@@ -134,6 +136,7 @@ double plain_loss(const Options& options, double y, double t) {
 double conjugate(const Options& options, double y, double slope) {
   constexpr double kOutside = std::numeric_limits<double>::infinity();
   switch (options.loss) {
+    case Loss::softmax:  // of two classes
     case Loss::logistic:
       return -y * slope < 0 || -y * slope > 1
                  ? kOutside

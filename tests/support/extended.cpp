@@ -30,6 +30,7 @@ RowTerms terms_of(const Options& options, Quad y, Quad t) {
   const Quad r = t - y;
   const Quad delta = options.huber_delta;
   switch (options.loss) {
+    case Loss::softmax:  // of two classes
     case Loss::logistic: {
       const auto margin = static_cast<long double>(y * t);
       const long double odds = std::exp(-std::abs(margin));

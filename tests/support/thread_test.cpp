@@ -59,6 +59,23 @@ TEST_CASE("a seed and a thread count fix the bits, and other counts agree to the
   }
 }
 
+TEST_CASE("panels repeat their bits, also where their threads cannot run together") {
+  Dataset data = parse(make_text(5000, 3000, 3), 2);
+  for (std::size_t i = 0; i < data.labels.size(); ++i) data.labels[i] = static_cast<double>(i % 18);
+  for (Options options : std::vector<Options>{{.loss = Loss::squared_hinge},
+                                              {.loss = Loss::logistic, .form = Form::primal},
+                                              {.loss = Loss::softmax},
+                                              {.loss = Loss::softmax, .l1 = 2}}) {
+    options.l2 = 30;
+    options.tol = 1e-3;
+    options.threads = 2;
+    const Result first = fit(data.view(), data.labels, options);
+    CHECK(first.status == Status::converged);
+    const SingleThreaded nested;
+    CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
+  }
+}
+
 TEST_CASE("the dual's threads repeat their bits, also where they cannot run together") {
   const Dataset data = parse(make_text(24000, 30000, 22), 2);
   for (const Method method : {Method::ar_bcd, Method::aar_bcd}) {

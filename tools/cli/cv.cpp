@@ -93,7 +93,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
                                      .grid_ratio = grid.grid_ratio,
                                      .on_fit = watch.counter()};
   const auto run = [&] {
-    return cross_validate(data.view(), data.labels, options, validation, loaded.weights,
+    return cross_validate(data.view(), loaded.labels(), options, validation, loaded.weights,
                           loaded.offsets);
   };
   const Search search{about_file(input.data, run), grid.searched};
@@ -121,7 +121,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
     const ValidationRow& chosen = found.rows[settings.takes_simplest ? found.simplest : found.best];
     options.l2 = chosen.l2;
     options.l1 = chosen.l1;
-    Result result = fit(data.view(), data.labels, options, loaded.weights, loaded.offsets);
+    Result result = fit(data.view(), loaded.labels(), options, loaded.weights, loaded.offsets);
     watch.erase_line();
     code = std::max(code, conclude(result, loaded, settings.model, input.quiet));
     refit = concat('{', json_members(result, loaded), '}');

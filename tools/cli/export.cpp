@@ -30,7 +30,7 @@ Command export_command() {
           .summary = "write a model as plain text or for LIBLINEAR",
           .details =
               "Text is 'intercept VALUE', then 'INDEX VALUE' for each feature, at full precision,\n"
-              "with one value for each class where there are over two.",
+              "with one value for each target, or for each class where there are over two.",
           .operands = {{"MODEL", &settings->model}},
           .groups = {{"Output",
                       {choice_flag("format", "the format", settings->format),

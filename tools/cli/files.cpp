@@ -51,12 +51,12 @@ bool is_same_file(const std::string& output, const std::string& other) {
 FlagGroup input_flags(Input& input) {
   return {
       "Input and resources",
-      {file_flag(
-           "rhs",
-           "the labels, one a line or a Matrix Market column; needed with a Matrix Market matrix",
-           input.rhs),
-       file_flag("weights", "a weight for each row, in the same forms", input.weights),
-       file_flag("offset", "a number to add to each row's x.w + c, in the same forms",
+      {file_flag("rhs",
+                 "the labels, a line for each row or as Matrix Market; several columns are several "
+                 "targets",
+                 input.rhs),
+       file_flag("weights", "a weight for each row, as one such column", input.weights),
+       file_flag("offset", "a number to add to each row's x.w + c, as one such column",
                  input.offsets),
        number_flag("threads", "N", "threads to use; 0 means all", input.options.threads),
        {"memory-limit", "SIZE", "the memory budget, such as 500M or 8G (default: the machine's)",
@@ -71,15 +71,20 @@ void warn(std::string_view message) {
 Index Loaded::bytes() const {
   const auto total = [](const auto&... arrays) { return (std::span(arrays).size_bytes() + ...); };
   return static_cast<Index>(total(data.features, data.offsets, data.row_indices, data.values,
-                                  data.labels, weights, offsets));
+                                  data.labels, data.set_members, data.set_offsets, weights,
+                                  offsets));
 }
 
-Loaded load(const Input& input) {
+Loaded load(const Input& input, Multilabel multilabel) {
   const auto start = std::chrono::steady_clock::now();
-  Loaded loaded{.data = read_data(input.data, input.options)};
+  ReadOptions options = input.options;
+  options.multilabel = multilabel;
+  Loaded loaded{.data = read_data(input.data, options)};
   for (const std::string& warning : loaded.data.warnings) warn(warning);
-  if (!input.rhs.empty())
-    loaded.data.labels = read_labels(input.rhs, loaded.data.rows, input.options);
+  if (!input.rhs.empty()) {
+    loaded.data.labels = read_targets(input.rhs, loaded.data.rows, input.options);
+    loaded.data.set_offsets = {};
+  }
   if (!input.weights.empty())
     loaded.weights = read_weights(input.weights, loaded.data.rows, input.options);
   if (!input.offsets.empty())

@@ -31,11 +31,19 @@ struct Loaded {
   double seconds = 0;
 
   [[nodiscard]] Index bytes() const;
+  [[nodiscard]] bool has_labels() const {
+    return !data.labels.empty() || !data.set_offsets.empty();
+  }
+  [[nodiscard]] Labels labels() const {
+    return data.set_offsets.empty()
+               ? Labels::several(data.labels, std::ssize(data.labels) / data.rows)
+               : Labels::sets(data.set_members, data.set_offsets);
+  }
 };
 
 FlagGroup input_flags(Input& input);
 /// Reads everything, and prints the reader's warnings.
-Loaded load(const Input& input);
+Loaded load(const Input& input, Multilabel multilabel);
 void warn(std::string_view message);
 
 /// Calls work(), and names the file in any Error about its content.

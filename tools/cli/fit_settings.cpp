@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "flags.hpp"
+#include "problem/row_loss.hpp"
 
 namespace aarbcd::cli {
 namespace {
@@ -110,10 +111,11 @@ Loaded FitSettings::load_labelled() const {
   validate(unloaded);
   std::vector<FeatureBounds> named;
   if (!bounds.empty()) named = read_bounds(bounds, input.options);
-  Loaded loaded = load(input);
+  const bool may_be_multilabel = is_classification(options.loss) && options.loss != Loss::softmax;
+  Loaded loaded = load(input, may_be_multilabel ? Multilabel::if_listed : Multilabel::never);
   if (!named.empty()) add_empty_columns(named, loaded.data);
   loaded.bounds = std::move(named);
-  if (loaded.data.labels.empty())
+  if (!loaded.has_labels())
     throw Error(input.data + ": the rows have no labels: give them with --rhs");
   return loaded;
 }

@@ -59,16 +59,27 @@ void write_json(const Fits& fits, const Loaded& loaded, std::ostream& out) {
   out << "]}\n";
 }
 
+/// A class, or a target counted from 1.
+double name_of_output(const Model& model, Index output) {
+  return model.classes.empty() ? static_cast<double>(output + 1) : model.classes[output];
+}
+
+std::string_view kind_of_outputs(const Model& model) {
+  return model.classes.empty() ? "target" : "class";
+}
+
 // A row for each coefficient that is not 0, so that the file is no larger than the path.
 void write_csv(const Fits& fits, std::ostream& out) {
-  const bool has_classes = fits.points[0].model.outputs() > 1;
-  out << (has_classes ? "l1,l2,feature,class,coefficient\n" : "l1,l2,feature,coefficient\n");
+  const Model& first = fits.points[0].model;
+  const bool has_several = first.outputs() > 1;
+  out << concat("l1,l2,feature,", has_several ? concat(kind_of_outputs(first), ',') : "",
+                "coefficient\n");
   for (const PathPoint& point : fits.points) {
     const Model& model = point.model;
     const std::string weights = concat(model.l1, ',', model.l2, ',');
     const auto row = [&](const auto& feature, Index output, double value) {
-      out << concat(weights, feature, ',', has_classes ? concat(model.classes[output], ',') : "",
-                    value, '\n');
+      out << concat(weights, feature, ',',
+                    has_several ? concat(name_of_output(model, output), ',') : "", value, '\n');
     };
     for (Index k = 0; k < model.outputs(); ++k) row("(intercept)", k, model.intercepts[k]);
     for_nonzeros(model, row);
@@ -103,8 +114,9 @@ Plot plot_of(const Fits& fits, const Options& options) {
   for (const auto& [size, key] : ranked) {
     curve_of[key] = plot.curves.size();
     plot.curves.push_back(
-        {concat(key.first,
-                first.outputs() > 1 ? concat(", class ", first.classes[key.second]) : ""),
+        {concat(key.first, first.outputs() > 1 ? concat(", ", kind_of_outputs(first), ' ',
+                                                        name_of_output(first, key.second))
+                                               : ""),
          std::vector<double>(fits.points.size())});
   }
   for (const PathPoint& point : fits.points) {
@@ -131,7 +143,7 @@ ExitCode fit_grid(const GridSettings& settings) {
   watch.attach(options);
   grid.on_fit = watch.counter();
   const auto run = [&] {
-    return fit_path(data.view(), data.labels, options, grid, loaded.weights, loaded.offsets);
+    return fit_path(data.view(), loaded.labels(), options, grid, loaded.weights, loaded.offsets);
   };
   Fits fits{about_file(input.data, run), grid.searched};
   watch.erase_line();

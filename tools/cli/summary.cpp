@@ -39,6 +39,13 @@ std::string penalty_of(const Model& model) {
   return concat(model.l1 == 0 ? l2 : both, model.bounded ? ", within bounds" : "");
 }
 
+std::string outputs_of(const Model& model) {
+  if (model.classes.empty())
+    return model.outputs() > 1 ? concat(", ", model.outputs(), " targets") : "";
+  return concat(", ", model.classes.size(),
+                model.multilabel ? " labels, any number a row" : " classes");
+}
+
 void describe(const Result& result, const Loaded& loaded, const std::string& path) {
   const Dataset& data = loaded.data;
   const Model& model = result.model;
@@ -48,8 +55,7 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
   std::cerr << concat("data       ", data.rows, " rows, ", data.features.size(), " features, ",
                       data.values.size(), " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n")
             << concat("problem    ", name(model.loss), " loss, ", penalty_of(model),
-                      model.classes.empty() ? "" : concat(", ", model.classes.size(), " classes"),
-                      model.needs_offsets ? ", with offsets" : "", "\n")
+                      outputs_of(model), model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method,
                       result.form == Form::dual
                           ? " in the dual"
@@ -97,6 +103,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("iterations", result.iterations);
   add("rows", loaded.data.rows);
   add("columns", loaded.data.features.size());
+  add("outputs", result.model.outputs());
   add("nonzeros", loaded.data.values.size());
   add("nonzero_coefficients", nonzeros_of(result.model));
   add("exact_block_size", result.exact_block_size);

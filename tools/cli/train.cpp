@@ -43,8 +43,8 @@ ExitCode train(const TrainSettings& settings) {
   watch.attach(options);
   Result result = about_file(input.data, [&] {
     Solver solver(data.view(), options, loaded.weights, loaded.offsets);
-    return settings.start ? solver.solve(data.labels, align(*settings.start, data.features))
-                          : solver.solve(data.labels);
+    return settings.start ? solver.solve(loaded.labels(), align(*settings.start, data.features))
+                          : solver.solve(loaded.labels());
   });
   watch.erase_line();
   if (settings.start && settings.start->bounded && !result.model.bounded)

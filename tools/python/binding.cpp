@@ -73,6 +73,21 @@ class Matrix {
   MatrixView view_;
 };
 
+/// Holds NumPy's arrays of labels alive.
+struct HeldLabels {
+  Array<double> values;
+  Index targets;
+  std::optional<Array<Index>> set_offsets;
+  ByRow classes;
+
+  [[nodiscard]] Labels view() const {
+    Labels labels = Labels::several(span_of(values), targets);
+    if (set_offsets) labels.set_offsets = span_of(*set_offsets);
+    labels.classes = span_of(classes);
+    return labels;
+  }
+};
+
 /// A NumPy array that owns the vector.
 template <class T>
 auto to_numpy(std::vector<T> vector) {
@@ -125,6 +140,10 @@ void bind_types(nb::module_& module) {
       .def(nb::init<Index, Index, Array<double>, bool>(), "rows"_a, "columns"_a,
            "values"_a.noconvert(), "by_rows"_a);
 
+  nb::class_<HeldLabels>(module, "Labels")
+      .def(nb::init<Array<double>, Index, std::optional<Array<Index>>, ByRow>(), "values"_a,
+           "targets"_a, "set_offsets"_a.none(), "classes"_a.none());
+
   nb::class_<Options> options(module, "Options");
   options.def(nb::init<>())
       .def_rw("l2", &Options::l2)
@@ -150,6 +169,7 @@ void bind_types(nb::module_& module) {
       .def_rw("l2", &Model::l2)
       .def_rw("l1", &Model::l1)
       .def_rw("bounded", &Model::bounded)
+      .def_rw("multilabel", &Model::multilabel)
       .def_rw("huber_delta", &Model::huber_delta)
       .def_rw("needs_offsets", &Model::needs_offsets)
       .def("take_coefficients", [](Model& self) { return to_numpy(std::move(self.coefficients)); });
@@ -184,9 +204,8 @@ void bind_fitting(nb::module_& module) {
           "matrix"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), nb::keep_alive<1, 2>())
       .def(
           "solve",
-          [](Solver& self, const Array<double>& labels, const Model* start) {
-            return start != nullptr ? self.solve(span_of(labels), *start)
-                                    : self.solve(span_of(labels));
+          [](Solver& self, const HeldLabels& labels, const Model* start) {
+            return start != nullptr ? self.solve(labels.view(), *start) : self.solve(labels.view());
           },
           "labels"_a, "start"_a.none(), WithoutGil());
 }
@@ -214,11 +233,11 @@ void bind_grids(nb::module_& module) {
       .def_prop_ro("score", [](const PathPoint& self) { return self.score.value; });
   module.def(
       "fit_path",
-      [](const Matrix& matrix, const Array<double>& labels, const Options& options,
+      [](const Matrix& matrix, const HeldLabels& labels, const Options& options,
          const ByRow& weights, const ByRow& offsets, PathOptions path, nb::handle on_fit) {
         path.on_fit = counter_of(on_fit);
         return without_gil([&] {
-          return fit_path(matrix.view(), span_of(labels), interruptible(options), path,
+          return fit_path(matrix.view(), labels.view(), interruptible(options), path,
                           span_of(weights), span_of(offsets));
         });
       },
@@ -241,7 +260,7 @@ void bind_grids(nb::module_& module) {
   def_named(row, "status", &ValidationRow::status);
   module.def(
       "cross_validate",
-      [](const Matrix& matrix, const Array<double>& labels, const Options& options,
+      [](const Matrix& matrix, const HeldLabels& labels, const Options& options,
          const ByRow& weights, const ByRow& offsets, const PathOptions& path,
          ValidationOptions folds, nb::handle on_fit) {
         folds.searched = path.searched;
@@ -251,13 +270,29 @@ void bind_grids(nb::module_& module) {
         folds.l2_per_l1 = path.l2_per_l1;
         folds.on_fit = counter_of(on_fit);
         const Validation found = without_gil([&] {
-          return cross_validate(matrix.view(), span_of(labels), interruptible(options), folds,
+          return cross_validate(matrix.view(), labels.view(), interruptible(options), folds,
                                 span_of(weights), span_of(offsets));
         });
         return nb::make_tuple(found.score, found.rows);
       },
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
       "folds"_a, "on_fit"_a.none());
+}
+
+void bind_data(nb::module_& module) {
+  nb::class_<Dataset> data(module, "Dataset");
+  data.def_ro("rows", &Dataset::rows)
+      .def_ro("declared_columns", &Dataset::declared_columns)
+      .def_ro("warnings", &Dataset::warnings)
+      .def("take_entries", [](Dataset& self) {
+        return nb::make_tuple(to_numpy(std::move(self.values)),
+                              to_numpy(std::move(self.row_indices)),
+                              to_numpy(std::move(self.offsets)));
+      });
+  def_array(data, "features", &Dataset::features);
+  def_array(data, "labels", &Dataset::labels);
+  def_array(data, "set_members", &Dataset::set_members);
+  def_array(data, "set_offsets", &Dataset::set_offsets);
 }
 
 void bind_models_and_files(nb::module_& module) {
@@ -275,17 +310,26 @@ void bind_models_and_files(nb::module_& module) {
   def_applied("decision_values", decision_values);
   def_applied("predict", predict);
   def_applied("probabilities", probabilities);
+  module.def(
+      "top_classes",
+      [](const Model& model, const Matrix& matrix, const ByRow& offsets, Index count) {
+        std::vector<double> pairs;
+        for (const auto [label, score] : without_gil(
+                 [&] { return top_classes(model, matrix.view(), count, span_of(offsets)); })) {
+          pairs.insert(pairs.end(), {label, score});
+        }
+        return to_numpy(std::move(pairs));
+      },
+      "model"_a, "matrix"_a, "offsets"_a.none(), "count"_a);
   module.def("align", [](const Model& model, const Array<Index>& features) {
     return align(model, span_of(features));
   });
   module.def("save_model", save_model, WithoutGil());
   module.def("load_model", load_model, WithoutGil());
-  module.def("read_data", [](const std::filesystem::path& path, int threads) {
-    Dataset data = without_gil([&] { return read_data(path, {.threads = threads}); });
-    return nb::make_tuple(data.rows, to_numpy(std::move(data.features)),
-                          to_numpy(std::move(data.offsets)), to_numpy(std::move(data.row_indices)),
-                          to_numpy(std::move(data.values)), to_numpy(std::move(data.labels)),
-                          data.warnings);
+  module.def("read_data", [](const std::filesystem::path& path, int threads, bool multilabel) {
+    const ReadOptions options{.threads = threads,
+                              .multilabel = multilabel ? Multilabel::always : Multilabel::never};
+    return without_gil([&] { return read_data(path, options); });
   });
 }
 
@@ -299,6 +343,7 @@ NB_MODULE(_core, module) {
   bind_types(module);
   bind_fitting(module);
   bind_grids(module);
+  bind_data(module);
   bind_models_and_files(module);
   // GNU OpenMP's child would wait for ever for threads that it has not inherited.
   pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);

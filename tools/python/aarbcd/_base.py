@@ -35,7 +35,7 @@ Seed = int | np.random.RandomState | None
 class Problem:
     features: Features
     matrix: _core.Matrix
-    targets: Floats  # one row of labels for each
+    labels: _core.Labels
     weights: Floats | None
     offsets: Floats | None
     options: _core.Options
@@ -138,8 +138,8 @@ class LinearModel(BaseEstimator):
         """Turns values of the estimator's own parameter into l1 + l2."""
         return values
 
-    def _convert_back(self, strengths: Any, total_weight: float) -> Any:
-        return strengths
+    def _convert_back(self, values: Any, total_weight: float) -> Any:
+        return values
 
     def _l1_share(self) -> float:
         """l1 / (l1 + l2)"""
@@ -156,12 +156,12 @@ class LinearModel(BaseEstimator):
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
-    ) -> tuple[Features, Floats]:
+    ) -> tuple[Features, _core.Labels]:
         """The checked matrix, and the labels as the library takes them."""
         raise NotImplementedError
 
-    def _adopt(self, models: list[_core.Model]) -> None:
-        """Sets the fitted attributes from one model for each target."""
+    def _adopt(self, model: _core.Model) -> None:
+        """Sets the fitted attributes."""
         raise NotImplementedError
 
     def _problem(
@@ -170,36 +170,29 @@ class LinearModel(BaseEstimator):
         options = self._options()
         X, labels = self._check_data(X, y, options)
         weights = to_weights(sample_weight, X.shape[0])
-        targets = np.ascontiguousarray(labels.reshape(X.shape[0], -1).T, np.float64)
         total = X.shape[0] if weights is None else weights.sum()
         if self.penalty_factors is not None:
             options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
         if self.positive or self.lower_bounds is not None or self.upper_bounds is not None:
             self._set_bounds(options, X.shape[1])
         return Problem(
-            X, to_matrix(X), targets, weights, to_offsets(offset, X.shape[0]), options, float(total)
+            X, to_matrix(X), labels, weights, to_offsets(offset, X.shape[0]), options, float(total)
         )
 
     def _solve(self, problem: Problem) -> None:
         warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
-        several = len(problem.targets) > 1
         with finite_values(self, problem.features):
             solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
-        results = [
-            solver.solve(labels, self._model(k if several else slice(None)) if warm else None)
-            for k, labels in enumerate(problem.targets)
-        ]
-        self._fitted_l2, self._fitted_l1 = problem.options.l2, problem.options.l1
-        self._bounded = results[0].model.bounded
-        self._needs_offsets = problem.offsets is not None
-        self._adopt([result.model for result in results])
-        self.status_ = next((r.status for r in results if r.status != "converged"), "converged")
-        self.method_ = results[0].method
-        self.form_ = results[0].form
-        self.objective_ = sum(result.objective for result in results)
-        self.gap_ = sum(result.gap for result in results)
-        self.error_estimate_ = sum(result.error_estimate for result in results)
-        self.n_iter_: Any = max(1, *(int(result.epochs) for result in results))
+        result = solver.solve(problem.labels, self._model() if warm else None)
+        model = result.model
+        self._fitted_l2, self._fitted_l1, self._bounded = model.l2, model.l1, model.bounded
+        self._needs_offsets = model.needs_offsets
+        targets = 1 if len(model.classes) else len(model.intercepts)
+        self._adopt(model)
+        self.status_, self.method_, self.form_ = result.status, result.method, result.form
+        self.objective_, self.gap_ = result.objective, result.gap
+        self.error_estimate_ = result.error_estimate
+        self.n_iter_: Any = max(1, -(-int(result.epochs) // targets))
         warn_unless_converged(self.status_)
 
     def fit(
@@ -214,28 +207,24 @@ class LinearModel(BaseEstimator):
         self._solve(problem)
         return self
 
-    def _model(self, target: int | slice = slice(None)) -> _core.Model:
+    def _model(self) -> _core.Model:
         """The fitted attributes as the library's model; a caller may have changed them."""
         model = _core.Model()
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
         model.l1, model.bounded = self._fitted_l1, self._bounded
         model.needs_offsets = self._needs_offsets
         coefficients = np.atleast_2d(self.coef_)
-        model.coefficients = np.array(coefficients[target], np.float64).ravel()
-        intercepts = np.broadcast_to(self.intercept_, len(coefficients))
-        model.intercepts = np.array(intercepts[target], np.float64).ravel()
+        model.coefficients = np.require(coefficients, np.float64, "C").ravel()
+        model.intercepts = np.array(np.broadcast_to(self.intercept_, len(coefficients)), np.float64)
         return model
 
     def _apply(self, function: Callable[..., Floats], X: Features, offset: ArrayLike | None) -> Any:
-        """One of the library's functions of a model, on checked rows. Each target has a column."""
+        """One of the library's functions of a model, on checked rows. Each row gets a row."""
         check_is_fitted(self, "coef_")
         checked = check_rows(self, X)
         rows = to_matrix(checked), to_offsets(offset, checked.shape[0])
         with finite_values(self, checked):
-            return self._for_targets(lambda model: function(model, *rows))
-
-    def _for_targets(self, function: Callable[[_core.Model], Floats]) -> Floats:
-        return function(self._model())
+            return function(self._model(), *rows).reshape(checked.shape[0], -1)
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         raise NotImplementedError

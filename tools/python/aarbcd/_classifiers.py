@@ -1,24 +1,40 @@
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
+from sklearn.utils import Tags
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, Problem, Seed, is_number
-from aarbcd._input import Features, Floats, check_training_data, find_classes
+from aarbcd._input import (
+    Features,
+    Floats,
+    check_training_data,
+    find_classes,
+    to_label_sets,
+    to_labels,
+)
 
 ClassWeight = dict[Any, float] | str | None
 
 
 class Classifier(ClassifierMixin, LinearModel):
-    """The library sees each class as its position among the sorted labels."""
+    """The library sees each class as its position among the sorted labels. A y with several
+    columns of 0 and 1 is multilabel, and each column is then a class."""
 
     C: float
     class_weight: ClassWeight
     classes_: NDArray[Any]
+    _is_multilabel = False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = self._loss != "softmax"
+        return tags
 
     def _strength(self, total_weight: float) -> float:
         self._require("C", is_number(self.C) and self.C > 0, "above 0")
@@ -32,8 +48,14 @@ class Classifier(ClassifierMixin, LinearModel):
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
-    ) -> tuple[Features, Floats]:
-        X, labels = check_training_data(self, X, y)
+    ) -> tuple[Features, _core.Labels]:
+        shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
+        is_multilabel = len(shape) == 2 and shape[1] > 1
+        X, labels = check_training_data(self, X, y, multi_output=is_multilabel)
+        if is_multilabel:
+            self._require("class_weight", self.class_weight is None, "None for multilabel data")
+            self.classes_ = np.arange(labels.shape[1])
+            return X, to_label_sets(labels)
         self.classes_, positions = find_classes(labels)
         if isinstance(self.class_weight, dict):
             known = {label: k for k, label in enumerate(self.classes_)}
@@ -47,16 +69,17 @@ class Classifier(ClassifierMixin, LinearModel):
         else:
             self._require_among("class_weight", None, "balanced")
             options.balance_classes = self.class_weight is not None
-        return X, positions
+        return X, to_labels(positions)
 
-    def _adopt(self, models: list[_core.Model]) -> None:
-        (model,) = models
+    def _adopt(self, model: _core.Model) -> None:
+        self._is_multilabel = model.multilabel
         self.classes_ = self.classes_[model.classes.astype(int)]  # less any class without weight
         self.intercept_ = model.intercepts
         self.coef_ = model.take_coefficients().reshape(len(self.intercept_), -1)
 
-    def _model(self, target: int | slice = slice(None)) -> _core.Model:
-        model = super()._model(target)
+    def _model(self) -> _core.Model:
+        model = super()._model()
+        model.multilabel = self._is_multilabel
         model.classes = np.arange(len(self.classes_), dtype=np.float64)
         return model
 
@@ -67,26 +90,55 @@ class Classifier(ClassifierMixin, LinearModel):
 
     def decision_function(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         values: Floats = self._apply(_core.decision_values, X, offset)
-        return values if len(self.coef_) == 1 else values.reshape(-1, len(self.coef_))
+        return values[:, 0] if len(self.coef_) == 1 and not self._is_multilabel else values
 
     def predict(self, X: Features, offset: ArrayLike | None = None) -> NDArray[Any]:
-        positions: Floats = self._apply(_core.predict, X, offset)
-        return np.take(self.classes_, positions.astype(np.intp))
+        found: NDArray[np.intp] = self._apply(_core.predict, X, offset).astype(np.intp)
+        return found if self._is_multilabel else np.take(self.classes_, found[:, 0])
+
+    def predict_top(
+        self, X: Features, k: int, offset: ArrayLike | None = None
+    ) -> tuple[NDArray[Any], Floats]:
+        """Each row's k best classes, from the best down, and their probabilities if the model has
+        those, or else their decision values."""
+        pairs = self._apply(partial(_core.top_classes, count=k), X, offset)
+        return np.take(self.classes_, pairs[:, ::2].astype(np.intp)), pairs[:, 1::2]
 
 
 class Logistic(Classifier):
-    _loss = "logistic"
+    multi_class: str | None = None
+    _is_softmax = False
+
+    @property
+    def _loss(self) -> str:  # type: ignore[override]
+        return "softmax" if self.multi_class == "multinomial" else "logistic"
+
+    def _options(self) -> _core.Options:
+        self._require_among("multi_class", None, "multinomial", "ovr")
+        return super()._options()
+
+    def _adopt(self, model: _core.Model) -> None:
+        super()._adopt(model)
+        self._is_softmax = model.loss == "softmax"
+
+    def _model(self) -> _core.Model:
+        model = super()._model()
+        model.loss = "softmax" if self._is_softmax else "logistic"
+        return model
 
     def _solve(self, problem: Problem) -> None:
         super()._solve(problem)
         self.n_iter_ = np.array([self.n_iter_])
-        if len(self.classes_) > 2:
-            message = "aarbcd fits each class against the rest; scikit-learn would fit a softmax"
+        if len(self.classes_) > 2 and self.multi_class is None and not self._is_multilabel:
+            message = (
+                "aarbcd fits each class against the rest; scikit-learn would fit a softmax. "
+                'Choose with multi_class="multinomial" or multi_class="ovr"'
+            )
             warnings.warn(message, UserWarning, stacklevel=3)
 
     def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         values: Floats = self._apply(_core.probabilities, X, offset)
-        return values.reshape(-1, len(self.classes_))
+        return values
 
     def predict_log_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         return np.log(self.predict_proba(X) if offset is None else self.predict_proba(X, offset))
@@ -94,7 +146,8 @@ class Logistic(Classifier):
 
 class LogisticRegression(Logistic):
     """Minimises C times the sum of logistic losses, plus the penalty
-    l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2."""
+    l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2. Over two classes, multi_class="multinomial" fits a
+    softmax, and "ovr" fits each against the rest."""
 
     penalty: str | None
 
@@ -120,6 +173,7 @@ class LogisticRegression(Logistic):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        multi_class: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -22,6 +22,25 @@ class Matrix:
         self, rows: int, columns: int, values: NDArray[np.float64], by_rows: bool
     ) -> None: ...
 
+class Labels:
+    def __init__(
+        self,
+        values: NDArray[np.float64],
+        targets: int,
+        set_offsets: NDArray[np.int64] | None,
+        classes: NDArray[np.float64] | None,
+    ) -> None: ...
+
+class Dataset:
+    rows: int
+    declared_columns: int
+    warnings: list[str]
+    features: NDArray[np.int64]
+    labels: NDArray[np.float64]
+    set_members: NDArray[np.float64]
+    set_offsets: NDArray[np.int64]
+    def take_entries(self) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]: ...
+
 class Options:
     loss: str
     l2: float
@@ -45,6 +64,7 @@ class Model:
     l2: float
     l1: float
     bounded: bool
+    multilabel: bool
     huber_delta: float
     classes: NDArray[np.float64]
     features: NDArray[np.int64]
@@ -71,7 +91,7 @@ class Solver:
         weights: NDArray[np.float64] | None,
         offsets: NDArray[np.float64] | None,
     ) -> None: ...
-    def solve(self, labels: NDArray[np.float64], start: Model | None) -> Result: ...
+    def solve(self, labels: Labels, start: Model | None) -> Result: ...
 
 class Grid:
     searched: str
@@ -97,7 +117,7 @@ class ValidationRow:
 
 def fit_path(
     matrix: Matrix,
-    labels: NDArray[np.float64],
+    labels: Labels,
     options: Options,
     weights: NDArray[np.float64] | None,
     offsets: NDArray[np.float64] | None,
@@ -106,7 +126,7 @@ def fit_path(
 ) -> list[PathPoint]: ...
 def cross_validate(
     matrix: Matrix,
-    labels: NDArray[np.float64],
+    labels: Labels,
     options: Options,
     weights: NDArray[np.float64] | None,
     offsets: NDArray[np.float64] | None,
@@ -123,18 +143,11 @@ def predict(
 def probabilities(
     model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
 ) -> NDArray[np.float64]: ...
+def top_classes(
+    model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None, count: int
+) -> NDArray[np.float64]: ...
 def align(model: Model, features: NDArray[np.int64], /) -> Model: ...
 def save_model(model: Model, path: str | PathLike[str], /) -> None: ...
 def load_model(path: str | PathLike[str], /) -> Model: ...
-def read_data(
-    path: str | PathLike[str], threads: int, /
-) -> tuple[
-    int,
-    NDArray[np.int64],
-    NDArray[np.int64],
-    NDArray[np.int32],
-    NDArray[np.float64],
-    NDArray[np.float64],
-    list[str],
-]: ...
+def read_data(path: str | PathLike[str], threads: int, multilabel: bool, /) -> Dataset: ...
 def version() -> str: ...

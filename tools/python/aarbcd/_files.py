@@ -2,6 +2,7 @@
 
 import warnings
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 from aarbcd import _core
 from aarbcd._base import LinearModel
 from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression
-from aarbcd._input import Floats
 from aarbcd._lasso import ElasticNet, Lasso
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
 
@@ -28,30 +28,44 @@ def _width(largest_index: int, n_features: int | None, path: FilePath) -> int:
     return largest_index + 1 if n_features is None else n_features
 
 
+def _read(
+    path: FilePath, n_jobs: int | None, multilabel: bool
+) -> tuple[sp.csc_matrix, Any, _core.Dataset]:
+    data = _core.read_data(path, max(n_jobs or 0, 0), multilabel)
+    for note in data.warnings:
+        warnings.warn(note, stacklevel=3)
+    matrix = sp.csc_matrix(data.take_entries(), shape=(data.rows, len(data.features)))
+    labels: Any = data.labels
+    if len(data.set_offsets):
+        labels = [tuple(own.tolist()) for own in np.split(data.set_members, data.set_offsets[1:-1])]
+    return matrix, labels if len(labels) else None, data
+
+
 def load_libsvm_compact(
-    path: FilePath, *, n_jobs: int | None = None
-) -> tuple[sp.csc_matrix, Floats | None, NDArray[np.int64]]:
+    path: FilePath, *, n_jobs: int | None = None, multilabel: bool = False
+) -> tuple[sp.csc_matrix, Any, NDArray[np.int64]]:
     """Like `load_libsvm`, for hashed indices: one column for each feature present. Also returns
     each column's index in the file."""
-    rows, features, offsets, indices, values, labels, notes = _core.read_data(
-        path, max(n_jobs or 0, 0)
-    )
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    matrix = sp.csc_matrix((values, indices, offsets), shape=(rows, len(features)))
-    return matrix, labels if len(labels) else None, features
+    matrix, labels, data = _read(path, n_jobs, multilabel)
+    return matrix, labels, data.features
 
 
 def load_libsvm(
-    path: FilePath, *, n_features: int | None = None, n_jobs: int | None = None
-) -> tuple[sp.csc_matrix, Floats | None]:
-    """Reads any data file that the tool reads; the labels are None if it has none.
+    path: FilePath,
+    *,
+    n_features: int | None = None,
+    n_jobs: int | None = None,
+    multilabel: bool = False,
+) -> tuple[sp.csc_matrix, Any]:
+    """Reads any data file that the tool reads. The labels are an array, or with `multilabel` a
+    tuple for each row, as in scikit-learn; they are None if the file has none.
 
     Indices are never shifted, so column 0 is empty for a file that counts from 1. Give a model's
     n_features_in_ as n_features: features past it are dropped, with a warning.
     """
-    compact, labels, features = load_libsvm_compact(path, n_jobs=n_jobs)
-    width = _width(int(features.max(initial=0)), n_features, path)
+    compact, labels, data = _read(path, n_jobs, multilabel)
+    features = data.features
+    width = _width(int(features.max(initial=data.declared_columns)), n_features, path)
     kept = int(np.searchsorted(features, width))
     if kept < len(features):
         warnings.warn(
@@ -72,8 +86,6 @@ def save_model(
         if estimator.classes_.dtype.kind not in "biuf":
             raise ValueError("a model file holds numeric class labels only; use pickle for others")
         model.classes = estimator.classes_.astype(np.float64)
-    elif len(model.intercepts) > 1:
-        raise ValueError("a model file holds one target; use pickle for several")
     if features is not None:
         model.features = np.array(features, np.int64)
     _core.save_model(model, path)
@@ -90,6 +102,7 @@ def _estimator_for(model: _core.Model) -> LinearModel:
         "huber": Huber(delta=model.huber_delta, alpha=l1 + l2, l1_ratio=share),
         "poisson": PoissonRegressor(l1_ratio=share),
         "logistic": LogisticRegression(C=cost, l1_ratio=share),
+        "softmax": LogisticRegression(C=cost, l1_ratio=share, multi_class="multinomial"),
         "squared-hinge": LinearSVC("l1" if l1 > 0 else "l2", C=cost),
         "hinge": LinearSVC(loss="hinge", C=cost),
     }[model.loss]
@@ -112,7 +125,7 @@ def load_model(
     if isinstance(estimator, Classifier):
         estimator.classes_ = model.classes
         model.classes = np.arange(len(model.classes), dtype=np.float64)
-    estimator._adopt([model])
+    estimator._adopt(model)
     estimator._needs_offsets = model.needs_offsets
     estimator._fitted_l1, estimator._bounded = model.l1, model.bounded
     estimator._fitted_l2, estimator.n_features_in_ = model.l2, len(model.features)

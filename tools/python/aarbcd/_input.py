@@ -66,6 +66,22 @@ def find_classes(labels: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
     return classes, positions.astype(np.float64)
 
 
+def to_labels(values: NDArray[Any]) -> _core.Labels:
+    """A matrix has a column for each target."""
+    by_target = np.ascontiguousarray(values.reshape(len(values), -1).T, np.float64)
+    return _core.Labels(by_target.ravel(), len(by_target), None, None)
+
+
+def to_label_sets(indicators: Any) -> _core.Labels:
+    """Column j says which rows have the class j."""
+    rows = sp.csr_array(indicators, copy=True)
+    rows.eliminate_zeros()
+    if not (rows.data == 1).all():
+        raise ValueError("y has several columns, so it must be a multilabel matrix of 0 and 1")
+    classes = np.arange(rows.shape[1], dtype=np.float64)
+    return _core.Labels(rows.indices.astype(np.float64), 1, rows.indptr.astype(np.int64), classes)
+
+
 @contextmanager
 def finite_values(estimator: BaseEstimator, X: Features) -> Iterator[None]:
     """Where the library finds a value that is not finite, raises scikit-learn's error from its."""

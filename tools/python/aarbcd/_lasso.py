@@ -100,6 +100,8 @@ def enet_path(
     """Returns the alphas from the largest down, the coefficients with a column for each, and the
     gaps, as scikit-learn does: without an intercept, and in a dense array. `fit_path` has both
     an intercept and sparse results. `params` are further arguments of ElasticNet."""
+    if np.ndim(y) == 2 and np.shape(y)[1] > 1:
+        raise ValueError(f"y has {np.shape(y)[1]} targets; this path takes one, unlike fit_path")
     weights = params.pop("sample_weight", None)
     net = ElasticNet(l1_ratio=l1_ratio, fit_intercept=False, positive=positive, **params)
     values = n_alphas if alphas is None else alphas

@@ -24,7 +24,7 @@ class Path:
     """The fits of `fit_path`, from the largest penalty down."""
 
     values: Floats  # of the estimator's alpha or C
-    coefs: sp.csr_array  # a row for each value; over two classes, one for each of its classes
+    coefs: sp.csr_array  # a row for each value, or one for each of its outputs
     intercepts: Floats  # one for each row of coefs
     score_name: str
     scores: Floats  # on the rows that were fitted
@@ -105,13 +105,11 @@ def fit_path(
     penalty, 1e-3 by default. The estimator itself is left as it is."""
     own = clone(estimator)
     problem = own._problem(X, y, sample_weight, offset)
-    if len(problem.targets) > 1:
-        raise ValueError(f"y has {len(problem.targets)} targets; a path takes one")
     grid = make_grid(own, problem, values, eps, own._l1_share())
     with finite_values(own, problem.features):
         points = _core.fit_path(
             problem.matrix,
-            problem.targets[0],
+            problem.labels,
             problem.options,
             problem.weights,
             problem.offsets,

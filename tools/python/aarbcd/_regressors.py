@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, Seed, is_number
-from aarbcd._input import Features, Floats, check_training_data
+from aarbcd._input import Features, Floats, check_training_data, to_labels
 
 
 class Regressor(RegressorMixin, LinearModel):
@@ -21,31 +20,28 @@ class Regressor(RegressorMixin, LinearModel):
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
-    ) -> tuple[Features, Floats]:
+    ) -> tuple[Features, _core.Labels]:
         several = get_tags(self).target_tags.multi_output
         X, labels = check_training_data(self, X, y, y_numeric=True, multi_output=several)
         self._has_target_axis = labels.ndim == 2
-        return X, labels
+        return X, to_labels(labels)
 
-    def _adopt(self, models: list[_core.Model]) -> None:
-        rows = [model.take_coefficients() for model in models]
-        self.coef_ = np.array(rows) if len(rows) > 1 else rows[0]
-        intercepts = np.concatenate([model.intercepts for model in models])
-        self.intercept_ = intercepts if getattr(self, "_has_target_axis", False) else intercepts[0]
+    def _adopt(self, model: _core.Model) -> None:
+        intercepts, coefficients = model.intercepts, model.take_coefficients()
+        several = len(intercepts) > 1
+        self.coef_ = coefficients.reshape(len(intercepts), -1) if several else coefficients
+        self.intercept_ = (
+            intercepts if getattr(self, "_has_target_axis", several) else intercepts[0]
+        )
 
     score = LinearModel.score  # not the mixin's, which takes no offset
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         return r2_score(y, predicted, sample_weight=sample_weight)
 
-    def _for_targets(self, function: Callable[[_core.Model], Floats]) -> Floats:
-        if self.coef_.ndim == 1:
-            return function(self._model())
-        return np.column_stack([function(self._model(k)) for k in range(len(self.coef_))])
-
     def predict(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         values: Floats = self._apply(_core.predict, X, offset)
-        return values
+        return values[:, 0] if np.ndim(self.coef_) == 1 else values
 
 
 class MeanRegressor(Regressor):
@@ -59,7 +55,7 @@ class MeanRegressor(Regressor):
 
 
 class Ridge(MultiOutputMixin, Regressor):
-    """Minimises |y - Xw - c|^2 + alpha |w|^2. Several targets share one factor."""
+    """Minimises |y - Xw - c|^2 + alpha |w|^2. Several targets are fitted side by side."""
 
     _loss = "squared"
 
@@ -118,8 +114,8 @@ class Huber(Regressor):
         options.huber_delta = self.delta
         return options
 
-    def _model(self, target: int | slice = slice(None)) -> _core.Model:
-        model = super()._model(target)
+    def _model(self) -> _core.Model:
+        model = super()._model()
         model.huber_delta = self.delta
         return model
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin
 from sklearn.model_selection import check_cv
 
 from aarbcd import _core
@@ -55,7 +56,7 @@ class Validating(LinearModel):
     _grid_name: str  # the argument that lists the values to try, or counts them
     _best_name: str
 
-    def _folds(self, problem: Problem) -> _core.Folds:
+    def _folds(self, problem: Problem, y: Any) -> _core.Folds:
         self._require("cv", isinstance(self.cv, Integral), "a number of folds")
         folds = _core.Folds()
         folds.count = self.cv
@@ -80,7 +81,7 @@ class Validating(LinearModel):
         with finite_values(self, problem.features):
             score_name, rows = _core.cross_validate(
                 problem.matrix,
-                problem.targets[0],
+                problem.labels,
                 problem.options,
                 problem.weights,
                 problem.offsets,
@@ -112,9 +113,9 @@ class Validating(LinearModel):
         offset: ArrayLike | None = None,
     ) -> Self:
         problem = self._problem(X, y, sample_weight, offset)
-        if problem.targets.shape[1] == 1:
+        if problem.features.shape[0] == 1:
             raise ValueError("cross-validation needs more than one sample")
-        folds = self._folds(problem)
+        folds = self._folds(problem, y)
         searches = [self._search(problem, folds, share) for share in self._l1_shares()]
         for each in searches:
             warn_unless_converged(each.status)
@@ -127,8 +128,8 @@ class Validating(LinearModel):
         return self
 
 
-class RidgeCV(Validating, Regressor):
-    """Ridge for one target, with the alpha of least root mean squared error."""
+class RidgeCV(MultiOutputMixin, Validating, Regressor):
+    """Ridge with the alpha of least root mean squared error, over all targets."""
 
     _loss = "squared"
     _grid_name, _best_name = "alphas", "alpha"
@@ -184,6 +185,7 @@ class LogisticRegressionCV(Validating, Logistic):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        multi_class: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -231,11 +233,11 @@ class ElasticNetCV(Validating, SparseRegressor):
     ) -> None:
         self._keep(locals())
 
-    def _folds(self, problem: Problem) -> _core.Folds:
+    def _folds(self, problem: Problem, y: Any) -> _core.Folds:
         folds = _core.Folds()
         folds.scales_penalty = True
-        for train, test in check_cv(self.cv).split(problem.features, problem.targets[0]):
-            folds.add_split(*(np.arange(len(problem.targets[0]))[rows] for rows in (train, test)))
+        for train, test in check_cv(self.cv).split(problem.features, y):
+            folds.add_split(*(np.arange(problem.features.shape[0])[rows] for rows in (train, test)))
         return folds
 
     def _l1_shares(self) -> list[float]:

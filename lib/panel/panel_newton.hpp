@@ -1,0 +1,46 @@
+#pragma once
+
+#include "panel/panel_face.hpp"
+
+namespace aarbcd {
+
+/// Newton's method on every lane of a panel, by conjugate gradients around the exact blocks.
+class PanelNewton final : public PanelMethod {
+ public:
+  /// The arguments must outlive it. It gives up on an output after so many epochs of its own.
+  PanelNewton(PanelPoint& point, PanelBlocks& blocks, const Options& options, Index patience);
+
+  void take(std::span<const Arrival> arrivals) override;
+  std::vector<LaneVerdict> improve(Seats& seats) override;
+  void describe(Report& report) const override;
+
+ private:
+  struct Lane {
+    double decrement = kInfinity;  // of its last step, relative to the value
+    Index last_epoch = -1;
+    bool must_step = false;  // a certificate has failed where it is
+  };
+
+  PanelModel& model() { return face_ ? face_->model() : *whole_; }
+  void move_model(const ByLane& lanes, bool admits);
+  [[nodiscard]] PanelGoal goal_for(Seats& seats) const;
+  void step(Seats& seats);
+  void search_line(const ByLane& lanes, const ByLane& decrements, Seats& seats);
+  void judge(Seats& seats);
+  LaneVerdict check_thoroughly(Seats& seats);
+
+  PanelPoint& point_;
+  PanelBlocks& blocks_;
+  double tol_;
+  Index patience_;
+  bool has_kinks_;
+  bool has_free_features_;
+  std::optional<PanelModel> whole_;
+  std::optional<PanelFace> face_;
+  std::vector<Lane> lanes_;
+  double damping_ = 0;
+  bool recedes_ = false;
+  int long_unseen_steps_ = 0;
+};
+
+}  // namespace aarbcd

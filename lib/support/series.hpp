@@ -1,0 +1,64 @@
+// The C library's exp and log keep a loop scalar. On the ranges needed here, short series reach
+// full precision without a branch.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <numbers>
+
+namespace aarbcd {
+
+/// exp(-x) for x >= 0, and 0 past the normal numbers.
+inline double exp_of_negative(double x) {
+  constexpr double kLimit = 708;
+  constexpr double kRounder = 0x1.8p52;  // adding it leaves an integer in the low bits
+  constexpr double kLn2High = 0x1.62e42fee00000p-1;
+  constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
+  const double exponent = x > kLimit ? -kLimit : -x;
+  const double rounded = exponent * std::numbers::log2e + kRounder;
+  const double k = rounded - kRounder;
+  const double r = (exponent - k * kLn2High) - k * kLn2Low;
+  double coefficient = 1 / 6227020800.0;  // 1 / 13!
+  double series = coefficient;
+#pragma GCC unroll 13
+  for (int n = 13; n >= 1; --n) {
+    coefficient *= n;
+    series = series * r + (n <= 2 ? 1 : coefficient);
+  }
+  const auto power = std::bit_cast<double>((std::bit_cast<std::uint64_t>(rounded) + 1023) << 52U);
+  return x > kLimit ? 0 : series * power;
+}
+
+/// log(1 + x) for x in [0, 1], as 2 atanh(x / (2 + x)).
+inline double log1p_of_fraction(double x) {
+  const double s = x / (2 + x);
+  double series = 0;
+#pragma GCC unroll 17
+  for (int n = 33; n >= 1; n -= 2) series = series * (s * s) + 2.0 / n;
+  return s * series;
+}
+
+/// log(x), to an absolute error of a few last digits. It is about -709 below the normal numbers.
+inline double log_of_positive(double x) {
+  constexpr std::uint64_t kFraction = (std::uint64_t{1} << 52U) - 1;
+  constexpr double kWhole = 0x1p52;  // an integer in its low bits is added to it
+  const auto bits = std::bit_cast<std::uint64_t>(x);
+  const double exponent =
+      std::bit_cast<double>(std::bit_cast<std::uint64_t>(kWhole) | bits >> 52U) - (kWhole + 1023);
+  const auto leading =
+      std::bit_cast<double>(std::bit_cast<std::uint64_t>(1.0) | (bits & kFraction));
+  return exponent * std::numbers::ln2 + log1p_of_fraction(leading - 1);
+}
+
+/// exp(-x) in single precision, for x from 0 to 80.
+inline float exp_of_negative(float x) {
+  constexpr float kRounder = 0x1.8p23F;
+  const float rounded = kRounder - x * std::numbers::log2e_v<float>;
+  const float r = -x - (rounded - kRounder) * std::numbers::ln2_v<float>;
+  float series = 1;
+#pragma GCC unroll 6
+  for (int n = 6; n >= 1; --n) series = series * (r * (1 / static_cast<float>(n))) + 1;
+  return series * std::bit_cast<float>((std::bit_cast<std::uint32_t>(rounded) + 127) << 23U);
+}
+
+}  // namespace aarbcd
