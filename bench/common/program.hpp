@@ -79,9 +79,11 @@ class Settings {
     std::ofstream(values_.at("solution"), std::ios::binary)
         .write(reinterpret_cast<const char*>(values.data()), std::ssize(values) * 8);
   }
-  void save_solution(std::vector<double> coefficients, double intercept) const {
-    coefficients.push_back(intercept);
-    save(coefficients);
+  void save_solution(std::span<const double> coefficients, double intercept) const {
+    if (!has("solution")) return;  // the copy would count as the fit's memory
+    std::vector<double> all(coefficients.begin(), coefficients.end());
+    all.push_back(intercept);
+    save(all);
   }
 
  private:

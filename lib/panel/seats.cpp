@@ -107,6 +107,7 @@ void Seats::dismiss(const std::vector<LaneVerdict>& verdicts, const PanelMethod&
     if (static_cast<double>(seat.epochs) > report.epochs || report.method.empty())
       method.describe(report);
     report.status = seat.ending.value_or(Status::stalled);
+    stalled_lead_ += report.status == Status::stalled ? 1 : -1;
     report.epochs = static_cast<double>(seat.epochs);
     report.iterations = seat.iterations;
     const bool is_better =
@@ -134,7 +135,8 @@ void Seats::serve(std::span<const Index> outputs, PanelMethod& method) {
        admit(method)) {
     idle_lane_epochs_ = 0;
     dismiss(method.improve(*this), method);
-    if (monitor_.is_halted()) waiting_ = {};
+    // A method that fails most outputs leaves the rest to the next.
+    if (monitor_.is_halted() || 2 * stalled_lead_ >= point_.width()) waiting_ = {};
   }
 }
 

@@ -77,6 +77,7 @@ class Seats {
   std::vector<Seat> seats_;
   std::vector<Record> records_;
   Index idle_lane_epochs_ = 0;
+  Index stalled_lead_ = 0;  // how many more outputs have left stalled than otherwise
 };
 
 }  // namespace aarbcd

@@ -56,8 +56,10 @@ bool exact_block_may_cure(const Design& design, const StiffGroups& stiff) {
   return static_cast<double>(entries) > kLeastStiffShare * static_cast<double>(design.nonzeros());
 }
 
-// In a panel a sweep costs much less than a step of conjugate gradients.
+// In a panel a sweep costs much less than a step of conjugate gradients. It is worth trying on data
+// of any shape, unless one factor would serve all outputs.
 double least_columns_per_row(const Problem& problem, const Options& options, bool in_panel) {
+  if (in_panel && !problem.traits().quadratic) return 0;
   if (!problem.traits().quadratic || options.method != Method::automatic || in_panel)
     return kLeastColumnsPerRow;
   const double row =

@@ -17,9 +17,11 @@ namespace {
 // With fewer outputs a panel is no faster than one by one. That uses every thread, so beside a
 // second thread it takes twice as many.
 constexpr Index kLeastOutputs = 3;
-// The epochs that an output may take in a panel, where there is a method to go on with. The hinge's
-// successor is much slower.
+// The epochs that an output may take in a panel, where there is a method to go on with. The first
+// is for a softmax or a quadratic, whose successor is a panel too. Other classes go on one by one,
+// and the hinge's successor is slower still.
 constexpr Index kSweepPatience = 150;
+constexpr Index kClassPatience = 500;
 constexpr Index kHingePatience = 1000;
 constexpr Index kNewtonPatience = 300;
 
@@ -40,6 +42,12 @@ bool newton_pays(const Problem& problem, Index outputs) {
                                         design.nonzeros() >= kLongRow * design.rows() &&
                                         dense_factor_cost(static_cast<double>(design.features())) >
                                             kDearPasses * pass_cost(design));
+}
+
+Index sweep_patience(const PanelProblem& problem, const Options& options) {
+  if (options.form == Form::dual) return options.max_epochs;
+  if (problem.is_joint() || problem.traits().quadratic) return kSweepPatience;
+  return problem.traits().smooth ? kClassPatience : kHingePatience;
 }
 
 void require_served(const Options& options, const Problem& problem) {
@@ -100,9 +108,7 @@ void ManyOutputs::sweep(const Outputs& outputs, Solutions& solutions, const Moni
   const Index width =
       Panel::width_for(problem_.is_joint() ? count : std::min(count, PanelSweeps::kLanes));
   const Index panels = (count + width - 1) / width;
-  const Index patience = context.options.form == Form::dual ? context.options.max_epochs
-                         : problem_.traits().smooth         ? kSweepPatience
-                                                            : kHingePatience;
+  const Index patience = sweep_patience(problem_, context.options);
   const Team most = design.team().sized_for(static_cast<double>(panels), 1);
   const Team own = most.size() > 1 ? design.team().sized_for(1, 1) : design.team();
   std::vector<std::unique_ptr<Sweeping>> workers;

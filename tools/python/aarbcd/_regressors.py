@@ -50,8 +50,8 @@ class MeanRegressor(Regressor):
     def _convert(self, values: Any, total_weight: float) -> Any:
         return values * max(total_weight, 0)
 
-    def _convert_back(self, strengths: Any, total_weight: float) -> Any:
-        return strengths / total_weight
+    def _convert_back(self, values: Any, total_weight: float) -> Any:
+        return values / total_weight
 
 
 class Ridge(MultiOutputMixin, Regressor):
