@@ -72,7 +72,7 @@ Figures measure(const Dataset& data, const Settings& settings) {
   } else {
     seconds = settings.best_seconds([&] { x = conjugate_gradients(matrix, rhs, options.tol); });
   }
-  settings.save_solution({x.begin(), x.begin() + std::ssize(data.features)},
+  settings.save_solution({x.data(), data.features.size()},
                          options.intercept ? x[x.size() - 1] : 0);
   return {{"seconds", seconds}};
 }
