@@ -15,7 +15,7 @@ from bench.solvers import Task, ours
 from bench.sparse_peers import sparse_peers
 from bench.timing import Timing, time_solver
 from datasets.prepare import prepared
-from datasets.problem import Data
+from datasets.problem import Data, Vector
 
 LONGEST_SECONDS = 15.0
 LONGEST_PATH_SECONDS = 30.0
@@ -51,6 +51,9 @@ def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> O
         least = optimum(problem, task.data)
     outcome = Outcome(suite, problem, [], {})
 
+    def error_of(solution: Vector) -> float:
+        return float((problem.objectives(task.data, solution) / least).max() - 1)
+
     def shown(timing: Timing) -> Timing:
         print(f"{problem.name}: {timing.solver}: {timing.seconds or timing.remark}", flush=True)
         return timing
@@ -58,11 +61,11 @@ def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> O
     for peer in (sparse_peers if problem.l1_share else peers)(task):
         if any(name in peer.name for name in peer_names):
             limit = min(PATIENCE * (outcome.fastest_peer.seconds or 0), outcome.longest)
-            outcome.peers.append(shown(time_solver(peer, task, least, limit)))
+            outcome.peers.append(shown(time_solver(peer, task, error_of, limit)))
     for method in (
         ("auto", "aar-bcd") if (suite, problem.loss) == ("tuned", "squared") else ["auto"]
     ):
-        outcome.ours[method] = shown(time_solver(ours(method), task, least, outcome.longest))
+        outcome.ours[method] = shown(time_solver(ours(method), task, error_of, outcome.longest))
     return outcome
 
 

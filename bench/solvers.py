@@ -54,7 +54,7 @@ class Task:
 @dataclass(frozen=True)
 class Solver:
     name: str
-    prepare: Callable[[Task], Run]  # puts the data in the solver's form, and starts no threads
+    prepare: Callable[[Any], Run]  # puts the data in the solver's form, and starts no threads
     has_tolerance: bool = True
     threads: tuple[int, ...] = (2, 1)  # the first serves the search for a tolerance
     start_seconds: float = 0  # what a run may take beside the time that it reports

@@ -6,12 +6,13 @@ import multiprocessing
 import os
 import signal
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
 from bench.problems import TARGET
-from bench.solvers import Run, Solver, Task
+from bench.solvers import Run, Solver
 from datasets.problem import Vector
 
 REPEATS = 3
@@ -20,6 +21,8 @@ TIGHTEST = 14  # decades
 # A process's first run is slower, so a run is cut off only this long after its limit.
 GRACE_SECONDS = 0.15
 LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
+
+Judge = Callable[[Vector], float]  # a solution's relative error
 
 
 @dataclass
@@ -39,12 +42,12 @@ class GaveUpError(Exception):
 class Worker:
     """Runs a solver in a process group of its own, so that a run can be cut off."""
 
-    def __init__(self, run: Run, task: Task, optimum: Vector, limit: float) -> None:
-        self._job, self._limit = (run, task, optimum), limit
+    def __init__(self, run: Run, error_of: Judge, limit: float) -> None:
+        self._job, self._limit = (run, error_of), limit
         self._process: Any = None
 
     @staticmethod
-    def _serve(pipe: Connection, run: Run, task: Task, optimum: Vector) -> None:
+    def _serve(pipe: Connection, run: Run, error_of: Judge) -> None:
         os.setpgrp()
         warnings.simplefilter("ignore")
         for stream in (1, 2):
@@ -53,11 +56,7 @@ class Worker:
             while True:
                 answer = run(*pipe.recv())
                 pipe.send((answer.seconds, answer.remark))
-                pipe.send(
-                    float(
-                        (task.problem.objectives(task.data, answer.solution()) / optimum).max() - 1
-                    )
-                )
+                pipe.send(error_of(answer.solution()))
         except Exception as error:  # noqa: BLE001 (whatever a peer raises is its result)
             pipe.send(f"failed: {type(error).__name__}")
 
@@ -138,7 +137,7 @@ class Trials:
             self.error_at(tolerance, self.best.threads or 1)
 
 
-def time_solver(solver: Solver, task: Task, optimum: Vector, limit: float) -> Timing:
+def time_solver(solver: Solver, task: Any, error_of: Judge, limit: float) -> Timing:
     """A solver is "over" if every tolerance either misses the target or takes over `limit`."""
     cores = os.sched_getaffinity(0)
     try:
@@ -146,7 +145,7 @@ def time_solver(solver: Solver, task: Task, optimum: Vector, limit: float) -> Ti
     except ImportError:
         return Timing(solver.name, remark="not installed")
     os.sched_setaffinity(0, cores)  # importing adelie pins this process to one
-    worker = Worker(run, task, optimum, limit + GRACE_SECONDS + solver.start_seconds)
+    worker = Worker(run, error_of, limit + GRACE_SECONDS + solver.start_seconds)
     trials = Trials(solver, worker)
     try:
         if solver.has_tolerance:

@@ -1,6 +1,7 @@
 """Seeded synthetic problems for the scaling benchmarks. The labels are a noisy linear function."""
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.signal import lfilter
@@ -79,3 +80,21 @@ def topics(rows: int, columns: int, classes: int, seed: int = 0) -> Data:
     offsets = np.arange(rows + 1) * 30
     matrix = sp.csr_matrix((np.full(words.size, 30**-0.5), words.ravel(), offsets), (rows, columns))
     return Data(matrix.tocsc(), labels.astype(np.float64))
+
+
+def employment(kind: str, rows: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
+    """Workers who are each seen in ten years. In "simple" each row's firm is uniform. In "difficult"
+    the rows take the firms in turn. In "movers" firms have Pareto sizes, and a worker changes firm
+    with a probability of 0.1 a year."""
+    random = np.random.default_rng(seed)
+    place = np.arange(rows)
+    firms = rows // 20 if kind == "movers" else round(rows / 230)
+    firm = random.integers(firms, size=rows) if kind == "simple" else place % firms
+    if kind == "movers":
+        sizes = 1 + random.pareto(1.2, firms)
+        is_hired = (place % 10 == 0) | (random.random(rows) < 0.1)
+        firm = random.choice(firms, is_hired.sum(), p=sizes / sizes.sum())[is_hired.cumsum() - 1]
+    table = pd.DataFrame({"worker": place // 10, "firm": firm, "year": 2000 + place % 10})
+    effects = sum(random.normal(size=own.max() + 1)[own] for _, own in table.items())
+    x1, x2, noise = random.normal(size=(3, rows))
+    return table.assign(x1=x1 + effects / 4, x2=x2, y=x1 + x2 / 20 + effects + noise)

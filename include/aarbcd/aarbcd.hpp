@@ -4,6 +4,7 @@
 #include "aarbcd/base.hpp"
 #include "aarbcd/csc.hpp"
 #include "aarbcd/data.hpp"
+#include "aarbcd/encoding.hpp"
 #include "aarbcd/fit.hpp"
 #include "aarbcd/labels.hpp"
 #include "aarbcd/matrix.hpp"
@@ -11,4 +12,5 @@
 #include "aarbcd/objective.hpp"
 #include "aarbcd/options.hpp"
 #include "aarbcd/path.hpp"
+#include "aarbcd/table.hpp"
 #include "aarbcd/validation.hpp"

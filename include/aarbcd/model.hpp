@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "aarbcd/encoding.hpp"
 #include "aarbcd/labels.hpp"
 #include "aarbcd/matrix.hpp"
 #include "aarbcd/options.hpp"
@@ -30,6 +31,7 @@ struct Model {
   double l1 = 0;            ///< NaN in an L1 model read from LIBLINEAR
   bool bounded = false;     ///< it was fitted within bounds
   bool multilabel = false;  ///< a row has any number of the classes
+  Encoding encoding = {};  ///< of the table that it was fitted to, if any; `features` is then empty
 
   /// Whether its zeros are results, which its file then leaves out.
   [[nodiscard]] bool is_sparse() const { return l1 > 0 || bounded; }
@@ -94,7 +96,7 @@ AARBCD_API void save_model(const Model& model, const std::filesystem::path& path
 /// Reads a file written by save_model or by LIBLINEAR.
 AARBCD_API Model load_model(const std::filesystem::path& path);
 
-enum class ExportFormat { text, liblinear };
+enum class ExportFormat { text, liblinear, csv };
 AARBCD_API void export_model(const Model& model, ExportFormat format, std::ostream& out);
 
 }  // namespace aarbcd

@@ -68,9 +68,9 @@ bool separates_every_row(const Point& point) {
 // A computed ray has noise in every column, of the size M = max_i |ray_i| s_i  for the columns'
 // typical entries s_i. So row j may move the wrong way by  kRoundingMove M sum_i |x_ji| / s_i.
 // Typical entries, and not norms, keep one far value from making the other rows look like noise.
-bool is_receding_ray(const Problem& problem, ConstSpan ray) {
+std::vector<bool> rows_along_ray(const Problem& problem, ConstSpan ray) {
   const Design& design = *problem.matrix;
-  if (!is_open_along(problem, ray)) return false;
+  if (!is_open_along(problem, ray)) return {};
   const Reservation held = design.reserve_vectors(2, 0);
   Buffer<double> moves(design.rows());
   Buffer<double> spread(design.rows(), 0.0);
@@ -92,8 +92,12 @@ bool is_receding_ray(const Problem& problem, ConstSpan ray) {
   const auto noise = [&](Index i) { return kRoundingMove * size * spread[i]; };
   const auto rise = [&](Index i) { return harm(problem.escape(i), moves[i]); };
   const RowSums rows = design.row_sums();
-  return rows.count([&](Index i) { return !(rise(i) <= noise(i)); }) == 0 &&
-         rows.count([&](Index i) { return -rise(i) > kClearMove * noise(i); }) > 0;
+  const auto falls = [&](Index i) { return -rise(i) > kClearMove * noise(i); };
+  if (rows.count([&](Index i) { return !(rise(i) <= noise(i)); }) > 0 || rows.count(falls) == 0)
+    return {};
+  std::vector<bool> found(design.rows());
+  for (Index i = 0; i < design.rows(); ++i) found[i] = falls(i);
+  return found;
 }
 
 }  // namespace aarbcd

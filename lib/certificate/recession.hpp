@@ -12,7 +12,8 @@ bool has_receding_column(const Problem& problem);
 /// Whether the coefficients themselves are one, because all are free and they separate every row.
 bool separates_every_row(const Point& point);
 
-/// Whether this step is one, but for the rounding of its products.
-bool is_receding_ray(const Problem& problem, ConstSpan ray);
+/// If this step is one, but for the rounding of its products: whether each row's loss falls along
+/// it. Otherwise it is empty.
+std::vector<bool> rows_along_ray(const Problem& problem, ConstSpan ray);
 
 }  // namespace aarbcd

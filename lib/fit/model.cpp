@@ -22,16 +22,35 @@ bool is_finite(ConstSpan values) {
   return sum_terms(std::ssize(values), [&](Index k) { return values[k] * 0; }) == 0;
 }
 
-Model without_columns(const Model& model) {
-  return {.loss = model.loss,
-          .l2 = model.l2,
-          .huber_delta = model.huber_delta,
-          .classes = model.classes,
-          .intercepts = model.intercepts,
-          .needs_offsets = model.needs_offsets,
-          .l1 = model.l1,
-          .bounded = model.bounded,
-          .multilabel = model.multilabel};
+bool is_consistent(const Term& term) {
+  const Index width = std::ssize(term.factors);
+  if (width < 2) return term.combinations.empty() && (width == 1 || !term.numbers.empty());
+  const std::span all(term.combinations);
+  for (Index k = 0; k < std::ssize(all); ++k) {
+    if (all[k] < 0 || all[k] >= std::ssize(term.factors[k % width].levels)) return false;
+  }
+  for (Index c = 1; c < term.columns(); ++c) {
+    if (!std::ranges::lexicographical_compare(all.subspan((c - 1) * width, width),
+                                              all.subspan(c * width, width)))
+      return false;
+  }
+  return std::ssize(all) % width == 0;
+}
+
+bool suits_its_encoding(const Model& model) {
+  const Encoding& encoding = model.encoding;
+  Index columns = 0;
+  for (const Term& term : encoding.terms) columns += term.columns();
+  const auto has_name = [&](double label) {
+    return label == std::trunc(label) && label >= 0 &&
+           label < static_cast<double>(encoding.class_names.size());
+  };
+  return columns == model.columns() && model.features.empty() && !model.multilabel &&
+         std::ssize(encoding.targets) == (model.classes.empty() ? model.outputs() : 1) &&
+         model.needs_offsets == (!encoding.offset.empty() || !encoding.exposure.empty()) &&
+         (encoding.class_names.empty() ||
+          (!model.classes.empty() && std::ranges::all_of(model.classes, has_name))) &&
+         std::ranges::all_of(encoding.terms, is_consistent);
 }
 
 void check_suits(const Model& model, const Labels& labels) {
@@ -44,6 +63,18 @@ void check_suits(const Model& model, const Labels& labels) {
 }
 
 }  // namespace
+
+Model without_columns(const Model& model) {
+  return {.loss = model.loss,
+          .l2 = model.l2,
+          .huber_delta = model.huber_delta,
+          .classes = model.classes,
+          .intercepts = model.intercepts,
+          .needs_offsets = model.needs_offsets,
+          .l1 = model.l1,
+          .bounded = model.bounded,
+          .multilabel = model.multilabel};
+}
 
 void check_model(const Model& model, Index columns) {
   const auto require = [](bool holds, std::string_view fault) {
@@ -66,6 +97,8 @@ void check_model(const Model& model, Index columns) {
           "its classes and feature indices must ascend");
   require(is_finite(model.coefficients) && is_finite(model.intercepts) && is_finite(model.classes),
           "it holds a value that is not finite");
+  require(model.encoding.empty() ? model.encoding == Encoding() : suits_its_encoding(model),
+          "its encoding does not suit it");
   if (model.columns() != columns) {
     throw Error(concat("the model has ", model.columns(), " columns and the matrix ", columns));
   }

@@ -8,6 +8,9 @@ namespace aarbcd {
 /// Throws unless the model's parts agree with each other, and it has this many columns.
 void check_model(const Model& model, Index columns);
 
+/// It has no features, no coefficients and no encoding.
+Model without_columns(const Model& model);
+
 inline ConstSpan coefficients_of(const Model& model, Index output) {
   return ConstSpan(model.coefficients).subspan(output * model.columns(), model.columns());
 }

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <system_error>
+#include <utility>
 
 #include "support/text.hpp"
 
@@ -50,7 +51,6 @@ class MemorySource final : public ByteSource {
   std::string_view bytes_;
 };
 
-/// Outside comments only ASCII and spaces are valid, so surrogates need not be paired up.
 class WideText final : public ByteSource {
  public:
   WideText(std::unique_ptr<ByteSource> source, std::size_t width, bool big_endian)
@@ -82,20 +82,25 @@ class WideText final : public ByteSource {
         code =
             code << 8U | static_cast<unsigned char>(raw_[at + (big_endian_ ? k : width_ - 1 - k)]);
       }
-      encode(std::min(code, 0xFFFFU));
+      encode(code);
     }
     raw_.erase(0, at);
     return true;
   }
 
+  /// UTF-16 has a character beyond 0xFFFF as two surrogates. A stray one becomes U+FFFD.
   void encode(std::uint32_t code) {
-    const auto put = [&](std::uint32_t byte) { text_ += static_cast<char>(byte); };
-    if (code < 0x80) return put(code);
-    if (code >= 0x800) put(0xE0U | code >> 12U);
-    put(code < 0x800 ? 0xC0U | code >> 6U : 0x80U | (code >> 6U & 0x3FU));
-    put(0x80U | (code & 0x3FU));
+    constexpr std::uint32_t kReplacement = 0xFFFD;
+    const bool is_high = code >> 10U == 0xD800 >> 10U;
+    const bool is_low = code >> 10U == 0xDC00 >> 10U;
+    const std::uint32_t high = std::exchange(high_surrogate_, is_high ? code : 0);
+    if (high != 0 && is_low)
+      return append_utf8(text_, 0x10000 + ((high & 0x3FFU) << 10U | (code & 0x3FFU)));
+    if (high != 0) append_utf8(text_, kReplacement);
+    if (!is_high) append_utf8(text_, is_low || code > 0x10FFFF ? kReplacement : code);
   }
 
+  std::uint32_t high_surrogate_ = 0;
   std::unique_ptr<ByteSource> source_;
   std::size_t width_;
   bool big_endian_;

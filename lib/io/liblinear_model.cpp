@@ -61,6 +61,8 @@ void check_exportable(const Model& model) {
   };
   if (model.loss == Loss::poisson) refuse("it has no Poisson model");
   if (model.loss == Loss::softmax) refuse("it has no softmax model");
+  if (!model.encoding.empty())
+    refuse("the model was fitted to a table, and LIBLINEAR has no names");
   if (model.multilabel) refuse("it has no multilabel model");
   if (model.classes.empty() && model.outputs() > 1) refuse("it has no model of several targets");
   if (model.needs_offsets) refuse("the model needs offsets, and LIBLINEAR has none");

@@ -13,16 +13,6 @@ constexpr double kBlockShareOfBudget = 1.0 / 256;
 constexpr double kPeakBytesPerEntry = 24;  // in its chunk and in its column
 constexpr double kPeakBytesPerRow = 24;
 
-std::vector<std::string_view> split_at_lines(std::string_view text, int parts) {
-  std::vector<std::string_view> pieces;
-  for (; parts > 1; --parts) {
-    pieces.push_back(text.substr(0, whole_lines(text.substr(0, text.size() / parts))));
-    text.remove_prefix(pieces.back().size());
-  }
-  pieces.push_back(text);
-  return pieces;
-}
-
 /// Takes the pieces in order, and applies the rules that span them.
 class Collector {
  public:
@@ -61,7 +51,7 @@ class Collector {
     if (is_mixed() && !has_sets) fail_as_mixed();
     Dataset data = assemble_columns(std::move(chunks_), team);
     if (list_ > 0 && data.values.empty()) {
-      file_.fail(list_, "this looks like CSV; a libsvm line is: label index:value index:value");
+      file_.fail(list_, concat("this looks like CSV", kIfTable));
     }
     if (has_sets) {
       data.set_members = std::exchange(data.labels, {});

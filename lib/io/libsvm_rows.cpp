@@ -27,9 +27,7 @@ std::string label_fault(Scanner line, bool reads_sets) {
   }
   if (has(label.substr(0, 1), "{[<")) return about(whole, "looks like JSON or markup, not libsvm");
   if (!has_pairs && has(whole, ",;")) {
-    return about(
-        whole,
-        "looks like CSV or its header line; a libsvm line is: label index:value index:value");
+    return about(whole, concat("looks like CSV or its header line", kIfTable));
   }
   if (has(label, ",")) {
     return about(
@@ -42,7 +40,8 @@ std::string label_fault(Scanner line, bool reads_sets) {
   }
   if (number_fault(label) == "is not finite") return about(label, "is a label that is not finite");
   if (!has_pairs)
-    return about(whole, "looks like a header line or text; remove it, or start it with #");
+    return about(
+        whole, concat("looks like a header line or text; remove it, or start it with #", kIfTable));
   return about(label, "is a text label, or starts a header line; labels must be numbers");
 }
 
@@ -50,8 +49,8 @@ std::string label_fault(Scanner line, bool reads_sets) {
   const std::string_view pair = line.token();
   const std::size_t colon = pair.find(':');
   if (!has(whole, ":") && line.has_token()) {
-    line.fail(concat(quote(whole), " looks like a dense table (CSV or TSV) or a header line; ",
-                     "a libsvm line is: label index:value index:value"));
+    line.fail(
+        concat(quote(whole), " looks like a dense table (CSV or TSV) or a header line", kIfTable));
   }
   if (colon == std::string_view::npos || colon + 1 == pair.size()) {
     line.fail(concat("the pair ", quote(pair), " is cut off; it must be index:value"));

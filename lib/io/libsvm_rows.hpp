@@ -7,6 +7,10 @@
 
 namespace aarbcd {
 
+inline constexpr std::string_view kIfTable =
+    "; a libsvm line is: label index:value index:value. To fit a table, name the column to predict "
+    "with --target NAME";
+
 /// What a piece of libsvm text holds. Lines are counted from 0 within it.
 struct ParsedRows {
   RowChunk chunk;

@@ -7,6 +7,8 @@
 #include <optional>
 
 #include "io/atomic_file.hpp"
+#include "io/encoding_file.hpp"
+#include "io/keyed_lines.hpp"
 #include "io/packed.hpp"
 #include "io/readers.hpp"
 #include "io/writers.hpp"
@@ -15,7 +17,7 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 4;
+constexpr Index kFormatVersion = 5;
 
 /// Whether its coefficients are so many that decimals would take longer than fitting them.
 bool is_packed(const Model& model) {
@@ -27,6 +29,7 @@ bool is_packed(const Model& model) {
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
+  if (!model.encoding.empty()) return 5;
   const bool has_targets = model.classes.empty() && model.outputs() > 1;
   if (model.loss == Loss::softmax || model.multilabel || has_targets || is_packed(model)) return 4;
   if (model.is_sparse()) return 3;
@@ -70,21 +73,9 @@ Index checksum(const Model& model, std::optional<Index> packed = {}) {
   }
   if (packed) add(*packed);
   std::for_each(model.features.begin(), model.features.end(), add);
-  return static_cast<Index>(crc);
-}
-
-void next_line(LineReader& lines) {
-  lines.expect_line_end();
-  if (!lines.next()) lines.fail("it is cut off");
-}
-
-/// Moves to the next line, and past its first word, which must be `key`.
-LineReader& at_key(LineReader& lines, std::string_view key) {
-  next_line(lines);
-  if (const auto word = lines.token(); word != key)
-    lines.fail(concat("found ", quote(word), " in place of ", key));
-  lines.has_token();
-  return lines;
+  const std::string names = model.encoding.empty() ? "" : text_of(model.encoding);
+  return static_cast<Index>(
+      crc32_z(crc, reinterpret_cast<const Bytef*>(names.data()), names.size()));
 }
 
 std::vector<double> numbers(LineReader& lines, std::string_view what) {
@@ -140,12 +131,6 @@ double weight_at(LineReader& lines, std::string_view key) {
   return known ? lines.number(key) : (lines.token(), std::nan(""));
 }
 
-bool answer_at(LineReader& lines, std::string_view key) {
-  const std::string answer(at_key(lines, key).token());
-  if (answer != "yes" && answer != "no") lines.fail(concat(key, " must be yes or no"));
-  return answer == "yes";
-}
-
 Model read_fields(LineReader& lines, Index version) {
   Model model;
   model.loss = from_name<Loss>("the loss", at_key(lines, "loss").token());
@@ -162,6 +147,7 @@ Model read_fields(LineReader& lines, Index version) {
   }
   if (version >= 4) model.multilabel = answer_at(lines, "multilabel");
   const bool is_packed = version >= 4 && answer_at(lines, "packed");
+  Encoding encoding = version >= 5 ? read_encoding(lines) : Encoding();
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
   lines.has_token();
@@ -176,6 +162,7 @@ Model read_fields(LineReader& lines, Index version) {
     read_features(lines, count, numbering == "named" || version >= 3, model);
     if (version >= 3) add_unlisted(lines, last, numbering == "named", model);
   }
+  model.encoding = std::move(encoding);
   if (at_key(lines, "crc32").index("checksum") != checksum(model, packed))
     lines.fail("the checksum does not match");
   lines.expect_line_end();
@@ -230,7 +217,6 @@ void write_model(const Model& model, std::ostream& out) {
     throw Error("the model is inconsistent: l1, l2 or huber_delta is not finite");
   }
   const auto weight = [](double value) { return std::isnan(value) ? "unknown" : concat(value); };
-  const auto answer = [](bool yes) { return yes ? "yes" : "no"; };
   const Index version = version_for(model);
   out << concat("aarbcd model ", version, "\nloss ", name(model.loss), "\nl2 ", weight(model.l2),
                 "\nhuber_delta ", model.huber_delta, "\n");
@@ -243,6 +229,7 @@ void write_model(const Model& model, std::ostream& out) {
     out << concat("multilabel ", answer(model.multilabel), "\npacked ", answer(is_packed(model)),
                   "\n");
   }
+  if (version >= 5) out << text_of(model.encoding);
   write_line(out, "classes", std::ssize(model.classes), [&](Index k) { return model.classes[k]; });
   Index listed = 0;
   for (Index j = 0; j < model.columns(); ++j)
@@ -274,6 +261,7 @@ Model load_model(const std::filesystem::path& path) {
 
 void export_model(const Model& model, ExportFormat format, std::ostream& out) {
   check_model(model, model.columns());
+  if (format == ExportFormat::csv) return write_csv(model, out);
   format == ExportFormat::text ? write_text(model, out) : write_liblinear_model(model, out);
 }
 

@@ -3,6 +3,7 @@
 
 #include "aarbcd/data.hpp"
 #include "aarbcd/model.hpp"
+#include "aarbcd/table.hpp"
 #include "io/line_reader.hpp"
 #include "support/team.hpp"
 
@@ -18,6 +19,7 @@ std::vector<FeatureBounds> read_bounds(TextFile& file);
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
 /// Any number of such columns of labels, one after another.
 std::vector<double> read_targets(TextFile& file, Index rows);
+Table read_table(TextFile& file, const Formula& formula, const CsvOptions& options);
 /// Either format of model.
 Model read_model(TextFile& file);
 

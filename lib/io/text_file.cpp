@@ -43,6 +43,16 @@ std::size_t whole_lines(std::string_view text) {
   return text.rend() - last;
 }
 
+std::vector<std::string_view> split_at_lines(std::string_view text, int parts) {
+  std::vector<std::string_view> pieces;
+  for (; parts > 1; --parts) {
+    pieces.push_back(text.substr(0, whole_lines(text.substr(0, text.size() / parts))));
+    text.remove_prefix(pieces.back().size());
+  }
+  pieces.push_back(text);
+  return pieces;
+}
+
 TextFile::TextFile(const std::filesystem::path& path, MemoryBudget budget)
     : name_(path == "-" ? "standard input" : path.string()), budget_(std::move(budget)) {
   open([&] { return open_file(path); });

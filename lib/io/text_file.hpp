@@ -49,5 +49,7 @@ class TextFile {
 
 /// The length of the text up to and including its last complete line end; 0 if there is none.
 std::size_t whole_lines(std::string_view text);
+/// So many pieces of about one size, each of whole lines.
+std::vector<std::string_view> split_at_lines(std::string_view text, int parts);
 
 }  // namespace aarbcd

@@ -21,6 +21,8 @@ void write_line(std::ostream& out, std::string line, Index count, const Value& v
 /// The `intercept` line, then a line for each feature.
 void write_text(const Model& model, std::ostream& out);
 void write_model(const Model& model, std::ostream& out);
+/// A row for the intercept and for each column, with its term and level.
+void write_csv(const Model& model, std::ostream& out);
 void write_liblinear_model(const Model& model, std::ostream& out);
 
 }  // namespace aarbcd

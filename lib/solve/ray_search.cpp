@@ -55,7 +55,7 @@ RaySearch::RaySearch(const Point& point, const Context& context)
 // that takes out d's effect on R and changes the far rows least:
 //
 //   min_e |X_R (d + e)|^2 + kFarWeight |X_far e|^2,   repeated until X_R (d + e) is rounding.
-bool RaySearch::project_and_check(const Point& point) const {
+std::vector<bool> RaySearch::receding_rows(const Point& point) const {
   const Problem& problem = point.problem();
   const Design& design = point.design();
   const Reservation held = design.reserve_vectors(2, 4);
@@ -65,7 +65,7 @@ bool RaySearch::project_and_check(const Point& point) const {
   design.team().for_each(design.rows(), [&](Index i) {
     weights[i] = std::isnan(problem.escape(i)) ? 0 : (is_far(point, i) ? kFarWeight : 1);
   });
-  if (design.row_sums().count([&](Index i) { return is_far(point, i); }) == 0) return false;
+  if (design.row_sums().count([&](Index i) { return is_far(point, i); }) == 0) return {};
 
   // A column with a bound takes part if its coefficient leads away from that.
   Buffer<double> held_fast(design.features());
@@ -86,8 +86,8 @@ bool RaySearch::project_and_check(const Point& point) const {
       const double moved = ray[j] + step[j];
       ray[j] = takes_part && problem.penalty.of(j).is_open_towards(moved) ? moved : 0;
     });
-    if (is_receding_ray(problem, ray)) return true;
-    if (round == kMostProjections || monitor.stop()) return false;
+    if (std::vector<bool> rows = rows_along_ray(problem, ray); !rows.empty()) return rows;
+    if (round == kMostProjections || monitor.stop()) return {};
     design.multiply(ray, moves);
     design.team().for_each(design.rows(), [&](Index i) {
       if (round > 0 && problem.escape(i) * moves[i] < 0) weights[i] = 1;
@@ -113,7 +113,7 @@ bool RaySearch::ends_run(const Point& point, const Move& move, double tol, const
     found_at_ = monitor.epochs();
     if (only_far_rows_move(point, move) && ++suspicious_moves_ == next_try_) {
       next_try_ *= 2;
-      found_ = project_and_check(point);
+      found_ = !receding_rows(point).empty();
     }
   }
   return found_ &&
@@ -121,7 +121,7 @@ bool RaySearch::ends_run(const Point& point, const Move& move, double tol, const
 }
 
 void RaySearch::look_once_more(const Point& point) {
-  if (possible_ && !found_) found_ = project_and_check(point);
+  if (possible_ && !found_) found_ = !receding_rows(point).empty();
 }
 
 }  // namespace aarbcd

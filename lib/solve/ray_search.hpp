@@ -18,10 +18,10 @@ class RaySearch {
   bool ends_run(const Point& point, const Move& move, double tol, const Monitor& monitor);
   /// A last look, before the run ends in another way.
   void look_once_more(const Point& point);
+  /// Seeks a ray near a point that is far along one, and returns what rows_along_ray does.
+  [[nodiscard]] std::vector<bool> receding_rows(const Point& point) const;
 
  private:
-  [[nodiscard]] bool project_and_check(const Point& point) const;
-
   const Context& context_;
   bool possible_;
   bool found_;

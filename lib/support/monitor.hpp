@@ -12,6 +12,9 @@ class Monitor {
   /// Both must outlive it.
   Monitor(const Options& options, Alarm& alarm) : options_(options), alarm_(alarm) {}
 
+  /// One on the same clock, with the limit on epochs and the callback of other options.
+  [[nodiscard]] Monitor with(const Options& options) const { return {options, alarm_}; }
+
   /// Starts a further problem, which has had so many epochs. The clock runs on, and an interruption
   /// stays in force.
   void begin_problem(double objective_constant, Index epochs = 0) {

@@ -38,7 +38,7 @@ constexpr auto names_of(AamForm /*kind*/) {
   return name_list("one-exact", "both-exact", "symmetric", "backtracking");
 }
 constexpr auto names_of(ExportFormat /*kind*/) {
-  return name_list("text", "liblinear");
+  return name_list("text", "liblinear", "csv");
 }
 constexpr auto names_of(Status /*kind*/) {
   return name_list("converged", "epoch_limit", "time_limit", "stalled", "interrupted",

@@ -4,7 +4,7 @@ add_library(fuzzed_readers OBJECT ${readers})
 target_compile_options(fuzzed_readers PUBLIC -fsanitize=fuzzer-no-link)
 target_link_libraries(fuzzed_readers PUBLIC aarbcd_objects FastFloat::fast_float)
 
-foreach(name data column factors model)
+foreach(name data column factors model table)
   add_executable(fuzz_${name} ${name}.cpp)
   target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
   target_link_libraries(fuzz_${name} PRIVATE fuzzed_readers aarbcd)

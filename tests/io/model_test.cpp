@@ -21,9 +21,9 @@ Model model_from(std::string_view text) {
 
 bool same(const Model& a, const Model& b) {
   return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients, a.intercepts,
-                  a.needs_offsets, a.l1, a.bounded, a.multilabel) ==
+                  a.needs_offsets, a.l1, a.bounded, a.multilabel, a.encoding) ==
          std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features, b.coefficients, b.intercepts,
-                  b.needs_offsets, b.l1, b.bounded, b.multilabel);
+                  b.needs_offsets, b.l1, b.bounded, b.multilabel, b.encoding);
 }
 
 const Model kThreeClasses{Loss::logistic,
@@ -69,6 +69,25 @@ TEST_CASE("the fixtures of format version 4 open whole") {
     CHECK(same(load_model(concat(AARBCD_FIXTURES "/v4-", file, ".model")), model));
     CHECK(same(model_from(text_of(model)), model));
   }
+}
+
+TEST_CASE("the fixture of format version 5 opens whole, and its names may be any text") {
+  Model model{Loss::logistic, 1, 1, {0, 1}, {}, {0.5, 1, -1, 2, 3}, {0.25}, true};
+  model.encoding = {
+      .targets = {"late?"},
+      .terms = {{"dep hour", {}, {"dep hour"}},
+                {"to:x", {{"to", {"", "Köln #1\n100%"}}}, {"x"}},
+                {"a:b", {{"a", {"1", "2"}}, {"b", {"u", "v"}}}, {}, true, {0, 1, 1, 0}}},
+      .class_names = {"no", "yes"},
+      .exposure = "years",
+      .missing_is_level = true};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v5-table.model"), model));
+  std::string text = text_of(model);
+  CHECK(same(model_from(text), model));
+  text.replace(text.find("years"), 1, "t");
+  CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
+  model.encoding.terms[2].combinations[0] = 2;
+  CHECK(error_of([&] { text_of(model); }) == Has{"encoding does not suit"});
 }
 
 TEST_CASE("packed coefficients keep every bit, and damage to them is found") {

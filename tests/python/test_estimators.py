@@ -84,7 +84,10 @@ def test_scikit_learn_checks(estimator, check):
 )
 def test_changing_the_import_is_enough(theirs, arguments, y):
     ours = getattr(aarbcd, theirs.__name__)(tol=1e-13, **arguments).fit(X, y, WEIGHTS)
-    peer = theirs(tol=1e-12, max_iter=10000, **arguments).fit(X, y, WEIGHTS)
+    peer = theirs(tol=1e-12, max_iter=10000, **arguments)
+    if "random_state" in peer.get_params():
+        peer.set_params(random_state=0)  # in some orders LIBLINEAR's L1 solver stalls
+    peer.fit(X, y, WEIGHTS)
     np.testing.assert_allclose(ours.coef_, peer.coef_, atol=1e-5, strict=True)
     np.testing.assert_allclose(ours.intercept_, peer.intercept_, atol=1e-5)
     assert ours.predict(X).shape == peer.predict(X).shape

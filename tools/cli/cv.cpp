@@ -152,8 +152,8 @@ Command cv_command() {
               "It searches l2, or l1 if --l2 is given: --l2 0 cross-validates the lasso.\n"
               "The folds follow --seed, and are stratified under a classification loss.",
           .operands = {{"DATA", &settings->input.data}},
-          .groups = {own, problem_flags(*settings), solver_flags(*settings),
-                     input_flags(settings->input), block_flags(*settings)},
+          .groups = {own, table_flags(settings->formula), problem_flags(*settings),
+                     solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
           .run = [settings] { return choose_penalty(*settings); }};
 }
 

@@ -26,11 +26,12 @@ ExitCode write_export(const ExportSettings& settings) {
 Command export_command() {
   const auto settings = std::make_shared<ExportSettings>();
   return {.name = "export",
-          .usage = "MODEL [--format text|liblinear] [-o FILE]",
-          .summary = "write a model as plain text or for LIBLINEAR",
+          .usage = "MODEL [--format text|csv|liblinear] [-o FILE]",
+          .summary = "write a model as plain text, as CSV or for LIBLINEAR",
           .details =
               "Text is 'intercept VALUE', then 'INDEX VALUE' for each feature, at full precision,\n"
-              "with one value for each target, or for each class where there are over two.",
+              "with one value for each target, or for each class where there are over two.\n"
+              "CSV has the columns term, level and coefficient, and the names of a table.",
           .operands = {{"MODEL", &settings->model}},
           .groups = {{"Output",
                       {choice_flag("format", "the format", settings->format),

@@ -30,6 +30,13 @@ Index parse_size(std::string_view text) {
   return static_cast<Index>(bytes);
 }
 
+char parse_character(std::string_view flag, std::string_view text) {
+  if (text == "tab" || text == "\\t") return '\t';
+  if (text.size() != 1)
+    throw OptionError(concat("--", flag, " is ", quote(text), "; it must be one character"));
+  return text.front();
+}
+
 /// Whether writing `output` would replace the file that `other` names, through any link.
 bool is_same_file(const std::string& output, const std::string& other) {
   struct stat first {};
@@ -58,6 +65,15 @@ FlagGroup input_flags(Input& input) {
        file_flag("weights", "a weight for each row, as one such column", input.weights),
        file_flag("offset", "a number to add to each row's x.w + c, as one such column",
                  input.offsets),
+       {"delimiter", "CHAR",
+        "what separates a table's cells, or the word tab (default: from its header)",
+        [&input](const std::string& text) {
+          input.options.delimiter = parse_character("delimiter", text);
+        }},
+       {"decimal", "CHAR", "a table's decimal mark, . or , (default: from its numbers)",
+        [&input](const std::string& text) {
+          input.options.decimal = parse_character("decimal", text);
+        }},
        number_flag("threads", "N", "threads to use; 0 means all", input.options.threads),
        {"memory-limit", "SIZE", "the memory budget, such as 500M or 8G (default: the machine's)",
         [&input](const std::string& text) { input.options.memory_limit = parse_size(text); }},
@@ -66,6 +82,24 @@ FlagGroup input_flags(Input& input) {
 
 void warn(std::string_view message) {
   std::cerr << "aarbcd: warning: " << message << '\n';
+}
+
+void warn_of_all(const std::vector<std::string>& messages) {
+  for (const std::string& message : messages) warn(message);
+}
+
+Loaded as_loaded(Encoded encoded, double seconds) {
+  warn_of_all(encoded.warnings);
+  const Index columns = std::ssize(encoded.data.features);
+  return {std::move(encoded), columns, {}, seconds};
+}
+
+void require_no_row_files(const Input& input) {
+  if (!input.rhs.empty() || !input.weights.empty() || !input.offsets.empty()) {
+    throw OptionError(
+        "--rhs, --weights and --offset cannot go with a table; its own columns serve, through "
+        "--target, --weight-column and --offset-column when it is fitted");
+  }
 }
 
 Index Loaded::bytes() const {
@@ -77,10 +111,14 @@ Index Loaded::bytes() const {
 
 Loaded load(const Input& input, Multilabel multilabel) {
   const auto start = std::chrono::steady_clock::now();
-  ReadOptions options = input.options;
+  CsvOptions options = input.options;
   options.multilabel = multilabel;
-  Loaded loaded{.data = read_data(input.data, options)};
-  for (const std::string& warning : loaded.data.warnings) warn(warning);
+  Loaded loaded;
+  loaded.data = read_data(input.data, options);
+  loaded.columns = std::ssize(loaded.data.features);
+  loaded.used_rows = loaded.data.rows;
+  loaded.nonzeros = std::ssize(loaded.data.values);
+  warn_of_all(loaded.data.warnings);
   if (!input.rhs.empty()) {
     loaded.data.labels = read_targets(input.rhs, loaded.data.rows, input.options);
     loaded.data.set_offsets = {};

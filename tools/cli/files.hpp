@@ -1,12 +1,13 @@
 // The files that the commands read and write.
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <ostream>
 #include <string>
 #include <vector>
 
-#include "aarbcd/data.hpp"
+#include "aarbcd/table.hpp"
 #include "command.hpp"
 
 namespace aarbcd::cli {
@@ -17,16 +18,15 @@ struct Input {
   std::string rhs;
   std::string weights;
   std::string offsets;
-  ReadOptions options;
+  CsvOptions options;
   bool quiet = false;
 
   [[nodiscard]] std::vector<std::string> files() const { return {data, rhs, weights, offsets}; }
 };
 
-struct Loaded {
-  Dataset data;
-  std::vector<double> weights = {};
-  std::vector<double> offsets = {};
+/// A data file in memory. Only a table has an encoding, options and counts of rows.
+struct Loaded : Encoded {
+  Index columns = 0;
   std::vector<FeatureBounds> bounds = {};
   double seconds = 0;
 
@@ -41,9 +41,24 @@ struct Loaded {
   }
 };
 
+void warn_of_all(const std::vector<std::string>& messages);
+
 FlagGroup input_flags(Input& input);
 /// Reads everything, and prints the reader's warnings.
 Loaded load(const Input& input, Multilabel multilabel);
+/// Runs read(), which gives a Table, prints its warnings, and says how long that took.
+template <class Read>
+Table load_table(const Read& read, double& seconds) {
+  const auto start = std::chrono::steady_clock::now();
+  Table table = read();
+  seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  warn_of_all(table.warnings);
+  return table;
+}
+/// Prints its warnings.
+Loaded as_loaded(Encoded encoded, double seconds);
+/// Refuses the files that go with a matrix's rows.
+void require_no_row_files(const Input& input);
 void warn(std::string_view message);
 
 /// Calls work(), and names the file in any Error about its content.
@@ -54,6 +69,8 @@ auto about_file(const std::string& name, const Work& work) {
   } catch (const OptionError&) {
     throw;
   } catch (const Error& error) {
+    if (std::string_view(error.what()).starts_with(name == "-" ? "standard input:" : name + ":"))
+      throw;
     throw Error(name + ": " + error.what());
   }
 }

@@ -32,14 +32,14 @@ std::vector<Index> columns_of(const FeatureList& list, const std::vector<Index>&
   return columns;
 }
 
-void add_class_weights(std::string_view text, Options& options) {
-  for (const std::string_view part : split(text, ',')) {
-    const auto halves = split(part, ':');
+void add_class_weights(const std::string& text, FitSettings& settings) {
+  for (const std::string& part : parse_names("class-weight", text)) {
+    const std::size_t colon = part.rfind(':');
     if (part == "balanced") {
-      options.balance_classes = true;
-    } else if (halves.size() == 2) {
-      options.class_weights[parse_number<double>("class-weight", halves[0])] =
-          parse_number<double>("class-weight", halves[1]);
+      settings.options.balance_classes = true;
+    } else if (colon != std::string::npos) {
+      settings.formula.class_weights[part.substr(0, colon)] =
+          parse_number<double>("class-weight", part.substr(colon + 1));
     } else {
       throw OptionError(
           concat("--class-weight is ", quote(part), "; it must be balanced or LABEL:WEIGHT"));
@@ -102,18 +102,52 @@ Flag weight_flag(const std::string& name, std::string_view help, double& weight,
 
 }  // namespace
 
+Options FitSettings::plain_options() const {
+  Options plain = options;
+  plain.threads = input.options.threads;
+  plain.memory_limit = input.options.memory_limit;
+  plain.blocks.resize(blocks.size());
+  plain.lower_bounds = {lower};
+  plain.upper_bounds = {upper};
+  if (is_table()) {
+    require_no_row_files(input);
+    if (!penalty_factors.empty() || !bounds.empty() || !blocks.empty() ||
+        (exact_block && !exact_block->empty()))
+      throw OptionError(
+          "--penalty-factors, --bounds, --exact-block and --block name feature indices, which a "
+          "table lacks");
+    if (exact_block) plain.exact_block.emplace();
+  } else {
+    if (formula.features || !formula.absorb.empty() || !formula.categorical.empty() ||
+        formula.missing_is_level || !(formula.weight + formula.offset + formula.exposure).empty()) {
+      throw OptionError("the flags for a table need --target NAME, the column to predict");
+    }
+    for (const auto& [label, weight] : formula.class_weights)
+      plain.class_weights[parse_number<double>("class-weight", label)] = weight;
+  }
+  validate(plain);
+  return plain;
+}
+
+Table FitSettings::load_table(double& seconds) const {
+  return cli::load_table([&] { return read_table(input.data, formula, input.options); }, seconds);
+}
+
 Loaded FitSettings::load_labelled() const {
-  Options unloaded = options;
-  unloaded.threads = input.options.threads;
-  unloaded.blocks.resize(blocks.size());
-  unloaded.lower_bounds = {lower};
-  unloaded.upper_bounds = {upper};
-  validate(unloaded);
+  Options plain = plain_options();
+  if (is_table()) {
+    double seconds = 0;
+    const Table table = load_table(seconds);
+    plain.l2 = 1;
+    return as_loaded(about_file(input.data, [&] { return encode(table, formula, plain); }),
+                     seconds);
+  }
   std::vector<FeatureBounds> named;
   if (!bounds.empty()) named = read_bounds(bounds, input.options);
   const bool may_be_multilabel = is_classification(options.loss) && options.loss != Loss::softmax;
   Loaded loaded = load(input, may_be_multilabel ? Multilabel::if_listed : Multilabel::never);
   if (!named.empty()) add_empty_columns(named, loaded.data);
+  loaded.columns = std::ssize(loaded.data.features);
   loaded.bounds = std::move(named);
   if (!loaded.has_labels())
     throw Error(input.data + ": the rows have no labels: give them with --rhs");
@@ -128,8 +162,9 @@ std::vector<std::string> FitSettings::input_files() const {
 
 Options FitSettings::options_for(const Loaded& loaded) const {
   const Dataset& data = loaded.data;
-  Options found = options;
-  found.threads = input.options.threads;
+  Options found = is_table() ? loaded.options : plain_options();
+  found.l2 = options.l2;
+  found.blocks.clear();
   if (const Index limit = input.options.memory_limit; limit > 0) {
     found.memory_limit = std::max<Index>(limit - loaded.bytes(), 1);
   }
@@ -139,12 +174,40 @@ Options FitSettings::options_for(const Loaded& loaded) const {
         read_penalty_factors(penalty_factors, data.features, input.options, &unused);
     warn_of_strays(penalty_factors, unused);
   }
-  found.lower_bounds = {lower};
-  found.upper_bounds = {upper};
   if (!loaded.bounds.empty()) warn_of_strays(bounds, set_bounds(loaded, found));
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
   return found;
+}
+
+FlagGroup table_flags(Formula& formula) {
+  const auto names_flag = [](const std::string& name, std::string value, std::string help,
+                             auto& target) {
+    return Flag{name, std::move(value), std::move(help),
+                [name, &target](const std::string& text) { target = parse_names(name, text); }};
+  };
+  const auto column_flag = [](std::string name, std::string help, std::string& target) {
+    return Flag{std::move(name), "NAME", std::move(help),
+                [&target](const std::string& text) { target = text; }};
+  };
+  return {
+      "A table",
+      {names_flag("target", "NAME",
+                  "the column to predict, or several; it makes DATA a CSV or TSV file",
+                  formula.targets),
+       names_flag(
+           "features", "LIST",
+           "terms such as a,b,a:b, or '' for none (default: every column with no other part)",
+           formula.features),
+       names_flag("categorical", "LIST", "columns whose numbers are levels", formula.categorical),
+       names_flag("absorb", "LIST", "fixed effects: categorical terms with no penalty",
+                  formula.absorb),
+       column_flag("weight-column", "each row's weight", formula.weight),
+       column_flag("offset-column", "a number to add to each row's x.w + c", formula.offset),
+       column_flag("exposure-column", "the same, after its logarithm", formula.exposure),
+       switch_flag("missing-level",
+                   "a missing categorical cell is a level, and does not drop its row",
+                   formula.missing_is_level)}};
 }
 
 FlagGroup problem_flags(FitSettings& settings) {
@@ -168,7 +231,7 @@ FlagGroup problem_flags(FitSettings& settings) {
        {.name = "class-weight",
         .value = "LIST",
         .help = "balanced, or LABEL:WEIGHT,... to multiply the weights of a class's rows",
-        .apply = [&options](const std::string& text) { add_class_weights(text, options); },
+        .apply = [&settings](const std::string& text) { add_class_weights(text, settings); },
         .repeats = true}}};
 }
 

@@ -15,6 +15,7 @@ using FeatureList = std::vector<std::pair<Index, Index>>;
 struct FitSettings {
   Input input;
   Options options;
+  Formula formula;  ///< it has the class weights too
   std::string model;
   std::string penalty_factors;
   std::string bounds;
@@ -26,13 +27,19 @@ struct FitSettings {
   std::optional<FeatureList> exact_block;
   std::vector<FeatureList> blocks;
 
-  /// Checks the options, then reads the data, which must have labels.
+  [[nodiscard]] bool is_table() const { return !formula.targets.empty(); }
+  /// The options that need no data, checked.
+  [[nodiscard]] Options plain_options() const;
+  [[nodiscard]] Table load_table(double& seconds) const;
+  /// Checks the options, then reads the data, which must have labels. A table is encoded for fits
+  /// in which only its absorbed terms have no penalty.
   [[nodiscard]] Loaded load_labelled() const;
   /// The options for this data: features are turned into its columns, and its memory is counted.
   [[nodiscard]] Options options_for(const Loaded& loaded) const;
   [[nodiscard]] std::vector<std::string> input_files() const;
 };
 
+FlagGroup table_flags(Formula& formula);
 FlagGroup problem_flags(FitSettings& settings);
 FlagGroup solver_flags(FitSettings& settings);
 FlagGroup block_flags(FitSettings& settings);

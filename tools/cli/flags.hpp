@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "command.hpp"
+#include "io/csv_records.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd::cli {
@@ -38,6 +39,18 @@ inline std::vector<std::string_view> split(std::string_view text, char separator
     parts.push_back(text.substr(0, end));
   }
   return parts;
+}
+
+/// A list is a line of CSV, so a name with a comma goes in double quotes.
+inline std::vector<std::string> parse_names(std::string_view flag, std::string_view text) {
+  std::vector<std::string_view> cells;
+  CsvRecords records(text, ',', true);
+  try {
+    records.next(cells);
+  } catch (const Error& error) {
+    throw OptionError(concat("--", flag, ": ", error.what()));
+  }
+  return {cells.begin(), cells.end()};
 }
 
 template <class Number>

@@ -9,6 +9,7 @@
 #include "grid_settings.hpp"
 #include "plot.hpp"
 #include "summary.hpp"
+#include "table/names.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -18,6 +19,7 @@ namespace {
 struct Fits {
   std::vector<PathPoint> points;
   Searched searched;
+  const Encoding& encoding;
 
   [[nodiscard]] double weight(const PathPoint& point) const {
     return searched_weight(searched, point.model.l1, point.model.l2);
@@ -59,11 +61,6 @@ void write_json(const Fits& fits, const Loaded& loaded, std::ostream& out) {
   out << "]}\n";
 }
 
-/// A class, or a target counted from 1.
-double name_of_output(const Model& model, Index output) {
-  return model.classes.empty() ? static_cast<double>(output + 1) : model.classes[output];
-}
-
 std::string_view kind_of_outputs(const Model& model) {
   return model.classes.empty() ? "target" : "class";
 }
@@ -72,17 +69,23 @@ std::string_view kind_of_outputs(const Model& model) {
 void write_csv(const Fits& fits, std::ostream& out) {
   const Model& first = fits.points[0].model;
   const bool has_several = first.outputs() > 1;
-  out << concat("l1,l2,feature,", has_several ? concat(kind_of_outputs(first), ',') : "",
-                "coefficient\n");
+  const bool is_table = !fits.encoding.empty();
+  out << concat("l1,l2,", is_table ? "term,level," : "feature,",
+                has_several ? concat(kind_of_outputs(first), ',') : "", "coefficient\n");
+  const ColumnNames names(fits.encoding);
   for (const PathPoint& point : fits.points) {
     const Model& model = point.model;
     const std::string weights = concat(model.l1, ',', model.l2, ',');
-    const auto row = [&](const auto& feature, Index output, double value) {
-      out << concat(weights, feature, ',',
-                    has_several ? concat(name_of_output(model, output), ',') : "", value, '\n');
+    const auto row = [&](const std::pair<std::string, std::string>& name, Index output,
+                         double value) {
+      out << concat(weights, csv_cell(name.first), ',', is_table ? csv_cell(name.second) + ',' : "",
+                    has_several ? csv_cell(name_of_output(model, fits.encoding, output)) + ',' : "",
+                    value, '\n');
     };
-    for (Index k = 0; k < model.outputs(); ++k) row("(intercept)", k, model.intercepts[k]);
-    for_nonzeros(model, row);
+    for (Index k = 0; k < model.outputs(); ++k) row({"(intercept)", ""}, k, model.intercepts[k]);
+    for_nonzeros(model, [&](Index feature, Index output, double value) {
+      row(names.of(feature), output, value);
+    });
   }
 }
 
@@ -110,13 +113,16 @@ Plot plot_of(const Fits& fits, const Options& options) {
                                 : ""),
             .x_name = std::string(name_of(fits.searched)),
             .y_name = "coefficient"};
+  const ColumnNames names(fits.encoding);
   std::map<Key, std::size_t> curve_of;
   for (const auto& [size, key] : ranked) {
     curve_of[key] = plot.curves.size();
+    const auto [term, level] = names.of(key.first);
     plot.curves.push_back(
-        {concat(key.first, first.outputs() > 1 ? concat(", ", kind_of_outputs(first), ' ',
-                                                        name_of_output(first, key.second))
-                                               : ""),
+        {concat(term, level.empty() ? "" : " ", level,
+                first.outputs() > 1 ? concat(", ", kind_of_outputs(first), ' ',
+                                             name_of_output(first, fits.encoding, key.second))
+                                    : ""),
          std::vector<double>(fits.points.size())});
   }
   for (const PathPoint& point : fits.points) {
@@ -145,7 +151,7 @@ ExitCode fit_grid(const GridSettings& settings) {
   const auto run = [&] {
     return fit_path(data.view(), loaded.labels(), options, grid, loaded.weights, loaded.offsets);
   };
-  Fits fits{about_file(input.data, run), grid.searched};
+  Fits fits{about_file(input.data, run), grid.searched, loaded.encoding};
   watch.erase_line();
 
   std::vector<Status> statuses;
@@ -185,8 +191,8 @@ Command path_command() {
           "It varies l1, down from the least value that leaves every penalised coefficient at 0.\n"
           "l2 stays 1 unless given: --l2 0 gives the lasso's path.",
       .operands = {{"DATA", &settings->input.data}},
-      .groups = {own, problem_flags(*settings), solver_flags(*settings),
-                 input_flags(settings->input), block_flags(*settings)},
+      .groups = {own, table_flags(settings->formula), problem_flags(*settings),
+                 solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return fit_grid(*settings); }};
 }
 

@@ -5,6 +5,7 @@
 #include "files.hpp"
 #include "flags.hpp"
 #include "io/writers.hpp"
+#include "table/names.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -18,86 +19,126 @@ struct PredictSettings {
   std::optional<Index> top;
 };
 
-void write_top(const std::vector<RankedClass>& best, Index rows, std::ostream& out) {
-  const Index width = std::ssize(best) / rows;
-  for (Index row = 0; row < rows; ++row) {
-    write_line(out, "", width, [&](Index k) {
-      return concat(best[row * width + k].label, ':', best[row * width + k].score);
-    });
-  }
+/// Makes a row's line of output, without its end.
+using LineMaker = std::function<std::string(Index row)>;
+
+/// A class as one word among others.
+std::string word_for(const Model& model, double label) {
+  const std::string cell = csv_cell(name_of_class(model.encoding, label));
+  return cell.find(' ') != std::string::npos && !cell.starts_with('"') ? concat('"', cell, '"')
+                                                                       : cell;
 }
 
-void write_sets(const Model& model, ConstSpan has_label, std::ostream& out) {
-  for (; !has_label.empty(); has_label = has_label.subspan(model.outputs())) {
-    std::string line;
-    for (Index k = 0; k < model.outputs(); ++k) {
-      if (has_label[k] != 0) line += concat(line.empty() ? "" : ",", model.classes[k]);
-    }
-    out << line << '\n';
-  }
+template <class Word>
+std::string joined(Index count, char separator, const Word& word) {
+  std::string line;
+  for (Index k = 0; k < count; ++k) append(k > 0 ? line += separator : line, word(k));
+  return line;
 }
 
-void write_rows(const PredictSettings& settings, const Model& model, const Loaded& loaded) {
-  const Dataset& data = loaded.data;
+LineMaker predictions(const PredictSettings& settings, const Model& model, const Loaded& loaded) {
+  const CscView matrix = loaded.data.view();
+  const Index classes = std::ssize(model.classes);
   if (settings.top) {
-    const std::vector<RankedClass> best = about_file(settings.input.data, [&] {
-      return top_classes(model, data.view(), *settings.top, loaded.offsets);
-    });
-    return write_output(settings.output,
-                        [&](std::ostream& out) { write_top(best, data.rows, out); });
+    return [&, best = top_classes(model, matrix, *settings.top, loaded.offsets),
+            width = std::min(*settings.top, classes)](Index row) {
+      return joined(width, ' ', [&](Index k) {
+        return concat(word_for(model, best[row * width + k].label), ':',
+                      best[row * width + k].score);
+      });
+    };
   }
-  const std::vector<double> values = about_file(settings.input.data, [&] {
-    return settings.probability ? probabilities(model, data.view(), loaded.offsets)
-                                : predict(model, data.view(), loaded.offsets);
-  });
-  const Index width = std::ssize(values) / data.rows;
+  std::vector<double> found = settings.probability ? probabilities(model, matrix, loaded.offsets)
+                                                   : predict(model, matrix, loaded.offsets);
+  if (settings.probability || classes == 0) {
+    return [values = std::move(found), width = classes > 0 ? classes : model.outputs()](Index row) {
+      return joined(width, ' ', [&](Index k) { return values[row * width + k]; });
+    };
+  }
+  return [&, values = std::move(found), classes](Index row) {
+    if (!model.multilabel) return csv_cell(name_of_class(model.encoding, values[row]));
+    std::string line;
+    for (Index k = 0; k < classes; ++k) {
+      if (values[row * classes + k] != 0) line += concat(line.empty() ? "" : ",", model.classes[k]);
+    }
+    return line;
+  };
+}
+
+/// A line for each of the file's rows. One that a table's model cannot be applied to gets nan.
+void write_rows(const PredictSettings& settings, const Model& model, const Loaded& loaded,
+                Index rows) {
+  const LineMaker line =
+      about_file(settings.input.data, [&] { return predictions(settings, model, loaded); });
+  const Index classes = std::ssize(model.classes);
+  const Index width =
+      classes == 0 ? model.outputs() : (settings.probability && !settings.top ? classes : 1);
+  const std::string missing = joined(width, ' ', [](Index /*k*/) { return "nan"; });
   write_output(settings.output, [&](std::ostream& out) {
-    if (model.multilabel && !settings.probability) return write_sets(model, values, out);
-    for (Index row = 0; row < data.rows; ++row) {
-      write_line(out, "", width, [&](Index k) { return values[row * width + k]; });
+    for (Index row = 0, used = 0; row < rows; ++row) {
+      const bool is_used =
+          used < loaded.used_rows && (loaded.rows.empty() || loaded.rows[used] == row);
+      out << (is_used ? line(used++) : missing) << '\n';
     }
   });
-  if (settings.probability && !settings.input.quiet) {
-    write_line(std::cerr, "columns are the classes", width,
-               [&](Index k) { return model.classes[k]; });
+  if (settings.probability && !settings.top && !settings.input.quiet)
+    std::cerr << "columns are the classes "
+              << joined(classes, ' ', [&](Index k) { return word_for(model, model.classes[k]); })
+              << '\n';
+}
+
+/// Gives the model the file's features.
+Loaded load_matrix(const PredictSettings& settings, Model& model) {
+  const Input& input = settings.input;
+  if (model.needs_offsets == input.offsets.empty()) {
+    throw OptionError(settings.model +
+                      (model.needs_offsets
+                           ? " was fitted with offsets: give each row's with --offset FILE"
+                           : " was fitted without offsets, so it takes no --offset"));
   }
+  Loaded loaded = load(input, model.multilabel ? Multilabel::always : Multilabel::never);
+  Index unseen = 0;
+  model = align(model, loaded.data.features, &unseen);
+  if (unseen > 0 && !model.is_sparse()) {  // which does not list all that it has seen
+    warn(
+        concat(unseen, unseen == 1 ? " feature" : " features", " unseen in training, and ignored"));
+  }
+  // A libsvm file has one label a row, which says nothing of several targets.
+  if (model.classes.empty() && model.outputs() > 1 && input.rhs.empty()) loaded.data.labels.clear();
+  return loaded;
 }
 
 ExitCode write_predictions(const PredictSettings& settings) {
   const Input& input = settings.input;
   check_outputs({settings.output}, input.files());
   check_outputs({settings.output}, {settings.model});
-  const Model saved = load_model(settings.model);
-  if (settings.probability && !has_probabilities(saved)) {
+  Model model = load_model(settings.model);
+  if (settings.probability && !has_probabilities(model)) {
     throw OptionError(
         concat("--probability needs a logistic or softmax model, and this one's loss is ",
-               name(saved.loss)));
+               name(model.loss)));
   }
-  if (settings.top && saved.classes.empty()) {
+  if (settings.top && model.classes.empty()) {
     throw OptionError(
-        concat("--top needs a model with classes, and this one's loss is ", name(saved.loss)));
+        concat("--top needs a model with classes, and this one's loss is ", name(model.loss)));
   }
-  if (saved.needs_offsets == input.offsets.empty()) {
-    throw OptionError(settings.model +
-                      (saved.needs_offsets
-                           ? " was fitted with offsets: give each row's with --offset FILE"
-                           : " was fitted without offsets, so it takes no --offset"));
+  Loaded loaded;
+  Index rows = 0;
+  if (model.encoding.empty()) {
+    loaded = load_matrix(settings, model);
+    rows = loaded.used_rows;
+  } else {
+    require_no_row_files(input);
+    const Table table =
+        load_table([&] { return read_table(input.data, model, input.options); }, loaded.seconds);
+    loaded =
+        as_loaded(about_file(input.data, [&] { return encode(table, model); }), loaded.seconds);
+    rows = table.rows;
   }
-  const Loaded loaded = load(input, saved.multilabel ? Multilabel::always : Multilabel::never);
-  const Dataset& data = loaded.data;
-  Index unseen = 0;
-  const Model model = align(saved, data.features, &unseen);
-  if (unseen > 0 && !saved.is_sparse()) {  // which does not list all that it has seen
-    warn(
-        concat(unseen, unseen == 1 ? " feature" : " features", " unseen in training, and ignored"));
-  }
-
-  write_rows(settings, model, loaded);
-  // A libsvm file has one label a row, which says nothing of several targets.
-  const bool lacks_targets = model.classes.empty() && model.outputs() > 1 && input.rhs.empty();
-  if (input.quiet || !loaded.has_labels() || lacks_targets) return kDone;
+  write_rows(settings, model, loaded, rows);
+  if (input.quiet || !loaded.has_labels()) return kDone;
   const auto scores = [&] {
-    return score(model, data.view(), loaded.labels(), loaded.weights, loaded.offsets);
+    return score(model, loaded.data.view(), loaded.labels(), loaded.weights, loaded.offsets);
   };
   for (const Score& each : about_file(input.rhs.empty() ? input.data : input.rhs, scores)) {
     std::cerr << each.name << ' ' << (std::isnan(each.value) ? "undefined" : rounded(each.value, 7))
@@ -128,6 +169,7 @@ Command predict_command() {
           .details =
               "Writes a line for each row: a label, a set of labels, or a value for each target.\n"
               "Scores go to standard error. "
+              "DATA is a table if the model was fitted to one.\n"
               "MODEL may also be a LIBLINEAR model.",
           .operands = {{"MODEL", &settings->model}, {"DATA", &settings->input.data}},
           .groups = {output, input_flags(settings->input)},

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iostream>
 
+#include "io/csv_records.hpp"
 #include "io/writers.hpp"
 #include "support/names.hpp"
 #include "watch.hpp"
@@ -46,15 +47,52 @@ std::string outputs_of(const Model& model) {
                 model.multilabel ? " labels, any number a row" : " classes");
 }
 
+std::string kind_of(const Term& term) {
+  if (term.factors.empty()) return "numeric";
+  return term.absorbed ? "absorbed" : (term.numbers.empty() ? "categorical" : "slopes");
+}
+
+std::string json_text(std::string_view text) {
+  constexpr std::string_view kHex = "0123456789abcdef";
+  std::string json = "\"";
+  for (const unsigned char byte : as_utf8(text)) {
+    const bool is_plain = byte >= ' ' && byte != '"' && byte != '\\' && byte != 0x7F;
+    json += is_plain ? std::string(1, static_cast<char>(byte))
+                     : concat("\\u00", kHex[byte / 16], kHex[byte % 16]);
+  }
+  return json + '"';
+}
+
+// Runs of numeric terms share a line, since there may be thousands.
+void describe_table(const Loaded& loaded) {
+  constexpr std::size_t kSummaryWidth = 90;
+  std::cerr << concat("dropped    ", loaded.dropped_rows, " rows with a missing cell, ",
+                      loaded.separated_rows, " separated rows\n");
+  std::string numeric;
+  const auto end_run = [&] {
+    if (!numeric.empty()) std::cerr << "numeric    " << std::exchange(numeric, "") << '\n';
+  };
+  for (const Term& term : loaded.encoding.terms) {
+    if (!term.factors.empty() || numeric.size() > kSummaryWidth) end_run();
+    if (term.factors.empty()) {
+      numeric += concat(numeric.empty() ? "" : ", ", quote_text(term.name));
+    } else {
+      std::cerr << concat("term       ", quote_text(term.name), ": ", kind_of(term), ", ",
+                          term.columns(), " levels\n");
+    }
+  }
+  end_run();
+}
+
 void describe(const Result& result, const Loaded& loaded, const std::string& path) {
-  const Dataset& data = loaded.data;
   const Model& model = result.model;
   const std::string accuracy =
       concat(std::isnan(result.gap) ? ", estimated to be within " : ", within ",
              rounded(result.error_estimate, 2), " of the optimum");
-  std::cerr << concat("data       ", data.rows, " rows, ", data.features.size(), " features, ",
-                      data.values.size(), " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n")
-            << concat("problem    ", name(model.loss), " loss, ", penalty_of(model),
+  std::cerr << concat("data       ", loaded.used_rows, " rows, ", loaded.columns, " features, ",
+                      loaded.nonzeros, " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n");
+  if (!loaded.encoding.empty()) describe_table(loaded);
+  std::cerr << concat("problem    ", name(model.loss), " loss, ", penalty_of(model),
                       outputs_of(model), model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method,
                       result.form == Form::dual
@@ -101,19 +139,29 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("error_estimate", json_number(result.error_estimate));
   add("epochs", result.epochs);
   add("iterations", result.iterations);
-  add("rows", loaded.data.rows);
-  add("columns", loaded.data.features.size());
+  add("rows", loaded.used_rows);
+  add("columns", loaded.columns);
   add("outputs", result.model.outputs());
-  add("nonzeros", loaded.data.values.size());
+  add("nonzeros", loaded.nonzeros);
   add("nonzero_coefficients", nonzeros_of(result.model));
   add("exact_block_size", result.exact_block_size);
   add("read_seconds", loaded.seconds);
   add("solve_seconds", result.seconds);
+  if (loaded.encoding.empty()) return json;
+  add("dropped_rows", loaded.dropped_rows);
+  add("separated_rows", loaded.separated_rows);
+  std::string terms;
+  for (const Term& term : result.model.encoding.terms) {
+    terms += concat(terms.empty() ? "" : ", ", R"({"name": )", json_text(term.name),
+                    R"(, "kind": ")", kind_of(term), R"(", "columns": )", term.columns(), '}');
+  }
+  if (!result.model.encoding.empty()) add("terms", concat('[', terms, ']'));
   return json;
 }
 
 ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path, bool quiet) {
-  result.model.features = loaded.data.features;
+  if (loaded.encoding.empty()) result.model.features = loaded.data.features;
+  result.model.encoding = loaded.encoding;
   write_output(path, [&](std::ostream& out) { write_model(result.model, out); });
   if (!quiet) describe(result, loaded, path);
   if (result.status == Status::converged) return kDone;

@@ -24,6 +24,38 @@ struct TrainSettings : FitSettings {
   }
 };
 
+Result fit_matrix(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
+  if (settings.start && !settings.start->encoding.empty())
+    throw OptionError(settings.init + " was fitted to a table, so this run needs --target");
+  loaded = settings.load_labelled();
+  const Dataset& data = loaded.data;
+  if (settings.start && settings.start->needs_offsets && loaded.offsets.empty()) {
+    warn(settings.init + " was fitted with offsets, and this run has no --offset");
+  }
+  Options options = settings.options_for(loaded);
+  watch.attach(options);
+  return about_file(settings.input.data, [&] {
+    Solver solver(data.view(), options, loaded.weights, loaded.offsets);
+    return settings.start ? solver.solve(loaded.labels(), align(*settings.start, data.features))
+                          : solver.solve(loaded.labels());
+  });
+}
+
+Result fit_table(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
+  Options options = settings.plain_options();
+  const Table table = settings.load_table(loaded.seconds);
+  watch.attach(options);
+  TableResult result = about_file(settings.input.data, [&] {
+    return fit(table, settings.formula, options, settings.start ? &*settings.start : nullptr);
+  });
+  watch.erase_line();
+  warn_of_all(result.warnings);
+  static_cast<TableReport&>(loaded) = result;
+  loaded.columns = result.model.columns();
+  loaded.encoding = std::move(result.model.encoding);
+  return std::move(static_cast<Result&>(result));
+}
+
 ExitCode train(const TrainSettings& settings) {
   const Input& input = settings.input;
   if (settings.model.empty()) throw OptionError("-o MODEL is missing");
@@ -32,20 +64,9 @@ ExitCode train(const TrainSettings& settings) {
   }
   check_outputs({settings.model, settings.trace}, settings.input_files());
   check_outputs({settings.trace}, {settings.init});
-  const Loaded loaded = settings.load_labelled();
-  const Dataset& data = loaded.data;
-  if (settings.start && settings.start->needs_offsets && loaded.offsets.empty()) {
-    warn(settings.init + " was fitted with offsets, and this run has no --offset");
-  }
-
-  Options options = settings.options_for(loaded);
   Watch watch(input.quiet, !settings.trace.empty());
-  watch.attach(options);
-  Result result = about_file(input.data, [&] {
-    Solver solver(data.view(), options, loaded.weights, loaded.offsets);
-    return settings.start ? solver.solve(loaded.labels(), align(*settings.start, data.features))
-                          : solver.solve(loaded.labels());
-  });
+  Loaded loaded;
+  Result result = (settings.is_table() ? fit_table : fit_matrix)(settings, watch, loaded);
   watch.erase_line();
   if (settings.start && settings.start->bounded && !result.model.bounded)
     warn(settings.init + " was fitted within bounds, and this run has none");
@@ -78,11 +99,12 @@ Command train_command() {
       .details =
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
           "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n"
-          "DATA is a libsvm or Matrix Market file, plain or compressed; - is standard input.\n"
+          "DATA is a libsvm or Matrix Market file, or with --target a CSV or TSV file.\n"
+          "It may be compressed; - is standard input.\n"
           "Ctrl-C saves the best model so far.",
       .operands = {{"DATA", &settings->input.data}},
-      .groups = {files, problem_flags(*settings), solver_flags(*settings),
-                 input_flags(settings->input), block_flags(*settings)},
+      .groups = {files, table_flags(settings->formula), problem_flags(*settings),
+                 solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return train(*settings); }};
 }
 

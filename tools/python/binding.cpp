@@ -1,38 +1,11 @@
 // Exposes the library to the Python package; aarbcd/_core.pyi describes the result.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
-#include <nanobind/stl/filesystem.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/string_view.h>
-#include <nanobind/stl/variant.h>
-#include <nanobind/stl/vector.h>
+#include "binding.hpp"
+
 #include <omp.h>
 #include <pthread.h>
 
-#include "aarbcd/aarbcd.hpp"
-#include "support/names.hpp"
-
 namespace aarbcd::python {
 namespace {
-
-namespace nb = nanobind;
-using namespace nb::literals;
-
-template <class T>
-using Array = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
-using Indices = std::variant<Array<std::int32_t>, Array<std::int64_t>>;
-using ByRow = std::optional<Array<double>>;
-using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
-
-template <class T>
-std::span<const T> span_of(const Array<T>& array) {
-  return {array.data(), array.size()};
-}
-
-std::span<const double> span_of(const ByRow& values) {
-  return values ? span_of(*values) : std::span<const double>();
-}
 
 /// Holds SciPy's or NumPy's arrays alive, and views them in place.
 class Matrix {
@@ -88,51 +61,6 @@ struct HeldLabels {
   }
 };
 
-/// A NumPy array that owns the vector.
-template <class T>
-auto to_numpy(std::vector<T> vector) {
-  auto* owned = new std::vector<T>(std::move(vector));
-  const nb::capsule owner(owned,
-                          [](void* held) noexcept { delete static_cast<std::vector<T>*>(held); });
-  return nb::ndarray<nb::numpy, T, nb::ndim<1>>(owned->data(), {owned->size()}, owner);
-}
-
-template <class Work>
-auto without_gil(const Work& work) {
-  const nb::gil_scoped_release release;
-  return work();
-}
-
-/// Lets Python's signal handlers run now and then; what they raise unwinds the fit.
-Options interruptible(Options options) {
-  options.keep_going = [] {
-    const nb::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    return true;
-  };
-  return options;
-}
-
-template <class Class, class Owner, class Enum>
-void def_named(Class& bound, const char* field, Enum Owner::*member) {
-  using Self = typename Class::Type;
-  bound.def_prop_rw(
-      field, [member](const Self& self) { return name_of(self.*member); },
-      [member, field](Self& self, std::string_view text) {
-        self.*member = from_name<Enum>(field, text);
-      });
-}
-
-template <class Class, class Owner, class T>
-void def_array(Class& bound, const char* field, std::vector<T> Owner::*member) {
-  bound.def_prop_rw(
-      field, [member](const Owner& self) { return to_numpy(self.*member); },
-      [member](Owner& self, const Array<T>& array) {
-        (self.*member).assign(array.data(), array.data() + array.size());
-      },
-      nb::rv_policy::automatic);
-}
-
 void bind_types(nb::module_& module) {
   nb::class_<Matrix>(module, "Matrix")
       .def(nb::init<Index, Indices, Indices, Array<double>, bool>(), "length"_a,
@@ -169,6 +97,7 @@ void bind_types(nb::module_& module) {
       .def_rw("l2", &Model::l2)
       .def_rw("l1", &Model::l1)
       .def_rw("bounded", &Model::bounded)
+      .def_rw("encoding", &Model::encoding)
       .def_rw("multilabel", &Model::multilabel)
       .def_rw("huber_delta", &Model::huber_delta)
       .def_rw("needs_offsets", &Model::needs_offsets)
@@ -345,6 +274,7 @@ NB_MODULE(_core, module) {
   bind_grids(module);
   bind_data(module);
   bind_models_and_files(module);
+  bind_tables(module);
   // GNU OpenMP's child would wait for ever for threads that it has not inherited.
   pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
 }

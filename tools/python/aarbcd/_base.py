@@ -9,13 +9,14 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
+from aarbcd._frames import Names, has_text, is_frame, is_missing, listed, matrix_of, to_table
 from aarbcd._input import (
     Features,
     Floats,
@@ -40,6 +41,7 @@ class Problem:
     offsets: Floats | None
     options: _core.Options
     total_weight: float
+    encoded: _core.Encoded | None = None  # where the features are a frame's usable rows
 
     def set_penalty(self, strength: float, l1_share: float) -> None:
         self.options.l1, self.options.l2 = l1_share * strength, (1 - l1_share) * strength
@@ -48,6 +50,11 @@ class Problem:
 def warn_unless_converged(status: str) -> None:
     if status != "converged":
         warnings.warn(f"aarbcd stopped short of tol: {status}", ConvergenceWarning, stacklevel=4)
+
+
+def warn_of_all(report: _core.TableReport) -> None:
+    for message in report.warnings:
+        warnings.warn(message, stacklevel=4)
 
 
 @lru_cache
@@ -76,6 +83,12 @@ class LinearModel(BaseEstimator):
     upper_bounds: ArrayLike | None = None
     positive: bool = False
     form: str = "auto"
+    absorb: Names = None
+    categorical: Names = None
+    features: Names = None
+    missing: str = "drop"
+    _encoding: _core.Encoding | None = None
+    _is_mean = False  # whether its penalty stands beside the mean of the losses
     _needs_offsets = False
     _fitted_l1 = 0.0
     _bounded = False
@@ -160,6 +173,69 @@ class LinearModel(BaseEstimator):
         """The checked matrix, and the labels as the library takes them."""
         raise NotImplementedError
 
+    def _table_labels(self, y: NDArray[Any], options: _core.Options) -> Floats:
+        """The labels as the library takes them, and NaN for a missing one."""
+        raise NotImplementedError
+
+    def _is_table(self, X: Features) -> bool:
+        self._require_among("missing", "drop", "level")
+        is_named = any(each is not None for each in (self.absorb, self.categorical, self.features))
+        if is_named and not is_frame(X):
+            raise ValueError(
+                "absorb, categorical and features name columns, so X must be a data frame"
+            )
+        return is_named or (is_frame(X) and has_text(X))
+
+    def _table(
+        self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> tuple[_core.Table, _core.Formula, _core.Options]:
+        options, formula, rows = self._options(), _core.Formula(), len(X)
+        self._require(
+            "penalty_factors", self.penalty_factors is None, "None for a table; use absorb"
+        )
+        for name in ("lower_bounds", "upper_bounds"):
+            self._require(name, np.ndim(getattr(self, name)) == 0, "one number for a table")
+        self._set_bounds(options, 1)
+        labels = np.asarray(y)
+        if labels.shape[:1] != (rows,) or labels.ndim > 2:
+            raise ValueError(
+                f"y has shape {labels.shape}; it must have a row for each of X's {rows}"
+            )
+        names = list(map(str, X.columns))
+        more: dict[str, Floats] = {}
+        by_target = self._table_labels(labels, options).reshape(rows, -1).T
+        for k, own in enumerate(by_target):
+            name = getattr(y, "name", None)
+            more[
+                name if isinstance(name, str) and name and name not in names else f"(target {k})"
+            ] = own
+        formula.targets = list(more)
+        if (weights := to_weights(sample_weight, rows)) is not None:
+            formula.weight, more["(weight)"] = "(weight)", weights
+        if offset is not None:
+            formula.offset, more["(offset)"] = "(offset)", to_vector(offset, "offset", rows)
+        formula.absorb, formula.categorical = listed(self.absorb), listed(self.categorical)
+        formula.missing_is_level = self.missing == "level"
+        used = None
+        if self.features is not None:
+            formula.features = listed(self.features)
+            terms = [*listed(self.features), *formula.absorb]
+            used = {*terms, *(part for term in terms for part in term.split(":"))}
+        self.feature_names_in_, self.n_features_in_ = np.array(names, object), len(names)
+        return to_table(X, used, more), formula, options
+
+    def _encoded_problem(
+        self, table: _core.Table, formula: _core.Formula, options: _core.Options
+    ) -> Problem:
+        encoded = _core.encode_for_fit(table, formula, options)
+        X = matrix_of(encoded)
+        labels = _core.Labels(encoded.data.labels, len(formula.targets), None, None)
+        weights, offsets = (
+            each if len(each) else None for each in (encoded.weights, encoded.offsets)
+        )
+        total = encoded.total_weight
+        return Problem(X, to_matrix(X), labels, weights, offsets, encoded.options, total, encoded)
+
     def _adopt(self, model: _core.Model) -> None:
         """Sets the fitted attributes."""
         raise NotImplementedError
@@ -167,6 +243,8 @@ class LinearModel(BaseEstimator):
     def _problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> Problem:
+        if self._is_table(X):
+            return self._encoded_problem(*self._table(X, y, sample_weight, offset))
         options = self._options()
         X, labels = self._check_data(X, y, options)
         weights = to_weights(sample_weight, X.shape[0])
@@ -179,11 +257,25 @@ class LinearModel(BaseEstimator):
             X, to_matrix(X), labels, weights, to_offsets(offset, X.shape[0]), options, float(total)
         )
 
+    def _start(self) -> _core.Model | None:
+        return (
+            self._model() if getattr(self, "warm_start", False) and hasattr(self, "coef_") else None
+        )
+
     def _solve(self, problem: Problem) -> None:
-        warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
         with finite_values(self, problem.features):
             solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
-        result = solver.solve(problem.labels, self._model() if warm else None)
+        result = solver.solve(problem.labels, self._start())
+        if problem.encoded is not None:
+            result.model.encoding = problem.encoded.encoding
+        self._total_weight = problem.total_weight
+        self._conclude(result, problem.encoded)
+
+    def _conclude(self, result: _core.Result, report: _core.TableReport | None) -> None:
+        self._encoding = None if report is None else result.model.encoding.copy()
+        if report is not None:
+            self.dropped_rows_, self.separated_rows_ = report.dropped_rows, report.separated_rows
+            warn_of_all(report)
         model = result.model
         self._fitted_l2, self._fitted_l1, self._bounded = model.l2, model.l1, model.bounded
         self._needs_offsets = model.needs_offsets
@@ -202,6 +294,15 @@ class LinearModel(BaseEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> Self:
+        if self._is_table(X):
+            table, formula, options = self._table(X, y, sample_weight, offset)
+            strength, share = self._strength(1), self._l1_share()
+            options.l1, options.l2 = share * strength, (1 - share) * strength
+            formula.scales_penalty = self._is_mean
+            result, report = _core.fit_table(table, formula, options, self._start())
+            self._total_weight = report.total_weight
+            self._conclude(result, report)
+            return self
         problem = self._problem(X, y, sample_weight, offset)
         problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
         self._solve(problem)
@@ -213,14 +314,51 @@ class LinearModel(BaseEstimator):
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
         model.l1, model.bounded = self._fitted_l1, self._bounded
         model.needs_offsets = self._needs_offsets
+        model.encoding = self._encoding or _core.Encoding()
         coefficients = np.atleast_2d(self.coef_)
         model.coefficients = np.require(coefficients, np.float64, "C").ravel()
         model.intercepts = np.array(np.broadcast_to(self.intercept_, len(coefficients)), np.float64)
         return model
 
+    @property
+    def coef_names_(self) -> list[tuple[str, str]]:
+        """After a fit to a table: the term and the level of each coefficient."""
+        if self._encoding is None:
+            raise AttributeError("coef_names_ comes with a fit to a table")
+        return self._encoding.names()
+
+    def _apply_to_table(
+        self,
+        function: Callable[..., Floats],
+        X: Features,
+        offset: ArrayLike | None,
+        encoding: _core.Encoding,
+    ) -> Floats:
+        if not is_frame(X):
+            raise ValueError("the model was fitted to a table, so X must be a data frame")
+        if offset is not None and not encoding.offset:
+            raise ValueError("the model was fitted without an offset, so it takes none")
+        if offset is None and encoding.offset == "(offset)":
+            raise ValueError("the model was fitted with offsets, so it needs one for each row")
+        more = {} if offset is None else {encoding.offset: to_vector(offset, "offset", len(X))}
+        more |= {name: np.full(len(X), np.nan) for name in encoding.targets if name in X.columns}
+        model = self._model()
+        encoded = _core.encode_for_model(to_table(X, set(encoding.columns()), more), model)
+        warn_of_all(encoded)
+        rows, matrix, offsets = encoded.rows, matrix_of(encoded), encoded.offsets
+        if len(rows) == 0:  # a row of zeros shows the width
+            matrix, offsets = type(matrix)((1, matrix.shape[1])), np.zeros(1)
+        values = function(model, to_matrix(matrix), offsets if model.needs_offsets else None)
+        values = values.reshape(matrix.shape[0], -1)
+        found = np.full((len(X), values.shape[1]), np.nan)
+        found[rows] = values[: len(rows)]
+        return found
+
     def _apply(self, function: Callable[..., Floats], X: Features, offset: ArrayLike | None) -> Any:
         """One of the library's functions of a model, on checked rows. Each row gets a row."""
         check_is_fitted(self, "coef_")
+        if self._encoding is not None:
+            return self._apply_to_table(function, X, offset, self._encoding)
         checked = check_rows(self, X)
         rows = to_matrix(checked), to_offsets(offset, checked.shape[0])
         with finite_values(self, checked):
@@ -242,4 +380,11 @@ class LinearModel(BaseEstimator):
         """Accuracy for classes, D^2 for Poisson counts, and otherwise R^2."""
         # A subclass may have overridden predict without the offset.
         predicted = self.predict(X) if offset is None else self.predict(X, offset)
+        if self._encoding is not None:
+            y = np.asarray(y)
+            lacks = is_missing(y).reshape(len(y), -1) | is_missing(predicted).reshape(len(y), -1)
+            kept = ~lacks.any(axis=1)
+            y, predicted = (np.array(each[kept].tolist()) for each in (y, predicted))
+            weights = to_weights(sample_weight, len(kept))
+            sample_weight = None if weights is None else weights[kept]
         return self._score(y, predicted, sample_weight)

@@ -9,7 +9,8 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Problem, Seed, is_number
+from aarbcd._base import LinearModel, Seed, is_number
+from aarbcd._frames import Names, is_missing
 from aarbcd._input import (
     Features,
     Floats,
@@ -56,6 +57,21 @@ class Classifier(ClassifierMixin, LinearModel):
             self._require("class_weight", self.class_weight is None, "None for multilabel data")
             self.classes_ = np.arange(labels.shape[1])
             return X, to_label_sets(labels)
+        return X, to_labels(self._positions(labels, options))
+
+    def _table_labels(self, y: NDArray[Any], options: _core.Options) -> Floats:
+        if y.size != len(y):
+            raise ValueError(f"y has {y.shape[1]} columns; for a table it must have one")
+        is_known = ~is_missing(y.ravel())
+        positions = np.full(len(y), np.nan)
+        known = y.ravel()[is_known]
+        is_text = known.dtype.kind != "O" or isinstance(next(iter(known), ""), str)
+        positions[is_known] = self._positions(
+            known if is_text else np.array(known.tolist()), options
+        )
+        return positions
+
+    def _positions(self, labels: NDArray[Any], options: _core.Options) -> Floats:
         self.classes_, positions = find_classes(labels)
         if isinstance(self.class_weight, dict):
             known = {label: k for k, label in enumerate(self.classes_)}
@@ -69,7 +85,7 @@ class Classifier(ClassifierMixin, LinearModel):
         else:
             self._require_among("class_weight", None, "balanced")
             options.balance_classes = self.class_weight is not None
-        return X, to_labels(positions)
+        return positions
 
     def _adopt(self, model: _core.Model) -> None:
         self._is_multilabel = model.multilabel
@@ -93,8 +109,14 @@ class Classifier(ClassifierMixin, LinearModel):
         return values[:, 0] if len(self.coef_) == 1 and not self._is_multilabel else values
 
     def predict(self, X: Features, offset: ArrayLike | None = None) -> NDArray[Any]:
-        found: NDArray[np.intp] = self._apply(_core.predict, X, offset).astype(np.intp)
-        return found if self._is_multilabel else np.take(self.classes_, found[:, 0])
+        found: Floats = self._apply(_core.predict, X, offset)
+        return found.astype(np.intp) if self._is_multilabel else self._labels_at(found[:, 0])
+
+    def _labels_at(self, positions: Floats) -> NDArray[Any]:
+        """A table's row may have no prediction, which is None."""
+        is_absent = np.isnan(positions)
+        labels = np.take(self.classes_, np.where(is_absent, 0, positions).astype(np.intp))
+        return np.where(is_absent, np.array(None), labels) if is_absent.any() else labels
 
     def predict_top(
         self, X: Features, k: int, offset: ArrayLike | None = None
@@ -102,7 +124,7 @@ class Classifier(ClassifierMixin, LinearModel):
         """Each row's k best classes, from the best down, and their probabilities if the model has
         those, or else their decision values."""
         pairs = self._apply(partial(_core.top_classes, count=k), X, offset)
-        return np.take(self.classes_, pairs[:, ::2].astype(np.intp)), pairs[:, 1::2]
+        return self._labels_at(pairs[:, ::2]), pairs[:, 1::2]
 
 
 class Logistic(Classifier):
@@ -126,15 +148,15 @@ class Logistic(Classifier):
         model.loss = "softmax" if self._is_softmax else "logistic"
         return model
 
-    def _solve(self, problem: Problem) -> None:
-        super()._solve(problem)
+    def _conclude(self, result: _core.Result, report: _core.TableReport | None) -> None:
+        super()._conclude(result, report)
         self.n_iter_ = np.array([self.n_iter_])
         if len(self.classes_) > 2 and self.multi_class is None and not self._is_multilabel:
             message = (
                 "aarbcd fits each class against the rest; scikit-learn would fit a softmax. "
                 'Choose with multi_class="multinomial" or multi_class="ovr"'
             )
-            warnings.warn(message, UserWarning, stacklevel=3)
+            warnings.warn(message, UserWarning, stacklevel=4)
 
     def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         values: Floats = self._apply(_core.probabilities, X, offset)
@@ -174,6 +196,10 @@ class LogisticRegression(Logistic):
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
         multi_class: str | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -227,6 +253,10 @@ class LinearSVC(Classifier):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 

@@ -59,12 +59,54 @@ class Options:
     upper_bounds: NDArray[np.float64]
     def weigh_class(self, label: float, weight: float, /) -> None: ...
 
+class Table:
+    def __init__(self, rows: int, /) -> None: ...
+    def add_name(self, name: str, /) -> None: ...
+    def add_numbers(self, name: str, cells: NDArray[np.float64], /) -> None: ...
+    def add_integers(self, name: str, cells: NDArray[np.int64], /) -> None: ...
+    def add_codes(
+        self, name: str, cells: NDArray[np.int32], levels: list[str], categorical: bool, /
+    ) -> None: ...
+
+class Formula:
+    targets: list[str]
+    features: list[str] | None
+    categorical: list[str]
+    absorb: list[str]
+    weight: str
+    offset: str
+    missing_is_level: bool
+    scales_penalty: bool
+
+class Encoding:
+    targets: list[str]
+    offset: str
+    class_names: list[str]
+    def copy(self) -> Encoding: ...
+    def columns(self) -> list[str]: ...
+    def names(self) -> list[tuple[str, str]]: ...
+
+class TableReport:
+    dropped_rows: int
+    separated_rows: int
+    total_weight: float
+    warnings: list[str]
+
+class Encoded(TableReport):
+    encoding: Encoding
+    data: Dataset
+    options: Options
+    weights: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+    rows: NDArray[np.int64]
+
 class Model:
     loss: str
     l2: float
     l1: float
     bounded: bool
     multilabel: bool
+    encoding: Encoding
     huber_delta: float
     classes: NDArray[np.float64]
     features: NDArray[np.int64]
@@ -134,6 +176,11 @@ def cross_validate(
     folds: Folds,
     on_fit: Callable[[int, int], None] | None,
 ) -> tuple[str, list[ValidationRow]]: ...
+def fit_table(
+    table: Table, formula: Formula, options: Options, start: Model | None
+) -> tuple[Result, TableReport]: ...
+def encode_for_fit(table: Table, formula: Formula, options: Options, /) -> Encoded: ...
+def encode_for_model(table: Table, model: Model, /) -> Encoded: ...
 def decision_values(
     model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None
 ) -> NDArray[np.float64]: ...

@@ -83,9 +83,12 @@ def save_model(
     check_is_fitted(estimator, "coef_")
     model = estimator._model()
     if isinstance(estimator, Classifier):
-        if estimator.classes_.dtype.kind not in "biuf":
-            raise ValueError("a model file holds numeric class labels only; use pickle for others")
-        model.classes = estimator.classes_.astype(np.float64)
+        if estimator.classes_.dtype.kind in "biuf":
+            model.classes = estimator.classes_.astype(np.float64)
+        elif estimator._encoding is not None:
+            model.encoding.class_names = list(map(str, estimator.classes_))
+        else:
+            raise ValueError("a model file holds numeric class labels only, unless it is a table's")
     if features is not None:
         model.features = np.array(features, np.int64)
     _core.save_model(model, path)
@@ -115,18 +118,28 @@ def load_model(
     n_features columns or with columns that are these features. The file records neither the
     bounds nor the number of rows, so the alpha of Lasso or PoissonRegressor keeps its default."""
     model = _core.load_model(path)
-    if features is None:
-        positions = len(model.coefficients) // len(model.intercepts)
-        features = np.arange(
-            _width(int(model.features.max(initial=positions - 1)), n_features, path)
-        )
-    model = _core.align(model, np.array(features, np.int64))
     estimator = _estimator_for(model)
+    class_names = model.encoding.class_names
+    if model.encoding.targets:
+        model.encoding.class_names = []
+        estimator._encoding = model.encoding.copy()
+        names = list(dict.fromkeys(model.encoding.columns()))
+        estimator.feature_names_in_, estimator.n_features_in_ = np.array(names, object), len(names)
+    else:
+        if features is None:
+            positions = len(model.coefficients) // len(model.intercepts)
+            largest = int(model.features.max(initial=positions - 1))
+            features = np.arange(_width(largest, n_features, path))
+        model = _core.align(model, np.array(features, np.int64))
+        estimator.n_features_in_ = len(model.features)
     if isinstance(estimator, Classifier):
-        estimator.classes_ = model.classes
-        model.classes = np.arange(len(model.classes), dtype=np.float64)
+        labels = model.classes
+        estimator.classes_ = (
+            np.array(class_names, object)[labels.astype(int)] if class_names else labels
+        )
+        model.classes = np.arange(len(labels), dtype=np.float64)
     estimator._adopt(model)
     estimator._needs_offsets = model.needs_offsets
     estimator._fitted_l1, estimator._bounded = model.l1, model.bounded
-    estimator._fitted_l2, estimator.n_features_in_ = model.l2, len(model.features)
+    estimator._fitted_l2 = model.l2
     return estimator

@@ -7,7 +7,9 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin
 
-from aarbcd._base import Problem, Seed
+from aarbcd import _core
+from aarbcd._base import Seed
+from aarbcd._frames import Names
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_path
 from aarbcd._regressors import MeanRegressor
@@ -16,9 +18,9 @@ from aarbcd._regressors import MeanRegressor
 class SparseRegressor(MeanRegressor):
     _loss = "squared"
 
-    def _solve(self, problem: Problem) -> None:
-        super()._solve(problem)
-        self.dual_gap_ = self.error_estimate_ / problem.total_weight
+    def _conclude(self, result: _core.Result, report: _core.TableReport | None) -> None:
+        super()._conclude(result, report)
+        self.dual_gap_ = self.error_estimate_ / self._total_weight
 
     @property
     def sparse_coef_(self) -> sp.csr_matrix:
@@ -48,6 +50,10 @@ class ElasticNet(MultiOutputMixin, SparseRegressor):
         penalty_factors: ArrayLike | None = None,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -75,6 +81,10 @@ class Lasso(ElasticNet):
         penalty_factors: ArrayLike | None = None,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 

@@ -33,6 +33,7 @@ class Path:
     error_estimates: Floats
     epochs: NDArray[np.int64]
     statuses: list[str]
+    coef_names: list[tuple[str, str]] | None  # for a table: each column's term and level
 
 
 def make_grid(
@@ -130,4 +131,5 @@ def fit_path(
         error_estimates=np.array([point.error_estimate for point in points]),
         epochs=np.array([point.epochs for point in points], np.int64),
         statuses=statuses,
+        coef_names=None if problem.encoded is None else problem.encoded.encoding.names(),
     )

@@ -1,13 +1,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, Seed, is_number
+from aarbcd._frames import Names, is_missing
 from aarbcd._input import Features, Floats, check_training_data, to_labels
 
 
@@ -25,6 +26,14 @@ class Regressor(RegressorMixin, LinearModel):
         X, labels = check_training_data(self, X, y, y_numeric=True, multi_output=several)
         self._has_target_axis = labels.ndim == 2
         return X, to_labels(labels)
+
+    def _table_labels(self, y: NDArray[Any], options: _core.Options) -> Floats:
+        if y.ndim == 2 and y.shape[1] > 1 and not get_tags(self).target_tags.multi_output:
+            raise ValueError(f"y has {y.shape[1]} columns; {type(self).__name__} takes one")
+        self._has_target_axis = y.ndim == 2
+        return np.asarray(
+            np.where(is_missing(y), np.nan, y) if y.dtype.kind == "O" else y, np.float64
+        )
 
     def _adopt(self, model: _core.Model) -> None:
         intercepts, coefficients = model.intercepts, model.take_coefficients()
@@ -46,6 +55,8 @@ class Regressor(RegressorMixin, LinearModel):
 
 class MeanRegressor(Regressor):
     """Its alpha stands beside the mean of the losses, and not their sum."""
+
+    _is_mean = True
 
     def _convert(self, values: Any, total_weight: float) -> Any:
         return values * max(total_weight, 0)
@@ -75,6 +86,10 @@ class Ridge(MultiOutputMixin, Regressor):
         form: str = "auto",
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -105,6 +120,10 @@ class Huber(Regressor):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -143,6 +162,10 @@ class PoissonRegressor(MeanRegressor):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 

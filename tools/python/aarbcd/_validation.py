@@ -12,6 +12,7 @@ from sklearn.model_selection import check_cv
 from aarbcd import _core
 from aarbcd._base import LinearModel, Problem, Seed, warn_unless_converged
 from aarbcd._classifiers import ClassWeight, Logistic
+from aarbcd._frames import Names
 from aarbcd._input import Features, Floats, finite_values
 from aarbcd._lasso import SparseRegressor
 from aarbcd._paths import fit_counter, make_grid, values_of
@@ -56,7 +57,7 @@ class Validating(LinearModel):
     _grid_name: str  # the argument that lists the values to try, or counts them
     _best_name: str
 
-    def _folds(self, problem: Problem, y: Any) -> _core.Folds:
+    def _folds(self, problem: Problem, X: Features, y: Any) -> _core.Folds:
         self._require("cv", isinstance(self.cv, Integral), "a number of folds")
         folds = _core.Folds()
         folds.count = self.cv
@@ -115,7 +116,7 @@ class Validating(LinearModel):
         problem = self._problem(X, y, sample_weight, offset)
         if problem.features.shape[0] == 1:
             raise ValueError("cross-validation needs more than one sample")
-        folds = self._folds(problem, y)
+        folds = self._folds(problem, X, y)
         searches = [self._search(problem, folds, share) for share in self._l1_shares()]
         for each in searches:
             warn_unless_converged(each.status)
@@ -151,6 +152,10 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         positive: bool = False,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -186,6 +191,10 @@ class LogisticRegressionCV(Validating, Logistic):
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
         multi_class: str | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
@@ -230,14 +239,24 @@ class ElasticNetCV(Validating, SparseRegressor):
         penalty_factors: ArrayLike | None = None,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())
 
-    def _folds(self, problem: Problem, y: Any) -> _core.Folds:
+    def _folds(self, problem: Problem, X: Features, y: Any) -> _core.Folds:
         folds = _core.Folds()
         folds.scales_penalty = True
-        for train, test in check_cv(self.cv).split(problem.features, y):
-            folds.add_split(*(np.arange(problem.features.shape[0])[rows] for rows in (train, test)))
+        places = np.arange(problem.features.shape[0])
+        if (
+            problem.encoded is not None
+        ):  # a split counts the frame's rows, some of which are dropped
+            places = np.full(len(X), -1)
+            places[problem.encoded.rows] = np.arange(problem.features.shape[0])
+        for split in check_cv(self.cv).split(places, y):
+            folds.add_split(*(own[own >= 0] for own in (places[rows] for rows in split)))
         return folds
 
     def _l1_shares(self) -> list[float]:
@@ -280,5 +299,9 @@ class LassoCV(ElasticNetCV):
         penalty_factors: ArrayLike | None = None,
         lower_bounds: ArrayLike | None = None,
         upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
     ) -> None:
         self._keep(locals())

@@ -1,0 +1,64 @@
+// How a table's named columns become the columns of a matrix. A model that was fitted to a table
+// keeps it.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "aarbcd/base.hpp"
+
+namespace aarbcd {
+
+/// A categorical column, with the levels that it had.
+struct Factor {
+  std::string column = {};
+  std::vector<std::string> levels = {};
+
+  bool operator==(const Factor&) const = default;
+};
+
+/// The product of some numeric columns, which may be none, on the rows of each combination of some
+/// factors' levels, which may be none too. Each combination that occurred is a column of the
+/// matrix.
+struct Term {
+  std::string name = {};
+  std::vector<Factor> factors = {};
+  std::vector<std::string> numbers = {};
+  bool absorbed = false;  ///< it has no penalty and no bounds
+  /// With several factors: the first column's level in each of them, then each further column's.
+  std::vector<std::int32_t> combinations = {};
+
+  [[nodiscard]] Index columns() const {
+    if (factors.size() > 1) return std::ssize(combinations) / std::ssize(factors);
+    return factors.empty() ? 1 : std::ssize(factors.front().levels);
+  }
+  /// A column's levels, joined by colons.
+  [[nodiscard]] std::string level(Index column) const {
+    if (factors.size() == 1) return factors.front().levels[static_cast<std::size_t>(column)];
+    std::string joined;
+    for (std::size_t f = 0; f < factors.size(); ++f) {
+      const auto place = combinations[static_cast<std::size_t>(column) * factors.size() + f];
+      joined += (f > 0 ? ":" : "") + factors[f].levels[static_cast<std::size_t>(place)];
+    }
+    return joined;
+  }
+
+  bool operator==(const Term&) const = default;
+};
+
+struct Encoding {
+  std::vector<std::string> targets = {};  ///< empty unless the model came from a table
+  std::vector<Term> terms = {};           ///< their columns follow each other
+  /// Where the labels are text: the label k stands for the name k.
+  std::vector<std::string> class_names = {};
+  std::string offset = {};
+  std::string exposure = {};
+  bool missing_is_level = false;
+
+  [[nodiscard]] bool empty() const { return targets.empty(); }
+
+  bool operator==(const Encoding&) const = default;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,104 @@
+// Fits on named columns. docs/tables.md has the rules.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+
+#include "aarbcd/data.hpp"
+#include "aarbcd/fit.hpp"
+
+namespace aarbcd {
+
+/// It has one of `numbers`, `integers` and `codes`, with a cell for each row. They are not copied.
+struct TableColumn {
+  std::string name = {};
+  std::span<const double> numbers = {};  ///< NaN is missing
+  std::span<const std::int64_t> integers = {};
+  std::span<const std::int32_t> codes = {};  ///< places in `levels`; a negative one is missing
+  std::vector<std::string> levels = {};
+  /// Whether its text is known to be categorical, even if most of it looks like numbers.
+  bool categorical = false;
+  std::shared_ptr<const void> owner = {};  ///< of its cells, if the table is to keep them alive
+};
+
+struct Table {
+  Index rows = 0;
+  std::vector<TableColumn> columns = {};
+  /// For messages: the file, and pairs of a row and its line wherever that is not the next line.
+  std::string file = {};
+  std::vector<std::pair<Index, Index>> lines = {};
+  std::vector<std::string> warnings = {};
+};
+
+/// The part that each column plays. A term is a column's name, or several joined by colons.
+struct Formula {
+  std::vector<std::string> targets = {};
+  /// Unset: every column that has no other part.
+  std::optional<std::vector<std::string>> features = {};
+  /// Columns whose numbers are levels.
+  std::vector<std::string> categorical = {};
+  /// Terms without a penalty, whose columns are all categorical.
+  std::vector<std::string> absorb = {};
+  std::string weight = {};
+  std::string offset = {};
+  std::string exposure = {};  ///< its logarithm is an offset
+  /// A missing cell of a categorical column is a level, and does not drop its row.
+  bool missing_is_level = false;
+  /// Options::class_weights, by the text of each label.
+  std::map<std::string, double> class_weights = {};
+  /// The options' l1 and l2 stand beside the mean loss of the complete rows, and not its sum.
+  bool scales_penalty = false;
+};
+
+struct CsvOptions : ReadOptions {
+  char delimiter = 0;  ///< 0: a comma, a semicolon, a tab or a bar, whichever the header has
+  char decimal = 0;    ///< '.' or ','; 0: whichever the numbers show
+};
+
+/// Reads the columns that the formula or the model uses from a CSV or TSV file, plain or
+/// compressed;
+/// "-" is standard input. An Error names the file, the line and the cause.
+AARBCD_API Table read_table(const std::filesystem::path& path, const Formula& formula,
+                            const CsvOptions& options = {});
+AARBCD_API Table read_table(const std::filesystem::path& path, const Model& model,
+                            const CsvOptions& options = {});
+
+/// What became of a table's rows.
+struct TableReport {
+  Index used_rows = 0;
+  Index dropped_rows = 0;    ///< for a missing cell
+  Index separated_rows = 0;  ///< whose loss would have fallen for ever
+  Index nonzeros = 0;
+  double total_weight = 0;  ///< of the complete rows, in a fit
+  std::vector<std::string> warnings = {};
+};
+
+struct TableResult : Result, TableReport {};
+
+/// The model has its encoding. The options may not name single columns of the matrix, and their
+/// bounds hold for the terms that are not absorbed. `start`, if given, is a model of another table
+/// to go on from.
+AARBCD_API TableResult fit(const Table& table, const Formula& formula, const Options& options = {},
+                           const Model* start = nullptr);
+
+/// The rows of a table that can be used, as a matrix.
+struct Encoded : TableReport {
+  Encoding encoding = {};
+  Dataset data = {};  ///< with the labels, target after target
+  std::vector<double> weights = {};
+  std::vector<double> offsets = {};
+  std::vector<Index> rows = {};  ///< each one's place in the table
+  Options options = {};  ///< for a fit: those given, with the terms' penalty factors and bounds
+};
+
+/// For fit_path and cross_validate. Give their models the encoding.
+AARBCD_API Encoded encode(const Table& table, const Formula& formula, const Options& options = {});
+/// For applying a model. It leaves out the rows with a missing cell, or with an absorbed level that
+/// the model lacks. If the table has the targets, a row without one gets the weight 0.
+AARBCD_API Encoded encode(const Table& table, const Model& model);
+
+/// As for a matrix, with NaN for each row that `encode` leaves out.
+AARBCD_API std::vector<double> predict(const Model& model, const Table& table);
+
+}  // namespace aarbcd

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "effects/grouped_rows.hpp"
+
+namespace aarbcd {
+
+/// An approximate Cholesky factor of one factor's diagonal block of  B'D P B + l2.
+///
+/// That block is the Laplacian of a graph, in which each group joins its rows' levels in a clique.
+/// An exact factor of it fills in, and where it is weakly connected its diagonal alone needs
+/// hundreds of iterations. So wherever elimination would make a clique, a random tree with that
+/// expected value takes its place (Kyng and Sachdeva 2016; Gao, Kyng and Spielman 2023).
+class LaplacianFactor {
+ public:
+  /// `other` is a place in rows.others().
+  LaplacianFactor(const GroupedRows& rows, Index other, ConstSpan curvature, std::uint64_t seed);
+
+  /// z = about the block's inverse times r, on the factor's items. The last level of each connected
+  /// part gets 0.
+  void solve(const Panel& r, Panel& z) const;
+  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
+
+  struct Neighbour {
+    Id node;
+    double weight;
+  };
+  struct Edge {
+    Id from;
+    Id to;
+    double weight;
+  };
+
+ private:
+  /// A node as it was eliminated. Its entries end where the next one's begin.
+  struct Pivot {
+    Id node;
+    Index first;
+    double inverse;
+  };
+
+  void eliminate(const std::vector<std::vector<Edge>>& edges, double l2, std::uint64_t seed);
+
+  Range items_;
+  Vectors vectors_;
+  Reservation held_;
+  std::vector<Pivot> pivots_;
+  std::vector<Neighbour> entries_;  // each with its share of the pivot
+};
+
+}  // namespace aarbcd

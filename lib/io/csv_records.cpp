@@ -1,0 +1,127 @@
+#include "io/csv_records.hpp"
+
+#include <cstring>
+
+#include "io/scanner.hpp"
+#include "support/text.hpp"
+#include "table/cells.hpp"
+
+namespace aarbcd {
+namespace {
+
+/// Without spaces, no-break spaces and the end-of-file mark of DOS.
+inline std::string_view trimmed(std::string_view cell) {
+  const auto is_plain = [](char c) { return c > ' ' && c < '\x7F'; };
+  if (cell.empty() || (is_plain(cell.front()) && is_plain(cell.back()))) return cell;
+  for (std::size_t size = 0; std::exchange(size, cell.size()) != cell.size();) {
+    for (const std::string_view space : {" ", "\t", "\x1A", "\xC2\xA0", "\xEF\xBB\xBF"}) {
+      if (cell.starts_with(space)) cell.remove_prefix(space.size());
+      if (cell.ends_with(space)) cell.remove_suffix(space.size());
+    }
+  }
+  return cell;
+}
+
+std::string too_long() {
+  return concat("a cell is longer than the limit of ", CsvRecords::kLongestCell, " bytes");
+}
+
+}  // namespace
+
+CsvRecords::CsvRecords(std::string_view text, char delimiter, bool is_last)
+    : begin_(text.data()),
+      at_(begin_),
+      end_(at_ + text.size()),
+      delimiter_(delimiter),
+      is_last_(is_last) {
+  for (const char c : {delimiter, '\n', '\r'}) ends_[static_cast<unsigned char>(c)] = true;
+}
+
+void CsvRecords::fail(const std::string& cause) const {
+  throw SyntaxError(line_, cause);
+}
+
+// From the opening quote on. Line breaks in the cell all become \n.
+bool CsvRecords::take_quoted(std::string_view& cell) {
+  const char* first = ++at_;
+  bool is_plain = true;
+  Index breaks = 0;
+  for (;; ++at_) {
+    if (static_cast<std::size_t>(at_ - first) > kLongestCell)
+      fail(too_long() + "; is a quote not closed?");
+    if (at_ == end_ && is_last_) fail("a quote is not closed");
+    if (at_ == end_) return false;
+    if (*at_ > '"') continue;
+    const bool is_doubled = *at_ == '"' && at_ + 1 != end_ && at_[1] == '"';
+    if (*at_ == '"' && !is_doubled) break;
+    breaks += *at_ == '\r' || (*at_ == '\n' && at_[-1] != '\r') ? 1 : 0;
+    is_plain = is_plain && !is_doubled && *at_ != '\r';
+    at_ += is_doubled ? 1 : 0;
+  }
+  cell = {first, at_};
+  if (!is_plain) {
+    std::string& own = unescaped_.emplace_back();
+    for (const char* c = first; c != at_; c += *c == '"' || (*c == '\r' && c[1] == '\n') ? 2 : 1)
+      own += *c == '\r' ? '\n' : *c;
+    cell = own;
+  }
+  const char* rest = ++at_;
+  while (at_ != end_ && !ends_cell(*at_)) ++at_;
+  if (!trimmed({rest, at_}).empty()) {
+    fail(concat("the quoted cell ", quote_text(cell), " is followed by ", quote_text({rest, at_}),
+                "; a quote within one must be doubled"));
+  }
+  line_ += breaks;
+  return true;
+}
+
+bool CsvRecords::next(std::vector<std::string_view>& cells) {
+  if (at_ == end_) return false;
+  const char* start = at_;
+  record_line_ = line_;
+  for (cells.clear();; ++at_) {
+    while (at_ != end_ && *at_ == ' ' && delimiter_ != ' ') ++at_;
+    std::string_view cell;
+    if (at_ == end_ || *at_ != '"') {
+      const char* stop = at_;
+      while (stop != end_ && !ends_cell(*stop)) ++stop;
+      cell = {std::exchange(at_, stop), stop};
+      if (cell.size() > kLongestCell) fail(too_long());
+    } else if (!take_quoted(cell)) {
+      at_ = start;
+      line_ = record_line_;
+      return false;
+    }
+    if (cells.size() == kMostColumns)
+      fail(concat("there are more columns than the limit of ", kMostColumns));
+    cells.push_back(trimmed(cell));
+    if (at_ == end_ || *at_ != delimiter_) break;
+  }
+  if (at_ != end_ && *at_++ == '\r' && at_ != end_ && *at_ == '\n') ++at_;
+  ++line_;
+  return true;
+}
+
+std::string csv_cell(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(' ');
+  const bool is_formula =
+      first != std::string_view::npos &&
+      std::string_view("=+-@\t\r").find(text[first]) != std::string_view::npos &&
+      !(text[0] == '-' && read_number(text).is_number);
+  std::string cell = is_formula ? "'" : "";
+  for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
+  return text.find_first_of("\",;\t\r\n") == std::string_view::npos ? cell : concat('"', cell, '"');
+}
+
+std::string as_utf8(std::string_view bytes) {
+  if (is_utf8(bytes)) return std::string(bytes);
+  // It differs from Latin-1 in the bytes from 0x80 to 0x9F.
+  constexpr std::u16string_view kDiffering =
+      u"€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
+  std::string text;
+  for (const unsigned char byte : bytes)
+    append_utf8(text, byte >= 0x80 && byte < 0xA0 ? kDiffering[byte - 0x80] : byte);
+  return text;
+}
+
+}  // namespace aarbcd

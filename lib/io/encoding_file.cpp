@@ -1,0 +1,99 @@
+#include "io/encoding_file.hpp"
+
+#include <charconv>
+
+#include "io/keyed_lines.hpp"
+
+namespace aarbcd {
+namespace {
+
+/// Each word is one token of visible ASCII, whatever its bytes; an empty one is a lone %.
+void append_words(std::string& out, std::span<const std::string> words) {
+  constexpr std::string_view kHex = "0123456789ABCDEF";
+  for (const std::string& word : words) {
+    out += word.empty() ? " %" : " ";
+    for (const unsigned char byte : word) {
+      if (byte > ' ' && byte <= '~' && byte != '%' && byte != '#') {
+        out += static_cast<char>(byte);
+      } else {
+        out += {'%', kHex[byte / 16], kHex[byte % 16]};
+      }
+    }
+  }
+}
+
+std::string read_word(LineReader& lines) {
+  if (!lines.has_token()) lines.fail("a name is missing");
+  const std::string_view token = lines.token();
+  std::string word;
+  for (std::size_t k = 0; k < token.size() && token != "%"; ++k) {
+    auto byte = static_cast<unsigned char>(token[k]);
+    if (byte == '%') {
+      const char* digits = token.data() + k + 1;
+      if (k + 2 >= token.size() || std::from_chars(digits, digits + 2, byte, 16).ptr != digits + 2)
+        lines.fail(concat("the name ", quote(token), " has a % without two hexadecimal digits"));
+      k += 2;
+    }
+    word += static_cast<char>(byte);
+  }
+  return word;
+}
+
+std::vector<std::string> words_at(LineReader& lines, std::string_view key) {
+  std::vector<std::string> words;
+  for (at_key(lines, key); lines.has_token();) words.push_back(read_word(lines));
+  return words;
+}
+
+Term read_term(LineReader& lines) {
+  Term term{.name = read_word(at_key(lines, "term"))};
+  term.absorbed = answer_at(lines, "absorbed");
+  term.numbers = words_at(lines, "numbers");
+  for (std::string& column : words_at(lines, "factors"))
+    term.factors.push_back({std::move(column), words_at(lines, "levels")});
+  for (at_key(lines, "combinations"); lines.has_token();)
+    term.combinations.push_back(static_cast<Id>(std::min(lines.index("level"), kMaxDimension)));
+  return term;
+}
+
+}  // namespace
+
+std::string text_of(const Encoding& encoding) {
+  std::string text;
+  const auto line = [&](std::string_view key, std::span<const std::string> words) {
+    append_words(text += key, words);
+    text += '\n';
+  };
+  line("targets", encoding.targets);
+  line("class_names", encoding.class_names);
+  line("offset_column", {&encoding.offset, 1});
+  line("exposure_column", {&encoding.exposure, 1});
+  text += concat("missing_level ", answer(encoding.missing_is_level), "\nterms ",
+                 encoding.terms.size(), "\n");
+  for (const Term& term : encoding.terms) {
+    line("term", {&term.name, 1});
+    text += concat("absorbed ", answer(term.absorbed), "\n");
+    line("numbers", term.numbers);
+    text += "factors";
+    for (const Factor& factor : term.factors) append_words(text, {&factor.column, 1});
+    text += '\n';
+    for (const Factor& factor : term.factors) line("levels", factor.levels);
+    text += "combinations";
+    for (const Id level : term.combinations) append(text += ' ', level);
+    text += '\n';
+  }
+  return text;
+}
+
+Encoding read_encoding(LineReader& lines) {
+  Encoding encoding{.targets = words_at(lines, "targets")};
+  encoding.class_names = words_at(lines, "class_names");
+  encoding.offset = read_word(at_key(lines, "offset_column"));
+  encoding.exposure = read_word(at_key(lines, "exposure_column"));
+  encoding.missing_is_level = answer_at(lines, "missing_level");
+  for (Index left = at_key(lines, "terms").index("number of terms"); left > 0; --left)
+    encoding.terms.push_back(read_term(lines));
+  return encoding;
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,169 @@
+#include "table/table_rows.hpp"
+
+#include <cmath>
+
+#include "fit/model_checks.hpp"
+#include "support/text.hpp"
+#include "table/matching.hpp"
+#include "table/numbering.hpp"
+
+namespace aarbcd {
+namespace {
+
+template <class Roles>
+void check_table(const Table& table, const Roles& roles) {
+  if (table.rows < 1 || table.rows > kMaxDimension)
+    throw Error(
+        concat("the table has ", table.rows, " rows; the limits are 1 and ", kMaxDimension));
+  for (std::size_t c = 0; c < roles.size(); ++c) {
+    if (roles[c] != Role::unused) check_column(table, table.columns[c]);
+  }
+}
+
+/// The label of a level is its entry in `labels`.
+Numbers labels_of(const Levels& levels, const std::vector<Id>& labels) {
+  Buffer<double> found(levels.codes.size());
+  std::ranges::transform(levels.codes, found.begin(),
+                         [&](Id code) { return code < 0 ? std::nan("") : labels[code]; });
+  return Numbers(std::move(found));
+}
+
+void require_not_negative(const Table& table, const Frame& frame, ConstSpan values,
+                          const std::string& name, std::string_view what) {
+  const auto negative = std::ranges::find_if(values, [](double each) { return each < 0; });
+  if (negative == values.end()) return;
+  fail_at(table, frame.row_in_table(negative - values.begin()), ColumnIndex(table)[name],
+          concat("the ", what, " ", *negative, " is negative"));
+}
+
+std::string counted(Index count, std::string_view noun) {
+  return concat(count, " ", noun, count == 1 ? "" : "s");
+}
+
+/// Turns the frame's levels into the model's columns. An absorbed term's unseen levels leave their
+/// rows.
+void take_known_levels(Frame& frame, const Encoding& known) {
+  for (std::size_t k = 0; k < known.terms.size() && frame.used_rows > 0; ++k) {
+    const Term& term = known.terms[k];
+    Buffer<Id>& codes = frame.terms[k].codes;
+    if (codes.empty()) continue;
+    const std::vector<Id> places = match_columns(frame.encoding.terms[k], term);
+    const auto first = std::ranges::find_if(codes, [&](Id code) { return places[code] < 0; });
+    const std::string example = first == codes.end() ? "" : frame.encoding.terms[k].level(*first);
+    renumber(codes, places);
+    const Index unseen = std::ranges::count(codes, -1);
+    if (unseen == 0) continue;
+    frame.warnings.push_back(
+        concat(quote_text(term.name), " has a level unseen in training, such as ",
+               quote_text(example), ", in ", counted(unseen, "row"),
+               term.absorbed ? ": it is absorbed, so the prediction is missing" : ": it adds 0"));
+    if (term.absorbed) frame.keep([&](Index i) { return frame.terms[k].codes[i] >= 0; });
+  }
+  frame.encoding = known;
+}
+
+/// Rows without a label get no weight.
+void weigh_labelled_rows(const Model& model, Encoded& encoded) {
+  std::vector<double>& labels = encoded.data.labels;
+  for (std::size_t k = 0; k < labels.size(); ++k) {
+    if (!std::isnan(labels[k])) continue;
+    encoded.weights.resize(encoded.used_rows, 1);
+    encoded.weights[k % encoded.used_rows] = 0;
+    labels[k] = model.classes.empty() ? 0 : model.classes.front();
+  }
+  if (encoded.weights.empty() || !is_zero(encoded.weights)) return;
+  labels = encoded.weights = {};
+}
+
+}  // namespace
+
+Frame training_rows(const Table& table, const Formula& formula, bool has_classes, const Team& team,
+                    const MemoryBudget& budget) {
+  check_table(table, roles_of(table, formula));
+  Frame frame(table, resolve(table, formula), team, budget);
+  const ColumnIndex index(table);
+  for (const std::string& name : formula.targets) {
+    const TableColumn& column = index[name];
+    if (!has_classes || !is_text(column)) {
+      frame.labels.push_back(numbers_of(table, column));
+      continue;
+    }
+    if (std::ranges::count(formula.categorical, name) == 0) check_not_numeric(table, column);
+    Levels levels = levels_of(table, column, false);
+    std::vector<Id> labels(levels.names.size());
+    std::iota(labels.begin(), labels.end(), 0);
+    frame.labels.push_back(labels_of(levels, labels));
+    frame.encoding.class_names = std::move(levels.names);
+  }
+  if (!formula.weight.empty()) frame.weights = numbers_of(table, index[formula.weight]);
+  require_not_negative(table, frame, frame.weights.view, formula.weight, "weight");
+  frame.drop_incomplete(true);
+  if (frame.used_rows == 0)
+    throw Error(concat(table.file, table.file.empty() ? "" : ": ",
+                       "every row has a missing cell in a column that is used"));
+  if (!formula.weight.empty()) frame.keep([&](Index i) { return frame.weights.view[i] > 0; });
+  if (frame.used_rows == 0) throw Error("every weight is zero");
+  frame.drop_empty_levels();
+  return frame;
+}
+
+void require_counts(const Table& table, const Frame& frame) {
+  for (std::size_t k = 0; k < frame.labels.size(); ++k)
+    require_not_negative(table, frame, frame.labels[k].view, frame.encoding.targets[k],
+                         "Poisson count");
+}
+
+Encoded as_matrix(Frame& frame) {
+  Encoded encoded{frame};
+  encoded.data = frame.matrix([](const Term& /*term*/) { return true; });
+  encoded.nonzeros = std::ssize(encoded.data.values);
+  for (const Numbers& each : frame.labels)
+    encoded.data.labels.insert(encoded.data.labels.end(), each.view.begin(), each.view.end());
+  encoded.weights.assign(frame.weights.view.begin(), frame.weights.view.end());
+  encoded.offsets.assign(frame.offsets.view.begin(), frame.offsets.view.end());
+  encoded.rows.resize(frame.used_rows);
+  for (Index i = 0; i < frame.used_rows; ++i) encoded.rows[i] = frame.row_in_table(i);
+  encoded.encoding = std::move(frame.encoding);
+  frame.terms.clear();
+  return encoded;
+}
+
+Encoded encode(const Table& table, const Model& model) {
+  check_model(model, model.columns());
+  const Encoding& known = model.encoding;
+  if (known.empty()) throw OptionError("the model was not fitted to a table");
+  check_table(table, roles_of(table, known));
+  Frame frame(table, known, Team(1), MemoryBudget(0));
+  const ColumnIndex index(table);
+  if (std::ranges::all_of(known.targets,
+                          [&](const std::string& name) { return index.has(name); })) {
+    for (const std::string& name : known.targets) {
+      const Levels levels =
+          known.class_names.empty() ? Levels() : levels_of(table, index[name], false);
+      frame.labels.push_back(
+          known.class_names.empty()
+              ? numbers_of(table, index[name])
+              : labels_of(levels, match_levels(levels.names, known.class_names)));
+    }
+  }
+  frame.drop_incomplete(false);
+  if (frame.dropped_rows > 0)
+    frame.warnings.push_back(concat("the prediction is missing in ",
+                                    counted(frame.dropped_rows, "row"), " with a missing cell"));
+  take_known_levels(frame, known);
+  Encoded encoded = as_matrix(frame);
+  weigh_labelled_rows(model, encoded);
+  return encoded;
+}
+
+std::vector<double> predict(const Model& model, const Table& table) {
+  const Encoded encoded = encode(table, model);
+  const Index width = model.classes.empty() ? model.outputs() : 1;
+  const std::vector<double> found = predict(model, encoded.data.view(), encoded.offsets);
+  std::vector<double> all(table.rows * width, std::nan(""));
+  for (Index i = 0; i < encoded.used_rows; ++i)
+    std::copy_n(&found[i * width], width, &all[encoded.rows[i] * width]);
+  return all;
+}
+
+}  // namespace aarbcd

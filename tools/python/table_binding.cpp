@@ -1,0 +1,120 @@
+#include "binding.hpp"
+#include "io/encoding_file.hpp"
+#include "table/formula.hpp"
+
+namespace aarbcd::python {
+namespace {
+
+/// The column keeps NumPy's array alive.
+template <class Cell>
+TableColumn& add_column(Table& table, std::string name, std::span<const Cell> TableColumn::*field,
+                        const Array<Cell>& cells) {
+  TableColumn& column = table.columns.emplace_back(
+      TableColumn{.name = std::move(name), .owner = std::make_shared<Array<Cell>>(cells)});
+  column.*field = span_of(cells);
+  return column;
+}
+
+void bind_columns(nb::module_& module) {
+  nb::class_<Table>(module, "Table")
+      .def("__init__", [](Table* self, Index rows) { new (self) Table{.rows = rows}; })
+      .def("add_name",
+           [](Table& self, std::string name) { self.columns.push_back({std::move(name)}); })
+      .def("add_numbers",
+           [](Table& self, std::string name, const Array<double>& cells) {
+             add_column(self, std::move(name), &TableColumn::numbers, cells);
+           })
+      .def("add_integers",
+           [](Table& self, std::string name, const Array<Index>& cells) {
+             add_column(self, std::move(name), &TableColumn::integers, cells);
+           })
+      .def("add_codes", [](Table& self, std::string name, const Array<std::int32_t>& cells,
+                           std::vector<std::string> levels, bool categorical) {
+        TableColumn& column = add_column(self, std::move(name), &TableColumn::codes, cells);
+        column.levels = std::move(levels);
+        column.categorical = categorical;
+      });
+  nb::class_<Formula>(module, "Formula")
+      .def(nb::init<>())
+      .def_rw("targets", &Formula::targets)
+      .def_rw("features", &Formula::features)
+      .def_rw("categorical", &Formula::categorical)
+      .def_rw("absorb", &Formula::absorb)
+      .def_rw("weight", &Formula::weight)
+      .def_rw("offset", &Formula::offset)
+      .def_rw("missing_is_level", &Formula::missing_is_level)
+      .def_rw("scales_penalty", &Formula::scales_penalty);
+}
+
+void bind_encoding(nb::module_& module) {
+  nb::class_<Encoding>(module, "Encoding")
+      .def(nb::init<>())
+      .def_ro("targets", &Encoding::targets)
+      .def_ro("offset", &Encoding::offset)
+      .def_rw("class_names", &Encoding::class_names)
+      .def("copy", [](const Encoding& self) { return self; })
+      .def("columns",
+           [](const Encoding& self) {
+             Encoding inputs = self;
+             inputs.targets.clear();
+             return names_in(inputs);
+           })
+      .def("names",
+           [](const Encoding& self) {
+             std::vector<std::pair<std::string, std::string>> names;
+             for (const Term& term : self.terms) {
+               for (Index c = 0; c < term.columns(); ++c)
+                 names.emplace_back(term.name, term.level(c));
+             }
+             return names;
+           })
+      .def("__getstate__", [](const Encoding& self) { return text_of(self); })
+      .def("__setstate__", [](Encoding& self, const std::string& state) {
+        const std::string text = "encoding\n" + state;
+        TextFile file("the pickle", text, MemoryBudget(0));
+        new (&self) Encoding(LineReader::read(file, [](LineReader& lines) {
+          lines.next();
+          lines.token();
+          return read_encoding(lines);
+        }));
+      });
+}
+
+}  // namespace
+
+void bind_tables(nb::module_& module) {
+  bind_columns(module);
+  bind_encoding(module);
+  nb::class_<TableReport>(module, "TableReport")
+      .def_ro("dropped_rows", &TableReport::dropped_rows)
+      .def_ro("separated_rows", &TableReport::separated_rows)
+      .def_ro("total_weight", &TableReport::total_weight)
+      .def_ro("warnings", &TableReport::warnings);
+  nb::class_<Encoded, TableReport> encoded(module, "Encoded");
+  encoded.def_ro("encoding", &Encoded::encoding)
+      .def_rw("data", &Encoded::data)
+      .def_rw("options", &Encoded::options);
+  def_array(encoded, "weights", &Encoded::weights);
+  def_array(encoded, "offsets", &Encoded::offsets);
+  def_array(encoded, "rows", &Encoded::rows);
+
+  module.def(
+      "fit_table",
+      [](const Table& table, const Formula& formula, const Options& options, const Model* start) {
+        TableResult found = fit(table, formula, interruptible(options), start);
+        return std::pair<Result, TableReport>(std::move(static_cast<Result&>(found)),
+                                              static_cast<TableReport&>(found));
+      },
+      "table"_a, "formula"_a, "options"_a, "start"_a.none(), WithoutGil());
+  module.def(
+      "encode_for_fit",
+      [](const Table& table, const Formula& formula, const Options& options) {
+        return encode(table, formula, interruptible(options));
+      },
+      WithoutGil());
+  module.def(
+      "encode_for_model",
+      [](const Table& table, const Model& model) { return encode(table, model); }, WithoutGil());
+}
+
+}  // namespace aarbcd::python
