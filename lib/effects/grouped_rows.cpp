@@ -9,6 +9,8 @@ namespace {
 
 // With fewer rows than this, a thread costs more to wake than it saves.
 constexpr double kRowsPerThread = 5000;
+// A group's rows mostly share their other levels, whose values are fetched this early.
+constexpr Index kGroupsAhead = 4;
 
 }  // namespace
 
@@ -102,7 +104,7 @@ void GroupedRows::for_parts(ConstSpan curvature, Panel& out, const Kernel& kerne
   });
 }
 
-void GroupedRows::multiply(ConstSpan curvature, const Panel& in, Panel& out) {
+void GroupedRows::multiply(ConstSpan curvature, const Panel& in, Panel& out, Panel* means) {
   for_parts(curvature, out, [&](int part, auto count, auto weight, Panel& own) {
     Buffer<double> buffer(largest_group_ * Panel::kUnit);
     double* sums = buffer.data();
@@ -113,6 +115,11 @@ void GroupedRows::multiply(ConstSpan curvature, const Panel& in, Panel& out) {
       for (Index g = splits_[part]; g < splits_[part + 1]; ++g) {
         const auto [first, end] = group(g);
         const Id* cell = cells(first);
+        for (Index f = 0; f < count && g + kGroupsAhead < groups(); ++f) {
+          const Index ahead = cells(starts_[g + kGroupsAhead])[f] * width;
+          __builtin_prefetch(from + ahead);
+          __builtin_prefetch(to + ahead);
+        }
         Double4 mean{};
         double total = 0;
         for (Index i = 0; i < end - first; ++i) {
@@ -123,6 +130,7 @@ void GroupedRows::multiply(ConstSpan curvature, const Panel& in, Panel& out) {
           total += weight(first + i);
         }
         mean *= total > 0 ? 1 / total : 0;
+        if (means != nullptr) add_four_at((*means)[g] + lane, -mean);
         for (Index i = 0; i < end - first; ++i) {
           const Double4 left = weight(first + i) * (four_at(sums + i * Panel::kUnit) - mean);
           for (Index f = 0; f < count; ++f) add_four_at(to + cell[i * count + f] * width, left);

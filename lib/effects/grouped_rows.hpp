@@ -38,8 +38,8 @@ class GroupedRows {
   [[nodiscard]] const std::vector<ConstSpan>& numbers() const { return numbers_; }
   [[nodiscard]] ConstSpan centres() const { return centres_; }
 
-  /// out = B'D P B in
-  void multiply(ConstSpan curvature, const Panel& in, Panel& out);
+  /// out = B'D P B in.  What P takes out of each group is also taken from `means`, if given.
+  void multiply(ConstSpan curvature, const Panel& in, Panel& out, Panel* means = nullptr);
 
   /// What is left of some columns Y beside the factors: E = P (Y - B effects). The first lane of Y
   /// is `response`, and the next are the numbers.

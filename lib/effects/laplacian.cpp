@@ -67,18 +67,20 @@ class Star {
 };
 
 /// The trees of one thread's groups. Edges that recur soon are merged in a table.
-std::vector<Edge> edges_of(const GroupedRows& rows, Index other, ConstSpan curvature, int part,
+std::vector<Edge> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature, int part,
                            std::uint64_t seed) {
   constexpr Index kMostSlots = 1 << 17;
   const Range items = rows.others()[other];
   const Index slots =
       std::min<Index>(kMostSlots, static_cast<Index>(std::bit_ceil<std::uint64_t>(rows.rows())));
+  constexpr Index kLeastSpread = 29;
+  const Index spread =
+      std::max(kLeastSpread, slots / items.size());  // the slots of a node's neighbours
   std::vector<Edge> recent(slots);
   std::vector<Edge> edges;
   const auto join = [&](Edge edge) {
     const auto [low, high] = std::minmax({edge.from, edge.to});
-    constexpr Index kSpread = 29;  // the slots of a node's near neighbours
-    Edge& slot = recent[(kSpread * low + high) & (slots - 1)];
+    Edge& slot = recent[(spread * low + high) & (slots - 1)];
     if (slot.from != low || slot.to != high) {
       if (slot.weight > 0) edges.push_back(slot);
       slot = {low, high, 0};
@@ -150,20 +152,29 @@ class Graph {
 
 }  // namespace
 
-LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Index other, ConstSpan curvature,
+LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index other,
+                                                 ConstSpan curvature, std::uint64_t seed) {
+  Edges edges(rows.team().size());
+  rows.team().run([&](int part) { edges[part] = trees_of(rows, other, curvature, part, seed); });
+  return edges;
+}
+
+double LaplacianFactor::count(const Edges& edges) {
+  return sum_terms(std::ssize(edges),
+                   [&](Index k) { return static_cast<double>(edges[k].size()); });
+}
+
+LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges,
                                  std::uint64_t seed)
-    : items_(rows.others()[other]), vectors_(rows.team().vectors()) {
-  std::vector<std::vector<Edge>> edges(rows.team().size());
-  rows.team().run([&](int part) { edges[part] = edges_of(rows, other, curvature, part, seed); });
-  auto count = static_cast<double>(items_.size());
-  for (const std::vector<Edge>& each : edges) count += static_cast<double>(each.size());
-  held_ = {rows.budget(), kBytesPerEdge * count, "a factor of the absorbed levels"};
+    : items_(rows.others()[other]),
+      vectors_(rows.team().vectors()),
+      held_(rows.budget(), kBytesPerEdge * (count(edges) + static_cast<double>(items_.size())),
+            "a factor of the absorbed levels") {
   eliminate(edges, rows.penalties()[items_.begin], seed);
 }
 
 // A node's l2 is an edge to the ground, of which its neighbours inherit their shares.
-void LaplacianFactor::eliminate(const std::vector<std::vector<Edge>>& edges, double l2,
-                                std::uint64_t seed) {
+void LaplacianFactor::eliminate(const Edges& edges, double l2, std::uint64_t seed) {
   const Index nodes = items_.size();
   Graph graph(nodes);
   for (const std::vector<Edge>& part : edges) {

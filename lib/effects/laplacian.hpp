@@ -12,14 +12,6 @@ namespace aarbcd {
 /// expected value takes its place (Kyng and Sachdeva 2016; Gao, Kyng and Spielman 2023).
 class LaplacianFactor {
  public:
-  /// `other` is a place in rows.others().
-  LaplacianFactor(const GroupedRows& rows, Index other, ConstSpan curvature, std::uint64_t seed);
-
-  /// z = about the block's inverse times r, on the factor's items. The last level of each connected
-  /// part gets 0.
-  void solve(const Panel& r, Panel& z) const;
-  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
-
   struct Neighbour {
     Id node;
     double weight;
@@ -29,6 +21,19 @@ class LaplacianFactor {
     Id to;
     double weight;
   };
+  using Edges = std::vector<std::vector<Edge>>;  ///< by thread
+
+  /// The graph that the groups leave. `other` is a place in rows.others().
+  static Edges edges_of(const GroupedRows& rows, Index other, ConstSpan curvature,
+                        std::uint64_t seed);
+  static double count(const Edges& edges);
+
+  LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges, std::uint64_t seed);
+
+  /// z = about the block's inverse times r, on the factor's items. The last level of each connected
+  /// part gets 0.
+  void solve(const Panel& r, Panel& z) const;
+  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
 
  private:
   /// A node as it was eliminated. Its entries end where the next one's begin.
@@ -38,7 +43,7 @@ class LaplacianFactor {
     double inverse;
   };
 
-  void eliminate(const std::vector<std::vector<Edge>>& edges, double l2, std::uint64_t seed);
+  void eliminate(const Edges& edges, double l2, std::uint64_t seed);
 
   Range items_;
   Vectors vectors_;

@@ -7,12 +7,16 @@
 namespace aarbcd {
 namespace {
 
-// The diagonal is tried for so many iterations. If its pace then foretells more than the second
-// number of further ones, the factors are worth their making, and after the third they are made
-// afresh.
+// The diagonal is tried for so many iterations, whose pace foretells how many more it needs.
 constexpr Index kTrialEpochs = 3;
-constexpr double kEpochsWorthFactors = 25;
+// A factor is made once those, with the ones so far, cost more than it does: the first number of
+// epochs, and the second for each edge that its graph has to a row.
+constexpr double kLeastFactorEpochs = 25;
+constexpr double kEpochsPerEdgeShare = 100;
+// After so many epochs on other weights, it is made afresh.
 constexpr Index kEpochsOnOldFactors = 25;
+// Where a solve leaves under this share of a number, subtraction would blur what is left.
+constexpr double kLeastUpdatedShare = 1e-3;
 // A factor with under so many levels has too few slow directions to be worth one.
 constexpr Index kLeastFactoredLevels = 30;
 // A solve that takes this many has met a structure that the general solver should look at.
@@ -27,9 +31,13 @@ Partialler::Partialler(GroupedRows& rows, std::uint64_t seed, std::function<bool
       seed_(seed),
       end_epoch_(std::move(end_epoch)),
       diagonal_(rows.items()),
-      left_{residual_, means_, diagonal_} {
+      left_{residual_, means_, diagonal_},
+      factors_(rows.others().size()) {
+  for (const Range each : rows.others())
+    costs_.push_back(each.size() >= kLeastFactoredLevels ? kLeastFactorEpochs : kInfinity);
   const Index width = Panel::width_for(1 + std::ssize(rows.numbers()));
-  for (Panel* each : {&effects_, &residual_, &direction_, &product_})
+  for (Panel* each :
+       {&effects_, &residual_, &direction_, &product_, &first_effects_, &first_residual_})
     *each = {rows.items(), width, rows.budget()};
   means_ = {rows.groups(), width, rows.budget()};
   effects_.fill(rows.team(), 0);
@@ -52,13 +60,20 @@ void Partialler::take_remainder(ConstSpan curvature, ConstSpan response, ConstSp
   }
 }
 
-void Partialler::factorise(ConstSpan curvature) {
-  factors_.clear();
-  for (Index other = 0; other < std::ssize(rows_.others()); ++other) {
-    if (rows_.others()[other].size() >= kLeastFactoredLevels)
-      factors_.emplace_back(rows_, other, curvature, seed_);
+// Makes the missing factors that cost less than so many epochs, and returns whether there were any.
+bool Partialler::factorise(ConstSpan curvature, double epochs) {
+  bool has_made = false;
+  for (Index other = 0; other < std::ssize(factors_); ++other) {
+    if (factors_[other] || !(costs_[other] < epochs)) continue;
+    const LaplacianFactor::Edges edges = LaplacianFactor::edges_of(rows_, other, curvature, seed_);
+    costs_[other] = kLeastFactorEpochs + kEpochsPerEdgeShare * LaplacianFactor::count(edges) /
+                                             static_cast<double>(rows_.rows());
+    if (costs_[other] >= epochs) continue;
+    factors_[other].emplace(rows_, other, edges, seed_);
+    has_made = true;
+    epochs_on_factors_ = 0;
   }
-  epochs_on_factors_ = 0;
+  return has_made;
 }
 
 ByLane Partialler::precondition() {
@@ -72,7 +87,9 @@ ByLane Partialler::precondition() {
       sums[kScaled * width + l] += r[l] * z[l];
     });
   });
-  for (const LaplacianFactor& each : factors_) each.solve(residual_, product_);
+  for (const std::optional<LaplacianFactor>& each : factors_) {
+    if (each) each->solve(residual_, product_);
+  }
   const ByLane preconditioned = sum_items(team, residual_, 1, [&](Index item, double* sums) {
     for_lanes(width,
               [&, r = residual_[item], z = product_[item]](Index l) { sums[l] += r[l] * z[l]; });
@@ -81,9 +98,8 @@ ByLane Partialler::precondition() {
   return sizes;
 }
 
-// Conjugate gradients in each lane, as in panel_model.cpp. Returns false if they should start again
-// with new factors.
-bool Partialler::iterate(ConstSpan curvature, const ByLane& targets) {
+// Conjugate gradients in each lane, as in panel_model.cpp. They start again with each new factor.
+void Partialler::iterate(ConstSpan curvature, const ByLane& targets) {
   const Index width = effects_.width();
   const Team& team = rows_.team();
   const auto is_running = [&](const ByLane& sizes, Index l) {
@@ -98,22 +114,22 @@ bool Partialler::iterate(ConstSpan curvature, const ByLane& targets) {
                  : most;
     return most;
   };
-  const bool may_factorise =
-      factors_.empty() && std::ranges::any_of(rows_.others(), [](Range each) {
-        return each.size() >= kLeastFactoredLevels;
-      });
   ByLane sizes = precondition();
   ByLane betas(width);
   ByLane lengths(width);
   std::vector<double> distances{distance(sizes)};
   for (Index epoch = 0; distances.back() > 0 && epoch < kMostLevelEpochs; ++epoch) {
-    if (may_factorise && epoch >= kTrialEpochs) {
-      const double pace = (distances[epoch - 2] - distances[epoch]) / 2;
-      if (distances[epoch] > kEpochsWorthFactors * pace) return false;
+    if (std::ssize(distances) > kTrialEpochs) {
+      const double pace = std::max((distances.end()[-3] - distances.back()) / 2, kEpsilon);
+      if (factorise(curvature, static_cast<double>(epoch) + distances.back() / pace)) {
+        sizes = precondition();
+        distances = {distance(sizes)};
+      }
     }
+    const bool is_start = distances.size() == 1;
     for_items(team, direction_, [&](Index item) {
       for_lanes(width, [&, p = direction_[item], z = product_[item]](Index l) {
-        p[l] = z[l] + (epoch == 0 ? 0 : betas[l] * p[l]);
+        p[l] = z[l] + (is_start ? 0 : betas[l] * p[l]);
       });
     });
     rows_.multiply(curvature, direction_, product_);
@@ -139,6 +155,31 @@ bool Partialler::iterate(ConstSpan curvature, const ByLane& targets) {
     ++epochs_on_factors_;
     if (!end_epoch_() || is_zero(lengths)) break;
   }
+}
+
+// With d the change of the effects,  E'D E  falls by  d'(first residual + residual).  Returns false
+// where that leaves too little to be accurate.
+bool Partialler::update_remainder(ConstSpan curvature) {
+  const Index width = effects_.width();
+  const Index used = 1 + std::ssize(rows_.numbers());
+  const ByLane falls = sum_items(rows_.team(), effects_, used, [&](Index item, double* sums) {
+    double* change = direction_[item];
+    double* both = first_residual_[item];
+    for_lanes(width, [&](Index l) {
+      change[l] = effects_[item][l] - first_effects_[item][l];
+      both[l] += residual_[item][l];
+    });
+    for (Index a = 0; a < used; ++a)
+      for_lanes(width, [&](Index l) {
+        sums[a * width + l] += (change[a] * both[l] + both[a] * change[l]) / 2;
+      });
+  });
+  for (Index a = 1; a < used; ++a) {
+    if (product(a, a) - falls[a * width + a] < kLeastUpdatedShare * product(a, a)) return false;
+  }
+  add_scaled(std::ssize(falls), -1, falls.data(), left_.gram.data());
+  left_.gram[0] = std::abs(left_.gram[0]);
+  rows_.multiply(curvature, direction_, product_, &means_);
   return true;
 }
 
@@ -146,7 +187,13 @@ void Partialler::solve(ConstSpan curvature, ConstSpan response, ConstSpan given,
   for (Index item = 0; item < rows_.items(); ++item) effects_[item][0] = 0;
   take_remainder(curvature, response, given);
   if (!end_epoch_() || rows_.items() == 0) return;
-  if (!factors_.empty() && epochs_on_factors_ >= kEpochsOnOldFactors) factorise(curvature);
+  for (Index other = 0; other < std::ssize(factors_) && epochs_on_factors_ >= kEpochsOnOldFactors;
+       ++other) {
+    if (factors_[other])
+      factors_[other].emplace(rows_, other,
+                              LaplacianFactor::edges_of(rows_, other, curvature, seed_), seed_);
+  }
+  if (epochs_on_factors_ >= kEpochsOnOldFactors) epochs_on_factors_ = 0;
   double first = 0;
   for (Index item = 0; item < rows_.items(); ++item)
     first += diagonal_[item] > 0 ? square(residual_[item][0]) / diagonal_[item] : 0;
@@ -155,11 +202,10 @@ void Partialler::solve(ConstSpan curvature, ConstSpan response, ConstSpan given,
   for (Index l = 0; l <= std::ssize(rows_.numbers()); ++l)
     targets[l] = std::max(l == 0 ? targets[0] : goal.number_share * product(l, l),
                           kRoundingShare * left_.norms[l]);
-  if (!iterate(curvature, targets)) {
-    factorise(curvature);
-    iterate(curvature, targets);
-  }
-  take_remainder(curvature, response, given);
+  first_effects_.copy(rows_.team(), effects_);
+  first_residual_.copy(rows_.team(), residual_);
+  iterate(curvature, targets);
+  if (!update_remainder(curvature)) take_remainder(curvature, response, given);
   end_epoch_();
 }
 

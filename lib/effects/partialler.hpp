@@ -46,8 +46,9 @@ class Partialler {
 
   void take_remainder(ConstSpan curvature, ConstSpan response, ConstSpan given);
   ByLane precondition();
-  bool iterate(ConstSpan curvature, const ByLane& targets);
-  void factorise(ConstSpan curvature);
+  void iterate(ConstSpan curvature, const ByLane& targets);
+  bool factorise(ConstSpan curvature, double epochs);
+  bool update_remainder(ConstSpan curvature);
 
   GroupedRows& rows_;
   std::uint64_t seed_;
@@ -55,11 +56,14 @@ class Partialler {
   Panel effects_;
   Panel residual_;
   Panel direction_;
-  Panel product_;  // and then the preconditioned residual
+  Panel product_;        // and then the preconditioned residual
+  Panel first_effects_;  // of a solve
+  Panel first_residual_;
   Panel means_;
   std::vector<double> diagonal_;
   GroupedRows::Remainder left_;
-  std::vector<LaplacianFactor> factors_;
+  std::vector<std::optional<LaplacianFactor>> factors_;  // by other factor
+  std::vector<double> costs_;  // of making each, in epochs, as far as that is known
   Index epochs_on_factors_ = 0;
   bool has_iterated_ = false;
 };

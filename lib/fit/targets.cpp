@@ -110,14 +110,19 @@ void Targets::check_regression_labels() const {
   for (Index target = 0; target < labels_.targets; ++target) {
     const ConstSpan labels = labels_.values.subspan(target * rows_, rows_);
     const std::string place = labels_.targets > 1 ? concat("target ", target, ": ") : "";
-    double largest = 0;
-    for (Index row = 0; row < rows_; ++row) {
-      largest = std::max(largest, std::abs(labels[row]));
-      if (options_.loss == Loss::poisson && labels[row] < 0) {
-        throw Error(concat(place, "row ", row, ": the label is ", labels[row],
-                           "; the Poisson loss needs at least 0"));
-      }
+    double least = 0;
+    double most = 0;
+#pragma omp simd reduction(min : least) reduction(max : most)
+    for (std::size_t row = 0; row < labels.size(); ++row) {
+      least = labels[row] < least ? labels[row] : least;
+      most = labels[row] > most ? labels[row] : most;
     }
+    if (options_.loss == Loss::poisson && least < 0) {
+      const auto first = std::ranges::find_if(labels, [](double y) { return y < 0; });
+      throw Error(concat(place, "row ", first - labels.begin(), ": the label is ", *first,
+                         "; the Poisson loss needs at least 0"));
+    }
+    const double largest = std::max(most, -least);
     if (largest > kLargestLabel || (largest > 0 && largest < 1 / kLargestLabel)) {
       throw Error(concat(place, "the largest label has size ", largest,
                          "; rescale it into 1e-120 to 1e120"));

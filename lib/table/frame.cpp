@@ -180,7 +180,10 @@ Index Frame::count_nonzeros() const {
   auto count = static_cast<double>(used_rows * std::ssize(terms));
   for (const TermCells& each : terms) {
     const ConstSpan values = each.values.view;
-    count -= team_.sum(std::ssize(values), [&](Index i) { return values[i] == 0 ? 1.0 : 0.0; });
+    count -= team_.sum_shares(std::ssize(values), [&](Range own) {
+      return Sums<1>{static_cast<double>(
+          std::count(values.begin() + own.begin, values.begin() + own.end, 0.0))};
+    })[0];
   }
   return static_cast<Index>(count);
 }

@@ -152,7 +152,7 @@ TEST_CASE("a fit of fixed effects that is stopped says why, and its estimate is 
   const Panelled data(Loss::poisson, 40, 12, 41, true, 4);
   const Formula formula{.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker", "firm"}};
   const double optimum = fit(data.table(), formula, {.loss = Loss::poisson}).objective;
-  for (const Index epochs : {0, 2, 30}) {
+  for (const Index epochs : {0, 2, 12}) {
     const TableResult result =
         fit(data.table(), formula, {.loss = Loss::poisson, .max_epochs = epochs});
     CHECK(result.status == Status::epoch_limit);
