@@ -4,7 +4,11 @@
 #include <malloc.h>
 
 #include <cmath>
+#include <fstream>
+#include <limits>
 #include <numeric>
+#include <string>
+#include <vector>
 
 #include "common/forms.hpp"
 #include "common/program.hpp"

@@ -1,5 +1,7 @@
 // Measurements that need the library's inside: the vector kernels against the baseline ones, the
 // residual scheme against full-vector updates, and the main kernel against a streaming read.
+#include <vector>
+
 #include "common/program.hpp"
 #include "method/block_method.hpp"
 #include "method/quadratic_state.hpp"

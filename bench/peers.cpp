@@ -2,6 +2,9 @@
 // squares on the data stacked over sqrt(l2) I; stacking is not timed.
 #include <Eigen/CholmodSupport>
 #include <Eigen/IterativeLinearSolvers>
+#include <algorithm>
+#include <cmath>
+#include <string>
 
 #include "common/program.hpp"
 
@@ -72,8 +75,7 @@ Figures measure(const Dataset& data, const Settings& settings) {
   } else {
     seconds = settings.best_seconds([&] { x = conjugate_gradients(matrix, rhs, options.tol); });
   }
-  settings.save_solution({x.data(), data.features.size()},
-                         options.intercept ? x[x.size() - 1] : 0);
+  settings.save_solution({x.data(), data.features.size()}, options.intercept ? x[x.size() - 1] : 0);
   return {{"seconds", seconds}};
 }
 

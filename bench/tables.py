@@ -206,7 +206,16 @@ def reading(folder: Path, scratch: Path) -> str:
     for name, frame, target, numbers in files:
         frame.to_csv(path, index=False)
         categorical = [each for each in frame if each not in (target, *numbers)]
-        command = ["time", "-f", "%M", PROGRAMS / "aarbcd", "train", path, "-o", scratch / "model"]
+        command: list[Any] = [
+            "time",
+            "-f",
+            "%M",
+            PROGRAMS / "aarbcd",
+            "train",
+            path,
+            "-o",
+            scratch / "model",
+        ]
         command += ["--target", target, "--categorical", ",".join(categorical)]
         command += ["--max-epochs", "0", "--json", "--quiet"]
         runs = [subprocess.run(command, capture_output=True, check=False) for _ in range(3)]

@@ -1,6 +1,8 @@
 // The objective after each epoch of one method, run as in the paper's experiment: consecutive
 // blocks of `block_size` columns with the last one exact, Euclidean norms and no restarts.
 // The solution file receives `runs` rows of `max_epochs` values, each row from its own seed.
+#include <vector>
+
 #include "common/program.hpp"
 
 namespace aarbcd::bench {

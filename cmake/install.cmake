@@ -30,8 +30,8 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_GENERATOR DEB)
   set(CPACK_STRIP_FILES ON)
   set(CPACK_PACKAGE_CONTACT "The aarbcd authors")
-  set(CPACK_PACKAGE_DESCRIPTION "A C++20 library and a command-line tool for ridge, logistic,
-squared-hinge, Huber and Poisson models.")
+  set(CPACK_PACKAGE_DESCRIPTION "A C++20 library and a command-line tool for regression and
+classification, with ridge and lasso penalties, and fixed effects.")
   set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
   set(CPACK_DEBIAN_PACKAGE_SECTION science)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)

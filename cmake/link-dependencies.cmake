@@ -13,8 +13,8 @@ function(aarbcd_import target library header)
     INTERFACE_INCLUDE_DIRECTORIES ${AARBCD_${library}_INCLUDE_DIR})
 endfunction()
 
-# SuiteSparse has a CMake package from version 7.2; Debian 12's has none.
-find_package(CHOLMOD CONFIG QUIET)
+# SuiteSparse 7's own package needs OpenMP for C, which a project in C++ alone has not enabled. So it
+# serves only where the caller has found it.
 if(NOT TARGET SuiteSparse::CHOLMOD)
   aarbcd_import(SuiteSparse::CHOLMOD cholmod cholmod.h)
 endif()

@@ -83,9 +83,9 @@ def topics(rows: int, columns: int, classes: int, seed: int = 0) -> Data:
 
 
 def employment(kind: str, rows: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
-    """Workers who are each seen in ten years. In "simple" each row's firm is uniform. In "difficult"
-    the rows take the firms in turn. In "movers" firms have Pareto sizes, and a worker changes firm
-    with a probability of 0.1 a year."""
+    """Workers who are each seen in ten years. In "simple" each row's firm is uniform. In
+    "difficult" the rows take the firms in turn. In "movers" firms have Pareto sizes, and a worker
+    changes firm with a probability of 0.1 a year."""
     random = np.random.default_rng(seed)
     place = np.arange(rows)
     firms = rows // 20 if kind == "movers" else round(rows / 230)

@@ -6,6 +6,7 @@
 #include <fstream>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "aarbcd/data.hpp"
 #include "support/memory.hpp"

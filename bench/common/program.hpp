@@ -1,13 +1,17 @@
 // What the compiled benchmarks share: PROGRAM FLAT_FILE key=value... prints one JSON object.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
+#include <exception>
 #include <fstream>
 #include <iostream>
+#include <limits>
 #include <map>
 #include <numeric>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "aarbcd/aarbcd.hpp"
 #include "common/flat_file.hpp"

@@ -1,5 +1,6 @@
 #include <aarbcd/aarbcd.hpp>
 #include <iostream>
+#include <vector>
 
 int main() {
   // Four rows and two columns in compressed sparse columns. The arrays are not copied.

@@ -6,7 +6,10 @@
 #include <aarbcd/aarbcd.hpp>
 #include <cmath>
 #include <iostream>
+#include <limits>
 #include <numeric>
+#include <span>
+#include <vector>
 
 namespace {
 

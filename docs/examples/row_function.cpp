@@ -3,6 +3,8 @@
 #include <cmath>
 #include <iostream>
 #include <numbers>
+#include <utility>
+#include <vector>
 
 namespace {
 

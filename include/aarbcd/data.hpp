@@ -56,6 +56,9 @@ AARBCD_API std::vector<double> read_weights(const std::filesystem::path& path, I
 /// The same for offsets.
 AARBCD_API std::vector<double> read_offsets(const std::filesystem::path& path, Index rows,
                                             const ReadOptions& options = {});
+/// Reads ValidationOptions::groups from a file with a word or a number on each line.
+AARBCD_API std::vector<Index> read_groups(const std::filesystem::path& path, Index rows,
+                                          const ReadOptions& options = {});
 
 /// Reads `INDEX FACTOR` lines as Options::penalty_factors, for columns that are these ascending
 /// features. A feature that the file does not name gets 1; `unused`, if given, receives the number

@@ -2,6 +2,7 @@
 
 #include <concepts>
 #include <span>
+#include <string>
 
 #include "aarbcd/base.hpp"
 
@@ -34,6 +35,8 @@ struct Labels {
   std::span<const Index> set_offsets = {};
   /// The model's classes, ascending. Empty: those that some row with weight has.
   std::span<const double> classes = {};
+  /// For messages, where the label k stands for the name k.
+  std::span<const std::string> names = {};
 };
 
 }  // namespace aarbcd

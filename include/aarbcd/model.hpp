@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <iosfwd>
+#include <ostream>
 #include <span>
 #include <string>
 #include <vector>

@@ -1,9 +1,15 @@
 // Fits on named columns. docs/tables.md has the rules.
 #pragma once
 
+#include <cstdint>
+#include <filesystem>
 #include <map>
 #include <memory>
 #include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "aarbcd/data.hpp"
 #include "aarbcd/fit.hpp"
@@ -49,6 +55,8 @@ struct Formula {
   std::map<std::string, double> class_weights = {};
   /// The options' l1 and l2 stand beside the mean loss of the complete rows, and not its sum.
   bool scales_penalty = false;
+  /// For cross-validation: rows with one level of this column are left out together.
+  std::string group = {};
 };
 
 struct CsvOptions : ReadOptions {
@@ -90,6 +98,7 @@ struct Encoded : TableReport {
   std::vector<double> offsets = {};
   std::vector<Index> rows = {};  ///< each one's place in the table
   Options options = {};  ///< for a fit: those given, with the terms' penalty factors and bounds
+  std::vector<Index> groups = {};  ///< for ValidationOptions; a row without a level is on its own
 };
 
 /// For fit_path and cross_validate. Give their models the encoding.

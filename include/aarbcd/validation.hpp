@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <string>
 #include <vector>
@@ -15,7 +16,8 @@ struct Split {
   std::vector<Index> test = {};
 };
 
-/// The fields that PathOptions has too mean the same here.
+/// The fields that PathOptions has too mean the same here. Without `grid` and `grid_ratio`, the
+/// grid grows beyond an end that has the best score, where that finds a better one.
 struct ValidationOptions {
   int folds = 5;
   std::vector<double> grid = {};
@@ -28,6 +30,11 @@ struct ValidationOptions {
   std::vector<Split> splits = {};
   /// Each fold's penalty shrinks with its share of the rows' weight, as if the loss were a mean.
   bool scales_penalty = false;
+  /// A number for each row. Rows that share one are left out together.
+  std::vector<Index> groups = {};
+  /// Scores a fold's model on the rows that it left out, in place of the loss's own score; higher
+  /// is better. The model is sparse, like a PathPoint's.
+  std::function<double(const Model& model, std::span<const Index> rows)> scorer = {};
 };
 
 struct ValidationRow {
@@ -40,11 +47,14 @@ struct ValidationRow {
 };
 
 struct Validation {
-  std::string score = {};  ///< "rmse", "log_loss", "accuracy", "micro_f1" or "deviance"
+  std::string score =
+      {};  ///< "rmse", "log_loss", "accuracy", "micro_f1", "deviance", or the scorer's "score"
   std::vector<ValidationRow> rows = {};  ///< from the largest penalty down
   std::size_t best = 0;                  ///< a position in `rows`
   /// The position of the largest penalty whose mean is within one standard error of the best.
   std::size_t simplest = 0;
+  /// Whether the best of three or more values is at an end, beyond which a better one may lie.
+  bool is_at_edge = false;
 };
 
 /// k-fold cross-validation of the penalty. Folds follow options.seed and are stratified for

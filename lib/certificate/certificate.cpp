@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "certificate/dual_point.hpp"
 #include "certificate/kinks.hpp"

@@ -2,6 +2,8 @@
 // falls and none rises.
 #pragma once
 
+#include <vector>
+
 #include "problem/point.hpp"
 
 namespace aarbcd {

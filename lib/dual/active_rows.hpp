@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "method/dual_state.hpp"
 #include "problem/problem.hpp"
 

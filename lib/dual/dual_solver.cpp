@@ -3,7 +3,11 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 #include <numeric>
+#include <span>
+#include <tuple>
+#include <utility>
 
 #include "dual/forecast.hpp"
 #include "dual/proximal_rules.hpp"

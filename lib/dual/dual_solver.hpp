@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "dual/active_rows.hpp"
 #include "dual/pace.hpp"

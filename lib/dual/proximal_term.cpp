@@ -1,6 +1,11 @@
 #include "dual/proximal_term.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cmath>
+#include <span>
+#include <type_traits>
+#include <utility>
 
 #include "dual/proximal_rules.hpp"
 

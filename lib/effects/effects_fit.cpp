@@ -1,7 +1,12 @@
 #include "effects/effects_fit.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
 
 #include "effects/effects_point.hpp"
 #include "effects/partialler.hpp"

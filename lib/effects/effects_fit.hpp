@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "effects/effects_problem.hpp"
 #include "support/monitor.hpp"

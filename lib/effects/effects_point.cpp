@@ -1,6 +1,9 @@
 #include "effects/effects_point.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
+#include <vector>
 
 #include "sparse/kernels.hpp"
 #include "support/numbers.hpp"

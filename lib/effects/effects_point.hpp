@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "effects/grouped_rows.hpp"
 
 namespace aarbcd {

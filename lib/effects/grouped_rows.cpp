@@ -1,6 +1,11 @@
 #include "effects/grouped_rows.hpp"
 
+#include <algorithm>
+#include <array>
 #include <numeric>
+#include <span>
+#include <type_traits>
+#include <vector>
 
 #include "support/median.hpp"
 

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <span>
+#include <vector>
+
 #include "effects/effects_problem.hpp"
 #include "sparse/panel.hpp"
 

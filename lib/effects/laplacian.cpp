@@ -1,6 +1,12 @@
 #include "effects/laplacian.hpp"
 
+#include <algorithm>
 #include <bit>
+#include <cstdint>
+#include <iterator>
+#include <limits>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

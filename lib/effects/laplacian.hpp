@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "effects/grouped_rows.hpp"
 
 namespace aarbcd {

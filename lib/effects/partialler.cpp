@@ -1,6 +1,11 @@
 #include "effects/partialler.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <limits>
+#include <utility>
+#include <vector>
 
 #include "support/numbers.hpp"
 

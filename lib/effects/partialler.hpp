@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "effects/laplacian.hpp"
 

@@ -3,6 +3,8 @@
 #include "exact/cross_gram.hpp"
 
 #include <algorithm>
+#include <array>
+#include <vector>
 
 #include "exact/tile.hpp"
 

@@ -1,6 +1,10 @@
 // A panel of columns at a time:  L_11 L_11' = A_11,  L_21 = A_21 L_11'^-1,  A_22 -= L_21 L_21'.
 // The last step is a Gram matrix, and nearly all of the work.
+#include <algorithm>
+#include <array>
 #include <cmath>
+#include <memory>
+#include <vector>
 
 #include "exact/cholesky.hpp"
 #include "exact/gram_panel.hpp"

@@ -2,6 +2,12 @@
 // the others, each row adds its outer product.
 #include "exact/dense_gram.hpp"
 
+#include <algorithm>
+#include <numeric>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
 #include "exact/gram_chunks.hpp"
 #include "sparse/tiles.hpp"
 

@@ -1,8 +1,12 @@
 // Reads a block's columns a chunk of rows at a time, each row times the root of its curvature.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
 
 #include "exact/gram_panel.hpp"
 #include "sparse/design.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "exact/tile.hpp"
 #include "support/memory.hpp"
 #include "support/team.hpp"

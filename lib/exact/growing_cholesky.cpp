@@ -1,7 +1,9 @@
 #include "exact/growing_cholesky.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <utility>
 
 namespace aarbcd {
 namespace {

@@ -1,7 +1,10 @@
 #include <cholmod.h>
 
+#include <memory>
 #include <new>
+#include <vector>
 
+#include "exact/blas_turn.hpp"
 #include "exact/cholesky.hpp"
 #include "sparse/panel.hpp"
 #include "support/text.hpp"
@@ -146,7 +149,7 @@ bool SparseCholesky::factorise(const CscMatrix& upper) {
     handles_.common.supernodal = CHOLMOD_SIMPLICIAL;
     handles_.analyse(upper);
   }
-  const SingleThreaded guard;  // CHOLMOD 5 asks for four threads whatever the machine has
+  const BlasTurn turn;
   cholmod_sparse sparse = handles_.matrix(upper);
   cholmod_l_factorize(&sparse, handles_.factor, &handles_.common);
   handles_.check();

@@ -1,6 +1,9 @@
 #include "exact/sparse_gram.hpp"
 
+#include <algorithm>
 #include <bit>
+#include <utility>
+#include <vector>
 
 #include "sparse/kernels.hpp"
 #include "sparse/tiles.hpp"

@@ -1,3 +1,6 @@
+#include <span>
+#include <vector>
+
 #include "aarbcd/path.hpp"
 #include "fit/grid.hpp"
 #include "fit/model_checks.hpp"

@@ -1,31 +1,70 @@
 #include "fit/folds.hpp"
 
 #include <algorithm>
+#include <cstdint>
+#include <map>
+#include <span>
+#include <utility>
 
 #include "fit/options.hpp"
+#include "fit/targets.hpp"
 #include "support/random.hpp"
 
 namespace aarbcd {
 
-Folds::Folds(const ValidationOptions& validation, const Model& kind, ConstSpan labels,
+Folds::Folds(const ValidationOptions& validation, const Model& kind, const Labels& labels,
              ConstSpan weights, std::uint64_t seed)
     : weights_(weights), splits_(validation.splits) {
-  splits_.empty() ? deal(kind, labels, validation.folds, seed) : check_splits();
+  if (!splits_.empty()) {
+    check_splits();
+    return;
+  }
+  std::vector<Index> rows = shuffled_rows(seed);
+  require(validation.folds <= std::ssize(rows), "folds", validation.folds,
+          concat("at most the ", rows.size(), " rows"));
+  dealt_.resize(validation.folds);
+  validation.groups.empty() ? deal(kind, labels, std::move(rows))
+                            : deal_groups(validation.groups, rows);
 }
 
-void Folds::deal(const Model& kind, ConstSpan labels, int count, std::uint64_t seed) {
-  const bool stratify = !kind.classes.empty() && !kind.multilabel;
+std::vector<Index> Folds::shuffled_rows(std::uint64_t seed) const {
   std::vector<Index> rows;
   for (Index row = 0; row < std::ssize(weights_); ++row) {
     if (weights_[row] > 0) rows.push_back(row);
   }
-  require(count <= std::ssize(rows), "folds", count, concat("at most the ", rows.size(), " rows"));
   Random(seed).shuffle(std::span(rows));
+  return rows;
+}
+
+// The largest group first, each to the fold with the fewest rows.
+void Folds::deal_groups(std::span<const Index> groups, const std::vector<Index>& rows) {
+  if (groups.size() != weights_.size())
+    throw Error(concat("there are ", groups.size(), " groups for ", weights_.size(), " rows"));
+  std::map<Index, std::size_t> places;
+  std::vector<std::vector<Index>> members;
+  for (const Index row : rows) {
+    const auto [place, is_new] = places.emplace(groups[row], members.size());
+    (is_new ? members.emplace_back() : members[place->second]).push_back(row);
+  }
+  require(count() <= std::ssize(members), "folds", count(),
+          concat("at most the ", members.size(), " groups"));
+  std::ranges::stable_sort(members,
+                           [](const auto& a, const auto& b) { return a.size() > b.size(); });
+  for (const std::vector<Index>& own : members) {
+    Split& least =
+        *std::ranges::min_element(dealt_, {}, [](const Split& each) { return each.test.size(); });
+    least.test.insert(least.test.end(), own.begin(), own.end());
+  }
+}
+
+void Folds::deal(const Model& kind, const Labels& given, std::vector<Index> rows) {
+  const bool stratify = !kind.classes.empty() && !kind.multilabel;
+  const ConstSpan labels = given.values;
+  const Index count = std::ssize(dealt_);
   if (stratify) {
     std::stable_sort(rows.begin(), rows.end(),
                      [&](Index a, Index b) { return labels[a] < labels[b]; });
   }
-  dealt_.resize(count);
   Index dealt = 0;
   for (Index k = 0; k < std::ssize(rows); ++k) {
     const auto is_same_class = [&](Index other) {
@@ -34,7 +73,8 @@ void Folds::deal(const Model& kind, ConstSpan labels, int count, std::uint64_t s
     if (!stratify || is_same_class(k - 1) || is_same_class(k + 1)) {
       dealt_[dealt++ % count].test.push_back(rows[k]);
     } else if (kind.loss != Loss::softmax) {
-      throw Error(concat("class ", labels[rows[k]], " has one row; cross-validation needs two"));
+      throw Error(concat("class ", class_text(given, labels[rows[k]]),
+                         " has one row; cross-validation needs two"));
     }
   }
   require(count <= dealt, "folds", count,

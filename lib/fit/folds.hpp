@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <span>
 #include <vector>
 
 #include "aarbcd/validation.hpp"
@@ -13,8 +15,8 @@ class Folds {
   /// The options and the weights, one for each row, must outlive it. Seeded folds take the classes
   /// evenly if each row has one. A softmax class's only row is never left out, since no fit without
   /// it could score it.
-  Folds(const ValidationOptions& validation, const Model& kind, ConstSpan labels, ConstSpan weights,
-        std::uint64_t seed);
+  Folds(const ValidationOptions& validation, const Model& kind, const Labels& labels,
+        ConstSpan weights, std::uint64_t seed);
 
   [[nodiscard]] Index count() const { return std::ssize(splits_.empty() ? dealt_ : splits_); }
   [[nodiscard]] const std::vector<Index>& test_rows(Index fold) const {
@@ -24,7 +26,9 @@ class Folds {
   [[nodiscard]] std::vector<double> training_weights(Index fold) const;
 
  private:
-  void deal(const Model& kind, ConstSpan labels, int count, std::uint64_t seed);
+  [[nodiscard]] std::vector<Index> shuffled_rows(std::uint64_t seed) const;
+  void deal(const Model& kind, const Labels& given, std::vector<Index> rows);
+  void deal_groups(std::span<const Index> groups, const std::vector<Index>& rows);
   void check_splits() const;
 
   ConstSpan weights_;

@@ -108,6 +108,12 @@ double top_of_grid(const PathOptions& path, Engine& engine, Targets& targets, Co
   return top > 0 ? top : 1;  // no l1 would change the fit, so any will do
 }
 
+/// From one value of the default grid to the next, which is lower.
+double decades_per_step(const PathOptions& path) {
+  const double usual = path.searched == Searched::l1 ? kUsualRatioOfL1 : kUsualRatioOfL2;
+  return std::log10(path.grid_ratio > 0 ? path.grid_ratio : usual) / (path.grid_size - 1);
+}
+
 }  // namespace
 
 void validate(const PathOptions& path, const Options& options) {
@@ -123,23 +129,49 @@ void validate(const PathOptions& path, const Options& options) {
 
 std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
                                 ConstSpan weights, Monitor& monitor) {
-  const bool is_l1 = path.searched == Searched::l1;
   std::vector<double> values = path.grid;
   if (values.empty()) {
     const double top = top_of_grid(path, engine, targets, weights, monitor);
-    const double usual = is_l1 ? kUsualRatioOfL1 : kUsualRatioOfL2;
-    const double decades = std::log10(path.grid_ratio > 0 ? path.grid_ratio : usual);
     values.push_back(top);
     for (int k = 1; k < path.grid_size; ++k)
-      values.push_back(std::pow(10, std::log10(top) + decades * k / (path.grid_size - 1)));
+      values.push_back(std::pow(10, std::log10(top) + k * decades_per_step(path)));
   }
   std::sort(values.rbegin(), values.rend());
+  return strengths_of(path, engine.options(), values);
+}
+
+std::vector<Strength> strengths_of(const PathOptions& path, const Options& options,
+                                   ConstSpan values) {
+  const bool is_l1 = path.searched == Searched::l1;
   std::vector<Strength> grid;
   for (const double value : values) {
-    const double l1 = is_l1 ? value : engine.options().l1;
-    grid.push_back({(is_l1 ? engine.options().l2 : value) + path.l2_per_l1 * l1, l1});
+    const double l1 = is_l1 ? value : options.l1;
+    grid.push_back({(is_l1 ? options.l2 : value) + path.l2_per_l1 * l1, l1});
   }
   return grid;
+}
+
+std::vector<double> values_beyond(const PathOptions& path, double last, bool upwards) {
+  constexpr double kDecades = 3;
+  const double step = std::abs(decades_per_step(path));
+  const int count = std::max(1, static_cast<int>(std::lround(kDecades / step)));
+  std::vector<double> values;
+  for (int k = 0; k < count; ++k)
+    values.push_back(last * std::pow(10, step * (upwards ? count - k : -1 - k)));
+  return values;
+}
+
+bool has_unscaled_column(const Design& design) {
+  constexpr double kFarMeanSquare = 1e4;
+  std::vector<double> mean_squares;
+  for (Index j = 0; j < design.features(); ++j) {
+    if (design.length(j) > 0)
+      mean_squares.push_back(design.squared_norm(j) / static_cast<double>(design.length(j)));
+  }
+  if (mean_squares.empty()) return false;
+  const auto lower_middle = mean_squares.begin() + (std::ssize(mean_squares) - 1) / 2;
+  std::ranges::nth_element(mean_squares, lower_middle);
+  return std::ranges::max(mean_squares) > kFarMeanSquare * *lower_middle;
 }
 
 PinnedPenalty::PinnedPenalty(const Problem& problem)

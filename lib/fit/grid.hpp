@@ -16,6 +16,18 @@ void validate(const PathOptions& path, const Options& options);
 std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
                                 ConstSpan weights, Monitor& monitor);
 
+/// At these values of the searched weight.
+std::vector<Strength> strengths_of(const PathOptions& path, const Options& options,
+                                   ConstSpan values);
+
+/// The values of the searched weight that go on from `last`, by the step of the path's default
+/// grid, for three decades upwards or downwards. They come from the largest down.
+std::vector<double> values_beyond(const PathOptions& path, double last, bool upwards);
+
+/// Whether some column's entries are hundreds of times those of most. It then sets the default
+/// grid, on which the others may all be as good as 0.
+bool has_unscaled_column(const Design& design);
+
 /// What an endless l1 would do. The penalised coefficients are pinned by bounds, since a large l1
 /// would swamp the objective where they cannot be 0.
 struct PinnedPenalty {

@@ -1,6 +1,11 @@
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
+#include <span>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"

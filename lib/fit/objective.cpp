@@ -1,6 +1,8 @@
 #include "aarbcd/objective.hpp"
 
 #include <cmath>
+#include <span>
+#include <vector>
 
 #include "fit/options.hpp"
 #include "fit/results.hpp"

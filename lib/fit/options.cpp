@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <string>
+#include <vector>
 
 #include "problem/penalty.hpp"
 #include "problem/row_loss.hpp"

@@ -1,7 +1,11 @@
 #include "fit/path.hpp"
 
+#include <algorithm>
 #include <deque>
 #include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
 
 #include "exact/spectrum.hpp"
 #include "fit/grid.hpp"

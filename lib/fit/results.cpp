@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <iterator>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"
@@ -18,9 +21,11 @@ void add_intercept_and_report(Result& result, const Report& report, const Point&
 }  // namespace
 
 void add_report(Report& total, const Report& report) {
-  if (total.status == Status::converged || report.status == Status::interrupted) {
-    total.status = report.status;
-  }
+  // A class without rows has no minimiser, which must not hide another's failure.
+  const bool gives_way =
+      total.status == Status::converged ||
+      (total.status == Status::no_minimiser && report.status != Status::converged);
+  if (gives_way || report.status == Status::interrupted) total.status = report.status;
   const bool ran = report.epochs > 0 || total.method.empty();
   if (ran) total.method = report.method;
   total.objective += report.objective;

@@ -1,6 +1,7 @@
 #include "fit/scores.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <map>
 #include <numeric>

@@ -1,3 +1,9 @@
+#include <array>
+#include <memory>
+#include <span>
+#include <utility>
+#include <vector>
+
 #include "aarbcd/fit.hpp"
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"

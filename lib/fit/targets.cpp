@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <map>
 #include <set>
+#include <span>
+#include <string>
+#include <string_view>
 
 #include "support/text.hpp"
 
@@ -19,6 +23,11 @@ void check_count(std::string_view what, ConstSpan values, Index rows) {
 }
 
 }  // namespace
+
+std::string class_text(const Labels& labels, double label) {
+  const bool is_named = label >= 0 && label < static_cast<double>(labels.names.size());
+  return is_named ? quote_text(labels.names[static_cast<std::size_t>(label)]) : concat(label);
+}
 
 void check_labels(const Labels& labels, Index rows) {
   const std::span<const Index> starts = labels.set_offsets;
@@ -151,7 +160,8 @@ void Targets::find_classes() {
     return;
   }
   if (classes_.size() < 2) {
-    throw Error(concat("the data has only one class, ", least, "; the ", loss, " loss needs two"));
+    throw Error(concat("the data has only one class, ", class_text(labels_, least), "; the ", loss,
+                       " loss needs two"));
   }
   const bool whole =
       std::all_of(seen.begin(), seen.end(), [](double y) { return y == std::trunc(y); });
@@ -174,7 +184,8 @@ void Targets::take_classes() {
   for (Index row = 0; row < rows_; ++row) {
     for (const double label : classes_of(labels_, row)) {
       if (weight(row) > 0 && !std::binary_search(classes_.begin(), classes_.end(), label))
-        throw Error(concat("row ", row, ": the label ", label, " is not among the given classes"));
+        throw Error(concat("row ", row, ": the label ", class_text(labels_, label),
+                           " is not among the given classes"));
     }
   }
 }
@@ -193,7 +204,8 @@ void Targets::weigh_classes() {
   }
   for (const auto& [label, factor] : options_.class_weights) {
     if (!factors.contains(label)) {
-      throw OptionError(concat("class_weights names the label ", label, "; no row has it"));
+      throw OptionError(
+          concat("class_weights names the label ", class_text(labels_, label), "; no row has it"));
     }
     factors[label] *= factor;
   }

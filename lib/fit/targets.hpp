@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "aarbcd/labels.hpp"
@@ -19,6 +20,9 @@ void check_offsets(ConstSpan offsets, Index rows);
 inline bool are_sets(const Labels& labels) {
   return !labels.set_offsets.empty();
 }
+
+/// A class as its user knows it, for a message.
+std::string class_text(const Labels& labels, double label);
 
 /// The classes that a row has.
 inline ConstSpan classes_of(const Labels& labels, Index row) {

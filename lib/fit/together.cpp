@@ -1,5 +1,8 @@
 #include "fit/together.hpp"
 
+#include <algorithm>
+#include <span>
+
 #include "fit/grid.hpp"
 #include "fit/path.hpp"
 #include "fit/results.hpp"

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <functional>
+#include <optional>
+#include <span>
 
 #include "fit/targets.hpp"
 #include "solve/many_outputs.hpp"

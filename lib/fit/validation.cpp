@@ -5,6 +5,11 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "fit/folds.hpp"
 #include "fit/grid.hpp"
@@ -16,6 +21,11 @@
 
 namespace aarbcd {
 namespace {
+
+// A grid grows at most so many times, which covers columns a billion times too large.
+constexpr int kMostExtensions = 4;
+// Scores within this share of each other are as good: growth that gains less is taken back.
+constexpr double kVisibleGain = 1e-3;
 
 /// The labels and weights of some rows.
 struct HeldOut {
@@ -50,25 +60,28 @@ struct Search {
   Observations data;  // a weight for every row, and the offsets
   const Model& kind;
   const Folds& folds;
-  std::vector<Strength> grid;
-  Validation found = {};
+  std::string score_name = "score";
   Index fits = 0;
+  Index planned_values = 0;
 
-  [[nodiscard]] std::vector<Strength> grid_for(ConstSpan kept) const {
-    std::vector<Strength> scaled = grid;
-    if (!validation.scales_penalty) return scaled;
-    const double share = std::reduce(kept.begin(), kept.end()) /
-                         std::reduce(data.weights.begin(), data.weights.end());
-    for (Strength& each : scaled) each = {share * each.l2, share * each.l1};
+  [[nodiscard]] std::vector<Strength> grid_for(std::span<const ValidationRow> grid,
+                                               ConstSpan kept) const {
+    const double share = validation.scales_penalty
+                             ? std::reduce(kept.begin(), kept.end()) /
+                                   std::reduce(data.weights.begin(), data.weights.end())
+                             : 1;
+    std::vector<Strength> scaled;
+    for (const ValidationRow& each : grid) scaled.push_back({share * each.l2, share * each.l1});
     return scaled;
   }
 
-  /// Adds the fold's score to each row. Decision values are kept only until the last output's come.
-  void score_fold(Index fold) {
+  /// Adds the fold's score to each row. Decision values, or the scorer's models, are kept only
+  /// until the last output's come.
+  void score_fold(Index fold, std::span<ValidationRow> grid) {
     const Design& design = engine.design();
     const std::vector<Index>& rows = folds.test_rows(fold);
     const std::vector<double> kept = folds.training_weights(fold);
-    const std::vector<Strength> strengths = grid_for(kept);
+    const std::vector<Strength> strengths = grid_for(grid, kept);
     const HeldOut test(labels, data.weights, rows);
     Targets targets(engine.options(), labels, kept, data.offsets, design.rows());
     const bool together = fits_together(engine, targets, strengths);
@@ -76,23 +89,29 @@ struct Search {
     const Index size = std::ssize(rows) * outputs;
     const Index copies = outputs > 1 && !together ? std::ssize(grid) : 1;
     const Reservation held(design.budget(), array_bytes(size * copies), "a fold's decision values");
+    const Reservation held_by_models =
+        validation.scorer ? reserve_models(design, outputs, copies) : Reservation();
     Buffer<double> decisions(size * copies);
+    std::vector<Result> models(validation.scorer ? copies : 0);
     const auto take = [&](Index i, Index output, Status status, const auto& decision) {
-      ValidationRow& row = found.rows[i];
+      ValidationRow& row = grid[i];
       if (row.status == Status::converged) row.status = status;
       const Span own = Span(decisions).subspan(i % copies * size, size);
       for (Index r = 0; r < std::ssize(rows); ++r) own[r * outputs + output] = decision(rows[r]);
       if (validation.on_fit && (!together || output == 0))
-        validation.on_fit(++fits, folds.count() * (together ? 1 : outputs) * std::ssize(grid));
+        validation.on_fit(++fits, folds.count() * (together ? 1 : outputs) * planned_values);
       if (output + 1 < outputs) return;
-      const Score result = main_score(kind, own, test.labels(), test.weights);
-      found.score = result.name;
+      const Score result = validation.scorer
+                               ? Score{"score", validation.scorer(models[i % copies].model, rows)}
+                               : main_score(kind, own, test.labels(), test.weights);
+      score_name = result.name;
       row.scores.push_back(result.value);
     };
     if (together) {
       Together all(engine, targets, data.weights, monitor);
       Buffer<double> own(design.rows());
       all.follow(strengths, [&](Index i) {
+        if (validation.scorer) models[0].model = without_zero_columns(all.result().model);
         for (Index k = 0; k < outputs; ++k) {
           all.decide(k, own);
           take(i, k, all.result().status, [&](Index row) { return own[row]; });
@@ -102,16 +121,38 @@ struct Search {
     for (Index k = 0; k < outputs && !together; ++k) {
       follow_path(engine, targets.observations(k, design.team()), data.weights, strengths, monitor,
                   [&](Index i, const Report& report) {
+                    if (validation.scorer) {
+                      if (k == 0)
+                        models[i % copies] = empty_result(engine.options(), strengths[i], targets);
+                      add_sparse_output(models[i % copies], report, engine.point());
+                    }
                     take(i, k, report.status,
                          [&](Index row) { return engine.point().decision(row); });
                   });
     }
   }
+
+  std::vector<ValidationRow> score(const std::vector<Strength>& strengths) {
+    std::vector<ValidationRow> grid;
+    for (const auto [l2, l1] : strengths) grid.push_back({.l2 = l2, .l1 = l1});
+    planned_values += std::ssize(grid);
+    for (Index fold = 0; fold < folds.count(); ++fold) score_fold(fold, grid);
+    return grid;
+  }
 };
 
-void summarise(Validation& validation) {
-  const double sign = validation.score == "accuracy" || validation.score == "micro_f1" ? -1 : 1;
+/// How much better the first mean is than the second. One that is not a number is the worst.
+double lead(const Validation& validation, double first, double second) {
+  const std::string& score = validation.score;
+  if (std::isnan(second) && !std::isnan(first)) return kInfinity;
+  return score == "accuracy" || score == "micro_f1" || score == "score" ? first - second
+                                                                        : second - first;
+}
+
+// The top of the default grid of l1 is no edge: nothing changes above it.
+void summarise(Validation& validation, bool is_open_above) {
   std::vector<ValidationRow>& rows = validation.rows;
+  validation.best = validation.simplest = 0;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     ValidationRow& row = rows[i];
     const auto folds = static_cast<double>(row.scores.size());
@@ -119,13 +160,45 @@ void summarise(Validation& validation) {
     double spread = 0;
     for (const double each : row.scores) spread += square(each - row.mean);
     row.standard_error = std::sqrt(spread / (folds - 1) / folds);
-    if (sign * row.mean < sign * rows[validation.best].mean) validation.best = i;
+    if (lead(validation, row.mean, rows[validation.best].mean) > 0) validation.best = i;
   }
   const ValidationRow& best = rows[validation.best];
   while (validation.simplest < validation.best &&
-         !(sign * (rows[validation.simplest].mean - best.mean) <= best.standard_error)) {
+         !(lead(validation, best.mean, rows[validation.simplest].mean) <= best.standard_error)) {
     ++validation.simplest;
   }
+  validation.is_at_edge =
+      rows.size() > 2 && ((validation.best == 0 && is_open_above) ||
+                          (validation.best + 1 == rows.size() && best.l1 + best.l2 > 0));
+}
+
+/// `score_values` gives the rows of further values of the searched weight.
+template <class ScoreValues>
+Validation extended(Validation first, const PathOptions& path, bool distrusts_flat_end,
+                    const ScoreValues& score_values) {
+  const bool is_l2 = path.searched == Searched::l2;
+  const auto beats = [&](const Validation& found, double mean) {
+    return lead(found, found.rows[found.best].mean, mean) > kVisibleGain * std::abs(mean);
+  };
+  Validation found = first;
+  for (int round = 0; round < kMostExtensions; ++round) {
+    const bool downwards = (found.is_at_edge && found.best > 0) ||
+                           (distrusts_flat_end && !beats(found, found.rows.back().mean));
+    if (!downwards && !found.is_at_edge) break;
+    const ValidationRow& last = downwards ? found.rows.back() : found.rows.front();
+    const std::vector<ValidationRow> more =
+        score_values(values_beyond(path, is_l2 ? last.l2 : last.l1, !downwards));
+    const double before = found.rows[found.best].mean;
+    found.rows.insert(downwards ? found.rows.end() : found.rows.begin(), more.begin(), more.end());
+    summarise(found, is_l2);
+    if (std::ranges::any_of(
+            more, [](const ValidationRow& row) { return row.status == Status::interrupted; }))
+      return found;
+    if (beats(found, before)) first = found;
+    if (more.back().status != Status::converged || !(distrusts_flat_end || beats(found, before)))
+      break;
+  }
+  return first;
 }
 
 }  // namespace
@@ -157,21 +230,20 @@ Validation cross_validate(const MatrixView& matrix, const Labels& labels, const 
   kind.intercepts.resize(all->outputs());
   Labels classified = labels;
   classified.classes = kind.classes;
-  const Folds folds(validation, kind, labels.values, all_weights, options.seed);
-  Search search{validation,
-                engine,
-                monitor,
-                classified,
-                {{}, all_weights, offsets},
-                kind,
-                folds,
-                make_grid(path, engine, *all, all_weights, monitor)};
+  const Folds folds(validation, kind, labels, all_weights, options.seed);
+  Search search{validation, engine, monitor, classified, {{}, all_weights, offsets}, kind, folds};
+  const std::vector<Strength> grid = make_grid(path, engine, *all, all_weights, monitor);
   all.reset();
 
-  for (const auto [l2, l1] : search.grid) search.found.rows.push_back({.l2 = l2, .l1 = l1});
-  for (Index fold = 0; fold < folds.count(); ++fold) search.score_fold(fold);
-  summarise(search.found);
-  return std::move(search.found);
+  Validation found{.rows = search.score(grid)};
+  found.score = search.score_name;
+  summarise(found, path.searched == Searched::l2 || !path.grid.empty());
+  if (!path.grid.empty() || path.grid_ratio > 0 || grid.size() < 3 || monitor.is_halted())
+    return found;
+  return extended(std::move(found), path, has_unscaled_column(engine.design()),
+                  [&](const std::vector<double>& values) {
+                    return search.score(strengths_of(path, options, values));
+                  });
 }
 
 }  // namespace aarbcd

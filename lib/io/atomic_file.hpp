@@ -8,7 +8,8 @@
 namespace aarbcd {
 
 /// Writes beside a file and renames over it on commit(), so that it is never seen half written.
-/// A device or a pipe is written directly. Failures throw an Error that names the file.
+/// A device, a pipe or an open descriptor such as /dev/stdout is written directly. Failures throw
+/// an Error that names the file.
 class AtomicFile final : private std::streambuf {
  public:
   explicit AtomicFile(const std::filesystem::path& path);

@@ -1,5 +1,14 @@
 // Reads a block of text at a time, and parses its pieces in parallel. A piece is taken to start at
 // a record. If the one before it proves to end within a quoted cell, it is read again.
+#include <algorithm>
+#include <array>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "io/csv_column.hpp"
 #include "io/csv_header.hpp"
 #include "io/readers.hpp"

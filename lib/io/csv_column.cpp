@@ -1,7 +1,16 @@
 #include "io/csv_column.hpp"
 
+#include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
 #include <cstring>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/csv_records.hpp"
 #include "table/cells.hpp"

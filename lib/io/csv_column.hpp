@@ -2,7 +2,11 @@
 // text.
 #pragma once
 
+#include <array>
 #include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "table/formula.hpp"
 #include "table/numbering.hpp"

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "io/csv_records.hpp"
 
 namespace aarbcd {

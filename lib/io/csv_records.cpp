@@ -1,6 +1,7 @@
 #include "io/csv_records.hpp"
 
 #include <cstring>
+#include <utility>
 
 #include "io/scanner.hpp"
 #include "support/text.hpp"

@@ -1,3 +1,10 @@
+#include <filesystem>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
 #include "io/readers.hpp"
 #include "support/text.hpp"
 
@@ -113,6 +120,23 @@ std::vector<double> read_offsets(const std::filesystem::path& path, Index rows,
                                  const ReadOptions& options) {
   TextFile file(path, MemoryBudget(options.memory_limit));
   return read_column(file, rows, "offset", kNoLeast);
+}
+
+std::vector<Index> read_groups(const std::filesystem::path& path, Index rows,
+                               const ReadOptions& options) {
+  TextFile file(path, MemoryBudget(options.memory_limit));
+  return LineReader::read(file, [&](LineReader& lines) {
+    std::unordered_map<std::string, Index> known;
+    std::vector<Index> groups;
+    while (lines.next()) {
+      if (std::ssize(groups) == rows)
+        lines.fail(concat("there are more groups than the ", rows, " rows"));
+      groups.push_back(known.emplace(lines.token(), std::ssize(known)).first->second);
+      lines.expect_line_end();
+    }
+    if (std::ssize(groups) != rows) lines.fail(wrong_count(std::ssize(groups), "group", rows));
+    return groups;
+  });
 }
 
 }  // namespace aarbcd

@@ -4,7 +4,13 @@
 #include <zstd.h>
 
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <memory>
 #include <new>
+#include <span>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "io/byte_source.hpp"
@@ -171,8 +177,9 @@ std::unique_ptr<ByteSource> decompressed(std::unique_ptr<ByteSource> source,
   if (head.starts_with("\x1F\x8B")) return with(Gzip{});
   if (head.starts_with("BZh")) return with(Bzip2{});
   if (head.starts_with("\xFD\x37zXZ")) return with(Xz{});
-  if (head.starts_with("\x28\xB5\x2F\xFD") || head.starts_with("\x50\x2A\x4D\x18"))
-    return with(Zstd{});
+  const bool is_skippable_frame =
+      head.size() >= 4 && head[0] >= 0x50 && head[0] <= 0x5F && head.substr(1, 3) == "\x2A\x4D\x18";
+  if (head.starts_with("\x28\xB5\x2F\xFD") || is_skippable_frame) return with(Zstd{});
   return peeked;
 }
 

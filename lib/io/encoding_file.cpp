@@ -1,6 +1,12 @@
 #include "io/encoding_file.hpp"
 
+#include <algorithm>
 #include <charconv>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/keyed_lines.hpp"
 

@@ -1,6 +1,8 @@
 // The lines of a model file that hold its encoding; docs/formats.md specifies them.
 #pragma once
 
+#include <string>
+
 #include "aarbcd/encoding.hpp"
 #include "io/line_reader.hpp"
 

@@ -1,6 +1,11 @@
 // Files that say something of some features, a line for each: penalty factors and bounds.
 #include <algorithm>
+#include <filesystem>
+#include <span>
+#include <string>
+#include <string_view>
 #include <unordered_map>
+#include <vector>
 
 #include "io/readers.hpp"
 #include "problem/penalty.hpp"

@@ -1,6 +1,9 @@
 // The lines of a model file, each of which starts with its key.
 #pragma once
 
+#include <string>
+#include <string_view>
+
 #include "io/line_reader.hpp"
 #include "support/text.hpp"
 

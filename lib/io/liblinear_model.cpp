@@ -2,7 +2,13 @@
 // value in every row is `bias`. Its columns follow its `label` line; with two labels there is one
 // column, and a positive score means the first label.
 #include <algorithm>
+#include <cmath>
+#include <limits>
 #include <numeric>
+#include <ostream>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "io/readers.hpp"
 #include "io/writers.hpp"

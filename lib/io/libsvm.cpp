@@ -1,5 +1,11 @@
 // Reads a block of text at a time, so that memory follows the entries and not the text, and
 // parses its pieces in parallel.
+#include <algorithm>
+#include <optional>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "io/libsvm_rows.hpp"
 #include "io/readers.hpp"
 #include "support/text.hpp"

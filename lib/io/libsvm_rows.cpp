@@ -1,6 +1,13 @@
 #include "io/libsvm_rows.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "support/text.hpp"
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <optional>
+#include <string_view>
+#include <vector>
 
 #include "io/row_chunk.hpp"
 #include "io/scanner.hpp"

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <string_view>
+#include <utility>
+
 #include "io/scanner.hpp"
 #include "io/text_file.hpp"
 

@@ -1,4 +1,10 @@
 #include <algorithm>
+#include <cmath>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <vector>
 
 #include "io/readers.hpp"
 #include "support/text.hpp"
@@ -53,7 +59,7 @@ Header read_header(LineReader& lines) {
   lines.token();
   choose(lines, {"matrix"});
   header.coordinate = choose(lines, {"array", "coordinate"}) == 1;
-  header.pattern = choose(lines, {"pattern", "real", "double", "integer"}) == 0;
+  header.pattern = choose(lines, {"pattern", "real", "double", "integer", "unsigned-integer"}) == 0;
   header.mirror =
       static_cast<double>(choose(lines, {"skew-symmetric", "general", "symmetric"})) - 1;
   if (header.pattern && !header.coordinate) lines.fail("an array cannot be a pattern");

@@ -1,3 +1,6 @@
+#include <ostream>
+#include <string>
+
 #include "io/csv_records.hpp"
 #include "io/writers.hpp"
 #include "table/names.hpp"

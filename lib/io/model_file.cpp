@@ -2,9 +2,18 @@
 #include <zlib.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
+#include <cmath>
+#include <cstdint>
+#include <filesystem>
 #include <numeric>
 #include <optional>
+#include <ostream>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/atomic_file.hpp"
 #include "io/encoding_file.hpp"

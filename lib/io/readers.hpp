@@ -1,6 +1,11 @@
 // Each format's reader, on an open file.
 #pragma once
 
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "aarbcd/data.hpp"
 #include "aarbcd/model.hpp"
 #include "aarbcd/table.hpp"

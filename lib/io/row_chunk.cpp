@@ -1,6 +1,7 @@
 #include "io/row_chunk.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "support/text.hpp"
 

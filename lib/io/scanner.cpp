@@ -1,6 +1,7 @@
 #include "io/scanner.hpp"
 
 #include <algorithm>
+#include <system_error>
 
 #include "support/text.hpp"
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <ostream>
+#include <string>
 
 #include "aarbcd/model.hpp"
 #include "fit/model_checks.hpp"

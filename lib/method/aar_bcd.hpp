@@ -15,6 +15,8 @@
 // In the dual the rows are the coordinates, and the same lines run on method/dual_state.hpp.
 #pragma once
 
+#include <utility>
+
 #include "method/momentum.hpp"
 #include "method/sampler.hpp"
 #include "method/schedule.hpp"

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <vector>
 
 #include "method/momentum.hpp"
 #include "method/sampler.hpp"

@@ -1,6 +1,9 @@
 #include "method/block_driver.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
 namespace aarbcd {
 namespace {

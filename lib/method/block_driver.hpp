@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "method/block_method.hpp"
 #include "quadratic/goal.hpp"
 

@@ -2,6 +2,8 @@
 #include "method/block_method.hpp"
 
 #include <cmath>
+#include <utility>
+#include <vector>
 
 #include "method/aar_bcd.hpp"
 #include "method/accelerated_cyclic.hpp"

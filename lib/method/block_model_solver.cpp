@@ -1,5 +1,7 @@
 #include "method/block_model_solver.hpp"
 
+#include <utility>
+
 namespace aarbcd {
 
 BlockModelSolver::BlockModelSolver(QuadraticModel& model)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "method/state.hpp"
 #include "plan/metric.hpp"
 #include "quadratic/goal.hpp"

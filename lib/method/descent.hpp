@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "method/block_method.hpp"
 #include "method/sampler.hpp"
 

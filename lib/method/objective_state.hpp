@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
+#include <vector>
 
 #include "aarbcd/objective.hpp"
 #include "method/state.hpp"

@@ -1,5 +1,11 @@
 #include "method/quadratic_state.hpp"
 
+#include <algorithm>
+#include <span>
+#include <stdexcept>
+#include <utility>
+#include <vector>
+
 namespace aarbcd {
 
 QuadraticState::QuadraticState(QuadraticModel& model)

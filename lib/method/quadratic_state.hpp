@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "method/residuals.hpp"
 #include "method/state.hpp"

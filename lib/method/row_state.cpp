@@ -1,5 +1,10 @@
 #include "method/row_state.hpp"
 
+#include <algorithm>
+#include <array>
+#include <span>
+#include <utility>
+
 namespace aarbcd {
 
 RowState::RowState(const Design& design, const Partition& partition, BlockMinimisers& minimisers)

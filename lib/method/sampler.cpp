@@ -1,6 +1,9 @@
 #include "method/sampler.hpp"
 
 #include <algorithm>
+#include <cstdint>
+#include <span>
+#include <utility>
 
 namespace aarbcd {
 

@@ -1,5 +1,8 @@
 #include "method/state.hpp"
 
+#include <algorithm>
+#include <utility>
+
 namespace aarbcd {
 
 State::State(std::vector<Index> starts)

@@ -1,6 +1,8 @@
 #include "method/symmetric_aam.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace aarbcd {
 namespace {

@@ -6,7 +6,10 @@
 //    each row in proportion to  weight q_y.
 #include "panel/class_balance.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

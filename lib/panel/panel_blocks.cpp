@@ -1,5 +1,9 @@
 #include "panel/panel_blocks.hpp"
 
+#include <algorithm>
+#include <utility>
+#include <vector>
+
 #include "plan/blocks.hpp"
 #include "plan/cost.hpp"
 #include "quadratic/planned_model.hpp"

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <memory>
+#include <vector>
+
 #include "panel/panel_point.hpp"
 #include "plan/exact_choice.hpp"
 

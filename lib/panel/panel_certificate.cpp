@@ -1,7 +1,10 @@
 #include "panel/panel_certificate.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 #include "certificate/kinks.hpp"
 #include "certificate/typical_size.hpp"

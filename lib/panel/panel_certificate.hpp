@@ -2,6 +2,9 @@
 // coefficients and the data in double precision, and trusts no solver.
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "certificate/certificate.hpp"
 #include "panel/panel_point.hpp"
 

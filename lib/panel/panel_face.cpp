@@ -1,5 +1,12 @@
 #include "panel/panel_face.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <limits>
+#include <utility>
+#include <vector>
+
 namespace aarbcd {
 namespace {
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <memory>
+#include <span>
+#include <vector>
 
 #include "panel/panel_problem.hpp"
 #include "problem/hinge.hpp"

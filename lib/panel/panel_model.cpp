@@ -1,6 +1,11 @@
 #include "panel/panel_model.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <limits>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 

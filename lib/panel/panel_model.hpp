@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "panel/panel_blocks.hpp"
 #include "panel/seats.hpp"
 

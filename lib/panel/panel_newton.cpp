@@ -1,5 +1,10 @@
 #include "panel/panel_newton.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <vector>
+
 #include "panel/softmax_rays.hpp"
 
 namespace aarbcd {

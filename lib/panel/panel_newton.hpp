@@ -1,5 +1,9 @@
 #pragma once
 
+#include <optional>
+#include <span>
+#include <vector>
+
 #include "panel/panel_face.hpp"
 
 namespace aarbcd {

@@ -1,7 +1,12 @@
 #include "panel/panel_point.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <memory>
+#include <span>
+#include <vector>
+
 #include "panel/panel_loss.hpp"
 
 namespace aarbcd {

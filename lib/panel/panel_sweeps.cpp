@@ -1,6 +1,12 @@
 #include "panel/panel_sweeps.hpp"
 
+#include <algorithm>
+#include <bit>
+#include <cmath>
 #include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
 
 #include "dual/proximal_rules.hpp"
 #include "panel/row_steps.hpp"

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <cstdint>
+#include <span>
+#include <vector>
+
 #include "dual/forecast.hpp"
 #include "dual/pace.hpp"
 #include "panel/seats.hpp"

@@ -5,6 +5,9 @@
 // where L = shared + own, and the margin is  t = x.w + base - own alpha.
 #pragma once
 
+#include <array>
+#include <cmath>
+
 #include "panel/sweep_rows.hpp"
 #include "problem/scalar_loss.hpp"
 #include "support/series.hpp"

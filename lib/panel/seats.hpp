@@ -1,6 +1,8 @@
 #pragma once
 
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "panel/panel_certificate.hpp"
 #include "support/context.hpp"

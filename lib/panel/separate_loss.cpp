@@ -1,4 +1,11 @@
 // A scalar loss in each lane.
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <span>
+#include <type_traits>
+#include <vector>
+
 #include "panel/panel_loss.hpp"
 
 namespace aarbcd {

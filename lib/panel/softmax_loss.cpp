@@ -4,6 +4,13 @@
 //
 // Whatever is nearly 1 for the row's own class is computed from the other classes' share, which
 // keeps its digits.
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <span>
+#include <utility>
+#include <vector>
+
 #include "panel/class_balance.hpp"
 #include "panel/panel_loss.hpp"
 

@@ -1,5 +1,10 @@
 #include "panel/softmax_rays.hpp"
 
+#include <algorithm>
+#include <array>
+#include <span>
+#include <vector>
+
 namespace aarbcd {
 namespace {
 

@@ -2,6 +2,8 @@
 // behind another, and some row's class gains on one.
 #pragma once
 
+#include <span>
+
 #include "panel/panel_point.hpp"
 
 namespace aarbcd {

@@ -1,6 +1,10 @@
 #include "panel/sweep_rows.hpp"
 
 #include <algorithm>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
 
 #include "dual/proximal_rules.hpp"
 #include "support/random.hpp"

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <cstdint>
+#include <span>
+#include <vector>
+
 #include "panel/panel_problem.hpp"
 
 namespace aarbcd {

@@ -1,7 +1,10 @@
 #include "plan/blocks.hpp"
 
+#include <algorithm>
 #include <array>
 #include <bit>
+#include <cstdint>
+#include <string_view>
 
 #include "support/text.hpp"
 

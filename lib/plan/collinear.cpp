@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "plan/patterns.hpp"
 #include "support/median.hpp"

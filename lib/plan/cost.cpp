@@ -1,6 +1,7 @@
 #include "plan/cost.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "exact/dense_gram.hpp"
 #include "sparse/to_columns.hpp"

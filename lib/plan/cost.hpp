@@ -2,6 +2,7 @@
 // the pattern, never timed, so that a run can be repeated bit for bit.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "exact/exact_block.hpp"

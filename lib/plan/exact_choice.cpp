@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "exact/dense_gram.hpp"
 #include "plan/cost.hpp"

@@ -1,6 +1,8 @@
 #include "plan/metric.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "exact/dense_gram.hpp"
 #include "exact/spectrum.hpp"

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
 #include "problem/row_loss.hpp"
 #include "support/text.hpp"

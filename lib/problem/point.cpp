@@ -1,6 +1,8 @@
 #include "problem/point.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace aarbcd {
 namespace {

@@ -1,6 +1,9 @@
 #include "problem/row_loss.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <stdexcept>
+#include <type_traits>
 
 #include "problem/hinge.hpp"
 #include "problem/huber.hpp"

@@ -1,6 +1,7 @@
 // What a built-in loss provides. docs/architecture.md says how to add one.
 #pragma once
 
+#include <cmath>
 #include <concepts>
 
 #include "aarbcd/objective.hpp"

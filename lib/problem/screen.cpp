@@ -1,6 +1,8 @@
 #include "problem/screen.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <span>
 
 namespace aarbcd {
 namespace {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cmath>
+#include <span>
+
 #include "problem/problem.hpp"
 #include "sparse/column_store.hpp"
 

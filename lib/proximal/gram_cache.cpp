@@ -1,7 +1,9 @@
 #include "proximal/gram_cache.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <iterator>
+#include <utility>
 
 #include "exact/cross_gram.hpp"
 #include "exact/dense_gram.hpp"

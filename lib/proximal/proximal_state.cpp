@@ -1,5 +1,9 @@
 #include "proximal/proximal_state.hpp"
 
+#include <algorithm>
+#include <span>
+#include <stdexcept>
+
 namespace aarbcd {
 namespace {
 

@@ -1,6 +1,8 @@
 #include "proximal/stiff_block.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace aarbcd {
 namespace {

@@ -1,6 +1,8 @@
 #include "proximal/sweep_solver.hpp"
 
 #include <algorithm>
+#include <utility>
+#include <vector>
 
 #include "method/aar_bcd.hpp"
 #include "method/descent.hpp"

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "method/sampler.hpp"
 #include "proximal/block_choice.hpp"
 #include "proximal/proximal_state.hpp"

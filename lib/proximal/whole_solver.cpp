@@ -1,6 +1,9 @@
 #include "proximal/whole_solver.hpp"
 
 #include <algorithm>
+#include <span>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

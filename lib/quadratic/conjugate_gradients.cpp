@@ -1,5 +1,10 @@
 #include "quadratic/conjugate_gradients.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <utility>
+
 namespace aarbcd {
 namespace {
 

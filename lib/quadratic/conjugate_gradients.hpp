@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "quadratic/long_rows.hpp"
 #include "quadratic/model_solver.hpp"
 #include "quadratic/quadratic_model.hpp"

@@ -1,7 +1,11 @@
 #include "quadratic/long_rows.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

@@ -1,5 +1,8 @@
 #include "quadratic/planned_model.hpp"
 
+#include <algorithm>
+#include <utility>
+
 #include "plan/cost.hpp"
 #include "quadratic/conjugate_gradients.hpp"
 

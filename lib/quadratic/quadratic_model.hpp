@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "exact/exact_block.hpp"
 #include "plan/exact_choice.hpp"

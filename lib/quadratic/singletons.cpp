@@ -1,5 +1,8 @@
 #include "quadratic/singletons.hpp"
 
+#include <utility>
+#include <vector>
+
 namespace aarbcd {
 
 template <class Term>

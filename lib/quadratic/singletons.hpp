@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "sparse/design.hpp"
 
 namespace aarbcd {

@@ -1,6 +1,9 @@
 #include "solve/absent_classes.hpp"
 
+#include <algorithm>
 #include <numeric>
+#include <span>
+#include <vector>
 
 namespace aarbcd {
 namespace {

@@ -2,6 +2,9 @@
 // out of the fit, and then given an intercept at which it adds less than rounding to the objective.
 #pragma once
 
+#include <span>
+#include <vector>
+
 #include "panel/panel_problem.hpp"
 
 namespace aarbcd {

@@ -1,6 +1,9 @@
 #include "solve/dual_loop.hpp"
 
 #include <algorithm>
+#include <limits>
+#include <memory>
+#include <vector>
 
 #include "certificate/given_dual.hpp"
 #include "plan/cost.hpp"

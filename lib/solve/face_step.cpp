@@ -1,6 +1,10 @@
 #include "solve/face_step.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

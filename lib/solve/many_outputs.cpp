@@ -1,7 +1,15 @@
 #include "solve/many_outputs.hpp"
 
+#include <algorithm>
 #include <atomic>
+#include <chrono>
+#include <limits>
+#include <memory>
 #include <numeric>
+#include <span>
+#include <thread>
+#include <utility>
+#include <vector>
 
 #include "panel/panel_newton.hpp"
 #include "panel/panel_sweeps.hpp"

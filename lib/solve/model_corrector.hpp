@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "certificate/certificate.hpp"
 #include "quadratic/planned_model.hpp"
 

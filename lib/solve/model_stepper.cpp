@@ -1,5 +1,9 @@
 #include "solve/model_stepper.hpp"
 
+#include <memory>
+#include <string>
+#include <utility>
+
 #include "certificate/certificate.hpp"
 #include "method/block_model_solver.hpp"
 

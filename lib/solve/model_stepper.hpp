@@ -1,5 +1,7 @@
 #pragma once
 
+#include <string>
+
 #include "solve/stepper.hpp"
 
 namespace aarbcd {

@@ -1,5 +1,8 @@
 #include "solve/multiplier_loop.hpp"
 
+#include <algorithm>
+#include <memory>
+
 #include "certificate/given_dual.hpp"
 
 namespace aarbcd {

@@ -1,6 +1,9 @@
 #include "solve/outer_loop.hpp"
 
 #include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
 
 #include "solve/face_step.hpp"
 #include "solve/model_corrector.hpp"

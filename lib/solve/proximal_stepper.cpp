@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <string>
+#include <utility>
 
 #include "plan/cost.hpp"
 #include "solve/model_stepper.hpp"

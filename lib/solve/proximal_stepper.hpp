@@ -1,5 +1,8 @@
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "proximal/sweep_solver.hpp"
 #include "solve/stepper.hpp"
 

@@ -1,6 +1,7 @@
 #include "solve/ray_search.hpp"
 
 #include <cmath>
+#include <vector>
 
 #include "certificate/recession.hpp"
 #include "quadratic/planned_model.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "problem/point.hpp"
 #include "support/context.hpp"
 #include "support/monitor.hpp"

@@ -1,6 +1,11 @@
 #include "solve/row_gram_stepper.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
 
 #include "certificate/certificate.hpp"
 #include "plan/cost.hpp"

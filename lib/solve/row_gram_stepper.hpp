@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
 #include "exact/exact_block.hpp"
 #include "solve/stepper.hpp"

@@ -1,6 +1,9 @@
 #include "solve/row_stepper.hpp"
 
 #include <cmath>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "plan/blocks.hpp"
 #include "support/text.hpp"

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <optional>
+#include <string>
+#include <vector>
 
 #include "method/block_driver.hpp"
 #include "solve/block_minimisers.hpp"

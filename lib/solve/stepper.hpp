@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cmath>
 #include <string>
+#include <vector>
 
 #include "problem/point.hpp"
 #include "quadratic/planned_model.hpp"

@@ -1,5 +1,7 @@
 #include "solve/steppers.hpp"
 
+#include <utility>
+
 #include "plan/blocks.hpp"
 #include "plan/cost.hpp"
 #include "solve/model_stepper.hpp"

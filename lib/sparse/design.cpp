@@ -1,6 +1,9 @@
 #include "sparse/design.hpp"
 
+#include <algorithm>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 #include "sparse/to_columns.hpp"
 

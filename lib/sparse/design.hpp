@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <span>
+#include <tuple>
+#include <vector>
 
 #include "sparse/basis.hpp"
 #include "sparse/row_sums.hpp"

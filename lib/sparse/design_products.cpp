@@ -1,5 +1,10 @@
 // X w and X' r. On rows the first is a dot product with each line and the second a sum of lines; on
 // columns it is the other way round.
+#include <algorithm>
+#include <span>
+#include <type_traits>
+#include <vector>
+
 #include "sparse/design.hpp"
 #include "sparse/kernels.hpp"
 

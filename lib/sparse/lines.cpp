@@ -1,6 +1,8 @@
 #include "sparse/lines.hpp"
 
+#include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "support/text.hpp"
 

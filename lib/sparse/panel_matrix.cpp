@@ -1,6 +1,11 @@
 #include "sparse/panel_matrix.hpp"
 
+#include <algorithm>
 #include <numeric>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <functional>
+#include <optional>
+#include <span>
+#include <vector>
 
 #include "sparse/design.hpp"
 #include "sparse/panel.hpp"

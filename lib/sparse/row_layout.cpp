@@ -1,8 +1,11 @@
 #include "sparse/row_layout.hpp"
 
+#include <algorithm>
 #include <array>
 #include <bit>
+#include <cstdint>
 #include <numeric>
+#include <utility>
 
 namespace aarbcd {
 namespace {

@@ -1,7 +1,10 @@
 #include "sparse/row_pack.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <type_traits>
+#include <utility>
 
 namespace aarbcd {
 namespace {

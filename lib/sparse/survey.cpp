@@ -1,7 +1,11 @@
 #include "sparse/survey.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <numeric>
+#include <utility>
+#include <vector>
 
 #include "support/text.hpp"
 

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <numeric>
+#include <span>
+#include <type_traits>
+#include <utility>
 
 namespace aarbcd {
 namespace {

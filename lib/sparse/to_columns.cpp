@@ -1,6 +1,8 @@
 #include "sparse/to_columns.hpp"
 
 #include <numeric>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 namespace {

@@ -5,9 +5,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <fstream>
 #include <limits>
 
+#include "support/control_group.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -25,13 +25,7 @@ double machine_memory() {
       bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
     }
   }
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (std::uint64_t limit = 0; std::ifstream(path) >> limit) {
-      bytes = std::min(bytes, static_cast<double>(limit));
-    }
-  }
-  return bytes;
+  return std::min(bytes, GroupLimits::own().bytes);
 }
 
 }  // namespace

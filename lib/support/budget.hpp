@@ -18,7 +18,7 @@ class BudgetError : public Error {
 /// Copies share one total. Only one thread at a time may change it.
 class MemoryBudget {
  public:
-  /// 0 stands for the least of physical memory, the control group's limit and `ulimit -v`.
+  /// 0 stands for the least of physical memory, the control groups' limits and `ulimit -v`.
   explicit MemoryBudget(Index bytes);
   static MemoryBudget unlimited();
 

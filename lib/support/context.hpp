@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "aarbcd/options.hpp"
 #include "support/alarm.hpp"
 

@@ -2,9 +2,11 @@
 
 #include <omp.h>
 
+#include <cmath>
 #include <exception>
 #include <mutex>
 
+#include "support/control_group.hpp"
 #include "support/memory.hpp"
 
 namespace aarbcd {
@@ -17,10 +19,16 @@ int startable(int threads) {
   return threads;
 }
 
+/// More threads than a quota has processors would only be throttled.
+int within_quota(int threads) {
+  return static_cast<int>(std::clamp<double>(std::ceil(GroupLimits::own().cpus), 1, threads));
+}
+
 }  // namespace
 
 Team::Team(int threads, Vectors vectors, const Alarm* alarm)
-    : threads_(startable(std::min(threads > 0 ? threads : omp_get_max_threads(), kMaxThreads))),
+    : threads_(startable(
+          std::min(threads > 0 ? threads : within_quota(omp_get_max_threads()), kMaxThreads))),
       cores_(threads_ > 1 ? cores() : 1),
       vectors_(std::min(vectors, widest_vectors())),
       alarm_(alarm) {
@@ -40,7 +48,7 @@ Team Team::without_alarm() const {
 }
 
 int Team::cores() {
-  return omp_get_num_procs();
+  return within_quota(omp_get_num_procs());
 }
 
 bool Team::can_run_together() const {

@@ -6,6 +6,7 @@
 #include <array>
 #include <span>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "aarbcd/base.hpp"

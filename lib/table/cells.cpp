@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <system_error>
 
 #include "aarbcd/base.hpp"
 #include "support/text.hpp"

@@ -1,6 +1,13 @@
 #include "table/columns.hpp"
 
+#include <algorithm>
+#include <bit>
 #include <cmath>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "support/numbers.hpp"
 #include "support/simd.hpp"

@@ -1,6 +1,11 @@
 // A table's column as numbers, or as levels.
 #pragma once
 
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "aarbcd/table.hpp"
 #include "support/memory.hpp"
 

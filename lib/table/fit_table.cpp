@@ -1,4 +1,12 @@
+#include <algorithm>
+#include <cmath>
+#include <functional>
 #include <numeric>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "effects/effects_fit.hpp"
 #include "fit/options.hpp"
@@ -43,6 +51,8 @@ class TableFit {
     Options& own = context_.options;
     const std::vector<std::string>& names = frame_.encoding.class_names;
     for (const auto& [name, weight] : formula.class_weights) {
+      require(weight >= 0 && std::isfinite(weight),
+              concat("the weight of class ", quote_text(name)), weight, "finite and at least 0");
       if (const CellNumber label = read_number(name); names.empty() && label.is_number) {
         own.class_weights[label.value] = weight;
         continue;
@@ -73,8 +83,10 @@ class TableFit {
     Options options = context_.options;
     std::optional<EffectsProblem> problem = effects_of(frame_, every_term);
     if (!problem || frame_.labels.size() > 1 || has_bounds(options)) return std::nullopt;
-    Targets targets(context_.options, frame_.labels.front().view, frame_.weights.view,
-                    frame_.offsets.view, frame_.used_rows);
+    Labels labels(frame_.labels.front().view);
+    labels.names = frame_.encoding.class_names;
+    Targets targets(context_.options, labels, frame_.weights.view, frame_.offsets.view,
+                    frame_.used_rows);
     if (options.loss == Loss::softmax) options.loss = Loss::logistic;
     if (targets.outputs() > 1 || !suits_effects(options, std::ssize(problem->numbers)))
       return std::nullopt;
@@ -146,8 +158,8 @@ class TableFit {
     const bool is_interrupted = monitor_.stop() == Status::interrupted;
     if (is_interrupted) options.max_seconds = 0;
     Solver solver(encoded.data.view(), options, encoded.weights, encoded.offsets);
-    const Labels labels =
-        Labels::several(encoded.data.labels, std::ssize(encoded.encoding.targets));
+    Labels labels = Labels::several(encoded.data.labels, std::ssize(encoded.encoding.targets));
+    labels.names = encoded.encoding.class_names;
     TableResult result{start != nullptr ? solver.solve(labels, carry_over(*start, encoded.encoding))
                                         : solver.solve(labels),
                        encoded};
@@ -194,7 +206,12 @@ class TableFit {
 Encoded encode(const Table& table, const Formula& formula, const Options& options) {
   TableFit rows(table, formula, options);
   rows.drop_separated();
-  return rows.encode();
+  Encoded encoded = rows.encode();
+  if (formula.group.empty()) return encoded;
+  const Levels levels = levels_of(table, ColumnIndex(table)[formula.group], false);
+  for (const Index row : encoded.rows)
+    encoded.groups.push_back(levels.codes[row] >= 0 ? levels.codes[row] : -1 - row);
+  return encoded;
 }
 
 // A fit on all rows mostly shows that none is separated, which spares the search.

@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <numeric>
 #include <set>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "support/text.hpp"
 #include "table/columns.hpp"
@@ -57,6 +61,7 @@ std::vector<std::string> features_of(const Table& table, const ColumnIndex& inde
   if (formula.features) return *formula.features;
   const std::vector<std::string> special = special_columns(formula);
   std::set<std::string> taken(special.begin(), special.end());
+  taken.insert(formula.group);
   for (const std::string& term : formula.absorb) {
     for (std::string& name : index.parts(term)) taken.insert(std::move(name));
   }
@@ -157,6 +162,7 @@ std::vector<Role> roles_of(const Table& table, const Formula& formula) {
     }
   };
   give_parts(formula.absorb, Role::level);
+  if (!formula.group.empty()) give(formula.group, Role::level);
   give_parts(features_of(table, index, formula), Role::value);
   for (const std::string& name : formula.categorical) {
     if (roles[index.place(name)] != Role::unused) give(name, Role::text);

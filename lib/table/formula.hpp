@@ -1,6 +1,11 @@
 // Which columns a formula or a model uses, and how.
 #pragma once
 
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "aarbcd/table.hpp"
 
 namespace aarbcd {

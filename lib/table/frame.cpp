@@ -1,6 +1,12 @@
 #include "table/frame.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "support/text.hpp"
 #include "table/numbering.hpp"

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <vector>
 
 #include "support/team.hpp"
 #include "table/columns.hpp"

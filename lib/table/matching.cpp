@@ -2,7 +2,11 @@
 
 #include <algorithm>
 #include <map>
+#include <span>
+#include <string_view>
+#include <tuple>
 #include <unordered_map>
+#include <utility>
 
 #include "fit/model_checks.hpp"
 

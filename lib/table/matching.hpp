@@ -1,6 +1,9 @@
 // Finds one encoding's columns in another, by name and by value.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "aarbcd/model.hpp"
 #include "support/memory.hpp"
 

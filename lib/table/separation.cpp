@@ -1,5 +1,11 @@
 #include "table/separation.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
 #include "effects/effects_fit.hpp"
 #include "fit/options.hpp"
 #include "solve/engine.hpp"

@@ -3,6 +3,9 @@
 // tend to (Correia, Guimaraes and Zylkin 2019).
 #pragma once
 
+#include <functional>
+#include <optional>
+
 #include "effects/effects_problem.hpp"
 #include "support/monitor.hpp"
 #include "table/frame.hpp"

@@ -1,6 +1,12 @@
 #include "table/table_rows.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "fit/model_checks.hpp"
 #include "support/text.hpp"

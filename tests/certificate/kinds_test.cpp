@@ -1,4 +1,8 @@
 // One test for each kind of raw data, against the quadruple-precision reference or a clean twin.
+#include <cmath>
+#include <utility>
+#include <vector>
+
 #include "support/extended.hpp"
 
 namespace aarbcd::test {

@@ -1,5 +1,10 @@
 // AARBCD_PROBLEMS=N draws more problems, and AARBCD_FIRST_PROBLEM=K starts at another.
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <cstdlib>
+#include <map>
+#include <string>
 
 #include "certificate/raw_problem.hpp"
 #include "support/extended.hpp"

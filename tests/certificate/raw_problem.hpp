@@ -1,6 +1,8 @@
 // Seeded problems with the faults of raw data, alone and together.
 #pragma once
 
+#include <cmath>
+#include <cstdint>
 #include <random>
 #include <string>
 

@@ -1,4 +1,7 @@
+#include <algorithm>
+#include <cmath>
 #include <random>
+#include <vector>
 
 #include "sparse/to_columns.hpp"
 #include "support/stored.hpp"

@@ -1,4 +1,7 @@
 // The dual's exact steps: the rows' Gram matrix, and the method of multipliers for the hinge.
+#include <cmath>
+#include <vector>
+
 #include "support/stored.hpp"
 
 namespace aarbcd::test {

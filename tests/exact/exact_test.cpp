@@ -1,4 +1,6 @@
 #include <numeric>
+#include <utility>
+#include <vector>
 
 #include "exact/dense_gram.hpp"
 #include "exact/exact_block.hpp"

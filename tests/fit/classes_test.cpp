@@ -1,3 +1,12 @@
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <span>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

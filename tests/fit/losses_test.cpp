@@ -1,3 +1,7 @@
+#include <cmath>
+#include <string>
+#include <tuple>
+
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

@@ -1,4 +1,8 @@
 // Offsets, penalty factors and unpenalised columns.
+#include <cmath>
+#include <tuple>
+#include <vector>
+
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

@@ -1,3 +1,7 @@
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
 #include "support/numbers.hpp"
 #include "support/stored.hpp"
 

@@ -1,3 +1,8 @@
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
 #include "solve/engine.hpp"
 #include "support/dense.hpp"
 

@@ -1,4 +1,8 @@
 // Limits, callbacks, warm starts, paths and cross-validation.
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
 #include "fit/path.hpp"
 #include "support/dense.hpp"
 

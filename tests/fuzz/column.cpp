@@ -1,4 +1,8 @@
 // Files of weights or labels.
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
 #include "harness.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {

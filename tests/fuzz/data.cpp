@@ -1,4 +1,7 @@
 // libsvm and Matrix Market, behind every decompressor and text encoding.
+#include <cmath>
+#include <cstdint>
+
 #include "harness.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {

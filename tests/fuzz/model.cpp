@@ -1,5 +1,8 @@
 // Our model files and LIBLINEAR's. Whatever is accepted must be saved and read back unchanged.
+#include <cstdint>
+#include <optional>
 #include <sstream>
+#include <string>
 
 #include "harness.hpp"
 #include "io/writers.hpp"

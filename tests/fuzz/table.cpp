@@ -1,4 +1,8 @@
 // CSV and TSV, through to the matrix. What is accepted must encode again under its own encoding.
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
 #include "harness.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {

@@ -1,4 +1,6 @@
 #include <new>
+#include <tuple>
+#include <vector>
 
 #include "heap/heap.hpp"
 #include "support/dense.hpp"

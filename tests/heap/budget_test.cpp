@@ -1,4 +1,7 @@
 #include <random>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "heap/heap.hpp"
 #include "sparse/to_columns.hpp"

@@ -2,8 +2,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
+#include <cstdlib>
 #include <memory>
+#include <utility>
+#include <vector>
 
 #include "heap/heap.hpp"
 #include "support/dense.hpp"

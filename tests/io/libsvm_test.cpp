@@ -1,5 +1,12 @@
+#include <array>
 #include <bit>
+#include <cstdint>
+#include <map>
 #include <random>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "io/reading.hpp"
 #include "support/text.hpp"

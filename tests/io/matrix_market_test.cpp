@@ -1,3 +1,7 @@
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "io/reading.hpp"
 
 namespace aarbcd::test {

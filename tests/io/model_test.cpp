@@ -1,5 +1,12 @@
+#include <cmath>
+#include <cstdint>
 #include <locale>
 #include <sstream>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <utility>
+#include <vector>
 
 #include "io/readers.hpp"
 #include "io/writers.hpp"

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <string>
+#include <string_view>
+#include <tuple>
+
 #include "io/readers.hpp"
 #include "support/dense.hpp"
 

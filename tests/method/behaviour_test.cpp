@@ -1,3 +1,9 @@
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <tuple>
+#include <vector>
+
 #include "method/sampler.hpp"
 #include "support/quadratic.hpp"
 #include "support/rig.hpp"

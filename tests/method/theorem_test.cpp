@@ -1,5 +1,9 @@
 // The paper's two convergence theorems, for the mean over seeds, through the public interface.
+#include <algorithm>
+#include <cmath>
 #include <functional>
+#include <map>
+#include <vector>
 
 #include "support/quadratic.hpp"
 

@@ -1,5 +1,8 @@
 // Each method against a literal, dense transcription of its paper, iterate by iterate.
+#include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <vector>
 
 #include "method/sampler.hpp"
 #include "support/quadratic.hpp"

@@ -1,3 +1,10 @@
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <tuple>
+#include <utility>
+#include <vector>
+
 #include "exact/exact_block.hpp"
 #include "plan/exact_choice.hpp"
 #include "sparse/panel_matrix.hpp"

@@ -1,6 +1,12 @@
-#include <numeric>
-
 #include "support/softmax.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <tuple>
+#include <vector>
+
 #include "support/stored.hpp"
 #include "support/text.hpp"
 

@@ -1,3 +1,9 @@
+#include <algorithm>
+#include <optional>
+#include <tuple>
+#include <utility>
+#include <vector>
+
 #include "plan/blocks.hpp"
 #include "plan/metric.hpp"
 #include "support/dense.hpp"

@@ -1,3 +1,6 @@
+#include <algorithm>
+#include <cmath>
+
 #include "problem/logistic.hpp"
 #include "problem/penalty.hpp"
 #include "problem/row_loss.hpp"

@@ -1,4 +1,8 @@
 // The screen, the growing Gram matrix and its factor, against dense algebra.
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
 #include "exact/growing_cholesky.hpp"
 #include "proximal/gram_cache.hpp"
 #include "support/stored.hpp"

@@ -1,5 +1,11 @@
 // L1 and bounds, checked against the optimality conditions and a dense active-set method.
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <numeric>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "support/extended.hpp"
 #include "support/numbers.hpp"

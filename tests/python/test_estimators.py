@@ -20,7 +20,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import aarbcd
 
-pytestmark = pytest.mark.filterwarnings("ignore:aarbcd fits each class")
+pytestmark = pytest.mark.filterwarnings("ignore:aarbcd fits each class", "ignore:the best")
 
 RANDOM = np.random.default_rng(0)
 X = sp.random(300, 15, 0.4, rng=RANDOM).toarray()
@@ -29,18 +29,11 @@ CLASSES = np.where(np.quantile(Y, 0.7) < Y, "high", "low")
 WEIGHTS = RANDOM.uniform(0, 2, 300)
 
 
-def random_folds_differ(estimator):
-    if not isinstance(estimator, aarbcd.RidgeCV | aarbcd.LogisticRegressionCV):
-        return {}
-    reason = "repeating a row changes the random folds"
-    return {
-        f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")
-    }
-
-
 @parametrize_with_checks(
     [
         aarbcd.Ridge(),
+        aarbcd.LinearRegression(),
+        aarbcd.RidgeClassifier(),
         aarbcd.LogisticRegression(),
         aarbcd.LinearSVC(),
         aarbcd.LinearSVC(loss="hinge", tol=1e-12),
@@ -56,7 +49,6 @@ def random_folds_differ(estimator):
         aarbcd.LinearSVC(penalty="l1"),
         aarbcd.LogisticRegression(multi_class="multinomial", tol=1e-12),
     ],
-    expected_failed_checks=random_folds_differ,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -84,10 +76,9 @@ def test_scikit_learn_checks(estimator, check):
 )
 def test_changing_the_import_is_enough(theirs, arguments, y):
     ours = getattr(aarbcd, theirs.__name__)(tol=1e-13, **arguments).fit(X, y, WEIGHTS)
-    peer = theirs(tol=1e-12, max_iter=10000, **arguments)
-    if "random_state" in peer.get_params():
-        peer.set_params(random_state=0)  # in some orders LIBLINEAR's L1 solver stalls
-    peer.fit(X, y, WEIGHTS)
+    # LIBLINEAR looks again at the columns it has set aside only once it meets its tolerance.
+    tol = 1e-7 if arguments.get("penalty") == "l1" else 1e-12
+    peer = theirs(tol=tol, max_iter=10000, **arguments).fit(X, y, WEIGHTS)
     np.testing.assert_allclose(ours.coef_, peer.coef_, atol=1e-5, strict=True)
     np.testing.assert_allclose(ours.intercept_, peer.intercept_, atol=1e-5)
     assert ours.predict(X).shape == peer.predict(X).shape
@@ -189,7 +180,7 @@ def test_cross_validated_fits():
     [
         aarbcd.Ridge(positive="yes"),
         aarbcd.Ridge(alpha=[1, 2]),
-        aarbcd.Ridge(solver="saga"),
+        aarbcd.Ridge(solver="simplex"),
         aarbcd.LogisticRegression(penalty="l0"),
         aarbcd.LogisticRegression(penalty="l1", l1_ratio=0.5),
         aarbcd.LogisticRegression(l1_ratio=1.5),
@@ -198,7 +189,7 @@ def test_cross_validated_fits():
         aarbcd.LassoCV(eps=0),
         aarbcd.LinearSVC(loss="ranking"),
         aarbcd.LinearSVC(multi_class="crammer_singer"),
-        aarbcd.RidgeCV(cv=[([0], [1])]),
+        aarbcd.RidgeCV(cv=[]),
     ],
     ids=repr,
 )

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse as sp
 from sklearn.datasets import load_svmlight_file
 
 import aarbcd
@@ -62,3 +64,11 @@ def test_hashed_features_and_class_labels_pass_both_ways(tmp_path):
     aarbcd.save_model(aarbcd.LinearSVC().fit(x, y), model, features=features)
     assert tool("predict", model, data) == ["-3", "7"]
     assert aarbcd.load_model(model, features=features).predict(x).tolist() == [-3, 7]
+
+
+def test_matrix_market_keeps_its_width_and_may_be_unsigned(tmp_path):
+    matrix = sp.coo_array(np.array([[1, 0, 0, 0], [0, 7, 0, 0]], np.uint64))
+    scipy.io.mmwrite(tmp_path / "x.mtx", matrix, field="unsigned-integer")
+    assert "unsigned-integer" in (tmp_path / "x.mtx").read_text()
+    found, _ = aarbcd.load_libsvm(tmp_path / "x.mtx")
+    np.testing.assert_array_equal(found.toarray()[:, 1:], matrix.toarray())

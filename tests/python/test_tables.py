@@ -29,6 +29,7 @@ ESTIMATORS = [
     aarbcd.PoissonRegressor(alpha=0.1),
     aarbcd.LogisticRegression(class_weight={"high": 2}),
     aarbcd.LinearSVC(),
+    aarbcd.RidgeClassifier(class_weight="balanced"),
     aarbcd.RidgeCV(),
     aarbcd.LassoCV(alphas=4),
     aarbcd.ElasticNetCV(alphas=4),

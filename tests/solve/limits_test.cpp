@@ -1,5 +1,9 @@
 // What ran, and what stops a run. No test here reads a clock.
+#include <algorithm>
+#include <chrono>
+#include <cmath>
 #include <thread>
+#include <vector>
 
 #include "support/dense.hpp"
 

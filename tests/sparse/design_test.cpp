@@ -1,3 +1,7 @@
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
 #include "aarbcd/eigen.hpp"
 #include "sparse/row_sums.hpp"
 #include "sparse/tiles.hpp"

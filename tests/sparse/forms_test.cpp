@@ -1,3 +1,6 @@
+#include <cmath>
+#include <vector>
+
 #include "aarbcd/eigen.hpp"
 #include "solve/engine.hpp"
 #include "support/stored.hpp"

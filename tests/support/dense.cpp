@@ -1,8 +1,12 @@
 #include "support/dense.hpp"
 
 #include <Eigen/Dense>
+#include <algorithm>
+#include <cmath>
+#include <limits>
 #include <numeric>
 #include <random>
+#include <utility>
 
 #include "support/stored.hpp"
 

@@ -4,7 +4,10 @@
 #include <doctest/doctest.h>
 
 #include <Eigen/Core>
+#include <cstdint>
 #include <ostream>
+#include <span>
+#include <string>
 #include <vector>
 
 #include "aarbcd/aarbcd.hpp"

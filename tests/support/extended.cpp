@@ -3,7 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <stdexcept>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 namespace aarbcd::test {
 namespace {

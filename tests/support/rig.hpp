@@ -1,6 +1,10 @@
 // A block method on a small ridge problem, to be stepped one iteration at a time.
 #pragma once
 
+#include <algorithm>
+#include <memory>
+#include <utility>
+
 #include "method/block_method.hpp"
 #include "method/quadratic_state.hpp"
 #include "method/row_state.hpp"

@@ -1,6 +1,10 @@
 #include "support/softmax.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <utility>
+#include <vector>
 
 namespace aarbcd::test {
 namespace {

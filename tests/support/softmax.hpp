@@ -1,6 +1,9 @@
 // A dense softmax in extended precision, which shares no code with the library.
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

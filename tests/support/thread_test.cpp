@@ -1,6 +1,11 @@
 // Large enough for every parallel loop to use its threads. The race detector runs this program.
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <random>
+#include <string>
 #include <thread>
+#include <vector>
 
 #include "io/readers.hpp"
 #include "support/stored.hpp"

@@ -1,4 +1,9 @@
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <random>
+#include <span>
+#include <vector>
 
 #include "support/dense.hpp"
 #include "support/text.hpp"

@@ -1,4 +1,9 @@
+#include <algorithm>
+#include <array>
 #include <random>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "io/csv_records.hpp"
 #include "io/readers.hpp"

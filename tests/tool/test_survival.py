@@ -84,17 +84,68 @@ def test_running_out_of_memory_is_an_error_at_every_limit(tool, sample):
     assert outcomes == {0, 1}
 
 
-def start_endless_run(tool):
-    """Returns once the solver runs, which is when the tool catches SIGINT."""
+def has_signal(run, field, number):
+    status = Path(f"/proc/{run.pid}/status").read_text()
+    return bool(int(status.split(f"{field}:")[1].split()[0], 16) & 1 << (number - 1))
+
+
+def start_endless_run(tool, interrupt=signal.SIG_DFL):
+    """Returns once the solver runs, which is when the tool catches SIGTERM."""
     Path("slow").write_text("".join(f"{k % 7} {k}:1 {k + 1}:-1\n" for k in range(1, 20000)))
     flags = "--method rcdm-g --l2 1e-9 --tol 0 --max-epochs 1e9 --max-seconds 100"
-    run = subprocess.Popen([tool.path, "train", "slow", "-o", "model", *flags.split()])
-    while run.poll() is None:
-        status = Path(f"/proc/{run.pid}/status").read_text()
-        if int(status.split("SigCgt:")[1].split()[0], 16) & 1 << (signal.SIGINT - 1):
-            break
+    run = subprocess.Popen(
+        [tool.path, "train", "slow", "-o", "model", *flags.split()],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, interrupt),  # noqa: PLW1509
+    )
+    while run.poll() is None and not has_signal(run, "SigCgt", signal.SIGTERM):
         time.sleep(0.01)
     return run
+
+
+def test_an_ignored_interrupt_stays_ignored(tool):
+    run = start_endless_run(tool, signal.SIG_IGN)
+    assert has_signal(run, "SigIgn", signal.SIGINT)
+    run.terminate()
+    assert run.wait(60) == 3
+
+
+def test_a_second_ctrl_c_ends_a_run_that_waits_for_a_reader(tool):
+    os.mkfifo("model")
+    run = start_endless_run(tool)
+    for _ in range(2):
+        assert run.poll() is None
+        run.send_signal(signal.SIGINT)
+        time.sleep(0.5)
+    assert run.wait(60) == -signal.SIGINT
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "link"])
+def test_an_open_descriptor_is_written_through(tool, sample, name):
+    sample()
+    tool.train("data")
+    os.symlink("/dev/stdout", "link")
+    Path("log").write_text("earlier\n")
+    script = f"({tool.path} train data -o {name} && echo later) >> log"
+    subprocess.run(["bash", "-c", script], check=True)
+    assert Path("log").read_text() == f"earlier\n{Path('model').read_text()}later\n"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_replaced_model_keeps_its_owner_group_and_mode(tool, sample):
+    sample()
+    Path("model").touch(0o640)
+    os.chown("model", 1234, 5678)
+    tool.train("data")
+    found = os.stat("model")
+    assert (found.st_uid, found.st_gid, found.st_mode & 0o777) == (1234, 5678, 0o640)
+
+
+def test_zstd_may_start_with_any_skippable_frame(tool, sample):
+    sample()
+    packed = subprocess.check_output("zstd", input=Path("data").read_bytes())
+    for first in range(0x50, 0x60):
+        Path("archive").write_bytes(bytes([first]) + b"\x2a\x4d\x18\2\0\0\0ab" + packed)
+        assert tool.train("archive")["rows"] == 200
 
 
 def test_ctrl_c_saves_the_model_so_far(tool):

@@ -1,5 +1,6 @@
 #include "command.hpp"
 
+#include <algorithm>
 #include <boost/program_options.hpp>
 #include <sstream>
 

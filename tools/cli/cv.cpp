@@ -1,6 +1,11 @@
 #include <algorithm>
 #include <iomanip>
 #include <memory>
+#include <ostream>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "aarbcd/validation.hpp"
 #include "flags.hpp"
@@ -15,6 +20,7 @@ namespace {
 struct CvSettings : GridSettings {
   int folds = ValidationOptions{}.folds;
   bool takes_simplest = false;
+  std::string groups;
 };
 
 /// A cross-validation, and what it searched.
@@ -80,10 +86,17 @@ ExitCode choose_penalty(const CvSettings& settings) {
   const PathOptions grid = settings.grid();
   if (settings.model == "-" || settings.plot == "-")
     throw OptionError("the table needs standard output to itself");
-  check_outputs({settings.model, settings.plot}, settings.input_files());
+  if (settings.is_table() ? !settings.groups.empty() : !settings.formula.group.empty())
+    throw OptionError("a table's groups come from --group-column, and other data's from --groups");
+  std::vector<std::string> inputs = settings.input_files();
+  inputs.push_back(settings.groups);
+  check_outputs({settings.model, settings.plot}, inputs);
   const Loaded loaded = settings.load_labelled();
   const Dataset& data = loaded.data;
   Options options = settings.options_for(loaded);
+  std::vector<Index> groups = settings.groups.empty()
+                                  ? loaded.groups
+                                  : read_groups(settings.groups, data.rows, input.options);
   Watch watch(input.quiet, false);
   watch.attach(options);
   const ValidationOptions validation{.folds = settings.folds,
@@ -91,7 +104,8 @@ ExitCode choose_penalty(const CvSettings& settings) {
                                      .grid_size = grid.grid_size,
                                      .searched = grid.searched,
                                      .grid_ratio = grid.grid_ratio,
-                                     .on_fit = watch.counter()};
+                                     .on_fit = watch.counter(),
+                                     .groups = std::move(groups)};
   const auto run = [&] {
     return cross_validate(data.view(), loaded.labels(), options, validation, loaded.weights,
                           loaded.offsets);
@@ -105,10 +119,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
   if (!settings.json) write_output("", [&](std::ostream& out) { write_scores(search, out); });
   ExitCode code =
       judge_fits(statuses, "interrupted; the scores are incomplete, and no model is saved");
-  // The top of the default grid of l1 is no edge: nothing changes above it.
-  const bool has_top = grid.searched == Searched::l2 || !grid.grid.empty();
-  if (code == kDone && found.rows.size() > 2 &&
-      ((found.best == 0 && has_top) || found.best + 1 == found.rows.size())) {
+  if (code == kDone && found.is_at_edge) {
     warn(concat("the best ", name_of(grid.searched),
                 " is at an end of the grid; a wider --grid may find a better one"));
   }
@@ -139,6 +150,11 @@ Command cv_command() {
   own.flags.insert(
       own.flags.end(),
       {number_flag("folds", "K", "the number of folds", settings->folds),
+       file_flag("groups",
+                 "a name or a number for each row; rows that share one are left out together",
+                 settings->groups),
+       {"group-column", "NAME", "the same from a table's column",
+        [settings](const std::string& text) { settings->formula.group = text; }},
        file_flag("output", "refit on all rows at the best penalty, and save the model here",
                  settings->model, 'o'),
        switch_flag("one-se", "refit at the largest penalty within one standard error of the best",

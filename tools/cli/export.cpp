@@ -1,4 +1,6 @@
 #include <memory>
+#include <ostream>
+#include <string>
 
 #include "files.hpp"
 #include "flags.hpp"

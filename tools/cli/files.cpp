@@ -6,8 +6,15 @@
 #include <malloc.h>
 #endif
 
+#include <cctype>
 #include <chrono>
+#include <cmath>
+#include <filesystem>
 #include <iostream>
+#include <span>
+#include <string_view>
+#include <system_error>
+#include <utility>
 
 #include "flags.hpp"
 #include "io/atomic_file.hpp"

@@ -5,6 +5,7 @@
 #include <functional>
 #include <ostream>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "aarbcd/table.hpp"
@@ -35,9 +36,11 @@ struct Loaded : Encoded {
     return !data.labels.empty() || !data.set_offsets.empty();
   }
   [[nodiscard]] Labels labels() const {
-    return data.set_offsets.empty()
-               ? Labels::several(data.labels, std::ssize(data.labels) / data.rows)
-               : Labels::sets(data.set_members, data.set_offsets);
+    Labels found = data.set_offsets.empty()
+                       ? Labels::several(data.labels, std::ssize(data.labels) / data.rows)
+                       : Labels::sets(data.set_members, data.set_offsets);
+    found.names = encoding.class_names;
+    return found;
   }
 };
 

@@ -1,6 +1,10 @@
 #include "fit_settings.hpp"
 
 #include <algorithm>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "flags.hpp"
 #include "problem/row_loss.hpp"

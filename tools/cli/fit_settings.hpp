@@ -3,6 +3,9 @@
 
 #include <limits>
 #include <optional>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "aarbcd/options.hpp"
 #include "files.hpp"

@@ -1,6 +1,9 @@
 #include "grid_settings.hpp"
 
 #include <algorithm>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "flags.hpp"
 #include "watch.hpp"

@@ -2,6 +2,9 @@
 #pragma once
 
 #include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "aarbcd/path.hpp"
 #include "fit_settings.hpp"

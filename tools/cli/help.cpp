@@ -1,6 +1,9 @@
 #include "help.hpp"
 
 #include <algorithm>
+#include <span>
+#include <string>
+#include <string_view>
 
 #include "aarbcd/base.hpp"
 #include "support/text.hpp"

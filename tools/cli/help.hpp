@@ -1,6 +1,9 @@
 // Everything that describes the tool, made from its commands' definitions.
 #pragma once
 
+#include <span>
+#include <string>
+
 #include "command.hpp"
 
 namespace aarbcd::cli {

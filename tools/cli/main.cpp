@@ -1,6 +1,13 @@
 #include <algorithm>
 #include <csignal>
+#include <exception>
 #include <iostream>
+#include <new>
+#include <ostream>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "files.hpp"
 #include "help.hpp"

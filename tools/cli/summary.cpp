@@ -1,7 +1,11 @@
 #include "summary.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <iostream>
+#include <ostream>
+#include <string_view>
+#include <utility>
 
 #include "io/csv_records.hpp"
 #include "io/writers.hpp"

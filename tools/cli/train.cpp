@@ -1,4 +1,9 @@
+#include <cmath>
 #include <memory>
+#include <optional>
+#include <ostream>
+#include <string>
+#include <utility>
 
 #include "fit_settings.hpp"
 #include "flags.hpp"

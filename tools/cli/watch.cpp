@@ -2,9 +2,14 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
+#include <charconv>
+#include <cmath>
 #include <csignal>
 #include <iostream>
+#include <string_view>
+#include <tuple>
 #include <utility>
 
 #include "support/text.hpp"
@@ -16,13 +21,32 @@ constexpr double kSecondsBetweenLines = 0.1;
 constexpr double kSecondsBetweenLogLines = 5;
 constexpr std::string_view kEraseLine = "\r\033[K";
 
-std::atomic<bool> interrupted = false;
+// `timeout` and other wrappers pass one signal on twice, at once.
+constexpr Index kEchoNanoseconds = 30'000'000;
 
+std::atomic<bool> interrupted = false;
+std::atomic<Index> interrupted_at = 0;
+
+void on_signal(int signal) {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  const Index now = time.tv_sec * 1'000'000'000 + time.tv_nsec;
+  Index first = 0;
+  interrupted = true;
+  if (interrupted_at.compare_exchange_strong(first, now) || now - first < kEchoNanoseconds) return;
+  std::ignore = std::signal(signal, SIG_DFL);
+  std::ignore = std::raise(signal);
+}
+
+// A signal that the parent ignores, as a shell does for a job in the background, stays ignored.
 void catch_signals() {
-  struct sigaction action {};
-  action.sa_handler = [](int /*signal*/) { interrupted = true; };
-  action.sa_flags = SA_RESTART;
-  for (const int signal : {SIGINT, SIGTERM}) sigaction(signal, &action, nullptr);
+  for (const int signal : {SIGINT, SIGTERM}) {
+    struct sigaction action {};
+    if (sigaction(signal, nullptr, &action) != 0 || action.sa_handler == SIG_IGN) continue;
+    action.sa_handler = on_signal;
+    action.sa_flags = SA_RESTART;
+    sigaction(signal, &action, nullptr);
+  }
 }
 
 }  // namespace
@@ -34,9 +58,7 @@ std::string rounded(double value, int digits) {
 }
 
 Watch::Watch(bool quiet, bool tracing)
-    : is_quiet_(quiet), on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {
-  catch_signals();
-}
+    : is_quiet_(quiet), on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {}
 
 Watch::~Watch() {
   erase_line();
@@ -54,6 +76,7 @@ void Watch::record(const Progress& progress) {
 }
 
 void Watch::attach(Options& options) {
+  catch_signals();
   options.keep_going = [] { return !interrupted; };
   options.progress = [this](const Progress& progress) {
     record(progress);

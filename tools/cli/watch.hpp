@@ -6,8 +6,8 @@
 
 namespace aarbcd::cli {
 
-/// Follows a run: a progress line on a terminal, the trace, and Ctrl-C. While it lives, the first
-/// SIGINT or SIGTERM stops the run.
+/// Follows a run: a progress line on a terminal, the trace, and Ctrl-C. Once it is attached, the
+/// first SIGINT or SIGTERM stops the run, and the second ends the process.
 class Watch {
  public:
   Watch(bool quiet, bool tracing);

@@ -4,6 +4,15 @@
 #include <omp.h>
 #include <pthread.h>
 
+#include <algorithm>
+#include <filesystem>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
 namespace aarbcd::python {
 namespace {
 
@@ -52,14 +61,28 @@ struct HeldLabels {
   Index targets;
   std::optional<Array<Index>> set_offsets;
   ByRow classes;
+  std::vector<std::string> names = {};
 
   [[nodiscard]] Labels view() const {
     Labels labels = Labels::several(span_of(values), targets);
     if (set_offsets) labels.set_offsets = span_of(*set_offsets);
     labels.classes = span_of(classes);
+    labels.names = names;
     return labels;
   }
 };
+
+/// The first epoch, and then one a second, on Python's standard error.
+void show_progress(Options& options) {
+  options.progress = [next = 0.0](const Progress& now) mutable {
+    if (now.seconds < next) return true;
+    next = now.seconds + 1;
+    const nb::gil_scoped_acquire acquire;
+    PySys_WriteStderr("aarbcd: epoch %g, %.3g s, objective %.10g\n", now.epochs, now.seconds,
+                      now.objective);
+    return true;
+  };
+}
 
 void bind_types(nb::module_& module) {
   nb::class_<Matrix>(module, "Matrix")
@@ -70,7 +93,16 @@ void bind_types(nb::module_& module) {
 
   nb::class_<HeldLabels>(module, "Labels")
       .def(nb::init<Array<double>, Index, std::optional<Array<Index>>, ByRow>(), "values"_a,
-           "targets"_a, "set_offsets"_a.none(), "classes"_a.none());
+           "targets"_a, "set_offsets"_a.none(), "classes"_a.none())
+      .def_rw("classes", &HeldLabels::classes)
+      .def_rw("names", &HeldLabels::names)
+      .def_prop_ro(
+          "values",
+          [](const HeldLabels& self) {
+            return to_numpy(
+                std::vector<double>(self.values.data(), self.values.data() + self.values.size()));
+          },
+          nb::rv_policy::automatic);
 
   nb::class_<Options> options(module, "Options");
   options.def(nb::init<>())
@@ -83,6 +115,7 @@ void bind_types(nb::module_& module) {
       .def_rw("max_epochs", &Options::max_epochs)
       .def_rw("threads", &Options::threads)
       .def_rw("seed", &Options::seed)
+      .def("show_progress", show_progress)
       .def("weigh_class",
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
   def_array(options, "penalty_factors", &Options::penalty_factors);
@@ -173,8 +206,9 @@ void bind_grids(nb::module_& module) {
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
       "on_fit"_a.none());
 
-  nb::class_<ValidationOptions>(module, "Folds")
-      .def(nb::init<>())
+  nb::class_<ValidationOptions> splits(module, "Folds");
+  def_array(splits, "groups", &ValidationOptions::groups);
+  splits.def(nb::init<>())
       .def_rw("count", &ValidationOptions::folds)
       .def_rw("scales_penalty", &ValidationOptions::scales_penalty)
       .def("add_split",
@@ -191,21 +225,28 @@ void bind_grids(nb::module_& module) {
       "cross_validate",
       [](const Matrix& matrix, const HeldLabels& labels, const Options& options,
          const ByRow& weights, const ByRow& offsets, const PathOptions& path,
-         ValidationOptions folds, nb::handle on_fit) {
+         ValidationOptions folds, nb::handle on_fit, nb::handle scorer) {
         folds.searched = path.searched;
         folds.grid = path.grid;
         folds.grid_size = path.grid_size;
         folds.grid_ratio = path.grid_ratio;
         folds.l2_per_l1 = path.l2_per_l1;
         folds.on_fit = counter_of(on_fit);
+        if (!scorer.is_none()) {
+          folds.scorer = [scorer](const Model& model, std::span<const Index> rows) {
+            const nb::gil_scoped_acquire acquire;
+            return nb::cast<double>(
+                scorer(Model(model), to_numpy(std::vector<Index>(rows.begin(), rows.end()))));
+          };
+        }
         const Validation found = without_gil([&] {
           return cross_validate(matrix.view(), labels.view(), interruptible(options), folds,
                                 span_of(weights), span_of(offsets));
         });
-        return nb::make_tuple(found.score, found.rows);
+        return nb::make_tuple(found.score, found.rows, found.is_at_edge);
       },
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
-      "folds"_a, "on_fit"_a.none());
+      "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
 }
 
 void bind_data(nb::module_& module) {

@@ -1,3 +1,10 @@
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "binding.hpp"
 #include "io/encoding_file.hpp"
 #include "table/formula.hpp"

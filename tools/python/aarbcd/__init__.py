@@ -1,12 +1,12 @@
 """Fast, certified linear models on large sparse data, with scikit-learn's interface."""
 
 from aarbcd import _core
-from aarbcd._classifiers import LinearSVC, LogisticRegression
+from aarbcd._classifiers import LinearSVC, LogisticRegression, RidgeClassifier
+from aarbcd._cv import ElasticNetCV, LassoCV, LogisticRegressionCV, RidgeCV
 from aarbcd._files import load_libsvm, load_libsvm_compact, load_model, save_model
 from aarbcd._lasso import ElasticNet, Lasso, enet_path, lasso_path
 from aarbcd._paths import fit_path
-from aarbcd._regressors import Huber, PoissonRegressor, Ridge
-from aarbcd._validation import ElasticNetCV, LassoCV, LogisticRegressionCV, RidgeCV
+from aarbcd._regressors import Huber, LinearRegression, PoissonRegressor, Ridge
 
 __version__ = _core.version()
 __all__ = [
@@ -15,12 +15,14 @@ __all__ = [
     "Huber",
     "Lasso",
     "LassoCV",
+    "LinearRegression",
     "LinearSVC",
     "LogisticRegression",
     "LogisticRegressionCV",
     "PoissonRegressor",
     "Ridge",
     "RidgeCV",
+    "RidgeClassifier",
     "enet_path",
     "fit_path",
     "lasso_path",

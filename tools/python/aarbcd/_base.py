@@ -1,35 +1,31 @@
-"""What every estimator shares: its options, and moving a problem to the library and back."""
+"""What every estimator shares: moving a problem to the library and back."""
 
-import os
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
-from aarbcd._frames import Names, has_text, is_frame, is_missing, listed, matrix_of, to_table
+from aarbcd._arguments import Arguments
+from aarbcd._frames import has_text, is_frame, is_missing, listed, matrix_of, to_table
 from aarbcd._input import (
     Features,
     Floats,
     check_rows,
     finite_values,
-    to_bounds,
     to_matrix,
     to_offsets,
     to_vector,
     to_weights,
 )
-
-Seed = int | np.random.RandomState | None
 
 
 @dataclass
@@ -57,91 +53,24 @@ def warn_of_all(report: _core.TableReport) -> None:
         warnings.warn(message, stacklevel=4)
 
 
-@lru_cache
-def _parameter_names(kind: Any) -> tuple[str, ...]:
-    """Reading a signature takes longer than a small fit."""
-    return tuple(kind._get_param_names())
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-class LinearModel(BaseEstimator):
+class LinearModel(Arguments):
     """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, form_, objective_, gap_,
     a proven bound on how far the objective is from its optimum or NaN, and error_estimate_."""
 
-    _loss: str
-    fit_intercept: bool
-    solver: str
-    tol: float
-    max_iter: int | None
-    n_jobs: int | None
-    random_state: Seed
-    penalty_factors: ArrayLike | None = None
-    lower_bounds: ArrayLike | None = None
-    upper_bounds: ArrayLike | None = None
-    positive: bool = False
-    form: str = "auto"
-    absorb: Names = None
-    categorical: Names = None
-    features: Names = None
-    missing: str = "drop"
     _encoding: _core.Encoding | None = None
     _is_mean = False  # whether its penalty stands beside the mean of the losses
     _needs_offsets = False
+    _implied_offset: Floats | None = None  # for a scorer, which cannot pass one
     _fitted_l1 = 0.0
     _bounded = False
     coef_: Floats
     intercept_: Any
     n_features_in_: int
 
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Stores a constructor's arguments under their own names, as scikit-learn asks."""
-        kind: Any = type(self)
-        for name in _parameter_names(kind):
-            setattr(self, name, arguments[name])
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-    def _require(self, name: str, holds: bool, rule: str) -> None:
-        if not holds:
-            raise ValueError(
-                f"{type(self).__name__}: {name} is {getattr(self, name)!r}; it must be {rule}"
-            )
-
-    def _require_among(self, name: str, *supported: object) -> None:
-        if getattr(self, name) not in supported:
-            rule = " or ".join(map(repr, supported)) + ", as aarbcd supports no other"
-            self._require(name, False, rule)
-
-    def _options(self) -> _core.Options:
-        self._require_among("fit_intercept", True, False)
-        self._require("tol", is_number(self.tol), "a number")
-        self._require("solver", isinstance(self.solver, str), "a method's name")
-        for name in ("max_iter", "n_jobs"):
-            self._require(
-                name, isinstance(getattr(self, name), Integral | None), "an integer or None"
-            )
-        options = _core.Options()
-        options.loss, options.method, options.tol = self._loss, self.solver, self.tol
-        self._require_among("form", "auto", "primal", "dual")
-        options.form = self.form
-        options.intercept = bool(self.fit_intercept)
-        if self.max_iter is not None:
-            options.max_epochs = self.max_iter
-        if self.n_jobs is not None and self.n_jobs != -1:
-            options.threads = (
-                self.n_jobs if self.n_jobs >= 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
-            )
-        if isinstance(self.random_state, Integral) and int(self.random_state) >= 0:
-            options.seed = int(self.random_state)
-        elif self.random_state is not None:
-            options.seed = int(check_random_state(self.random_state).randint(2**31))
-        return options
 
     def _strength(self, total_weight: float) -> float:
         """The library's l1 + l2, from this estimator's own way of stating the penalty."""
@@ -153,19 +82,6 @@ class LinearModel(BaseEstimator):
 
     def _convert_back(self, values: Any, total_weight: float) -> Any:
         return values
-
-    def _l1_share(self) -> float:
-        """l1 / (l1 + l2)"""
-        share = getattr(self, "l1_ratio", None) or 0
-        if not (is_number(share) and 0 <= share <= 1):
-            self._require("l1_ratio", False, "from 0 to 1")
-        return float(share)
-
-    def _set_bounds(self, options: _core.Options, columns: int) -> None:
-        self._require_among("positive", True, False)
-        lower = to_bounds(self.lower_bounds, "lower_bounds", columns, -np.inf)
-        options.lower_bounds = np.maximum(lower, 0) if self.positive else lower
-        options.upper_bounds = to_bounds(self.upper_bounds, "upper_bounds", columns, np.inf)
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
@@ -205,10 +121,9 @@ class LinearModel(BaseEstimator):
         more: dict[str, Floats] = {}
         by_target = self._table_labels(labels, options).reshape(rows, -1).T
         for k, own in enumerate(by_target):
-            name = getattr(y, "name", None)
-            more[
-                name if isinstance(name, str) and name and name not in names else f"(target {k})"
-            ] = own
+            title = getattr(y, "name", None)
+            is_usable = isinstance(title, str) and title and title not in names
+            more[str(title) if is_usable else f"(target {k})"] = own
         formula.targets = list(more)
         if (weights := to_weights(sample_weight, rows)) is not None:
             formula.weight, more["(weight)"] = "(weight)", weights
@@ -246,6 +161,7 @@ class LinearModel(BaseEstimator):
         if self._is_table(X):
             return self._encoded_problem(*self._table(X, y, sample_weight, offset))
         options = self._options()
+        self._encoding = None
         X, labels = self._check_data(X, y, options)
         weights = to_weights(sample_weight, X.shape[0])
         total = X.shape[0] if weights is None else weights.sum()
@@ -257,15 +173,24 @@ class LinearModel(BaseEstimator):
             X, to_matrix(X), labels, weights, to_offsets(offset, X.shape[0]), options, float(total)
         )
 
-    def _start(self) -> _core.Model | None:
-        return (
-            self._model() if getattr(self, "warm_start", False) and hasattr(self, "coef_") else None
-        )
+    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
+        """Whether the library can take a table whole, and not only its matrix."""
+        return True
 
-    def _solve(self, problem: Problem) -> None:
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """A fit that fails leaves the estimator as it was."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _solve(self, problem: Problem, start: _core.Model | None = None) -> None:
         with finite_values(self, problem.features):
             solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
-        result = solver.solve(problem.labels, self._start())
+        result = solver.solve(problem.labels, start)
         if problem.encoded is not None:
             result.model.encoding = problem.encoded.encoding
         self._total_weight = problem.total_weight
@@ -285,7 +210,12 @@ class LinearModel(BaseEstimator):
         self.objective_, self.gap_ = result.objective, result.gap
         self.error_estimate_ = result.error_estimate
         self.n_iter_: Any = max(1, -(-int(result.epochs) // targets))
-        warn_unless_converged(self.status_)
+        if self.verbose:
+            print(f"aarbcd: {self.status_} after {result.epochs:g} epochs", file=sys.stderr)
+        self._warn_unless_converged(self.status_)
+
+    def _warn_unless_converged(self, status: str) -> None:
+        warn_unless_converged(status)
 
     def fit(
         self,
@@ -294,18 +224,21 @@ class LinearModel(BaseEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> Self:
-        if self._is_table(X):
-            table, formula, options = self._table(X, y, sample_weight, offset)
-            strength, share = self._strength(1), self._l1_share()
-            options.l1, options.l2 = share * strength, (1 - share) * strength
-            formula.scales_penalty = self._is_mean
-            result, report = _core.fit_table(table, formula, options, self._start())
-            self._total_weight = report.total_weight
-            self._conclude(result, report)
-            return self
-        problem = self._problem(X, y, sample_weight, offset)
-        problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
-        self._solve(problem)
+        with self._all_or_nothing():
+            is_warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
+            start = self._model() if is_warm else None
+            if self._is_table(X) and self._fits_tables_itself(sample_weight):
+                table, formula, options = self._table(X, y, sample_weight, offset)
+                strength, share = self._strength(1), self._l1_share()
+                options.l1, options.l2 = share * strength, (1 - share) * strength
+                formula.scales_penalty = self._is_mean
+                result, report = _core.fit_table(table, formula, options, start)
+                self._total_weight = report.total_weight
+                self._conclude(result, report)
+            else:
+                problem = self._problem(X, y, sample_weight, offset)
+                problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
+                self._solve(problem, start if problem.encoded is None else None)
         return self
 
     def _model(self) -> _core.Model:
@@ -360,6 +293,7 @@ class LinearModel(BaseEstimator):
         if self._encoding is not None:
             return self._apply_to_table(function, X, offset, self._encoding)
         checked = check_rows(self, X)
+        offset = self._implied_offset if offset is None else offset
         rows = to_matrix(checked), to_offsets(offset, checked.shape[0])
         with finite_values(self, checked):
             return function(self._model(), *rows).reshape(checked.shape[0], -1)
@@ -383,7 +317,7 @@ class LinearModel(BaseEstimator):
         if self._encoding is not None:
             y = np.asarray(y)
             lacks = is_missing(y).reshape(len(y), -1) | is_missing(predicted).reshape(len(y), -1)
-            kept = ~lacks.any(axis=1)
+            kept: Any = ~lacks.any(axis=1)
             y, predicted = (np.array(each[kept].tolist()) for each in (y, predicted))
             weights = to_weights(sample_weight, len(kept))
             sample_weight = None if weights is None else weights[kept]

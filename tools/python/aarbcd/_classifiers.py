@@ -3,13 +3,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
+from sklearn.utils.class_weight import compute_sample_weight
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Seed, is_number
+from aarbcd._arguments import Seed, is_number
+from aarbcd._base import LinearModel, Problem
 from aarbcd._frames import Names, is_missing
 from aarbcd._input import (
     Features,
@@ -23,6 +26,11 @@ from aarbcd._input import (
 ClassWeight = dict[Any, float] | str | None
 
 
+def _has_several_columns(y: Any) -> bool:
+    shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
+    return len(shape) == 2 and shape[1] > 1
+
+
 class Classifier(ClassifierMixin, LinearModel):
     """The library sees each class as its position among the sorted labels. A y with several
     columns of 0 and 1 is multilabel, and each column is then a class."""
@@ -31,6 +39,7 @@ class Classifier(ClassifierMixin, LinearModel):
     class_weight: ClassWeight
     classes_: NDArray[Any]
     _is_multilabel = False
+    _lacks_a_class = False  # whether some class has no weight
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -50,8 +59,7 @@ class Classifier(ClassifierMixin, LinearModel):
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
     ) -> tuple[Features, _core.Labels]:
-        shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
-        is_multilabel = len(shape) == 2 and shape[1] > 1
+        is_multilabel = _has_several_columns(y)
         X, labels = check_training_data(self, X, y, multi_output=is_multilabel)
         if is_multilabel:
             self._require("class_weight", self.class_weight is None, "None for multilabel data")
@@ -72,7 +80,23 @@ class Classifier(ClassifierMixin, LinearModel):
         return positions
 
     def _positions(self, labels: NDArray[Any], options: _core.Options) -> Floats:
-        self.classes_, positions = find_classes(labels)
+        classes, positions = find_classes(labels)
+        if len(classes) == 1:
+            raise ValueError(
+                f"y has only one class, {classes.tolist()[0]!r}; a classifier needs two"
+            )
+        earlier = (
+            getattr(self, "classes_", classes) if getattr(self, "warm_start", False) else classes
+        )
+        if len(earlier) != len(classes):
+            raise ValueError(
+                f"the warm start has the classes {earlier.tolist()}, and y has {classes.tolist()}"
+            )
+        self.classes_ = classes
+        self._weigh_classes(options)
+        return positions
+
+    def _weigh_classes(self, options: _core.Options) -> None:
         if isinstance(self.class_weight, dict):
             known = {label: k for k, label in enumerate(self.classes_)}
             # As in scikit-learn, a spare label is fine once every class has a weight.
@@ -81,15 +105,38 @@ class Classifier(ClassifierMixin, LinearModel):
                 "class_weight", given <= present or present <= given, "about classes in y"
             )
             for label in given & present:
-                options.weigh_class(known[label], self.class_weight[label])
+                weight = self.class_weight[label]
+                rule = f"finite and at least 0 for the class {label}"
+                self._require("class_weight", 0 <= weight < np.inf, rule)
+                options.weigh_class(known[label], weight)
         else:
             self._require_among("class_weight", None, "balanced")
             options.balance_classes = self.class_weight is not None
-        return positions
+
+    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
+        return sample_weight is None or bool(np.all(sample_weight))
+
+    def _problem(
+        self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> Problem:
+        """A class stays in the model, although its rows have no weight."""
+        problem = super()._problem(X, y, sample_weight, offset)
+        problem.labels.names = list(map(str, self.classes_.tolist()))
+        self._lacks_a_class = False
+        if problem.weights is not None and problem.labels.classes is None:
+            problem.labels.classes = np.arange(len(self.classes_), dtype=np.float64)
+            weighed = problem.labels.values[problem.weights > 0].astype(np.intp)
+            self._lacks_a_class = not np.bincount(weighed, minlength=len(self.classes_)).all()
+        return problem
+
+    def _warn_unless_converged(self, status: str) -> None:
+        """Such a class's intercept falls for ever, which is as it should be."""
+        if not (self._lacks_a_class and status == "no_minimiser"):
+            super()._warn_unless_converged(status)
 
     def _adopt(self, model: _core.Model) -> None:
         self._is_multilabel = model.multilabel
-        self.classes_ = self.classes_[model.classes.astype(int)]  # less any class without weight
+        self.classes_ = self.classes_[model.classes.astype(int)]  # a table may have lost one
         self.intercept_ = model.intercepts
         self.coef_ = model.take_coefficients().reshape(len(self.intercept_), -1)
 
@@ -106,7 +153,7 @@ class Classifier(ClassifierMixin, LinearModel):
 
     def decision_function(self, X: Features, offset: ArrayLike | None = None) -> Floats:
         values: Floats = self._apply(_core.decision_values, X, offset)
-        return values[:, 0] if len(self.coef_) == 1 and not self._is_multilabel else values
+        return values[:, 0] if values.shape[1] == 1 and not self._is_multilabel else values
 
     def predict(self, X: Features, offset: ArrayLike | None = None) -> NDArray[Any]:
         found: Floats = self._apply(_core.predict, X, offset)
@@ -137,6 +184,8 @@ class Logistic(Classifier):
 
     def _options(self) -> _core.Options:
         self._require_among("multi_class", None, "multinomial", "ovr")
+        self._require_among("dual", True, False)
+        self._require_among("intercept_scaling", 1)
         return super()._options()
 
     def _adopt(self, model: _core.Model) -> None:
@@ -205,9 +254,6 @@ class LogisticRegression(Logistic):
 
     def _options(self) -> _core.Options:
         self._require_among("penalty", "l2", "l1", "elasticnet", None)
-        self._require_among("dual", False)
-        self._require_among("intercept_scaling", 1)
-        self._require_among("verbose", 0)
         return super()._options()
 
     def _strength(self, total_weight: float) -> float:
@@ -266,8 +312,80 @@ class LinearSVC(Classifier):
     def _options(self) -> _core.Options:
         self._require_among("penalty", "l2", "l1")
         self._require_among("loss", "squared_hinge", "hinge")
-        self._require_among("dual", "auto", False)
+        self._require_among("dual", "auto", True, False)
         self._require_among("multi_class", "ovr")
         self._require_among("intercept_scaling", 1)
-        self._require_among("verbose", 0)
         return super()._options()
+
+
+class RidgeClassifier(Classifier):
+    """Ridge regression on -1 and +1, for each class against the rest. Its model file is that of the
+    squared hinge with the same decision values."""
+
+    _loss = "squared"
+    alpha: float
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        max_iter: int | None = None,
+        tol: float = 1e-6,
+        class_weight: ClassWeight = None,
+        solver: str = "auto",
+        positive: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        penalty_factors: ArrayLike | None = None,
+        form: str = "auto",
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
+    ) -> None:
+        self._keep(locals())
+
+    def _strength(self, total_weight: float) -> float:
+        self._require("alpha", is_number(self.alpha) and self.alpha >= 0, "one number, at least 0")
+        return self.alpha
+
+    _convert = _convert_back = LinearModel._convert
+
+    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
+        return False
+
+    def _weigh_classes(self, options: _core.Options) -> None:
+        super()._weigh_classes(_core.Options())  # which only checks them
+
+    def _problem(
+        self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> Problem:
+        problem = super()._problem(X, y, sample_weight, offset)
+        self._is_multilabel = _has_several_columns(y)
+        if self._is_multilabel:
+            has_class = (sp.csr_array(y).toarray() if sp.issparse(y) else np.asarray(y)) != 0
+        else:
+            positions = problem.labels.values.astype(np.intp)
+            has_class = positions[:, None] == np.arange(
+                int(len(self.classes_) == 2), len(self.classes_)
+            )
+            if self.class_weight is not None:
+                factors = compute_sample_weight(self.class_weight, self.classes_[positions])
+                problem.weights = factors * (1 if problem.weights is None else problem.weights)
+        problem.labels = to_labels(np.where(has_class, 1.0, -1.0))
+        return problem
+
+    def _adopt(self, model: _core.Model) -> None:
+        model.classes = np.arange(len(self.classes_), dtype=np.float64)
+        model.multilabel = self._is_multilabel
+        super()._adopt(model)
+        self.coef_ = self.coef_[0] if len(self.coef_) == 1 else self.coef_
+
+    def _model(self) -> _core.Model:
+        model = super()._model()
+        model.loss = "squared-hinge"
+        return model

@@ -23,6 +23,9 @@ class Matrix:
     ) -> None: ...
 
 class Labels:
+    values: NDArray[np.float64]
+    classes: NDArray[np.float64] | None
+    names: list[str]
     def __init__(
         self,
         values: NDArray[np.float64],
@@ -57,6 +60,7 @@ class Options:
     penalty_factors: NDArray[np.float64]
     lower_bounds: NDArray[np.float64]
     upper_bounds: NDArray[np.float64]
+    def show_progress(self) -> None: ...
     def weigh_class(self, label: float, weight: float, /) -> None: ...
 
 class Table:
@@ -148,6 +152,7 @@ class PathPoint(Result):
 
 class Folds:
     count: int
+    groups: NDArray[np.int64]
     scales_penalty: bool
     def add_split(self, train: NDArray[np.int64], test: NDArray[np.int64], /) -> None: ...
 
@@ -175,7 +180,8 @@ def cross_validate(
     grid: Grid,
     folds: Folds,
     on_fit: Callable[[int, int], None] | None,
-) -> tuple[str, list[ValidationRow]]: ...
+    scorer: Callable[[Model, NDArray[np.int64]], float] | None,
+) -> tuple[str, list[ValidationRow], bool]: ...
 def fit_table(
     table: Table, formula: Formula, options: Options, start: Model | None
 ) -> tuple[Result, TableReport]: ...

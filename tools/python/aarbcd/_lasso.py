@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin
 
 from aarbcd import _core
-from aarbcd._base import Seed
+from aarbcd._arguments import Seed
 from aarbcd._frames import Names
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_path

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Problem, is_number, warn_unless_converged
+from aarbcd._arguments import is_number
+from aarbcd._base import LinearModel, Problem, warn_unless_converged
 from aarbcd._input import Features, Floats, finite_values
 
 SECONDS_BETWEEN_LINES = 1.0
+USUAL_EPS = 1e-3  # the library's own for an l1, which leaves the grid free to grow
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def make_grid(
     grid.l2_per_l1 = 1 / l1_share - 1 if l1_share > 0 else 0
     if eps is not None and not (is_number(eps) and 0 < eps <= 1):
         raise ValueError(f"eps is {eps!r}; it must be above 0 and at most 1")
-    grid.ratio = eps or 0
+    grid.ratio = 0 if eps is None or (eps == USUAL_EPS and l1_share > 0) else eps
     if isinstance(given, Integral):
         grid.size = int(given)
     else:

@@ -1,19 +1,25 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import orth
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Seed, is_number
+from aarbcd._arguments import Seed, is_number
+from aarbcd._base import LinearModel, Problem
 from aarbcd._frames import Names, is_missing
 from aarbcd._input import Features, Floats, check_training_data, to_labels
+
+MOST_SVD_WORK = 1e9  # about a second
 
 
 class Regressor(RegressorMixin, LinearModel):
     alpha: float
+    _has_target_axis = False
 
     def _strength(self, total_weight: float) -> float:
         self._require("alpha", is_number(self.alpha) and self.alpha >= 0, "one number, at least 0")
@@ -39,9 +45,7 @@ class Regressor(RegressorMixin, LinearModel):
         intercepts, coefficients = model.intercepts, model.take_coefficients()
         several = len(intercepts) > 1
         self.coef_ = coefficients.reshape(len(intercepts), -1) if several else coefficients
-        self.intercept_ = (
-            intercepts if getattr(self, "_has_target_axis", several) else intercepts[0]
-        )
+        self.intercept_ = intercepts if several or self._has_target_axis else intercepts[0]
 
     score = LinearModel.score  # not the mixin's, which takes no offset
 
@@ -92,6 +96,55 @@ class Ridge(MultiOutputMixin, Regressor):
         missing: str = "drop",
     ) -> None:
         self._keep(locals())
+
+
+class LinearRegression(MultiOutputMixin, Regressor):
+    """Minimises |y - Xw - c|^2. Of collinear columns' many minimisers it takes the shortest, as
+    scikit-learn does, if the matrix is small enough for its singular values."""
+
+    _loss = "squared"
+    alpha = 0.0
+
+    def __init__(
+        self,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        max_iter: int | None = None,
+        solver: str = "auto",
+        random_state: Seed = None,
+        lower_bounds: ArrayLike | None = None,
+        upper_bounds: ArrayLike | None = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
+    ) -> None:
+        self._keep(locals())
+
+    def _adopt(self, model: _core.Model) -> None:
+        super()._adopt(model)
+        if self._has_target_axis:
+            self.coef_ = np.atleast_2d(self.coef_)
+
+    def _solve(self, problem: Problem, start: _core.Model | None = None) -> None:
+        super()._solve(problem, start)
+        X, weights = problem.features, problem.weights
+        rows = X.shape[0] if weights is None else np.count_nonzero(weights)
+        is_unique = X.shape[1] < rows and not np.isnan(self.gap_)
+        is_large = np.prod(X.shape, dtype=float) * min(X.shape) > MOST_SVD_WORK
+        if is_unique or is_large or self._bounded or problem.encoded is not None:
+            return
+        # The part of w that no row sees is taken out. Going on from there certifies the result.
+        dense = X.toarray() if sp.issparse(X) else X
+        means = np.average(dense, 0, weights) * self.fit_intercept
+        seen = orth((dense - means).T * (1 if weights is None else np.sqrt(weights)))
+        unseen = self.coef_ - self.coef_ @ seen @ seen.T
+        self.coef_, self.intercept_ = self.coef_ - unseen, self.intercept_ + unseen @ means
+        super()._solve(problem, self._model())
 
 
 class Huber(Regressor):
@@ -173,10 +226,6 @@ class PoissonRegressor(MeanRegressor):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
-
-    def _options(self) -> _core.Options:
-        self._require_among("verbose", 0)
-        return super()._options()
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
         return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)

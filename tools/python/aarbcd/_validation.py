@@ -1,22 +1,27 @@
-"""Estimators that choose their penalty on the library's warm-started folds."""
+"""Chooses a penalty on the library's warm-started folds."""
 
+import copy
+import sys
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.base import MultiOutputMixin
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import is_classifier
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Problem, Seed, warn_unless_converged
-from aarbcd._classifiers import ClassWeight, Logistic
-from aarbcd._frames import Names
+from aarbcd._base import LinearModel, Problem
+from aarbcd._frames import is_missing
 from aarbcd._input import Features, Floats, finite_values
-from aarbcd._lasso import SparseRegressor
 from aarbcd._paths import fit_counter, make_grid, values_of
-from aarbcd._regressors import Regressor
+
+Rows = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,9 @@ class Search:
     l1_share: float
     values: Floats
     score_name: str
-    losses: Floats  # by value and fold
+    losses: Floats  # by value and fold; a scorer's are negated
     status: str
+    is_at_edge: bool
 
     @property
     def means(self) -> Floats:
@@ -44,43 +50,108 @@ class Search:
 
     def choice(self, one_se: bool) -> int:
         """The best value, or the largest penalty within one standard error of it."""
-        best = int(np.argmin(self.means))
+        best = int(np.argmin(np.nan_to_num(self.means, nan=np.inf)))
         near = np.flatnonzero(self.means <= self.means[best] + self.standard_errors[best])
         return int(near.min(initial=best)) if one_se else best
 
 
+def stacked(arrays: list[Floats]) -> Floats:
+    """A grid that has grown is longer than the others, which get NaN there."""
+    found = np.full((len(arrays), *max(each.shape for each in arrays)), np.nan)
+    for place, own in zip(found, arrays, strict=True):
+        place[: len(own)] = own
+    return found
+
+
 class Validating(LinearModel):
-    """After `fit`, cv_results_ holds each value tried with its mean score and standard error."""
+    """After `fit`, cv_results_ holds each value tried with its mean score and standard error.
+
+    A number of folds without `scoring` means the library's shuffled folds and its own score. All
+    else is as in scikit-learn."""
 
     cv: Any
+    scoring: Any = None
     one_se: bool = False
     _grid_name: str  # the argument that lists the values to try, or counts them
     _best_name: str
 
-    def _folds(self, problem: Problem, X: Features, y: Any) -> _core.Folds:
-        self._require("cv", isinstance(self.cv, Integral), "a number of folds")
+    def _splitter(self, problem: Problem, y: Any, has_groups: bool) -> Any:
+        """None for the library's folds."""
+        if isinstance(self.cv, Integral) and (has_groups or self.scoring is None):
+            return None
+        return check_cv(self.cv, y, classifier=is_classifier(self))
+
+    def _scoring(self, splitter: Any) -> Any:
+        """None for the library's score."""
+        if self.scoring is None and isinstance(self.cv, Integral):
+            return None
+        return check_scoring(self, self.scoring or ("accuracy" if is_classifier(self) else "r2"))
+
+    def _folds(
+        self, problem: Problem, splitter: Any, y: Any, groups: ArrayLike | None
+    ) -> _core.Folds:
+        """Splits and groups count a frame's rows, some of which may have been dropped."""
+        rows = y.shape[0]
+        kept = np.arange(rows) if problem.encoded is None else problem.encoded.rows
+        if groups is not None and np.shape(groups) != (rows,):
+            raise ValueError(f"groups has shape {np.shape(groups)}; it must be ({rows},)")
         folds = _core.Folds()
-        folds.count = self.cv
+        folds.scales_penalty = self._is_mean
+        if splitter is None:
+            folds.count = 5 if self.cv is None else self.cv
+            if groups is not None:
+                folds.groups = np.unique(groups, return_inverse=True)[1][kept].astype(np.int64)
+            return folds
+        places = np.full(rows, -1)
+        places[kept] = np.arange(len(kept))
+        if problem.encoded is not None:
+            y = np.array(np.where(is_missing(y), y[kept[0]], y).tolist())
+        splits = list(splitter.split(places, y, **({} if groups is None else {"groups": groups})))
+        self._require("cv", len(splits) > 0, "at least one split")
+        for split in splits:
+            folds.add_split(
+                *(own[own >= 0] for own in (places[np.asarray(each)] for each in split))
+            )
         return folds
+
+    def _scorer(
+        self, problem: Problem, scoring: Any, y: Any
+    ) -> Callable[[_core.Model, Rows], float]:
+        """The scorer sees an estimator with the fold's coefficients, and rows of the matrix."""
+        X = problem.features.tocsr() if sp.issparse(problem.features) else problem.features
+        y = y if problem.encoded is None else np.array(y[problem.encoded.rows].tolist())
+        columns = np.arange(X.shape[1])
+
+        def score(model: _core.Model, rows: Rows) -> float:
+            fitted: Any = copy.copy(self)
+            vars(fitted).pop("feature_names_in_", None)
+            fitted.n_features_in_, fitted._encoding, fitted.scoring = len(columns), None, None
+            fitted._needs_offsets = model.needs_offsets
+            fitted._implied_offset = None if problem.offsets is None else problem.offsets[rows]
+            fitted._adopt(_core.align(model, columns))
+            more = {} if problem.weights is None else {"sample_weight": problem.weights[rows]}
+            return float(scoring(fitted, X[rows], y[rows], **more))
+
+        return score
 
     def _l1_shares(self) -> list[float]:
         return [0]
 
     def _losses(self, score_name: str, scores: Floats) -> tuple[str, Floats]:
         """What is averaged over the folds, from the library's scores."""
-        return score_name, scores
+        return score_name, -scores if score_name == "score" else scores
 
     def _checked_shares(self, name: str) -> list[float]:
         shares = np.array(getattr(self, name), np.float64).ravel()
         self._require(name, len(shares) > 0 and all((shares >= 0) & (shares <= 1)), "from 0 to 1")
         return list(map(float, shares))
 
-    def _search(self, problem: Problem, folds: _core.Folds, l1_share: float) -> Search:
-        given = getattr(self, self._grid_name)
-        given = 100 if given is None else given
+    def _search(
+        self, problem: Problem, folds: _core.Folds, scorer: Any, given: Any, l1_share: float
+    ) -> Search:
         grid = make_grid(self, problem, given, getattr(self, "eps", None), l1_share)
         with finite_values(self, problem.features):
-            score_name, rows = _core.cross_validate(
+            score_name, rows, is_at_edge = _core.cross_validate(
                 problem.matrix,
                 problem.labels,
                 problem.options,
@@ -88,23 +159,45 @@ class Validating(LinearModel):
                 problem.offsets,
                 grid,
                 folds,
-                fit_counter(getattr(self, "verbose", 0)),
+                fit_counter(self.verbose),
+                scorer,
             )
         return Search(
             l1_share,
             values_of(self, problem, given, rows),
             *self._losses(score_name, np.array([row.scores for row in rows])),
             next((row.status for row in rows if row.status != "converged"), "converged"),
+            is_at_edge,
         )
+
+    def _grid(self, earlier: list[Search]) -> Any:
+        """The count or the values for the next l1_ratio."""
+        given = getattr(self, self._grid_name)
+        return 100 if given is None else given
 
     def _describe(self, searches: list[Search], chosen: Search) -> None:
         """Sets the attributes that tell of the search."""
+        sign = -1 if chosen.score_name == "score" else 1
+        self.best_score_ = -float(chosen.means[chosen.choice(False)])
         self.cv_results_: dict[str, Any] = {
             self._best_name: np.concatenate([each.values for each in searches]),
-            chosen.score_name: np.concatenate([each.means for each in searches]),
+            chosen.score_name: sign * np.concatenate([each.means for each in searches]),
             "standard_error": np.concatenate([each.standard_errors for each in searches]),
             "l1_ratio": np.concatenate([np.full(len(e.values), e.l1_share) for e in searches]),
         }
+
+    def _searches(self, problem: Problem, y: Any, groups: ArrayLike | None) -> list[Search]:
+        if problem.features.shape[0] == 1:
+            raise ValueError("cross-validation needs more than one sample")
+        y = sp.csr_array(y) if sp.issparse(y) else np.asarray(y)
+        splitter = self._splitter(problem, y, groups is not None)
+        folds, scoring = self._folds(problem, splitter, y, groups), self._scoring(splitter)
+        scorer = None if scoring is None else self._scorer(problem, scoring, y)
+        searches: list[Search] = []
+        for share in self._l1_shares():
+            searches.append(self._search(problem, folds, scorer, self._grid(searches), share))
+            self._warn_unless_converged(searches[-1].status)
+        return searches
 
     def fit(
         self,
@@ -112,196 +205,26 @@ class Validating(LinearModel):
         y: Any,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        problem = self._problem(X, y, sample_weight, offset)
-        if problem.features.shape[0] == 1:
-            raise ValueError("cross-validation needs more than one sample")
-        folds = self._folds(problem, X, y)
-        searches = [self._search(problem, folds, share) for share in self._l1_shares()]
-        for each in searches:
-            warn_unless_converged(each.status)
-        chosen = min(searches, key=lambda each: float(each.means.min()))
-        value = chosen.values[chosen.choice(self.one_se)]
-        problem.set_penalty(self._convert(value, problem.total_weight), chosen.l1_share)
-        self._solve(problem)
-        self._describe(searches, chosen)
-        setattr(self, f"{self._best_name}_", float(value))
+        with self._all_or_nothing():
+            problem = self._problem(X, y, sample_weight, offset)
+            searches = self._searches(problem, y, groups)
+            chosen = min(searches, key=lambda each: float(each.means[each.choice(False)]))
+            if chosen.is_at_edge:
+                message = f"the best {self._best_name} is at an end of the grid; try a wider one"
+                warnings.warn(message, stacklevel=2)
+            value = chosen.values[chosen.choice(self.one_se)]
+            problem.set_penalty(self._convert(value, problem.total_weight), chosen.l1_share)
+            self._solve(problem)
+            setattr(self, f"{self._best_name}_", float(value))
+            self._describe(searches, chosen)
         return self
 
 
-class RidgeCV(MultiOutputMixin, Validating, Regressor):
-    """Ridge with the alpha of least root mean squared error, over all targets."""
-
-    _loss = "squared"
-    _grid_name, _best_name = "alphas", "alpha"
-    alpha_: float
-
-    def __init__(
-        self,
-        alphas: int | ArrayLike = (0.1, 1.0, 10.0),
-        *,
-        fit_intercept: bool = True,
-        cv: int = 5,
-        max_iter: int | None = None,
-        tol: float = 1e-6,
-        solver: str = "auto",
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        form: str = "auto",
-        positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
-        absorb: Names = None,
-        categorical: Names = None,
-        features: Names = None,
-        missing: str = "drop",
-    ) -> None:
-        self._keep(locals())
-
-
-class LogisticRegressionCV(Validating, Logistic):
-    """Logistic regression with the C of least log loss, on stratified folds."""
-
-    _grid_name, _best_name = "Cs", "C"
-    C_: float
-    l1_ratios: ArrayLike | None = None
-    penalty: str = "l2"
-    verbose: int = 0
-
-    def __init__(
-        self,
-        *,
-        Cs: int | ArrayLike = 10,
-        fit_intercept: bool = True,
-        cv: int = 5,
-        solver: str = "auto",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        class_weight: ClassWeight = None,
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        penalty_factors: ArrayLike | None = None,
-        form: str = "auto",
-        l1_ratios: ArrayLike | None = None,
-        penalty: str = "l2",
-        one_se: bool = False,
-        verbose: int = 0,
-        positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
-        multi_class: str | None = None,
-        absorb: Names = None,
-        categorical: Names = None,
-        features: Names = None,
-        missing: str = "drop",
-    ) -> None:
-        self._keep(locals())
-
-    def _l1_shares(self) -> list[float]:
-        self._require_among("penalty", "l2", "l1", "elasticnet")
-        if self.penalty == "l1" or self.l1_ratios is None:
-            return [1 if self.penalty == "l1" else 0]
-        return self._checked_shares("l1_ratios")
-
-    def _describe(self, searches: list[Search], chosen: Search) -> None:
-        super()._describe(searches, chosen)
-        self.l1_ratio_ = chosen.l1_share
-
-
-class ElasticNetCV(Validating, SparseRegressor):
-    """ElasticNet with the alpha and l1_ratio of least mean squared error, on scikit-learn's folds.
-    With one_se it takes the largest alpha within one standard error of that."""
-
-    _grid_name, _best_name = "alphas", "alpha"
-    alphas: Any
-    alpha_: float
-
-    def __init__(
-        self,
-        *,
-        l1_ratio: float | ArrayLike = 0.5,
-        eps: float = 1e-3,
-        alphas: int | ArrayLike | None = 100,
-        fit_intercept: bool = True,
-        precompute: Any = "auto",
-        max_iter: int | None = None,
-        tol: float = 1e-6,
-        cv: Any = None,
-        copy_X: bool = True,
-        verbose: bool | int = 0,
-        positive: bool = False,
-        random_state: Seed = None,
-        selection: str = "cyclic",
-        one_se: bool = False,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
-        absorb: Names = None,
-        categorical: Names = None,
-        features: Names = None,
-        missing: str = "drop",
-    ) -> None:
-        self._keep(locals())
-
-    def _folds(self, problem: Problem, X: Features, y: Any) -> _core.Folds:
-        folds = _core.Folds()
-        folds.scales_penalty = True
-        places = np.arange(problem.features.shape[0])
-        if (
-            problem.encoded is not None
-        ):  # a split counts the frame's rows, some of which are dropped
-            places = np.full(len(X), -1)
-            places[problem.encoded.rows] = np.arange(problem.features.shape[0])
-        for split in check_cv(self.cv).split(places, y):
-            folds.add_split(*(own[own >= 0] for own in (places[rows] for rows in split)))
-        return folds
-
-    def _l1_shares(self) -> list[float]:
-        return self._checked_shares("l1_ratio")
-
-    def _losses(self, score_name: str, scores: Floats) -> tuple[str, Floats]:
-        return "mse", scores**2
-
-    def _describe(self, searches: list[Search], chosen: Search) -> None:
-        super()._describe(searches, chosen)
-        self.l1_ratio_ = chosen.l1_share
-        self.mse_path_ = np.squeeze([each.losses for each in searches])
-        is_shared = len(searches) == 1 or np.ndim(self.alphas) > 0
-        self.alphas_ = chosen.values if is_shared else np.array([e.values for e in searches])
-
-
-class LassoCV(ElasticNetCV):
-    """The same for Lasso."""
-
-    l1_ratio = 1.0
-
-    def __init__(
-        self,
-        *,
-        eps: float = 1e-3,
-        alphas: int | ArrayLike | None = 100,
-        fit_intercept: bool = True,
-        precompute: Any = "auto",
-        max_iter: int | None = None,
-        tol: float = 1e-6,
-        cv: Any = None,
-        copy_X: bool = True,
-        verbose: bool | int = 0,
-        positive: bool = False,
-        random_state: Seed = None,
-        selection: str = "cyclic",
-        one_se: bool = False,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
-        absorb: Names = None,
-        categorical: Names = None,
-        features: Names = None,
-        missing: str = "drop",
-    ) -> None:
-        self._keep(locals())
+def __getattr__(name: str) -> Any:
+    """Pickles of version 1.0 look for the estimators here."""
+    if name not in ("RidgeCV", "LogisticRegressionCV"):
+        raise AttributeError(name)
+    return getattr(sys.modules["aarbcd"], name)
