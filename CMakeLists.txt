@@ -6,6 +6,7 @@ project(aarbcd VERSION 1.1.0 LANGUAGES CXX
 option(BUILD_SHARED_LIBS "Build a shared library in place of a static one" OFF)
 option(AARBCD_TOOL "Build the command-line tool" ${PROJECT_IS_TOP_LEVEL})
 option(AARBCD_INSTALL "Add install rules" ${PROJECT_IS_TOP_LEVEL})
+option(AARBCD_MPI "Build aarbcd::mpi and aarbcd-mpi, where MPI is found" ${PROJECT_IS_TOP_LEVEL})
 option(AARBCD_TESTS "Build the tests and the examples" OFF)
 option(AARBCD_BENCH "Build the benchmark programs" OFF)
 option(AARBCD_FUZZ "Build the libFuzzer targets (Clang)" OFF)

@@ -14,7 +14,7 @@ algorithm: adjacent_find all_of any_of binary_search clamp copy copy_if copy_n c
     is_sorted_until lexicographical_compare lower_bound max max_element min min_element minmax
     none_of nth_element partial_sort partial_sort_copy partition_point remove_if replace reverse
     rotate set_difference set_union shuffle sort stable_partition stable_sort swap_ranges transform
-    unique upper_bound
+    replace_if unique upper_bound
 array: array
 atomic: atomic memory_order_acquire memory_order_release
 bit: bit_cast bit_ceil bit_floor bit_width countr_zero endian popcount rotl
@@ -26,11 +26,11 @@ cmath: abs asinh atanh ceil copysign cos exp expm1 floor fma fmax fmin hypot ilo
 concepts: convertible_to same_as signed_integral
 csignal: raise sig_atomic_t signal
 cstddef: max_align_t
-cstdint: int16_t int32_t int64_t uint16_t uint32_t uint64_t uint8_t uintptr_t
+cstdint: int16_t int32_t int64_t uint16_t uint32_t uint64_t uint8_t uintmax_t uintptr_t
 cstdlib: abort free getenv
 cstring: memchr memcpy memmove memset
 deque: deque
-exception: current_exception exception exception_ptr rethrow_exception
+exception: current_exception exception exception_ptr make_exception_ptr rethrow_exception
 filesystem: filesystem
 fstream: ifstream ofstream
 functional: function greater greater_equal identity less mem_fn plus

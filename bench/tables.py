@@ -1,7 +1,6 @@
 """Fixed effects from a data frame, against fereg, pyfixest and glum; and reading CSV files."""
 
 import importlib
-import json
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -198,7 +197,7 @@ def read_with_pandas(path: Path, categorical: list[str]) -> None:
 
 
 def reading(folder: Path, scratch: Path) -> str:
-    """The tool stops before its first epoch, so its time is reading, encoding and checking."""
+    """From a file to the one-hot matrix."""
     files = [("flights", pd.read_csv(folder / "flights.csv.gz"), "arr_delay", ["hour"])]
     files += [("simple", employment("simple", n * 10**6), "y", ["x1", "x2"]) for n in (1, 3, 10)]
     rows: list[list[report.Cell]] = []
@@ -206,21 +205,17 @@ def reading(folder: Path, scratch: Path) -> str:
     for name, frame, target, numbers in files:
         frame.to_csv(path, index=False)
         categorical = [each for each in frame if each not in (target, *numbers)]
-        command: list[Any] = [
+        command = [
             "time",
             "-f",
             "%M",
-            PROGRAMS / "aarbcd",
-            "train",
-            path,
-            "-o",
-            scratch / "model",
+            str(PROGRAMS / "bench_encode"),
+            str(path),
+            target,
+            *categorical,
         ]
-        command += ["--target", target, "--categorical", ",".join(categorical)]
-        command += ["--max-epochs", "0", "--json", "--quiet"]
-        runs = [subprocess.run(command, capture_output=True, check=False) for _ in range(3)]
-        reports = [json.loads(each.stdout) for each in runs]
-        ours = min(each["read_seconds"] + each["solve_seconds"] for each in reports)
+        runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(3)]
+        ours = min(float(each.stdout) for each in runs)
         theirs = seconds(partial(read_with_pandas, path, categorical))
         peak = 1024 * int(runs[0].stderr.split()[-1])
         figures = [ours, 1e9 * ours / frame.size, peak / frame.size, theirs, theirs / ours]

@@ -4,9 +4,13 @@ include(CMakePackageConfigHelpers)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/aarbcd)
 install(TARGETS aarbcd EXPORT aarbcd-targets)
 install(DIRECTORY include/ TYPE INCLUDE)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 install(EXPORT aarbcd-targets NAMESPACE aarbcd:: DESTINATION ${package_dir})
+if(TARGET aarbcd_mpi)
+  install(TARGETS aarbcd_mpi EXPORT aarbcd-mpi-targets COMPONENT mpi)
+  install(EXPORT aarbcd-mpi-targets NAMESPACE aarbcd:: DESTINATION ${package_dir} COMPONENT mpi)
+endif()
 
 configure_file(cmake/aarbcd-config.cmake.in aarbcd-config.cmake @ONLY)
 write_basic_package_version_file(aarbcd-config-version.cmake COMPATIBILITY AnyNewerVersion)
@@ -28,6 +32,8 @@ install(FILES ${PROJECT_BINARY_DIR}/aarbcd.pc DESTINATION ${CMAKE_INSTALL_LIBDIR
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_GENERATOR DEB)
+  # Without the component mpi, so that the package does not depend on it.
+  set(CPACK_INSTALL_CMAKE_PROJECTS "${PROJECT_BINARY_DIR};aarbcd;Unspecified;/")
   set(CPACK_STRIP_FILES ON)
   set(CPACK_PACKAGE_CONTACT "The aarbcd authors")
   set(CPACK_PACKAGE_DESCRIPTION "A C++20 library and a command-line tool for regression and

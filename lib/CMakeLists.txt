@@ -1,4 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "/mpi/[^/]*$")
 set(linked SuiteSparse::CHOLMOD OpenMP::OpenMP_CXX ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA
            aarbcd_zstd ${CMAKE_DL_LIBS})
 
@@ -25,15 +26,31 @@ foreach(source ${sources})
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
 
-add_library(aarbcd $<TARGET_OBJECTS:aarbcd_objects>)
+function(add_public_library name)
+  add_library(${name} $<TARGET_OBJECTS:aarbcd_objects> ${ARGN})
+  target_compile_features(${name} PUBLIC cxx_std_20)
+  target_include_directories(${name} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${name} PRIVATE ${linked})
+  set_target_properties(${name} PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+  if(BUILD_SHARED_LIBS AND CMAKE_SYSTEM_NAME STREQUAL Linux)
+    target_link_options(${name} PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  endif()
+endfunction()
+
+add_public_library(aarbcd)
 add_library(aarbcd::aarbcd ALIAS aarbcd)
-target_compile_features(aarbcd PUBLIC cxx_std_20)
-target_include_directories(aarbcd PUBLIC
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(aarbcd PRIVATE ${linked})
-set_target_properties(aarbcd PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-if(BUILD_SHARED_LIBS AND CMAKE_SYSTEM_NAME STREQUAL Linux)
-  target_link_options(aarbcd PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+
+# The whole library once more, with MPI, so that the plain one exports nothing for it.
+if(TARGET MPI::MPI_CXX AND AARBCD_MPI)
+  add_library(aarbcd_mpi_objects OBJECT mpi/mpi.cpp mpi/mpi_ranks.cpp)
+  target_link_libraries(aarbcd_mpi_objects PUBLIC aarbcd_objects MPI::MPI_CXX)
+  set_target_properties(aarbcd_mpi_objects PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  add_public_library(aarbcd_mpi $<TARGET_OBJECTS:aarbcd_mpi_objects>)
+  add_library(aarbcd::mpi ALIAS aarbcd_mpi)
+  target_link_libraries(aarbcd_mpi PUBLIC MPI::MPI_CXX)
+  set_target_properties(aarbcd_mpi PROPERTIES EXPORT_NAME mpi)
 endif()

@@ -66,7 +66,7 @@ struct Settling {
 // move too.
 Settling settling_of(const Point& point) {
   const Design& design = point.design();
-  Settling settling{static_cast<double>(design.rows()) * kEpsilon * point.slope_norm()};
+  Settling settling{static_cast<double>(design.all_rows()) * kEpsilon * point.slope_norm()};
   if (!design.has_intercept() || point.gradient().back() == 0) return settling;
   const double left = std::abs(point.gradient().back());
   const double shift = left / point.total_curvature();

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <vector>
 
 #include "certificate/typical_size.hpp"
 
@@ -17,6 +18,49 @@ constexpr double kHeavyRounding = 30;
 // Rounding a margin leaves its slope a few last digits from where a correction wants it.
 constexpr double kHeavyRowDigits = 16;
 
+/// What some rows give a column's sums.
+struct ColumnTally {
+  CompensatedSum product;
+  TypicalSize typical;
+  double noise = 0;
+  double light_noise = 0;
+  double heavy_entry = 0;
+  double curvature = 0;
+  double other_curvature = 0;  // of the rows, but for the largest
+  double largest_curvature = 0;
+  double least = kInfinity;
+
+  void add_curvature(double largest) {
+    other_curvature += std::min(largest, largest_curvature);
+    largest_curvature = std::max(largest, largest_curvature);
+  }
+
+  void add(const ColumnTally& other) {
+    product.add(other.product);
+    typical.add(other.typical);
+    noise += other.noise;
+    light_noise += other.light_noise;
+    heavy_entry += other.heavy_entry;
+    curvature += other.curvature;
+    other_curvature += other.other_curvature;
+    add_curvature(other.largest_curvature);
+    least = std::min(least, other.least);
+  }
+
+  [[nodiscard]] DualPoint::ColumnSums sums() const {
+    const double typical_square = kBulkFactor * square(typical.value());
+    const double bulk = std::min(curvature, typical_square * (other_curvature + largest_curvature));
+    return {product.value(),
+            std::sqrt(noise),
+            std::sqrt(light_noise),
+            heavy_entry,
+            curvature,
+            bulk,
+            other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
+            square(least) < kLeastCoveredEigenvalue * typical_square};
+  }
+};
+
 }  // namespace
 
 DualPoint::DualPoint(const Point& point, const Face* face, Span correction)
@@ -25,7 +69,7 @@ DualPoint::DualPoint(const Point& point, const Face* face, Span correction)
       design_(*problem_.matrix),
       coefficients_(face != nullptr ? face->coefficients() : point.coefficients()),
       tilts_(face != nullptr ? face->tilts() : ConstSpan()),
-      held_(design_.reserve_vectors(4, 11)),
+      held_(design_.reserve_vectors(4, 22)),
       correction_(correction),
       shift_(design_.rows(), 0.0),
       alpha_(design_.rows()),
@@ -41,11 +85,11 @@ DualPoint::DualPoint(const Point& point, const Face* face, Span correction)
 }
 
 void DualPoint::find_heavy_row() {
-  const auto largest = std::max_element(row_scratch_.begin(), row_scratch_.end());
-  const auto is_near = [&](double size) { return kHeavyRounding * size >= *largest; };
-  if (std::count_if(row_scratch_.begin(), row_scratch_.end(), is_near) == 1) {
-    heavy_row_ = largest - row_scratch_.begin();
-  }
+  const auto own = std::max_element(row_scratch_.begin(), row_scratch_.end());
+  const double largest = design_.ranks().maximum(*own);
+  has_heavy_row_ = design_.row_sums().count(
+                       [&](Index i) { return kHeavyRounding * row_scratch_[i] >= largest; }) == 1;
+  if (has_heavy_row_ && *own == largest) heavy_row_ = own - row_scratch_.begin();
 }
 
 // Row j's term is the Bregman divergence  phi(t) - phi(t + e) + alpha e.  By convexity it is at
@@ -72,51 +116,33 @@ void DualPoint::measure_rows() {
 
 // row_scratch_ holds the size against which each alpha_j is rounded.
 void DualPoint::measure_columns() {
-  design_.sum_columns(std::span(columns_), [&](Index /*j*/, const auto& column) {
-    CompensatedSum product;
-    TypicalSize typical;
-    double noise = 0;
-    double light_noise = 0;
-    double heavy_entry = 0;
-    double curvature = 0;
-    double total_curvature = 0;
-    double other_curvature = 0;
-    double largest_curvature = 0;
-    double least = kInfinity;
+  std::vector<ColumnTally> tallies(design_.variables());
+  design_.sum_columns(std::span(tallies), [&](Index /*j*/, const auto& column) {
+    ColumnTally own;
     for (Index k = 0; k < column.size; ++k) {
       const Index row = column.rows[k];
       const double value = column.values[k];
-      product.add_product(value, alpha_[row]);
+      own.product.add_product(value, alpha_[row]);
       const double rounding = square(kEpsilon * value * row_scratch_[row]);
-      noise += rounding;
-      light_noise += row == heavy_row_ ? square(kEpsilon * value * alpha_[row]) : rounding;
-      heavy_entry += row == heavy_row_ ? value : 0;
-      curvature += curvature_[row] * value * value;
-      total_curvature += curvature_[row];
-      other_curvature += std::min(curvature_[row], largest_curvature);
-      largest_curvature = std::max(curvature_[row], largest_curvature);
-      least = value != 0 ? std::min(least, std::abs(value)) : least;
-      typical.add(value);
+      own.noise += rounding;
+      own.light_noise += row == heavy_row_ ? square(kEpsilon * value * alpha_[row]) : rounding;
+      own.heavy_entry += row == heavy_row_ ? value : 0;
+      own.curvature += curvature_[row] * value * value;
+      own.add_curvature(curvature_[row]);
+      own.least = value != 0 ? std::min(own.least, std::abs(value)) : own.least;
+      own.typical.add(value);
     }
-    const double typical_square = kBulkFactor * square(typical.value());
-    const double bulk = std::min(curvature, typical_square * total_curvature);
-    return ColumnSums{product.value(),
-                      std::sqrt(noise),
-                      std::sqrt(light_noise),
-                      heavy_entry,
-                      curvature,
-                      bulk,
-                      other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
-                      square(least) < kLeastCoveredEigenvalue * typical_square};
+    return own;
   });
   design_.team().for_each(design_.variables(), [&](Index j) {
+    columns_[j] = tallies[j].sums();
     const double l2 = problem_.penalty.at(j);
     const double tilt = tilts_.empty() ? 0 : tilts_[j];
     residual_[j] = (columns_[j].product + tilt + l2 * coefficients_[j]) + l2 * correction_[j];
     columns_[j].noise += kEpsilon * std::abs(tilt);
     columns_[j].light_noise += kEpsilon * std::abs(tilt);
   });
-  if (heavy_row_ >= 0) trim_heavy_slope();
+  if (has_heavy_row_) trim_heavy_slope();
 }
 
 // A heavy row's rounding would drown what the other rows leave in r. But it lies along the row x_h,
@@ -132,13 +158,16 @@ void DualPoint::trim_heavy_slope() {
     }
     return own;
   });
-  const double curvature = curvature_[heavy_row_];
+  Sums<3> row{};
+  if (heavy_row_ >= 0) row = {curvature_[heavy_row_], row_scratch_[heavy_row_], shift_[heavy_row_]};
+  design_.row_sums().finish(Span(row));
+  const auto [curvature, size, shift] = row;
   if (!(norm > 0 && curvature > 0)) return;
-  const double most = kHeavyRowDigits * kEpsilon * row_scratch_[heavy_row_];
+  const double most = kHeavyRowDigits * kEpsilon * size;
   const double trim = std::clamp(along / norm, -most, most);
   design_.team().for_each(design_.variables(),
                           [&](Index j) { residual_[j] -= trim * columns_[j].heavy_entry; });
-  row_terms_ += std::abs(trim * shift_[heavy_row_]) + square(trim) / curvature;
+  row_terms_ += std::abs(trim * shift) + square(trim) / curvature;
 }
 
 bool DualPoint::correct(Corrector& corrector, double negligible) {

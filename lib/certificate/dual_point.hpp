@@ -98,7 +98,8 @@ class DualPoint {
   Buffer<double> residual_;
   Buffer<double> step_;
   double row_terms_ = 0;
-  Index heavy_row_ = -1;  // one whose slope is rounded far more than any other, if there is one
+  bool has_heavy_row_ = false;  // one whose slope is rounded far more than any other
+  Index heavy_row_ = -1;        // if this rank has it
 };
 
 }  // namespace aarbcd

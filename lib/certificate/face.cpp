@@ -37,16 +37,16 @@ CscMatrix copy_of(const Point& point, const std::vector<Id>& features) {
   const Design& design = point.design();
   ColumnStore& columns = point.screen().columns();
   if (!features.empty()) columns.fetch(features);
-  design.budget().require(CscMatrix::bytes(design.entries_of(features), std::ssize(features)),
+  design.budget().require(CscMatrix::bytes(design.own_entries_of(features), std::ssize(features)),
                           "a copy of some columns");
   CscMatrix copy;
   copy.rows = design.rows();
-  copy.indices.reserve(design.entries_of(features));
-  copy.values.reserve(design.entries_of(features));
+  copy.indices.reserve(design.own_entries_of(features));
+  copy.values.reserve(design.own_entries_of(features));
   for (const Id j : features) {
     const PlainColumn column = columns[j];
     // A centred column keeps its zeros, and with them its pattern.
-    const bool keeps_zeros = column.size == design.length(j);
+    const bool keeps_zeros = column.size == design.own_length(j);
     column.with_entries([&](auto row, auto value) {
       for (Index k = 0; k < column.size; ++k) {
         if (keeps_zeros || value[k] != 0) copy.add(row[k], value[k]);
@@ -57,23 +57,37 @@ CscMatrix copy_of(const Point& point, const std::vector<Id>& features) {
   return copy;
 }
 
-/// The product in twice the precision, widened by the last digits of its terms, and by the move.
-Interval careful_product(const PlainColumn& column, ConstSpan alpha, ConstSpan curvature,
-                         double reach) {
+/// A column's product in twice the precision, with what widens it.
+struct CarefulProduct {
   CompensatedSum product;
   double squares = 0;
   double curved = 0;
-  column.with_entries([&](auto row, auto value) {
-    for (Index k = 0; k < column.size; ++k) {
-      product.add_product(value[k], alpha[row[k]]);
-      squares += square(value[k] * alpha[row[k]]);
-      curved += value[k] * curvature[row[k]] * value[k];
-    }
-  });
-  const double radius =
-      kEpsilon * (std::sqrt(squares) + std::abs(product.value())) + reach * std::sqrt(2 * curved);
-  return {product.value() - radius, product.value() + radius};
-}
+
+  void add(const PlainColumn& column, ConstSpan alpha, ConstSpan curvature) {
+    column.with_entries([&](auto row, auto value) {
+      CarefulProduct own;
+      for (Index k = 0; k < column.size; ++k) {
+        own.product.add_product(value[k], alpha[row[k]]);
+        own.squares += square(value[k] * alpha[row[k]]);
+        own.curved += value[k] * curvature[row[k]] * value[k];
+      }
+      add(own);
+    });
+  }
+
+  void add(const CarefulProduct& other) {
+    product.add(other.product);
+    squares += other.squares;
+    curved += other.curved;
+  }
+
+  /// Widened by the last digits of its terms, and by the move.
+  [[nodiscard]] Interval within(double reach) const {
+    const double radius =
+        kEpsilon * (std::sqrt(squares) + std::abs(product.value())) + reach * std::sqrt(2 * curved);
+    return {product.value() - radius, product.value() + radius};
+  }
+};
 
 }  // namespace
 
@@ -83,6 +97,7 @@ Face::Face(const Point& point, const std::vector<Id>& settled)
       design_(copy_of(point, features_), point.design().has_intercept(), point.design().team(),
               point.design().budget()),
       problem_(point.problem()) {
+  design_.share_among(point.design().ranks(), point.design().team());
   const Penalty& penalty = point.problem().penalty;
   for (const Id j : features_) {
     factors_.push_back(penalty.factors.empty() ? 1 : penalty.factors[j]);
@@ -108,8 +123,8 @@ double Face::whole_gap(ConstSpan alpha, ConstSpan curvature, double reach, Count
   design.correlate(alpha, products);
   const double alpha_norm =
       std::sqrt(design.row_sums().sum([&](Index i) { return square(alpha[i]); }));
-  const double moved = static_cast<double>(design.rows()) * kEpsilon * alpha_norm +
-                       reach * std::sqrt(2 * *std::max_element(curvature.begin(), curvature.end()));
+  const double moved = static_cast<double>(design.all_rows()) * kEpsilon * alpha_norm +
+                       reach * std::sqrt(2 * design.ranks().maximum(std::ranges::max(curvature)));
   const std::vector<Id> restless = design.team().select<Id>(design.features(), [&](Index j) {
     const double radius = std::sqrt(design.squared_norm(j)) * moved;
     const ColumnRange range{penalty.of(j), w[j], {products[j] - radius, products[j] + radius}};
@@ -119,16 +134,16 @@ double Face::whole_gap(ConstSpan alpha, ConstSpan curvature, double reach, Count
 
   ColumnStore& columns = point_.screen().columns();
   if (!restless.empty()) columns.fetch(restless);
-  std::vector<ColumnRange> ranges(restless.size());
+  std::vector<CarefulProduct> careful(restless.size());
   const Team& team = design.team();
   team.run([&](int part) {
-    for (std::size_t c = part; c < restless.size(); c += team.size()) {
-      const Id j = restless[c];
-      ranges[c] = {penalty.of(j), w[j], vectorised(team.vectors(), [&] {
-                     return careful_product(columns[j], alpha, curvature, reach);
-                   })};
-    }
+    for (std::size_t c = part; c < restless.size(); c += team.size())
+      vectorised(team.vectors(), [&] { careful[c].add(columns[restless[c]], alpha, curvature); });
   });
+  design.row_sums().finish(std::span(careful));
+  std::vector<ColumnRange> ranges;
+  for (std::size_t c = 0; c < restless.size(); ++c)
+    ranges.push_back({penalty.of(restless[c]), w[restless[c]], careful[c].within(reach)});
   return gap_with_kinks(ranges, [&](double lost) { return terms + lost * point_.value(); });
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <vector>
 
 #include "certificate/typical_size.hpp"
@@ -35,23 +36,27 @@ bool has_receding_column(const Problem& problem) {
   const Index first = problem.has_free_features() ? 0 : design.features();
   // The intercept alone needs no sparse columns.
   const Lines& lines = first < design.features() ? design.sparse_columns() : design.lines();
-  return design.with_columns_of(lines, [&](auto columns) {
+  // For each column, whether raising its coefficient harms some row, and whether lowering it does.
+  std::vector<double> harms(2 * (design.variables() - first));
+  design.with_columns_of(lines, [&](auto columns) {
     const auto column = columns.given();
     for (Index j = first; j < design.variables(); ++j) {
       if (!problem.is_free(j)) continue;
       const auto source = column(j);
-      bool harms_up = false;
-      bool harms_down = false;
-      for (Index k = 0; k < source.size && !(harms_up && harms_down); ++k) {
+      double* own = &harms[2 * (j - first)];
+      for (Index k = 0; k < source.size && own[0] + own[1] < 2; ++k) {
         const double escape = problem.escape(source.rows[k]);
-        harms_up = harms_up || harm(escape, source.values[k]) > 0;
-        harms_down = harms_down || harm(escape, -source.values[k]) > 0;
+        if (harm(escape, source.values[k]) > 0) own[0] = 1;
+        if (harm(escape, -source.values[k]) > 0) own[1] = 1;
       }
-      if (harms_up != harms_down && problem.penalty.of(j).is_open_towards(harms_up ? -1 : 1))
-        return true;
     }
-    return false;
   });
+  if (!harms.empty()) design.ranks().maximise(harms);
+  for (Index j = first; j < design.variables(); ++j) {
+    const double* own = &harms[2 * (j - first)];
+    if (own[0] != own[1] && problem.penalty.of(j).is_open_towards(own[1] - own[0])) return true;
+  }
+  return false;
 }
 
 bool separates_every_row(const Point& point) {
@@ -72,17 +77,21 @@ bool separates_every_row(const Point& point) {
 std::vector<bool> rows_along_ray(const Problem& problem, ConstSpan ray) {
   const Design& design = *problem.matrix;
   if (!is_open_along(problem, ray)) return {};
-  const Reservation held = design.reserve_vectors(2, 0);
+  const Reservation held = design.reserve_vectors(2, 2);
   Buffer<double> moves(design.rows());
   Buffer<double> spread(design.rows(), 0.0);
   design.multiply(ray, moves);
+  std::vector<TypicalSize> sizes(design.variables());
+  design.sum_columns(std::span(sizes), [&](Index j, const auto& column) {
+    TypicalSize typical;
+    for (Index k = 0; k < column.size && ray[j] != 0; ++k) typical.add(column.values[k]);
+    return typical;
+  });
   double size = 0;
   design.with_columns([&](auto column) {
     for (Index j = 0; j < design.variables(); ++j) {
-      if (ray[j] == 0) continue;
       const auto source = column(j);
-      TypicalSize typical;
-      for (Index k = 0; k < source.size; ++k) typical.add(source.values[k]);
+      const TypicalSize& typical = sizes[j];
       if (typical.value() == 0) continue;
       size = std::max(size, std::abs(ray[j]) * typical.value());
       const double unit = 1 / typical.value();

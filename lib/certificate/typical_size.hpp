@@ -18,6 +18,11 @@ class TypicalSize {
     count_ += value != 0 ? 1 : 0;
   }
 
+  void add(const TypicalSize& other) {
+    exponents_ += other.exponents_;
+    count_ += other.count_;
+  }
+
   [[nodiscard]] double value() const {
     constexpr int kExponentBias = 1023;
     if (count_ == 0) return 0;

@@ -119,7 +119,7 @@ void cross_gram(const Design& design, std::span<const PlainColumn> columns, Inde
       design.budget(),
       team.size() * (array_bytes(chunk_rows * kNewAtOnce) + array_bytes(size, sizeof(PlainColumn))),
       "the exact block's Gram matrix");
-  PartialSums sums(team, size * kNewAtOnce, design.budget());
+  PartialSums sums(team, size * kNewAtOnce, design.budget(), design.ranks());
   std::vector<StripProducts> parts;
   for (int part = 0; part < team.size(); ++part) parts.emplace_back(columns, curvature, chunk_rows);
 

@@ -86,7 +86,7 @@ template <class Value>
 double scratch_bytes(const Design& design, std::span<const Id> columns, const Shape& shape) {
   constexpr std::size_t kEntryBytes = 32;  // twice its size, since chunks differ
   const Index chunk = std::min(design.rows(), shape.chunk_rows);
-  const Index entries = design.entries_of(columns.subspan(shape.dense));
+  const Index entries = design.own_entries_of(columns.subspan(shape.dense));
   return GramPanel<Value>::bytes(shape.dense) + 2 * array_bytes(kSparseRows + shape.size) +
          design.vector_bytes(0, design.lines().are_rows() ? 1 : 0) +
          array_bytes(entries * chunk / std::max<Index>(design.rows(), 1), kEntryBytes);
@@ -141,7 +141,9 @@ CscMatrix gram_in(const Design& design, std::span<const Id> columns, ConstSpan c
       });
     }
   });
-  return upper_triangle(total, shape, team);
+  CscMatrix upper = upper_triangle(total, shape, team);
+  design.row_sums().finish(Span(upper.values));
+  return upper;
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ inline constexpr Index kRowsPerDenseEntry = 5;
 
 /// Whether the column goes through the dense kernels.
 inline bool is_dense_column(const Design& design, Index j) {
-  return design.lines().is_dense() || kRowsPerDenseEntry * design.length(j) >= design.rows();
+  return design.lines().is_dense() || kRowsPerDenseEntry * design.length(j) >= design.all_rows();
 }
 
 /// Whether single precision would save a Gram matrix more than the passes that make up for it.

@@ -80,7 +80,7 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
   held_by_gram_ = {};
   unscaled_values_ = Buffer<double>();
   curvature_ = curvature;
-  rounded_ = may_round_ && gains_from_rounding(design_.rows(), size(), dense_columns) &&
+  rounded_ = may_round_ && gains_from_rounding(design_.all_rows(), size(), dense_columns) &&
              uses_dense_gram(size(), dense_columns);
   gram_ = uses_dense_gram(size(), dense_columns)
               ? dense_gram(design_, columns_, curvature, rounded_)

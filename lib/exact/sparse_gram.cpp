@@ -37,7 +37,7 @@ void for_entries(Columns column, std::span<const Id> columns, Range rows, const 
 SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
     : design_(design), columns_(columns.begin(), columns.end()) {
   design.sparse_columns();
-  const Index entries = design.entries_of(columns);
+  const Index entries = design.own_entries_of(columns);
   const bool ones = design.value_kind() == ValueKind::ones;
   held_ = {design.budget(),
            CscMatrix::bytes(entries, design.rows()) - (ones ? array_bytes(entries) : 0),
@@ -141,7 +141,9 @@ CscMatrix SparseGram::product(std::span<const Id> others, ConstSpan curvature) c
     };
     by_rows_.values.empty() ? accumulate(Ones{}) : accumulate(by_rows_.values.data());
   });
-  CscMatrix whole = design_.row_sums().sparse_columns(pieces, std::ssize(others));
+  std::vector<Index> unkept;
+  CscMatrix whole = design_.row_sums().sparse_columns(pieces, std::ssize(others),
+                                                      Triangular ? upper_pattern_ : unkept);
   whole.rows = std::ssize(columns_);
   return whole;
 }

@@ -27,7 +27,8 @@ class SparseGram {
   const Design& design_;
   Reservation held_;
   std::vector<Id> columns_;
-  CscMatrix by_rows_;  // C', without values if they are all ones
+  CscMatrix by_rows_;                         // C', without values if they are all ones
+  mutable std::vector<Index> upper_pattern_;  // among ranks
 };
 
 }  // namespace aarbcd

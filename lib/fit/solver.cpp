@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "aarbcd/fit.hpp"
-#include "fit/model_checks.hpp"
 #include "fit/options.hpp"
+#include "fit/outputs.hpp"
 #include "fit/path.hpp"
 #include "fit/results.hpp"
 #include "fit/targets.hpp"
@@ -32,8 +32,6 @@ struct Solver::Parts {
   [[nodiscard]] Targets targets(const Labels& labels) const {
     return {engine.options(), labels, weights, offsets, engine.design().rows()};
   }
-  [[gnu::visibility("hidden")]] Result solve_apart(Targets& outputs, const Model* start,
-                                                   Monitor& monitor);
 
   Alarm::Clock::time_point created = Alarm::Clock::now();
   Engine engine;
@@ -41,26 +39,6 @@ struct Solver::Parts {
   std::vector<double> offsets;
   Alarm::Clock::duration unbilled = Alarm::Clock::now() - created;
 };
-
-Result Solver::Parts::solve_apart(Targets& outputs, const Model* start, Monitor& monitor) {
-  const Strength strength = engine.strength();
-  const Reservation held = reserve_models(engine.design(), outputs.outputs());
-  Result result = empty_result(engine.options(), strength, outputs);
-  reserve_large(result.model.coefficients, outputs.outputs() * engine.design().features());
-  engine.prepare(strength, weights);
-  for (Index k = 0; k < outputs.outputs(); ++k) {
-    const Problem problem =
-        engine.problem(outputs.observations(k, engine.design().team()), strength);
-    if (start != nullptr) {
-      engine.start(problem, coefficients_of(*start, k), start->intercepts[k]);
-    } else {
-      engine.start(problem);
-    }
-    const Report report = engine.minimise(monitor);
-    add_output(result, report, engine.point());
-  }
-  return result;
-}
 
 Solver::Solver(const CscView& matrix, const Options& options, std::span<const double> weights)
     : Solver(matrix, options, weights, {}) {}
@@ -75,25 +53,7 @@ Result Solver::solve(const Labels& labels, const Model* start) {
   Engine& engine = parts_->engine;
   Monitor monitor = parts_->start_run();
   Targets outputs = parts_->targets(labels);
-  if (start != nullptr) {
-    check_model(*start, engine.design().features());
-    if (start->classes != outputs.classes())
-      throw Error("the starting model's classes differ from the labels'");
-    if (start->outputs() != outputs.outputs()) {
-      throw Error(concat("the starting model has ", start->outputs(),
-                         " outputs, and the labels make ", outputs.outputs()));
-    }
-  }
-  const std::array strength{engine.strength()};
-  Result result;
-  if (fits_together(engine, outputs, strength)) {
-    Together all(engine, outputs, parts_->weights, monitor, start);
-    all.follow(strength, [&](Index /*position*/) { result = std::move(all.result()); });
-  } else {
-    result = parts_->solve_apart(outputs, start, monitor);
-  }
-  if (start != nullptr) result.model.features = start->features;
-  return result;
+  return solve_outputs(engine, outputs, parts_->weights, start, monitor);
 }
 
 Result Solver::solve(std::span<const double> labels) {

@@ -8,6 +8,8 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <tuple>
+#include <utility>
 
 #include "support/text.hpp"
 
@@ -57,17 +59,20 @@ void check_labels(const Labels& labels, Index rows) {
   }
 }
 
-void check_weights(ConstSpan weights, Index rows) {
-  if (weights.empty()) return;
-  check_count("weights", weights, rows);
-  double largest = 0;
-  for (Index row = 0; row < rows; ++row) {
-    if (!(weights[row] >= 0 && std::isfinite(weights[row]))) {
-      throw Error(concat("row ", row, ": the weight is ", weights[row],
-                         "; it must be finite and at least 0"));
+void check_weights(ConstSpan weights, Index rows, const Ranks& ranks) {
+  if (weights.empty() && !ranks.are_several()) return;
+  double largest = weights.empty() ? 1 : 0;
+  ranks.together([&] {
+    if (!weights.empty()) check_count("weights", weights, rows);
+    for (Index row = 0; row < std::ssize(weights); ++row) {
+      if (!(weights[row] >= 0 && std::isfinite(weights[row]))) {
+        throw Error(concat("row ", row, ": the weight is ", weights[row],
+                           "; it must be finite and at least 0"));
+      }
+      largest = std::max(largest, weights[row]);
     }
-    largest = std::max(largest, weights[row]);
-  }
+  });
+  largest = ranks.maximum(largest);
   if (largest == 0) throw Error("every weight is zero");
   if (largest > 1e25 || largest < 1e-25) {
     throw Error(concat("the largest weight is ", largest, "; rescale it into 1e-25 to 1e25"));
@@ -86,15 +91,21 @@ void check_offsets(ConstSpan offsets, Index rows) {
 }
 
 Targets::Targets(const Options& options, const Labels& labels, ConstSpan weights, ConstSpan offsets,
-                 Index rows)
-    : options_(options), labels_(labels), rows_(rows), weights_(weights), offsets_(offsets) {
-  check_labels(labels_, rows);
-  check_form();
-  if (!is_classification(options.loss)) {
-    check_regression_labels();
-    return;
-  }
-  labels.classes.empty() ? find_classes() : take_classes();
+                 Index rows, const Ranks& ranks)
+    : options_(options),
+      ranks_(ranks),
+      labels_(labels),
+      rows_(rows),
+      weights_(weights),
+      offsets_(offsets) {
+  ranks.together([&] {
+    check_labels(labels_, rows);
+    check_form();
+    if (!is_classification(options.loss)) return check_regression_labels();
+    if (!labels.classes.empty()) take_classes();
+  });
+  if (!is_classification(options.loss)) return;
+  if (labels.classes.empty()) find_classes();
   if (options.balance_classes || !options.class_weights.empty()) weigh_classes();
 }
 
@@ -153,7 +164,10 @@ void Targets::find_classes() {
       }
     }
   }
+  for (const double label : ranks_.concatenate(std::vector(seen.begin(), seen.end())))
+    seen.insert(label);
   classes_.assign(seen.begin(), seen.end());
+  if (!seen.empty()) std::tie(least, most) = std::pair(classes_.front(), classes_.back());
   const std::string_view loss = name(options_.loss);
   if (is_multilabel()) {
     if (seen.empty()) throw Error("no row with weight has a label");
@@ -165,7 +179,8 @@ void Targets::find_classes() {
   }
   const bool whole =
       std::all_of(seen.begin(), seen.end(), [](double y) { return y == std::trunc(y); });
-  const bool mostly_unique = seen.size() > 30 && 2 * std::ssize(seen) > rows_;
+  const bool mostly_unique = seen.size() > 30 && 2 * static_cast<double>(seen.size()) >
+                                                     ranks_.sum(static_cast<double>(rows_));
   if (seen.size() > 2 && (!whole || mostly_unique)) {
     throw Error(concat("the labels take ", seen.size(), " values from ", least, " to ", most,
                        " and look real-valued; the ", loss,
@@ -192,10 +207,15 @@ void Targets::take_classes() {
 
 void Targets::weigh_classes() {
   std::map<double, double> totals;
+  for (Index row = 0; row < rows_; ++row) totals[labels_.values[row]] += weight(row);
+  std::vector<double> pairs;
+  for (const auto& [label, sum] : std::exchange(totals, {}))
+    pairs.insert(pairs.end(), {label, sum});
+  pairs = ranks_.concatenate(pairs);
   double total = 0;
-  for (Index row = 0; row < rows_; ++row) {
-    totals[labels_.values[row]] += weight(row);
-    total += weight(row);
+  for (std::size_t k = 0; k < pairs.size(); k += 2) {
+    totals[pairs[k]] += pairs[k + 1];
+    total += pairs[k + 1];
   }
   std::map<double, double> factors;
   for (const auto& [label, sum] : totals) {
@@ -213,7 +233,7 @@ void Targets::weigh_classes() {
     class_weighted_.push_back(weight(row) * factors[labels_.values[row]]);
   }
   weights_ = class_weighted_;
-  check_weights(weights_, rows_);
+  check_weights(weights_, rows_, ranks_);
 }
 
 void Targets::read(Index output, Range rows, double* labels) const {

@@ -89,6 +89,12 @@ AtomicFile::~AtomicFile() {
   if (!temporary_.empty()) unlink(temporary_.c_str());
 }
 
+bool AtomicFile::replaces(const std::filesystem::path& path) {
+  std::error_code ignored;
+  return path != "-" && !is_descriptor(follow_links(path)) &&
+         !std::filesystem::is_other(path, ignored);
+}
+
 void AtomicFile::check_writable(const std::filesystem::path& path) {
   std::error_code ignored;
   if (std::filesystem::is_fifo(path, ignored)) return;  // opening it would end its reader's input

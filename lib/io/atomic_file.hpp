@@ -21,6 +21,8 @@ class AtomicFile final : private std::streambuf {
   std::ostream& stream() { return stream_; }
   void commit();
 
+  /// Whether it would be replaced whole, and not written directly. "-" would not.
+  static bool replaces(const std::filesystem::path& path);
   /// Throws if the file could not be written, and changes nothing.
   static void check_writable(const std::filesystem::path& path);
 

@@ -1,6 +1,7 @@
 #include "io/byte_source.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -8,6 +9,7 @@
 #include <cstdint>
 #include <system_error>
 #include <utility>
+#include <vector>
 
 #include "support/text.hpp"
 
@@ -30,6 +32,14 @@ class FileSource final : public ByteSource {
       if (errno != EINTR) throw Error("cannot read it: " + std::generic_category().message(errno));
     }
     ended_ = count == 0;  // a terminal would wait again
+    return count;
+  }
+
+  Index skip(Index count) override {
+    struct stat file {};
+    if (fstat(descriptor_, &file) != 0 || !S_ISREG(file.st_mode)) return ByteSource::skip(count);
+    count = std::clamp<Index>(file.st_size - lseek(descriptor_, 0, SEEK_CUR), 0, count);
+    lseek(descriptor_, count, SEEK_CUR);
     return count;
   }
 
@@ -126,6 +136,20 @@ std::size_t Peekable::read(std::span<char> out) {
   const std::size_t count = head_.copy(out.data(), out.size(), taken_);
   taken_ += count;
   return count;
+}
+
+Index Peekable::skip(Index count) {
+  const Index peeked = std::min(count, static_cast<Index>(head_.size() - taken_));
+  taken_ += peeked;
+  return peeked + source_->skip(count - peeked);
+}
+
+Index ByteSource::skip(Index count) {
+  std::vector<char> lost(1U << 16U);
+  Index passed = 0;
+  for (std::size_t more = 1; passed < count && more > 0; passed += static_cast<Index>(more))
+    more = read(std::span(lost).first(std::min(count - passed, std::ssize(lost))));
+  return passed;
 }
 
 std::unique_ptr<ByteSource> open_file(const std::filesystem::path& path) {

@@ -17,6 +17,8 @@ class ByteSource {
 
   /// Fills some of `out`, and returns how much; 0 only at the end.
   virtual std::size_t read(std::span<char> out) = 0;
+  /// Passes over up to so many bytes, and returns how many there were.
+  virtual Index skip(Index count);
 };
 
 /// A source whose first bytes can be looked at before they are read.
@@ -26,6 +28,7 @@ class Peekable final : public ByteSource {
 
   [[nodiscard]] std::string_view head() const { return head_; }
   std::size_t read(std::span<char> out) override;
+  Index skip(Index count) override;
 
  private:
   std::unique_ptr<ByteSource> source_;
@@ -42,5 +45,8 @@ std::unique_ptr<ByteSource> decompressed(std::unique_ptr<ByteSource> source,
                                          const MemoryBudget& budget);
 /// Turns UTF-16 or UTF-32 into UTF-8, if the content is one of them.
 std::unique_ptr<ByteSource> as_utf8(std::unique_ptr<ByteSource> source);
+/// The lines that start at a byte from `begin` up to `end`.
+std::unique_ptr<ByteSource> lines_within(std::unique_ptr<ByteSource> source, Index begin,
+                                         Index end);
 
 }  // namespace aarbcd

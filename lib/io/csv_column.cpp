@@ -91,8 +91,10 @@ ColumnPiece::ColumnPiece(const std::string_view* cells, Index rows, Index stride
   numbers = std::vector<double>();
   marks = {};
   codes.resize(rows);
-  for (Index k = 0; k < rows; ++k)
-    codes[k] = is_missing(cells[k * stride]) ? -1 : dictionary.code_of(cells[k * stride]);
+  for (Index k = 0; k < rows; ++k) {
+    const std::string_view cell = cells[k * stride];
+    codes[k] = is_missing(cell) ? -1 : dictionary.code_of(cell);
+  }
 }
 
 void CsvColumn::add(ColumnPiece piece) {

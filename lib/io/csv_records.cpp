@@ -1,5 +1,7 @@
 #include "io/csv_records.hpp"
 
+#include <bit>
+#include <cstdint>
 #include <cstring>
 #include <utility>
 
@@ -21,6 +23,21 @@ inline std::string_view trimmed(std::string_view cell) {
     }
   }
   return cell;
+}
+
+/// Goes on, eight bytes at a time, as far as the first byte that may end a cell.
+inline const char* skip_plain_words(const char* at, const char* end, char delimiter) {
+  constexpr std::uint64_t kOnes = 0x0101010101010101U;
+  for (; std::endian::native == std::endian::little && end - at >= 8; at += 8) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, at, sizeof word);
+    const std::uint64_t other = word ^ (kOnes * static_cast<unsigned char>(delimiter));
+    // A byte's top bit is set if it is the delimiter, or no more than a carriage return.
+    const std::uint64_t marks =
+        (((other - kOnes) & ~other) | ((word - kOnes * ('\r' + 1)) & ~word)) & (kOnes << 7U);
+    if (marks != 0) return at + std::countr_zero(marks) / 8;
+  }
+  return at;
 }
 
 std::string too_long() {
@@ -84,7 +101,7 @@ bool CsvRecords::next(std::vector<std::string_view>& cells) {
     while (at_ != end_ && *at_ == ' ' && delimiter_ != ' ') ++at_;
     std::string_view cell;
     if (at_ == end_ || *at_ != '"') {
-      const char* stop = at_;
+      const char* stop = skip_plain_words(at_, end_, delimiter_);
       while (stop != end_ && !ends_cell(*stop)) ++stop;
       cell = {std::exchange(at_, stop), stop};
       if (cell.size() > kLongestCell) fail(too_long());

@@ -22,7 +22,9 @@ constexpr double kPeakBytesPerRow = 24;
 /// Takes the pieces in order, and applies the rules that span them.
 class Collector {
  public:
-  Collector(const TextFile& file, Multilabel multilabel) : file_(file), multilabel_(multilabel) {}
+  /// It goes on from the rows of earlier files.
+  Collector(const TextFile& file, Multilabel multilabel, LibsvmRows& earlier)
+      : file_(file), multilabel_(multilabel), found_(earlier) {}
 
   [[nodiscard]] Index line() const { return line_; }
 
@@ -41,41 +43,39 @@ class Collector {
     if (mixed > 0) fail_as_mixed();
     for (const Index size : rows.set_sizes) set_offsets_.push_back(set_offsets_.back() + size);
     repeating_rows_ += rows.repeating_rows;
-    rows_ += std::ssize(rows.chunk.row_ends);
-    bytes_ += kPeakBytesPerEntry * static_cast<double>(rows.chunk.values.size()) +
-              kPeakBytesPerRow * static_cast<double>(rows.chunk.row_ends.size());
-    if (rows_ > kMaxDimension)
+    found_.rows += std::ssize(rows.chunk.row_ends);
+    found_.bytes += kPeakBytesPerEntry * static_cast<double>(rows.chunk.values.size()) +
+                    kPeakBytesPerRow * static_cast<double>(rows.chunk.row_ends.size());
+    if (found_.rows > kMaxDimension)
       file_.fail(line_, concat("there are more rows than the limit of ", kMaxDimension));
-    file_.require_memory(line_, bytes_, "reading the data");
+    file_.require_memory(line_, found_.bytes, "reading the data");
     line_ += rows.lines;
-    if (!rows.chunk.row_ends.empty()) chunks_.push_back(std::move(rows.chunk));
+    if (!rows.chunk.row_ends.empty()) found_.chunks.push_back(std::move(rows.chunk));
   }
 
-  Dataset finish(const Team& team) {
-    if (rows_ == 0) file_.fail(1, "the file is empty: it has no rows of data");
+  void finish() {
     const bool has_sets = list_ > 0 || (multilabel_ == Multilabel::always && labelled_ > 0);
     if (is_mixed() && !has_sets) fail_as_mixed();
-    Dataset data = assemble_columns(std::move(chunks_), team);
-    if (list_ > 0 && data.values.empty()) {
+    if (list_ > 0 && std::ranges::all_of(found_.chunks,
+                                         [](const RowChunk& each) { return each.values.empty(); }))
       file_.fail(list_, concat("this looks like CSV", kIfTable));
-    }
-    if (has_sets) {
-      data.set_members = std::exchange(data.labels, {});
-      data.set_offsets = std::move(set_offsets_);
-    }
-    if (repeat_ > 0) data.warnings.push_back(repeat_warning(file_, repeat_, repeating_rows_));
+    if (has_sets) found_.set_offsets = std::move(set_offsets_);
+    if (unlabelled_ > 0 && found_.unlabelled.empty())
+      found_.unlabelled = concat(file_.name(), ":", file_.in_file(unlabelled_));
+    if (repeat_ > 0)
+      found_.warnings.push_back(repeat_warning(file_, file_.in_file(repeat_), repeating_rows_));
     if (unlabelled_ > 0 && blank_ > 0) {
-      data.warnings.push_back(concat(file_.name(), ":", blank_,
-                                     ": a blank line is not a row; write 0:0 for a row of zeros"));
+      found_.warnings.push_back(
+          concat(file_.name(), ":", file_.in_file(blank_),
+                 ": a blank line is not a row; write 0:0 for a row of zeros"));
     }
-    return data;
   }
 
  private:
   [[nodiscard]] bool is_mixed() const { return labelled_ > 0 && unlabelled_ > 0; }
   [[noreturn]] void fail_as_mixed() const {
-    file_.fail(unlabelled_,
-               concat("the row has no label, but the row on line ", labelled_, " has one"));
+    file_.fail(unlabelled_, concat("the row has no label, but the row on line ",
+                                   file_.in_file(labelled_), " has one"));
   }
   void note(Index& first, std::optional<Index> in_piece) const {
     if (first == 0 && in_piece) first = line_ + *in_piece;
@@ -83,11 +83,9 @@ class Collector {
 
   const TextFile& file_;
   Multilabel multilabel_;
-  std::vector<RowChunk> chunks_;
+  LibsvmRows& found_;
   std::vector<Index> set_offsets_ = {0};
   Index line_ = 1;
-  Index rows_ = 0;
-  double bytes_ = 0;
   Index repeating_rows_ = 0;
   // The first line of each kind, or 0.
   Index labelled_ = 0;
@@ -99,8 +97,23 @@ class Collector {
 
 }  // namespace
 
+Dataset LibsvmRows::assemble(const Team& team) {
+  Dataset data = assemble_columns(std::move(chunks), team);
+  if (!set_offsets.empty()) data.set_members = std::exchange(data.labels, {});
+  data.set_offsets = std::move(set_offsets);
+  data.warnings = std::move(warnings);
+  return data;
+}
+
 Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel) {
-  Collector collector(file, multilabel);
+  LibsvmRows rows;
+  rows.read(file, team, multilabel);
+  if (rows.rows == 0) file.fail(1, "the file is empty: it has no rows of data");
+  return rows.assemble(team);
+}
+
+void LibsvmRows::read(TextFile& file, const Team& team, Multilabel multilabel) {
+  Collector collector(file, multilabel, *this);
   std::vector<RowParser> parsers(team.size(), RowParser(multilabel != Multilabel::never));
   std::vector<ParsedRows> parsed(team.size());
   constexpr std::size_t kFirstSize = kPieceSize / 64;
@@ -108,7 +121,7 @@ Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel) {
       kBlockShareOfBudget * file.budget().bytes(), static_cast<double>(kPieceSize * team.size())));
   for (std::size_t size = kFirstSize;; size = std::max(kFirstSize, affordable)) {
     const std::string_view block = file.next_block(size, collector.line());
-    if (block.empty()) return collector.finish(team);
+    if (block.empty()) return collector.finish();
     const std::vector<std::string_view> pieces = split_at_lines(block, team.size());
     team.run(
         [&](int part) {
@@ -117,7 +130,7 @@ Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel) {
           parsers[part] = std::move(parser);
         },
         std::ssize(block));
-    for (ParsedRows& rows : parsed) collector.add(std::move(rows));
+    for (ParsedRows& each : parsed) collector.add(std::move(each));
   }
 }
 

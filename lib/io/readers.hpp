@@ -10,6 +10,7 @@
 #include "aarbcd/model.hpp"
 #include "aarbcd/table.hpp"
 #include "io/line_reader.hpp"
+#include "io/row_chunk.hpp"
 #include "support/team.hpp"
 
 namespace aarbcd {
@@ -22,11 +23,31 @@ std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> 
 std::vector<FeatureBounds> read_bounds(TextFile& file);
 /// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
-/// Any number of such columns of labels, one after another.
+/// Any number of such columns, one after another, of which it keeps some rows.
+std::vector<double> read_columns(TextFile& file, Index rows, Range kept, std::string_view what,
+                                 double least, bool just_one);
+/// All of those, as labels.
 std::vector<double> read_targets(TextFile& file, Index rows);
 Table read_table(TextFile& file, const Formula& formula, const CsvOptions& options);
 /// Either format of model.
 Model read_model(TextFile& file);
+
+/// The rows of some libsvm files, as they were parsed. Only a single file may have sets of labels.
+struct LibsvmRows {
+  void read(TextFile& file, const Team& team, Multilabel multilabel);
+  /// It is then of no further use.
+  Dataset assemble(const Team& team);
+
+  std::vector<RowChunk> chunks;
+  Index rows = 0;
+  double bytes = 0;
+  std::vector<Index> set_offsets;
+  std::string unlabelled;  ///< the place of the first row without a label
+  std::vector<std::string> warnings;
+};
+
+/// Gives the data empty columns for those of these ascending features that it lacks.
+void widen(Dataset& data, std::vector<Index> features);
 
 Dataset read_libsvm(TextFile& file, const Team& team, Multilabel multilabel);
 

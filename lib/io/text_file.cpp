@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <limits>
 #include <memory>
 #include <span>
 #include <string_view>
@@ -68,17 +69,56 @@ TextFile::TextFile(std::string name, std::string_view bytes, MemoryBudget budget
   open([&] { return open_bytes(bytes); });
 }
 
-void TextFile::open(const std::function<std::unique_ptr<ByteSource>()>& opener) {
+// The head is the whole file's, since that tells its format.
+TextFile::TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts)
+    : TextFile(path, std::move(budget)) {
+  if (parts == 1) return;
+  const auto opener = [&] { return open_file(path); };
+  std::unique_ptr<ByteSource> measured = decoded(opener);
+  Index size = 0;
   try {
-    source_ = opener();
+    size = measured->skip(std::numeric_limits<Index>::max());
+  } catch (const Error& error) {
+    throw Error(concat(name_, ": ", error.what()));
+  }
+  const auto boundary = [&](int k) { return size / parts * k + std::min<Index>(k, size % parts); };
+  source_ = lines_within(decoded(opener), boundary(part), boundary(part + 1));
+  first_byte_ = boundary(part);
+  filled_ = 0;
+  ended_ = false;
+}
+
+Index TextFile::in_file(Index line) const {
+  if (first_byte_ == 0) return line;
+  const auto before =
+      lines_within(as_utf8(decompressed(open_file(name_), budget_)), 0, first_byte_);
+  std::vector<char> text(1U << 16U);
+  char last = 0;
+  while (const std::size_t count = before->read(text)) {
+    for (const char c : std::span(text).first(count)) {
+      line += c == '\r' || (c == '\n' && last != '\r') ? 1 : 0;
+      last = c;
+    }
+  }
+  return line;
+}
+
+std::unique_ptr<ByteSource> TextFile::decoded(const Opener& opener) const {
+  std::unique_ptr<ByteSource> source;
+  try {
+    source = opener();
   } catch (const Error& error) {
     throw Error(concat(name_, ": ", error.what()));
   }
   try {
-    source_ = as_utf8(decompressed(std::move(source_), budget_));
+    return as_utf8(decompressed(std::move(source), budget_));
   } catch (const Error& error) {
     fail(1, error.what());
   }
+}
+
+void TextFile::open(const Opener& opener) {
+  source_ = decoded(opener);
   fill(kHeadSize);
   std::string_view head(buffer_.data(), filled_);
   if (const auto kind = binary_kind(head)) fail(1, concat("this looks like ", *kind, ", not text"));
@@ -122,7 +162,7 @@ void TextFile::require_memory(Index line, double bytes, std::string_view purpose
 }
 
 void TextFile::fail(Index line, std::string_view cause) const {
-  throw Error(concat(name_, ":", line, ": ", cause));
+  throw Error(concat(name_, ":", in_file(line), ": ", cause));
 }
 
 }  // namespace aarbcd

@@ -18,6 +18,9 @@ class TextFile {
   static constexpr std::size_t kLongestLine = std::size_t{1} << 30U;
 
   TextFile(const std::filesystem::path& path, MemoryBudget budget);
+  /// One of so many shares of its lines, of about one size. It must be a regular file; if it is an
+  /// archive, it is unpacked once to measure it, and then again up to the share's end.
+  TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts);
   /// For tests and fuzzers. The bytes must outlive the file.
   TextFile(std::string name, std::string_view bytes, MemoryBudget budget);
 
@@ -30,18 +33,24 @@ class TextFile {
   /// `line` is the number of the first, for an error.
   std::string_view next_block(std::size_t size, Index line);
 
+  /// The whole file's number for a line of the share, which takes reading all before it.
+  [[nodiscard]] Index in_file(Index line) const;
   /// Throws an Error that names the file, the line and the cause.
   [[noreturn]] void fail(Index line, std::string_view cause) const;
   /// Fails unless this many bytes fit the memory budget.
   void require_memory(Index line, double bytes, std::string_view purpose) const;
 
  private:
-  void open(const std::function<std::unique_ptr<ByteSource>()>& opener);
+  using Opener = std::function<std::unique_ptr<ByteSource>()>;
+
+  [[nodiscard]] std::unique_ptr<ByteSource> decoded(const Opener& opener) const;
+  void open(const Opener& opener);
   void fill(std::size_t size);
 
   std::string name_;
   MemoryBudget budget_;
   std::unique_ptr<ByteSource> source_;
+  Index first_byte_ = 0;
   std::string head_;
   Buffer<char> buffer_;
   std::size_t given_ = 0;

@@ -92,6 +92,7 @@ void QuadraticState::gradient(Index block, double s, Span out) {
       tiles_.gather(
           part, block, [=](Index row) { return curvature[row] * margin(row); }, sum);
     }
+    if (model_.design().ranks().rank() > 0) return;  // the rest is no sum over rows
     vectorised(team_.vectors(), [&] {
       const Range own = share(range, part, team_.size());
       const ByPosition l2 = model_.penalties();
@@ -106,6 +107,7 @@ void QuadraticState::gradient(Index block, double s, Span out) {
       }
     });
   });
+  sums.finish(range);
   std::copy_n(sums.total(range) + range.begin, range.size(), out.data() + range.begin);
 }
 

@@ -5,15 +5,18 @@
 namespace aarbcd {
 
 Residuals::Residuals(const Design& design, std::span<const Id> columns)
-    : team_(design.team()), held_(design.reserve_vectors(2.5, 0)), pairs_(design.rows()) {
+    : team_(design.team()),
+      ranks_(design.ranks()),
+      held_(design.reserve_vectors(2.5, 0)),
+      pairs_(design.rows()) {
   // With as many entries as rows, a sweep costs no more than the epoch that it follows.
-  const Index entries = design.entries_of(columns);
+  const Index entries = design.own_entries_of(columns);
   every_row_ = entries >= design.rows();
   if (every_row_) return;
   std::vector<bool> touched(design.rows());
   design.with_columns([&](auto column) {
     for (const Id j : columns) {
-      for (const Index row : std::span(column(j).rows, design.length(j))) touched[row] = true;
+      for (const Index row : std::span(column(j).rows, column(j).size)) touched[row] = true;
     }
   });
   touched_.reserve(entries);

@@ -63,7 +63,7 @@ class Residuals {
 
  private:
   [[nodiscard]] RowSums sums() const {
-    return {team_, every_row_ ? std::ssize(pairs_) : std::ssize(touched_)};
+    return {team_, ranks_, every_row_ ? std::ssize(pairs_) : std::ssize(touched_)};
   }
 
   template <class Visit>
@@ -73,6 +73,7 @@ class Residuals {
   }
 
   const Team& team_;
+  const Ranks& ranks_;
   Reservation held_;
   Buffer<Double2> pairs_;
   bool every_row_ = true;

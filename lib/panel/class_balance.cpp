@@ -52,7 +52,7 @@ bool balance_classes(const Problem& problem, ConstSpan lanes, Index classes, Pan
                      const Team& team) {
   const Index width = alpha.width();
   const auto class_of = [&](Index row) { return static_cast<Index>(lanes[row]); };
-  const ByLane sums = sum_items(team, alpha, 2, [&](Index i, double* own) {
+  ByLane sums = sum_items(team, alpha, 2, [&](Index i, double* own) {
     const double weight = problem.data.weight(i);
     own[width + class_of(i)] += weight * clamp_row(alpha[i], width, class_of(i), weight);
     add_scaled(width, 1, alpha[i], own);
@@ -73,6 +73,8 @@ bool balance_classes(const Problem& problem, ConstSpan lanes, Index classes, Pan
       }
     });
   });
+  problem.matrix->row_sums().finish(Span(sums));
+  problem.matrix->row_sums().finish(Span(scalable[0], scalable.size()));
   ByLane excess(sums.begin(), sums.begin() + width);
   const std::vector<double> theta = scale_flows(scalable, excess);
 

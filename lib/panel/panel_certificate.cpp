@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -75,13 +76,16 @@ double second_order_rounding(double terms, double error, double curvature) {
 
 /// What a column's curvature would be without its far values, which could hide a flat direction.
 std::vector<double> typical_curvatures(const Problem& problem) {
-  std::vector<double> found(problem.matrix->variables());
-  problem.matrix->sum_columns(Span(found), [&](Index /*j*/, auto column) {
+  std::vector<TypicalSize> sizes(problem.matrix->variables());
+  problem.matrix->sum_columns(std::span(sizes), [&](Index /*j*/, auto column) {
     TypicalSize size;
     for (Index k = 0; k < column.size; ++k)
       size.add(column.values[k] * std::sqrt(problem.data.weight(column.rows[k])));
-    return square(size.value()) * static_cast<double>(column.size);
+    return size;
   });
+  std::vector<double> found;
+  for (Index j = 0; j < std::ssize(sizes); ++j)
+    found.push_back(square(sizes[j].value()) * static_cast<double>(problem.matrix->length(j)));
   return found;
 }
 
@@ -138,12 +142,13 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
 
   const double amplified = penalised_norm(problem, point.team());
   const ConstSpan weights = problem.data.weights;
-  const double heaviest = weights.empty() ? 1 : std::ranges::max(weights);
+  const double heaviest =
+      point.design().ranks().maximum(weights.empty() ? 1 : std::ranges::max(weights));
   const bool has_proof = !problem.has_free_features();
   const auto verdict_in = [&](Index l) {
     const double losses = rows[PanelLoss::kValues * width + l];
     const double slope_norm = std::sqrt(rows[PanelLoss::kSquaredSlopes * width + l]);
-    const double moved = 2 * static_cast<double>(alpha.items()) * kEpsilon * slope_norm;
+    const double moved = 2 * static_cast<double>(point.design().all_rows()) * kEpsilon * slope_norm;
     LaneVerdict verdict;
     verdict.value = losses + columns[kPenalties * width + l];
     verdict.row_terms = std::max(rows[PanelLoss::kTerms * width + l], 0.0) +

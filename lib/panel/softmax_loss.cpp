@@ -41,6 +41,7 @@ class SoftmaxLoss final : public PanelLoss {
     });
     std::vector<double> logs(classes_);
     for (Index i = 0; i < std::ssize(lanes_); ++i) logs[class_of(i)] += data_.weight(i);
+    problem_.matrix->row_sums().finish(Span(logs));
     for (double& each : logs) each = std::log(each);
     const double mean = sum_of(logs.data()) / static_cast<double>(classes_);
     for (double& each : logs) each -= mean;

@@ -18,31 +18,37 @@ constexpr double kClearGain = 0.1;
 // others.
 bool has_receding_coefficient(const PanelPoint& point) {
   const Problem& problem = point.problem();
-  return point.design().with_given_columns([&](auto column) {
-    for (Index j = 0; j < point.design().features(); ++j) {
-      if (!problem.is_free(j)) continue;
-      const auto [rows, values, size] = column(j);
-      // For each sign of x, the classes that have it.
-      std::array<std::vector<bool>, 2> has{std::vector<bool>(point.classes()),
-                                           std::vector<bool>(point.classes())};
+  const Design& design = point.design();
+  const Index classes = point.classes();
+  const auto free =
+      design.team().select<Id>(design.features(), [&](Index j) { return problem.is_free(j); });
+  // For each of those and each sign of x, the classes that have it.
+  Panel has(2 * std::ssize(free), classes, design.budget());
+  has.fill(design.team(), 0);
+  design.with_given_columns([&](auto column) {
+    for (Index c = 0; c < std::ssize(free); ++c) {
+      const auto [rows, values, size] = column(free[c]);
       for (Index k = 0; k < size; ++k) {
         if (values[k] != 0 && problem.data.weight(rows[k]) > 0)
-          has[values[k] > 0 ? 1 : 0][static_cast<Index>(*point.loss().labels(rows[k]))] = true;
-      }
-      for (const int rising : {0, 1}) {
-        const auto count = [&](int sign) {
-          return std::count(has[sign].begin(), has[sign].end(), true);
-        };
-        const Index along = count(rising);
-        if (along + count(1 - rising) == 0 || !problem.penalty.of(j).is_open_towards(rising - 0.5))
-          continue;
-        for (Index c = 0; c < point.classes(); ++c) {
-          if (!has[1 - rising][c] && along == (has[rising][c] ? 1 : 0)) return true;
-        }
+          has[2 * c + (values[k] > 0 ? 1 : 0)][static_cast<Index>(*point.loss().labels(rows[k]))] =
+              1;
       }
     }
-    return false;
   });
+  design.ranks().maximise(Span(has[0], has.size()));
+  for (Index item = 0; item < has.items(); ++item) {
+    const bool rises = item % 2 == 1;
+    const double* with = has[item];
+    const double* against = has[rises ? item - 1 : item + 1];
+    const double along = sum_terms(classes, ArrayAt{with});
+    if (along + sum_terms(classes, ArrayAt{against}) == 0 ||
+        !problem.penalty.of(free[item / 2]).is_open_towards(rises ? 1 : -1))
+      continue;
+    for (Index c = 0; c < classes; ++c) {
+      if (against[c] == 0 && along == with[c]) return true;
+    }
+  }
+  return false;
 }
 
 Ray follow_ray(PanelPoint& point, const Panel& ray, std::span<const Id> variables) {

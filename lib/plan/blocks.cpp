@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstdint>
 #include <string_view>
+#include <utility>
 
 #include "support/text.hpp"
 
@@ -35,11 +36,21 @@ std::vector<bool> named_features(const Design& design, const Options& options) {
 
 /// Makes a block of each long stretch of neighbouring columns with disjoint rows, such as the
 /// levels of one factor, and returns the other columns.
-template <class Columns>
-std::vector<Id> take_disjoint_stretches(Columns column, Index rows, std::span<const Id> columns,
+std::vector<Id> take_disjoint_stretches(const Design& design, std::span<const Id> columns,
                                         Index least_entries, Partition& partition) {
+  std::vector<double> clashes(columns.size());  // the last earlier place that shares a row
+  std::vector<Id> owner(design.rows(), -1);
+  design.with_columns([&](auto column) {
+    for (Id c = 0; c < std::ssize(columns); ++c) {
+      const auto source = column(columns[c]);
+      Id last = -1;
+      for (const Index row : std::span(source.rows, source.size))
+        last = std::max(last, std::exchange(owner[row], c));
+      clashes[c] = last;
+    }
+  });
+  design.ranks().maximise(clashes);
   std::vector<Id> rest;
-  std::vector<Id> owner(rows, -1);  // the last stretch, by its first place, to have the row
   Index first = 0;
   Index entries = 0;
   const auto end_stretch = [&](Index end) {
@@ -53,13 +64,8 @@ std::vector<Id> take_disjoint_stretches(Columns column, Index rows, std::span<co
     entries = 0;
   };
   for (Index c = 0; c < std::ssize(columns); ++c) {
-    const auto source = column(columns[c]);
-    const std::span own(source.rows, source.size);
-    if (std::any_of(own.begin(), own.end(), [&](Index row) { return owner[row] == first; })) {
-      end_stretch(c);
-    }
-    for (const Index row : own) owner[row] = static_cast<Id>(first);
-    entries += source.size;
+    if (clashes[c] >= static_cast<double>(first)) end_stretch(c);
+    entries += design.length(columns[c]);
   }
   end_stretch(std::ssize(columns));
   return rest;
@@ -129,14 +135,12 @@ Partition spread_into_blocks(const Design& design, std::span<const Id> columns, 
   constexpr Index kRowsPerEntry = 8;
   Index total = 0;
   for (const Id j : columns) total += design.length(j);
-  const Index rows = std::min(design.rows(), total);
+  const Index rows = std::min(design.all_rows(), total);
   const Index entries = std::max(1 + rows / kRowsPerEntry, overhead);
   Partition partition;
   partition.columns.reserve(columns.size());
   const auto least = std::max<Index>({1, rows / 4, entries / 4});
-  const std::vector<Id> rest = design.with_columns([&](auto column) {
-    return take_disjoint_stretches(column, design.rows(), columns, least, partition);
-  });
+  const std::vector<Id> rest = take_disjoint_stretches(design, columns, least, partition);
   // Short columns beside a long one would shorten its step, so blocks hold like lengths.
   std::array<std::vector<Id>, 33> by_length;
   for (const Id j : rest) {

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <span>
 #include <utility>
 
 #include "plan/patterns.hpp"
@@ -100,6 +101,24 @@ struct Combination {
     return moved;
   }
 };
+
+/// The anchors must have the column's pattern.
+void compute_values(const Design& design, Basis::Change& change) {
+  change.values.resize(design.own_length(change.column));
+  design.with_given_columns([&](auto column) {
+    std::vector<const double*> anchors;
+    for (const Basis::Anchor& each : change.anchors) anchors.push_back(column(each.column).values);
+    design.team().for_shares(std::ssize(change.values),
+                             [&, given = column(change.column).values](Range own) {
+                               for (Index k = own.begin; k < own.end; ++k) {
+                                 CompensatedSum sum{given[k]};
+                                 for (std::size_t a = 0; a < anchors.size(); ++a)
+                                   sum.add_product(change.anchors[a].multiple, anchors[a][k]);
+                                 change.values[k] = sum.value();
+                               }
+                             });
+  });
+}
 
 /// Orthogonalises some columns with one pattern, the unpenalised ones first.
 class Piece {
@@ -196,18 +215,8 @@ class Piece {
     for (std::size_t a = 0; a < c; ++a) {
       made.anchors.push_back({columns_[a], static_cast<double>(rest.multiples[a])});
     }
-    made.values.resize(length_);
-    design_.team().for_shares(length_, [&](Range own) {
-      for (Index k = own.begin; k < own.end; ++k) {
-        CompensatedSum sum{values_[c][k]};
-        for (std::size_t a = 0; a < c; ++a) {
-          if (made.anchors[a].multiple != 0)
-            sum.add_product(made.anchors[a].multiple, values_[a][k]);
-        }
-        made.values[k] = sum.value();
-      }
-    });
     std::erase_if(made.anchors, [](const Basis::Anchor& anchor) { return anchor.multiple == 0; });
+    compute_values(design_, made);
     const auto squared_norm = [&](const double* values) {
       return sum_terms(entries_.size(), [&](Index k) { return square(values[entries_[k]]); });
     };
@@ -263,10 +272,52 @@ bool is_nearly_constant(ConstSpan sample) {
   return kHarmlessMeanSquare * spread < square(level);
 }
 
+/// Weights that make the sample's columns as heavy as the whole ones.
+std::vector<double> sample_weights(const Design& design, ConstSpan weights) {
+  const Index rows = design.sample().rows();
+  const double weight = design.ranks().maximum(largest_weight(weights)) *
+                        static_cast<double>(design.all_rows()) / static_cast<double>(rows);
+  return std::vector<double>(rows, weight);  // NOLINT(modernize-return-braced-init-list)
+}
+
+/// The sample's changes, where their columns prove to share a pattern on every rank.
+Collinearity find_on_sample(const Design& design, const Penalty& penalty, ConstSpan weights) {
+  Collinearity sampled =
+      find_collinearity(design.sample(), penalty, sample_weights(design, weights));
+  const std::vector<Basis::Change>& changes = sampled.basis.changes();
+  std::vector<double> differs(changes.size());
+  design.with_given_columns([&](auto column) {
+    const auto rows_in = [&](Id j) { return std::span(column(j).rows, column(j).size); };
+    for (std::size_t c = 0; c < changes.size(); ++c) {
+      for (const Basis::Anchor& each : changes[c].anchors)
+        differs[c] += std::ranges::equal(rows_in(changes[c].column), rows_in(each.column)) ? 0 : 1;
+    }
+  });
+  if (!changes.empty()) design.ranks().maximise(differs);
+  Collinearity found{.basis = {}, .stiff = std::move(sampled.stiff)};
+  for (std::size_t c = 0; c < changes.size(); ++c) {
+    if (differs[c] > 0) continue;
+    const Id j = changes[c].column;
+    Basis::Change made{j,
+                       changes[c].anchors,
+                       {},
+                       {design.budget(), array_bytes(design.own_length(j)), "a centred column"}};
+    compute_values(design, made);
+    found.basis.add(std::move(made));
+  }
+  return found;
+}
+
 }  // namespace
 
 bool may_need_basis(const Problem& problem, ConstSpan weights) {
   const Design& design = *problem.matrix;
+  if (design.is_shared()) {
+    if (design.value_kind() == ValueKind::ones) return false;
+    Problem sampled = problem;
+    sampled.matrix = &design.sample();
+    return may_need_basis(sampled, sample_weights(design, weights));
+  }
   for (Index j = 0, end = problem.has_free_features() ? design.features() : 0; j < end; ++j) {
     if (problem.is_free(j) && problem.penalty.of(j).is_absent()) return true;
   }
@@ -310,6 +361,7 @@ bool may_need_basis(const Problem& problem, ConstSpan weights) {
 Collinearity find_collinearity(const Design& design, const Penalty& penalty, ConstSpan weights) {
   Collinearity found;
   if (design.value_kind() == ValueKind::ones) return found;  // one pattern means one column
+  if (design.is_shared()) return find_on_sample(design, penalty, weights);
   const double weight = largest_weight(weights);
   const auto is_free = [&](Id j) { return penalty.of(j).is_absent(); };
   const auto is_heavy = [&](Id j) {

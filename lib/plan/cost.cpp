@@ -1,6 +1,7 @@
 #include "plan/cost.hpp"
 
 #include <algorithm>
+#include <span>
 #include <utility>
 
 #include "exact/dense_gram.hpp"
@@ -29,7 +30,7 @@ double dense_gram_cost(const Design& design, double rows, double columns, bool m
 
 double pass_cost(const Design& design) {
   return kPerNonzero * static_cast<double>(design.nonzeros()) +
-         kPerVectorEntry * static_cast<double>(design.rows() + design.features());
+         kPerVectorEntry * static_cast<double>(design.all_rows() + design.features());
 }
 
 double factor_cost(double flops, double entries) {
@@ -63,9 +64,9 @@ double row_gram_cost(const Design& design) {
 GramCost::GramCost(const Design& design, bool may_round)
     : design_(design),
       may_round_(may_round),
-      rows_(static_cast<double>(design.rows())),
+      rows_(static_cast<double>(design.all_rows())),
       window_(std::min<Index>(kWindow, design.rows() / kWindows)),
-      counts_(kWindows * window_) {}
+      counts_(design.is_shared() ? design.sample().rows() : kWindows * window_) {}
 
 const Lines& GramCost::sampled_columns() {
   if (design_.has_sparse_columns()) return design_.sparse_columns();
@@ -88,6 +89,12 @@ void GramCost::add(Id j) {
     return;
   }
   sparse_entries_ += length;
+  if (design_.is_shared()) {
+    return design_.sample().with_columns([&](auto column) {
+      for (const Index row : std::span(column(j).rows, column(j).size))
+        sampled_products_ += ++counts_[row];
+    });
+  }
   design_.with_columns_of(sampled_columns(), [&](auto column) {
     const auto source = column(j);
     for (Index w = 0; w < kWindows; ++w) {

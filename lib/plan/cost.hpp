@@ -20,6 +20,7 @@ inline constexpr double kPerFactorFlop = 0.03;    ///< inside CHOLMOD's BLAS cal
 inline constexpr double kPerFactorEntry = 15;     ///< allocating, copying and permuting it
 inline constexpr double kPerOrderedProduct = 40;  ///< forming and ordering a sparse Gram matrix
 inline constexpr double kLeastPass = 5e4;         ///< small problems are always worth a factor
+inline constexpr double kPerRound = 2e4;          ///< a sum over the ranks, on a fast network
 
 /// One product with X and one with X'.
 double pass_cost(const Design& design);

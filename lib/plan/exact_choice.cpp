@@ -29,7 +29,7 @@ constexpr Index kEntriesPerCrossProduct = 64;
 /// Columns with e entries in m rows make at least e^2 / (2 m) products. It is cheap to ask for.
 double least_sparse_cost(const Design& design, std::span<const Id> features) {
   const auto entries = static_cast<double>(design.entries_of(features));
-  return kPerOrderedProduct * entries * entries / (2 * static_cast<double>(design.rows()));
+  return kPerOrderedProduct * entries * entries / (2 * static_cast<double>(design.all_rows()));
 }
 
 /// A block of all the features, or null if it would cost more than `passes`. Where the factor may
@@ -67,6 +67,7 @@ std::unique_ptr<ExactBlock> affordable_block(const Design& design, std::span<con
 /// The groups that share no row with an earlier one, and the dense ones, which are few. Their Gram
 /// matrix is block diagonal with a border, and its factor has no fill.
 ColumnGroups disjoint_groups(const Design& design, const ColumnGroups& groups) {
+  if (design.is_shared()) return disjoint_groups(design.sample(), groups);
   std::vector<bool> taken(design.rows());
   ColumnGroups kept;
   design.with_columns([&](auto column) {
@@ -118,7 +119,7 @@ std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candi
     gram.add(j);
     const double others = static_cast<double>(design.nonzeros()) - gram.entries();
     // A long row is long in both blocks, hence the 2; each product is paid for again every pass.
-    const double cross = 2 * gram.entries() * others / static_cast<double>(design.rows());
+    const double cross = 2 * gram.entries() * others / static_cast<double>(design.all_rows());
     const double cost = gram.cost() + dense_factor_cost(gram.size()) +
                         (budget.cross_products ? 2 * kPerSparseProduct * cross : 0);
     const bool by_rows = budget.cross_products || !gram.is_dense();

@@ -24,7 +24,7 @@ class DiagonalBound {
         bounds_(bounds),
         held_(design.reserve_vectors(1, 1)),
         rows_(design.rows(), 0.0),
-        sums_(design.team(), partition.size(), design.budget()) {}
+        sums_(design.team(), partition.size(), design.budget(), design.ranks()) {}
 
   /// Returns |B|'H|B| s. Both vectors are indexed by position.
   const double* apply(Index block, ConstSpan s) {
@@ -94,7 +94,7 @@ Metric block_metric(const Design& design, const Partition& partition, Index bloc
     design.team().heed_alarm();
     if (norm == BlockNorm::euclidean) {
       const bool small = range.size() > 1 && range.size() <= kLargestEigenBlock &&
-                         tiles.entries(block) * 64 >= design.rows();
+                         design.entries_of(columns) * 64 >= design.all_rows();
       double l2 = 0;
       for (const Id j : columns) l2 = std::max(l2, penalty.at(j));
       metric.constants[block] =

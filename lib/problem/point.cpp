@@ -268,7 +268,7 @@ Move Point::advance(ConstSpan step, bool search) {
 void Point::minimise_intercept() {
   constexpr double kLeastDigits = 8;
   // Rows with equal margins round alike, so the sum's rounding may be eps sum |phi'|.
-  const double digits = std::max(kLeastDigits, std::sqrt(static_cast<double>(design_.rows())));
+  const double digits = std::max(kLeastDigits, std::sqrt(static_cast<double>(design_.all_rows())));
   const double least_slope = digits * kEpsilon * slope_norm() + noise().slope_sum;
   const double step = -sums_.slope / sums_.curvature;
   if (std::abs(sums_.slope) <= least_slope || !std::isfinite(step)) return;
@@ -291,7 +291,7 @@ void Point::minimise_intercept() {
     fresh_ = false;
   } else {
     margin_error_ +=
-        kMarginRounding * std::abs(by) * std::sqrt(static_cast<double>(design_.rows()));
+        kMarginRounding * std::abs(by) * std::sqrt(static_cast<double>(design_.all_rows()));
   }
 }
 

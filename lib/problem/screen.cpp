@@ -34,7 +34,7 @@ void Screen::travel_to(ConstSpan slope) {
     return sums;
   });
   if (changed == 0) return;
-  const double rounding = static_cast<double>(design_.rows() + 4) * kEpsilon;
+  const double rounding = static_cast<double>(design_.all_rows() + 4) * kEpsilon;
   travelled_ +=
       std::sqrt(step) + kUnderflow + rounding * (std::sqrt(step) + std::sqrt(before) + travelled_);
 }

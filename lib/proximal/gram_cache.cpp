@@ -41,7 +41,7 @@ std::vector<Id> GramCache::missing(std::span<const Id> features) const {
 }
 
 GramCache::Costs GramCache::costs_of(std::span<const Id> added) const {
-  const auto rows = static_cast<double>(design_.rows());
+  const auto rows = static_cast<double>(design_.all_rows());
   const auto count = static_cast<double>(added.size());
   const auto old = static_cast<double>(size());
   const bool is_dense = design_.lines().is_dense();

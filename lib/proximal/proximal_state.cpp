@@ -27,6 +27,10 @@ void for_pieces(std::span<const PlainColumn> pieces, std::size_t columns, const 
   }
 }
 
+void finish(const Design& design, std::span<Double2> products) {
+  design.row_sums().finish(Span(reinterpret_cast<double*>(products.data()), 2 * products.size()));
+}
+
 }  // namespace
 
 ProximalState::ProximalState(const Parts& parts)
@@ -91,11 +95,12 @@ void ProximalState::set_exact_slopes(double s) {
         });
       },
       exact_entries_ / 4);
-  for (Index position = first_exact_; position < std::ssize(members_); ++position) {
-    Double2 sum{};
-    for (const std::vector<Double2>& part : exact_products_) sum += part[position - first_exact_];
-    set_slope(position, sum, s);
+  std::vector<Double2>& sums = exact_products_.front();
+  for (std::size_t part = 1; part < exact_products_.size(); ++part) {
+    for (std::size_t c = 0; c < sums.size(); ++c) sums[c] += exact_products_[part][c];
   }
+  finish(set_.design(), sums);
+  for (Index c = 0; c < std::ssize(sums); ++c) set_slope(first_exact_ + c, sums[c], s);
 }
 
 void ProximalState::gradient(Index block, double s, Span out) {
@@ -103,8 +108,11 @@ void ProximalState::gradient(Index block, double s, Span out) {
   if (is_exact(block)) {
     set_exact_slopes(s);
   } else {
-    for (Index k = range.begin; k < range.end; ++k)
-      set_slope(k, vectorised(team_.vectors(), [&] { return products_.times(columns_[k]); }), s);
+    for (Index k = range.begin; k < range.end; ++k) {
+      Double2 product = vectorised(team_.vectors(), [&] { return products_.times(columns_[k]); });
+      finish(set_.design(), {&product, 1});
+      set_slope(k, product, s);
+    }
   }
   for (Index k = range.begin; k < range.end; ++k) out[k] = members_[k]->slope;
 }

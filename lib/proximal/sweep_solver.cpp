@@ -6,6 +6,7 @@
 
 #include "method/aar_bcd.hpp"
 #include "method/descent.hpp"
+#include "plan/cost.hpp"
 
 namespace aarbcd {
 namespace {
@@ -36,7 +37,8 @@ SweepSolver::SweepSolver(WorkingSet& set, GramCache& gram, ActiveBlock& block,
 double SweepSolver::epoch_cost() const {
   const Design& design = set_.design();
   const auto members = static_cast<double>(set_.features().size());
-  return kPerSweptMember * members + square(static_cast<double>(block_.size())) +
+  return (kPerSweptMember + (design.is_shared() ? kPerRound : 0)) * members +
+         square(static_cast<double>(block_.size())) +
          (design.lines().is_dense()
               ? kPerSweptDenseEntry * members * static_cast<double>(design.rows())
               : kPerSweptEntry * static_cast<double>(design.entries_of(set_.features())));

@@ -136,10 +136,13 @@ void WorkingSet::measure(ColumnStore& columns) {
   columns.fetch(features_);
   const Team& team = design_.team();
   const double* d = curvature_.data();
+  const auto unknown =
+      team.select<Id>(std::ssize(members_), [&](Index m) { return !(members_[m].curvature >= 0); });
+  if (unknown.empty()) return;
+  std::vector<double> moments(2 * unknown.size());
   team.run([&](int part) {
-    for (Index m = part; m < std::ssize(members_); m += team.size()) {
-      if (members_[m].curvature >= 0) continue;
-      const PlainColumn column = columns[members_[m].feature];
+    for (std::size_t c = part; c < unknown.size(); c += team.size()) {
+      const PlainColumn column = columns[members_[unknown[c]].feature];
       const Double2 sums = vectorised(team.vectors(), [&] {
         return column.with_entries([&](auto row, auto value) {
           return sum_pairs(column.size, [&](Index k) {
@@ -147,9 +150,13 @@ void WorkingSet::measure(ColumnStore& columns) {
           });
         });
       });
-      set_moments(members_[m], sums[0], sums[1]);
+      moments[2 * c] = sums[0];
+      moments[2 * c + 1] = sums[1];
     }
   });
+  design_.row_sums().finish(Span(moments));
+  for (std::size_t c = 0; c < unknown.size(); ++c)
+    set_moments(members_[unknown[c]], moments[2 * c], moments[2 * c + 1]);
 }
 
 // A gradient that is within its rounding of leaving a member where it is, does leave it there.

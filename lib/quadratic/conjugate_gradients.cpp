@@ -47,6 +47,7 @@ void ConjugateGradients::multiply_blocks(Index right, bool add_to_rows, Index le
     }
     tiles.gather(part, left, ArrayAt{weighted}, sums.start(part, model_.partition().block(left)));
   });
+  if (!joint_) sums.finish(model_.partition().block(left));
 }
 
 // Each thread's share of  X'D X p.
@@ -71,6 +72,7 @@ double ConjugateGradients::multiply_direction() {
   PartialSums& sums = model_.sums();
   if (joint_) {
     multiply_jointly();
+    sums.finish({0, exact_.end});
   } else if (exact_.size() == 0) {
     multiply_blocks(kOthers, false, kOthers);
   } else {

@@ -40,9 +40,8 @@ QuadraticModel::QuadraticModel(const Design& design, const PlanRequest& request,
 
 /// Returns whether it has changed.
 bool QuadraticModel::copy_curvature(ConstSpan curvature) {
-  if (std::equal(curvature.begin(), curvature.end(), curvature_.begin(), curvature_.end())) {
-    return false;
-  }
+  const bool is_same = std::ranges::equal(curvature, curvature_);
+  if (is_same && !design_.is_shared()) return false;
   curvature_.resize(curvature.size());
   double least = 1;
   double largest = 0;
@@ -53,9 +52,11 @@ bool QuadraticModel::copy_curvature(ConstSpan curvature) {
     least = std::min(least, curvature[i]);
     largest = std::max(largest, curvature[i]);
   }
-  largest_curvature_ = largest;
-  unit_ = least == 1 && largest == 1;
-  return true;
+  Sums<3> most{largest, -least, is_same ? 0.0 : 1.0};
+  design_.ranks().maximise(most);
+  largest_curvature_ = most[0];
+  unit_ = most[0] == 1 && most[1] == -1;
+  return most[2] > 0;
 }
 
 // Where the penalty is not far below any column's curvature, two shortcuts lose nothing that the
@@ -80,7 +81,7 @@ void QuadraticModel::reduce_curvature() {
 void QuadraticModel::plan(const PlanRequest& request) {
   takes_shortcuts_ = is_well_penalised() && request.blocks.blocks() == 0;
   Buffer<Id> features = features_of_length(design_, 1);
-  if (takes_shortcuts_ && !request.exact) {
+  if (takes_shortcuts_ && !request.exact && !design_.is_shared()) {
     Buffer<Id> longer = features_of_length(design_, 2);
     const Index count = std::ssize(features) - std::ssize(longer);
     const double bytes = Singletons::bytes(design_) + design_.vector_bytes(3, 0);
@@ -160,7 +161,7 @@ const Tiles& QuadraticModel::tiles() {
 }
 
 PartialSums& QuadraticModel::sums() {
-  if (!sums_) sums_.emplace(team_, partition_.size(), design_.budget());
+  if (!sums_) sums_.emplace(team_, partition_.size(), design_.budget(), design_.ranks());
   return *sums_;
 }
 

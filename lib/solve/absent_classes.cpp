@@ -27,7 +27,7 @@ double least_best_margin(const PanelProblem& problem, std::span<const Index> fit
     design.team().for_each(design.rows(),
                            [&](Index i) { best[i] = std::max(best[i], margins[i]); });
   }
-  return *std::min_element(best.begin(), best.end());
+  return -design.ranks().maximum(-std::ranges::min(best));
 }
 
 }  // namespace
@@ -45,6 +45,7 @@ std::vector<Index> classes_to_fit(const PanelProblem& problem, Index classes) {
     }
     return has_weight;
   });
+  found = design.ranks().unite(found);
   for (Index j = 0; j < design.features() && std::ssize(found) < classes; ++j) {
     if (problem.penalty.of(j).clamp(0) != 0)
       throw OptionError(

@@ -34,9 +34,9 @@ std::pair<Index, double> pressure_on_zeros(const Point& point) {
 void approach_small_l1(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
                        Monitor& monitor, Span scratch) {
   const Penalty wanted = point.problem().penalty;
-  if (wanted.l1 == 0 || point.design().features() <= point.design().rows()) return;
+  if (wanted.l1 == 0 || point.design().features() <= point.design().all_rows()) return;
   const auto [pressed, top] = pressure_on_zeros(point);
-  if (pressed <= point.design().rows()) return;
+  if (pressed <= point.design().all_rows()) return;
   Penalty stage = wanted;
   stage.l1 = kStageRatio * top;
   const double last = std::max(wanted.l1 / kStageRatio, kDeepestStage * stage.l1);

@@ -84,6 +84,7 @@ bool may_round(const Problem& problem, double tol) {
 }  // namespace
 
 bool prefers_dual(const Problem& problem, const Options& options, bool in_panel) {
+  if (problem.matrix->is_shared()) return false;  // its steps take the rows in turn
   if (!is_guess(problem, options)) return options.form != Form::primal;
   const Design& design = *problem.matrix;
   const bool alternates = options.method == Method::aar_bcd || options.method == Method::ar_bcd;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <exception>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -45,13 +46,15 @@ void require_squarable_columns(const Problem& problem) {
   constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
   if (!problem.has_free_features()) return;
   const Design& design = *problem.matrix;
+  bool is_lost = false;
   for (Index j = 0; j < design.features(); ++j) {
     if (design.squared_norm(j) >= kLeastSquaredNorm || !problem.is_free(j)) continue;
-    if (!design.with_columns([&](auto column) {
-          return is_zero({column(j).values, static_cast<std::size_t>(column(j).size)});
-        }))
-      throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
+    is_lost = is_lost || !design.with_columns([&](auto column) {
+      return is_zero({column(j).values, static_cast<std::size_t>(column(j).size)});
+    });
   }
+  if (design.ranks().maximum(is_lost ? 1 : 0) > 0)
+    throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
 }
 
 /// How many vectors by feature the engine's copy of the options has.
@@ -92,8 +95,9 @@ double first_intercept(const Problem& problem) {
   for (Index row = 0; row < rows; ++row) {
     if (problem.data.weight(row) == 0) continue;
     sample.push_back(0 - problem.base(row));
-    row += rows / kSampledRows;
+    row += problem.matrix->all_rows() / kSampledRows;
   }
+  sample = problem.matrix->ranks().concatenate(sample);
   return sample.empty() ? 0 : median(std::move(sample));
 }
 
@@ -113,6 +117,27 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
   penalty_ = unit_penalty(context_.options, design_.features());
   check_given_blocks(design_, options);
   held_by_matrix_ = matrix_share(design_, options);
+}
+
+// The work on the coefficients is repeated on every rank, and must give the same bits there. So all
+// take the fewest threads, and the narrowest vectors, that any has.
+void Engine::share_among(const Ranks& ranks) {
+  // The rest is left for the vectors that come beside the plans.
+  constexpr double kPlansShare = 0.5;
+  if (!ranks.are_several()) return;
+  const Team own(options().threads);
+  Sums<3> least{-static_cast<double>(own.size()), -static_cast<double>(own.vectors()),
+                -budget_.left()};
+  ranks.maximise(least);
+  budget_.share(-kPlansShare * least[2],
+                [&ranks](const std::exception_ptr& failure) { ranks.defer(failure); });
+  design_.share_among(ranks, Team(static_cast<int>(-least[0]), static_cast<Vectors>(-least[1])));
+  context_.alarm.share();
+  ranks.carry(&context_.alarm);
+}
+
+Engine::~Engine() {
+  if (design_.is_shared()) design_.ranks().carry(nullptr);
 }
 
 Monitor Engine::start_run(Alarm::Clock::time_point time) {
@@ -211,7 +236,8 @@ Engine::Ending Engine::run_loops(Monitor& monitor) {
   const bool smooth = loss_->traits().smooth;
   const bool has_kinks = point_.problem().penalty.has_kinks();
   if (plans_.stepper && plans_.stepper->serves_kinks() != has_kinks) plans_ = {};
-  plans_.may_use_rows = !has_kinks && !dual_was_slow_ && options().method == Method::automatic &&
+  plans_.may_use_rows = !design_.is_shared() && !has_kinks && !dual_was_slow_ &&
+                        options().method == Method::automatic &&
                         options().form == Form::automatic && !options().exact_block;
   is_sweeping_ = !smooth || (!has_kinks && sweeps_first());
   if (is_sweeping_) {

@@ -15,6 +15,12 @@ class Engine {
   Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss = nullptr,
          Vectors vectors = Vectors::widest);
 
+  /// Makes its matrix one rank's rows. All must call it, with the same options and width.
+  void share_among(const Ranks& ranks);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine();
+
   [[nodiscard]] const Options& options() const { return context_.options; }
   [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] const Design& design() const { return design_; }

@@ -88,7 +88,8 @@ bool ManyOutputs::pays(const Engine& engine, const Problem& problem, Index outpu
     require_served(options, problem);
     return true;
   }
-  return outputs >= kLeastOutputs * std::min(engine.design().team().size(), 2) &&
+  return !engine.design().is_shared() &&
+         outputs >= kLeastOutputs * std::min(engine.design().team().size(), 2) &&
          problem.traits().has_dual && options.method == Method::automatic && suits_dual(options) &&
          pass_cost(engine.design()) >= kLeastPass && !problem.penalty.has_kinks() &&
          !problem.has_free_features() &&

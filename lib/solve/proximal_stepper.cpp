@@ -46,8 +46,9 @@ constexpr double kEnteringError = 0.01;
 ProximalStepper::ProximalStepper(const Design& design, StiffGroups stiff, const Context& context)
     : design_(design),
       context_(context),
-      find_stiff_(design.lines().is_dense() || context.options.exact_block ? nullptr
-                                                                           : std::move(stiff)),
+      find_stiff_(design.lines().is_dense() || design.is_shared() || context.options.exact_block
+                      ? nullptr
+                      : std::move(stiff)),
       set_(design),
       gram_(set_),
       block_(set_, gram_, context),

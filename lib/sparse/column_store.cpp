@@ -67,7 +67,8 @@ void ColumnStore::copy_values(std::span<const Id> features) {
 }
 
 void ColumnStore::copy_rows(std::span<const Id> features) {
-  const Index entries = design_.entries_of(features) + 1;  // so that an empty column has an address
+  const Index entries =
+      design_.own_entries_of(features) + 1;  // so that an empty column has an address
   held_.emplace_back(design_.budget(), array_bytes(entries, sizeof(Id)), "a copy of some columns");
   Id* out = rows_.emplace_back(entries).data();
   design_.with_columns([&](auto column) {
@@ -119,6 +120,7 @@ void ColumnStore::correlate(std::span<const Id> features, ConstSpan r, Span out)
   std::vector<double> products(features.size());
   design_.row_sums().per_column(splits, Span(products),
                                 [&](Index c) { return (*this)[features[c]].times(r.data()); });
+  design_.row_sums().finish(Span(products));
   for (Index c = 0; c < std::ssize(features); ++c) out[features[c]] = products[c];
 }
 

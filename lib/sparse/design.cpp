@@ -1,6 +1,9 @@
 #include "sparse/design.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
+#include <memory>
 #include <numeric>
 #include <utility>
 #include <vector>
@@ -65,7 +68,8 @@ Design::Design(Lines lines, bool intercept, const Team& team, MemoryBudget budge
 void Design::take_survey() {
   survey_ = {};
   survey_ = survey(given_, team_, budget_);
-  offsets_ = given_.are_sparse_columns() ? given_.offsets() : survey_.column_offsets.data();
+  all_offsets_ = offsets_ =
+      given_.are_sparse_columns() ? given_.offsets() : survey_.column_offsets.data();
   survey_.squared_norms.back() = static_cast<double>(rows());
   kind_ = survey_.kind;
   summarise_norms();
@@ -85,6 +89,80 @@ void Design::summarise_norms() {
       features() / 4);
   largest_ = *std::max_element(largest.begin(), largest.end());
   total_ = team_.sum(features(), [&](Index j) { return squared_norm(j); });
+}
+
+// The ranks must take the same paths, so all turn to sparse columns of the widest kind among them.
+void Design::share_among(const Ranks& ranks, const Team& team) {
+  if (!ranks.are_several()) return;
+  ranks_ = &ranks;
+  if (!given_.are_sparse_columns()) {
+    if (!copy_) copy(team);
+    given_ = *std::exchange(copy_, std::nullopt);
+  }
+  held_by_sharing_ = reserve_vectors(0, 3);
+  const Index size = features() + 1;
+  std::vector<double> sums(2 * size);
+  for (Index j = 0; j < size; ++j) {
+    sums[j] = static_cast<double>(own_length(j));
+    sums[size + j] = squared_norm(j);
+  }
+  sums.insert(sums.end(),
+              {kind_ >= ValueKind::floats ? 1.0 : 0.0, kind_ == ValueKind::doubles ? 1.0 : 0.0});
+  ranks.sum(Span(sums));
+  survey_.kind = kind_ = static_cast<ValueKind>(
+      std::count_if(sums.end() - 2, sums.end(), [](double n) { return n > 0; }));
+  all_rows_ = static_cast<Index>(sums[features()]);
+  summed_offsets_.assign(1, 0);
+  for (Index j = 0; j < features(); ++j)
+    summed_offsets_.push_back(summed_offsets_.back() + static_cast<Index>(sums[j]));
+  all_offsets_ = summed_offsets_.data();
+  std::copy_n(sums.begin() + size, size, survey_.squared_norms.begin());
+  const auto each = [&](Index all) { return static_cast<double>(all) / ranks.size(); };
+  team_ = team.sized_for(
+      each(nonzeros()),
+      std::max(kWorkPerThread, std::max(each(all_rows()), static_cast<double>(features())) / 2));
+  summarise_norms();
+  hold_partial_sums();
+}
+
+// Each rank lists its count of rows, and then a place and a value for each of their entries.
+const Design& Design::sample() const {
+  constexpr double kMostRows = 1024;
+  constexpr double kLeastRows = 64;
+  constexpr double kEntries = 2e5;
+  if (sample_) return *sample_;
+  const auto all = static_cast<double>(all_rows());
+  const double wanted =
+      std::clamp(kEntries * all / static_cast<double>(nonzeros() + 1), kLeastRows, kMostRows);
+  const Index count =
+      std::min(rows(), static_cast<Index>(std::ceil(wanted * static_cast<double>(rows()) / all)));
+  std::vector<Id> places(rows(), -1);
+  for (Index k = 0; k < count; ++k) places[k * rows() / count] = static_cast<Id>(k);
+  std::vector<Index> own{count};
+  with_given_columns([&](auto column) {
+    for (Index j = 0; j < features(); ++j) {
+      const auto [rows, values, size] = column(j);
+      for (Index k = 0; k < size; ++k) {
+        if (places[rows[k]] >= 0)
+          own.insert(own.end(), {j * count + places[rows[k]], std::bit_cast<Index>(values[k])});
+      }
+    }
+  });
+  const std::vector<std::vector<Index>> lists = ranks().gather(own);
+  std::vector<std::size_t> next(lists.size(), 1);
+  CscMatrix matrix;
+  for (const std::vector<Index>& list : lists) matrix.rows += list[0];
+  for (Index j = 0; j < features(); ++j) {
+    Index first = 0;
+    for (std::size_t r = 0; r < lists.size(); first += lists[r++][0]) {
+      const std::vector<Index>& list = lists[r];
+      for (std::size_t& k = next[r]; k < list.size() && list[k] < (j + 1) * list[0]; k += 2)
+        matrix.add(first + list[k] - j * list[0], std::bit_cast<double>(list[k + 1]));
+    }
+    matrix.end_column();
+  }
+  return *(sample_ =
+               std::make_unique<Design>(std::move(matrix), intercept_, team_.sized_for(1, 1)));
 }
 
 void Design::add_intercept() {
@@ -131,15 +209,22 @@ void Design::set_basis(Basis basis) {
   Reservation held = reserve_vectors(0, basis.empty() ? 0 : 1);
   const Lines& columns = sparse_columns();
   const auto given_values = [&](Index j) { return columns.values() + offsets_[j]; };
-  const auto measure = [&](Index j, const double* values) {
-    survey_.squared_norms[j] = dot(length(j), values, values);
-  };
   Buffer<const double*> replaced(basis.empty() ? 0 : features());
   for (Index j = 0; j < std::ssize(replaced); ++j) replaced[j] = given_values(j);
-  for (const Basis::Change& change : basis_.changes())
-    measure(change.column, given_values(change.column));
   for (const Basis::Change& change : basis.changes())
-    measure(change.column, replaced[change.column] = change.values.data());
+    replaced[change.column] = change.values.data();
+  std::vector<Id> changed;
+  std::vector<double> norms;
+  for (const Basis* each : {&basis_, &basis}) {
+    for (const Basis::Change& change : each->changes()) {
+      const double* values =
+          replaced.empty() ? given_values(change.column) : replaced[change.column];
+      changed.push_back(change.column);
+      norms.push_back(dot(own_length(change.column), values, values));
+    }
+  }
+  row_sums().finish(Span(norms));
+  for (std::size_t k = 0; k < changed.size(); ++k) survey_.squared_norms[changed[k]] = norms[k];
   held_by_basis_ = std::move(held);
   replaced_ = std::move(replaced);
   basis_ = std::move(basis);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <span>
 #include <tuple>
@@ -33,6 +34,9 @@ struct Column {
 ///
 /// Products, dense Gram matrices and the dual read the matrix as it came. All else reads sparse
 /// columns, which are copied from any other form when they are first needed.
+///
+/// Once it is shared among ranks it has this rank's rows, and its counts and norms are those of
+/// all.
 class Design {
  public:
   Design(const MatrixView& matrix, bool intercept, const Team& team,
@@ -43,13 +47,34 @@ class Design {
   Design& operator=(const Design&) = delete;
   ~Design() = default;
 
+  /// Makes it one rank's part of a matrix. All must call it, with one width and one team.
+  void share_among(const Ranks& ranks, const Team& team);
+  [[nodiscard]] const Ranks& ranks() const { return *ranks_; }
+  [[nodiscard]] bool is_shared() const { return ranks_->are_several(); }
+  /// Some rows of every rank, the same on each, for plans. All must make the first call.
+  [[nodiscard]] const Design& sample() const;
+
   [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index all_rows() const { return all_rows_; }
   [[nodiscard]] Index features() const { return features_; }
   [[nodiscard]] bool has_intercept() const { return intercept_; }
   [[nodiscard]] Index variables() const { return features() + (intercept_ ? 1 : 0); }
-  [[nodiscard]] Index nonzeros() const { return offsets_[features()] + (intercept_ ? rows() : 0); }
+  [[nodiscard]] Index nonzeros() const {
+    return all_offsets_[features()] + (intercept_ ? all_rows() : 0);
+  }
   [[nodiscard]] Index length(Index j) const {
+    return j < features() ? all_offsets_[j + 1] - all_offsets_[j] : all_rows();
+  }
+  [[nodiscard]] Index own_nonzeros() const {
+    return offsets_[features()] + (intercept_ ? rows() : 0);
+  }
+  [[nodiscard]] Index own_length(Index j) const {
     return j < features() ? offsets_[j + 1] - offsets_[j] : rows();
+  }
+  [[nodiscard]] Index own_entries_of(std::span<const Id> variables) const {
+    Index entries = 0;
+    for (const Id j : variables) entries += own_length(j);
+    return entries;
   }
   [[nodiscard]] Index entries_of(std::span<const Id> variables) const {
     Index entries = 0;
@@ -64,7 +89,7 @@ class Design {
   [[nodiscard]] ValueKind value_kind() const { return kind_; }
 
   [[nodiscard]] const Team& team() const { return team_; }
-  [[nodiscard]] RowSums row_sums() const { return {team_, rows()}; }
+  [[nodiscard]] RowSums row_sums() const { return {team_, ranks(), rows()}; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   /// What so many vectors by row and so many by variable take.
   [[nodiscard]] double vector_bytes(double by_row, double by_variable) const {
@@ -116,6 +141,7 @@ class Design {
     with_columns([&](auto column) {
       row_sums().per_column(splits, out, [&](Index j) { return total(j, column(j)); });
     });
+    row_sums().finish(out);
   }
 
   /// out = X w
@@ -163,6 +189,7 @@ class Design {
   MemoryBudget budget_;
   Lines given_;
   Index rows_;
+  Index all_rows_ = rows_;
   Index features_;
   bool intercept_;
   Team team_;
@@ -170,7 +197,12 @@ class Design {
   Reservation held_by_threads_;
   Reservation held_by_basis_;
   Survey survey_;
-  const Index* offsets_ = nullptr;  // of the sparse columns, whether or not they have been made
+  const Index* offsets_ = nullptr;      // of the sparse columns, whether or not they have been made
+  const Index* all_offsets_ = nullptr;  // what they would be with every rank's rows
+  const Ranks* ranks_ = &Ranks::alone();
+  Reservation held_by_sharing_;
+  Buffer<Index> summed_offsets_;
+  mutable std::unique_ptr<Design> sample_;
   double largest_ = 0;
   double total_ = 0;
   mutable ValueKind kind_ = ValueKind::doubles;

@@ -121,7 +121,8 @@ void Design::correlate(ConstSpan r, Span out) const {
   const Lines& lines = longest_lines();
   lines.are_rows() ? add_lines(lines, r.data(), out.data())
                    : dot_lines(lines, r.data(), out.data());
-  if (intercept_) out[features()] = row_sums().sum(ArrayAt{r.data()});
+  if (intercept_) out[features()] = team_.sum(rows(), ArrayAt{r.data()});
+  row_sums().finish(out.first(variables()));
 }
 
 // Each thread takes a share of the rows, so that no second vector of sums is needed.

@@ -160,6 +160,9 @@ ByLane PanelPass::run(const Products& products, Index count, const Step& step) {
   }
   ByLane total(count * width_);
   for (const Buffer<double>& part : sums) add_scaled(count * width_, 1, part.data(), total.data());
+  const RowSums rows = matrix_.design().row_sums();
+  if (products.out != nullptr) rows.finish(Span((*products.out)[0], products.out->size()));
+  if (count > 0) rows.finish(Span(total));
   return total;
 }
 

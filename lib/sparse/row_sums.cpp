@@ -1,8 +1,11 @@
 #include "sparse/row_sums.hpp"
 
+#include <utility>
+
 namespace aarbcd {
 
-CscMatrix RowSums::sparse_columns(const std::vector<CscMatrix>& pieces, Index columns) const {
+CscMatrix RowSums::sparse_columns(const std::vector<CscMatrix>& pieces, Index columns,
+                                  std::vector<Index>& pattern) const {
   CscMatrix whole;
   const int parts = team_.size();
   for (Index c = 0; c < columns; ++c) {
@@ -22,12 +25,51 @@ CscMatrix RowSums::sparse_columns(const std::vector<CscMatrix>& pieces, Index co
       std::copy_n(piece.values.data() + from, size, whole.values.data() + starts[c]);
     }
   });
+  if (ranks_.are_several()) return finish(whole, pattern);
   return whole;
 }
 
-PartialSums::PartialSums(const Team& team, Index size, const MemoryBudget& budget)
+// An entry's key is its column in the high half, and its row in the low one.
+CscMatrix RowSums::finish(const CscMatrix& own, std::vector<Index>& pattern) const {
+  constexpr Index kHalf = Index{1} << 32U;
+  if (pattern.empty()) {
+    std::vector<Index> keys;
+    for (Index c = 0; c < own.columns(); ++c) {
+      for (Index k = own.offsets[c]; k < own.offsets[c + 1]; ++k)
+        keys.push_back(c * kHalf + own.indices[k]);
+      std::sort(keys.begin() + own.offsets[c], keys.end());
+    }
+    pattern = ranks_.unite(keys);
+  }
+  CscMatrix all;
+  all.indices.reserve(pattern.size());
+  all.values.reserve(pattern.size());
+  std::vector<double> column(own.indices.empty() ? 0 : std::ranges::max(own.indices) + 1);
+  auto key = pattern.begin();
+  for (Index c = 0; c < own.columns(); ++c) {
+    for (Index k = own.offsets[c]; k < own.offsets[c + 1]; ++k)
+      column[own.indices[k]] = own.values[k];
+    for (; key != pattern.end() && *key / kHalf == c; ++key) {
+      const Index row = *key % kHalf;
+      all.add(row, row < std::ssize(column) ? std::exchange(column[row], 0) : 0);
+    }
+    all.end_column();
+  }
+  ranks_.sum(Span(all.values));
+  return all;
+}
+
+void PartialSums::finish(Range range) {
+  if (!ranks_.are_several()) return;
+  ranks_.sum(Span(total(range) + range.begin, range.size()));
+  for (int part = 1; part < team_.size(); ++part) start(part, range);
+}
+
+PartialSums::PartialSums(const Team& team, Index size, const MemoryBudget& budget,
+                         const Ranks& ranks)
     : held_(budget, team.size() * array_bytes(size), "the threads' partial sums"),
       team_(team),
+      ranks_(ranks),
       parts_(team.size()) {
   for (auto& part : parts_) part.resize(size);
 }

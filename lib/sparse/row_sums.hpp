@@ -1,5 +1,5 @@
-// Every sum over the rows of a problem is finished in this file, in an order that depends on the
-// thread count alone. Code elsewhere supplies the terms.
+// Every sum over the rows of a problem is finished in this file, over the threads and then over the
+// ranks, in an order that depends on their counts alone. Code elsewhere supplies the terms.
 #pragma once
 
 #include <algorithm>
@@ -8,24 +8,28 @@
 
 #include "sparse/csc_matrix.hpp"
 #include "support/memory.hpp"
+#include "support/ranks.hpp"
 #include "support/team.hpp"
 
 namespace aarbcd {
 
 class RowSums {
  public:
-  RowSums(const Team& team, Index rows) : team_(team), rows_(rows) {}
+  RowSums(const Team& team, const Ranks& ranks, Index rows)
+      : team_(team), ranks_(ranks), rows_(rows) {}
 
   /// Several sums at once: kernel(range) returns the Sums over a range of rows.
   template <class Kernel>
   auto scalars(const Kernel& kernel) const {
-    return team_.sum_shares(rows_, kernel);
+    auto sums = team_.sum_shares(rows_, kernel);
+    ranks_.sum(Span(sums));
+    return sums;
   }
 
   /// The sum of term(row).
   template <class Term>
   double sum(const Term& term) const {
-    return team_.sum(rows_, term);
+    return ranks_.sum(team_.sum(rows_, term));
   }
 
   /// The number of rows where holds(row).
@@ -34,7 +38,8 @@ class RowSums {
     return static_cast<Index>(sum([&](Index row) { return holds(row) ? 1.0 : 0.0; }));
   }
 
-  /// out[j] = total(j), a sum over the rows of column j. Part p takes columns splits[p] onwards.
+  /// out[j] = total(j), a sum over this rank's rows of column j, for `finish`. Part p takes columns
+  /// splits[p] onwards.
   template <class Cell, class Total>
   void per_column(std::span<const Index> splits, std::span<Cell> out, const Total& total) const {
     team_.run([&](int part) {
@@ -44,18 +49,32 @@ class RowSums {
     });
   }
 
-  /// A sparse matrix of sums over rows, whose column c is column c / parts of piece c % parts.
-  [[nodiscard]] CscMatrix sparse_columns(const std::vector<CscMatrix>& pieces, Index columns) const;
+  /// Adds up the ranks' own sums.
+  void finish(Span sums) const { ranks_.sum(sums); }
+  template <class Cell>
+  void finish(std::span<Cell> sums) const {
+    ranks_.merge(sums);
+  }
+
+  /// A sparse matrix of sums over rows, whose column c is column c / parts of piece c % parts. The
+  /// ranks' common pattern is found if `pattern` is empty, and kept there for the next matrix like
+  /// it.
+  [[nodiscard]] CscMatrix sparse_columns(const std::vector<CscMatrix>& pieces, Index columns,
+                                         std::vector<Index>& pattern) const;
 
  private:
+  [[nodiscard]] CscMatrix finish(const CscMatrix& own, std::vector<Index>& pattern) const;
+
   const Team& team_;
+  const Ranks& ranks_;
   Index rows_;
 };
 
 /// One vector for each thread to add its rows' share of a product into.
 class PartialSums {
  public:
-  PartialSums(const Team& team, Index size, const MemoryBudget& budget);
+  PartialSums(const Team& team, Index size, const MemoryBudget& budget,
+              const Ranks& ranks = Ranks::alone());
 
   /// Zeroes a range of the part's vector and returns the whole vector.
   double* start(int part, Range range) {
@@ -63,7 +82,10 @@ class PartialSums {
     return parts_[part].data();
   }
 
-  /// Adds up the parts over a range and returns the vector that holds the totals.
+  /// Brings in the other ranks' shares of a range, once the threads have added theirs.
+  void finish(Range range);
+
+  /// Adds up the parts over a finished range, and returns the vector that holds the totals.
   double* total(Range range) {
     double* first = parts_[0].data();
     for (std::size_t part = 1; part < parts_.size(); ++part) {
@@ -79,12 +101,14 @@ class PartialSums {
     team_.for_shares(range.size(), [&](Range own) {
       total({range.begin + own.begin, range.begin + own.end});
     });
+    ranks_.sum(Span(parts_[0]).subspan(range.begin, range.size()));
     return parts_[0].data();
   }
 
  private:
   Reservation held_;
   Team team_;
+  const Ranks& ranks_;
   std::vector<Buffer<double>> parts_;
 };
 

@@ -188,7 +188,7 @@ void Tiles::copy() {
   const Team& team = design_.team();
   const MemoryBudget& budget = design_.budget();
   const double cursors = team.size() * array_bytes(partition_.size());
-  const double room = budget.spare() - design_.vector_bytes(kVectorsToCome, kVectorsToCome);
+  const double room = budget.own_spare() - design_.vector_bytes(kVectorsToCome, kVectorsToCome);
   if (cursors > room) return;
   design_.with_columns([&]<class Columns>(Columns column) {
     std::vector<Builder<Columns, Value>> builders;
@@ -217,7 +217,7 @@ Tiles::Tiles(const Design& design, const Partition& partition, bool may_round)
   if (kind_ == ValueKind::floats) copy<float>();
   if (kind_ == ValueKind::doubles) copy<double>();
   for (Index block = 0; block < partition.blocks(); ++block) {
-    for (const Id j : partition.columns_of(block)) entries_[block] += design.length(j);
+    for (const Id j : partition.columns_of(block)) entries_[block] += design.own_length(j);
   }
 }
 
@@ -248,15 +248,16 @@ std::vector<Range> balanced_rows(const Design& design, int parts) {
     return shares;
   }
   // Quantiles of the rows of evenly spaced nonzeros.
-  const Index stride = (design.nonzeros() / (Index{1024} * parts)) | 1;
+  const Index stride = (design.own_nonzeros() / (Index{1024} * parts)) | 1;
   std::vector<Index> sample;
   design.with_columns([&](auto column) {
     Index k = 0;
-    for (Index j = 0; j < design.variables(); k -= design.length(j++)) {
-      for (; k < design.length(j); k += stride) sample.push_back(column(j).rows[k]);
+    for (Index j = 0; j < design.variables(); k -= design.own_length(j++)) {
+      for (; k < design.own_length(j); k += stride) sample.push_back(column(j).rows[k]);
     }
   });
   std::sort(sample.begin(), sample.end());
+  if (sample.empty()) sample.push_back(0);
   for (int part = 1; part < parts; ++part) {
     shares[part - 1].end = shares[part].begin = sample[sample.size() * part / parts];
   }

@@ -26,6 +26,7 @@ class Alarm {
     caller_ = std::this_thread::get_id();
     asked_at_ = 0;
     interrupted_ = false;
+    agreed_.reset();
   }
   void interrupt() { interrupted_ = true; }
 
@@ -35,7 +36,12 @@ class Alarm {
   }
 
   /// Why it has rung, if it has. Any thread may ask.
-  [[nodiscard]] std::optional<Status> cause() const {
+  [[nodiscard]] std::optional<Status> cause() const { return is_shared_ ? agreed_ : own_cause(); }
+
+  /// Among several ranks it rings only once they have agreed on one's own cause.
+  void share() { is_shared_ = true; }
+  void agree_on(Status cause) { agreed_ = cause; }
+  [[nodiscard]] std::optional<Status> own_cause() const {
     const double now = seconds();
     if (is_callers_thread() && options_.keep_going && !interrupted_ &&
         now >= asked_at_ + kSecondsBetweenQuestions) {
@@ -56,6 +62,8 @@ class Alarm {
   std::thread::id caller_;
   mutable double asked_at_ = 0;
   mutable std::atomic<bool> interrupted_ = false;
+  bool is_shared_ = false;
+  std::optional<Status> agreed_;
 };
 
 }  // namespace aarbcd

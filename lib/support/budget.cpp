@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <exception>
+#include <functional>
 #include <limits>
 
 #include "support/control_group.hpp"
@@ -41,10 +43,18 @@ MemoryBudget MemoryBudget::unlimited() {
 void MemoryBudget::require(double needed, std::string_view purpose) const {
   if (needed <= left()) return;
   const auto megabytes = [](double bytes) { return std::ceil(bytes / 1e5) / 10; };
-  throw BudgetError(concat(purpose, " needs at least ", megabytes(needed), " MB, over the ",
-                           total_->held > 0
-                               ? concat(megabytes(left()), " MB left of the memory budget")
-                               : concat("memory budget of ", megabytes(left()), " MB")));
+  const std::exception_ptr failure = std::make_exception_ptr(BudgetError(
+      concat(purpose, " needs at least ", megabytes(needed), " MB, over the ",
+             total_->held > 0 ? concat(megabytes(left()), " MB left of the memory budget")
+                              : concat("memory budget of ", megabytes(left()), " MB"))));
+  if (!total_->on_failure) std::rethrow_exception(failure);
+  total_->on_failure(failure);
+}
+
+void MemoryBudget::share(double spare,
+                         std::function<void(const std::exception_ptr&)> on_failure) const {
+  total_->agreed_spare = spare;
+  total_->on_failure = std::move(on_failure);
 }
 
 bool MemoryBudget::economise() const {

@@ -1,7 +1,10 @@
 // The memory budget: one running total of what a solver holds.
 #pragma once
 
+#include <exception>
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string_view>
 #include <utility>
 
@@ -28,7 +31,12 @@ class MemoryBudget {
   void require(double needed, std::string_view purpose) const;
 
   /// What a plan may spend on things that only make it faster, such as tiles and exact columns.
-  [[nodiscard]] double spare() const { return total_->spare_share * left(); }
+  [[nodiscard]] double spare() const { return total_->agreed_spare.value_or(own_spare()); }
+  /// The same for a choice that other ranks need not make alike.
+  [[nodiscard]] double own_spare() const { return total_->spare_share * left(); }
+  /// Ranks must plan alike, and fail together. So from now on this much is spare, and a need that
+  /// does not fit is not refused, but told to `on_failure`.
+  void share(double spare, std::function<void(const std::exception_ptr&)> on_failure) const;
   /// Makes later plans spend less. Returns false if they already spend nothing.
   [[nodiscard]] bool economise() const;
 
@@ -39,6 +47,8 @@ class MemoryBudget {
     double limit;
     double held = 0;
     double spare_share = 1;
+    std::optional<double> agreed_spare = {};
+    std::function<void(const std::exception_ptr&)> on_failure = {};
   };
 
   std::shared_ptr<Total> total_;

@@ -27,6 +27,11 @@ struct CompensatedSum {
     high = sum;
   }
 
+  void add(const CompensatedSum& other) {
+    low += other.low;
+    add(other.high);
+  }
+
   /// a b = product + fma(a, b, -product) exactly.
   void add_product(double a, double b) {
     const double product = std::fma(a, b, 0.0);  // a * b might be fused into the sum

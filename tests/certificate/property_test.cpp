@@ -26,7 +26,7 @@ void check_raw_problems(bool with_kinks) {
   for (Index seed = first; seed < first + count; ++seed) {
     RawProblem raw(seed);
     if (with_kinks) raw.add_kinks();
-    const Result result = raw.problem.fit(raw.options, kStorages[seed % kStorages.size()]);
+    const Result result = fit_raw(raw.problem, raw.options, seed);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
                                      raw.story, name(result.status), " after ", result.epochs);
@@ -96,7 +96,7 @@ TEST_CASE("and under softmax") {
     raw.problem.offsets = {};
     for (Index i = 0; i < std::ssize(raw.problem.y); ++i)
       raw.problem.y[i] *= raw.problem.y[i] > 0 ? static_cast<double>(1 + i / 2 % (2 + k % 2)) : 1;
-    const Result result = raw.problem.fit(options, kStorages[k % kStorages.size()]);
+    const Result result = fit_raw(raw.problem, options, k);
     INFO("problem ", k, ": ", raw.story, name(result.status), " after ", result.epochs);
     ++tally[std::string(name(result.status))];
     const bool is_penalised = (options.l1 > 0 || options.l2 > 0) && options.penalty_factors.empty();

@@ -158,5 +158,23 @@ TEST_CASE("what is written is read back exactly, across blocks and threads") {
   }
 }
 
+TEST_CASE("ranges of bytes share out whole lines, wherever they meet") {
+  const std::string text = "\n1 1:2\r\n\r\nlong line\r2\n\n\rlast";
+  const auto lines = [&](Index begin, Index end) {
+    const auto source = lines_within(open_bytes(text), begin, end);
+    std::string found;
+    std::array<char, 3> some{};
+    while (const std::size_t count = source->read(some)) found.append(some.data(), count);
+    return found;
+  };
+  const Index size = std::ssize(text);
+  for (Index a = 0; a <= size; ++a) {
+    const std::string first = lines(0, a);
+    CHECK((first.empty() || first == text || first.back() == '\n' ||
+           (first.back() == '\r' && text[first.size()] != '\n')));
+    for (Index b = a; b <= size; ++b) CHECK(first + lines(a, b) + lines(b, size) == text);
+  }
+}
+
 }  // namespace
 }  // namespace aarbcd::test

@@ -12,3 +12,8 @@ endif()
 
 add_executable(first_fit first_fit.cpp)
 target_link_libraries(first_fit PRIVATE aarbcd::aarbcd)
+
+if(WITH_MPI)
+  add_executable(mpi_fit mpi_fit.cpp)
+  target_link_libraries(mpi_fit PRIVATE aarbcd::mpi)
+endif()

@@ -89,12 +89,12 @@ def has_signal(run, field, number):
     return bool(int(status.split(f"{field}:")[1].split()[0], 16) & 1 << (number - 1))
 
 
-def start_endless_run(tool, interrupt=signal.SIG_DFL):
+def start_endless_run(tool, interrupt=signal.SIG_DFL, more=""):
     """Returns once the solver runs, which is when the tool catches SIGTERM."""
     Path("slow").write_text("".join(f"{k % 7} {k}:1 {k + 1}:-1\n" for k in range(1, 20000)))
     flags = "--method rcdm-g --l2 1e-9 --tol 0 --max-epochs 1e9 --max-seconds 100"
     run = subprocess.Popen(
-        [tool.path, "train", "slow", "-o", "model", *flags.split()],
+        [tool.path, "train", "slow", "-o", "model", *flags.split(), *more.split()],
         preexec_fn=lambda: signal.signal(signal.SIGINT, interrupt),  # noqa: PLW1509
     )
     while run.poll() is None and not has_signal(run, "SigCgt", signal.SIGTERM):
@@ -157,6 +157,27 @@ def test_ctrl_c_saves_the_model_so_far(tool):
     saved = tool.train("slow", "--init", "partial", "--max-epochs", 0, code=3)
     assert saved["objective"] < cold["objective"]
     assert tool.train("slow", "--init", "partial", "--l2", 1)["status"] == "converged"
+
+
+@pytest.mark.parametrize("flags", ["--loss logistic", "--loss softmax", "--method aar-bcd"])
+def test_checkpoints_leave_the_answer_and_the_limits(tool, sample, flags):
+    sample(classes=3)
+    whole = tool.train("data", *flags.split())
+    legs = tool.train("data", *flags.split(), "--checkpoint", 1e-9)
+    assert legs["objective"] == pytest.approx(whole["objective"], rel=1e-6)
+    short = "--checkpoint", 1e-9, "--tol", 0, "--max-epochs", 3
+    assert tool.train("data", *flags.split(), *short, code=3)["status"] == "epoch_limit"
+
+
+def test_a_checkpoint_survives_a_kill(tool):
+    run = start_endless_run(tool, more="--checkpoint 0.01")
+    while run.poll() is None and not Path("model").exists():
+        time.sleep(0.01)
+    run.kill()
+    assert run.wait() == -signal.SIGKILL
+    saved = tool.train("slow", "--init", "model", "--max-epochs", 0, code=3)
+    cold = tool.train("slow", "--l2", 1e-9, "--max-epochs", 0, code=3)
+    assert saved["objective"] < cold["objective"]
 
 
 def test_a_kill_or_a_full_disk_leaves_the_earlier_model(tool, sample):

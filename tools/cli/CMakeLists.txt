@@ -1,9 +1,23 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-add_executable(aarbcd_tool ${sources})
-target_link_libraries(aarbcd_tool PRIVATE aarbcd_objects Boost::program_options)
-set_target_properties(aarbcd_tool PROPERTIES OUTPUT_NAME aarbcd UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+list(FILTER sources EXCLUDE REGEX "main.cpp$")
+add_library(aarbcd_commands OBJECT ${sources})
+target_link_libraries(aarbcd_commands PUBLIC aarbcd_objects Boost::program_options)
+set_target_properties(aarbcd_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+add_executable(aarbcd_tool main.cpp)
+target_link_libraries(aarbcd_tool PRIVATE aarbcd_commands aarbcd_objects)
+set_target_properties(aarbcd_tool PROPERTIES OUTPUT_NAME aarbcd)
+
+if(TARGET aarbcd_mpi_objects)
+  add_executable(aarbcd_mpi_tool mpi_main.cpp)
+  target_link_libraries(aarbcd_mpi_tool PRIVATE aarbcd_commands aarbcd_mpi_objects aarbcd_objects)
+  set_target_properties(aarbcd_mpi_tool PROPERTIES OUTPUT_NAME aarbcd-mpi)
+  if(AARBCD_INSTALL)
+    install(TARGETS aarbcd_mpi_tool COMPONENT mpi)
+  endif()
+endif()
 
 if(AARBCD_INSTALL)
   install(TARGETS aarbcd_tool)

@@ -71,9 +71,13 @@ bool parse(const Command& command, std::span<char*> words) {
   auto operand = command.operands.begin();
   for (const po::option& option : given) {
     if (option.position_key < 0) continue;
-    if (operand == command.operands.end())
+    if (operand != command.operands.end()) {
+      *(operand++)->value = option.value.front();
+    } else if (!command.operands.empty() && command.operands.back().further != nullptr) {
+      command.operands.back().further->push_back(option.value.front());
+    } else {
       throw OptionError("unexpected " + quote(option.value.front()));
-    *(operand++)->value = option.value.front();
+    }
   }
   if (operand != command.operands.end()) throw OptionError(operand->name + " is missing");
   for (const FlagGroup& group : command.groups) {

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "support/ranks.hpp"
+
 namespace aarbcd::cli {
 
 enum ExitCode { kDone = 0, kBadInput = 1, kBadUsage = 2, kStoppedShort = 3 };
@@ -27,6 +29,7 @@ struct FlagGroup {
 struct Operand {
   std::string name;
   std::string* value;
+  std::vector<std::string>* further = nullptr;  ///< if the last one may be repeated
 };
 
 struct Command {
@@ -46,7 +49,8 @@ bool parse(const Command& command, std::span<char*> words);
 /// The command's flags, laid out for a terminal.
 std::string describe_flags(const Command& command);
 
-Command train_command();
+/// The ranks must outlive it.
+Command train_command(const Ranks& ranks);
 Command path_command();
 Command cv_command();
 Command predict_command();

@@ -134,7 +134,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
     options.l1 = chosen.l1;
     Result result = fit(data.view(), loaded.labels(), options, loaded.weights, loaded.offsets);
     watch.erase_line();
-    code = std::max(code, conclude(result, loaded, settings.model, input.quiet));
+    code = std::max(code, conclude(result, loaded, settings.model, input));
     refit = concat('{', json_members(result, loaded), '}');
   }
   if (settings.json) write_output("", [&](std::ostream& out) { write_json(search, refit, out); });

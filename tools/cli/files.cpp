@@ -6,11 +6,14 @@
 #include <malloc.h>
 #endif
 
+#include <algorithm>
 #include <cctype>
 #include <chrono>
 #include <cmath>
 #include <filesystem>
 #include <iostream>
+#include <iterator>
+#include <limits>
 #include <span>
 #include <string_view>
 #include <system_error>
@@ -18,6 +21,8 @@
 
 #include "flags.hpp"
 #include "io/atomic_file.hpp"
+#include "io/readers.hpp"
+#include "io/shards.hpp"
 
 namespace aarbcd::cli {
 namespace {
@@ -88,7 +93,7 @@ FlagGroup input_flags(Input& input) {
 }
 
 void warn(std::string_view message) {
-  std::cerr << "aarbcd: warning: " << message << '\n';
+  std::cerr << concat("aarbcd: warning: ", message, "\n");
 }
 
 void warn_of_all(const std::vector<std::string>& messages) {
@@ -109,6 +114,18 @@ void require_no_row_files(const Input& input) {
   }
 }
 
+std::vector<std::filesystem::path> Input::data_paths() const {
+  std::vector<std::filesystem::path> paths{data};
+  paths.insert(paths.end(), further_data.begin(), further_data.end());
+  return paths;
+}
+
+std::vector<std::string> Input::files() const {
+  std::vector<std::string> names{data, rhs, weights, offsets};
+  if (ranks->is_launched()) std::ranges::copy(part_files(data_paths()), std::back_inserter(names));
+  return names;
+}
+
 Index Loaded::bytes() const {
   const auto total = [](const auto&... arrays) { return (std::span(arrays).size_bytes() + ...); };
   return static_cast<Index>(total(data.features, data.offsets, data.row_indices, data.values,
@@ -121,19 +138,33 @@ Loaded load(const Input& input, Multilabel multilabel) {
   CsvOptions options = input.options;
   options.multilabel = multilabel;
   Loaded loaded;
-  loaded.data = read_data(input.data, options);
-  loaded.columns = std::ssize(loaded.data.features);
-  loaded.used_rows = loaded.data.rows;
-  loaded.nonzeros = std::ssize(loaded.data.values);
-  warn_of_all(loaded.data.warnings);
-  if (!input.rhs.empty()) {
-    loaded.data.labels = read_targets(input.rhs, loaded.data.rows, input.options);
-    loaded.data.set_offsets = {};
+  const Ranks& ranks = *input.ranks;
+  Shard shard;
+  if (ranks.is_launched()) {
+    shard = read_shard(ranks, input.data_paths(), input.options, input.rhs.empty());
+  } else {
+    shard.data = read_data(input.data, options);
+    shard.rows = {0, shard.all_rows = shard.data.rows};
+    shard.all_nonzeros = std::ssize(shard.data.values);
   }
-  if (!input.weights.empty())
-    loaded.weights = read_weights(input.weights, loaded.data.rows, input.options);
-  if (!input.offsets.empty())
-    loaded.offsets = read_offsets(input.offsets, loaded.data.rows, input.options);
+  loaded.data = std::move(shard.data);
+  loaded.columns = std::ssize(loaded.data.features);
+  loaded.used_rows = shard.all_rows;
+  loaded.nonzeros = shard.all_nonzeros;
+  warn_of_all(loaded.data.warnings);
+  const auto read = [&](const std::string& name, std::string_view what, double least) {
+    TextFile file(name, MemoryBudget(options.memory_limit));
+    return read_columns(file, shard.all_rows, shard.rows, what, least, what != "label");
+  };
+  ranks.together([&] {
+    constexpr double kAny = -std::numeric_limits<double>::infinity();
+    if (!input.rhs.empty()) {
+      loaded.data.labels = read(input.rhs, "label", kAny);
+      loaded.data.set_offsets = {};
+    }
+    if (!input.weights.empty()) loaded.weights = read(input.weights, "weight", 0);
+    if (!input.offsets.empty()) loaded.offsets = read(input.offsets, "offset", kAny);
+  });
 #ifdef __GLIBC__
   malloc_trim(0);  // or the reader's freed chunks would stay beside the solver's arrays
 #endif

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <filesystem>
 #include <functional>
 #include <ostream>
 #include <string>
@@ -21,8 +22,11 @@ struct Input {
   std::string offsets;
   CsvOptions options;
   bool quiet = false;
+  const Ranks* ranks = &Ranks::alone();
+  std::vector<std::string> further_data;  ///< under MPI
 
-  [[nodiscard]] std::vector<std::string> files() const { return {data, rhs, weights, offsets}; }
+  [[nodiscard]] std::vector<std::filesystem::path> data_paths() const;
+  [[nodiscard]] std::vector<std::string> files() const;
 };
 
 /// A data file in memory. Only a table has an encoding, options and counts of rows.
@@ -33,12 +37,13 @@ struct Loaded : Encoded {
 
   [[nodiscard]] Index bytes() const;
   [[nodiscard]] bool has_labels() const {
-    return !data.labels.empty() || !data.set_offsets.empty();
+    return data.rows == 0 || !data.labels.empty() || !data.set_offsets.empty();
   }
   [[nodiscard]] Labels labels() const {
-    Labels found = data.set_offsets.empty()
-                       ? Labels::several(data.labels, std::ssize(data.labels) / data.rows)
-                       : Labels::sets(data.set_members, data.set_offsets);
+    Labels found =
+        data.set_offsets.empty()
+            ? Labels::several(data.labels, data.rows > 0 ? std::ssize(data.labels) / data.rows : 1)
+            : Labels::sets(data.set_members, data.set_offsets);
     found.names = encoding.class_names;
     return found;
   }
@@ -47,7 +52,7 @@ struct Loaded : Encoded {
 void warn_of_all(const std::vector<std::string>& messages);
 
 FlagGroup input_flags(Input& input);
-/// Reads everything, and prints the reader's warnings.
+/// Reads everything, or under MPI this rank's rows, and prints the reader's warnings.
 Loaded load(const Input& input, Multilabel multilabel);
 /// Runs read(), which gives a Table, prints its warnings, and says how long that took.
 template <class Read>

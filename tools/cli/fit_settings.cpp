@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "flags.hpp"
+#include "io/readers.hpp"
 #include "problem/row_loss.hpp"
 
 namespace aarbcd::cli {
@@ -60,19 +61,11 @@ void add_empty_columns(const std::vector<FeatureBounds>& bounds, Dataset& data) 
       features.push_back(feature);
   }
   std::sort(features.begin(), features.end());
-  std::vector<Index> offsets;
-  std::size_t column = 0;
-  for (const Index feature : features) {
-    offsets.push_back(data.offsets[column]);
-    column += column < data.features.size() && data.features[column] == feature ? 1 : 0;
-  }
-  offsets.push_back(data.offsets.back());
-  data.features = std::move(features);
-  data.offsets = std::move(offsets);
+  widen(data, std::move(features));
 }
 
-void warn_of_strays(const std::string& file, Index lines) {
-  if (lines == 0) return;
+void warn_of_strays(const Input& input, const std::string& file, Index lines) {
+  if (lines == 0 || input.ranks->rank() > 0) return;
   warn(concat(file, ": ", lines, lines == 1 ? " line names" : " lines name",
               " a feature that the data lacks"));
 }
@@ -147,7 +140,7 @@ Loaded FitSettings::load_labelled() const {
                      seconds);
   }
   std::vector<FeatureBounds> named;
-  if (!bounds.empty()) named = read_bounds(bounds, input.options);
+  if (!bounds.empty()) input.ranks->together([&] { named = read_bounds(bounds, input.options); });
   const bool may_be_multilabel = is_classification(options.loss) && options.loss != Loss::softmax;
   Loaded loaded = load(input, may_be_multilabel ? Multilabel::if_listed : Multilabel::never);
   if (!named.empty()) add_empty_columns(named, loaded.data);
@@ -176,9 +169,9 @@ Options FitSettings::options_for(const Loaded& loaded) const {
     Index unused = 0;
     found.penalty_factors =
         read_penalty_factors(penalty_factors, data.features, input.options, &unused);
-    warn_of_strays(penalty_factors, unused);
+    warn_of_strays(input, penalty_factors, unused);
   }
-  if (!loaded.bounds.empty()) warn_of_strays(bounds, set_bounds(loaded, found));
+  if (!loaded.bounds.empty()) warn_of_strays(input, bounds, set_bounds(loaded, found));
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
   return found;

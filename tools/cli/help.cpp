@@ -62,9 +62,9 @@ std::string overview(std::span<const Command> commands) {
                 "Exit codes: ", kExitCodes);
 }
 
-std::string command_help(const Command& command) {
-  return concat("Usage: aarbcd ", command.name, " ", command.usage, "\n\n", command.details, "\n",
-                describe_flags(command));
+std::string command_help(const Command& command, std::string_view program) {
+  return concat("Usage: ", program, " ", command.name, " ", command.usage, "\n\n", command.details,
+                "\n", describe_flags(command));
 }
 
 std::string manual_page(std::span<const Command> commands) {

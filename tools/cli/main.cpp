@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <csignal>
 #include <exception>
 #include <iostream>
 #include <new>
@@ -9,21 +8,16 @@
 #include <string_view>
 #include <vector>
 
-#include "files.hpp"
 #include "help.hpp"
+#include "program.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd::cli {
 namespace {
 
-ExitCode print(const std::string& text) {
-  write_output("", [&](std::ostream& out) { out << text; });
-  return kDone;
-}
-
 ExitCode run(std::span<char*> words, std::string& help_command) {
-  std::vector<Command> commands{train_command(), predict_command(), path_command(), cv_command(),
-                                export_command()};
+  std::vector<Command> commands{train_command(Ranks::alone()), predict_command(), path_command(),
+                                cv_command(), export_command()};
   commands.push_back(
       {.name = "manual",
        .usage = "",
@@ -53,20 +47,9 @@ ExitCode run(std::span<char*> words, std::string& help_command) {
 }  // namespace aarbcd::cli
 
 int main(int argc, char** argv) {
-  using namespace aarbcd;
+  using namespace aarbcd::cli;
   std::ios::sync_with_stdio(false);
-  static_cast<void>(
-      std::signal(SIGXFSZ, SIG_IGN));  // a file-size limit is then an error like a full disk
-  std::string help_command = "aarbcd --help";
-  try {
-    return cli::run(std::span(argv, argc).subspan(1), help_command);
-  } catch (const OptionError& error) {
-    std::cerr << "aarbcd: " << error.what() << "\nSee '" << help_command << "'.\n";
-    return cli::kBadUsage;
-  } catch (const std::bad_alloc&) {
-    std::cerr << "aarbcd: out of memory\n";
-  } catch (const std::exception& error) {
-    std::cerr << "aarbcd: " << error.what() << '\n';
-  }
-  return cli::kBadInput;
+  return run_program([&](std::string& help_command) {
+    return run(std::span(argv, argc).subspan(1), help_command);
+  });
 }

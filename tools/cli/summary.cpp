@@ -163,13 +163,25 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   return json;
 }
 
-ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path, bool quiet) {
-  if (loaded.encoding.empty()) result.model.features = loaded.data.features;
-  result.model.encoding = loaded.encoding;
-  write_output(path, [&](std::ostream& out) { write_model(result.model, out); });
-  if (!quiet) describe(result, loaded, path);
+void save(Model& model, const Loaded& loaded, const std::string& path, const Ranks& ranks) {
+  if (loaded.encoding.empty()) model.features = loaded.data.features;
+  model.encoding = loaded.encoding;
+  ranks.together([&] {
+    if (ranks.rank() == 0) write_output(path, [&](std::ostream& out) { write_model(model, out); });
+  });
+}
+
+ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path,
+                  const Input& input) {
+  const Ranks& ranks = *input.ranks;
+  save(result.model, loaded, path, ranks);
+  const bool speaks = ranks.rank() == 0;
+  if (speaks && !input.quiet) describe(result, loaded, path);
+  if (speaks && !input.quiet && ranks.is_launched())
+    std::cerr << concat("ranks      ", ranks.size(), ", with ", ranks.rounds(), " rounds and ",
+                        ranks.bytes_sent(), " bytes from each\n");
   if (result.status == Status::converged) return kDone;
-  warn(advice(result.status));
+  if (speaks) warn(advice(result.status));
   return kStoppedShort;
 }
 

@@ -15,8 +15,10 @@ std::string json_number(double value);
 /// The members of a JSON object, without its braces.
 std::string json_members(const Result& result, const Loaded& loaded);
 
-/// Saves the model under the data's feature indices, tells the user how the fit went, and
-/// returns the exit code.
-ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path, bool quiet);
+/// Gives the model the data's feature indices or encoding, and has the first rank write it.
+void save(Model& model, const Loaded& loaded, const std::string& path, const Ranks& ranks);
+/// Saves the model, tells the user how the fit went, and returns the exit code.
+ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path,
+                  const Input& input);
 
 }  // namespace aarbcd::cli

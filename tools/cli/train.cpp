@@ -1,12 +1,17 @@
 #include <cmath>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <ostream>
 #include <string>
+#include <string_view>
 #include <utility>
 
+#include "checkpoints.hpp"
+#include "fit/shared_fit.hpp"
 #include "fit_settings.hpp"
 #include "flags.hpp"
+#include "io/atomic_file.hpp"
 #include "summary.hpp"
 #include "watch.hpp"
 
@@ -17,6 +22,7 @@ struct TrainSettings : FitSettings {
   std::string trace;
   std::string init;
   std::optional<Model> start;
+  double checkpoint = std::numeric_limits<double>::infinity();
 
   // Its flag is applied first, so that the others override what it sets.
   void read_start(const std::string& path) {
@@ -29,85 +35,135 @@ struct TrainSettings : FitSettings {
   }
 };
 
+Result run_legs(const TrainSettings& settings, const Loaded& loaded, const Options& options,
+                const Model* start, const Leg& leg) {
+  const Ranks& ranks = *settings.input.ranks;
+  const auto placed = [&](const Options& own, const Model* from) {
+    return about_file(settings.input.data, [&] { return leg(own, from); });
+  };
+  return fit_in_legs(placed, options, start, settings.checkpoint, ranks,
+                     [&](Model& model) { save(model, loaded, settings.model, ranks); });
+}
+
 Result fit_matrix(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
-  if (settings.start && !settings.start->encoding.empty())
-    throw OptionError(settings.init + " was fitted to a table, so this run needs --target");
+  const Ranks& ranks = *settings.input.ranks;
   loaded = settings.load_labelled();
   const Dataset& data = loaded.data;
-  if (settings.start && settings.start->needs_offsets && loaded.offsets.empty()) {
+  if (settings.start && settings.start->needs_offsets && settings.input.offsets.empty() &&
+      ranks.rank() == 0) {
     warn(settings.init + " was fitted with offsets, and this run has no --offset");
   }
-  Options options = settings.options_for(loaded);
-  watch.attach(options);
-  return about_file(settings.input.data, [&] {
-    Solver solver(data.view(), options, loaded.weights, loaded.offsets);
-    return settings.start ? solver.solve(loaded.labels(), align(*settings.start, data.features))
-                          : solver.solve(loaded.labels());
+  Options options;
+  std::optional<Model> start;
+  ranks.together([&] {
+    options = settings.options_for(loaded);
+    if (settings.start) start = align(*settings.start, data.features);
   });
+  watch.attach(options);
+  return run_legs(settings, loaded, options, start ? &*start : nullptr,
+                  [&](const Options& own, const Model* from) {
+                    if (ranks.is_launched())
+                      return fit_among(ranks, data.view(), loaded.labels(), own, loaded.weights,
+                                       loaded.offsets, from);
+                    Solver solver(data.view(), own, loaded.weights, loaded.offsets);
+                    return from != nullptr ? solver.solve(loaded.labels(), *from)
+                                           : solver.solve(loaded.labels());
+                  });
 }
 
 Result fit_table(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
   Options options = settings.plain_options();
   const Table table = settings.load_table(loaded.seconds);
   watch.attach(options);
-  TableResult result = about_file(settings.input.data, [&] {
-    return fit(table, settings.formula, options, settings.start ? &*settings.start : nullptr);
-  });
+  Result result = run_legs(settings, loaded, options, settings.start ? &*settings.start : nullptr,
+                           [&](const Options& own, const Model* from) {
+                             TableResult found = fit(table, settings.formula, own, from);
+                             static_cast<TableReport&>(loaded) = found;
+                             loaded.columns = found.model.columns();
+                             loaded.encoding = std::move(found.model.encoding);
+                             return Result(std::move(static_cast<Result&>(found)));
+                           });
   watch.erase_line();
-  warn_of_all(result.warnings);
-  static_cast<TableReport&>(loaded) = result;
-  loaded.columns = result.model.columns();
-  loaded.encoding = std::move(result.model.encoding);
-  return std::move(static_cast<Result&>(result));
+  warn_of_all(loaded.warnings);
+  return result;
 }
 
-ExitCode train(const TrainSettings& settings) {
-  const Input& input = settings.input;
+void check_settings(const TrainSettings& settings) {
+  const Ranks& ranks = *settings.input.ranks;
   if (settings.model.empty()) throw OptionError("-o MODEL is missing");
   if (settings.json && (settings.model == "-" || settings.trace == "-")) {
     throw OptionError("--json needs standard output to itself");
   }
+  if (!(settings.checkpoint > 0))
+    throw OptionError(concat("--checkpoint is ", settings.checkpoint, "; it must be above 0"));
+  if (std::isfinite(settings.checkpoint) && !AtomicFile::replaces(settings.model))
+    throw OptionError("--checkpoint needs -o to name a file that can be replaced");
+  if (settings.start && !settings.start->encoding.empty() && !settings.is_table())
+    throw OptionError(settings.init + " was fitted to a table, so this run needs --target");
+  if (ranks.is_launched()) {
+    if (settings.is_table()) throw OptionError("a table (--target) is not served under MPI");
+    validate_for_ranks(settings.plain_options());
+  }
+  if (ranks.rank() > 0) return;
   check_outputs({settings.model, settings.trace}, settings.input_files());
   check_outputs({settings.trace}, {settings.init});
-  Watch watch(input.quiet, !settings.trace.empty());
+}
+
+ExitCode train(const TrainSettings& settings) {
+  const Input& input = settings.input;
+  const Ranks& ranks = *input.ranks;
+  const bool speaks = ranks.rank() == 0;
+  ranks.together([&] { check_settings(settings); });
+  Watch watch(input.quiet || !speaks, speaks && !settings.trace.empty());
   Loaded loaded;
   Result result = (settings.is_table() ? fit_table : fit_matrix)(settings, watch, loaded);
   watch.erase_line();
-  if (settings.start && settings.start->bounded && !result.model.bounded)
+  if (speaks && settings.start && settings.start->bounded && !result.model.bounded)
     warn(settings.init + " was fitted within bounds, and this run has none");
   watch.record({result.epochs, result.iterations, result.seconds, result.objective, result.gap});
 
-  const ExitCode code = conclude(result, loaded, settings.model, input.quiet);
+  const ExitCode code = conclude(result, loaded, settings.model, input);
+  if (!speaks) return code;
   if (!settings.trace.empty())
     write_output(settings.trace, [&](std::ostream& out) { out << watch.trace(); });
+  const std::string traffic = concat(R"(, "ranks": )", ranks.size(), R"(, "rounds": )",
+                                     ranks.rounds(), R"(, "bytes_sent": )", ranks.bytes_sent());
   if (settings.json)
-    write_output("",
-                 [&](std::ostream& out) { out << '{' << json_members(result, loaded) << "}\n"; });
+    write_output("", [&](std::ostream& out) {
+      out << '{' << json_members(result, loaded) << (ranks.is_launched() ? traffic : "") << "}\n";
+    });
   return code;
 }
 
 }  // namespace
 
-Command train_command() {
+Command train_command(const Ranks& ranks) {
   const auto settings = std::make_shared<TrainSettings>();
+  settings->input.ranks = &ranks;
+  const std::string_view data =
+      ranks.is_launched() ? "DATA are libsvm files, or folders of them, whose rows the ranks share "
+                            "out.\nThey may be compressed.\n"
+                          : "DATA is a libsvm or Matrix Market file, or with --target a CSV or TSV "
+                            "file.\nIt may be compressed; - is standard input.\n";
   const FlagGroup files{
       "Files",
       {file_flag("output", "where to save the model", settings->model, 'o'),
        {"init", "FILE", "go on from this model, whose loss, l1 and l2 become the defaults",
         [settings](const std::string& path) { settings->read_start(path); }},
+       number_flag("checkpoint", "SECONDS", "save the model this often as the run goes",
+                   settings->checkpoint),
        file_flag("trace", "write the objective and gap after each epoch as CSV", settings->trace),
        switch_flag("json", "print the result as one JSON object", settings->json)}};
   return {
       .name = "train",
-      .usage = "DATA -o MODEL [options]",
+      .usage = ranks.is_launched() ? "DATA... -o MODEL [options]" : "DATA -o MODEL [options]",
       .summary = "fit a linear model",
-      .details =
+      .details = concat(
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
-          "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n"
-          "DATA is a libsvm or Matrix Market file, or with --target a CSV or TSV file.\n"
-          "It may be compressed; - is standard input.\n"
-          "Ctrl-C saves the best model so far.",
-      .operands = {{"DATA", &settings->input.data}},
+          "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n",
+          data, "Ctrl-C saves the best model so far."),
+      .operands = {{"DATA", &settings->input.data,
+                    ranks.is_launched() ? &settings->input.further_data : nullptr}},
       .groups = {files, table_flags(settings->formula), problem_flags(*settings),
                  solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return train(*settings); }};

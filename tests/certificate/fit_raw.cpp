@@ -1,0 +1,10 @@
+#include "certificate/raw_problem.hpp"
+#include "support/stored.hpp"
+
+namespace aarbcd::test {
+
+Result fit_raw(const DenseProblem& problem, const Options& options, Index seed) {
+  return problem.fit(options, kStorages[seed % kStorages.size()]);
+}
+
+}  // namespace aarbcd::test
