@@ -59,16 +59,24 @@ std::span<const Value> adopt(Buffer<Value> cells, TableColumn& column) {
 }  // namespace
 
 Id CellDictionary::code_of(std::string_view cell) {
-  const Id code = table_.find(
-      hash_of(cell), [&](Id other) { return (*this)[other] == cell; },
-      [&](Id other) { return hash_of((*this)[other]); });
-  if (code == size()) ends_.push_back(bytes_.append(cell).size());
+  const std::uint64_t hash = hash_of(cell);
+  // Two short cells of one size never share a hash.
+  const auto is_same = [&](Id other) {
+    const std::string_view known = (*this)[other];
+    return hashes_[other] == hash &&
+           (cell.size() <= sizeof hash ? known.size() == cell.size() : known == cell);
+  };
+  const Id code = table_.find(hash, is_same, [&](Id other) { return hashes_[other]; });
+  if (code == size()) {
+    ends_.push_back(bytes_.append(cell).size());
+    hashes_.push_back(hash);
+  }
   return code;
 }
 
 // With what its levels will take as strings.
 double CellDictionary::bytes() const {
-  constexpr double kBytesPerLevel = 64;
+  constexpr double kBytesPerLevel = 72;
   return 2 * static_cast<double>(bytes_.size()) + kBytesPerLevel * static_cast<double>(size());
 }
 

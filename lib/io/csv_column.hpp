@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -27,6 +28,7 @@ class CellDictionary {
   PlaceTable table_;
   std::string bytes_;
   std::vector<std::size_t> ends_ = {0};
+  std::vector<std::uint64_t> hashes_;
 };
 
 /// Where a decimal mark was first seen, and whether it may always have stood between thousands.

@@ -33,8 +33,9 @@ bool strip(std::string_view& text, std::initializer_list<std::string_view> ends)
 }  // namespace
 
 CellNumber read_number(std::string_view cell) {
-  const bool is_negative = cell.starts_with('-');
-  if (is_negative || cell.starts_with('+')) cell.remove_prefix(1);
+  // Signs come at random, so neither this nor the last step branches on them.
+  const char sign = cell.empty() ? '0' : cell.front();
+  cell.remove_prefix(static_cast<std::size_t>(sign == '-') + static_cast<std::size_t>(sign == '+'));
   std::size_t digits = 0;
   std::uint64_t whole = 0;
   for (; digits < cell.size() && is_digit(cell[digits]); ++digits)
@@ -60,7 +61,7 @@ CellNumber read_number(std::string_view cell) {
     found.may_be_thousands = found.mark != 0 && digits >= 1 && digits <= 3 && cell[0] != '0' &&
                              cell.size() == digits + 4;
   }
-  if (is_negative) found.value = 0 - found.value;
+  found.value = found.value * (1 - 2 * static_cast<int>(sign == '-')) + 0.0;
   return found;
 }
 
