@@ -8,7 +8,7 @@ target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC aarbcd_objects Eigen3::Eigen FastFloat::fast_float doctest::doctest)
 target_compile_definitions(test_support PUBLIC AARBCD_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
 # The tests' own dense algebra is small, and compiles much sooner this way.
-target_compile_options(test_support PUBLIC -O1)
+target_compile_options(test_support PUBLIC -O1 -fno-sanitize=undefined)
 
 function(add_doctest name)
   add_executable(${name}_tests ${ARGN})

@@ -142,6 +142,7 @@ double Face::whole_gap(ConstSpan alpha, ConstSpan curvature, double reach, Count
   });
   design.row_sums().finish(std::span(careful));
   std::vector<ColumnRange> ranges;
+  ranges.reserve(restless.size());
   for (std::size_t c = 0; c < restless.size(); ++c)
     ranges.push_back({penalty.of(restless[c]), w[restless[c]], careful[c].within(reach)});
   return gap_with_kinks(ranges, [&](double lost) { return terms + lost * point_.value(); });

@@ -121,6 +121,7 @@ void cross_gram(const Design& design, std::span<const PlainColumn> columns, Inde
       "the exact block's Gram matrix");
   PartialSums sums(team, size * kNewAtOnce, design.budget(), design.ranks());
   std::vector<StripProducts> parts;
+  parts.reserve(team.size());
   for (int part = 0; part < team.size(); ++part) parts.emplace_back(columns, curvature, chunk_rows);
 
   for (Index first = first_new; first < size; first += kNewAtOnce) {

@@ -156,6 +156,7 @@ std::vector<double> values_beyond(const PathOptions& path, double last, bool upw
   const double step = std::abs(decades_per_step(path));
   const int count = std::max(1, static_cast<int>(std::lround(kDecades / step)));
   std::vector<double> values;
+  values.reserve(count);
   for (int k = 0; k < count; ++k)
     values.push_back(last * std::pow(10, step * (upwards ? count - k : -1 - k)));
   return values;

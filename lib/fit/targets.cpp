@@ -133,7 +133,7 @@ void Targets::check_regression_labels() const {
     double least = 0;
     double most = 0;
 #pragma omp simd reduction(min : least) reduction(max : most)
-    for (std::size_t row = 0; row < labels.size(); ++row) {
+    for (Index row = 0; row < rows_; ++row) {
       least = labels[row] < least ? labels[row] : least;
       most = labels[row] > most ? labels[row] : most;
     }

@@ -134,6 +134,7 @@ struct Search {
 
   std::vector<ValidationRow> score(const std::vector<Strength>& strengths) {
     std::vector<ValidationRow> grid;
+    grid.reserve(strengths.size());
     for (const auto [l2, l1] : strengths) grid.push_back({.l2 = l2, .l1 = l1});
     planned_values += std::ssize(grid);
     for (Index fold = 0; fold < folds.count(); ++fold) score_fold(fold, grid);

@@ -183,6 +183,7 @@ void CsvColumn::finish_text(char decimal, TableColumn& column) {
   }
   CellDictionary all;
   std::vector<std::vector<Id>> maps;
+  maps.reserve(dictionaries_.size());
   for (const CellDictionary& each : dictionaries_) maps.emplace_back(each.size());
   for_first_uses([&](int thread, Id code, Index /*row*/) {
     maps[thread][code] = all.code_of(dictionaries_[thread][code]);

@@ -19,7 +19,7 @@ constexpr double kProductRounding = 2 * kEpsilon;
 constexpr double kForecastMargin = 2;
 
 /// The lists of sums over the columns.
-enum ColumnSum { kPenalties, kGaps, kSizes, kColumnSums };
+enum ColumnSum { kPenalties, kGaps, kTermSizes, kColumnSums };
 
 /// Turns the norms of the basis's columns into bounds on those of the caller's own.
 std::vector<double> given_norms(const Design& design, std::vector<double> norms) {
@@ -45,7 +45,7 @@ ByLane sum_columns(PanelPoint& point) {
     for_lanes(width, [&, lanes = w[j], products = point.products()[j]](Index l) {
       sums[kPenalties * width + l] += own.value(lanes[l]);
       sums[kGaps * width + l] += gap_weight * square(products[l] + own.l2 * lanes[l]);
-      sums[kSizes * width + l] += norm * std::abs(lanes[l]);
+      sums[kTermSizes * width + l] += norm * std::abs(lanes[l]);
     });
   });
 }
@@ -84,6 +84,7 @@ std::vector<double> typical_curvatures(const Problem& problem) {
     return size;
   });
   std::vector<double> found;
+  found.reserve(std::ssize(sizes));
   for (Index j = 0; j < std::ssize(sizes); ++j)
     found.push_back(square(sizes[j].value()) * static_cast<double>(problem.matrix->length(j)));
   return found;
@@ -137,7 +138,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
                          std::copy_n(alpha[range.begin], range.size() * width, tile);
                        }));
   ByLane columns = sum_columns(point);
-  for (double& size : Span(columns).subspan(kSizes * width, width)) size *= size;
+  for (double& size : Span(columns).subspan(kTermSizes * width, width)) size *= size;
   columns = point.pooled(std::move(columns));
 
   const double amplified = penalised_norm(problem, point.team());
@@ -153,7 +154,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
     verdict.value = losses + columns[kPenalties * width + l];
     verdict.row_terms = std::max(rows[PanelLoss::kTerms * width + l], 0.0) +
                         kBoundRounding * verdict.value + infeasible[l];
-    verdict.margin_error = kProductRounding * std::sqrt(columns[kSizes * width + l]);
+    verdict.margin_error = kProductRounding * std::sqrt(columns[kTermSizes * width + l]);
     // A row may have no slope here, and a great one where its margins really are.
     const double rounding =
         verdict.margin_error * slope_norm + heaviest * square(verdict.margin_error);
@@ -176,6 +177,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
     return verdict;
   };
   std::vector<LaneVerdict> verdicts;
+  verdicts.reserve(width);
   for (Index l = 0; l < width; ++l)
     verdicts.push_back(problem.is_joint() && l > 0 ? verdicts[0] : verdict_in(l));
   return verdicts;

@@ -85,6 +85,7 @@ struct Combination {
 
   [[nodiscard]] Wide median_size() const {
     std::vector<Wide> sizes;
+    sizes.reserve(values.size());
     for (const Wide value : values) sizes.push_back(std::abs(value));
     return median(std::move(sizes));
   }
@@ -93,6 +94,7 @@ struct Combination {
   /// and with it all others, from 0; they are all that counts once its loss has no curvature.
   [[nodiscard]] std::optional<Combination> recentred(const Combination& level) const {
     std::vector<Wide> shares;
+    shares.reserve(values.size());
     for (std::size_t k = 0; k < values.size(); ++k)
       shares.push_back(level.values[k] != 0 ? values[k] / level.values[k] : 0);
     Combination moved = *this;
@@ -107,6 +109,7 @@ void compute_values(const Design& design, Basis::Change& change) {
   change.values.resize(design.own_length(change.column));
   design.with_given_columns([&](auto column) {
     std::vector<const double*> anchors;
+    anchors.reserve(change.anchors.size());
     for (const Basis::Anchor& each : change.anchors) anchors.push_back(column(each.column).values);
     design.team().for_shares(std::ssize(change.values),
                              [&, given = column(change.column).values](Range own) {

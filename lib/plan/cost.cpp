@@ -72,6 +72,7 @@ const Lines& GramCost::sampled_columns() {
   if (design_.has_sparse_columns()) return design_.sparse_columns();
   if (sample_) return *sample_;
   std::vector<Range> windows;
+  windows.reserve(kWindows);
   for (Index w = 0; w < kWindows; ++w)
     windows.push_back({design_.rows() / kWindows * w, design_.rows() / kWindows * w + window_});
   CscMatrix sample = sample_to_columns(design_.lines(), windows);

@@ -94,6 +94,7 @@ bool StiffBlock::step_on_face(double stretch) {
 // With the slopes g before and g' after,  d'F d = stretch d.(g' - g).
 double StiffBlock::minimise(double stretch) {
   std::vector<Double2> before;
+  before.reserve(members_.size());
   for (const Member* member : members_) before.push_back(Double2{member->value, member->slope});
   for (std::size_t round = 0; round <= members_.size(); ++round) {
     while (step_on_face(stretch)) {

@@ -115,6 +115,7 @@ std::vector<Id> newly_active(WorkingSet& set, const ActiveBlock& block) {
   }
   std::sort(found.begin(), found.end());
   std::vector<Id> features;
+  features.reserve(found.size());
   for (const auto& each : found) features.push_back(each.second);
   return features;
 }

@@ -192,6 +192,7 @@ void Tiles::copy() {
   if (cursors > room) return;
   design_.with_columns([&]<class Columns>(Columns column) {
     std::vector<Builder<Columns, Value>> builders;
+    builders.reserve(parts_.size());
     for (Part& part : parts_) builders.emplace_back(column, design_.rows(), partition_, part);
     std::vector<double> sizes(parts_.size());
     team.run([&](int part) { sizes[part] = builders[part].measure(); });

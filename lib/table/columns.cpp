@@ -33,6 +33,7 @@ bool is_number(std::string_view level) {
 [[noreturn]] void fail_at_first_word(const Table& table, const TableColumn& column,
                                      std::string_view advice) {
   std::vector<char> is_word;
+  is_word.reserve(column.levels.size());
   for (const std::string& level : column.levels) is_word.push_back(is_number(level) ? 0 : 1);
   const auto word =
       std::ranges::find_if(column.codes, [&](Id code) { return code >= 0 && is_word[code] != 0; });
@@ -174,6 +175,7 @@ Numbers numbers_of(const Table& table, const TableColumn& column) {
   std::ranges::transform(column.integers, numbers.begin(),
                          [](Index x) { return static_cast<double>(x); });
   std::vector<double> values;
+  values.reserve(column.levels.size());
   for (const std::string& level : column.levels)
     values.push_back(is_number(level) ? read_number(level).value : kInfinity);
   for (Index i = 0; i < std::ssize(column.codes); ++i) {

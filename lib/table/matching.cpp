@@ -48,6 +48,7 @@ std::vector<Id> match_columns(const Term& term, const Term& known) {
   const Index width = std::ssize(term.factors);
   if (width == 0) return {0};
   std::vector<std::vector<Id>> levels;
+  levels.reserve(width);
   for (Index f = 0; f < width; ++f)
     levels.push_back(match_levels(term.factors[f].levels, known.factors[f].levels));
   if (width == 1) return levels.front();

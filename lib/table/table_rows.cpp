@@ -42,6 +42,20 @@ void require_not_negative(const Table& table, const Frame& frame, ConstSpan valu
           concat("the ", what, " ", *negative, " is negative"));
 }
 
+[[noreturn]] void fail_without_rows(const Table& table, const std::vector<Role>& roles) {
+  std::pair<Index, std::string_view> emptiest;
+  for (std::size_t c = 0; c < roles.size(); ++c) {
+    const TableColumn& column = table.columns[c];
+    const Index missing =
+        std::ranges::count_if(column.numbers, [](double x) { return std::isnan(x); }) +
+        std::ranges::count_if(column.codes, [](Id code) { return code < 0; });
+    if (roles[c] != Role::unused && missing > emptiest.first) emptiest = {missing, column.name};
+  }
+  throw Error(concat(table.file, table.file.empty() ? "" : ": ",
+                     "every row has a missing cell in a column that is used; ",
+                     quote_text(emptiest.second), " has ", emptiest.first));
+}
+
 std::string counted(Index count, std::string_view noun) {
   return concat(count, " ", noun, count == 1 ? "" : "s");
 }
@@ -104,9 +118,7 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
   if (!formula.weight.empty()) frame.weights = numbers_of(table, index[formula.weight]);
   require_not_negative(table, frame, frame.weights.view, formula.weight, "weight");
   frame.drop_incomplete(true);
-  if (frame.used_rows == 0)
-    throw Error(concat(table.file, table.file.empty() ? "" : ": ",
-                       "every row has a missing cell in a column that is used"));
+  if (frame.used_rows == 0) fail_without_rows(table, roles_of(table, formula));
   if (!formula.weight.empty()) frame.keep([&](Index i) { return frame.weights.view[i] > 0; });
   if (frame.used_rows == 0) throw Error("every weight is zero");
   frame.drop_empty_levels();

@@ -2,11 +2,13 @@
 #include <array>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <cstdlib>
 #include <ctime>
 #include <string>
 #include <thread>
 #include <utility>
+#include <vector>
 
 #include "exact/cholesky.hpp"
 #include "support/dense.hpp"

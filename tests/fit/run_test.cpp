@@ -101,6 +101,7 @@ TEST_CASE("a path gives each value's optimum from one analysis, in fewer epochs 
     Engine engine(matrix.view(), options);
     Monitor monitor = engine.start_run();
     std::vector<Strength> strengths;
+    strengths.reserve(grid.size());
     for (const double l2 : grid) strengths.push_back({.l2 = l2});
     follow_path(engine, {problem.y}, {}, strengths, monitor, [](Index, const Report&) {});
     CHECK(engine.context().counters.analyses == 1);

@@ -6,7 +6,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
   using namespace aarbcd;
-  return fuzz::run(bytes, size, [](TextFile& file) {
+  return fuzz::run(bytes, size, [size](TextFile& file) {
     const Dataset data = read_data(file, Team(1), static_cast<Multilabel>(size % 3));
     fuzz::expect(data.set_offsets.empty() ||
                  (std::ssize(data.set_offsets) == data.rows + 1 &&

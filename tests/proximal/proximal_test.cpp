@@ -156,7 +156,9 @@ TEST_CASE("bounds hold for constant, empty and far-off columns, and where they e
   problem.x.col(1).setZero();
   problem.x.col(2).array() += 1.7e9;
   for (const double l1 : {0.0, 2.0}) {
-    for (const auto& [lower, upper] : {std::pair(0.3, 0.7), {-kInfinity, -0.1}, {0.1, 0.1}}) {
+    for (const auto& ends : {std::pair(0.3, 0.7), {-kInfinity, -0.1}, {0.1, 0.1}}) {
+      const double lower = ends.first;
+      const double upper = ends.second;
       for (const Options& options : every_solver(
                {.l2 = l1 / 4, .l1 = l1, .lower_bounds = {lower}, .upper_bounds = {upper}})) {
         INFO("l1 ", l1, " from ", lower, " by ", name(options.method));

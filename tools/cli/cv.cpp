@@ -115,6 +115,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
   watch.erase_line();
 
   std::vector<Status> statuses;
+  statuses.reserve(found.rows.size());
   for (const ValidationRow& row : found.rows) statuses.push_back(row.status);
   if (!settings.json) write_output("", [&](std::ostream& out) { write_scores(search, out); });
   ExitCode code =

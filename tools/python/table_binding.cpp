@@ -14,10 +14,10 @@ namespace {
 
 /// The column keeps NumPy's array alive.
 template <class Cell>
-TableColumn& add_column(Table& table, std::string name, std::span<const Cell> TableColumn::*field,
-                        const Array<Cell>& cells) {
+TableColumn& add_column(Table& table, std::string_view name,
+                        std::span<const Cell> TableColumn::*field, const Array<Cell>& cells) {
   TableColumn& column = table.columns.emplace_back(
-      TableColumn{.name = std::move(name), .owner = std::make_shared<Array<Cell>>(cells)});
+      TableColumn{.name = std::string(name), .owner = std::make_shared<Array<Cell>>(cells)});
   column.*field = span_of(cells);
   return column;
 }
@@ -28,16 +28,16 @@ void bind_columns(nb::module_& module) {
       .def("add_name",
            [](Table& self, std::string name) { self.columns.push_back({std::move(name)}); })
       .def("add_numbers",
-           [](Table& self, std::string name, const Array<double>& cells) {
-             add_column(self, std::move(name), &TableColumn::numbers, cells);
+           [](Table& self, std::string_view name, const Array<double>& cells) {
+             add_column(self, name, &TableColumn::numbers, cells);
            })
       .def("add_integers",
-           [](Table& self, std::string name, const Array<Index>& cells) {
-             add_column(self, std::move(name), &TableColumn::integers, cells);
+           [](Table& self, std::string_view name, const Array<Index>& cells) {
+             add_column(self, name, &TableColumn::integers, cells);
            })
-      .def("add_codes", [](Table& self, std::string name, const Array<std::int32_t>& cells,
+      .def("add_codes", [](Table& self, std::string_view name, const Array<std::int32_t>& cells,
                            std::vector<std::string> levels, bool categorical) {
-        TableColumn& column = add_column(self, std::move(name), &TableColumn::codes, cells);
+        TableColumn& column = add_column(self, name, &TableColumn::codes, cells);
         column.levels = std::move(levels);
         column.categorical = categorical;
       });
