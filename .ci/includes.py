@@ -33,7 +33,7 @@ deque: deque
 exception: current_exception exception exception_ptr make_exception_ptr rethrow_exception
 filesystem: filesystem
 fstream: ifstream ofstream
-functional: function greater greater_equal identity less mem_fn plus
+functional: function greater greater_equal hash identity less mem_fn plus
 iomanip: setw
 iostream: cerr cout
 iterator: back_inserter next prev

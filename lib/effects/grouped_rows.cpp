@@ -207,8 +207,10 @@ void GroupedRows::take_remainder(ConstSpan curvature, ConstSpan response, const 
             for (Index k = 0; k < Panel::kUnit; ++k)
               sums[k].lanes += tile[i * width + c + k] * weighted;
           }
-          for (Index k = 0; k < Panel::kUnit && c + k < used; ++k)
-            add_four_at(gram + (c + k) * width + lane, sums[k].lanes);
+          for (Index k = 0; k < Panel::kUnit && c + k < used; ++k) {
+            const Double4 sum = sums[k].lanes;  // a reference would need it aligned
+            add_four_at(gram + (c + k) * width + lane, sum);
+          }
         }
       }
       g = last;

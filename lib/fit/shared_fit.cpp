@@ -167,21 +167,24 @@ Result fit_among(const Ranks& ranks, const MatrixView& matrix, const Labels& lab
   const std::vector<double> shape =
       agree_on(ranks, {{"their number of targets", unless_empty(labels.targets)},
                        {"whether they have offsets", unless_empty(offsets.empty() ? 0 : 1)},
+                       {"leaving the threads open", options.threads == 0 ? 1 : std::nan("")},
                        {"their number of columns", static_cast<double>(columns_of(matrix))},
                        {"their options", digest_of(options)},
                        {"their classes", digest(labels.classes)},
                        {"their starting model", start != nullptr ? digest_of(*start) : -1}});
   if (shape[0] == -kInfinity) throw Error("no rank has any rows");
+  Options own = options;
+  const int usual_threads = shape[2] > 0 ? ranks.share_of_cores() : 0;
+  if (own.threads == 0) own.threads = usual_threads;
   const CscMatrix row =
       ranks.maximum(is_empty ? 1 : 0) > 0 ? borrowed_row(ranks, matrix) : CscMatrix();
-  if (!is_empty) return fit_own_rows(ranks, matrix, labels, options, weights, offsets, start);
+  if (!is_empty) return fit_own_rows(ranks, matrix, labels, own, weights, offsets, start);
   const std::vector<double> zeros(static_cast<std::size_t>(std::max(shape[0], 1.0)));
   Labels none = Labels::several(zeros, std::ssize(zeros));
   none.classes = labels.classes;
   none.names = labels.names;
   const ConstSpan zero = ConstSpan(zeros).first(1);
-  return fit_own_rows(ranks, row.view(), none, options, zero, shape[1] > 0 ? zero : ConstSpan(),
-                      start);
+  return fit_own_rows(ranks, row.view(), none, own, zero, shape[1] > 0 ? zero : ConstSpan(), start);
 }
 
 }  // namespace aarbcd

@@ -90,15 +90,16 @@ Shard read_shard(const Ranks& ranks, std::span<const std::filesystem::path> path
     sizes = sizes_of(files);
   });
   const auto count = static_cast<double>(files.size());
-  Sums<2> counts{count, -count};
+  Sums<3> counts{count, -count, options.threads == 0 ? 1.0 : 0.0};
   ranks.maximise(counts);
   if (counts[0] != -counts[1]) throw Error("the ranks see different numbers of files");
   ranks.maximise(sizes);
+  const int usual_threads = counts[2] > 0 ? ranks.share_of_cores() : 0;
 
   Shard shard;
   LibsvmRows rows;
   ranks.together([&] {
-    const Team team(options.threads);
+    const Team team(options.threads != 0 ? options.threads : usual_threads);
     for (const auto [k, part, parts] : portions_of(sizes, ranks)) {
       TextFile file(files[k], MemoryBudget(options.memory_limit), part, parts);
       if (is_matrix_market(file))

@@ -105,6 +105,9 @@ void PanelSweeps::take(std::span<const Arrival> arrivals) {
                     .shift = shifts ? given[given.items() - 1][lane] : 0};
   }
   if (std::ranges::count(has_alpha, 1) > 0) point_.evaluate();
+  for (Index l = 0; l < point_.width(); ++l) {
+    if (has_alpha[l] != 0) lanes_[l].first_gap = point_.gradient_terms()[l] / point_.values()[l];
+  }
   read_point(is_new, has_alpha);
 }
 
@@ -321,6 +324,9 @@ void PanelSweeps::hand_over() {
 // In single precision w drifts from what alpha implies, most of all on long columns. So a lane that
 // goes on after its certificate takes that one's exact products.
 std::vector<LaneVerdict> PanelSweeps::improve(Seats& seats) {
+  for (Index l = 0; l < point_.width(); ++l) {
+    if (std::exchange(lanes_[l].first_gap, kInfinity) <= seats[l].aim) seats[l].is_ready = true;
+  }
   while (!seats.is_certificate_due()) run_epoch(seats);
   hand_over();
   std::vector<LaneVerdict> verdicts = certify(point_, tol_);

@@ -39,6 +39,7 @@ class PanelSweeps final : public PanelMethod {
   };
   struct Lane {
     Forecast forecast;
+    double first_gap = kInfinity;  // relative; a warm start that meets the aim needs no sweep
     double best = kInfinity;
     double epochs = 0;
     double shift = 0;  // what has been moved from the intercept into the labels

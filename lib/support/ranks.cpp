@@ -1,6 +1,10 @@
 #include "support/ranks.hpp"
 
+#include <sched.h>
+#include <unistd.h>
+
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <exception>
@@ -12,9 +16,11 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
+#include "support/team.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -138,6 +144,21 @@ std::vector<Index> Ranks::unite(std::span<const Index> own) const {
     std::ranges::set_union(before, piece, std::back_inserter(all));
   });
   return all;
+}
+
+int Ranks::share_of_cores() const {
+  struct {
+    std::array<char, 256> host;
+    cpu_set_t cores;
+  } place{};
+  gethostname(place.host.data(), place.host.size());
+  sched_getaffinity(0, sizeof place.cores, &place.cores);
+  std::vector<double> places(size_);
+  places[rank_] = static_cast<double>(
+      std::hash<std::string_view>()({reinterpret_cast<const char*>(&place), sizeof place}) >> 12U);
+  sum(Span(places));
+  const auto share = Team::cores() / static_cast<int>(std::ranges::count(places, places[rank_]));
+  return std::clamp(share, 1, Team::offered());
 }
 
 void Ranks::defer(const std::exception_ptr& failure) const {

@@ -58,6 +58,9 @@ class Ranks {
   /// The union of their ascending lists.
   [[nodiscard]] std::vector<Index> unite(std::span<const Index> own) const;
 
+  /// An even share of this rank's cores, among the ranks that may use the same ones.
+  [[nodiscard]] int share_of_cores() const;
+
   /// Runs work that makes no calls here. If it throws on any rank, all throw the first one's error.
   void together(const std::function<void()>& work) const;
   /// For a failure amid work that does make calls: all throw it in the next round. Any thread may

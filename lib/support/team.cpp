@@ -27,8 +27,7 @@ int within_quota(int threads) {
 }  // namespace
 
 Team::Team(int threads, Vectors vectors, const Alarm* alarm)
-    : threads_(startable(
-          std::min(threads > 0 ? threads : within_quota(omp_get_max_threads()), kMaxThreads))),
+    : threads_(startable(std::min(threads > 0 ? threads : offered(), kMaxThreads))),
       cores_(threads_ > 1 ? cores() : 1),
       vectors_(std::min(vectors, widest_vectors())),
       alarm_(alarm) {
@@ -45,6 +44,10 @@ Team Team::without_alarm() const {
   Team team = *this;
   team.alarm_ = nullptr;
   return team;
+}
+
+int Team::offered() {
+  return within_quota(omp_get_max_threads());
 }
 
 int Team::cores() {

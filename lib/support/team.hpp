@@ -73,6 +73,8 @@ class Team {
 
   /// The processors that this process may use.
   static int cores();
+  /// The threads that it uses unless it is told otherwise.
+  static int offered();
   /// Whether OpenMP gives each part a thread of its own here, which it need not within a caller's
   /// region.
   [[nodiscard]] bool can_run_together() const;

@@ -212,6 +212,7 @@ def test_ctrl_c_from_another_python_thread_stops_a_fit():
     """The timer's thread can only run if the fit has released the GIL."""
     chain = sp.diags([1.0, -1.0], [0, 1], shape=(20000, 20001), format="csc")
     endless = aarbcd.Ridge(1e-9, solver="rcdm-g", tol=0, max_iter=10**5)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     main = threading.get_ident()
     threading.Timer(0.3, signal.pthread_kill, (main, signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

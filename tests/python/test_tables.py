@@ -1,9 +1,11 @@
+import os
 import pickle
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy.optimize import linprog
 from sklearn import linear_model
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import cross_val_score
@@ -111,3 +113,37 @@ def test_models_of_tables_pass_both_ways(tmp_path):
     assert list(loaded.predict(FRAME)) == tool("predict", path, data)
     with pytest.warns(UserWarning, match="unseen"):
         assert loaded.predict(FRAME[:2].assign(unit=[99, 10]))[0] is None
+
+
+def separated_by_a_linear_program(matrix, y):
+    """The zero counts whose margin some ray lowers, while it moves no other count's."""
+    zeros, (_, columns) = np.flatnonzero(y == 0), matrix.shape
+    found = linprog(
+        np.r_[np.zeros(columns), -np.ones(len(zeros))],
+        A_ub=np.hstack([matrix[zeros], np.eye(len(zeros))]),
+        b_ub=np.zeros(len(zeros)),
+        A_eq=np.hstack([matrix[y > 0], np.zeros((len(y) - len(zeros), len(zeros)))]),
+        b_eq=np.zeros(len(y) - len(zeros)),
+        bounds=[(None, None)] * columns + [(0, 1)] * len(zeros),
+    )
+    return zeros[found.x[columns:] > 0.5]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("AARBCD_PROBLEMS", "40"))))
+def test_sparse_counts_lose_their_separated_rows_and_no_others(seed):
+    random = np.random.default_rng(seed)
+    rows = random.integers(30, 200)
+    absorbed = ["a", "b", "c"][: random.integers(1, 4)]
+    frame = pd.DataFrame(
+        {name: random.integers(random.integers(2, 40), size=rows) for name in absorbed}
+    )
+    frame["x"], frame["flag"] = random.normal(size=rows), 1.0 * (random.uniform(size=rows) < 0.05)
+    y = random.poisson(np.exp(frame.x / 2 + random.uniform(-1.5, 1))) * 10.0 ** (seed % 3 * frame.x)
+    model = aarbcd.PoissonRegressor(alpha=0, absorb=absorbed).fit(frame, y)
+    matrix = pd.get_dummies(frame, columns=absorbed, dtype=float).to_numpy()
+    separated = separated_by_a_linear_program(matrix, y.to_numpy())
+    assert (model.status_, model.separated_rows_) == ("converged", len(separated))
+    kept = ~frame.index.isin(separated)
+    gradient = matrix[kept].T @ (model.predict(frame[kept]) - y[kept])
+    assert np.abs(gradient).max() < 1e-6 * y.sum()

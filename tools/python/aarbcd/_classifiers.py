@@ -176,6 +176,8 @@ class Classifier(ClassifierMixin, LinearModel):
 
 class Logistic(Classifier):
     multi_class: str | None = None
+    dual: bool = False
+    intercept_scaling: float = 1
     _is_softmax = False
 
     @property

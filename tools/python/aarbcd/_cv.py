@@ -28,6 +28,7 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
 
     _loss = "squared"
     _grid_name, _best_name = "alphas", "alpha"
+    gcv_mode: str | None = None
     alpha_: float
 
     def __init__(
@@ -95,6 +96,7 @@ class LogisticRegressionCV(Validating, Logistic):
     l1_ratios: ArrayLike | None = None
     penalty: str = "l2"
     use_legacy_attributes: bool = True
+    refit: bool = True
 
     def __init__(
         self,
