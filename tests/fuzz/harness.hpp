@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "io/readers.hpp"
+#include "support/text.hpp"
 
 namespace aarbcd::fuzz {
 
@@ -13,8 +14,11 @@ inline void expect(bool holds) {
   if (!holds) std::abort();
 }
 
+/// What a message may hold beside printable ASCII. A table's names and cells keep their letters.
+enum class Letters { none, utf8 };
+
 /// Calls read(file). An Error must name the file, and be short and printable.
-template <class Read>
+template <Letters Allowed = Letters::none, class Read>
 int run(const std::uint8_t* bytes, std::size_t size, const Read& read) {
   try {
     TextFile file("f", {reinterpret_cast<const char*>(bytes), size}, MemoryBudget(400'000));
@@ -22,8 +26,9 @@ int run(const std::uint8_t* bytes, std::size_t size, const Read& read) {
   } catch (const Error& error) {
     const std::string_view message = error.what();
     expect(message.starts_with("f:") && message.size() < 500);
-    expect(
-        std::all_of(message.begin(), message.end(), [](char c) { return c >= ' ' && c <= '~'; }));
+    expect(is_utf8(message) && std::ranges::all_of(message, [](unsigned char c) {
+             return (c >= ' ' && c <= '~') || (Allowed == Letters::utf8 && c > 0x7F);
+           }));
   }
   return 0;
 }

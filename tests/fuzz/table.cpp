@@ -7,7 +7,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
   using namespace aarbcd;
-  return fuzz::run(bytes, size, [&](TextFile& file) {
+  return fuzz::run<fuzz::Letters::utf8>(bytes, size, [&](TextFile& file) {
     Formula formula{.targets = {"y"}, .missing_is_level = size % 2 == 0};
     if (size % 3 == 0) formula.absorb = {"a:b"};
     const Table table = read_table(file, formula, {{.threads = 1}});
