@@ -16,7 +16,7 @@ pytestmark = pytest.mark.mpi
 
 BUILD = Path(Tool.path).parent
 PROGRAM = BUILD / "aarbcd-mpi"
-LAUNCH = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--quiet"]
+LAUNCH = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
 ENDLESS = "--l2 1e-9 --tol 0 --exact-block none --max-epochs 1e9 --max-seconds 100"
 
 
