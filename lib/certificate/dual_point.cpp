@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "certificate/typical_size.hpp"
+#include "support/typical_size.hpp"
 
 namespace aarbcd {
 namespace {
@@ -117,8 +117,9 @@ void DualPoint::measure_rows() {
 // row_scratch_ holds the size against which each alpha_j is rounded.
 void DualPoint::measure_columns() {
   std::vector<ColumnTally> tallies(design_.variables());
-  design_.sum_columns(std::span(tallies), [&](Index /*j*/, const auto& column) {
+  design_.sum_columns(std::span(tallies), [&](Index j, const auto& column) {
     ColumnTally own;
+    const double residue = design_.residue(j);
     for (Index k = 0; k < column.size; ++k) {
       const Index row = column.rows[k];
       const double value = column.values[k];
@@ -130,7 +131,7 @@ void DualPoint::measure_columns() {
       own.curvature += curvature_[row] * value * value;
       own.add_curvature(curvature_[row]);
       own.least = value != 0 ? std::min(own.least, std::abs(value)) : own.least;
-      own.typical.add(value);
+      own.typical.add(value, residue);
     }
     return own;
   });

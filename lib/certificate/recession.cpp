@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "certificate/typical_size.hpp"
+#include "support/typical_size.hpp"
 
 namespace aarbcd {
 namespace {
@@ -84,7 +84,8 @@ std::vector<bool> rows_along_ray(const Problem& problem, ConstSpan ray) {
   std::vector<TypicalSize> sizes(design.variables());
   design.sum_columns(std::span(sizes), [&](Index j, const auto& column) {
     TypicalSize typical;
-    for (Index k = 0; k < column.size && ray[j] != 0; ++k) typical.add(column.values[k]);
+    for (Index k = 0; k < column.size && ray[j] != 0; ++k)
+      typical.add(column.values[k], design.residue(j));
     return typical;
   });
   double size = 0;

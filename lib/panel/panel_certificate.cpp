@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "certificate/kinks.hpp"
-#include "certificate/typical_size.hpp"
+#include "support/typical_size.hpp"
 
 namespace aarbcd {
 namespace {
@@ -77,10 +77,12 @@ double second_order_rounding(double terms, double error, double curvature) {
 /// What a column's curvature would be without its far values, which could hide a flat direction.
 std::vector<double> typical_curvatures(const Problem& problem) {
   std::vector<TypicalSize> sizes(problem.matrix->variables());
-  problem.matrix->sum_columns(std::span(sizes), [&](Index /*j*/, auto column) {
+  problem.matrix->sum_columns(std::span(sizes), [&](Index j, auto column) {
     TypicalSize size;
-    for (Index k = 0; k < column.size; ++k)
-      size.add(column.values[k] * std::sqrt(problem.data.weight(column.rows[k])));
+    for (Index k = 0; k < column.size; ++k) {
+      const double root = std::sqrt(problem.data.weight(column.rows[k]));
+      size.add(root * column.values[k], root * problem.matrix->residue(j));
+    }
     return size;
   });
   std::vector<double> found;

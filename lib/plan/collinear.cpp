@@ -11,6 +11,7 @@
 
 #include "plan/patterns.hpp"
 #include "support/median.hpp"
+#include "support/typical_size.hpp"
 
 namespace aarbcd {
 namespace {
@@ -120,6 +121,11 @@ void compute_values(const Design& design, Basis::Change& change) {
                                  change.values[k] = sum.value();
                                }
                              });
+    TypicalSize typical;
+    const Index stride = std::ssize(change.values) / kSampledRows + 1;
+    for (Index k = 0; k < std::ssize(change.values); k += stride)
+      typical.add(column(change.column).values[k]);
+    change.residue = kRoundingRemainder * typical.value();
   });
 }
 

@@ -23,6 +23,7 @@ class Basis {
     std::vector<Anchor> anchors;
     Buffer<double> values;  ///< of x~_j, each correctly rounded
     Reservation held;
+    double residue = 0;  ///< values up to this are what rounding leaves where the terms cancel
   };
 
   /// A column must be changed before it serves as an anchor, if at all.

@@ -206,13 +206,16 @@ std::vector<Index> Design::splits_of(const Lines& lines) const {
 
 void Design::set_basis(Basis basis) {
   if (basis.empty() && basis_.empty()) return;
-  Reservation held = reserve_vectors(0, basis.empty() ? 0 : 1);
+  Reservation held = reserve_vectors(0, basis.empty() ? 0 : 2);
   const Lines& columns = sparse_columns();
   const auto given_values = [&](Index j) { return columns.values() + offsets_[j]; };
   Buffer<const double*> replaced(basis.empty() ? 0 : features());
   for (Index j = 0; j < std::ssize(replaced); ++j) replaced[j] = given_values(j);
-  for (const Basis::Change& change : basis.changes())
+  Buffer<double> residues(replaced.size(), 0.0);
+  for (const Basis::Change& change : basis.changes()) {
     replaced[change.column] = change.values.data();
+    residues[change.column] = change.residue;
+  }
   std::vector<Id> changed;
   std::vector<double> norms;
   for (const Basis* each : {&basis_, &basis}) {
@@ -227,6 +230,7 @@ void Design::set_basis(Basis basis) {
   for (std::size_t k = 0; k < changed.size(); ++k) survey_.squared_norms[changed[k]] = norms[k];
   held_by_basis_ = std::move(held);
   replaced_ = std::move(replaced);
+  residues_ = std::move(residues);
   basis_ = std::move(basis);
   kind_ = basis_.empty() ? survey_.kind : ValueKind::doubles;
   summarise_norms();

@@ -101,6 +101,10 @@ class Design {
   }
 
   [[nodiscard]] const Basis& basis() const { return basis_; }
+  /// That of the variable's change, or 0.
+  [[nodiscard]] double residue(Index j) const {
+    return j < std::ssize(residues_) ? residues_[j] : 0;
+  }
   /// These two invalidate whatever was planned or laid out from the design.
   void set_basis(Basis basis);
   void use_one_thread();
@@ -211,6 +215,7 @@ class Design {
   Buffer<double> ones_;
   Basis basis_;
   Buffer<const double*> replaced_;
+  Buffer<double> residues_;
   mutable Buffer<double> partial_sums_;
 };
 

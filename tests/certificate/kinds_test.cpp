@@ -73,6 +73,19 @@ TEST_CASE("a time stamp beside its missing-value flag converges, factored whole 
   }
 }
 
+TEST_CASE("a slope before its level converges where the number is mostly one value") {
+  for (const Loss loss : kLosses) {
+    INFO(name(loss));
+    DenseProblem problem = random_problem(loss, 400, 4, 1, 5);
+    problem.x.setZero();
+    for (Index i = 0; i < 400; ++i) {
+      problem.x(i, i % 2) = i % 34 < 2 ? 10 : 9;
+      problem.x(i, 2 + i % 2) = 1;
+    }
+    check_holds(problem, {.loss = loss, .l2 = 0});
+  }
+}
+
 /// Each unit has a level and a quadratic trend in years from `origin`, beside a crossed factor.
 DenseProblem panel(Loss loss, double origin) {
   constexpr Index kUnits = 25;

@@ -12,8 +12,10 @@ namespace aarbcd {
 /// norm, it barely notices one far value.
 class TypicalSize {
  public:
-  void add(double value) {
+  /// A value no larger than `residue` counts as a zero.
+  void add(double value, double residue = 0) {
     constexpr std::uint64_t kExponentBits = 0x7FF;
+    value = std::abs(value) > residue ? value : 0;
     exponents_ += (std::bit_cast<std::uint64_t>(value) >> 52U) & kExponentBits;
     count_ += value != 0 ? 1 : 0;
   }
