@@ -47,7 +47,7 @@ struct ColumnTally {
     least = std::min(least, other.least);
   }
 
-  [[nodiscard]] DualPoint::ColumnSums sums() const {
+  [[nodiscard]] DualPoint::ColumnSums sums(double usual_curvature) const {
     const double typical_square = kBulkFactor * square(typical.value());
     const double bulk = std::min(curvature, typical_square * (other_curvature + largest_curvature));
     return {product.value(),
@@ -57,6 +57,7 @@ struct ColumnTally {
             curvature,
             bulk,
             other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
+            std::min(bulk, typical_square * usual_curvature),
             square(least) < kLeastCoveredEigenvalue * typical_square};
   }
 };
@@ -81,6 +82,10 @@ DualPoint::DualPoint(const Point& point, const Face* face, Span correction)
   std::fill(correction.begin(), correction.end(), 0.0);
   measure_rows();
   find_heavy_row();
+  TypicalSize usual;
+  for (const double each : curvature_) usual.add(each);
+  design_.row_sums().finish(std::span(&usual, 1));
+  usual_curvature_ = usual.value();
   measure_columns();
 }
 
@@ -136,7 +141,7 @@ void DualPoint::measure_columns() {
     return own;
   });
   design_.team().for_each(design_.variables(), [&](Index j) {
-    columns_[j] = tallies[j].sums();
+    columns_[j] = tallies[j].sums(usual_curvature_);
     const double l2 = problem_.penalty.at(j);
     const double tilt = tilts_.empty() ? 0 : tilts_[j];
     residual_[j] = (columns_[j].product + tilt + l2 * coefficients_[j]) + l2 * correction_[j];

@@ -22,6 +22,7 @@ class DualPoint {
     double curvature;    ///< x' D x, for D = phi''(t + e)
     double bulk;         ///< the same, but not much above what a typical entry would give
     double others;       ///< the bulk without the row of most curvature
+    double usual_row;    ///< what a typical entry in a typical row would give, up to the bulk
     /// Whether an entry is too small beside the typical one to leave a mark on the product.
     bool has_faint_entry;
   };
@@ -98,6 +99,7 @@ class DualPoint {
   Buffer<double> residual_;
   Buffer<double> step_;
   double row_terms_ = 0;
+  double usual_curvature_ = 0;  // of a row
   bool has_heavy_row_ = false;  // one whose slope is rounded far more than any other
   Index heavy_row_ = -1;        // if this rank has it
 };

@@ -12,6 +12,9 @@ constexpr double kNoiseMultiple = 4;
 // The noise itself is charged at this eigenvalue. That costs ordinary data nothing, and refuses a
 // column whose far entries cancel and so drown the others.
 constexpr double kNoiseEigenvalue = 1e-16;
+// Rows that the loss has flattened, such as a Poisson's predicted zeros, have as little to gain as
+// they have curvature. So the noise is set against at least this share of a usual row's.
+constexpr double kLeastRowShare = 1e-3;
 
 }  // namespace
 
@@ -40,8 +43,8 @@ double DualPoint::estimate() const {
       const double excess = std::abs(residual_[j]) - kNoiseMultiple * column.light_noise;
       if (excess > 0)
         hidden += excess / std::max(column.others, penalty.l2 / kLeastCoveredEigenvalue) * excess;
-      if (column.others > 0)
-        terms += square(column.light_noise) / column.others / (2 * kNoiseEigenvalue);
+      const double curvature = std::max(column.others, kLeastRowShare * column.usual_row);
+      if (curvature > 0) terms += square(column.light_noise) / curvature / (2 * kNoiseEigenvalue);
       terms += penalty.value(correction_[j]);
     }
     return own;

@@ -52,10 +52,16 @@ bool balance_classes(const Problem& problem, ConstSpan lanes, Index classes, Pan
                      const Team& team) {
   const Index width = alpha.width();
   const auto class_of = [&](Index row) { return static_cast<Index>(lanes[row]); };
-  ByLane sums = sum_items(team, alpha, 2, [&](Index i, double* own) {
+  // The excess is summed in twice the precision, or its rounding would be put into alpha.
+  ByLane sums = sum_items(team, alpha, 3, [&](Index i, double* own) {
     const double weight = problem.data.weight(i);
     own[width + class_of(i)] += weight * clamp_row(alpha[i], width, class_of(i), weight);
-    add_scaled(width, 1, alpha[i], own);
+    for_lanes(width, [&, flows = alpha[i]](Index l) {
+      CompensatedSum sum{own[l], own[2 * width + l]};
+      sum.add(flows[l]);
+      own[l] = sum.high;
+      own[2 * width + l] = sum.low;
+    });
   });
   if (!problem.matrix->has_intercept()) return true;
   const auto own_share = [&](Index i) {
@@ -76,6 +82,7 @@ bool balance_classes(const Problem& problem, ConstSpan lanes, Index classes, Pan
   problem.matrix->row_sums().finish(Span(sums));
   problem.matrix->row_sums().finish(Span(scalable[0], scalable.size()));
   ByLane excess(sums.begin(), sums.begin() + width);
+  add_scaled(width, 1, &sums[2 * width], excess.data());
   const std::vector<double> theta = scale_flows(scalable, excess);
 
   const double lacking = sum_terms(width, [&](Index l) { return std::max(-excess[l], 0.0); });

@@ -8,6 +8,13 @@
 #include <vector>
 
 namespace aarbcd {
+namespace {
+
+// A slope along a direction is rounding if its square, scaled by the diagonal, is below this share
+// of the value.
+constexpr double kSlopeNoise = 1e-31;
+
+}  // namespace
 
 PanelModel::PanelModel(PanelPoint& point, PanelBlocks& blocks)
     : point_(point), blocks_(blocks), team_(point.team()), width_(point.width()) {
@@ -63,8 +70,8 @@ void PanelModel::prepare(const ByLane& lanes) {
   blocks_.update(point_, variables_, lanes);
 }
 
-// Sets the product to H in, and returns in'H in.
-ByLane PanelModel::multiply(const Panel& in) {
+// Sets the product to H in, with each lane's shift times the diagonal, and returns in'H in.
+ByLane PanelModel::multiply(const Panel& in, const ByLane& shifts) {
   pass().run({&in, &product_}, 0, [&](Range rows, double* tile, double* /*sums*/) {
     point_.loss().curve(rows, point_.curvature(rows.begin), tile);
   });
@@ -72,8 +79,9 @@ ByLane PanelModel::multiply(const Panel& in) {
   return point_.pooled(sum_items(team_, in, 1, [&](Index item, double* sums) {
     const double l2 = point_.problem().penalty.at(variables_.ids[item]);
     const double* added = variables_.added.items() > 0 ? variables_.added[item] : none.data();
+    const double* diagonal = variables_.diagonal[item];
     for_lanes(width_, [&, p = in[item], out = product_[item]](Index l) {
-      out[l] += (l2 + added[l]) * p[l];
+      out[l] += (l2 + added[l] + shifts[l] * diagonal[l]) * p[l];
       sums[l] += p[l] * out[l];
     });
   }));
@@ -98,17 +106,21 @@ ByLane PanelModel::precondition() {
     });
   });
   blocks_.solve(residual_, product_);
-  const ByLane preconditioned = sum_items(team_, step_, 1, [&](Index item, double* sums) {
+  const ByLane last = sum_items(team_, step_, kScaled, [&](Index item, double* sums) {
     if (point_.is_centred(variables_.ids[item])) point_.centre(product_[item]);
-    for_lanes(width_,
-              [&, r = residual_[item], z = product_[item]](Index l) { sums[l] += r[l] * z[l]; });
+    for_lanes(width_, [&, r = residual_[item], z = product_[item]](Index l) {
+      sums[kPreconditioned * width_ + l] += r[l] * z[l];
+      sums[kLength * width_ + l] += variables_.diagonal[item][l] * z[l] * z[l];
+    });
   });
-  std::copy(preconditioned.begin(), preconditioned.end(), sizes.begin() + kPreconditioned * width_);
+  std::ranges::copy(last, sizes.begin());
   return point_.pooled(std::move(sizes));
 }
 
 // Each step has  length = r'M^-1 r / p'H p,  lowers q by  length r'M^-1 r / 2,  and sets beta to
-// the ratio of the new r'M^-1 r to the old.
+// the ratio of the new r'M^-1 r to the old. With collinear columns, M^-1 divides the rounding in
+// their null space by the factor's shift, and the steps would run off along that. So once the slope
+// along M^-1 r is rounding, H takes the shift too.
 void PanelModel::minimise(const PanelGoal& goal, Seats& seats) {
   ByLane sizes = precondition();
   if (blocks_.is_exact()) {
@@ -125,6 +137,7 @@ void PanelModel::minimise(const PanelGoal& goal, Seats& seats) {
   ByLane running = goal.lanes;
   ByLane betas(width_);
   ByLane lengths(width_);
+  ByLane shifts(width_);
   Index epochs = 0;
   for (; epochs < blocks_.allowance(); ++epochs) {
     for (Index l = 0; l < width_; ++l) {
@@ -134,6 +147,11 @@ void PanelModel::minimise(const PanelGoal& goal, Seats& seats) {
                           (epochs > 0 && gap <= goal.gap[l] * values[l]);
       if (is_met || (seats[l].is_taken() && seats[l].ending)) running[l] = 0;
       if (is_objective) gaps[l] = gap;
+      const double noise = kSlopeNoise * std::abs(values[l]) * sizes[kLength * width_ + l];
+      if (shifts[l] == 0 && square(sizes[l]) <= noise) {
+        shifts[l] = ExactBlock::kShift;
+        betas[l] = 0;
+      }
     }
     if (is_zero(running) || !seats.is_any_busy()) break;
     for_items(team_, step_, [&, is_first = epochs == 0](Index item) {
@@ -142,7 +160,7 @@ void PanelModel::minimise(const PanelGoal& goal, Seats& seats) {
         p[l] = running[l] != 0 ? next : 0;
       });
     });
-    const ByLane curvatures = multiply(direction_);
+    const ByLane curvatures = multiply(direction_, shifts);
     for (Index l = 0; l < width_; ++l) {
       if (!(curvatures[l] > 0 && std::isfinite(sizes[l] / curvatures[l]))) running[l] = 0;
       lengths[l] = running[l] != 0 ? sizes[l] / curvatures[l] : 0;
@@ -162,7 +180,7 @@ void PanelModel::minimise(const PanelGoal& goal, Seats& seats) {
 }
 
 double PanelModel::refresh(Seats& seats) {
-  multiply(step_);
+  multiply(step_, ByLane(width_));
   team_.for_each(step_.size(), [r = residual_[0], g = gradient_[0],
                                 product = product_[0]](Index k) { r[k] = -g[k] - product[k]; });
   seats.end_epoch(1, point_.values(), ByLane(width_, kNoGap));

@@ -47,12 +47,12 @@ class PanelModel {
   Panel& scratch() { return direction_; }
 
  private:
-  /// The lists of sums over the residual.
-  enum Size { kPreconditioned, kScaled, kGap, kSizes };
+  /// The lists of sums over the residual r. The first two, r.z and z'diag(H) z, need z = M^-1 r.
+  enum Size { kPreconditioned, kLength, kScaled, kGap, kSizes };
 
   void allocate();
   PanelPass& pass() { return pass_ ? *pass_ : point_.pass(); }
-  ByLane multiply(const Panel& in);
+  ByLane multiply(const Panel& in, const ByLane& shifts);
   ByLane precondition();
 
   PanelPoint& point_;

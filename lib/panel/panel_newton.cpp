@@ -139,6 +139,7 @@ void PanelNewton::search_line(const ByLane& lanes, const ByLane& decrements, Sea
 
 void PanelNewton::step(Seats& seats) {
   const PanelGoal goal = goal_for(seats);
+  if (has_free_features_) point_.refine_products();
   move_model(goal.lanes, true);
   bool is_final = true;
   if (face_) {
@@ -193,11 +194,14 @@ LaneVerdict PanelNewton::check_thoroughly(Seats& seats) {
     return item < 0 ? nullptr : model().variables().diagonal[item];
   };
   LaneVerdict best;
+  point_.refine_products();
   for (int round = 0; round < kMostCorrections && !best.converged && seats.is_any_busy(); ++round) {
     move_model(goal.lanes, false);
     model().minimise(goal, seats);
     model().correct_alpha();
-    const LaneVerdict found = estimate_error(point_, certify(point_, tol_).front(), tol_, diagonal);
+    const LaneVerdict plain = certify(point_, tol_).front();
+    point_.refine_products();
+    const LaneVerdict found = estimate_error(point_, plain, tol_, diagonal);
     if (found.estimate < best.estimate) best = found;
     if (!(found.row_terms <= tol_ * found.value)) break;
   }

@@ -1,6 +1,7 @@
 #include "panel/panel_point.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <iterator>
 #include <numeric>
@@ -197,6 +198,32 @@ void PanelPoint::evaluate() {
   values_.assign(sums.begin(), sums.begin() + width());
   gradient_terms_.assign(sums.begin() + width(), sums.end());
   is_evaluated_ = true;
+}
+
+void PanelPoint::refine_products() {
+  struct Unit {
+    std::array<CompensatedSum, Panel::kUnit> lanes;
+
+    void add(const Unit& other) {
+      for (Index l = 0; l < Panel::kUnit; ++l) lanes[l].add(other.lanes[l]);
+    }
+  };
+  const Reservation held = design().reserve_vectors(0, 2 * Panel::kUnit);
+  std::vector<Unit> units(design().variables());
+  for (Index first = 0; first < classes_; first += Panel::kUnit) {
+    design().sum_columns(std::span(units), [&](Index /*j*/, auto column) {
+      Unit own;
+      for (Index k = 0; k < column.size; ++k) {
+        const double* alpha = alpha_[column.rows[k]] + first;
+        for (Index l = 0; l < Panel::kUnit; ++l)
+          own.lanes[l].add_product(column.values[k], alpha[l]);
+      }
+      return own;
+    });
+    for_items(team_, products_, [&](Index j) {
+      for (Index l = 0; l < Panel::kUnit; ++l) products_[j][first + l] = units[j].lanes[l].value();
+    });
+  }
 }
 
 }  // namespace aarbcd

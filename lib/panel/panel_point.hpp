@@ -24,6 +24,9 @@ class PanelPoint {
 
   /// Sets alpha to the rows' slopes, and computes the products and the values.
   void evaluate();
+  /// Sums the products again, in twice the precision. A plain sum's rounding grows with the rows,
+  /// and is all that is left of the gradient along collinear columns' null space.
+  void refine_products();
   /// From now on, evaluate() keeps the rows' curvature.
   void keep_curvature();
   /// Says that the coefficients or alpha have been changed.

@@ -1,4 +1,5 @@
 // One test for each kind of raw data, against the quadruple-precision reference or a clean twin.
+#include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -84,6 +85,21 @@ TEST_CASE("a slope before its level converges where the number is mostly one val
     }
     check_holds(problem, {.loss = loss, .l2 = 0});
   }
+}
+
+TEST_CASE("free levels converge where one of their two counts is predicted to be all but 0") {
+  DenseProblem problem = random_problem(Loss::poisson, 200, 4, 1, 6);
+  problem.x.rightCols(3).setZero();
+  for (Index i = 0; i < 200; ++i) {
+    problem.y[i] = std::round(20 * std::exp(problem.x(i, 0) / 2));
+    problem.x(i, 1 + std::min<Index>(i / 2, 2)) = 1;
+  }
+  for (const Index i : {0, 2}) {
+    problem.x(i, 0) = 60;
+    problem.y[i] = 1000;
+    problem.y[i + 1] = 0;
+  }
+  check_one(problem, {.loss = Loss::poisson, .l2 = 0, .penalty_factors = {1, 0, 0, 0}, .l1 = 1});
 }
 
 /// Each unit has a level and a quadratic trend in years from `origin`, beside a crossed factor.

@@ -135,6 +135,24 @@ TEST_CASE("a warm start keeps the intercepts, and a wild one does no harm") {
   }
 }
 
+TEST_CASE(
+    "collinear levels on many sorted rows converge, and do not drift along their null space") {
+  constexpr Index kRows = 30000;
+  DenseProblem problem{Matrix::Zero(kRows, 4), {}};
+  for (Index i = 0; i < kRows; ++i) {
+    problem.x(i, i % 7 / 5) = problem.x(i, 2 + i % 11 / 8) = 1;
+    problem.y.push_back(static_cast<double>(3 * (i + i % 7 * 900) / (kRows + 5400)));
+  }
+  const Options options{.loss = Loss::softmax, .l2 = 0, .threads = 1};
+  const Result result = problem.fit(options);
+  CHECK(result.status == Status::converged);
+  CHECK(largest_difference(result.model.coefficients, std::vector<double>(12)) < 10);
+  const DenseProblem plain{problem.x.middleCols(1, 2), problem.y};
+  const Result wanted = plain.fit(options);
+  check_softmax(plain, options, wanted);
+  CHECK(result.objective == doctest::Approx(wanted.objective).epsilon(1e-10));
+}
+
 TEST_CASE("scores of 1,000 overflow nothing") {
   const Model model{.loss = Loss::softmax,
                     .classes = {0, 1, 2},
