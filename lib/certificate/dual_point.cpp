@@ -13,6 +13,9 @@ namespace {
 // The mean square of ordinary data is within this factor of its typical square; a far entry's is
 // not.
 constexpr double kBulkFactor = 16;
+// A row that a logistic or Poisson loss has flattened has as little to gain as it has curvature. So
+// a column counts as having a row with at least this share of the mean loss for its curvature.
+constexpr double kFlatRowShare = 1e-5;
 // A row is heavy if its slope's rounding is this many times that of any other.
 constexpr double kHeavyRounding = 30;
 // Rounding a margin leaves its slope a few last digits from where a correction wants it.
@@ -47,16 +50,18 @@ struct ColumnTally {
     least = std::min(least, other.least);
   }
 
-  [[nodiscard]] DualPoint::ColumnSums sums(double usual_curvature) const {
+  [[nodiscard]] DualPoint::ColumnSums sums(double usual_curvature, double flat_row) const {
     const double typical_square = kBulkFactor * square(typical.value());
     const double bulk = std::min(curvature, typical_square * (other_curvature + largest_curvature));
+    const double others =
+        other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk;
     return {product.value(),
             std::sqrt(noise),
             std::sqrt(light_noise),
             heavy_entry,
             curvature,
             bulk,
-            other_curvature > 0 ? std::min(bulk, typical_square * other_curvature) : bulk,
+            std::max(others, typical_square * flat_row),
             std::min(bulk, typical_square * usual_curvature),
             square(least) < kLeastCoveredEigenvalue * typical_square};
   }
@@ -140,8 +145,10 @@ void DualPoint::measure_columns() {
     }
     return own;
   });
+  const double mean_loss = point_.scale() / static_cast<double>(design_.all_rows());
+  const double flat_row = problem_.traits().may_recede ? kFlatRowShare * mean_loss : 0;
   design_.team().for_each(design_.variables(), [&](Index j) {
-    columns_[j] = tallies[j].sums(usual_curvature_);
+    columns_[j] = tallies[j].sums(usual_curvature_, flat_row);
     const double l2 = problem_.penalty.at(j);
     const double tilt = tilts_.empty() ? 0 : tilts_[j];
     residual_[j] = (columns_[j].product + tilt + l2 * coefficients_[j]) + l2 * correction_[j];

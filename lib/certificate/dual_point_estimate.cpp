@@ -12,8 +12,8 @@ constexpr double kNoiseMultiple = 4;
 // The noise itself is charged at this eigenvalue. That costs ordinary data nothing, and refuses a
 // column whose far entries cancel and so drown the others.
 constexpr double kNoiseEigenvalue = 1e-16;
-// Rows that the loss has flattened, such as a Poisson's predicted zeros, have as little to gain as
-// they have curvature. So the noise is set against at least this share of a usual row's.
+// A large count's noise must not be set against a predicted zero's curvature alone, so against at
+// least this share of a usual row's.
 constexpr double kLeastRowShare = 1e-3;
 
 }  // namespace

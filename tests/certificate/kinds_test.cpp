@@ -102,6 +102,20 @@ TEST_CASE("free levels converge where one of their two counts is predicted to be
   check_one(problem, {.loss = Loss::poisson, .l2 = 0, .penalty_factors = {1, 0, 0, 0}, .l1 = 1});
 }
 
+TEST_CASE("a free level converges where a penalised number puts its two rows far apart") {
+  DenseProblem problem = random_problem(Loss::logistic, 200, 3, 1, 7);
+  problem.x.rightCols(2).setZero();
+  for (Index i = 0; i < 200; ++i) {
+    problem.y[i] = (problem.x(i, 0) > 0) != (i % 10 == 9) ? 1 : -1;
+    problem.x(i, i < 2 ? 1 : 2) = 1;
+  }
+  problem.x(0, 0) = 150;
+  problem.x(1, 0) = -1;
+  problem.y[0] = 1;
+  problem.y[1] = -1;
+  check_one(problem, {.loss = Loss::logistic, .penalty_factors = {1, 0, 0}});
+}
+
 /// Each unit has a level and a quadratic trend in years from `origin`, beside a crossed factor.
 DenseProblem panel(Loss loss, double origin) {
   constexpr Index kUnits = 25;
