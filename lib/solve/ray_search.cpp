@@ -19,8 +19,9 @@ constexpr Index kEpochsAfterRay = 300;
 // Rows that turn out to block the ray are held too, and it is projected again, so many times.
 constexpr int kMostProjections = 6;
 constexpr Index kMostProjectionEpochs = 2000;
-// A projection stops at rounding level: this share of the ray's squared, column-scaled size.
-constexpr double kProjectionNoise = 16 * kEpsilon * kEpsilon;
+// A projection stops at rounding level, or it would run off along collinear columns' null space.
+// That is this share of the ray's squared, column-scaled size, for each variable and each row.
+constexpr double kProjectionNoise = kEpsilon * kEpsilon;
 // The far rows' weight: small, so that each projection gains eight digits, but above the factor's
 // shift.
 constexpr double kFarWeight = 1e-8;
@@ -81,6 +82,8 @@ std::vector<bool> RaySearch::receding_rows(const Point& point) const {
   Buffer<double> moves(design.rows());
   Buffer<double> gradient(design.variables());
   Buffer<double> step(design.variables(), 0.0);
+  const double noise = kProjectionNoise * static_cast<double>(design.variables()) *
+                       static_cast<double>(design.all_rows());
   for (int round = 0;; ++round) {
     design.team().for_each(design.variables(), [&](Index j) {
       const bool takes_part = problem.is_free(j) && (j == design.features() || held_fast[j] == 0);
@@ -102,7 +105,7 @@ std::vector<bool> RaySearch::receding_rows(const Point& point) const {
                  .value = size,
                  .is_objective = false,
                  .monitor = monitor,
-                 .noise = kProjectionNoise * size * static_cast<double>(design.variables())},
+                 .noise = noise * size},
                 step);
   }
 }
