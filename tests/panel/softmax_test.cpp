@@ -141,7 +141,8 @@ TEST_CASE(
   DenseProblem problem{Matrix::Zero(kRows, 4), {}};
   for (Index i = 0; i < kRows; ++i) {
     problem.x(i, i % 7 / 5) = problem.x(i, 2 + i % 11 / 8) = 1;
-    problem.y.push_back(static_cast<double>(3 * (i + i % 7 * 900) / (kRows + 5400)));
+    const Index third = 3 * (i + i % 7 * 900) / (kRows + 5400);
+    problem.y.push_back(static_cast<double>(third));
   }
   const Options options{.loss = Loss::softmax, .l2 = 0, .threads = 1};
   const Result result = problem.fit(options);
