@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <iterator>
 #include <limits>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -72,9 +73,10 @@ class Star {
   std::uint64_t state_;
 };
 
-/// The trees of one thread's groups. Edges that recur soon are merged in a table.
-std::vector<Edge> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature, int part,
-                           std::uint64_t seed) {
+/// The trees of one thread's groups, unless they have over `most` edges. Edges that recur soon are
+/// merged in a table.
+std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature,
+                                          int part, std::uint64_t seed, double most) {
   constexpr Index kMostSlots = 1 << 17;
   const Range items = rows.others()[other];
   const Index slots =
@@ -84,12 +86,14 @@ std::vector<Edge> trees_of(const GroupedRows& rows, Index other, ConstSpan curva
       std::max(kLeastSpread, slots / items.size());  // the slots of a node's neighbours
   std::vector<Edge> recent(slots);
   std::vector<Edge> edges;
+  double count = 0;
   const auto join = [&](Edge edge) {
     const auto [low, high] = std::minmax({edge.from, edge.to});
     Edge& slot = recent[(spread * low + high) & (slots - 1)];
     if (slot.from != low || slot.to != high) {
       if (slot.weight > 0) edges.push_back(slot);
       slot = {low, high, 0};
+      ++count;
     }
     slot.weight += edge.weight;
   };
@@ -99,6 +103,7 @@ std::vector<Edge> trees_of(const GroupedRows& rows, Index other, ConstSpan curva
       star.add(static_cast<Id>(rows.cells(i)[other] - items.begin),
                curvature.empty() ? 1 : curvature[i]);
     star.dissolve(star.weight(), join);
+    if (count > most) return std::nullopt;
   }
   std::copy_if(recent.begin(), recent.end(), std::back_inserter(edges),
                [](const Edge& each) { return each.weight > 0; });
@@ -159,9 +164,18 @@ class Graph {
 }  // namespace
 
 LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index other,
-                                                 ConstSpan curvature, std::uint64_t seed) {
-  Edges edges(rows.team().size());
-  rows.team().run([&](int part) { edges[part] = trees_of(rows, other, curvature, part, seed); });
+                                                 ConstSpan curvature, std::uint64_t seed,
+                                                 double most) {
+  const Team& team = rows.team();
+  std::vector<std::optional<std::vector<Edge>>> parts(team.size());
+  team.run([&](int part) {
+    parts[part] = trees_of(rows, other, curvature, part, seed, most / team.size());
+  });
+  Edges edges;
+  for (std::optional<std::vector<Edge>>& each : parts) {
+    if (!each) return {};
+    edges.push_back(std::move(*each));
+  }
   return edges;
 }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "effects/grouped_rows.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
 
@@ -26,9 +27,10 @@ class LaplacianFactor {
   };
   using Edges = std::vector<std::vector<Edge>>;  ///< by thread
 
-  /// The graph that the groups leave. `other` is a place in rows.others().
+  /// The graph that the groups leave. `other` is a place in rows.others(). It has no parts
+  /// if a thread finds more than its share of `most` edges.
   static Edges edges_of(const GroupedRows& rows, Index other, ConstSpan curvature,
-                        std::uint64_t seed);
+                        std::uint64_t seed, double most = kInfinity);
   static double count(const Edges& edges);
 
   LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges, std::uint64_t seed);

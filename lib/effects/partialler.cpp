@@ -18,6 +18,8 @@ constexpr Index kTrialEpochs = 3;
 // epochs, and the second for each edge that its graph has to a row.
 constexpr double kLeastFactorEpochs = 25;
 constexpr double kEpochsPerEdgeShare = 100;
+// One that costs too much is tried again at this multiple of the epochs, which bounds the tries.
+constexpr double kRepricingGrowth = 1.3;
 // After so many epochs on other weights, it is made afresh.
 constexpr Index kEpochsOnOldFactors = 25;
 // Where a solve leaves under this share of a number, subtraction would blur what is left.
@@ -70,10 +72,14 @@ bool Partialler::factorise(ConstSpan curvature, double epochs) {
   bool has_made = false;
   for (Index other = 0; other < std::ssize(factors_); ++other) {
     if (factors_[other] || !(costs_[other] < epochs)) continue;
-    const LaplacianFactor::Edges edges = LaplacianFactor::edges_of(rows_, other, curvature, seed_);
-    costs_[other] = kLeastFactorEpochs + kEpochsPerEdgeShare * LaplacianFactor::count(edges) /
-                                             static_cast<double>(rows_.rows());
-    if (costs_[other] >= epochs) continue;
+    const double most =
+        (epochs - kLeastFactorEpochs) / kEpochsPerEdgeShare * static_cast<double>(rows_.rows());
+    const LaplacianFactor::Edges edges =
+        LaplacianFactor::edges_of(rows_, other, curvature, seed_, most);
+    if (edges.empty()) {
+      costs_[other] = kRepricingGrowth * epochs;
+      continue;
+    }
     factors_[other].emplace(rows_, other, edges, seed_);
     has_made = true;
     epochs_on_factors_ = 0;
