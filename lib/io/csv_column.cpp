@@ -18,19 +18,26 @@
 namespace aarbcd {
 namespace {
 
-std::uint64_t hash_of(std::string_view cell) {
-  std::uint64_t hash = cell.size();
-  for (; cell.size() > sizeof hash; cell.remove_prefix(sizeof hash)) {
-    std::uint64_t word = 0;
-    std::memcpy(&word, cell.data(), sizeof word);
-    hash = std::rotl(scrambled(hash ^ word), 32);
+constexpr std::size_t kShortCell = 7;
+
+/// A short cell's size and bytes, which no other cell shares; or a hash with its top bit set. The
+/// cell is not empty.
+std::uint64_t key_of(std::string_view cell) {
+  std::uint64_t key = cell.size();
+  if (cell.size() <= kShortCell) {
+    for (std::size_t k = 0; k < kShortCell; ++k)  // sizes vary at random, and this does not branch
+      key = key << 8U | static_cast<unsigned char>(cell[std::min(k, cell.size() - 1)]);
+    return key;
   }
-  std::uint64_t last = 0;
-  for (const unsigned char byte : cell) last = last << 8U | byte;
-  return scrambled(std::rotl(hash, 60) ^ last);
+  for (std::size_t k = 0; k < cell.size(); k += sizeof key) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, &cell[std::min(k, cell.size() - sizeof word)], sizeof word);
+    key = std::rotl(scrambled(key ^ word), 32);
+  }
+  return key | std::uint64_t{1} << 63U;
 }
 
-bool is_missing(std::string_view cell) {
+inline bool is_missing(std::string_view cell) {
   if (cell.empty()) return true;
   if (cell.size() > 4 || (cell[0] != 'N' && cell[0] != 'n')) return false;
   return cell == "NA" || cell == "NaN" || cell == "nan" || cell == "NAN" || cell == "null" ||
@@ -59,17 +66,15 @@ std::span<const Value> adopt(Buffer<Value> cells, TableColumn& column) {
 }  // namespace
 
 Id CellDictionary::code_of(std::string_view cell) {
-  const std::uint64_t hash = hash_of(cell);
-  // Two short cells of one size never share a hash.
+  const std::uint64_t key = key_of(cell);
   const auto is_same = [&](Id other) {
-    const std::string_view known = (*this)[other];
-    return hashes_[other] == hash &&
-           (cell.size() <= sizeof hash ? known.size() == cell.size() : known == cell);
+    return keys_[other] == key && (cell.size() <= kShortCell || (*this)[other] == cell);
   };
-  const Id code = table_.find(hash, is_same, [&](Id other) { return hashes_[other]; });
+  const Id code =
+      table_.find(scrambled(key), is_same, [&](Id other) { return scrambled(keys_[other]); });
   if (code == size()) {
     ends_.push_back(bytes_.append(cell).size());
-    hashes_.push_back(hash);
+    keys_.push_back(key);
   }
   return code;
 }
@@ -206,11 +211,12 @@ void CsvColumn::finish_text(char decimal, TableColumn& column) {
 
 void CsvColumn::finish(char decimal, TableColumn& column) {
   bool is_text = role_ == Role::text;
-  for_first_uses([&](int thread, Id code, Index /*row*/) {
+  const auto look_at = [&](int thread, Id code, Index /*row*/) {
     const CellNumber number = is_text ? CellNumber() : read_number(dictionaries_[thread][code]);
     is_text = !number.is_number || (number.mark != 0 && number.mark != decimal) ||
               (role_ == Role::level && !number.is_plain);
-  });
+  };
+  if (!is_text) for_first_uses(look_at);
   is_text ? finish_text(decimal, column) : finish_numbers(column);
   pieces_.clear();
   dictionaries_.clear();

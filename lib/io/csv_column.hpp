@@ -17,6 +17,7 @@ namespace aarbcd {
 /// The distinct cells that one thread has met in a column.
 class CellDictionary {
  public:
+  /// The cell must not be empty.
   Id code_of(std::string_view cell);
   [[nodiscard]] Index size() const { return std::ssize(ends_) - 1; }
   std::string_view operator[](Id code) const {
@@ -28,7 +29,7 @@ class CellDictionary {
   PlaceTable table_;
   std::string bytes_;
   std::vector<std::size_t> ends_ = {0};
-  std::vector<std::uint64_t> hashes_;
+  std::vector<std::uint64_t> keys_;
 };
 
 /// Where a decimal mark was first seen, and whether it may always have stood between thousands.

@@ -33,36 +33,34 @@ bool strip(std::string_view& text, std::initializer_list<std::string_view> ends)
 }  // namespace
 
 CellNumber read_number(std::string_view cell) {
-  // Signs come at random, so neither this nor the last step branches on them.
+  // Signs come at random, so nothing branches on them.
   const char sign = cell.empty() ? '0' : cell.front();
   cell.remove_prefix(static_cast<std::size_t>(sign == '-') + static_cast<std::size_t>(sign == '+'));
   std::size_t digits = 0;
   std::uint64_t whole = 0;
   for (; digits < cell.size() && is_digit(cell[digits]); ++digits)
     whole = 10 * whole + (cell[digits] - '0');
-  const bool is_padded = digits > 1 && cell[0] == '0';
-  CellNumber found{.is_plain = !is_padded && digits <= kExactDigits};
-  if (digits == cell.size() && digits <= kExactDigits) {
-    found.is_number = digits > 0;
-    found.value = static_cast<double>(static_cast<Index>(whole));
-  } else {
-    const char next = digits < cell.size() ? cell[digits] : '0';
-    found.mark = next == '.' || next == ',' ? next : '\0';
-    if (digits == 0 && found.mark == 0) return {};
-    const char* end = cell.data() + cell.size();
-    const auto [stop, code] = fast_float::from_chars_advanced(
-        cell.data(), end, found.value,
-        fast_float::parse_options{fast_float::chars_format::general, next == ',' ? ',' : '.'});
-    found.is_number =
-        code != std::errc::invalid_argument && stop == end && std::isfinite(found.value);
-    // Without a sign in its exponent, 1E2 is as likely a code as a number.
-    found.is_plain =
-        found.is_plain && (found.mark != 0 || cell.find_first_of("+-") != std::string_view::npos);
-    found.may_be_thousands = found.mark != 0 && digits >= 1 && digits <= 3 && cell[0] != '0' &&
-                             cell.size() == digits + 4;
-  }
-  found.value = found.value * (1 - 2 * static_cast<int>(sign == '-')) + 0.0;
-  return found;
+  const bool is_plain = !(digits > 1 && cell[0] == '0') && digits <= kExactDigits;
+  const auto with_sign = [&](double size) {
+    return size * (1 - 2 * static_cast<int>(sign == '-')) + 0.0;
+  };
+  if (digits == cell.size() && digits <= kExactDigits)
+    return {digits > 0, with_sign(static_cast<double>(static_cast<Index>(whole))), is_plain};
+  const char next = digits < cell.size() ? cell[digits] : '0';
+  const char mark = next == '.' || next == ',' ? next : '\0';
+  if (digits == 0 && mark == 0) return {};
+  const char* end = cell.data() + cell.size();
+  double size = 0;
+  const auto [stop, code] = fast_float::from_chars_advanced(
+      cell.data(), end, size,
+      fast_float::parse_options{fast_float::chars_format::general, next == ',' ? ',' : '.'});
+  return {.is_number = code != std::errc::invalid_argument && stop == end && std::isfinite(size),
+          .value = with_sign(size),
+          // Without a sign in its exponent, 1E2 is as likely a code as a number.
+          .is_plain = is_plain && (mark != 0 || cell.find_first_of("+-") != std::string_view::npos),
+          .mark = mark,
+          .may_be_thousands = cell.size() == digits + 4 && mark != 0 && digits >= 1 &&
+                              digits <= 3 && cell[0] != '0'};
 }
 
 bool is_formatted_number(std::string_view cell) {

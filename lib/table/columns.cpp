@@ -55,26 +55,29 @@ std::vector<Index> counts_of(const TableColumn& column) {
 Levels levels_of_text(const TableColumn& column) {
   struct Ranked {
     double value;
-    std::string name;
     Id code;
   };
   const std::vector<Index> counts = counts_of(column);
   std::vector<Ranked> ranked;
+  std::vector<std::string> names(counts.size());
   for (Id code = 0; code < std::ssize(counts); ++code) {
     if (counts[code] == 0) continue;
     const std::string& level = column.levels[code];
-    const bool numeric = is_number(level);
-    ranked.push_back(
-        {numeric ? read_number(level).value : kInfinity, numeric ? level_of(level) : level, code});
+    const CellNumber number = read_number(level);
+    const bool numeric = number.is_number && number.mark != ',';
+    ranked.push_back({numeric ? number.value : kInfinity, code});
+    names[code] = numeric ? level_of(level) : level;
   }
-  std::sort(ranked.begin(), ranked.end(), [](const Ranked& a, const Ranked& b) {
-    return a.value != b.value ? a.value < b.value : a.name < b.name;
-  });
+  const auto precedes = [&](Ranked a, Ranked b) {
+    return a.value != b.value ? a.value < b.value : names[a.code] < names[b.code];
+  };
+  if (!std::ranges::is_sorted(ranked, precedes)) std::ranges::sort(ranked, precedes);
   Levels found{Buffer<Id>(column.codes.size()), {}};
+  found.names.reserve(ranked.size());
   std::vector<Id> map(counts.size());
-  for (Ranked& each : ranked) {
-    if (found.names.empty() || found.names.back() != each.name)
-      found.names.push_back(std::move(each.name));
+  for (const Ranked each : ranked) {
+    if (found.names.empty() || found.names.back() != names[each.code])
+      found.names.push_back(std::move(names[each.code]));
     map[each.code] = static_cast<Id>(found.names.size() - 1);
   }
   std::ranges::transform(column.codes, found.codes.begin(),

@@ -207,17 +207,22 @@ Dataset Frame::matrix(const std::function<bool(const Term&)>& holds) const {
                .features = std::vector<Index>(columns),
                .offsets = std::vector<Index>(columns + 1)};
   std::iota(data.features.begin(), data.features.end(), 0);
+  // Each term counts in a copy of its columns' offsets, since its neighbours share their cache
+  // lines.
   const auto for_entries = [&](const auto& visit) {
     for_tasks(team_, std::ssize(chosen), used_rows, [&](Index k) {
-      for_nonzeros(terms[chosen[k].first], used_rows,
-                   [&, first = chosen[k].second](Index row, Id code, double value) {
-                     visit(row, first + code, value);
-                   });
+      const auto [term, first] = chosen[k];
+      const auto places =
+          std::span(data.offsets).subspan(first + 1, encoding.terms[term].columns());
+      Buffer<Index> own(places.begin(), places.end());
+      for_nonzeros(terms[term], used_rows,
+                   [&](Index row, Id code, double value) { visit(own[code]++, row, value); });
+      std::ranges::copy(own, places.begin());
     });
   };
-  for_entries([&](Index /*row*/, Index column, double /*value*/) { ++data.offsets[column + 1]; });
-  std::partial_sum(data.offsets.begin(), data.offsets.end(), data.offsets.begin());
-  const Index entries = data.offsets.back();
+  for_entries([](Index /*place*/, Index /*row*/, double /*value*/) {});
+  Index entries = 0;
+  for (Index& each : data.offsets) entries += std::exchange(each, entries);
   budget_.require((sizeof(double) + sizeof(Id)) * static_cast<double>(entries),
                   "the table's matrix");
   for_tasks(team_, 2, entries, [&](Index k) {
@@ -227,10 +232,9 @@ Dataset Frame::matrix(const std::function<bool(const Term&)>& holds) const {
     };
     k == 0 ? allocate(data.values) : allocate(data.row_indices);
   });
-  std::vector<Index> next = data.offsets;
-  for_entries([&](Index row, Index column, double value) {
-    data.row_indices[next[column]] = static_cast<Id>(row);
-    data.values[next[column]++] = value;
+  for_entries([&](Index place, Index row, double value) {
+    data.row_indices[place] = static_cast<Id>(row);
+    data.values[place] = value;
   });
   return data;
 }

@@ -135,10 +135,12 @@ Encoded as_matrix(Frame& frame) {
   Encoded encoded{frame};
   encoded.data = frame.matrix([](const Term& /*term*/) { return true; });
   encoded.nonzeros = std::ssize(encoded.data.values);
+  reserve_large(encoded.data.labels, frame.used_rows * std::ssize(frame.labels));
   for (const Numbers& each : frame.labels)
     encoded.data.labels.insert(encoded.data.labels.end(), each.view.begin(), each.view.end());
   encoded.weights.assign(frame.weights.view.begin(), frame.weights.view.end());
   encoded.offsets.assign(frame.offsets.view.begin(), frame.offsets.view.end());
+  reserve_large(encoded.rows, frame.used_rows);
   encoded.rows.resize(frame.used_rows);
   for (Index i = 0; i < frame.used_rows; ++i) encoded.rows[i] = frame.row_in_table(i);
   encoded.encoding = std::move(frame.encoding);

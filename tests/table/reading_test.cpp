@@ -112,6 +112,20 @@ TEST_CASE("levels go by value, and codes keep their spelling") {
   CHECK(csv_cell("@a,\"b\"") == "\"'@a,\"\"b\"\"\"");
 }
 
+TEST_CASE("words that differ in one letter, or only in length, are different levels") {
+  std::vector<std::string> words;
+  for (std::size_t size = 1; size <= 20; ++size) {
+    for (std::size_t place = 0; place <= size; ++place) {
+      std::string& word = words.emplace_back(size, 'a');
+      if (place < size) word[place] = 'b';
+    }
+  }
+  std::string text = "price,word\n";
+  for (const std::string& word : words) text += concat("1,", word, "\n2,", word, "\n");
+  std::ranges::sort(words);
+  CHECK(encoded_text(text).encoding.terms[0].factors[0].levels == words);
+}
+
 TEST_CASE("random cells come back as they were written, across pieces and threads") {
   std::mt19937_64 random(1);
   const auto word = [&] {
