@@ -161,6 +161,11 @@ class Graph {
   Index least_ = 0;
 };
 
+double count_edges(const LaplacianFactor::Edges& edges) {
+  return sum_terms(std::ssize(edges),
+                   [&](Index k) { return static_cast<double>(edges[k].size()); });
+}
+
 }  // namespace
 
 LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index other,
@@ -179,16 +184,12 @@ LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index 
   return edges;
 }
 
-double LaplacianFactor::count(const Edges& edges) {
-  return sum_terms(std::ssize(edges),
-                   [&](Index k) { return static_cast<double>(edges[k].size()); });
-}
-
 LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges,
                                  std::uint64_t seed)
     : items_(rows.others()[other]),
       vectors_(rows.team().vectors()),
-      held_(rows.budget(), kBytesPerEdge * (count(edges) + static_cast<double>(items_.size())),
+      held_(rows.budget(),
+            kBytesPerEdge * (count_edges(edges) + static_cast<double>(items_.size())),
             "a factor of the absorbed levels") {
   eliminate(edges, rows.penalties()[items_.begin], seed);
 }

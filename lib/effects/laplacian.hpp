@@ -31,7 +31,6 @@ class LaplacianFactor {
   /// if a thread finds more than its share of `most` edges.
   static Edges edges_of(const GroupedRows& rows, Index other, ConstSpan curvature,
                         std::uint64_t seed, double most = kInfinity);
-  static double count(const Edges& edges);
 
   LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges, std::uint64_t seed);
 

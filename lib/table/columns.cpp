@@ -25,9 +25,12 @@ constexpr Index kMostGrades = 30;
 constexpr Index kLeastWords = 5;
 constexpr Index kTenth = 10;
 
-bool is_number(std::string_view level) {
-  const CellNumber number = read_number(level);
+bool is_number(const CellNumber& number) {
   return number.is_number && number.mark != ',';
+}
+
+bool is_number(std::string_view level) {
+  return is_number(read_number(level));
 }
 
 [[noreturn]] void fail_at_first_word(const Table& table, const TableColumn& column,
@@ -64,7 +67,7 @@ Levels levels_of_text(const TableColumn& column) {
     if (counts[code] == 0) continue;
     const std::string& level = column.levels[code];
     const CellNumber number = read_number(level);
-    const bool numeric = number.is_number && number.mark != ',';
+    const bool numeric = is_number(number);
     ranked.push_back({numeric ? number.value : kInfinity, code});
     names[code] = numeric ? level_of(level) : level;
   }
