@@ -3,9 +3,9 @@
 #include <vector>
 
 #include "common/program.hpp"
-#include "method/block_method.hpp"
-#include "method/quadratic_state.hpp"
-#include "solve/engine.hpp"
+#include "solvers/block/block_method.hpp"
+#include "solvers/block/quadratic_state.hpp"
+#include "solvers/engine/engine.hpp"
 
 namespace aarbcd::bench {
 namespace {

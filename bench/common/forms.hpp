@@ -3,7 +3,7 @@
 #include <string>
 
 #include "aarbcd/data.hpp"
-#include "sparse/to_columns.hpp"
+#include "matrix/to_columns.hpp"
 
 namespace aarbcd::bench {
 
@@ -15,7 +15,8 @@ class HeldMatrix {
     if (form == "csr") {
       const MemoryBudget budget = MemoryBudget::unlimited();
       const Range all{0, columns};
-      rows_ = sample_to_columns(Lines(Lines(view_, budget).transposed(), budget), {&all, 1});
+      rows_ = sample_to_columns(
+          CompressedMatrix(CompressedMatrix(view_, budget).transposed(), budget), {&all, 1});
       view_ = CsrView(data.rows, columns, rows_.offsets.data(), rows_.indices.data(),
                       rows_.values.data());
     } else if (form == "dense") {

@@ -16,13 +16,13 @@ namespace {
 /// The decision values of a model with only some of the design's columns.
 void decide_all(const Model& model, const Design& design, ConstSpan offsets, Span decisions) {
   const Reservation held = design.reserve_vectors(1, 1);
-  Buffer<double> own(design.rows());
+  Buffer<double> local(design.rows());
   for (Index k = 0; k < model.outputs(); ++k) {
     Buffer<double> w(design.features() + 1, 0.0);
     for (Index c = 0; c < model.columns(); ++c) w[model.features[c]] = coefficients_of(model, k)[c];
     w.back() = model.intercepts[k];
-    decide(design, w, offsets, own);
-    for (Index i = 0; i < design.rows(); ++i) decisions[i * model.outputs() + k] = own[i];
+    decide(design, w, offsets, local);
+    for (Index i = 0; i < design.rows(); ++i) decisions[i * model.outputs() + k] = local[i];
   }
 }
 

@@ -50,10 +50,10 @@ void Folds::deal_groups(std::span<const Index> groups, const std::vector<Index>&
           concat("at most the ", members.size(), " groups"));
   std::ranges::stable_sort(members,
                            [](const auto& a, const auto& b) { return a.size() > b.size(); });
-  for (const std::vector<Index>& own : members) {
+  for (const std::vector<Index>& local : members) {
     Split& least =
         *std::ranges::min_element(dealt_, {}, [](const Split& each) { return each.test.size(); });
-    least.test.insert(least.test.end(), own.begin(), own.end());
+    least.test.insert(least.test.end(), local.begin(), local.end());
   }
 }
 

@@ -5,7 +5,7 @@
 
 #include "fit/options.hpp"
 #include "fit/together.hpp"
-#include "sparse/kernels.hpp"
+#include "matrix/kernels.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -50,14 +50,14 @@ double top_of_l1(const Problem& problem, ConstSpan slopes, double slope_noise, d
       slope_noise;
   double top = 0;
   for (Index j = 0; j < design.features(); ++j) {
-    const ColumnPenalty own = problem.penalty.of(j);
-    if (own.l1 == 0) continue;
-    const double rest = own.clamp(0);
-    const double push = std::max(rest >= 0 && rest < own.upper ? -products[j] : 0,
-                                 rest <= 0 && rest > own.lower ? products[j] : 0);
+    const ColumnPenalty psi = problem.penalty.of(j);
+    if (psi.l1 == 0) continue;
+    const double rest = psi.clamp(0);
+    const double push = std::max(rest >= 0 && rest < psi.upper ? -products[j] : 0,
+                                 rest <= 0 && rest > psi.lower ? products[j] : 0);
     if (push <= noise * std::sqrt(design.squared_norm(j))) continue;
     top =
-        std::max(top, (push - own.l2 * std::abs(rest)) / own.l1 / (1 + l2_per_l1 * std::abs(rest)));
+        std::max(top, (push - psi.l2 * std::abs(rest)) / psi.l1 / (1 + l2_per_l1 * std::abs(rest)));
   }
   return top * (1 + kClearOfTop);
 }
@@ -124,7 +124,7 @@ void validate(const PathOptions& path, const Options& options) {
   validate_weight("l2_per_l1", path.l2_per_l1);
   for (const double value : path.grid) validate_weight(name_of(path.searched), value);
   validate(options);
-  if (path.searched == Searched::l1) validate_for_kinks(options, " beside an l1");
+  if (path.searched == Searched::l1) validate_for_nonsmooth(options, " beside an l1");
 }
 
 std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
@@ -181,10 +181,10 @@ PinnedPenalty::PinnedPenalty(const Problem& problem)
       upper(problem.matrix->features()),
       penalty{.features = problem.matrix->features(), .lower = lower, .upper = upper} {
   for (Index j = 0; j < penalty.features; ++j) {
-    const ColumnPenalty own = problem.penalty.of(j);
+    const ColumnPenalty psi = problem.penalty.of(j);
     const bool is_pinned = problem.penalty.factors.empty() || problem.penalty.factors[j] > 0;
-    lower[j] = is_pinned ? own.clamp(0) : own.lower;
-    upper[j] = is_pinned ? own.clamp(0) : own.upper;
+    lower[j] = is_pinned ? psi.clamp(0) : psi.lower;
+    upper[j] = is_pinned ? psi.clamp(0) : psi.upper;
   }
 }
 

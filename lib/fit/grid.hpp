@@ -5,7 +5,7 @@
 
 #include "aarbcd/path.hpp"
 #include "fit/targets.hpp"
-#include "solve/engine.hpp"
+#include "solvers/engine/engine.hpp"
 
 namespace aarbcd {
 

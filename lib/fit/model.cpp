@@ -11,7 +11,7 @@
 #include "fit/options.hpp"
 #include "fit/scores.hpp"
 #include "fit/targets.hpp"
-#include "sparse/design.hpp"
+#include "matrix/design.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -123,8 +123,9 @@ Model align(const Model& model, std::span<const Index> features, Index* unseen) 
   reserve_large(aligned.coefficients, model.outputs() * std::ssize(features));
   aligned.coefficients.resize(model.outputs() * features.size());
   for (Index k = 0; k < model.outputs(); ++k) {
-    const ConstSpan own = coefficients_of(model, k);
-    for (const auto& [from, to] : moves) aligned.coefficients[k * features.size() + to] = own[from];
+    const ConstSpan local = coefficients_of(model, k);
+    for (const auto& [from, to] : moves)
+      aligned.coefficients[k * features.size() + to] = local[from];
   }
   const Index missing = std::ssize(features) - std::ssize(moves);
   if (unseen != nullptr) *unseen = missing;
@@ -192,9 +193,9 @@ std::vector<RankedClass> top_classes(const Model& model, const MatrixView& matri
   std::vector<RankedClass> best;
   std::vector<Index> order(classes);
   for (Index row = 0; row < rows_of(matrix); ++row) {
-    const ConstSpan own = ConstSpan(decisions).subspan(row * model.outputs(), model.outputs());
+    const ConstSpan local = ConstSpan(decisions).subspan(row * model.outputs(), model.outputs());
     const auto decision = [&](Index k) {
-      return classes > std::ssize(own) ? (k == 0 ? -own[0] : own[0]) : own[k];
+      return classes > std::ssize(local) ? (k == 0 ? -local[0] : local[0]) : local[k];
     };
     const auto rank = [&](Index k) {
       return std::pair(std::isnan(decision(k)) ? kInfinity : -decision(k), k);
@@ -203,7 +204,7 @@ std::vector<RankedClass> top_classes(const Model& model, const MatrixView& matri
     std::partial_sort(order.begin(), order.begin() + count, order.end(),
                       [&](Index a, Index b) { return rank(a) < rank(b); });
     const auto logs =
-        has_probabilities(model) ? log_probabilities_from(model, own) : std::vector<double>();
+        has_probabilities(model) ? log_probabilities_from(model, local) : std::vector<double>();
     for (const Index k : std::span(order).first(count))
       best.push_back({model.classes[k], logs.empty() ? decision(k) : std::exp(logs[k])});
   }

@@ -6,8 +6,8 @@
 
 #include "fit/options.hpp"
 #include "fit/results.hpp"
-#include "method/block_driver.hpp"
-#include "method/objective_state.hpp"
+#include "solvers/block/block_driver.hpp"
+#include "solvers/block/objective_state.hpp"
 
 namespace aarbcd {
 namespace {
@@ -62,9 +62,9 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   BlockDriver driver(chosen, state, metric);
 
   Solution solution;
-  const Attempt attempt{
+  const InnerSolve inner{
       {.reduction = chosen.tol * chosen.tol, .least_eigenvalue = 0}, value, true, monitor};
-  const bool met = !monitor.stop() && driver.run(attempt) == BlockDriver::End::goal_met;
+  const bool met = !monitor.stop() && driver.run(inner) == BlockDriver::End::converged;
   solution.x.assign(state.v().begin(), state.v().end());
   solution.objective = objective.value(solution.x);
   if (!std::isfinite(solution.objective)) {

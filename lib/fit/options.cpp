@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "problem/penalty.hpp"
-#include "problem/row_loss.hpp"
-#include "solve/dual_loop.hpp"
+#include "model/penalty.hpp"
+#include "model/row_loss.hpp"
+#include "solvers/dual/dual_loop.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -48,8 +48,8 @@ void validate_bounds(const Options& options) {
                              bounds.upper.size()));
   }
   for (Index j = 0; j < columns; ++j) {
-    const ColumnPenalty own = bounds.of(j);
-    if (const std::string fault = fault_in_bounds(own.lower, own.upper); !fault.empty())
+    const ColumnPenalty psi = bounds.of(j);
+    if (const std::string fault = fault_in_bounds(psi.lower, psi.upper); !fault.empty())
       throw OptionError(concat(columns > 1 ? concat("column ", j) : "every column", ": ", fault));
   }
 }
@@ -84,7 +84,7 @@ bool has_bounds(const Options& options) {
   return binds(options.lower_bounds) || binds(options.upper_bounds);
 }
 
-void validate_for_kinks(const Options& options, const std::string& purpose) {
+void validate_for_nonsmooth(const Options& options, const std::string& purpose) {
   require(options.loss != Loss::hinge, "loss", "hinge",
           "squared, logistic, softmax, squared-hinge, huber or poisson" + purpose);
   require(options.form != Form::dual, "form", "dual", "auto or primal" + purpose);
@@ -136,7 +136,7 @@ void validate(const Options& options) {
   validate_bounds(options);
   validate_method(options);
   if (options.l1 > 0 || has_bounds(options))
-    validate_for_kinks(options, options.l1 > 0 ? " beside an l1" : " beside bounds");
+    validate_for_nonsmooth(options, options.l1 > 0 ? " beside an l1" : " beside bounds");
   validate_form(options);
 }
 

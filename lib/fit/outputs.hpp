@@ -1,7 +1,7 @@
 #pragma once
 
 #include "fit/targets.hpp"
-#include "solve/engine.hpp"
+#include "solvers/engine/engine.hpp"
 
 namespace aarbcd {
 

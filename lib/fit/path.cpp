@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "exact/spectrum.hpp"
 #include "fit/grid.hpp"
+#include "linear/exact/spectrum.hpp"
 
 namespace aarbcd {
 namespace {
@@ -122,7 +122,7 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
   Point& point = engine.point();
   for (const Index k : order) {
     const Problem problem = engine.problem(data, strengths[k]);
-    const bool is_smooth = problem.traits().smooth && !problem.penalty.has_kinks();
+    const bool is_smooth = problem.traits().smooth && !problem.penalty.is_nonsmooth();
     if (is_smooth && !recent) recent.emplace(engine.design());
     const bool halted = k != order.front() && monitor.is_halted();
     const bool new_basis = !halted && engine.prepare(path.prepared(strengths[k]), all_weights);

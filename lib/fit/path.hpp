@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "solve/engine.hpp"
+#include "solvers/engine/engine.hpp"
 
 namespace aarbcd {
 

@@ -8,9 +8,9 @@
 
 #include "fit/model_checks.hpp"
 #include "fit/targets.hpp"
-#include "problem/logistic.hpp"
-#include "problem/poisson.hpp"
-#include "problem/row_loss.hpp"
+#include "model/logistic.hpp"
+#include "model/poisson.hpp"
+#include "model/row_loss.hpp"
 
 namespace aarbcd {
 namespace {
@@ -110,11 +110,11 @@ double mean_of_targets(const Labels& labels, ConstSpan decisions, const Rows& ro
                        const Term& term) {
   double sum = 0;
   for (Index k = 0; k < labels.targets; ++k) {
-    const double* own = labels.values.data() + k * rows.count;
+    const double* local = labels.values.data() + k * rows.count;
     sum += labels.targets == 1
-               ? rows.mean([&](Index row) { return term(own[row], decisions[row]); })
+               ? rows.mean([&](Index row) { return term(local[row], decisions[row]); })
                : rows.mean([&](Index row) {
-                   return term(own[row], decisions[row * labels.targets + k]);
+                   return term(local[row], decisions[row * labels.targets + k]);
                  });
   }
   return sum / static_cast<double>(labels.targets);
@@ -123,11 +123,11 @@ double mean_of_targets(const Labels& labels, ConstSpan decisions, const Rows& ro
 double mean_r2(const Labels& labels, ConstSpan decisions, const Rows& rows) {
   double sum = 0;
   for (Index k = 0; k < labels.targets; ++k) {
-    const double* own = labels.values.data() + k * rows.count;
-    const double mean = rows.mean([&](Index row) { return own[row]; });
-    const double variance = rows.mean([&](Index row) { return square(own[row] - mean); });
+    const double* local = labels.values.data() + k * rows.count;
+    const double mean = rows.mean([&](Index row) { return local[row]; });
+    const double variance = rows.mean([&](Index row) { return square(local[row] - mean); });
     const double error = rows.mean(
-        [&](Index row) { return square(own[row] - decisions[row * labels.targets + k]); });
+        [&](Index row) { return square(local[row] - decisions[row * labels.targets + k]); });
     sum += variance > 0 ? 1 - error / variance : kUndefined;
   }
   return sum / static_cast<double>(labels.targets);
@@ -148,17 +148,17 @@ std::array<Score, 2> f1_scores(const Model& model, ConstSpan decisions, const La
       counts[present[k]][1] += has(present.first(k), present[k]) ? 0 : rows.weight(row);
     for (Index k = 0; k < model.outputs(); ++k) {
       if (!(decisions[row * model.outputs() + k] > 0)) continue;
-      Sums<2>& own = counts[model.classes[k]];
-      own[0] += has(present, model.classes[k]) ? 2 * rows.weight(row) : 0;
-      own[1] += rows.weight(row);
+      Sums<2>& local = counts[model.classes[k]];
+      local[0] += has(present, model.classes[k]) ? 2 * rows.weight(row) : 0;
+      local[1] += rows.weight(row);
     }
   }
   Sums<2> micro{};
   Sums<2> macro{};
-  for (const auto& [label, own] : counts) {
-    if (own[1] == 0) continue;
-    micro = {micro[0] + own[0], micro[1] + own[1]};
-    macro = {macro[0] + own[0] / own[1], macro[1] + 1};
+  for (const auto& [label, local] : counts) {
+    if (local[1] == 0) continue;
+    micro = {micro[0] + local[0], micro[1] + local[1]};
+    macro = {macro[0] + local[0] / local[1], macro[1] + 1};
   }
   return {{{"micro_f1", micro[0] / micro[1]}, {"macro_f1", macro[0] / macro[1]}}};
 }
@@ -185,15 +185,15 @@ std::vector<double> predictions_from(const Model& model, ConstSpan decisions) {
   const Index choices = model.classes.empty() || model.multilabel ? 1 : model.outputs();
   std::vector<double> predictions(decisions.size() / choices);
   for (Index k = 0; k < std::ssize(predictions); ++k) {
-    const ConstSpan own = decisions.subspan(k * choices, choices);
+    const ConstSpan local = decisions.subspan(k * choices, choices);
     if (model.classes.empty()) {
-      predictions[k] = model.loss == Loss::poisson ? std::exp(own[0]) : own[0];
+      predictions[k] = model.loss == Loss::poisson ? std::exp(local[0]) : local[0];
     } else if (model.multilabel) {
-      predictions[k] = own[0] > 0 ? 1 : 0;
+      predictions[k] = local[0] > 0 ? 1 : 0;
     } else if (choices == 1) {
-      predictions[k] = model.classes[own[0] > 0 ? 1 : 0];
+      predictions[k] = model.classes[local[0] > 0 ? 1 : 0];
     } else {
-      predictions[k] = model.classes[std::max_element(own.begin(), own.end()) - own.begin()];
+      predictions[k] = model.classes[std::max_element(local.begin(), local.end()) - local.begin()];
     }
   }
   return predictions;
@@ -210,11 +210,11 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
   }
   for (Index first = 0; !is_binary && !model.multilabel && first < std::ssize(logs);
        first += outputs) {
-    const Span own = Span(logs).subspan(first, outputs);
-    const double largest = *std::max_element(own.begin(), own.end());
+    const Span local = Span(logs).subspan(first, outputs);
+    const double largest = *std::max_element(local.begin(), local.end());
     double total = 0;
-    for (const double each : own) total += std::exp(each - largest);
-    for (double& each : own) each = (each - largest) - std::log(total);
+    for (const double each : local) total += std::exp(each - largest);
+    for (double& each : local) each = (each - largest) - std::log(total);
   }
   return logs;
 }

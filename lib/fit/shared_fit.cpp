@@ -69,9 +69,9 @@ std::vector<double> agree_on(const Ranks& ranks, std::initializer_list<Common> c
   ranks.maximise(ends);
   std::vector<double> found;
   for (const Common& each : commons) {
-    const double* own = &ends[2 * found.size()];
-    if (own[0] > -own[1]) throw Error(concat("the ranks differ in ", each.name));
-    found.push_back(own[0]);
+    const double* local = &ends[2 * found.size()];
+    if (local[0] > -local[1]) throw Error(concat("the ranks differ in ", each.name));
+    found.push_back(local[0]);
   }
   return found;
 }
@@ -92,18 +92,18 @@ void defer_failures(const Ranks& ranks, std::function<bool(Arguments...)>& callb
 
 /// The first row of the first rank that has any. It keeps any columns with one pattern alike.
 CscMatrix borrowed_row(const Ranks& ranks, const MatrixView& matrix) {
-  std::vector<Index> own;
+  std::vector<Index> local;
   ranks.together([&] {
     if (rows_of(matrix) == 0) return;
-    own.push_back(0);
+    local.push_back(0);
     Design(matrix, false, Team(1)).with_columns([&](auto column) {
       for (Index j = 0; j < columns_of(matrix); ++j) {
         if (column(j).size > 0 && column(j).rows[0] == 0)
-          own.insert(own.end(), {j, std::bit_cast<Index>(column(j).values[0])});
+          local.insert(local.end(), {j, std::bit_cast<Index>(column(j).values[0])});
       }
     });
   });
-  const std::vector<std::vector<Index>> lists = ranks.gather(own);
+  const std::vector<std::vector<Index>> lists = ranks.gather(local);
   const std::vector<Index>& list =
       *std::ranges::find_if(lists, [](const auto& each) { return !each.empty(); });
   CscMatrix row;
@@ -115,8 +115,8 @@ CscMatrix borrowed_row(const Ranks& ranks, const MatrixView& matrix) {
   return row;
 }
 
-Result fit_own_rows(const Ranks& ranks, const MatrixView& matrix, const Labels& labels,
-                    Options options, ConstSpan weights, ConstSpan offsets, const Model* start) {
+Result fit_local_rows(const Ranks& ranks, const MatrixView& matrix, const Labels& labels,
+                      Options options, ConstSpan weights, ConstSpan offsets, const Model* start) {
   const auto started = Alarm::Clock::now();
   defer_failures(ranks, options.progress);
   defer_failures(ranks, options.keep_going);
@@ -173,18 +173,19 @@ Result fit_among(const Ranks& ranks, const MatrixView& matrix, const Labels& lab
                        {"their classes", digest(labels.classes)},
                        {"their starting model", start != nullptr ? digest_of(*start) : -1}});
   if (shape[0] == -kInfinity) throw Error("no rank has any rows");
-  Options own = options;
+  Options local = options;
   const int usual_threads = shape[2] > 0 ? ranks.share_of_cores() : 0;
-  if (own.threads == 0) own.threads = usual_threads;
+  if (local.threads == 0) local.threads = usual_threads;
   const CscMatrix row =
       ranks.maximum(is_empty ? 1 : 0) > 0 ? borrowed_row(ranks, matrix) : CscMatrix();
-  if (!is_empty) return fit_own_rows(ranks, matrix, labels, own, weights, offsets, start);
+  if (!is_empty) return fit_local_rows(ranks, matrix, labels, local, weights, offsets, start);
   const std::vector<double> zeros(static_cast<std::size_t>(std::max(shape[0], 1.0)));
   Labels none = Labels::several(zeros, std::ssize(zeros));
   none.classes = labels.classes;
   none.names = labels.names;
   const ConstSpan zero = ConstSpan(zeros).first(1);
-  return fit_own_rows(ranks, row.view(), none, own, zero, shape[1] > 0 ? zero : ConstSpan(), start);
+  return fit_local_rows(ranks, row.view(), none, local, zero, shape[1] > 0 ? zero : ConstSpan(),
+                        start);
 }
 
 }  // namespace aarbcd

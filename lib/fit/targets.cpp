@@ -248,15 +248,15 @@ void Targets::read(Index output, Range rows, double* labels) const {
     return;
   }
   for (Index k = 0; k < rows.size(); ++k) {
-    const ConstSpan own = classes_of(labels_, rows.begin + k);
-    labels[k] = std::find(own.begin(), own.end(), positive) != own.end() ? 1 : -1;
+    const ConstSpan local = classes_of(labels_, rows.begin + k);
+    labels[k] = std::find(local.begin(), local.end(), positive) != local.end() ? 1 : -1;
   }
 }
 
 Observations Targets::observations(Index output, const Team& team) {
   if (classes_.empty()) return {labels_.values.subspan(output * rows_, rows_), weights_, offsets_};
   signs_.resize(rows_);
-  team.for_shares(rows_, [&](Range own) { read(output, own, signs_.data() + own.begin); });
+  team.for_shares(rows_, [&](Range local) { read(output, local, signs_.data() + local.begin); });
   return {signs_, weights_, offsets_};
 }
 

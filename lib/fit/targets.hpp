@@ -5,7 +5,7 @@
 
 #include "aarbcd/labels.hpp"
 #include "aarbcd/options.hpp"
-#include "problem/row_loss.hpp"
+#include "model/row_loss.hpp"
 #include "support/ranks.hpp"
 
 namespace aarbcd {

@@ -72,8 +72,8 @@ void Together::follow(std::span<const Strength> strengths,
 }
 
 void Together::decide(Index output, Span decisions) const {
-  const ConstSpan own = solutions_.of(output);
-  Buffer<double> w(own.begin(), own.end());
+  const ConstSpan local = solutions_.of(output);
+  Buffer<double> w(local.begin(), local.end());
   w.push_back(solutions_.intercepts[output]);
   aarbcd::decide(engine_.design(), w, targets_.shared().offsets, decisions);
 }

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "fit/targets.hpp"
-#include "solve/many_outputs.hpp"
+#include "solvers/engine/many_outputs.hpp"
 
 namespace aarbcd {
 

@@ -33,8 +33,8 @@ struct HeldOut {
       : targets(all.targets), offsets(are_sets(all) ? 1 : 0) {
     for (Index target = 0; target < targets; ++target) {
       for (const Index row : rows) {
-        const ConstSpan own = classes_of(all, target * std::ssize(all_weights) + row);
-        values.insert(values.end(), own.begin(), own.end());
+        const ConstSpan local = classes_of(all, target * std::ssize(all_weights) + row);
+        values.insert(values.end(), local.begin(), local.end());
         if (are_sets(all)) offsets.push_back(std::ssize(values));
       }
     }
@@ -96,25 +96,25 @@ struct Search {
     const auto take = [&](Index i, Index output, Status status, const auto& decision) {
       ValidationRow& row = grid[i];
       if (row.status == Status::converged) row.status = status;
-      const Span own = Span(decisions).subspan(i % copies * size, size);
-      for (Index r = 0; r < std::ssize(rows); ++r) own[r * outputs + output] = decision(rows[r]);
+      const Span local = Span(decisions).subspan(i % copies * size, size);
+      for (Index r = 0; r < std::ssize(rows); ++r) local[r * outputs + output] = decision(rows[r]);
       if (validation.on_fit && (!together || output == 0))
         validation.on_fit(++fits, folds.count() * (together ? 1 : outputs) * planned_values);
       if (output + 1 < outputs) return;
       const Score result = validation.scorer
                                ? Score{"score", validation.scorer(models[i % copies].model, rows)}
-                               : main_score(kind, own, test.labels(), test.weights);
+                               : main_score(kind, local, test.labels(), test.weights);
       score_name = result.name;
       row.scores.push_back(result.value);
     };
     if (together) {
       Together all(engine, targets, data.weights, monitor);
-      Buffer<double> own(design.rows());
+      Buffer<double> local(design.rows());
       all.follow(strengths, [&](Index i) {
         if (validation.scorer) models[0].model = without_zero_columns(all.result().model);
         for (Index k = 0; k < outputs; ++k) {
-          all.decide(k, own);
-          take(i, k, all.result().status, [&](Index row) { return own[row]; });
+          all.decide(k, local);
+          take(i, k, all.result().status, [&](Index row) { return local[row]; });
         }
       });
     }

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "io/readers.hpp"
-#include "problem/penalty.hpp"
+#include "model/penalty.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {

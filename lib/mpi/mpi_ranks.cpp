@@ -59,12 +59,12 @@ void MpiRanks::all_merge(std::span<std::byte> items, std::size_t size, Merger me
   check(code);
 }
 
-void MpiRanks::all_gather(std::span<const Index> own, std::span<const int> counts,
+void MpiRanks::all_gather(std::span<const Index> local, std::span<const int> counts,
                           Index* all) const {
   std::vector<int> firsts(counts.size());
   std::partial_sum(counts.begin(), counts.end() - 1, firsts.begin() + 1);
-  check(MPI_Allgatherv(own.data(), static_cast<int>(own.size()), MPI_INT64_T, all, counts.data(),
-                       firsts.data(), MPI_INT64_T, communicator_));
+  check(MPI_Allgatherv(local.data(), static_cast<int>(local.size()), MPI_INT64_T, all,
+                       counts.data(), firsts.data(), MPI_INT64_T, communicator_));
 }
 
 }  // namespace aarbcd

@@ -20,7 +20,7 @@ class MpiRanks final : public Ranks {
  private:
   void all_reduce(Span values, Operation operation) const override;
   void all_merge(std::span<std::byte> items, std::size_t size, Merger merger) const override;
-  void all_gather(std::span<const Index> own, std::span<const int> counts,
+  void all_gather(std::span<const Index> local, std::span<const int> counts,
                   Index* all) const override;
 
   MPI_Comm communicator_;

@@ -36,12 +36,12 @@ class Alarm {
   }
 
   /// Why it has rung, if it has. Any thread may ask.
-  [[nodiscard]] std::optional<Status> cause() const { return is_shared_ ? agreed_ : own_cause(); }
+  [[nodiscard]] std::optional<Status> cause() const { return is_shared_ ? agreed_ : local_cause(); }
 
   /// Among several ranks it rings only once they have agreed on one's own cause.
   void share() { is_shared_ = true; }
   void agree_on(Status cause) { agreed_ = cause; }
-  [[nodiscard]] std::optional<Status> own_cause() const {
+  [[nodiscard]] std::optional<Status> local_cause() const {
     const double now = seconds();
     if (is_callers_thread() && options_.keep_going && !interrupted_ &&
         now >= asked_at_ + kSecondsBetweenQuestions) {

@@ -27,7 +27,7 @@ double machine_memory() {
       bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
     }
   }
-  return std::min(bytes, GroupLimits::own().bytes);
+  return std::min(bytes, GroupLimits::local().bytes);
 }
 
 }  // namespace

@@ -31,9 +31,9 @@ class MemoryBudget {
   void require(double needed, std::string_view purpose) const;
 
   /// What a plan may spend on things that only make it faster, such as tiles and exact columns.
-  [[nodiscard]] double spare() const { return total_->agreed_spare.value_or(own_spare()); }
+  [[nodiscard]] double spare() const { return total_->agreed_spare.value_or(local_spare()); }
   /// The same for a choice that other ranks need not make alike.
-  [[nodiscard]] double own_spare() const { return total_->spare_share * left(); }
+  [[nodiscard]] double local_spare() const { return total_->spare_share * left(); }
   /// Ranks must plan alike, and fail together. So from now on this much is spare, and a need that
   /// does not fit is not refused, but told to `on_failure`.
   void share(double spare, std::function<void(const std::exception_ptr&)> on_failure) const;

@@ -77,7 +77,7 @@ GroupLimits GroupLimits::read(const std::string& root) {
   return limits;
 }
 
-const GroupLimits& GroupLimits::own() {
+const GroupLimits& GroupLimits::local() {
   static const GroupLimits kLimits = read("");
   return kLimits;
 }

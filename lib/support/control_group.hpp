@@ -13,7 +13,7 @@ struct GroupLimits {
   /// As the folders /proc and /sys under `root` show them.
   static GroupLimits read(const std::string& root);
   /// This process's. They are read once, since that takes as long as a small fit.
-  static const GroupLimits& own();
+  static const GroupLimits& local();
 };
 
 }  // namespace aarbcd

@@ -73,7 +73,7 @@ void Ranks::reduce(Span values, Operation operation) const {
   const Span last =
       values.last(std::min<std::size_t>(values.size(), chunk_bytes_ / sizeof(double) - kFlags));
   reduce_plainly(values.first(values.size() - last.size()), operation);
-  const std::optional<Status> wish = alarm_ != nullptr ? alarm_->own_cause() : std::nullopt;
+  const std::optional<Status> wish = alarm_ != nullptr ? alarm_->local_cause() : std::nullopt;
   message_.assign(last.begin(), last.end());
   message_.insert(message_.end(), {failure_ ? 1.0 : 0.0, wish == Status::interrupted ? 1.0 : 0.0,
                                    wish == Status::time_limit ? 1.0 : 0.0});
@@ -95,11 +95,11 @@ void Ranks::merge_bytes(std::span<std::byte> items, std::size_t size, Merger mer
 }
 
 /// Calls visit(rank, a piece of its list), with each rank's pieces in order.
-void Ranks::gather(std::span<const Index> own,
+void Ranks::gather(std::span<const Index> local,
                    const std::function<void(int, std::span<const Index>)>& visit) const {
-  if (!are_several()) return visit(0, own);
+  if (!are_several()) return visit(0, local);
   std::vector<double> left(size_);
-  left[rank_] = static_cast<double>(own.size());
+  left[rank_] = static_cast<double>(local.size());
   reduce_plainly(left, Operation::sum);
   std::vector<int> counts(size_);
   while (!is_zero(left)) {
@@ -110,26 +110,26 @@ void Ranks::gather(std::span<const Index> own,
       left[r] -= counts[r];
     }
     Buffer<Index> all(std::reduce(counts.begin(), counts.end()));
-    all_gather(own.first(counts[rank_]), counts, all.data());
-    count(own.first(counts[rank_]).size_bytes());
-    own = own.subspan(counts[rank_]);
+    all_gather(local.first(counts[rank_]), counts, all.data());
+    count(local.first(counts[rank_]).size_bytes());
+    local = local.subspan(counts[rank_]);
     for (int r = 0, first = 0; r < size_; first += counts[r++]) {
       if (counts[r] > 0) visit(r, std::span(all).subspan(first, counts[r]));
     }
   }
 }
 
-std::vector<std::vector<Index>> Ranks::gather(std::span<const Index> own) const {
+std::vector<std::vector<Index>> Ranks::gather(std::span<const Index> local) const {
   std::vector<std::vector<Index>> lists(size_);
-  gather(own, [&](int r, std::span<const Index> piece) {
+  gather(local, [&](int r, std::span<const Index> piece) {
     lists[r].insert(lists[r].end(), piece.begin(), piece.end());
   });
   return lists;
 }
 
-std::vector<double> Ranks::concatenate(ConstSpan own) const {
+std::vector<double> Ranks::concatenate(ConstSpan local) const {
   std::vector<Index> bits;
-  for (const double each : own) bits.push_back(std::bit_cast<Index>(each));
+  for (const double each : local) bits.push_back(std::bit_cast<Index>(each));
   std::vector<double> all;
   gather(bits, [&](int /*rank*/, std::span<const Index> piece) {
     for (const Index each : piece) all.push_back(std::bit_cast<double>(each));
@@ -137,9 +137,9 @@ std::vector<double> Ranks::concatenate(ConstSpan own) const {
   return all;
 }
 
-std::vector<Index> Ranks::unite(std::span<const Index> own) const {
+std::vector<Index> Ranks::unite(std::span<const Index> local) const {
   std::vector<Index> all;
-  gather(own, [&](int /*rank*/, std::span<const Index> piece) {
+  gather(local, [&](int /*rank*/, std::span<const Index> piece) {
     const std::vector<Index> before = std::exchange(all, {});
     std::ranges::set_union(before, piece, std::back_inserter(all));
   });
@@ -178,8 +178,9 @@ void Ranks::together(const std::function<void()>& work) const {
 
 // Bad usage that all ranks have met is no rank's fault.
 void Ranks::throw_failure() const {
-  const std::string own = failure_ ? failure_text(std::exchange(failure_, nullptr)) : "";
-  const std::vector<std::vector<Index>> texts = gather(std::vector<Index>(own.begin(), own.end()));
+  const std::string local = failure_ ? failure_text(std::exchange(failure_, nullptr)) : "";
+  const std::vector<std::vector<Index>> texts =
+      gather(std::vector<Index>(local.begin(), local.end()));
   const auto first = std::ranges::find_if(texts, [](const auto& each) { return !each.empty(); });
   const std::string message(first->begin() + 1, first->end());
   const std::string placed = concat("rank ", first - texts.begin(), ": ", message);

@@ -53,10 +53,10 @@ class Ranks {
   }
 
   /// Every rank's list, in their order.
-  [[nodiscard]] std::vector<std::vector<Index>> gather(std::span<const Index> own) const;
-  [[nodiscard]] std::vector<double> concatenate(ConstSpan own) const;
+  [[nodiscard]] std::vector<std::vector<Index>> gather(std::span<const Index> local) const;
+  [[nodiscard]] std::vector<double> concatenate(ConstSpan local) const;
   /// The union of their ascending lists.
-  [[nodiscard]] std::vector<Index> unite(std::span<const Index> own) const;
+  [[nodiscard]] std::vector<Index> unite(std::span<const Index> local) const;
 
   /// An even share of this rank's cores, among the ranks that may use the same ones.
   [[nodiscard]] int share_of_cores() const;
@@ -81,14 +81,14 @@ class Ranks {
   virtual void all_reduce(Span /*values*/, Operation /*operation*/) const {}
   virtual void all_merge(std::span<std::byte> /*items*/, std::size_t /*size*/,
                          Merger /*merger*/) const {}
-  virtual void all_gather(std::span<const Index> /*own*/, std::span<const int> /*counts*/,
+  virtual void all_gather(std::span<const Index> /*local*/, std::span<const int> /*counts*/,
                           Index* /*all*/) const {}
 
  private:
   void reduce(Span values, Operation operation) const;
   void reduce_plainly(Span values, Operation operation) const;
   void merge_bytes(std::span<std::byte> items, std::size_t size, Merger merger) const;
-  void gather(std::span<const Index> own,
+  void gather(std::span<const Index> local,
               const std::function<void(int, std::span<const Index>)>& visit) const;
   [[noreturn]] void throw_failure() const;
   void count(std::size_t bytes) const;

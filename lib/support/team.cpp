@@ -21,7 +21,7 @@ int startable(int threads) {
 
 /// More threads than a quota has processors would only be throttled.
 int within_quota(int threads) {
-  return static_cast<int>(std::clamp<double>(std::ceil(GroupLimits::own().cpus), 1, threads));
+  return static_cast<int>(std::clamp<double>(std::ceil(GroupLimits::local().cpus), 1, threads));
 }
 
 }  // namespace

@@ -131,9 +131,9 @@ class Team {
     std::vector<std::vector<Number>> parts(threads_);
     run(
         [&](int part) {
-          const Range own = share({0, size}, part, threads_);
+          const Range local = share({0, size}, part, threads_);
           std::vector<Number> found;
-          for (Index i = own.begin; i < own.end; ++i) {
+          for (Index i = local.begin; i < local.end; ++i) {
             if (holds(i)) found.push_back(static_cast<Number>(i));
           }
           parts[part] = std::move(found);

@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "effects/effects_fit.hpp"
 #include "fit/options.hpp"
 #include "fit/results.hpp"
+#include "solvers/effects/effects_fit.hpp"
 #include "support/context.hpp"
 #include "table/cells.hpp"
 #include "table/matching.hpp"

@@ -6,10 +6,10 @@
 #include <utility>
 #include <vector>
 
-#include "effects/effects_fit.hpp"
 #include "fit/options.hpp"
-#include "solve/engine.hpp"
-#include "solve/ray_search.hpp"
+#include "solvers/effects/effects_fit.hpp"
+#include "solvers/engine/engine.hpp"
+#include "solvers/newton/ray_search.hpp"
 
 namespace aarbcd {
 namespace {

@@ -6,7 +6,7 @@
 #include <functional>
 #include <optional>
 
-#include "effects/effects_problem.hpp"
+#include "linear/absorb/effects_problem.hpp"
 #include "support/monitor.hpp"
 #include "table/frame.hpp"
 

@@ -19,13 +19,13 @@ Index setting(const char* name, Index usual) {
   return text != nullptr ? std::stol(text) : usual;
 }
 
-void check_raw_problems(bool with_kinks) {
+void check_raw_problems(bool is_nonsmooth) {
   const Index count = setting("AARBCD_PROBLEMS", 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
   for (Index seed = first; seed < first + count; ++seed) {
     RawProblem raw(seed);
-    if (with_kinks) raw.add_kinks();
+    if (is_nonsmooth) raw.add_l1_and_bounds();
     const Result result = fit_raw(raw.problem, raw.options, seed);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
@@ -88,7 +88,7 @@ TEST_CASE("and under softmax") {
   std::map<std::string, Index> tally{{"false converged", 0}, {"stops", 0}};
   for (Index k = first; k < first + count; ++k) {
     RawProblem raw(kLosses.size() * k + 1);
-    if (k % 3 == 0) raw.add_kinks();
+    if (k % 3 == 0) raw.add_l1_and_bounds();
     Options& options = raw.options;
     options.loss = Loss::softmax;
     options.method = Method::automatic;

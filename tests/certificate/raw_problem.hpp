@@ -36,7 +36,7 @@ class RawProblem {
   }
 
   /// Adds an l1, bounds or both.
-  void add_kinks() {
+  void add_l1_and_bounds() {
     const Index kind = below(4);
     if (kind > 0) options.l1 = noted("l1", chance(0.5) ? 1 : power(-4, 2));
     if (chance(0.5)) options.l2 = noted("l2", 0);

@@ -3,7 +3,7 @@
 #include <random>
 #include <vector>
 
-#include "sparse/to_columns.hpp"
+#include "matrix/to_columns.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {
@@ -172,9 +172,9 @@ TEST_CASE("rare columns that outgrow the cache give the primal's optimum, by row
   const Vector y = random_matrix(rows, 1, 1, 4);
   const Range all{0, columns};
   const CscMatrix by_rows =
-      sample_to_columns(Lines(CsrView(columns, rows, matrix.offsets.data(), matrix.indices.data(),
-                                      matrix.values.data()),
-                              MemoryBudget::unlimited()),
+      sample_to_columns(CompressedMatrix(CsrView(columns, rows, matrix.offsets.data(),
+                                                 matrix.indices.data(), matrix.values.data()),
+                                         MemoryBudget::unlimited()),
                         {&all, 1});
   const Result primal = fit(matrix.view(), span_of(y), {.tol = 1e-10, .form = Form::primal});
   for (const MatrixView& view : std::vector<MatrixView>{

@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "exact/cholesky.hpp"
+#include "linear/exact/cholesky.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

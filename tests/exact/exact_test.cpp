@@ -2,8 +2,8 @@
 #include <utility>
 #include <vector>
 
-#include "exact/dense_gram.hpp"
-#include "exact/exact_block.hpp"
+#include "linear/exact/dense_gram.hpp"
+#include "linear/exact/exact_block.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {

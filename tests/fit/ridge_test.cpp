@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "solve/engine.hpp"
+#include "solvers/engine/engine.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

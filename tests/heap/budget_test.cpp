@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "heap/heap.hpp"
-#include "sparse/to_columns.hpp"
+#include "matrix/to_columns.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {
@@ -33,8 +33,9 @@ TEST_CASE("a fit stays within its budget, and more threads never make one fail")
   const auto [matrix, labels] = power_law(20000, 8000);
   const Range all{0, matrix.columns()};
   const MemoryBudget unlimited = MemoryBudget::unlimited();
-  const CscMatrix rows =
-      sample_to_columns(Lines(Lines(matrix.view(), unlimited).transposed(), unlimited), {&all, 1});
+  const CscMatrix rows = sample_to_columns(
+      CompressedMatrix(CompressedMatrix(matrix.view(), unlimited).transposed(), unlimited),
+      {&all, 1});
   MatrixView view = matrix.view();
   SUBCASE("by columns") {}
   SUBCASE("by rows") {

@@ -4,7 +4,7 @@
 #include <numeric>
 #include <vector>
 
-#include "method/sampler.hpp"
+#include "solvers/block/sampler.hpp"
 #include "support/quadratic.hpp"
 #include "support/rig.hpp"
 

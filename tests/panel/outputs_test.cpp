@@ -5,9 +5,9 @@
 #include <utility>
 #include <vector>
 
-#include "exact/exact_block.hpp"
-#include "plan/exact_choice.hpp"
-#include "sparse/panel_matrix.hpp"
+#include "linear/exact/exact_block.hpp"
+#include "linear/plan/exact_choice.hpp"
+#include "matrix/panel_matrix.hpp"
 #include "support/softmax.hpp"
 #include "support/stored.hpp"
 

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "plan/blocks.hpp"
-#include "plan/metric.hpp"
+#include "linear/plan/blocks.hpp"
+#include "linear/plan/metric.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "problem/logistic.hpp"
-#include "problem/penalty.hpp"
-#include "problem/row_loss.hpp"
+#include "model/logistic.hpp"
+#include "model/penalty.hpp"
+#include "model/row_loss.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <vector>
 
-#include "exact/growing_cholesky.hpp"
-#include "proximal/gram_cache.hpp"
+#include "linear/exact/growing_cholesky.hpp"
+#include "solvers/proximal/gram_cache.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {

@@ -3,8 +3,8 @@
 #include <vector>
 
 #include "aarbcd/eigen.hpp"
-#include "sparse/row_sums.hpp"
-#include "sparse/tiles.hpp"
+#include "matrix/row_sums.hpp"
+#include "matrix/tiles.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {

@@ -2,7 +2,7 @@
 #include <vector>
 
 #include "aarbcd/eigen.hpp"
-#include "solve/engine.hpp"
+#include "solvers/engine/engine.hpp"
 #include "support/stored.hpp"
 
 namespace aarbcd::test {

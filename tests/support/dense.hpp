@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "aarbcd/aarbcd.hpp"
-#include "sparse/csc_matrix.hpp"
+#include "matrix/csc_matrix.hpp"
 
 namespace aarbcd::test {
 

@@ -107,20 +107,20 @@ class Reference {
       auto [gradient, hessian] = derivatives(w);
       std::vector<int> sides = sides_of(w);
       const Index entering = add_entering(w, gradient, hessian, sides);
-      Quads step = step_on_face(sides, gradient, hessian);
+      Quads step = step_in_orthant(sides, gradient, hessian);
       if (entering >= 0 && step[entering] * gradient_on(sides, entering, gradient) <= 0) {
         sides[entering] = 0;
-        step = step_on_face(sides, gradient, hessian);
+        step = step_in_orthant(sides, gradient, hessian);
       }
       const Quads moves = margins(step, false);
-      const auto [reach, blocker, kink] = first_kink(w, step, sides);
+      const auto [reach, blocker, breakpoint] = first_kink(w, step, sides);
       const Quad length = std::min(search(w, step, moves, sides), reach);
       Quad gain = 0;
       for (Index j = 0; j < size_; ++j) {
         w[j] -= length * step[j];
         gain += length * step[j] * gradient_on(sides, j, gradient);
       }
-      if (length == reach) w[blocker] = kink;
+      if (length == reach) w[blocker] = breakpoint;
       if (length == reach || (entering >= 0 && sides[entering] != 0 && round < 200)) idle = -1;
       const auto is_still = [&](Quad move) { return size_of(length * move) < Quad{1e-3}; };
       const bool still = std::all_of(moves.begin(), moves.end(), is_still);
@@ -182,8 +182,8 @@ class Reference {
     return entering;
   }
 
-  [[nodiscard]] Quads step_on_face(const std::vector<int>& sides, Quads gradient,
-                                   std::vector<Quads> hessian) const {
+  [[nodiscard]] Quads step_in_orthant(const std::vector<int>& sides, Quads gradient,
+                                      std::vector<Quads> hessian) const {
     for (Index j = 0; j < size_; ++j) {
       gradient[j] = gradient_on(sides, j, gradient);
       for (Index k = 0; k < j; ++k) hessian[j][k] *= sides[j] != 0 && sides[k] != 0 ? 1 : 0;

@@ -5,11 +5,11 @@
 #include <memory>
 #include <utility>
 
-#include "method/block_method.hpp"
-#include "method/quadratic_state.hpp"
-#include "method/row_state.hpp"
-#include "plan/blocks.hpp"
-#include "solve/block_minimisers.hpp"
+#include "linear/plan/blocks.hpp"
+#include "solvers/block/block_method.hpp"
+#include "solvers/block/quadratic_state.hpp"
+#include "solvers/block/row_state.hpp"
+#include "solvers/newton/block_minimisers.hpp"
 #include "support/dense.hpp"
 
 namespace aarbcd::test {

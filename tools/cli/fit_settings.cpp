@@ -8,7 +8,7 @@
 
 #include "flags.hpp"
 #include "io/readers.hpp"
-#include "problem/row_loss.hpp"
+#include "model/row_loss.hpp"
 
 namespace aarbcd::cli {
 namespace {

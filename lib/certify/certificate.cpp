@@ -1,0 +1,205 @@
+#include "certify/certificate.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "certify/dual_point.hpp"
+#include "certify/nonsmooth_gap.hpp"
+
+namespace aarbcd {
+namespace {
+
+// A sum of slopes this small beside their norm is rounding: any row's slope could absorb it.
+constexpr double kSettledIntercept = 1e-9;
+// The last digits excuse an error only while the margins keep seven: coefficients that have run far
+// along a nearly flat direction are not as near as doubles can hold them.
+constexpr double kLargestExcuse = 1e-14;
+// Corrections go on while they shrink the estimate by this factor, bar two that may not.
+constexpr double kUsefulShrinkage = 4;
+constexpr int kIdleCorrections = 2;
+// The share of the allowed error that a correction may leave.
+constexpr double kNegligibleShare = 0.05;
+
+double rounding_allowance(const Point& point) {
+  return kBoundRounding * point.scale() + point.noise().second_order;
+}
+
+/// min f >= 0 where no loss is negative.
+double bound_by_value(const Point& point) {
+  if (!point.problem().traits().nonnegative) return kInfinity;
+  const Noise noise = point.noise();
+  return point.value() * (1 + kBoundRounding) + noise.first_order + noise.second_order;
+}
+
+/// What the last digits of the coefficients and of the margins excuse.
+double last_digit_error(const Point& point, const DualPoint& dual) {
+  const Design& design = point.design();
+  const double fitted = design.row_sums().sum([&](Index i) {
+    const double margin = point.decision(i);
+    return point.curvature()[i] * margin * margin;
+  });
+  return std::min(dual.last_digit_error(), kLargestExcuse * fitted) +
+         4 * point.noise().second_order;
+}
+
+Verdict verdict_from(const Point& point, double proven, double estimate, double allowed) {
+  const double by_value = bound_by_value(point);
+  proven = std::min(proven, by_value);
+  const bool has_gap =
+      proven <= allowed || (estimate > allowed && !point.problem().has_free_features());
+  const double error = has_gap ? proven : std::min(proven, estimate);
+  // Callers subtract the bound from the reported objective, so it covers that number's last digits.
+  // The verdict need not: a wild row makes them coarse, but leaves the coefficients as good.
+  const double reported = error + kBoundRounding * std::max(point.value() - point.scale(), 0.0);
+  return {.converged = error <= allowed, .gap = has_gap ? reported : kNoGap, .estimate = reported};
+}
+
+/// How far alpha is from the rows' slopes, as a norm, and what that adds to the rows' terms.
+struct Settling {
+  double moved;
+  double row_terms = 0;
+};
+
+// The intercept asks for sum_j alpha_j = 0, which settling achieves but for rounding; what is left,
+// g_c, is shared out by curvature:  alpha -= D g_c / sum D.  The products' rounding counts as a
+// move too.
+Settling settling_of(const Point& point) {
+  const Design& design = point.design();
+  Settling settling{static_cast<double>(design.all_rows()) * kEpsilon * point.slope_norm()};
+  if (!design.has_intercept() || point.gradient().back() == 0) return settling;
+  const double left = std::abs(point.gradient().back());
+  const double shift = left / point.total_curvature();
+  const bool feasible =
+      point.problem().traits().quadratic || left <= kSettledIntercept * point.slope_norm();
+  settling.moved += shift * point.curvature_norm();
+  settling.row_terms = feasible ? shift * left : kInfinity;
+  return settling;
+}
+
+// Shrinking alpha and settling it add up like the sides of a triangle in the rows' terms.
+Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
+  const Design& design = point.design();
+  const Penalty& penalty = point.problem().penalty;
+  const Settling settling = settling_of(point);
+  const auto distance = [&](Index j) { return settling.moved + point.screen().distance(j); };
+  const auto range_of = [&](Index j) -> ColumnRange {
+    const ColumnPenalty psi = penalty.of(j);
+    const double w = point.coefficients()[j];
+    const double product = point.gradient()[j] - psi.l2 * w;
+    const double radius =
+        std::sqrt(design.squared_norm(j)) * distance(j) + 2 * kEpsilon * psi.l2 * std::abs(w);
+    return {psi, w, {product - radius, product + radius}};
+  };
+  std::vector<ColumnRange> ranges;
+  bool has_open_terms = false;
+  const auto may_have_term = [&](Index j) {
+    return !Screen::is_far_from_moving(point.problem(), j, point.coefficients()[j],
+                                       point.gradient()[j], distance(j)) &&
+           !range_of(j).is_inactive();
+  };
+  for (const Id j : design.team().select<Id>(design.features(), may_have_term)) {
+    const ColumnRange range = range_of(j);
+    const bool is_open =
+        point.problem().is_free(j) && (range.penalty.term(range.w, range.product.low) > 0 ||
+                                       range.penalty.term(range.w, range.product.high) > 0);
+    has_open_terms = has_open_terms || is_open;
+    if (!is_open) ranges.push_back(range);
+  }
+  const double terms =
+      nonsmooth_gap(ranges, [&](double lost) { return shrunk_row_terms(point, lost); });
+  const double gap = square(std::sqrt(terms) + std::sqrt(settling.row_terms));
+  Verdict verdict = verdict_from(
+      point, has_open_terms || std::isnan(gap) ? kInfinity : gap + rounding_allowance(point),
+      kInfinity, tol * point.scale());
+  verdict.penalised_terms = terms;
+  return verdict;
+}
+
+}  // namespace
+
+Verdict check_by_value(const Point& point) {
+  return verdict_from(point, kInfinity, kInfinity, -1);
+}
+
+Verdict verdict_on_gap(const Point& point, double gap, double tol) {
+  if (std::isnan(gap) || point.problem().has_free_features()) gap = kInfinity;
+  return verdict_from(point, gap + rounding_allowance(point), kInfinity, tol * point.scale());
+}
+
+// The roots are taken apart where they can be, since the quotient may overflow.
+double penalised_norm(const Problem& problem, const Team& team) {
+  const Design& design = *problem.matrix;
+  const Penalty& penalty = problem.penalty;
+  if (penalty.factors.empty() && penalty.l2 > 0) {
+    return std::sqrt(design.total_squared_norm()) / std::sqrt(2 * penalty.l2);
+  }
+  return std::sqrt(penalty.sum(team, [&](Index j, ColumnPenalty psi) {
+    return psi.l2 > 0 ? design.squared_norm(j) / (2 * psi.l2) : 0;
+  }));
+}
+
+// At alpha = phi'(t) the rows' terms are 0, and column i's is psi_i*(g_i) = g_i^2 / (2 l2_i) for
+// the gradient g. Settling moves g by at most |X|_F times its own norm.
+Verdict check_at_slopes(const Point& point, double tol) {
+  if (point.problem().penalty.is_nonsmooth()) return check_nonsmooth_at_slopes(point, tol);
+  const Design& design = point.design();
+  const Penalty& penalty = point.problem().penalty;
+  const ConstSpan gradient = point.gradient();
+  const double terms = penalty.sum(design.team(), [&](Index j, ColumnPenalty psi) {
+    return psi.l2 > 0 ? psi.gap(gradient[j]) : 0;
+  });
+
+  const Settling settling = settling_of(point);
+  const double gap = settling.row_terms +
+                     square(std::sqrt(terms) + penalised_norm(point.problem()) * settling.moved);
+  Verdict verdict = verdict_on_gap(point, gap, tol);
+  verdict.penalised_terms = terms;
+  return verdict;
+}
+
+Verdict check_with_correction(const Point& point, double tol, Corrector& corrector, Span correction,
+                              const ActiveSubproblem* subproblem) {
+  DualPoint dual(point, subproblem, correction);
+  const double allowed = tol * point.scale() + last_digit_error(point, dual);
+  const double rounding = rounding_allowance(point);
+  double proven = std::fmin(check_at_slopes(point, tol).gap, bound_by_value(point));
+  double estimate = kInfinity;
+  if (proven <= allowed) return verdict_from(point, proven, estimate, allowed);
+
+  ExactBlock& block = corrector.exact_block();
+  const bool provable = dual.can_prove(block);
+  // The columns outside a face cost a pass, which is spent only if the rest is within bounds.
+  const auto whole = [&](double terms, double reach,
+                         ActiveSubproblem::Counted counted =
+                             ActiveSubproblem::Counted::rows_and_subproblem) {
+    if (subproblem == nullptr) return terms + rounding;
+    if (!(terms + rounding <= allowed)) return kInfinity;
+    return subproblem->whole_gap(dual.alpha(), dual.largest_curvature(), reach, counted, terms) +
+           rounding;
+  };
+  double last = kInfinity;
+  for (int idle = 0; idle <= kIdleCorrections;) {
+    const double inside = dual.estimate();
+    const double next = inside + rounding;
+    idle += next < last / kUsefulShrinkage ? 0 : 1;
+    last = std::fmin(last, next);
+    const DualPoint::Proof proof = dual.prove(block);
+    proven = std::fmin(proven, whole(proof.gap, proof.reach));
+    // Collinear columns of a face prove nothing together, but each still has its l1.
+    if (subproblem != nullptr && proven > allowed && !point.problem().has_free_features()) {
+      const DualPoint::Proof rows = dual.prove_with_intercept();
+      proven =
+          std::fmin(proven, whole(rows.row_terms, rows.reach, ActiveSubproblem::Counted::rows));
+    }
+    if (subproblem == nullptr || proven > allowed) estimate = std::fmin(estimate, whole(inside, 0));
+    const bool too_far = !(dual.least_terms() <= allowed);
+    if (proven <= allowed || (estimate <= allowed && !provable) || too_far) break;
+    if (!dual.correct(corrector, kNegligibleShare * allowed)) break;
+  }
+  // A tolerance below what rounding leaves unresolved is met as far as doubles can tell.
+  estimate = std::max(estimate, std::min(estimate + dual.unresolved(), allowed));
+  return verdict_from(point, proven, estimate, allowed);
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,247 @@
+#include "linear/absorb/laplacian.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <iterator>
+#include <limits>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace aarbcd {
+namespace {
+
+using Neighbour = LaplacianFactor::Neighbour;
+using Edge = LaplacianFactor::Edge;
+
+// The graph, its elimination and the factor take about this much for each edge of the trees.
+constexpr double kBytesPerEdge = 120;
+
+/// The neighbours of a node that is being eliminated.
+class Star {
+ public:
+  Star(Index nodes, std::uint64_t seed) : places_(nodes, -1), state_(seed) {}
+
+  void add(Id node, double weight) {
+    if (places_[node] < 0) {
+      places_[node] = static_cast<Id>(arms_.size());
+      arms_.push_back({node, 0});
+    }
+    arms_[places_[node]].weight += weight;
+  }
+  [[nodiscard]] const std::vector<Neighbour>& arms() const { return arms_; }
+  [[nodiscard]] double weight() const {
+    return sum_terms(std::ssize(arms_), [&](Index k) { return arms_[k].weight; });
+  }
+
+  /// The clique has the weights  w_i w_j / pivot.  Each arm, from the lightest on, gives all that
+  /// it has towards the heavier ones to one of them, drawn by weight. The star is then empty.
+  template <class Join>
+  void dissolve(double pivot, const Join& join) {
+    const auto is_lighter = [](const Neighbour& a, const Neighbour& b) {
+      return a.weight < b.weight;
+    };
+    if (!std::is_sorted(arms_.begin(), arms_.end(), is_lighter))
+      std::sort(arms_.begin(), arms_.end(), is_lighter);
+    const Index size = std::ssize(arms_);
+    sums_.resize(size);
+    double total = 0;
+    for (Index k = 0; k < size; ++k) sums_[k] = total += arms_[k].weight;
+    for (Index k = 0; k + 1 < size; ++k) {
+      const double heavier = total - sums_[k];
+      const double drawn = sums_[k] + uniform() * heavier;
+      Index other = k + 1;
+      for (Index left = size - other; left > 1; left -= left / 2)  // a search without branches
+        other += sums_[other + left / 2 - 1] <= drawn ? left / 2 : 0;
+      join(Edge{arms_[k].node, arms_[other].node, arms_[k].weight * (heavier / pivot)});
+    }
+    for (const Neighbour& each : arms_) places_[each.node] = -1;
+    arms_.clear();
+  }
+
+ private:
+  /// The high bits of a linear congruence, which is random enough here and costs one product.
+  double uniform() {
+    state_ = state_ * 6364136223846793005U + 1442695040888963407U;
+    return static_cast<double>(static_cast<Index>(state_ >> 11U)) * 0x1p-53;
+  }
+
+  std::vector<Id> places_;
+  std::vector<Neighbour> arms_;
+  std::vector<double> sums_;
+  std::uint64_t state_;
+};
+
+/// The trees of one thread's groups, unless they have over `most` edges. Edges that recur soon are
+/// merged in a table.
+std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature,
+                                          int part, std::uint64_t seed, double most) {
+  constexpr Index kMostSlots = 1 << 17;
+  const Range items = rows.others()[other];
+  const Index slots =
+      std::min<Index>(kMostSlots, static_cast<Index>(std::bit_ceil<std::uint64_t>(rows.rows())));
+  constexpr Index kLeastSpread = 29;
+  const Index spread =
+      std::max(kLeastSpread, slots / items.size());  // the slots of a node's neighbours
+  std::vector<Edge> recent(slots);
+  std::vector<Edge> edges;
+  double count = 0;
+  const auto join = [&](Edge edge) {
+    const auto [low, high] = std::minmax({edge.from, edge.to});
+    Edge& slot = recent[(spread * low + high) & (slots - 1)];
+    if (slot.from != low || slot.to != high) {
+      if (slot.weight > 0) edges.push_back(slot);
+      slot = {low, high, 0};
+      ++count;
+    }
+    slot.weight += edge.weight;
+  };
+  Star star(items.size(), seed + part);
+  for (Index g = rows.groups_of(part).begin; g < rows.groups_of(part).end; ++g) {
+    for (Index i = rows.group(g).begin; i < rows.group(g).end; ++i)
+      star.add(static_cast<Id>(rows.cells(i)[other] - items.begin),
+               curvature.empty() ? 1 : curvature[i]);
+    star.dissolve(star.weight(), join);
+    if (count > most) return std::nullopt;
+  }
+  std::copy_if(recent.begin(), recent.end(), std::back_inserter(edges),
+               [](const Edge& each) { return each.weight > 0; });
+  return edges;
+}
+
+/// A graph whose nodes are taken out by least degree. Repeated edges count again.
+class Graph {
+ public:
+  explicit Graph(Index nodes) : heads_(nodes, -1), degrees_(nodes), buckets_(kBuckets) {}
+
+  void join(Edge edge) {
+    for (const auto& [from, to] : {std::pair{edge.from, edge.to}, {edge.to, edge.from}}) {
+      links_.push_back({std::exchange(heads_[from], std::ssize(links_)), to, edge.weight});
+      ++degrees_[from];
+    }
+  }
+  /// Must be called whenever a node's degree may have fallen.
+  void queue(Id node) {
+    least_ = std::min(least_, bucket_of(node));
+    buckets_[bucket_of(node)].push_back(node);
+  }
+  /// Takes out the next node, and adds its edges to the star.
+  Id take(Star& star) {
+    Id node = -1;
+    while (node < 0) {
+      while (buckets_[least_].empty()) ++least_;
+      const Id next = buckets_[least_].back();
+      buckets_[least_].pop_back();
+      if (degrees_[next] >= 0 && bucket_of(next) == least_) node = next;
+    }
+    degrees_[node] = -1;
+    for (Index k = heads_[node]; k >= 0; k = links_[k].next) {
+      if (degrees_[links_[k].to] < 0) continue;
+      star.add(links_[k].to, links_[k].weight);
+      --degrees_[links_[k].to];
+    }
+    return node;
+  }
+
+ private:
+  struct Link {
+    Index next;
+    Id to;
+    double weight;
+  };
+  static constexpr Index kBuckets = 4096;
+
+  [[nodiscard]] Index bucket_of(Id node) const { return std::min(degrees_[node], kBuckets - 1); }
+
+  Buffer<Link> links_;
+  std::vector<Index> heads_;
+  std::vector<Index> degrees_;  // -1 once it is taken out
+  std::vector<std::vector<Id>> buckets_;
+  Index least_ = 0;
+};
+
+double count_edges(const LaplacianFactor::Edges& edges) {
+  return sum_terms(std::ssize(edges),
+                   [&](Index k) { return static_cast<double>(edges[k].size()); });
+}
+
+}  // namespace
+
+LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index other,
+                                                 ConstSpan curvature, std::uint64_t seed,
+                                                 double most) {
+  const Team& team = rows.team();
+  std::vector<std::optional<std::vector<Edge>>> parts(team.size());
+  team.run([&](int part) {
+    parts[part] = trees_of(rows, other, curvature, part, seed, most / team.size());
+  });
+  Edges edges;
+  for (std::optional<std::vector<Edge>>& each : parts) {
+    if (!each) return {};
+    edges.push_back(std::move(*each));
+  }
+  return edges;
+}
+
+LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges,
+                                 std::uint64_t seed)
+    : items_(rows.others()[other]),
+      vectors_(rows.team().vectors()),
+      held_(rows.budget(),
+            kBytesPerEdge * (count_edges(edges) + static_cast<double>(items_.size())),
+            "a factor of the absorbed levels") {
+  eliminate(edges, rows.penalties()[items_.begin], seed);
+}
+
+// A node's l2 is an edge to the ground, of which its neighbours inherit their shares.
+void LaplacianFactor::eliminate(const Edges& edges, double l2, std::uint64_t seed) {
+  const Index nodes = items_.size();
+  Graph graph(nodes);
+  for (const std::vector<Edge>& part : edges) {
+    for (const Edge& edge : part) graph.join(edge);
+  }
+  for (Index node = 0; node < nodes; ++node) graph.queue(static_cast<Id>(node));
+  std::vector<double> grounded(nodes, l2);
+  Star star(nodes, seed);
+  for (Index k = 0; k < nodes; ++k) {
+    const Id node = graph.take(star);
+    const double pivot = star.weight() + grounded[node];
+    const double inverse = pivot > std::numeric_limits<double>::min() ? 1 / pivot : 0;
+    pivots_.push_back({node, entries(), inverse});
+    for (const auto [neighbour, weight] : star.arms()) {
+      entries_.push_back({neighbour, weight * inverse});
+      grounded[neighbour] += weight * inverse * grounded[node];
+    }
+    star.dissolve(pivot, [&](Edge edge) {
+      if (edge.weight > 0) graph.join(edge);
+    });
+    for (Index e = pivots_.back().first; e < entries(); ++e) graph.queue(entries_[e].node);
+  }
+  pivots_.push_back({0, entries(), 0});
+}
+
+void LaplacianFactor::solve(const Panel& r, Panel& z) const {
+  const Index width = r.width();
+  std::copy(r[items_.begin], r[items_.end], z[items_.begin]);
+  vectorised(vectors_, [&] {
+    for (Index lane = 0; lane < width; lane += Panel::kUnit) {
+      const auto at = [first = z[items_.begin] + lane, width](Id node) {
+        return first + node * width;
+      };
+      for (Index k = 0; k < items_.size(); ++k) {
+        const Double4 local = four_at(at(pivots_[k].node));
+        for (Index e = pivots_[k].first; e < pivots_[k + 1].first; ++e)
+          add_four_at(at(entries_[e].node), entries_[e].weight * local);
+      }
+      for (Index k = items_.size() - 1; k >= 0; --k) {
+        Double4 local = pivots_[k].inverse * four_at(at(pivots_[k].node));
+        for (Index e = pivots_[k].first; e < pivots_[k + 1].first; ++e)
+          local += entries_[e].weight * four_at(at(entries_[e].node));
+        set_four_at(at(pivots_[k].node), local);
+      }
+    }
+  });
+}
+
+}  // namespace aarbcd

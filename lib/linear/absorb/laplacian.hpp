@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "linear/absorb/grouped_rows.hpp"
+#include "support/numbers.hpp"
+
+namespace aarbcd {
+
+/// An approximate Cholesky factor of one factor's diagonal block of  B'D P B + l2.
+///
+/// That block is the Laplacian of a graph, in which each group joins its rows' levels in a clique.
+/// An exact factor of it fills in, and where it is weakly connected its diagonal alone needs
+/// hundreds of iterations. So wherever elimination would make a clique, a random tree with that
+/// expected value takes its place (Kyng and Sachdeva 2016; Gao, Kyng and Spielman 2023).
+class LaplacianFactor {
+ public:
+  struct Neighbour {
+    Id node;
+    double weight;
+  };
+  struct Edge {
+    Id from;
+    Id to;
+    double weight;
+  };
+  using Edges = std::vector<std::vector<Edge>>;  ///< by thread
+
+  /// The graph that the groups leave. `other` is a place in rows.others(). It has no parts
+  /// if a thread finds more than its share of `most` edges.
+  static Edges edges_of(const GroupedRows& rows, Index other, ConstSpan curvature,
+                        std::uint64_t seed, double most = kInfinity);
+
+  LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges, std::uint64_t seed);
+
+  /// z = about the block's inverse times r, on the factor's items. The last level of each connected
+  /// part gets 0.
+  void solve(const Panel& r, Panel& z) const;
+  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
+
+ private:
+  /// A node as it was eliminated. Its entries end where the next one's begin.
+  struct Pivot {
+    Id node;
+    Index first;
+    double inverse;
+  };
+
+  void eliminate(const Edges& edges, double l2, std::uint64_t seed);
+
+  Range items_;
+  Vectors vectors_;
+  Reservation held_;
+  std::vector<Pivot> pivots_;
+  std::vector<Neighbour> entries_;  // each with its share of the pivot
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,115 @@
+#pragma once
+
+#include <variant>
+#include <vector>
+
+#include "aarbcd/matrix.hpp"
+#include "matrix/csc_matrix.hpp"
+#include "support/team.hpp"
+
+namespace aarbcd {
+
+inline Index rows_of(const MatrixView& matrix) {
+  return std::visit([](const auto& view) { return view.rows; }, matrix);
+}
+
+inline Index columns_of(const MatrixView& matrix) {
+  return std::visit([](const auto& view) { return view.columns; }, matrix);
+}
+
+/// A row or a column. A dense one has every index.
+template <class Position>
+struct CompressedVector {
+  const Position* indices;
+  const double* values;
+  Index size;
+  /// As many indices from a little further on in the matrix, to fetch ahead by.
+  const Position* later;
+};
+
+/// A matrix as it lies in memory: line after line, which are its rows or its columns, sparse or
+/// dense. Its shape and offsets are checked; its entries are not.
+class CompressedMatrix {
+ public:
+  /// A function from a number to its CompressedVector.
+  template <class Position>
+  struct At {
+    const Index* offsets;
+    const Position* indices;
+    const double* values;
+    Index index_mask;  // 0 where all lines share their indices
+    Index entries;
+
+    CompressedVector<Position> operator()(Index line) const {
+      constexpr Index kEntriesAhead = 48;  // which cover the memory's delay
+      const Index begin = offsets[line];
+      const Index end = offsets[line + 1];
+      const Index later = end + kEntriesAhead <= entries ? begin + kEntriesAhead : begin;
+      return {indices + (begin & index_mask), values + begin, end - begin,
+              indices + (later & index_mask)};
+    }
+  };
+
+  CompressedMatrix(const MatrixView& matrix, const MemoryBudget& budget);
+  /// Its lines are the columns of `matrix`, which `held` pays for. `values` replace the matrix's.
+  CompressedMatrix(CscMatrix matrix, bool are_rows, Reservation held,
+                   const double* values = nullptr);
+  CompressedMatrix(CompressedMatrix&&) = default;
+  CompressedMatrix& operator=(CompressedMatrix&&) = default;
+  CompressedMatrix(const CompressedMatrix&) = delete;
+  CompressedMatrix& operator=(const CompressedMatrix&) = delete;
+  ~CompressedMatrix() = default;
+
+  [[nodiscard]] bool are_rows() const { return are_rows_; }
+  [[nodiscard]] bool is_dense() const { return is_dense_; }
+  [[nodiscard]] bool are_sparse_columns() const { return !are_rows_ && !is_dense_; }
+  [[nodiscard]] bool has_wide_indices() const { return wide_indices_; }
+  /// The number of lines, and the other dimension.
+  [[nodiscard]] Index count() const { return count_; }
+  [[nodiscard]] Index length() const { return length_; }
+  [[nodiscard]] Index rows() const { return are_rows_ ? count_ : length_; }
+  [[nodiscard]] Index columns() const { return are_rows_ ? length_ : count_; }
+  [[nodiscard]] Index entries() const { return offsets_[count_]; }
+  [[nodiscard]] const Index* offsets() const { return offsets_; }
+  [[nodiscard]] const double* values() const { return values_; }
+
+  /// Calls visit(line), where line(k) is a CompressedVector of the caller's index type.
+  template <class Visit>
+  auto with(const Visit& visit) const {
+    return wide_indices_ ? visit(at<Index>()) : visit(at<Id>());
+  }
+
+  /// The first line of each of so many parts with equal work, and then count(). The last part has
+  /// `extra` entries more to do.
+  [[nodiscard]] std::vector<Index> splits(int parts, Index extra = 0) const;
+  /// The same arrays, read as the transpose.
+  [[nodiscard]] MatrixView transposed() const;
+  /// A copy whose indices ascend within each line, with repeats summed.
+  [[nodiscard]] CompressedMatrix sorted(const MemoryBudget& budget) const;
+
+ private:
+  template <class Position>
+  [[nodiscard]] At<Position> at() const {
+    return {offsets_, static_cast<const Position*>(indices_), values_, is_dense_ ? 0 : Index{-1},
+            entries()};
+  }
+
+  void take_shape(Index rows, Index columns, bool are_rows);
+  void take_offsets(const void* offsets, bool wide, const MemoryBudget& budget);
+  void take(const CscView& matrix, const MemoryBudget& budget);
+  void take(const CsrView& matrix, const MemoryBudget& budget);
+  void take(const DenseView& matrix, const MemoryBudget& budget);
+
+  Reservation held_;
+  CscMatrix owned_;  // whichever arrays the caller did not give in a usable form
+  bool are_rows_ = false;
+  bool is_dense_ = false;
+  bool wide_indices_ = false;
+  Index count_ = 0;
+  Index length_ = 0;
+  const Index* offsets_ = nullptr;
+  const void* indices_ = nullptr;
+  const double* values_ = nullptr;
+};
+
+}  // namespace aarbcd

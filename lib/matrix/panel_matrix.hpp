@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "matrix/design.hpp"
+#include "matrix/panel.hpp"
+
+namespace aarbcd {
+
+/// A design by rows, for products with panels. Its items are its features, and then any intercept.
+class PanelMatrix {
+ public:
+  /// It reads the caller's arrays if they are rows, and otherwise copies them.
+  explicit PanelMatrix(const Design& design);
+  /// A copy of some ascending features of another, and of its intercept.
+  PanelMatrix(const PanelMatrix& other, std::span<const Id> features);
+  PanelMatrix(const PanelMatrix&) = delete;
+  PanelMatrix& operator=(const PanelMatrix&) = delete;
+  ~PanelMatrix() = default;
+
+  [[nodiscard]] const Design& design() const { return design_; }
+  [[nodiscard]] const CompressedMatrix& rows() const {
+    return copy_ ? *copy_ : design_.compressed();
+  }
+  [[nodiscard]] Index features() const { return rows().columns(); }
+  [[nodiscard]] Index items() const { return features() + (design_.has_intercept() ? 1 : 0); }
+  [[nodiscard]] CompressedVector<Id> row(Index i) const { return line_(i); }
+
+  /// tile = X w on these rows, which has the panel's width.
+  void multiply(Range rows, const Panel& w, double* tile) const;
+  /// out += X' tile on these rows. With `squares`, which is scratch space, X's entries are squared.
+  void add(Range rows, const double* tile, Panel& out, Buffer<double>* squares = nullptr) const;
+
+ private:
+  void take_rows();
+  template <class Kernel>
+  void for_groups(Range rows, const Kernel& kernel) const;
+
+  const Design& design_;
+  std::optional<CompressedMatrix> copy_;
+  CompressedMatrix::At<Id> line_{};
+};
+
+/// Takes both products in one pass over the rows:  out = X' f(X in),  a tile of rows at a time.
+class PanelPass {
+ public:
+  /// f(rows, tile, sums) replaces the tile's numbers, and may add to lists of sums by lane.
+  using Step = std::function<void(Range, double*, double*)>;
+  struct Products {
+    const Panel* in = nullptr;  ///< without it the tile starts undefined
+    Panel* out = nullptr;
+    bool squares = false;  ///< whether X' has its entries squared
+  };
+
+  /// The matrix must outlive it.
+  PanelPass(const PanelMatrix& matrix, Index width, const Team& team);
+
+  /// Returns `count` lists of sums.
+  ByLane run(const Products& products, Index count, const Step& step);
+
+ private:
+  const PanelMatrix& matrix_;
+  Index width_;
+  Team team_;
+  std::vector<Index> splits_;
+  std::vector<Panel> partial_;  // for each thread but the first
+};
+
+}  // namespace aarbcd

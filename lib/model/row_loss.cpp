@@ -1,0 +1,209 @@
+#include "model/row_loss.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <type_traits>
+
+#include "model/hinge.hpp"
+#include "model/huber.hpp"
+#include "model/logistic.hpp"
+#include "model/poisson.hpp"
+#include "model/rounded_hinge.hpp"
+#include "model/squared.hpp"
+#include "model/squared_hinge.hpp"
+
+namespace aarbcd {
+namespace {
+
+template <ScalarLoss Scalar>
+class WeightedLoss : public RowLoss {
+ public:
+  WeightedLoss(Scalar scalar, Vectors vectors)
+      : RowLoss({.quadratic = std::is_same_v<Scalar, Squared>,
+                 .nonnegative = true,
+                 .of_residual = OfResidual<Scalar>,
+                 .may_recede = MayRecede<Scalar>,
+                 .smooth = !std::is_same_v<Scalar, Hinge>,
+                 .has_dual = HasDual<Scalar>}),
+        scalar_(scalar),
+        vectors_(vectors) {}
+
+  LossSums evaluate(const Observations& data, RowBatch rows, const double* t, double damping,
+                    double* slope, double* curvature) const override {
+    RowValues values;
+    RowValues scales;
+    return with_rows(data, rows, [&](auto label, auto weight) {
+      const Scalar scalar = scalar_;
+      const Index size = rows.size;
+      AARBCD_INDEPENDENT
+      for (Index k = 0; k < size; ++k) {
+        const double w = weight(k);
+        const Terms terms = scalar.at(label(k), margin_for(w, t[k]), damping);
+        values[k] = w * terms.value;
+        slope[k] = w * terms.slope;
+        curvature[k] = w * terms.curvature;
+        if constexpr (HasOwnScale<Scalar>) scales[k] = w * Scalar::scale(terms);
+      }
+      const double value = sum_terms(size, [&](Index k) { return values[k]; });
+      if constexpr (HasOwnScale<Scalar>) {
+        return LossSums{value, sum_terms(size, [&](Index k) { return scales[k]; })};
+      }
+      return LossSums{value, value};
+    });
+  }
+
+  void slopes(const Observations& data, RowBatch rows, double* t) const override {
+    with_rows(data, rows, [&](auto label, auto weight) {
+      const Scalar scalar = scalar_;
+      const Index size = rows.size;
+      AARBCD_INDEPENDENT
+      for (Index k = 0; k < size; ++k) {
+        t[k] = weight(k) * scalar.at(label(k), margin_for(weight(k), t[k]), 0).slope;
+      }
+    });
+  }
+
+  [[nodiscard]] double smoothness(const Observations& data, Index row) const override {
+    return data.weight(row) > 0 ? data.weight(row) * Scalar::kSmoothness : 0;
+  }
+
+  [[nodiscard]] double constant(const Observations& data, Range rows) const override {
+    if constexpr (HasFloor<Scalar>) {
+      return sum_terms(rows.size(), [&](Index k) {
+        return data.weight(rows.begin + k) * Scalar::floor(data.labels[rows.begin + k]);
+      });
+    }
+    return 0;
+  }
+
+  [[nodiscard]] double escape(const Observations& data, Index row) const override {
+    if (data.weight(row) == 0) return std::nan("");
+    if constexpr (MayRecede<Scalar>) return Scalar::escape(data.labels[row]);
+    return 0;
+  }
+
+ protected:
+  [[nodiscard]] Vectors vectors() const { return vectors_; }
+  /// A row without weight is evaluated at 0, where no loss overflows.
+  static double margin_for(double weight, double t) { return weight > 0 ? t : 0; }
+
+  /// Calls kernel(label, weight) with accessors by position in the batch, simple enough to
+  /// vectorise.
+  template <class Kernel>
+  auto with_rows(const Observations& data, RowBatch rows, const Kernel& kernel) const {
+    return fully_vectorised(vectors_, [&] {
+      if (rows.ids != nullptr) {
+        return kernel([&](Index k) { return data.labels[rows[k]]; },
+                      [&](Index k) { return data.weight(rows[k]); });
+      }
+      const auto label = [values = data.labels.data() + rows.first](Index k) { return values[k]; };
+      if (data.weights.empty()) return kernel(label, [](Index /*k*/) { return 1.0; });
+      return kernel(label,
+                    [values = data.weights.data() + rows.first](Index k) { return values[k]; });
+    });
+  }
+
+ private:
+  Scalar scalar_;
+  Vectors vectors_;
+};
+
+/// A weight w turns the conjugate into  w loss*(alpha / w).
+template <HasDual Scalar>
+class LossWithDual final : public WeightedLoss<Scalar> {
+ public:
+  using WeightedLoss<Scalar>::WeightedLoss;
+
+  void dual_domains(const Observations& data, RowBatch rows, double* low,
+                    double* high) const override {
+    for (Index k = 0; k < rows.size; ++k) {
+      const double w = data.weight(rows.first + k);
+      const Slopes range = Scalar::slopes(data.labels[rows.first + k]);
+      low[k] = w > 0 ? w * range.low : 0;
+      high[k] = w > 0 ? w * range.high : 0;
+    }
+  }
+
+  DualSums dual_terms(const Observations& data, RowBatch rows, const double* t,
+                      const double* alpha) const override {
+    RowValues slope;
+    RowValues curvature;
+    const double value = this->evaluate(data, rows, t, 0, slope.data(), curvature.data()).value;
+    RowValues& terms = slope;
+    this->with_rows(data, rows, [&](auto label, auto weight) {
+      const Index size = rows.size;
+      AARBCD_INDEPENDENT
+      for (Index k = 0; k < size; ++k)
+        terms[k] = conjugate_terms<Scalar>(label(k), weight(k), t[k], alpha[k]);
+    });
+    const double rest = sum_terms(rows.size, [&](Index k) { return terms[k]; });
+    return {value, std::max(value * (1 + kTermRounding) + rest, 0.0)};
+  }
+
+  void dual_steps(const Observations& data, RowBatch rows, const double* t, const double* curvature,
+                  const double* alpha, double* out) const override {
+    RowValues margins;
+    std::copy_n(t, rows.size, margins.begin());
+    fully_vectorised(this->vectors(), [&] {
+      const double* labels = data.labels.data() + rows.first;
+      const double* weights = data.weights.data() + rows.first;
+      settle_dual_steps(rows.size, margins.data(), [&](Index k) {
+        const DualStep found = Scalar::dual_step(labels[k], t[k] + curvature[k] * alpha[k],
+                                                 curvature[k] * weights[k], margins[k]);
+        out[k] = weights[k] * found.slope;
+        return found.margin;
+      });
+    });
+  }
+};
+
+}  // namespace
+
+void RowLoss::dual_domains(const Observations& /*data*/, RowBatch /*rows*/, double* /*low*/,
+                           double* /*high*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
+DualSums RowLoss::dual_terms(const Observations& /*data*/, RowBatch /*rows*/, const double* /*t*/,
+                             const double* /*alpha*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
+void RowLoss::dual_steps(const Observations& /*data*/, RowBatch /*rows*/, const double* /*t*/,
+                         const double* /*curvature*/, const double* /*alpha*/,
+                         double* /*out*/) const {
+  throw std::logic_error("the loss has no dual");
+}
+
+std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors) {
+  return std::make_unique<WeightedLoss<RoundedHinge>>(RoundedHinge{sharpness}, vectors);
+}
+
+std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors) {
+  const auto weighted = [&]<class Scalar>(Scalar scalar) -> std::unique_ptr<RowLoss> {
+    if constexpr (HasDual<Scalar>) {
+      return std::make_unique<LossWithDual<Scalar>>(scalar, vectors);
+    } else {
+      return std::make_unique<WeightedLoss<Scalar>>(scalar, vectors);
+    }
+  };
+  switch (options.loss) {
+    case Loss::softmax:  // of two classes
+    case Loss::logistic:
+      return weighted(Logistic{});
+    case Loss::squared_hinge:
+      return weighted(SquaredHinge{});
+    case Loss::hinge:
+      return weighted(Hinge{});
+    case Loss::huber:
+      return weighted(Huber{options.huber_delta});
+    case Loss::poisson:
+      return weighted(Poisson{});
+    case Loss::squared:
+      break;
+  }
+  return weighted(Squared{});
+}
+
+}  // namespace aarbcd

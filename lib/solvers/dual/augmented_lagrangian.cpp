@@ -1,0 +1,99 @@
+#include "solvers/dual/augmented_lagrangian.hpp"
+
+#include <algorithm>
+#include <memory>
+
+#include "certify/given_dual.hpp"
+
+namespace aarbcd {
+namespace {
+
+// The kink starts rounded over this much of the margin, and narrows by a factor in each step: a
+// sharper one makes fewer steps, each with more Newton steps. The last keeps alpha's digits.
+constexpr double kFirstSharpness = 4;
+constexpr double kSharpening = 2.5;
+constexpr double kLargestSharpness = 1e7;
+// A step may leave this share of the last gap in the columns' terms.
+constexpr double kInexactShare = 0.1;
+// So many steps in a row that do not shrink the gap by this factor mean that rounding is in the
+// way.
+constexpr int kIdleSteps = 12;
+constexpr double kLeastShrinkage = 1.1;
+
+}  // namespace
+
+AugmentedLagrangian::AugmentedLagrangian(Point& point, const Verdict& verdict, Plans& plans,
+                                         const StiffGroups& stiff, const Context& context,
+                                         Monitor& monitor, Span scratch)
+    : point_(point),
+      hinge_(point.problem()),
+      verdict_(verdict),
+      plans_(plans),
+      stiff_(stiff),
+      context_(context),
+      monitor_(monitor),
+      scratch_(scratch),
+      held_(point.design().reserve_vectors(1, 1)),
+      best_(point.coefficients().begin(), point.coefficients().end()),
+      offsets_(point.design().rows()) {}
+
+/// Returns the hinge's verdict at the new point.
+Verdict AugmentedLagrangian::take_step(double sharpness, double gap) {
+  const Design& design = point_.design();
+  const Observations& data = hinge_.data;
+  Buffer<double>& alpha = plans_.alpha;
+  design.team().for_each(design.rows(), [&](Index i) {
+    offsets_[i] = data.offset(i) + (alpha[i] != 0 ? alpha[i] / (data.weight(i) * sharpness) : 0);
+  });
+  const std::unique_ptr<RowLoss> loss = make_rounded_hinge(sharpness, design.team().vectors());
+  Problem rounded = hinge_;
+  rounded.loss = loss.get();
+  rounded.data.offsets = offsets_;
+  point_.start(rounded);
+  point_.settle();
+  const double tol = kInexactShare * std::min(gap / point_.scale(), 1.0);
+  OuterLoop(point_, plans_, stiff_, context_, monitor_, scratch_, tol).run();
+  std::copy(point_.slope().begin(), point_.slope().end(), alpha.begin());
+  point_.start(hinge_);
+  point_.secure_margins();
+  return GivenDual(hinge_, alpha).check(point_, context_.options.tol);
+}
+
+Status AugmentedLagrangian::iterate() {
+  double sharpness = kFirstSharpness;
+  double gap = verdict_.estimate;
+  double least_gap = kInfinity;
+  for (int idle = 0; !verdict_.converged; ++idle) {
+    if (const auto stop = monitor_.stop()) return *stop;
+    if (idle == kIdleSteps) return Status::stalled;
+    const Verdict found = take_step(sharpness, gap);
+    if (found.estimate < least_gap / kLeastShrinkage) idle = 0;
+    least_gap = std::min(least_gap, found.estimate);
+    gap = std::min(found.estimate, 2 * least_gap);
+    if (found.converged || found.estimate < verdict_.estimate) {
+      verdict_ = found;
+      std::copy(point_.coefficients().begin(), point_.coefficients().end(), best_.begin());
+    }
+    sharpness = std::min(sharpness * kSharpening, kLargestSharpness);
+  }
+  return Status::converged;
+}
+
+void AugmentedLagrangian::return_to_best() {
+  std::copy(best_.begin(), best_.end(), point_.coefficients().begin());
+  point_.start(hinge_);
+  point_.secure_margins();
+}
+
+Status AugmentedLagrangian::run() {
+  try {
+    const Status status = iterate();
+    if (status != Status::converged) return_to_best();
+    return status;
+  } catch (...) {
+    return_to_best();
+    throw;
+  }
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,279 @@
+#include "solvers/dual/dual_solver.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <span>
+#include <tuple>
+#include <utility>
+
+#include "matrix/kernels.hpp"
+#include "solvers/dual/forecast.hpp"
+#include "solvers/dual/proximal_rules.hpp"
+#include "support/random.hpp"
+
+namespace aarbcd {
+namespace {
+
+// Rows in one block shorten each other's steps, so there must be many blocks. Within that, a block
+// should have enough entries to outweigh its fixed costs, and a thread enough to pay for an
+// exchange.
+constexpr Index kLeastBlocks = 100;
+constexpr double kBlockEntries = 8000;
+constexpr double kEntriesPerThread = 400;
+// Every thread steps every row and pads its share of it, which a shorter share would not repay.
+constexpr double kRowEntriesPerThread = 5;
+
+// Without momentum, a step that is less than twice too long still descends. So a little over half
+// of what a block's rows have in common is enough for their constants.
+constexpr double kCountedShare = 0.6;
+
+// A round with few rows and columns still counts as this share of an epoch, so that limits hold.
+constexpr double kLeastRoundShare = 0.01;
+
+// A row at a bound is dropped if its margin is clear by this many times a round's drift. That grows
+// by a factor whenever it proves too bold.
+constexpr double kFirstCaution = 1;
+constexpr double kMoreCaution = 4;
+// Looking for such rows costs a quarter of a sweep, so it waits until that margin has shrunk.
+constexpr double kFallBetweenLooks = 1.5;
+// Every row is measured after so many epochs, and then whenever they have grown by half, to find
+// those that were dropped too soon.
+constexpr double kFirstMeasurement = 6;
+constexpr double kMeasurementGrowth = 1.5;
+// The gap may rise for a while, but a run that has taken this many more epochs than its best one
+// needed, and as many again, has reached rounding level.
+constexpr double kLeastPatience = 300;
+
+double row_length(const Design& design) {
+  return 1 + static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
+}
+
+Index block_size_for(const Design& design) {
+  const auto wanted = static_cast<Index>(kBlockEntries / row_length(design));
+  const Index size =
+      std::clamp<Index>(std::min(wanted, design.rows() / kLeastBlocks), 1, RowPack::kLargestBlock);
+  return static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(size)));
+}
+
+Team team_for(const Design& design) {
+  const double entries = static_cast<double>(block_size_for(design)) * row_length(design);
+  return design.team()
+      .sized_for(entries, kEntriesPerThread)
+      .sized_for(row_length(design), kRowEntriesPerThread)
+      .sized_for(std::min(Team::cores(), RowLayout::kMostParts), 1);
+}
+
+std::vector<Id> shuffled_rows(const Design& design, std::uint64_t seed) {
+  std::vector<Id> order(design.rows());
+  std::iota(order.begin(), order.end(), 0);
+  Random(seed).shuffle(std::span(order));
+  return order;
+}
+
+template <class Visit>
+void for_blocks(Index rows, const Visit& visit) {
+  for (Index first = 0; first < rows; first += RowPack::kLargestBlock)
+    visit(Range{first, std::min(first + RowPack::kLargestBlock, rows)});
+}
+
+double own_bytes(const Design& design, int threads) {
+  return threads * Sweeper::bytes_per_thread(design.rows()) + design.vector_bytes(1, 0);
+}
+
+}  // namespace
+
+double DualSolver::bytes(const Design& design, bool may_round) {
+  const int threads = team_for(design).size();
+  return own_bytes(design, threads) + 2 * RowLayout::bytes(design, threads, may_round) +
+         design.vector_bytes(17 + design.team().size(), 9);
+}
+
+DualSolver::DualSolver(const Design& design, const Options& options, bool may_round)
+    : design_(design),
+      options_(options),
+      method_(options.method == Method::aar_bcd ? Method::aar_bcd : Method::ar_bcd),
+      block_size_(block_size_for(design)),
+      team_(team_for(design)),
+      held_(design.budget(), own_bytes(design, team_.size()), "the dual method"),
+      order_(shuffled_rows(design, options.seed)),
+      layout_(design, order_, team_, may_round, options.penalty_factors),
+      term_(design, layout_, team_),
+      rows_(design, layout_, order_, block_size_) {}
+
+void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstSpan alpha) {
+  problem_ = problem;
+  rows_.start(problem, alpha);
+  term_.start(problem.penalty, w);
+  const DualRows& all = rows_.all();
+  const RowSums sums = design_.row_sums();
+  const auto rows = static_cast<double>(design_.rows());
+  const double weight = sums.sum([&](Index k) { return all.weights[k]; }) / rows;
+  const double local = sums.sum([&](Index k) { return all.singleton_terms[k]; }) / rows;
+  const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
+  first_rho_ = first_rho(*problem.loss, weight, local, width);
+  term_.set_rho(first_rho_);
+  if (!is_zero(rows_.alpha())) {
+    team_.run([&](int part) {
+      for_blocks(design_.rows(), [&](Range block) {
+        layout_.all(part).add(block, &rows_.alpha()[block.begin], -1, term_.scaled().data());
+      });
+    });
+  }
+  adaptive_weight_ = {};
+  measured_ = {value, 0};
+  clearance_ = kInfinity;
+  caution_ = kFirstCaution;
+  centre_is_due_ = rows_are_behind_ = selection_was_dropped_ = false;
+  sample_rows(true, false);
+}
+
+void DualSolver::update_rows() {
+  if (std::exchange(rows_are_behind_, false)) rows_.update(sweeper_->alpha(), sweeper_->margins());
+}
+
+void DualSolver::sample_rows(bool measured, bool rescaled) {
+  bool changed = false;
+  if (measured || (rows_.may_rest() && clearance_ < looked_at_ / kFallBetweenLooks)) {
+    looked_at_ = clearance_;
+    update_rows();
+    changed = rows_.select(clearance_, measured);
+  }
+  if (changed || rescaled) rows_.lay_out(team_, method_ == Method::aar_bcd ? 1 : kCountedShare);
+  if (!changed) return;
+  const Options method{.method = method_,
+                       .seed = options_.seed + ++selections_,
+                       .sampling = options_.sampling == Sampling::automatic ? Sampling::shuffled
+                                                                            : options_.sampling};
+  sweeper_.reset();
+  sweeper_.emplace(method, team_, layout_, rows_.sampled(), *problem_.loss, term_.scaled(),
+                   rows_.sampled_alpha());
+}
+
+/// Returns whether it has changed.
+bool DualSolver::set_rho(double rho) {
+  rho = std::clamp(rho, first_rho_ / kRhoRange, first_rho_ * kRhoRange);
+  if (rho == term_.rho()) return false;
+  term_.move_centre();
+  centre_is_due_ = false;
+  term_.set_rho(rho);
+  return true;
+}
+
+DualSolver::Measurement DualSolver::measure() {
+  const DualRows& all = rows_.all();
+  const Span t = rows_.margins();
+  const ConstSpan alpha = rows_.alpha();
+  PartialSums products(team_, design_.rows(), design_.budget());
+  const double* total =
+      products.collect({0, design_.rows()}, design_.nonzeros(), [&](int part, double* out) {
+        for_blocks(design_.rows(), [&](Range block) {
+          layout_.all(part).multiply(block, term_.scaled().data(), out + block.begin);
+        });
+      });
+  const Sums<2> sums = design_.row_sums().scalars([&](Range rows) {
+    Sums<2> local{};
+    for (Index k = rows.begin; k < rows.end; ++k) {
+      t[k] = total[k] + all.bases[k] - all.singleton_terms[k] * alpha[k];
+      local[0] += all.singleton_terms[k] * alpha[k] * alpha[k] / 2;
+    }
+    for_batches(rows, [&](RowBatch batch) {
+      const DualSums found = problem_.loss->dual_terms({all.labels, all.weights}, batch,
+                                                       &t[batch.first], &alpha[batch.first]);
+      local[0] += found.value;
+      local[1] += found.terms;
+    });
+    return local;
+  });
+  return {sums[0] + term_.penalty_value(), sums[1]};
+}
+
+// How far a typical margin moves in a round. A row's own step moves it by  L |step|.  The centre
+// moves all of them, by about  |X d|^2 = d' diag(X'X) d = 2 energy / rho,  and keeps its direction
+// for long.
+double DualSolver::margin_drift(double movement, double energy) const {
+  constexpr double kRoundsOfOneDirection = 3;
+  const DualRows& sampled = rows_.sampled();
+  const auto count = static_cast<double>(std::max<std::size_t>(sampled.rows.size(), 1));
+  const double constants =
+      design_.team().sum(std::ssize(sampled.rows), ArrayAt{sampled.constants.data()});
+  return std::sqrt(2 * movement * constants) / count +
+         kRoundsOfOneDirection *
+             std::sqrt(2 * energy / (term_.rho() * static_cast<double>(design_.rows())));
+}
+
+// The certificate that follows needs memory of its own, so the sampled rows' copy is given back.
+DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
+  if (std::exchange(selection_was_dropped_, true)) layout_.select(rows_.sampled().rows);
+  const End end = iterate(tol, last_epoch, monitor);
+  layout_.drop_selection();
+  return end;
+}
+
+// The rows' terms need a pass, so between measurements they are forecast from the rows' movement.
+DualSolver::End DualSolver::iterate(double tol, Index last_epoch, Monitor& monitor) {
+  const double centre_share = static_cast<double>(std::ssize(layout_.columns())) /
+                              static_cast<double>(design_.rows() + layout_.entries());
+  double terms_per_movement = 1;
+  double work = 0;  // in epochs
+  double counted = 0;
+  double measure_at = kFirstMeasurement;
+  double best = kInfinity;
+  double best_at = 0;
+  double last_gap = kInfinity;
+  Forecast forecast(static_cast<double>(last_epoch));
+  Index iterations = 0;
+  while (true) {
+    if (std::exchange(centre_is_due_, true)) term_.move_centre();
+    const double movement = sweeper_->run();
+    rows_are_behind_ = true;
+    iterations += sweeper_->blocks();
+    work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
+    const ProximalTerm::Movement centre = term_.measure();
+    double gap = centre.terms + terms_per_movement * movement;
+    const bool measuring = gap <= tol * measured_.value || work >= measure_at;
+    if (measuring) {
+      update_rows();
+      measured_ = measure();
+      gap = centre.terms + measured_.row_terms;
+      terms_per_movement =
+          measured_.row_terms / std::max(movement, std::numeric_limits<double>::min());
+      if (work >= measure_at) measure_at = kMeasurementGrowth * work;
+      if (gap < best) std::tie(best, best_at) = std::pair(gap, work);
+      // A rise means that rows were dropped too soon, and the rest ran off without them.
+      if (gap > std::exchange(last_gap, gap)) caution_ *= kMoreCaution;
+    }
+    clearance_ = caution_ * margin_drift(movement, centre.energy);
+    const bool met = measuring && gap <= tol * measured_.value;
+    const bool stuck = measuring && !(work <= kLeastPatience + 2 * best_at && std::isfinite(gap));
+    bool may_go_on = !monitor.is_halted();
+    for (; (counted + 1 <= work || (iterations > 0 && (met || stuck))) && may_go_on; ++counted) {
+      may_go_on = monitor.end_epoch(std::exchange(iterations, 0), measured_.value, gap);
+    }
+    if (!may_go_on) update_rows();
+    if (met || stuck || !may_go_on) return met ? End::met : End::stopped;
+    const double needed = measuring ? forecast.record(work, best / (tol * measured_.value)) : 0;
+    if (measuring &&
+        static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
+      return End::too_slow;
+
+    const double change = adaptive_weight_.record(movement, centre.energy);
+    sample_rows(measuring, set_rho(change * term_.rho()));
+  }
+}
+
+// A single-entry column has  w_i = -x_i.alpha / l2_i,  and an empty one 0.
+void DualSolver::read_coefficients(ConstSpan products, Span w) const {
+  const Penalty& penalty = problem_.penalty;
+  design_.team().for_each(design_.features(), [&, by = -1 / penalty.l2](Index j) {
+    const double scaled = penalty.factors.empty() ? products[j] : products[j] / penalty.factors[j];
+    w[j] = products[j] != 0 ? by * scaled : 0;  // an empty column may have no penalty
+  });
+  const std::span<const Id> columns = layout_.columns();
+  design_.team().for_each(std::ssize(columns),
+                          [&](Index i) { w[columns[i]] = term_.coefficient(i); });
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "solvers/dual/active_rows.hpp"
+#include "solvers/dual/adaptive_weight.hpp"
+#include "solvers/dual/proximal_term.hpp"
+#include "solvers/dual/sweeper.hpp"
+#include "support/monitor.hpp"
+
+namespace aarbcd {
+
+/// AAR-BCD or AR-BCD with the rows as coordinates. A round is a sweep over the sampled rows on the
+/// dual of the objective plus a ProximalTerm, and then a move of that term's centre.
+class DualSolver {
+ public:
+  enum class End { met, stopped, too_slow };
+
+  /// `options` must outlive it. With may_round, it iterates on single-precision values.
+  DualSolver(const Design& design, const Options& options, bool may_round);
+  /// About what it takes.
+  static double bytes(const Design& design, bool may_round);
+
+  [[nodiscard]] bool is_rounded() const { return layout_.is_rounded(); }
+
+  /// Starts from this dual point, with the centre at `w`, which is a step from 0 in the design's
+  /// basis and has this value. It is empty for 0.
+  void start(const Problem& problem, ConstSpan w, double value, ConstSpan alpha);
+  /// Iterates until its own measure of the gap is `tol` of the objective, or no longer falls, or
+  /// falls too slowly to get there before the monitor has counted `last_epoch`.
+  End improve(double tol, Index last_epoch, Monitor& monitor);
+
+  void read_alpha(Span alpha) const { rows_.read_alpha(alpha); }
+  /// Writes them in the form that start() takes, given X'alpha.
+  void read_coefficients(ConstSpan products, Span w) const;
+
+ private:
+  /// The objective and the rows' terms of the gap, as the layout has them.
+  struct Measurement {
+    double value = 0;
+    double row_terms = 0;
+  };
+
+  End iterate(double tol, Index last_epoch, Monitor& monitor);
+  bool set_rho(double rho);
+  void update_rows();
+  void sample_rows(bool measured, bool rescaled);
+  Measurement measure();
+  [[nodiscard]] double margin_drift(double movement, double energy) const;
+
+  const Design& design_;
+  const Options& options_;
+  Method method_;
+  Index block_size_;
+  Team team_;
+  Reservation held_;
+  std::vector<Id> order_;
+  RowLayout layout_;
+  ProximalTerm term_;
+  ActiveRows rows_;
+  std::optional<Sweeper> sweeper_;
+  Problem problem_;
+  AdaptiveWeight adaptive_weight_;
+  Measurement measured_;
+  double clearance_ = kInfinity;
+  double looked_at_ = kInfinity;  // the clearance at the last selection
+  double caution_ = 0;
+  double first_rho_ = 0;
+  bool selection_was_dropped_ = false;
+  bool centre_is_due_ = false;
+  bool rows_are_behind_ = false;  // the sweeper has moved them since
+  std::uint64_t selections_ = 0;
+};
+
+}  // namespace aarbcd

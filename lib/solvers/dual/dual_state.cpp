@@ -1,0 +1,138 @@
+#include "solvers/dual/dual_state.hpp"
+
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+
+#include "solvers/block/residuals.hpp"
+
+namespace aarbcd {
+namespace {
+
+/// Blocks of rows, and after them an empty exact block.
+std::vector<Index> row_blocks(const DualRows& rows) {
+  const Index size = std::ssize(rows.rows);
+  std::vector<Index> starts;
+  for (Index first = 0; first < size; first += rows.block_size) starts.push_back(first);
+  starts.insert(starts.end(), 2, size);
+  return starts;
+}
+
+}  // namespace
+
+DualState::DualState(const DualRows& rows, const RowLoss& loss, const DualProducts& products,
+                     Range parts, ConstSpan alpha)
+    : State(row_blocks(rows)),
+      rows_(rows),
+      loss_(loss),
+      products_(products),
+      parts_(parts),
+      margins_(alpha.size(), 0.0) {
+  std::copy(alpha.begin(), alpha.end(), reset().begin());
+}
+
+// A block is too small for the processor to fetch ahead in. A hundred runs are still as good as a
+// full shuffle, since the rows themselves are in a random order.
+Index DualState::blocks_in_a_run() const {
+  constexpr Index kRuns = 100;
+  return 1 + blocks() / kRuns;
+}
+
+void DualState::start() {
+  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const Range local = products_.layout.positions_of(part);
+    for (Index j = local.begin; j < local.end && !products_.pairs.empty(); ++j)
+      products_.pairs[j] = Double2{0, products_.r_v[j]};
+  }
+}
+
+// t = X (s r_u + r_v) - own (s u + v) + base
+void DualState::find_margins(Range range, double s) {
+  static_assert(RowPack::kLargestBlock <= Exchange::kLongest);
+  ++round_;
+  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const RowPack& pack = products_.layout.selected(part);
+    double* sums = products_.exchange.slot(part, round_);
+    products_.pairs.empty() ? pack.multiply(range, products_.r_v.data(), sums)
+                            : pack.multiply(range, products_.pairs.data(), s, sums);
+    products_.exchange.publish(part, round_);
+  }
+  vectorised(products_.vectors, [&] {
+    const double* local = &rows_.singleton_terms[range.begin];
+    double* t = &margins_[range.begin];
+    const double* bases = &rows_.bases[range.begin];
+    const double* alpha = &v()[range.begin];
+    for (Index k = 0; k < range.size(); ++k) t[k] = bases[k] - local[k] * alpha[k];
+    for (Index k = 0; k < range.size() && s != 0; ++k) t[k] -= local[k] * s * u()[range.begin + k];
+    products_.exchange.add_total(round_, range.size(), t);
+  });
+}
+
+// The smooth part's gradient is -t.
+void DualState::gradient(Index block, double s, Span out) {
+  const Range range = this->block(block);
+  find_margins(range, s);
+  for (Index k = range.begin; k < range.end; ++k) out[k] = -margins_[k];
+}
+
+// v' = argmin phi*(a) - t (a - v) + (L / stretch) (a - v)^2 / 2,  and the step is (v' - v) /
+// stretch.
+bool DualState::proximal_step(Index block, double s, double stretch, Span out) {
+  const Range range = this->block(block);
+  // These are read once the threads have met, when there is nothing else to do while they arrive.
+  for (Index k = range.begin; k < range.end; k += kDoublesPerCacheLine) {
+    for (const double* each : {rows_.labels.data(), rows_.weights.data(), rows_.bases.data(),
+                               rows_.singleton_terms.data(), rows_.constants.data(), v().data()}) {
+      __builtin_prefetch(each + k, 0, 2);
+    }
+  }
+  find_margins(range, s);
+  const double shrink = 1 / stretch;
+  const double* constants = &rows_.constants[range.begin];
+  std::array<double, RowPack::kLargestBlock> shrunk;
+  for (Index k = 0; k < range.size() && stretch != 1; ++k) shrunk[k] = constants[k] * shrink;
+  double* step = &out[range.begin];
+  const double* from = &v()[range.begin];
+  loss_.dual_steps({rows_.labels, rows_.weights}, {range.begin, range.size()},
+                   &margins_[range.begin], stretch != 1 ? shrunk.data() : constants, from, step);
+  movement_ += vectorised(products_.vectors, [&] {
+    double movement = 0;
+#pragma omp simd reduction(+ : movement)
+    for (Index k = 0; k < range.size(); ++k) {
+      step[k] = (step[k] - from[k]) * shrink;
+      movement += constants[k] * step[k] * step[k];
+    }
+    return movement / 2;
+  });
+  return true;
+}
+
+void DualState::follow_move(Index block, ConstSpan step, double into_u, double into_v) {
+  const Range range = this->block(block);
+  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const RowPack& pack = products_.layout.selected(part);
+    products_.pairs.empty()
+        ? pack.add(range, &step[range.begin], -into_v, products_.r_v.data())
+        : pack.add(range, &step[range.begin], Double2{-into_u, -into_v}, products_.pairs.data());
+  }
+}
+
+void DualState::follow_fold(double into_v, double keep) {
+  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+    const Range local = products_.layout.positions_of(part);
+    for (Index j = local.begin; j < local.end; ++j) {
+      products_.pairs[j] = Residuals::folded(products_.pairs[j], into_v, keep);
+      products_.r_v[j] = products_.pairs[j][1];
+    }
+  }
+}
+
+void DualState::exact_step(Index /*block*/, double /*s*/, Span /*out*/) {
+  throw std::logic_error("the dual has no exact steps");
+}
+
+double DualState::value(double /*s*/) {
+  throw std::logic_error("the dual is judged by its gap, not by its value");
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,50 @@
+// How strong the proximal term is, for one output and for a panel of them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "model/problem.hpp"
+
+namespace aarbcd {
+
+/// rho stays within so many times its first value.
+inline constexpr double kRhoRange = 1e6;
+
+/// M_j / rho. The few long columns are the ones that are nearly collinear, which slows their
+/// centre, and a weaker term on them hardly shortens the rows' steps.
+inline double proximal_weight(const Design& design, Index j, double mean_length) {
+  // Beyond this many times the mean length it falls as the root of the length, by up to the second.
+  constexpr double kOrdinaryLength = 4;
+  constexpr double kLargestRelief = 4;
+  const double excess = static_cast<double>(design.length(j)) / (kOrdinaryLength * mean_length);
+  return design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
+}
+
+/// For rows of this mean weight, whose single-entry columns give them a mean of `own`. Those take
+/// up part of a row's margin, which leaves the others the curvature  1 / (1 / phi'' + own).
+inline double first_rho(const RowLoss& loss, double weight, double local, double columns_per_row) {
+  // It is this share of a row's curvature. With fewer columns than the second for each row it is
+  // lower, since a row's constant is then that much smaller.
+  constexpr double kShare = 0.1;
+  constexpr double kFullWidth = 0.4;
+  constexpr double kHingeCurvature = 2;  // stands in for the hinge's: that of its square
+  const double curvature = loss.traits().smooth ? loss.smoothness({}, 0) : kHingeCurvature;
+  return kShare * std::min(columns_per_row / kFullWidth, 1.0) / (1 / (weight * curvature) + local);
+}
+
+/// What the square of sum alpha adds to the gap. Making that sum 0 moves x_j.alpha by about the
+/// excess times the column's mean, whose square is at most  |x_j|^2 length_j / rows^2.
+inline double intercept_gap_weight(const Design& design, std::span<const Id> columns,
+                                   const Penalty& penalty, const Team& team) {
+  if (!design.has_intercept()) return 0;
+  const double sum = team.sum(std::ssize(columns), [&](Index i) {
+    const Id j = columns[i];
+    const auto length = static_cast<double>(design.length(j));
+    return penalty.at(j) > 0 ? design.squared_norm(j) * length / (2 * penalty.at(j)) : 0;
+  });
+  return sum / square(static_cast<double>(design.rows()));
+}
+
+}  // namespace aarbcd

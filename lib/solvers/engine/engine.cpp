@@ -1,0 +1,308 @@
+#include "solvers/engine/engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "linear/plan/blocks.hpp"
+#include "solvers/dual/augmented_lagrangian.hpp"
+#include "solvers/dual/dual_loop.hpp"
+#include "solvers/newton/continuation.hpp"
+#include "solvers/newton/row_gram_stepper.hpp"
+#include "support/median.hpp"
+#include "support/text.hpp"
+
+namespace aarbcd {
+namespace {
+
+// The caller keeps the weights, the offsets and the classes' signs by row, and a result by
+// variable.
+constexpr double kRowVectorsOfCallers = 3;
+
+/// The machine's memory also holds the caller's matrix; a limit that the caller gives is beside it.
+Reservation matrix_share(const Design& design, const Options& options) {
+  if (options.memory_limit > 0) return {};
+  // A matrix that is mapped from a file may be larger than the memory.
+  const double bytes = design.compressed().is_dense()
+                           ? array_bytes(design.compressed().entries())
+                           : CscMatrix::bytes(design.nonzeros(), design.compressed().count());
+  return {design.budget(), std::min(bytes, design.budget().left() / 2), "the matrix"};
+}
+
+/// Waking the threads would take longer than a fit on a matrix with so few cells.
+int threads_for(const MatrixView& matrix, const Options& options) {
+  constexpr double kFewCells = 2e4;
+  const double cells =
+      static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
+  return cells < kFewCells ? 1 : options.threads;
+}
+
+// With a penalty such a column is rightly as good as empty; without one it would be lost.
+void require_squarable_columns(const Problem& problem) {
+  constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
+  if (!problem.has_free_features()) return;
+  const Design& design = *problem.matrix;
+  bool is_lost = false;
+  for (Index j = 0; j < design.features(); ++j) {
+    if (design.squared_norm(j) >= kLeastSquaredNorm || !problem.is_free(j)) continue;
+    is_lost = is_lost || !design.with_columns([&](auto column) {
+      return is_zero({column(j).values, static_cast<std::size_t>(column(j).size)});
+    });
+  }
+  if (design.ranks().maximum(is_lost ? 1 : 0) > 0)
+    throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
+}
+
+/// How many vectors by feature the engine's copy of the options has.
+double vectors_among(const Options& options) {
+  double count = 0;
+  for (const auto* each : {&options.penalty_factors, &options.lower_bounds, &options.upper_bounds})
+    count += each->size() > 1 ? 1 : 0;
+  return count;
+}
+
+/// The options' factors and bounds. What has no effect is left out, so that it costs nothing.
+Penalty unit_penalty(const Options& options, Index features) {
+  const auto checked = [&](std::string_view field, ConstSpan values, bool may_be_one) {
+    if (values.empty() || std::ssize(values) == features || (may_be_one && values.size() == 1))
+      return values;
+    throw OptionError(concat(field, " has ", values.size(), " values; it must have one",
+                             may_be_one ? ", or one" : "", " for each of the ", features,
+                             " columns"));
+  };
+  const auto bounds = [&](std::string_view field, ConstSpan values) {
+    return checked(field, values, true).first(binds(values) ? values.size() : 0);
+  };
+  const ConstSpan factors = checked("penalty_factors", options.penalty_factors, false);
+  return {.l2 = 1,
+          .features = features,
+          .factors = factors,
+          .l1 = !factors.empty() && is_zero(factors) ? 0.0 : 1.0,
+          .lower = bounds("lower_bounds", options.lower_bounds),
+          .upper = bounds("upper_bounds", options.upper_bounds)};
+}
+
+/// The intercept that puts a typical row's margin at 0: a median, so that it is exact for a
+/// constant label and ignores a wild one.
+double first_intercept(const Problem& problem) {
+  constexpr Index kSampledRows = 101;
+  const Index rows = problem.matrix->rows();
+  std::vector<double> sample;
+  for (Index row = 0; row < rows; ++row) {
+    if (problem.data.weight(row) == 0) continue;
+    sample.push_back(0 - problem.base(row));
+    row += problem.matrix->all_rows() / kSampledRows;
+  }
+  sample = problem.matrix->ranks().concatenate(sample);
+  return sample.empty() ? 0 : median(std::move(sample));
+}
+
+}  // namespace
+
+Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
+               Vectors vectors)
+    : context_(options),
+      budget_(options.memory_limit),
+      design_(matrix, options.intercept,
+              Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
+      point_(design_),
+      held_(design_.reserve_vectors(kRowVectorsOfCallers, 2 + vectors_among(options))),
+      step_(design_.variables()),
+      loss_(loss ? std::move(loss) : make_loss(options, design_.team().vectors())) {
+  if (design_.rows() == 0) throw Error("the matrix has no rows");
+  penalty_ = unit_penalty(context_.options, design_.features());
+  check_given_blocks(design_, options);
+  held_by_matrix_ = matrix_share(design_, options);
+}
+
+// The work on the coefficients is repeated on every rank, and must give the same bits there. So all
+// take the fewest threads, and the narrowest vectors, that any has.
+void Engine::share_among(const Ranks& ranks) {
+  // The rest is left for the vectors that come beside the plans.
+  constexpr double kPlansShare = 0.5;
+  if (!ranks.are_several()) return;
+  const Team local(options().threads);
+  Sums<3> least{-static_cast<double>(local.size()), -static_cast<double>(local.vectors()),
+                -budget_.left()};
+  ranks.maximise(least);
+  budget_.share(-kPlansShare * least[2],
+                [&ranks](const std::exception_ptr& failure) { ranks.defer(failure); });
+  design_.share_among(ranks, Team(static_cast<int>(-least[0]), static_cast<Vectors>(-least[1])));
+  context_.alarm.share();
+  ranks.carry(&context_.alarm);
+}
+
+Engine::~Engine() {
+  if (design_.is_shared()) design_.ranks().carry(nullptr);
+}
+
+Monitor Engine::start_run(Alarm::Clock::time_point time) {
+  context_.alarm.start(time);
+  was_halted_ = dual_was_slow_ = false;
+  return {context_.options, context_.alarm};
+}
+
+Problem Engine::problem(const Observations& data, Strength strength) const {
+  Penalty penalty = penalty_;
+  penalty.l2 *= strength.l2;
+  penalty.l1 *= strength.l1;
+  return {.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
+}
+
+// A basis may lean on the unpenalised columns, and is needed by the weakly penalised ones.
+bool Engine::prepare(Strength strength, ConstSpan weights) {
+  const auto kind = [](Strength each) { return std::pair(each.l2 > 0, each.l1 > 0); };
+  if (prepared_ && kind(*prepared_) == kind(strength) && prepared_->l2 <= strength.l2) return false;
+  plans_ = {};
+  prepared_.reset();
+  point_.forget_columns();
+  stiff_.reset();
+  design_.set_basis({});
+  const Problem planned = problem({}, strength);
+  find_stiff_ = [this, planned, weights] {
+    if (!stiff_) stiff_ = find_collinearity(design_, planned.penalty, weights).stiff;
+    return *stiff_;
+  };
+  try {
+    require_squarable_columns(planned);
+    if (may_need_basis(planned, weights)) {
+      Collinearity found = find_collinearity(design_, planned.penalty, weights);
+      design_.set_basis(std::move(found.basis));
+      stiff_ = std::move(found.stiff);
+    }
+    prepared_ = strength;
+  } catch (const Halted&) {
+    // The run will stop at once, and the next one prepares again.
+  }
+  return true;
+}
+
+void Engine::start(const Problem& problem, ConstSpan coefficients, double intercept) {
+  const Span w = point_.coefficients();
+  design_.team().for_each(design_.features(), [&](Index j) {
+    w[j] = coefficients.empty() || design_.length(j) == 0 ? 0 : coefficients[j];
+  });
+  if (problem.penalty.has_bounds())
+    design_.team().for_each(design_.features(),
+                            [&](Index j) { w[j] = problem.penalty.of(j).clamp(w[j]); });
+  if (design_.has_intercept())
+    w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
+  plans_.alpha.clear();
+  point_.start(problem);
+  if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
+}
+
+/// Drops the plans, and makes the next ones smaller. Returns false if they cannot be.
+bool Engine::shrink() {
+  plans_ = {};
+  point_.forget_columns();
+  if (budget_.economise()) return true;
+  if (design_.team().size() == 1) return false;
+  design_.use_one_thread();
+  return true;
+}
+
+Report Engine::report(Status status, const Verdict& verdict, const Monitor& monitor) const {
+  const Stepper* stepper = is_sweeping_ ? nullptr : plans_.stepper.get();
+  const Method chosen =
+      is_sweeping_ && options().method == Method::automatic ? Method::ar_bcd : options().method;
+  const bool is_dual = is_sweeping_ || !loss_->traits().smooth ||
+                       (stepper != nullptr && stepper->form() == Form::dual);
+  return {.status = status,
+          .method = stepper != nullptr ? stepper->method() : std::string(name(chosen)),
+          .objective = point_.value() + constant_,
+          .gap = verdict.gap,
+          .epochs = static_cast<double>(monitor.epochs()),
+          .iterations = monitor.iterations(),
+          .exact_block_size = stepper != nullptr ? stepper->exact_block_size() : 0,
+          .seconds = monitor.seconds(),
+          .error_estimate = verdict.estimate,
+          .form = is_dual ? Form::dual : Form::primal};
+}
+
+// A factor of the rows beats sweeps where it pays at all. So does a quadratic's plan once it is
+// paid for, as along a path, where conjugate gradients make more of a good start.
+bool Engine::sweeps_first() const {
+  if (dual_was_slow_ || !prefers_dual(point_.problem(), options())) return false;
+  if (plans_.stepper) return plans_.stepper->form() == Form::primal && !loss_->traits().quadratic;
+  return !(plans_.may_use_rows && RowGramStepper::pays(point_));
+}
+
+Engine::Ending Engine::run_loops(Monitor& monitor) {
+  const bool smooth = loss_->traits().smooth;
+  const bool is_nonsmooth = point_.problem().penalty.is_nonsmooth();
+  if (plans_.stepper && plans_.stepper->is_proximal() != is_nonsmooth) plans_ = {};
+  plans_.may_use_rows = !design_.is_shared() && !is_nonsmooth && !dual_was_slow_ &&
+                        options().method == Method::automatic &&
+                        options().form == Form::automatic && !options().exact_block;
+  is_sweeping_ = !smooth || (!is_nonsmooth && sweeps_first());
+  if (is_sweeping_) {
+    DualLoop sweeps(point_, plans_, find_stiff_, context_, monitor, step_);
+    if (const auto status = sweeps.run()) return {*status, sweeps.verdict()};
+    is_sweeping_ = false;
+    if (!smooth) {
+      plans_.dual.reset();
+      AugmentedLagrangian loop(point_, sweeps.verdict(), plans_, find_stiff_, context_, monitor,
+                               step_);
+      return {loop.run(), loop.verdict()};
+    }
+    dual_was_slow_ = true;
+  }
+  plans_.dual.reset();
+  point_.settle();
+  approach_small_l1(point_, plans_, find_stiff_, context_, monitor, step_);
+  OuterLoop loop(point_, plans_, find_stiff_, context_, monitor, step_, options().tol);
+  return {loop.run(), loop.verdict()};
+}
+
+Report Engine::run(Monitor& monitor) {
+  Ending end = run_loops(monitor);
+  // The columns keep more digits than the rows' Gram matrix.
+  if (end.status == Status::stalled && plans_.stepper && plans_.stepper->form() == Form::dual) {
+    plans_.stepper.reset();
+    dual_was_slow_ = true;
+    end = run_loops(monitor);
+  }
+  was_halted_ = end.status == Status::interrupted || end.status == Status::time_limit;
+  Report done = report(end.status, end.verdict, monitor);
+  // A block's own factor may have been left half made.
+  if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) plans_ = {};
+  return done;
+}
+
+// An exception may leave the plans half changed, so every one drops them.
+Report Engine::minimise(Monitor& monitor, Index epochs) {
+  constant_ = point_.problem().constant();
+  monitor.begin_problem(constant_, epochs);
+  if (!std::isfinite(point_.value())) {
+    throw Error(
+        "the objective overflows: rescale the labels, the weights, the offsets or the data");
+  }
+  // Once one problem has been cut short, the run's others get no pass at all.
+  if (was_halted_) return report(*context_.alarm.cause(), check_by_value(point_), monitor);
+  while (true) {
+    try {
+      return run(monitor);
+    } catch (const Halted&) {
+      was_halted_ = true;
+      const bool is_settled = !is_sweeping_ && loss_->traits().smooth;
+      if (is_settled) point_.refresh();
+      const Verdict verdict =
+          is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
+      Report done = report(*context_.alarm.cause(), verdict, monitor);
+      plans_ = {};
+      return done;
+    } catch (const BudgetError&) {
+      if (!shrink()) throw;
+    } catch (...) {
+      plans_ = {};
+      throw;
+    }
+  }
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "solvers/lanes/panel_certificate.hpp"
+#include "support/context.hpp"
+#include "support/monitor.hpp"
+
+namespace aarbcd {
+
+/// What is known of the output in a lane.
+struct LaneState {
+  Index output = -1;  ///< none, if it is negative
+  Index epochs = 0;
+  Index iterations = 0;
+  double first_value = 0;
+  double inner_tol = 0;   ///< the relative gap at which its method should call it ready
+  bool is_ready = false;  ///< its method wants it certified
+  /// Why it can go no further. `stalled` leaves it to the next method, if there is one.
+  std::optional<Status> ending = {};
+
+  [[nodiscard]] bool is_taken() const { return output >= 0; }
+  [[nodiscard]] bool is_busy() const { return is_taken() && !is_ready && !ending; }
+};
+
+class LaneScheduler;
+
+/// A way to improve all lanes of a point.
+class PanelMethod {
+ public:
+  virtual ~PanelMethod() = default;
+
+  /// Starts on these lanes, from the point. The others go on as they were.
+  virtual void take(std::span<const LaneAssignment> assignments) = 0;
+  /// Iterates until the seats say that a certificate is due, and returns that.
+  virtual std::vector<LaneVerdict> improve(LaneScheduler& scheduler) = 0;
+  /// Says what has really run.
+  virtual void describe(Report& report) const = 0;
+};
+
+/// Passes outputs through a panel. One that is certified, or can go no further, leaves its lane to
+/// the next.
+class LaneScheduler {
+ public:
+  /// The arguments must outlive it.
+  LaneScheduler(PanelPoint& point, const Context& context, const Monitor& monitor,
+                Solutions& solutions);
+
+  /// A joint problem's outputs must all fit the panel.
+  void serve(std::span<const Index> outputs, PanelMethod& method);
+
+  LaneState& operator[](Index lane) { return lanes_[lane]; }
+  /// Counts an epoch for the busy lanes, whose running values and gaps these are, and ends them if
+  /// a limit says so.
+  void end_epoch(Index iterations, const ByLane& values, const ByLane& gaps);
+  void check_limits();
+  [[nodiscard]] bool is_any_busy() const;
+  /// Whether none is busy, or the others have waited as long as their replacement would take.
+  [[nodiscard]] bool is_certificate_due() const;
+
+ private:
+  /// The lane's last certificates.
+  struct Record {
+    double estimate = kInfinity;
+    double value = kInfinity;
+    int idle = 0;
+  };
+
+  void fill_lanes(PanelMethod& method);
+  bool stays(Index lane, const LaneVerdict& verdict);
+  void release_lanes(const std::vector<LaneVerdict>& verdicts, const PanelMethod& method);
+
+  PanelPoint& point_;
+  const Context& context_;
+  const Monitor& monitor_;
+  Solutions& solutions_;
+  std::span<const Index> waiting_;
+  std::vector<LaneState> lanes_;
+  std::vector<Record> records_;
+  Index idle_lane_epochs_ = 0;
+  Index stalled_lead_ = 0;  // how many more outputs have left stalled than otherwise
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,237 @@
+#include "solvers/lanes/panel_certificate.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "certify/nonsmooth_gap.hpp"
+#include "support/typical_size.hpp"
+
+namespace aarbcd {
+namespace {
+
+// A product's rounding is taken to be at most this share of its terms' sizes.
+constexpr double kProductRounding = 2 * kEpsilon;
+// The rows' terms are Newton's forecast of the error, which this many times covers.
+constexpr double kForecastMargin = 2;
+
+/// The lists of sums over the columns.
+enum ColumnSum { kPenalties, kGaps, kTermSizes, kColumnSums };
+
+/// Turns the norms of the basis's columns into bounds on those of the caller's own.
+std::vector<double> given_norms(const Design& design, std::vector<double> norms) {
+  for (const Basis::Change& change : design.basis().changes()) {
+    for (const auto [anchor, multiple] : change.anchors)
+      norms[change.column] += std::abs(multiple) * norms[anchor];
+  }
+  return norms;
+}
+
+/// The penalty, the terms without kinks, and  sum_j |x_j| |w_j|,  which bounds the margins'
+/// rounding.
+ByLane sum_columns(PanelPoint& point) {
+  const Design& design = point.design();
+  std::vector<double> norms(design.basis().empty() ? 0 : design.variables());
+  for (Index j = 0; j < std::ssize(norms); ++j) norms[j] = std::sqrt(design.squared_norm(j));
+  norms = given_norms(design, std::move(norms));
+  const Panel& w = point.coefficients();
+  return sum_items(point.team(), w, kColumnSums, [&, width = w.width()](Index j, double* sums) {
+    const ColumnPenalty psi = point.problem().penalty.of(j);
+    const double gap_weight = psi.l2 > 0 ? 1 / (2 * psi.l2) : 0;
+    const double norm = norms.empty() ? std::sqrt(design.squared_norm(j)) : norms[j];
+    for_lanes(width, [&, lanes = w[j], products = point.products()[j]](Index l) {
+      sums[kPenalties * width + l] += psi.value(lanes[l]);
+      sums[kGaps * width + l] += gap_weight * square(products[l] + psi.l2 * lanes[l]);
+      sums[kTermSizes * width + l] += norm * std::abs(lanes[l]);
+    });
+  });
+}
+
+// A row's term is convex in alpha, and at 0 it is the row's loss.
+double nonsmooth_softmax_gap(PanelPoint& point, double moved, double row_terms, double losses) {
+  const Design& design = point.design();
+  const auto radius = [&](Index j) { return moved * std::sqrt(design.squared_norm(j)); };
+  std::vector<ColumnRange> ranges;
+  for (const Id j : point.team().select<Id>(
+           design.features(), [&](Index j) { return !point.is_inactive(j, radius(j)); })) {
+    for (Index l = 0; l < point.classes(); ++l) {
+      const double product = point.products()[j][l];
+      const ColumnRange range{point.problem().penalty.of(j),
+                              point.coefficients()[j][l],
+                              {product - radius(j), product + radius(j)}};
+      if (!range.is_inactive()) ranges.push_back(range);
+    }
+  }
+  return nonsmooth_gap(ranges, [&](double lost) { return row_terms + lost * losses; });
+}
+
+/// Under softmax, margins that are off by a norm of e add at most  (p - q).e + |e|^2 / 4  to a
+/// row's term, and by Pinsker's inequality |p - q|^2 is at most twice that term.
+double second_order_rounding(double terms, double error, double curvature) {
+  return error * std::sqrt(2 * curvature * terms) + curvature * square(error) / 4;
+}
+
+/// What a column's curvature would be without its far values, which could hide a flat direction.
+std::vector<double> typical_curvatures(const Problem& problem) {
+  std::vector<TypicalSize> sizes(problem.matrix->variables());
+  problem.matrix->sum_columns(std::span(sizes), [&](Index j, auto column) {
+    TypicalSize size;
+    for (Index k = 0; k < column.size; ++k) {
+      const double root = std::sqrt(problem.data.weight(column.rows[k]));
+      size.add(root * column.values[k], root * problem.matrix->residue(j));
+    }
+    return size;
+  });
+  std::vector<double> found;
+  found.reserve(std::ssize(sizes));
+  for (Index j = 0; j < std::ssize(sizes); ++j)
+    found.push_back(square(sizes[j].value()) * static_cast<double>(problem.matrix->length(j)));
+  return found;
+}
+
+/// sum_i |x_ij| max_k |alpha_ik|  for each variable.
+std::vector<double> product_sizes(PanelPoint& point) {
+  const Panel& alpha = point.alpha();
+  Buffer<double> largest(alpha.items());
+  for_items(point.team(), alpha, [&](Index i) {
+    largest[i] = -*std::min_element(alpha[i], alpha[i] + point.classes());
+  });
+  std::vector<double> found(point.design().variables());
+  point.design().sum_columns(Span(found), [&](Index /*j*/, auto column) {
+    return sum_terms(column.size,
+                     [&](Index k) { return std::abs(column.values[k]) * largest[column.rows[k]]; });
+  });
+  return found;
+}
+
+/// The margins' rounding, in the norm of the rows' curvature. The intercepts are shifted to a sum
+/// of 0 in the end, so any class may get the rounding of the largest.
+double curved_margin_error(PanelPoint& point, const DiagonalReader& diagonal) {
+  std::vector<double> norms(point.design().variables());
+  for (Index j = 0; j < std::ssize(norms); ++j) {
+    if (diagonal(j) != nullptr)
+      norms[j] = std::sqrt(sum_terms(point.classes(), ArrayAt{diagonal(j)}));
+  }
+  norms = given_norms(point.design(), std::move(norms));
+  return kProductRounding * sum_terms(std::ssize(norms), [&](Index j) {
+           const auto [low, high] =
+               std::ranges::minmax(ConstSpan(point.coefficients()[j], point.classes()));
+           return norms[j] * std::max(-low, high);
+         });
+}
+
+}  // namespace
+
+// The margins' own error changes the rows' terms by at most its norm times that of phi'(t) - alpha.
+// What rounding leaves of sum alpha moves the products as much as their own rounding does.
+std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
+  const PanelProblem& problem = point.problem();
+  const Index width = point.width();
+  Panel& alpha = point.alpha();
+  point.forget();
+  const ByLane infeasible = point.loss().make_feasible(alpha, point.team());
+  const ByLane rows = point.pooled(
+      point.pass().run({&point.coefficients(), &point.products()}, PanelLoss::kDualSums,
+                       [&](Range range, double* tile, double* sums) {
+                         point.loss().dual_terms(range, tile, alpha[range.begin], sums);
+                         std::copy_n(alpha[range.begin], range.size() * width, tile);
+                       }));
+  ByLane columns = sum_columns(point);
+  for (double& size : Span(columns).subspan(kTermSizes * width, width)) size *= size;
+  columns = point.pooled(std::move(columns));
+
+  const double amplified = penalised_norm(problem, point.team());
+  const ConstSpan weights = problem.data.weights;
+  const double heaviest =
+      point.design().ranks().maximum(weights.empty() ? 1 : std::ranges::max(weights));
+  const bool has_proof = !problem.has_free_features();
+  const auto verdict_in = [&](Index l) {
+    const double losses = rows[PanelLoss::kValues * width + l];
+    const double slope_norm = std::sqrt(rows[PanelLoss::kSquaredSlopes * width + l]);
+    const double moved = 2 * static_cast<double>(point.design().all_rows()) * kEpsilon * slope_norm;
+    LaneVerdict verdict;
+    verdict.value = losses + columns[kPenalties * width + l];
+    verdict.row_terms = std::max(rows[PanelLoss::kTerms * width + l], 0.0) +
+                        kBoundRounding * verdict.value + infeasible[l];
+    verdict.margin_error = kProductRounding * std::sqrt(columns[kTermSizes * width + l]);
+    // A row may have no slope here, and a great one where its margins really are.
+    const double rounding =
+        verdict.margin_error * slope_norm + heaviest * square(verdict.margin_error);
+    verdict.margin_terms =
+        problem.is_joint()
+            ? std::min(rounding,
+                       second_order_rounding(verdict.row_terms, verdict.margin_error, heaviest))
+            : rounding;
+    const double row_terms = verdict.row_terms + verdict.margin_terms;
+    double gap = kInfinity;
+    if (has_proof && problem.penalty.is_nonsmooth()) {
+      gap = nonsmooth_softmax_gap(point, moved, row_terms, losses);
+    } else if (has_proof) {
+      gap = row_terms + square(std::sqrt(columns[kGaps * width + l]) + amplified * moved);
+    }
+    // No loss is negative.
+    verdict.estimate = std::fmin(gap, (1 + kBoundRounding) * verdict.value + rounding);
+    verdict.gap = has_proof ? verdict.estimate : kNoGap;
+    verdict.converged = std::isfinite(verdict.value) && verdict.estimate <= tol * verdict.value;
+    return verdict;
+  };
+  std::vector<LaneVerdict> verdicts;
+  verdicts.reserve(width);
+  for (Index l = 0; l < width; ++l)
+    verdicts.push_back(problem.is_joint() && l > 0 ? verdicts[0] : verdict_in(l));
+  return verdicts;
+}
+
+// It is the gap of the problem with the further term  sum_j kappa_j (u_j - w_j)^2 / 2,  where kappa
+// is the least covered eigenvalue times the column's curvature. A product is given the benefit of
+// its rounding, since no correction can get below that.
+LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
+                           const DiagonalReader& diagonal) {
+  const Problem& problem = point.problem();
+  const std::vector<double> typical = typical_curvatures(problem);
+  const std::vector<double> sizes = product_sizes(point);
+  std::vector<double> unresolved(point.design().features());
+  const double columns = point.team().sum(point.design().features(), [&](Index j) {
+    const double* curvatures = diagonal(j);
+    double terms = 0;
+    for (Index l = 0; l < point.classes(); ++l) {
+      const double kappa =
+          curvatures == nullptr ? 0 : kLeastCoveredEigenvalue * std::min(curvatures[l], typical[j]);
+      const double w = point.coefficients()[j][l];
+      const ColumnPenalty psi = problem.penalty.of(j);
+      const double gradient = point.products()[j][l] + psi.l2 * w;
+      const Interval optimal = psi.optimal_gradients(w);
+      const double excess = gradient - std::clamp(gradient, optimal.low, optimal.high);
+      const double unseen = kProductRounding * (sizes[j] + psi.l1 + psi.l2 * std::abs(w));
+      if (psi.violation(w, gradient) >= -unseen)
+        unresolved[j] += square(unseen) / (2 * (psi.l2 + kappa));
+      if (std::abs(excess) <= unseen) continue;
+      // The term is at most that of the penalty's present piece, continued, and at most what that
+      // piece's slope gains on the way to the next kink, if the next piece does not fall too.
+      double term = square(std::abs(excess) - unseen) / (2 * (psi.l2 + kappa));
+      const double breakpoint = psi.next_breakpoint(w != 0 ? w : -excess, -excess);
+      if (std::isfinite(breakpoint) && psi.violation(breakpoint, gradient) <= 0)
+        term = std::min(term, std::abs(excess * (breakpoint - w)));
+      terms += term;
+    }
+    return terms;
+  });
+  // Margins that are off by e have at most exp(2 e) times the curvature.
+  const double curved = second_order_rounding(found.row_terms, curved_margin_error(point, diagonal),
+                                              std::exp(2 * found.margin_error));
+  const double noise = std::fmin(curved, found.margin_terms);
+  const double estimate = kForecastMargin * (found.row_terms + noise + columns);
+  if (found.converged || !(estimate < found.estimate)) return found;
+  found.converged = estimate <= tol * found.value;
+  if (!found.converged && !std::isnan(found.gap)) return found;
+  found.gap = kNoGap;
+  // A tolerance below what rounding leaves unresolved is met as far as doubles can tell.
+  const double hidden = std::reduce(unresolved.begin(), unresolved.end());
+  found.estimate = std::max(estimate, std::min(estimate + hidden, tol * found.value));
+  return found;
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "aarbcd/fit.hpp"
+#include "matrix/panel_matrix.hpp"
+#include "model/problem.hpp"
+
+namespace aarbcd {
+
+/// Writes an output's labels on some rows: -1 or +1 for a class. Threads may call it at once.
+using LabelReader = std::function<void(Index output, Range rows, double* labels)>;
+
+/// Outputs that share a Problem but for its labels. Under softmax they are one problem together,
+/// and otherwise each is its own.
+struct PanelProblem : Problem {
+  const PanelMatrix* by_rows = nullptr;
+  Loss kind = Loss::squared;
+  LabelReader read_labels = {};
+
+  [[nodiscard]] bool is_joint() const { return kind == Loss::softmax; }
+};
+
+/// Every output's coefficients on the caller's columns, as a Model has them, and what is known of
+/// them. Threads may work on different outputs at once.
+struct Solutions {
+  struct Standing {
+    bool is_started = false;  ///< its coefficients are worth going on from
+    Report report = {.status = Status::stalled};
+  };
+
+  Span coefficients;
+  Span intercepts;
+  std::vector<Standing> outputs;
+
+  [[nodiscard]] Span of(Index output) const {
+    const std::size_t features = coefficients.size() / intercepts.size();
+    return coefficients.subspan(output * features, features);
+  }
+};
+
+/// An output and the lane that it takes.
+struct LaneAssignment {
+  Index lane;
+  Index output;
+};
+
+}  // namespace aarbcd

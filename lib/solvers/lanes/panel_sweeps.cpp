@@ -1,0 +1,342 @@
+#include "solvers/lanes/panel_sweeps.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "solvers/dual/proximal_rules.hpp"
+#include "solvers/lanes/row_steps.hpp"
+#include "support/names.hpp"
+
+namespace aarbcd {
+namespace {
+
+// The rows' terms are measured on every so many rows, as long as that leaves the second number.
+constexpr Index kSparsestSample = 16;
+constexpr Index kLeastSample = 1000;
+// That measure is rough, and a certificate costs several epochs, so the aim is this much lower. A
+// softmax has no next output to share a second certificate with.
+constexpr double kSampleMargin = 0.6;
+constexpr double kJointSampleMargin = 0.2;
+// A row that has not moved in any lane is visited half as often each time, down to once in this
+// many sweeps and one.
+constexpr unsigned kLongestRest = 7;
+
+}  // namespace
+
+PanelSweeps::PanelSweeps(PanelPoint& point, const SweepRows& layout, const Options& options,
+                         Index patience)
+    : point_(point),
+      layout_(layout),
+      tol_(options.tol),
+      patience_(static_cast<double>(patience)),
+      width_((point.width() + kLanes - 1) / kLanes * kLanes),
+      labels_per_row_(point.problem().is_joint() ? 1 : width_),
+      held_(point.design().budget(),
+            array_bytes(std::ssize(layout.columns) * (width_ + 3)) +
+                array_bytes(layout.size() * (width_ + labels_per_row_ + 2), sizeof(float)),
+            "a panel of outputs"),
+      blocks_((layout.size() + SweepRows::kBlock - 1) / SweepRows::kBlock),
+      lanes_(point.width(), {Forecast(patience_)}),
+      random_(options.seed) {
+  std::iota(blocks_.begin(), blocks_.end(), 0);
+}
+
+void PanelSweeps::describe(Report& report) const {
+  report.method = name_of(Method::ar_bcd);
+  report.form = Form::dual;
+  report.exact_block_size = 0;
+}
+
+// The part of w that comes from alpha changes with the inverse.
+void PanelSweeps::set_rho(double rho) {
+  rho = std::clamp(rho, layout_.first_rho / kRhoRange, layout_.first_rho * kRhoRange);
+  if (rho == std::exchange(rho_, rho)) return;
+  vectorised(point_.team().vectors(), [&] {
+    for (Index i = 0; i < std::ssize(terms_); ++i) {
+      const double l2 = point_.problem().penalty.at(layout_.columns[i]);
+      const double added = rho * layout_.proximal_weights[i];
+      const float old_share = terms_[i].share;
+      terms_[i] = {
+          static_cast<float>(added / (l2 + added)), static_cast<float>(added),
+          static_cast<float>(l2),
+          static_cast<float>(square(added) * (l2 > 0 ? 1 / (2 * l2) : layout_.intercept_weight))};
+      const auto inverse = static_cast<float>(1 / (l2 + added));
+      const float ratio = inverse / std::exchange(inverses_[i], inverse);
+      for_lanes(width_, [&, w = &w_[i * width_], centre = &centre_[i * width_],
+                         share = terms_[i].share](Index l) {
+        w[l] = share * centre[l] + ratio * (w[l] - old_share * centre[l]);
+      });
+    }
+  });
+  for (Index row = 0; row < layout_.size(); ++row) {
+    float sum = 0;
+    for (const auto [position, value] : layout_.entries_of(row))
+      sum += value * value * inverses_[position];
+    constants_[row] = sum;
+  }
+}
+
+// From coefficients that were given, the slopes are the best guess at alpha, except at a kink.
+void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
+  const PanelProblem& problem = point_.problem();
+  const Index positions = std::ssize(layout_.columns);
+  if (rho_ == 0) {  // the first touch, on the thread that will use them
+    for (Buffer<float>* each : {&w_, &centre_}) each->assign(positions * width_, 0);
+    alpha_.assign(layout_.size() * width_, 0);
+    labels_.assign(layout_.size() * labels_per_row_, 1);
+    inverses_.assign(positions, 1);
+    terms_.resize(positions);
+    constants_.resize(layout_.size());
+    set_rho(layout_.first_rho);
+  }
+  const bool shifts = problem.traits().quadratic && point_.design().has_intercept();
+  const Panel& given = point_.coefficients();
+  std::vector<float> is_new(point_.width());
+  std::vector<float> has_alpha(point_.width());
+  for (const auto [lane, output] : assignments) {
+    is_new[lane] = 1;
+    has_alpha[lane] = point_.is_warm(lane) && problem.traits().smooth ? 1 : 0;
+    lanes_[lane] = {.forecast = Forecast(patience_),
+                    .shift = shifts ? given[given.items() - 1][lane] : 0};
+  }
+  if (std::ranges::count(has_alpha, 1) > 0) point_.evaluate();
+  for (Index l = 0; l < point_.width(); ++l) {
+    if (has_alpha[l] != 0) lanes_[l].first_gap = point_.gradient_terms()[l] / point_.values()[l];
+  }
+  read_point(is_new, has_alpha);
+}
+
+/// Sets the chosen lanes from the point. Those without its alpha start at 0.
+void PanelSweeps::read_point(const std::vector<float>& is_chosen,
+                             const std::vector<float>& has_alpha) {
+  const Index width = point_.width();
+  rests_.assign(layout_.size(), 0);
+  const Panel& given = point_.coefficients();
+  const bool reads_alpha = std::ranges::count(has_alpha, 1) > 0;
+  const ByLane none(width);
+  ByLane shifts;
+  for (const Lane& lane : lanes_) shifts.push_back(lane.shift);
+  const auto take_lanes = [&](float* local, const auto& value) {
+    for_lanes(width, [&](Index l) {
+      const auto fresh = static_cast<float>(value(l));
+      local[l] = is_chosen[l] != 0 ? fresh : local[l];
+    });
+  };
+  vectorised(point_.team().vectors(), [&] {
+    for (Index i = 0; i < std::ssize(layout_.columns); ++i) {
+      const Id j = layout_.columns[i];
+      const double* shift = j == point_.design().features() ? shifts.data() : none.data();
+      const double* products = reads_alpha ? point_.products()[j] : none.data();
+      float* centre = &centre_[i * width_];
+      take_lanes(centre, [&](Index l) { return given[j][l] - shift[l]; });
+      take_lanes(&w_[i * width_], [&](Index l) {
+        return terms_[i].share * centre[l] - has_alpha[l] * inverses_[i] * products[l];
+      });
+    }
+    for (Index row = 0; row < layout_.size(); ++row) {
+      const Id id = layout_.rows[row].id;
+      const double* alpha = reads_alpha ? point_.alpha()[id] : none.data();
+      const double* labels = point_.loss().labels(id);
+      take_lanes(&alpha_[row * width_], [&](Index l) { return has_alpha[l] * alpha[l]; });
+      if (point_.problem().is_joint()) {
+        labels_[row] = static_cast<float>(labels[0]);
+      } else {
+        take_lanes(&labels_[row * width_], [&](Index l) { return labels[l] - shifts[l]; });
+      }
+    }
+  });
+}
+
+template <class Step>
+void PanelSweeps::sweep(Step step, ByLane& measures) {
+  random_.shuffle(std::span(blocks_));
+  ++sweeps_;
+  Buffer<float> scratch(2 * width_, 0);
+  fully_vectorised(point_.team().vectors(), [&, w = w_.data(), inverses = inverses_.data()] {
+    const Index width = step.width();
+    float* lanes = scratch.data();
+    float* movement = lanes + width;
+    for (const Index block : blocks_) {
+      const Index end = std::min((block + 1) * SweepRows::kBlock, layout_.size());
+      for (Index row = block * SweepRows::kBlock; row < end; ++row) {
+        if ((sweeps_ & rests_[row]) != 0) continue;
+        const std::span entries = layout_.entries_of(row);
+        const auto item = [&](Index k) { return w + entries[k].position * width; };
+        float* alpha = &alpha_[row * width];
+        for_lanes(width, [&](Index l) { lanes[l] = 0; });
+        gather_lanes<1>(
+            std::ssize(entries), width, [&](Index /*line*/, Index k) { return entries[k].value; },
+            item, lanes);
+        step({layout_.rows[row], constants_[row], &labels_[row * step.labels()], alpha}, lanes);
+        const auto constant =
+            static_cast<float>(constants_[row] + layout_.rows[row].singleton_term);
+        unsigned moved = 0;
+        for_lanes(width, [&](Index l) {
+          const float fall = alpha[l] - lanes[l];
+          moved |= std::bit_cast<unsigned>(fall);
+          alpha[l] = std::exchange(lanes[l], fall);
+          movement[l] += constant * fall * fall;
+        });
+        rests_[row] = moved << 1U != 0 ? 0 : (2U * rests_[row] + 1) & kLongestRest;
+        if (rests_[row] != 0) continue;
+        scatter_lanes<1>(
+            std::ssize(entries), width,
+            [&](Index /*line*/, Index k) {
+              return entries[k].value * inverses[entries[k].position];
+            },
+            item, lanes);
+      }
+    }
+  });
+  for (Index l = 0; l < point_.width(); ++l)
+    measures[kMovement * point_.width() + l] = scratch[width_ + l] / 2;
+}
+
+// The objective's derivative at the dual point is  x_j.alpha + l2_j w_j = M_j (centre_j - w_j).
+void PanelSweeps::move_centre(ByLane& measures) {
+  if (point_.problem().is_joint() && point_.design().has_intercept()) {
+    // Nothing pulls back what rounding adds to all of the intercepts.
+    float* last = &w_[w_.size() - width_];
+    const float mean =
+        std::reduce(last, last + point_.classes()) / static_cast<float>(point_.classes());
+    for_lanes(point_.classes(), [&](Index l) { last[l] -= mean; });
+  }
+  Buffer<float> sums(3 * width_, 0);
+  fully_vectorised(point_.team().vectors(), [&, width = width_, local = sums.data()] {
+    for (Index i = 0; i < std::ssize(terms_); ++i) {
+      for_lanes(width,
+                [&, w = &w_[i * width], centre = &centre_[i * width], term = terms_[i]](Index l) {
+                  const float distance = w[l] - centre[l];
+                  local[l] += term.l2 * w[l] * w[l];
+                  local[width + l] += term.gap_weight * distance * distance;
+                  local[2 * width + l] += term.strength * distance * distance;
+                  centre[l] = w[l];
+                  w[l] += term.share * distance;
+                });
+    }
+  });
+  for (Index l = 0, width = point_.width(); l < width; ++l) {
+    measures[kValue * width + l] += sums[l] / 2;
+    measures[kGap * width + l] += sums[width_ + l];
+    measures[kEnergy * width + l] += sums[2 * width_ + l] / 2;
+  }
+}
+
+void PanelSweeps::measure_rows(ByLane& measures) {
+  const Index width = point_.width();
+  // An odd stride meets every place in the blocks, which are sorted by length.
+  const Index stride =
+      std::clamp<Index>(layout_.size() / kLeastSample, 1, kSparsestSample) / 2 * 2 + 1;
+  Buffer<float> products(width_);
+  ByLane margins(width);
+  ByLane alpha(width);
+  ByLane shifts;
+  for (const Lane& lane : lanes_) shifts.push_back(lane.shift);
+  ByLane sums(PanelLoss::kDualSums * width);
+  vectorised(point_.team().vectors(), [&] {
+    for (Index k = random_.below(stride); k < layout_.size(); k += stride) {
+      const SweepRows::Row& row = layout_.rows[k];
+      const std::span entries = layout_.entries_of(k);
+      std::fill(products.begin(), products.end(), 0);
+      gather_lanes<1>(
+          std::ssize(entries), width_, [&](Index /*line*/, Index e) { return entries[e].value; },
+          [&](Index e) { return &centre_[entries[e].position * width_]; }, products.data());
+      for_lanes(width, [&](Index l) {
+        alpha[l] = alpha_[k * width_ + l];
+        margins[l] = products[l] + shifts[l] - row.singleton_term * alpha[l];
+        sums[PanelLoss::kValues * width + l] += row.singleton_term * alpha[l] * alpha[l] / 2;
+      });
+      point_.loss().dual_terms({row.id, row.id + 1}, margins.data(), alpha.data(), sums.data());
+    }
+  });
+  const auto share = static_cast<double>(stride);
+  add_scaled(width, share, &sums[PanelLoss::kValues * width], &measures[kValue * width]);
+  add_scaled(width, share, &sums[PanelLoss::kTerms * width], &measures[kGap * width]);
+}
+
+void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
+  const Index width = point_.width();
+  ByLane measures(kMeasures * width);
+  if (point_.problem().is_joint()) {
+    sweep(SoftmaxStep(width_, point_.classes()), measures);
+  } else {
+    with_scalar_loss(point_.problem().kind,
+                     [&]<class Scalar>(Scalar) { sweep(SeparateStep<Scalar>{}, measures); });
+  }
+  move_centre(measures);
+  measure_rows(measures);
+  measures = point_.pooled(std::move(measures));
+  const auto list = [&](Measure which) {
+    return ByLane(measures.begin() + which * width, measures.begin() + (which + 1) * width);
+  };
+  const ByLane values = list(kValue);
+  const ByLane gaps = list(kGap);
+  scheduler.end_epoch(layout_.size(), values, gaps);
+
+  const double margin = point_.problem().is_joint() ? kJointSampleMargin : kSampleMargin;
+  double movement = 0;
+  double energy = 0;
+  for (Index l = 0; l < width; ++l) {
+    LaneState& state = scheduler[l];
+    if (!state.is_busy()) continue;
+    Lane& lane = lanes_[l];
+    const double excess = gaps[l] / (margin * state.inner_tol * values[l]);
+    lane.best = std::fmin(lane.best, gaps[l] / values[l]);
+    const double needed = lane.forecast.record(++lane.epochs, lane.best / state.inner_tol);
+    state.is_ready = !(excess > 1);
+    if (!std::isfinite(gaps[l]) || (!state.is_ready && lane.epochs + needed > patience_))
+      state.ending = Status::stalled;
+    if (!state.is_busy()) continue;
+    movement += measures[kMovement * width + l] / values[l];
+    energy += measures[kEnergy * width + l] / values[l];
+  }
+  set_rho(rho_ * adaptive_weight_.record(movement, energy));
+}
+
+void PanelSweeps::hand_over() {
+  const Index width = point_.width();
+  const Team& team = point_.team();
+  Panel& alpha = point_.alpha();
+  Panel& w = point_.coefficients();
+  if (layout_.size() < alpha.items()) alpha.fill(team, 0);
+  team.for_shares(layout_.size(), [&](Range local) {
+    for (Index k = local.begin; k < local.end; ++k)
+      std::copy_n(&alpha_[k * width_], width, alpha[layout_.rows[k].id]);
+  });
+  for_items(team, w, [&](Index j) {
+    const SweepRows::Place place = layout_.places[j];
+    if (place.position >= 0) {
+      std::copy_n(&centre_[place.position * width_], width, w[j]);
+    } else {
+      for_lanes(width, [&, local = w[j], from = alpha[place.row]](Index l) {
+        local[l] = place.multiple * from[l] + 0.0;  // never -0
+      });
+    }
+  });
+  if (!point_.design().has_intercept()) return;
+  for (Index l = 0; l < width; ++l) w[w.items() - 1][l] += lanes_[l].shift;
+}
+
+// In single precision w drifts from what alpha implies, most of all on long columns. So a lane that
+// goes on after its certificate takes that one's exact products.
+std::vector<LaneVerdict> PanelSweeps::improve(LaneScheduler& scheduler) {
+  for (Index l = 0; l < point_.width(); ++l) {
+    if (std::exchange(lanes_[l].first_gap, kInfinity) <= scheduler[l].inner_tol)
+      scheduler[l].is_ready = true;
+  }
+  while (!scheduler.is_certificate_due()) run_epoch(scheduler);
+  hand_over();
+  std::vector<LaneVerdict> verdicts = certify(point_, tol_);
+  std::vector<float> has_failed(point_.width());
+  for (Index l = 0; l < point_.width(); ++l)
+    has_failed[l] = scheduler[l].is_ready && !verdicts[l].converged ? 1 : 0;
+  if (std::ranges::count(has_failed, 1) > 0) read_point(has_failed, has_failed);
+  return verdicts;
+}
+
+}  // namespace aarbcd

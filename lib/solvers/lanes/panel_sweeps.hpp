@@ -1,0 +1,83 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "solvers/dual/adaptive_weight.hpp"
+#include "solvers/dual/forecast.hpp"
+#include "solvers/lanes/lane_scheduler.hpp"
+#include "solvers/lanes/sweep_rows.hpp"
+#include "support/random.hpp"
+
+namespace aarbcd {
+
+/// AR-BCD in the dual on every lane of a panel, a row at a time, in single precision. The objective
+/// has the term of proximal_term.hpp, with one rho for all lanes:
+///
+///   w_j = (M_j centre_j - x_j.alpha) / (l2_j + M_j).
+class PanelSweeps final : public PanelMethod {
+ public:
+  /// The most lanes of separate outputs: a column's then fill one cache line.
+  static constexpr Index kLanes = kCacheLine / sizeof(float);
+
+  /// The arguments must outlive it. It gives up on an output that is set to take more epochs than
+  /// `patience`.
+  PanelSweeps(PanelPoint& point, const SweepRows& layout, const Options& options, Index patience);
+
+  void take(std::span<const LaneAssignment> assignments) override;
+  std::vector<LaneVerdict> improve(LaneScheduler& scheduler) override;
+  void describe(Report& report) const override;
+
+ private:
+  /// The proximal term at a position.
+  struct Term {
+    float share = 0;     // M / (l2 + M)
+    float strength = 0;  // M
+    float l2 = 0;
+    float gap_weight = 0;  // of a squared distance from the centre
+  };
+  struct Lane {
+    Forecast forecast;
+    double first_gap = kInfinity;  // relative; a warm start that meets the aim needs no sweep
+    double best = kInfinity;
+    double epochs = 0;
+    double shift = 0;  // what has been moved from the intercept into the labels
+  };
+  /// The lists of sums that an epoch finds.
+  enum Measure { kValue, kGap, kMovement, kEnergy, kMeasures };
+
+  void set_rho(double rho);
+  void read_point(const std::vector<float>& is_chosen, const std::vector<float>& has_alpha);
+  template <class Step>
+  void sweep(Step step, ByLane& measures);
+  void move_centre(ByLane& measures);
+  void measure_rows(ByLane& measures);
+  void run_epoch(LaneScheduler& scheduler);
+  void hand_over();
+
+  PanelPoint& point_;
+  const SweepRows& layout_;
+  double tol_;
+  double patience_;
+  Index width_;  // of its own arrays, which may be wider than the point
+  Index labels_per_row_;
+  Reservation held_;
+  Buffer<float> w_;       // by position
+  Buffer<float> centre_;  // between sweeps, the coefficients that go with alpha
+  Buffer<float> alpha_;   // by row of the layout
+  Buffer<float> labels_;
+  Buffer<float> inverses_;  // 1 / (l2 + M)
+  std::vector<Term> terms_;
+  Buffer<double> constants_;
+  Buffer<std::uint8_t>
+      rests_;  // a row is visited in the sweeps whose number has none of these bits
+  unsigned sweeps_ = 0;
+  std::vector<Index> blocks_;
+  std::vector<Lane> lanes_;
+  Random random_;
+  AdaptiveWeight adaptive_weight_;
+  double rho_ = 0;
+};
+
+}  // namespace aarbcd

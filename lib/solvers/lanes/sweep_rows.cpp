@@ -1,0 +1,104 @@
+#include "solvers/lanes/sweep_rows.hpp"
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "solvers/dual/proximal_rules.hpp"
+#include "support/random.hpp"
+
+namespace aarbcd {
+namespace {
+
+/// The rows with weight in their order, and a last one that only marks the end.
+Buffer<SweepRows::Row> ordered_rows(const PanelProblem& problem, const SweepRows& layout,
+                                    std::uint64_t seed) {
+  const Design& design = *problem.matrix;
+  std::vector<Id> lengths(design.rows());
+  design.team().for_each(design.rows(), [&](Index i) {
+    const CompressedVector<Id> line = problem.by_rows->row(i);
+    Id length = design.has_intercept() ? 1 : 0;
+    for (Index k = 0; k < line.size; ++k)
+      length += line.values[k] != 0 && layout.places[line.indices[k]].position >= 0 ? 1 : 0;
+    lengths[i] = length;
+  });
+  std::vector<Id> order =
+      design.team().select<Id>(design.rows(), [&](Index i) { return problem.data.weight(i) > 0; });
+  Random(seed).shuffle(std::span(order));
+  const Index size = std::ssize(order);
+  design.team().run([&](int part) {
+    for (Index first = part * SweepRows::kBlock; first < size;
+         first += design.team().size() * SweepRows::kBlock) {
+      std::sort(order.begin() + first, order.begin() + std::min(first + SweepRows::kBlock, size),
+                [&](Id a, Id b) { return std::pair(lengths[a], a) < std::pair(lengths[b], b); });
+    }
+  });
+  Buffer<SweepRows::Row> rows;
+  rows.reserve(size + 1);
+  Index entries = 0;
+  for (const Id i : order) {
+    rows.push_back({entries, i, problem.data.weight(i), problem.data.offset(i), 0});
+    entries += lengths[i];
+  }
+  rows.push_back({entries, 0, 0, 0, 0});
+  return rows;
+}
+
+}  // namespace
+
+bool SweepRows::is_in_range(const Problem& problem) {
+  constexpr double kRange = 1e12;  // three such factors stay within single precision
+  const auto suits = [](double size) { return size < kRange && size > 1 / kRange; };
+  const ConstSpan weights = problem.data.weights;
+  return suits(problem.matrix->largest_squared_norm()) && suits(problem.penalty.l2) &&
+         (weights.empty() || suits(*std::max_element(weights.begin(), weights.end())));
+}
+
+SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
+    : held(problem.matrix->budget(),
+           array_bytes(problem.matrix->nonzeros()) + problem.matrix->vector_bytes(6, 4),
+           "the dual method"),
+      places(problem.matrix->variables()) {
+  const Design& design = *problem.matrix;
+  for (Index j = 0; j < design.variables(); ++j) {
+    if (design.length(j) < 2 && j < design.features()) continue;
+    places[j].position = static_cast<Id>(columns.size());
+    columns.push_back(static_cast<Id>(j));
+  }
+  rows = ordered_rows(problem, *this, seed);
+  entries.resize(rows.back().first);
+  const auto [weight, local] = design.team().sum_shares(size(), [&](Range range) {
+    Sums<2> sums{};
+    for (Row& row : std::span(rows).subspan(range.begin, range.size())) {
+      const CompressedVector<Id> line = problem.by_rows->row(row.id);
+      Entry* next = entries.data() + row.first;
+      for (Index k = 0; k < line.size; ++k) {
+        const double value = line.values[k];
+        if (value == 0) continue;
+        Place& place = places[line.indices[k]];
+        if (place.position >= 0) {
+          *next++ = {place.position, static_cast<float>(value)};
+        } else {
+          place = {.row = row.id, .multiple = -value / problem.penalty.at(line.indices[k])};
+          row.singleton_term -= value * place.multiple;
+        }
+      }
+      if (design.has_intercept()) *next = {places.back().position, 1};
+      sums[0] += row.weight;
+      sums[1] += row.singleton_term;
+    }
+    return sums;
+  });
+
+  const auto positions = static_cast<double>(columns.size());
+  const double mean_length = static_cast<double>(design.entries_of(columns)) / positions;
+  for (const Id j : columns) proximal_weights.push_back(proximal_weight(design, j, mean_length));
+  intercept_weight = intercept_gap_weight(design, columns, problem.penalty, design.team());
+  const auto count = static_cast<double>(size());
+  first_rho =
+      aarbcd::first_rho(*problem.loss, weight / count, local / count, (positions + 1) / count);
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,78 @@
+#include "solvers/newton/model_stepper.hpp"
+
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "certify/certificate.hpp"
+#include "solvers/block/block_model_solver.hpp"
+
+namespace aarbcd {
+namespace {
+
+// How far a step reduces the squared gradient. Newton's model is only trusted so far; the objective
+// itself is solved until the recurrences lose touch with the true residual.
+constexpr double kNewtonReduction = 0.03;
+constexpr double kRoundingReduction = 1e-24;
+
+PlannedModel::Growth growth_of(Method method, const Options& options) {
+  using Growth = PlannedModel::Growth;
+  if (method == Method::automatic) return Growth::any;
+  // A larger block's cross products would slow every epoch, and a new plan restarts the schedule.
+  return method == Method::aar_bcd && options.restarts ? Growth::to_whole : Growth::none;
+}
+
+PlannedModel::SolverFactory factory_of(Method method) {
+  if (method == Method::automatic) return {};
+  return [](QuadraticModel& model) { return std::make_unique<BlockModelSolver>(model); };
+}
+
+}  // namespace
+
+// Each scaled entry is off by up to 20 eps of the slopes' norm, whose square is about twice the
+// scale.
+double gradient_noise(const Point& point) {
+  constexpr double kEntryRounding = 20 * kEpsilon;
+  return square(kEntryRounding) * 2 * point.scale() *
+         static_cast<double>(point.design().variables());
+}
+
+ModelStepper::ModelStepper(const Problem& problem, Method method, PlanRequest request,
+                           const Context& context)
+    : loss_(problem.traits()),
+      method_(method),
+      is_unconstrained_(method == Method::automatic && !request.exact),
+      model_(*problem.matrix, std::move(request), growth_of(method, context.options), context,
+             factory_of(method)) {}
+
+InnerTolerance ModelStepper::tolerance(const Point& point, double tol) const {
+  InnerTolerance tolerance = block_method_tolerance(point, tol);
+  tolerance.reduction = loss_.quadratic ? kRoundingReduction : kNewtonReduction;
+  // Conjugate gradients go as far as the certificate will, since a restart would cost them their
+  // pace.
+  if (method_ == Method::automatic && point.problem().has_free_features()) {
+    tolerance.least_eigenvalue = kLeastCoveredEigenvalue;
+  }
+  if (is_direct() && loss_.quadratic) tolerance.tol = 0;
+  return tolerance;
+}
+
+void ModelStepper::find_step(const Point& point, double tol, Monitor& monitor, Span step) {
+  model_.move_to(point.curvature(), point.problem().penalty, !loss_.quadratic);
+  model_.solve(point.gradient(),
+               {.tolerance = tolerance(point, tol),
+                .value = point.value(),
+                .is_objective = loss_.quadratic,
+                .monitor = monitor,
+                .noise = gradient_noise(point)},
+               step);
+}
+
+std::string ModelStepper::method() const {
+  const bool automatic = method_ == Method::automatic;
+  if (model_.is_direct() || (automatic && !model_.is_planned())) return direct_method(loss_);
+  if (!automatic) return std::string(name(method_));
+  return loss_.quadratic ? "cg" : "newton-cg";
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,202 @@
+#include "solvers/newton/proximal_stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <utility>
+
+#include "linear/plan/cost.hpp"
+#include "solvers/newton/model_stepper.hpp"
+
+namespace aarbcd {
+namespace {
+
+// What sweeps typically take for a problem.
+constexpr double kTypicalEpochs = 40;
+// A method or an exact block that the caller chose gets at least so many. Sweeps hand back for the
+// plan to be weighed again after as many as they have had, up to this or an eighth of them.
+constexpr double kEpochsOfChosenPlan = 200;
+// About what the exact block beside them has cost.
+constexpr double kEpochsPerBlock = 4;
+// With every active column exact, a solve reads the Gram matrix and the factor about so many times.
+constexpr double kReadsOfWholeBlock = 8;
+// Under a loss that is not quadratic they are formed about so many times for a problem.
+constexpr double kModelsPerProblem = 3;
+// A Gram matrix of every column is worth so many passes, or so many times that of a set that is
+// still growing, since it needs no second one.
+constexpr double kStepsForAllColumns = 3;
+constexpr double kPassesForAllColumns = 12;
+// A cache may keep this many columns that are not in the set, or as many as are.
+constexpr Index kSpareSlots = 512;
+
+// A step reduces the movement by at most the first factor before the gradient is taken afresh, and
+// by at least the second.
+constexpr double kDeepestReduction = 1e-6;
+constexpr double kShallowestReduction = 0.3;
+// A set that leaves features out is solved to this share of what they would move.
+constexpr double kShareOfLeftOut = 0.1;
+// A model serves on while the rows' curvature is within this share of its own.
+constexpr double kMostCurvatureDrift = 0.1;
+// While features are entering, others will follow: the set is solved to this multiple of their
+// share, squared.
+constexpr double kEnteringError = 0.01;
+
+}  // namespace
+
+ProximalStepper::ProximalStepper(const Design& design, StiffGroups stiff, const Context& context)
+    : design_(design),
+      context_(context),
+      find_stiff_(design.compressed().is_dense() || design.is_shared() ||
+                          context.options.exact_block
+                      ? nullptr
+                      : std::move(stiff)),
+      set_(design),
+      gram_(set_),
+      block_(set_, gram_, context),
+      sweeps_(set_, gram_, block_, context) {}
+
+bool ProximalStepper::took_whole_step(const Point& point) {
+  return std::all_of(set_.members().begin(), set_.members().end(), [&](const Member& member) {
+    const double missed = point.coefficients()[member.feature] - member.value;
+    return std::abs(missed) <= 4 * kEpsilon * (std::abs(member.value) + std::abs(member.start));
+  });
+}
+
+// An old model's steps are still steps down, and the line search sees the objective itself. It is
+// renewed once the passes that it has cost would have paid for a new one, or a step was cut short.
+void ProximalStepper::follow_curvature(const Point& point) {
+  const ConstSpan now = point.curvature();
+  const ConstSpan old = set_.curvature();
+  drift_ = 1;
+  if (!old.empty()) {
+    const double change =
+        design_.row_sums().sum([&](Index i) { return std::abs(now[i] - old[i]); });
+    drift_ = change == 0 ? 0 : std::min(change / point.total_curvature(), 1.0);
+    if (change == 0) return;
+    spent_on_old_model_ +=
+        std::max(pass_cost(design_), kLeastPass) + (is_whole_ ? 0 : sweeps_.epoch_cost());
+    if (!point.problem().traits().quadratic && drift_ < kMostCurvatureDrift &&
+        spent_on_old_model_ < model_cost_ && took_whole_step(point)) {
+      return;
+    }
+  }
+  set_.set_curvature(now);
+  gram_.clear();
+  block_.clear();
+  model_cost_ = spent_on_old_model_ = 0;
+}
+
+void ProximalStepper::drop_spare_slots() {
+  const Index size = std::ssize(set_.features());
+  if (gram_.size() > size + std::max(kSpareSlots, size))
+    gram_.keep_only([&](Id j) { return set_.has(j); });
+}
+
+// What solving with every active column exact would cost, in epochs of sweeps. Threads speed up the
+// block's making more than they do sweeps.
+double ProximalStepper::epochs_for_whole_block(const Point& point) const {
+  const Options& options = context_.options;
+  const bool is_chosen = options.method != Method::automatic;
+  if (options.method == Method::ar_bcd || (is_chosen && options.exact_block)) return kInfinity;
+  const Index size = std::ssize(set_.features());
+  const double models = point.problem().traits().quadratic ? 1 : kModelsPerProblem;
+  const double making = gram_.cost_of(set_.features()) + block_.cost_of(size);
+  const double cost = models * making / std::sqrt(design_.team().size()) +
+                      kReadsOfWholeBlock * square(static_cast<double>(size));
+  return std::max(cost / std::max(sweeps_.epoch_cost(), kLeastPass),
+                  is_chosen || options.exact_block ? kEpochsOfChosenPlan : 0);
+}
+
+// Newton's model is off by about the last change in its curvature.
+// The gap is to fall by the factor `wanted`. Without an l2 it falls like the root of the movement,
+// and a free column's coefficient is as loose as the root of the error.
+ProximalTolerance ProximalStepper::tolerance(const Point& point, double wanted,
+                                             double patience) const {
+  const Problem& problem = point.problem();
+  double reduction = std::max(kShareOfLeftOut * set_.share_left_out(),
+                              problem.traits().quadratic ? 0 : square(drift_));
+  if (!is_whole_) {
+    const bool is_forecast = wanted < 1 && !problem.has_free_features();
+    reduction = std::max({reduction, kDeepestReduction, is_forecast ? square(wanted / 2) : 0,
+                          kEnteringError * square(set_.share_entering())});
+  }
+  const auto swept = static_cast<double>(swept_epochs_);
+  const double epochs =
+      std::min(patience + 1 - swept,
+               std::clamp(swept, kTypicalEpochs, std::max(kEpochsOfChosenPlan, swept / 8)));
+  return {.reduction = std::min(reduction, kShallowestReduction),
+          .noise = gradient_noise(point) * static_cast<double>(set_.features().size()) /
+                   static_cast<double>(design_.variables()),
+          .most_epochs = static_cast<Index>(epochs)};
+}
+
+void ProximalStepper::sweep(const Point& point, const ProximalTolerance& tolerance,
+                            Monitor& monitor) {
+  const Index before = monitor.epochs();
+  set_.measure(point.screen().columns());
+  set_.centre(point);
+  if (find_stiff_ && static_cast<double>(swept_epochs_) >= kTypicalEpochs)
+    stiff_ = std::exchange(find_stiff_, nullptr)();
+  sweeps_.solve(point, stiff_, tolerance, monitor);
+  model_cost_ =
+      std::max(model_cost_, sweeps_.epoch_cost() * (block_.size() > 0 ? kEpochsPerBlock : 1));
+  swept_epochs_ += monitor.epochs() - before;
+  most_swept_epochs_ = std::max(most_swept_epochs_, swept_epochs_);
+}
+
+void ProximalStepper::cache_all_if_cheap(const Point& point) {
+  const double passes = kPassesForAllColumns * pass_cost(design_);
+  const double allowed =
+      set_.share_left_out() > 0
+          ? std::max(passes, kStepsForAllColumns * gram_.cost_of(set_.features()))
+          : passes;
+  if (!point.problem().traits().quadratic ||
+      square(static_cast<double>(design_.features())) > allowed)
+    return;
+  const auto all =
+      design_.team().select<Id>(design_.features(), [&](Index j) { return design_.length(j) > 0; });
+  if (gram_.cost_of(all) <= allowed) gram_.add(all, point.screen().columns());
+}
+
+void ProximalStepper::solve_whole(const Point& point, const ProximalTolerance& tolerance,
+                                  Monitor& monitor) {
+  if (gram_.size() == 0 || set_.share_left_out() > 0) cache_all_if_cheap(point);
+  model_cost_ += gram_.cost_of(set_.features()) + block_.cost_of(std::ssize(set_.features()));
+  gram_.add(set_.features(), point.screen().columns());
+  set_.invite(point, gram_.features());
+  gram_.measure_members();
+  set_.centre(point);
+  const Index rounds = solve_by_active_set(set_, gram_, block_, tolerance);
+  monitor.end_epoch(rounds, point.value(), kNoGap);
+}
+
+// Sweeps go on until they have cost what the whole block would have, or twice that near the end.
+void ProximalStepper::find_step(const Point& point, double tol, Monitor& monitor, Span step) {
+  if (monitor.epochs() == 0) swept_epochs_ = 0;
+  follow_curvature(point);
+  set_.choose(point);
+  drop_spare_slots();
+  const double gap = gap_ / point.scale();
+  const bool is_near_end =
+      monitor.epochs() > 0 && gap < std::sqrt(tol) && !point.problem().has_free_features();
+  const double price = epochs_for_whole_block(point);
+  const double patience = is_near_end ? 2 * price : price;
+  is_whole_ = set_.features().empty() || price <= kTypicalEpochs ||
+              patience <= static_cast<double>(most_swept_epochs_);
+  const ProximalTolerance inner_tol = tolerance(point, tol / gap, patience);
+  is_whole_ ? solve_whole(point, inner_tol, monitor) : sweep(point, inner_tol, monitor);
+  set_.write_step(point, step);
+}
+
+std::string ProximalStepper::method() const {
+  const Method method = context_.options.method;
+  if (is_whole_ && !set_.features().empty()) return "active-set";
+  if (method != Method::automatic) return std::string(name(method));
+  return swept_epochs_ > 0 ? "aar-bcd" : "active-set";
+}
+
+Index ProximalStepper::exact_block_size() const {
+  return block_.size() + (design_.has_intercept() ? 1 : 0);
+}
+
+}  // namespace aarbcd

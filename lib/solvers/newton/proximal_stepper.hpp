@@ -1,0 +1,58 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "solvers/newton/stepper.hpp"
+#include "solvers/proximal/sweep_solver.hpp"
+
+namespace aarbcd {
+
+/// Proximal Newton's method, for a penalty with kinks: a step minimises the quadratic model and the
+/// penalty over a working set. For the squared loss the model is the objective itself.
+///
+/// Where the set's Gram matrix costs less than sweeping its columns, every active column is exact.
+class ProximalStepper final : public Stepper {
+ public:
+  ProximalStepper(const Design& design, StiffGroups stiff, const Context& context);
+
+  void find_step(const Point& point, double tol, Monitor& monitor, Span step) override;
+  [[nodiscard]] bool needs_search() const override { return true; }
+  [[nodiscard]] bool is_direct() const override { return is_whole_; }
+  [[nodiscard]] bool is_proximal() const override { return true; }
+  void expect_gap(double gap) override { gap_ = gap; }
+  [[nodiscard]] std::vector<Id> settled_features() const override {
+    return block_.independent_features();
+  }
+  [[nodiscard]] std::string method() const override;
+  [[nodiscard]] Index exact_block_size() const override;
+
+ private:
+  bool took_whole_step(const Point& point);
+  void follow_curvature(const Point& point);
+  void drop_spare_slots();
+  [[nodiscard]] double epochs_for_whole_block(const Point& point) const;
+  [[nodiscard]] ProximalTolerance tolerance(const Point& point, double wanted,
+                                            double patience) const;
+  void sweep(const Point& point, const ProximalTolerance& tolerance, Monitor& monitor);
+  void cache_all_if_cheap(const Point& point);
+  void solve_whole(const Point& point, const ProximalTolerance& tolerance, Monitor& monitor);
+
+  const Design& design_;
+  const Context& context_;
+  StiffGroups find_stiff_;  // until it has been called
+  ColumnGroups stiff_;
+  WorkingSet set_;
+  GramCache gram_;
+  ActiveBlock block_;
+  SweepSolver sweeps_;
+  double gap_ = kInfinity;
+  bool is_whole_ = false;
+  double drift_ = 1;             // how far the rows' curvature was from the last model's
+  Index swept_epochs_ = 0;       // on the present problem
+  Index most_swept_epochs_ = 0;  // on any
+  double model_cost_ = 0;        // of measuring and factoring, since the curvature was set
+  double spent_on_old_model_ = 0;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "solvers/proximal/active_block.hpp"
+
+namespace aarbcd {
+
+/// Chooses the exact block while the other members are swept, and pays for it from the epochs
+/// spent.
+///
+/// A member may join once it has settled: it has stayed on one side of its kinks for an epoch.
+/// First come the few that are still moving when most have stopped, which are nearly collinear with
+/// others. Then come the unpenalised ones, and then the heaviest.
+class BlockChoice {
+ public:
+  /// The arguments must outlive it.
+  BlockChoice(WorkingSet& set, GramCache& gram, ActiveBlock& block, const Options& options);
+
+  /// For a new working set. Members that have been slow before join at once.
+  void start(ColumnStore& columns);
+  void earn(double epoch_cost);
+  /// Whether a few members had most of the last epoch's movement, and could join.
+  [[nodiscard]] bool has_slow_members() const { return !slow_members().empty(); }
+  /// After an epoch of plain steps. Returns whether stragglers have joined.
+  bool grow(ColumnStore& columns);
+
+ private:
+  [[nodiscard]] bool may_join(const Member& member) const;
+  [[nodiscard]] bool has_settled(Index place) const;
+  [[nodiscard]] Index room(double share) const;
+  [[nodiscard]] double cost_of(std::span<const Id> added) const;
+  [[nodiscard]] std::vector<Id> slow_members() const;
+  [[nodiscard]] std::vector<Id> heaviest() const;
+  void add(std::span<const Id> added, ColumnStore& columns);
+
+  WorkingSet& set_;
+  GramCache& gram_;
+  ActiveBlock& block_;
+  bool is_given_;
+  std::vector<bool> is_wanted_;  // by feature: named by the caller, or once a straggler
+  std::vector<double> earlier_;  // the members' values at the last call
+  double credit_ = 0;            // in the units of linear/plan/cost.hpp
+  double loan_ = 0;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "solvers/block/state.hpp"
+#include "solvers/proximal/active_block.hpp"
+#include "solvers/proximal/row_products.hpp"
+#include "solvers/proximal/stiff_block.hpp"
+
+namespace aarbcd {
+
+/// The residual scheme on the working set's model, with a prox in place of the gradient step.
+///
+/// Block n is the intercept: the state carries 1'D X u and 1'D X v, so every gradient is taken at
+/// its minimiser. The active block is one sampled block, in the norm of its own factor, so that its
+/// prox is an exact solve, and so is each stiff block. Every other member is a block of its own.
+class ProximalState final : public State {
+ public:
+  /// What the state works on, all of which must outlive it.
+  struct Parts {
+    WorkingSet& set;
+    ActiveBlock& block;
+    std::span<StiffBlock> stiff;
+    const ColumnStore& columns;
+    RowProducts& products;
+  };
+
+  /// It goes on from the members' values, at rest. The products must be theirs.
+  explicit ProximalState(const Parts& parts);
+
+  /// sum L_i d_i^2 over the steps since the last call, each as a plain step would have taken it.
+  double take_movement() { return std::exchange(movement_, 0); }
+
+  void gradient(Index block, double s, Span out) override;
+  bool proximal_step(Index block, double s, double stretch, Span out) override;
+  void exact_step(Index block, double s, Span out) override;
+  double value(double s) override;
+
+ private:
+  void follow_move(Index block, ConstSpan step, double into_u, double into_v) override;
+  void follow_fold(double into_v, double keep) override;
+  [[nodiscard]] bool is_exact(Index block) const {
+    return this->block(block).begin >= first_exact_;
+  }
+  void cut_into_tiles();
+  void set_slope(Index position, Double2 product, double s);
+  void set_exact_slopes(double s);
+  double take_prox(Index block, double stretch, ConstSpan slopes);
+
+  WorkingSet& set_;
+  ActiveBlock& block_;
+  const Team& team_;
+  RowProducts& products_;
+  std::span<StiffBlock> stiff_;
+  Index first_exact_;
+  Index exact_entries_;
+  // By position.
+  std::vector<Member*> members_;
+  std::vector<PlainColumn> columns_;
+  // For each thread, the exact columns on one tile of its rows after another, and their products.
+  std::vector<std::vector<PlainColumn>> exact_columns_;
+  std::vector<std::vector<Double2>> exact_products_;
+  double movement_ = 0;
+};
+
+}  // namespace aarbcd
