@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(aarbcd VERSION 1.1.0 LANGUAGES CXX
+project(aarbcd VERSION 1.2.0 LANGUAGES CXX
         DESCRIPTION "Fast, certified linear models on large sparse matrices")
 
 # A project that includes this one gets the library alone.
@@ -18,9 +18,14 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+# The warnings are in a response file, so that turning them on does not compile the library again:
+# tools/check then reuses what tools/quickstart has built, and is strict with whatever has changed.
+set(warnings "")
 if(AARBCD_STRICT)
-  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror)
+  set(warnings "-Wall -Wextra -Wpedantic -Wshadow -Werror")
 endif()
+file(CONFIGURE OUTPUT warnings.rsp CONTENT "${warnings}\n")
+add_compile_options(@${PROJECT_BINARY_DIR}/warnings.rsp)
 
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)

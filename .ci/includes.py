@@ -58,12 +58,12 @@ string: getline stod stol string to_string
 string_view: string_view string_view_literals u16string_view
 system_error: errc error_code generic_category
 thread: jthread this_thread thread
-tuple: ignore tie tuple
+tuple: apply ignore tie tuple tuple_size_v
 type_traits: conditional_t decay_t false_type integral_constant invoke_result_t is_arithmetic_v
     is_floating_point_v is_integral_v is_same_v true_type
 unordered_map: unordered_map unordered_multimap
 utility: exchange forward in_place move pair swap
-variant: variant visit
+variant: get_if holds_alternative variant visit
 vector: vector
 """
 # These come with whatever container or stream they are used on.

@@ -5,7 +5,7 @@ foreach(name fit kernels traces encode)
 endforeach()
 
 # The peers get every advantage: this machine's instruction set, and Eigen's own threads.
-add_executable(bench_peers peers.cpp ${PROJECT_SOURCE_DIR}/lib/support/memory.cpp)
+add_executable(bench_peers peers.cpp ../lib/support/memory.cpp)
 target_include_directories(bench_peers PRIVATE . ../include ../lib)
 target_compile_features(bench_peers PRIVATE cxx_std_20)
 target_compile_options(bench_peers PRIVATE -march=native $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)

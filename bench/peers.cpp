@@ -60,7 +60,7 @@ Eigen::VectorXd normal_equations(ByColumns& transposed, const Eigen::VectorXd& r
 }
 
 Figures measure(const Dataset& data, const Settings& settings) {
-  const Options options = settings.options();
+  const Options options = settings.least_squares_options();
   const ByColumns matrix = stacked(data, options);
   Eigen::VectorXd rhs = Eigen::VectorXd::Zero(matrix.rows());
   std::copy(data.labels.begin(), data.labels.end(), rhs.begin());

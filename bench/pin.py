@@ -62,8 +62,9 @@ def matrix_fit(problem: Problem, method: str, folder: Path) -> Callable[[], Any]
     model = estimator_for(problem, len(labels), l1, solver=method, n_jobs=2)
     if problem.values == 1:
         return partial(model.fit, matrix, labels)
-    grid = {"values": problem.values, "eps": problem.l1_share}
-    return partial(aarbcd.fit_path, model, matrix, labels, **grid)
+    return partial(
+        aarbcd.fit_path, model, matrix, labels, values=problem.values, eps=problem.l1_share
+    )
 
 
 def fits(folder: Path, only: list[str]) -> Iterator[tuple[str, Callable[[], Any]]]:

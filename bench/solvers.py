@@ -18,7 +18,7 @@ from bench.problems import Problem
 from datasets.problem import Data, Vector
 
 ROOT = Path(__file__).parent.parent
-PROGRAMS = ROOT / "build" / "dev"
+PROGRAMS = ROOT / "build" / "release"
 DENSE_SHARE = 1 / 3  # with more nonzeros than this, users hold an array
 
 

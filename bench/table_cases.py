@@ -17,7 +17,7 @@ from datasets.generators import employment
 @dataclass(frozen=True)
 class Case:
     frame: pd.DataFrame
-    target: str
+    target: str | list[str]
     numbers: list[str]
     absorbed: list[str]
     loss: str = "squared"

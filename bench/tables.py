@@ -91,7 +91,7 @@ PEERS = [
 ]
 
 
-def race(name: str, case: Case) -> tuple[Timing, Timing]:
+def race(name: str, case: Case, peers: list[Solver] = PEERS) -> tuple[Timing, Timing]:
     """The coefficients must have six digits of a tight fit by fereg. That runs in a process of its
     own, since the workers are forked and would wait for threads that they lack."""
     with tempfile.NamedTemporaryFile() as file:
@@ -108,7 +108,7 @@ def race(name: str, case: Case) -> tuple[Timing, Timing]:
         return float(np.abs(solution / reference - 1).max())
 
     best = Timing(f"none within {LONGEST_SECONDS:g} s", LONGEST_SECONDS)
-    for peer in PEERS:
+    for peer in peers:
         found = time_solver(peer, case, error_of, PATIENCE * (best.seconds or 0))
         print(f"{name}: {found}", flush=True)
         best = min(best, found, key=lambda each: each.seconds or np.inf)

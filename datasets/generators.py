@@ -82,10 +82,12 @@ def topics(rows: int, columns: int, classes: int, seed: int = 0) -> Data:
     return Data(matrix.tocsc(), labels.astype(np.float64))
 
 
-def employment(kind: str, rows: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
+def employment(kind: str, rows: int = 1_000_000, seed: int = 0, numbers: int = 2) -> pd.DataFrame:
     """Workers who are each seen in ten years. In "simple" each row's firm is uniform. In
     "difficult" the rows take the firms in turn. In "movers" firms have Pareto sizes, and a worker
-    changes firm with a probability of 0.1 a year."""
+    changes firm with a probability of 0.1 a year. The numeric columns are x1, x2 and so on; every
+    other one is correlated with the effects, and x3 to x5 have slopes too. With more than two there
+    are the targets y2, count and yes beside y, all from one predictor."""
     random = np.random.default_rng(seed)
     place = np.arange(rows)
     firms = rows // 20 if kind == "movers" else round(rows / 230)
@@ -97,4 +99,16 @@ def employment(kind: str, rows: int = 1_000_000, seed: int = 0) -> pd.DataFrame:
     table = pd.DataFrame({"worker": place // 10, "firm": firm, "year": 2000 + place % 10})
     effects = sum(random.normal(size=own.max() + 1)[own] for _, own in table.items())
     x1, x2, noise = random.normal(size=(3, rows))
-    return table.assign(x1=x1 + effects / 4, x2=x2, y=x1 + x2 / 20 + effects + noise)
+    predictor = x1 + x2 / 20 + effects
+    table = table.assign(x1=x1 + effects / 4, x2=x2)
+    if numbers == 2:
+        return table.assign(y=predictor + noise)
+    for k in range(3, numbers + 1):
+        table[f"x{k}"] = random.normal(size=rows) + k % 2 * effects / 4
+        predictor = predictor + (k <= 5) * table[f"x{k}"] / k
+    return table.assign(
+        y=predictor + noise,
+        y2=random.normal(size=rows) - predictor / 2,
+        count=random.poisson(np.exp(predictor / 3)),
+        yes=(predictor / 2 + random.logistic(size=rows) > 0).astype(int),
+    )

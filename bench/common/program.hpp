@@ -15,6 +15,7 @@
 
 #include "aarbcd/aarbcd.hpp"
 #include "common/flat_file.hpp"
+#include "model/family.hpp"
 #include "support/names.hpp"
 #include "support/team.hpp"
 
@@ -38,16 +39,22 @@ class Settings {
     return has(key) ? static_cast<Number>(std::stod(values_.at(key))) : fallback;
   }
 
-  /// The options that the settings name; `method` is left to the caller.
-  [[nodiscard]] Options options() const {
+  /// Those that a peer has too. They need nothing from the library.
+  [[nodiscard]] Options least_squares_options() const {
     Options found;
-    found.loss = from_name<Loss>("loss", text("loss", "squared"));
-    found.form = from_name<Form>("form", text("form", "auto"));
     found.l2 = number("l2", found.l2);
-    found.l1 = number("l1", found.l1);
     found.intercept = number("intercept", 0) != 0;
     found.tol = number("tol", found.tol);
     found.threads = number("threads", found.threads);
+    return found;
+  }
+
+  /// The options that the settings name; `method` is left to the caller.
+  [[nodiscard]] Options options() const {
+    Options found = least_squares_options();
+    found.loss = from_name<Loss>("loss", text("loss", "squared"));
+    found.form = from_name<Form>("form", text("form", "auto"));
+    found.l1 = number("l1", found.l1);
     found.max_epochs = number("max_epochs", found.max_epochs);
     found.restarts = number("restarts", 1) != 0;
     return found;

@@ -24,6 +24,14 @@ enum class Status {
 
 AARBCD_API std::string_view name(Status status);
 
+/// One solver's part in a run. docs/internals.md lists the solvers.
+struct RouteStage {
+  std::string solver = {};
+  std::string reason = {};  ///< why it ran, in words that may change
+  double epochs = 0;
+  double seconds = 0;
+};
+
 /// Why a run stopped, with the evidence. Over outputs that are fitted apart, the figures are sums.
 struct Report {
   Status status = Status::converged;
@@ -38,7 +46,8 @@ struct Report {
   double seconds = 0;
   /// The gap where there is one; otherwise an estimate of objective - optimum that errs high.
   double error_estimate = 0;
-  Form form = Form::primal;  ///< the one that `method` ran in
+  Form form = Form::primal;            ///< the one that `method` ran in
+  std::vector<RouteStage> route = {};  ///< the stages that ran, in order
 };
 
 struct Result : Report {

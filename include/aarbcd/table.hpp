@@ -13,6 +13,7 @@
 
 #include "aarbcd/data.hpp"
 #include "aarbcd/fit.hpp"
+#include "aarbcd/validation.hpp"
 
 namespace aarbcd {
 
@@ -44,7 +45,8 @@ struct Formula {
   std::optional<std::vector<std::string>> features = {};
   /// Columns whose numbers are levels.
   std::vector<std::string> categorical = {};
-  /// Terms without a penalty, whose columns are all categorical.
+  /// Terms without a penalty, whose columns are all categorical. unit[year] also gives each unit a
+  /// slope in the numeric column year, and unit[a,b] one in each.
   std::vector<std::string> absorb = {};
   std::string weight = {};
   std::string offset = {};
@@ -90,6 +92,24 @@ struct TableResult : Result, TableReport {};
 AARBCD_API TableResult fit(const Table& table, const Formula& formula, const Options& options = {},
                            const Model* start = nullptr);
 
+struct TablePath : TableReport {
+  Encoding encoding = {};  ///< whose columns the points' `features` count
+  std::vector<PathPoint> points = {};
+};
+
+/// With Formula::scales_penalty, a given grid stands beside the mean loss too, and the results have
+/// the values that stand beside its sum.
+AARBCD_API TablePath fit_path(const Table& table, const Formula& formula,
+                              const Options& options = {}, const PathOptions& path = {});
+
+struct TableValidation : Validation, TableReport {};
+
+/// Splits, groups and a scorer's rows count the table's rows, and the scorer's model is whole and
+/// has its encoding. The grid is as for fit_path.
+AARBCD_API TableValidation cross_validate(const Table& table, const Formula& formula,
+                                          const Options& options = {},
+                                          const ValidationOptions& validation = {});
+
 /// The rows of a table that can be used, as a matrix.
 struct Encoded : TableReport {
   Encoding encoding = {};
@@ -101,7 +121,8 @@ struct Encoded : TableReport {
   std::vector<Index> groups = {};  ///< for ValidationOptions; a row without a level is on its own
 };
 
-/// For fit_path and cross_validate. Give their models the encoding.
+/// For the functions that take a matrix, which cannot tell absorbed terms from other unpenalised
+/// columns. Give their models the encoding.
 AARBCD_API Encoded encode(const Table& table, const Formula& formula, const Options& options = {});
 /// For applying a model. It leaves out the rows with a missing cell, or with an absorbed level that
 /// the model lacks. If the table has the targets, a row without one gets the weight 0.

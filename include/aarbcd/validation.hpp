@@ -55,6 +55,10 @@ struct Validation {
   std::size_t simplest = 0;
   /// Whether the best of three or more values is at an end, beyond which a better one may lie.
   bool is_at_edge = false;
+  std::vector<RouteStage> route = {};  ///< of all fits together
+  // These two are for a table with absorbed terms; docs/tables.md has the rules.
+  Index unscored_rows = 0;      ///< held out, but without a prediction
+  bool refits_effects = false;  ///< the held-out rows were scored with effects of their own
 };
 
 /// k-fold cross-validation of the penalty. Folds follow options.seed and are stratified for

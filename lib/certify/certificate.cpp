@@ -6,6 +6,7 @@
 
 #include "certify/dual_point.hpp"
 #include "certify/nonsmooth_gap.hpp"
+#include "certify/stall_rule.hpp"
 
 namespace aarbcd {
 namespace {
@@ -15,9 +16,9 @@ constexpr double kSettledIntercept = 1e-9;
 // The last digits excuse an error only while the margins keep seven: coefficients that have run far
 // along a nearly flat direction are not as near as doubles can hold them.
 constexpr double kLargestExcuse = 1e-14;
-// Corrections go on while they shrink the estimate by this factor, bar two that may not.
-constexpr double kUsefulShrinkage = 4;
-constexpr int kIdleCorrections = 2;
+// Corrections end after three in a row that do not shrink the estimate fourfold.
+constexpr StallRule::Settings kCorrectionStall{.patience = 3, .least_fall = 4};
+
 // The share of the allowed error that a correction may leave.
 constexpr double kNegligibleShare = 0.05;
 
@@ -43,16 +44,14 @@ double last_digit_error(const Point& point, const DualPoint& dual) {
          4 * point.noise().second_order;
 }
 
-Verdict verdict_from(const Point& point, double proven, double estimate, double allowed) {
-  const double by_value = bound_by_value(point);
-  proven = std::min(proven, by_value);
-  const bool has_gap =
-      proven <= allowed || (estimate > allowed && !point.problem().has_free_features());
-  const double error = has_gap ? proven : std::min(proven, estimate);
-  // Callers subtract the bound from the reported objective, so it covers that number's last digits.
-  // The verdict need not: a wild row makes them coarse, but leaves the coefficients as good.
-  const double reported = error + kBoundRounding * std::max(point.value() - point.scale(), 0.0);
-  return {.converged = error <= allowed, .gap = has_gap ? reported : kNoGap, .estimate = reported};
+Verdict verdict_from(const Point& point, double proven, double allowed, double estimate = kInfinity,
+                     double unresolved = 0) {
+  return judge({.allowed = allowed,
+                .proven = std::min(proven, bound_by_value(point)),
+                .is_provable = !point.problem().has_free_features(),
+                .estimate = estimate,
+                .unresolved = unresolved,
+                .value_rounding = kBoundRounding * std::max(point.value() - point.scale(), 0.0)});
 }
 
 /// How far alpha is from the rows' slopes, as a norm, and what that adds to the rows' terms.
@@ -111,7 +110,7 @@ Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
   const double gap = square(std::sqrt(terms) + std::sqrt(settling.row_terms));
   Verdict verdict = verdict_from(
       point, has_open_terms || std::isnan(gap) ? kInfinity : gap + rounding_allowance(point),
-      kInfinity, tol * point.scale());
+      tol * point.scale());
   verdict.penalised_terms = terms;
   return verdict;
 }
@@ -119,12 +118,12 @@ Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
 }  // namespace
 
 Verdict check_by_value(const Point& point) {
-  return verdict_from(point, kInfinity, kInfinity, -1);
+  return verdict_from(point, kInfinity, -1);
 }
 
 Verdict verdict_on_gap(const Point& point, double gap, double tol) {
   if (std::isnan(gap) || point.problem().has_free_features()) gap = kInfinity;
-  return verdict_from(point, gap + rounding_allowance(point), kInfinity, tol * point.scale());
+  return verdict_from(point, gap + rounding_allowance(point), tol * point.scale());
 }
 
 // The roots are taken apart where they can be, since the quotient may overflow.
@@ -151,9 +150,8 @@ Verdict check_at_slopes(const Point& point, double tol) {
   });
 
   const Settling settling = settling_of(point);
-  const double gap = settling.row_terms +
-                     square(std::sqrt(terms) + penalised_norm(point.problem()) * settling.moved);
-  Verdict verdict = verdict_on_gap(point, gap, tol);
+  const GapSums sums{settling.row_terms, terms, penalised_norm(point.problem()) * settling.moved};
+  Verdict verdict = verdict_on_gap(point, sums.gap(), tol);
   verdict.penalised_terms = terms;
   return verdict;
 }
@@ -165,7 +163,7 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
   const double rounding = rounding_allowance(point);
   double proven = std::fmin(check_at_slopes(point, tol).gap, bound_by_value(point));
   double estimate = kInfinity;
-  if (proven <= allowed) return verdict_from(point, proven, estimate, allowed);
+  if (proven <= allowed) return verdict_from(point, proven, allowed);
 
   ExactBlock& block = corrector.exact_block();
   const bool provable = dual.can_prove(block);
@@ -178,12 +176,9 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
     return subproblem->whole_gap(dual.alpha(), dual.largest_curvature(), reach, counted, terms) +
            rounding;
   };
-  double last = kInfinity;
-  for (int idle = 0; idle <= kIdleCorrections;) {
+  for (StallRule stall(kCorrectionStall); !stall.is_stalled();) {
     const double inside = dual.estimate();
-    const double next = inside + rounding;
-    idle += next < last / kUsefulShrinkage ? 0 : 1;
-    last = std::fmin(last, next);
+    stall.record(inside + rounding);
     const DualPoint::Proof proof = dual.prove(block);
     proven = std::fmin(proven, whole(proof.gap, proof.reach));
     // Collinear columns of a face prove nothing together, but each still has its l1.
@@ -197,9 +192,7 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
     if (proven <= allowed || (estimate <= allowed && !provable) || too_far) break;
     if (!dual.correct(corrector, kNegligibleShare * allowed)) break;
   }
-  // A tolerance below what rounding leaves unresolved is met as far as doubles can tell.
-  estimate = std::max(estimate, std::min(estimate + dual.unresolved(), allowed));
-  return verdict_from(point, proven, estimate, allowed);
+  return verdict_from(point, proven, allowed, estimate, dual.unresolved());
 }
 
 }  // namespace aarbcd

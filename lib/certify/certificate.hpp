@@ -1,38 +1,13 @@
-// The stopping rule. It looks at the coefficients and the data, and trusts no solver.
-//
-// Any dual point alpha, one number a row, bounds the error by a sum of Fenchel-Young terms:
-//
-//   f(w) - min f  <=  sum_j [phi_j(t_j) + phi_j*(alpha_j) - alpha_j t_j]
-//                   + sum_i [psi_i(w_i) + psi_i*(-x_i.alpha) + w_i x_i.alpha].
-//
-// Each term is at least 0. A free column's is infinite unless x_i.alpha = 0.
+// The evidence for verdict.hpp at one output's Point. It reads the coefficients and the data, and
+// trusts no solver.
+
 #pragma once
 
 #include "certify/active_subproblem.hpp"
+#include "certify/verdict.hpp"
 #include "linear/exact/exact_block.hpp"
 
 namespace aarbcd {
-
-/// Without a proof, the estimate covers every direction whose eigenvalue, with the columns scaled
-/// to length 1, is at least this. Coefficients along a flatter one would cancel to five digits or
-/// fewer.
-inline constexpr double kLeastCoveredEigenvalue = 1e-22;
-
-/// A bound is a sum of rounded terms itself.
-inline constexpr double kBoundRounding = 8 * kEpsilon;
-
-// A solver aims a little below `tol`, since its own measure of the gap is not the certificate's,
-// and lower by this factor whenever that let it stop too early.
-inline constexpr double kFirstForcingTerm = 0.9;
-inline constexpr double kForcingTermFall = 4;
-
-struct Verdict {
-  bool converged = false;
-  double gap = kNoGap;          ///< a proven bound on the error, if there is one
-  double estimate = kInfinity;  ///< the gap, or else an estimate that errs on the high side
-  /// The penalised columns' terms alone, with the rows' slopes as the dual point.
-  double penalised_terms = kInfinity;
-};
 
 /// Takes the rows' slopes as the dual point, which costs no pass. The point must be settled.
 Verdict check_at_slopes(const Point& point, double tol);

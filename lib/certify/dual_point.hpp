@@ -61,10 +61,6 @@ class DualPoint {
   [[nodiscard]] double unresolved() const;
 
  private:
-  /// A residual whose squared, column-scaled size is this share of the objective's scale is
-  /// rounding, and says nothing about a direction.
-  static constexpr double kResidualRounding = 64 * kEpsilon * kEpsilon;
-
   /// Columns S whose residual one more Newton step would remove.
   struct CorrectedBlock {
     std::span<const Id> columns;
@@ -80,7 +76,7 @@ class DualPoint {
   void trim_heavy_slope();
   [[nodiscard]] bool holds_free_features(std::span<const Id> columns) const;
   [[nodiscard]] Proof gap_after(const CorrectedBlock& corrected) const;
-  [[nodiscard]] bool keeps_curvature(const CorrectedBlock& corrected, double reach) const;
+  [[nodiscard]] double extent_of_move(const CorrectedBlock& corrected, double reach) const;
   [[nodiscard]] bool leans_on_curvature(Index j) const;
   [[nodiscard]] double unseen_rows() const;
 

@@ -40,17 +40,16 @@ double DualPoint::estimate() const {
         terms += penalty.gap(std::abs(residual_[j] - penalty.l2 * correction_[j]) + column.noise);
         continue;
       }
-      const double excess = std::abs(residual_[j]) - kNoiseMultiple * column.light_noise;
-      if (excess > 0)
-        hidden += excess / std::max(column.others, penalty.l2 / kLeastCoveredEigenvalue) * excess;
+      hidden += flat_direction_gain(residual_[j], kNoiseMultiple * column.light_noise, penalty.l2,
+                                    column.others);
       const double curvature = std::max(column.others, kLeastRowShare * column.usual_row);
       if (curvature > 0) terms += square(column.light_noise) / curvature / (2 * kNoiseEigenvalue);
       terms += penalty.value(correction_[j]);
     }
     return local;
   });
-  const double hidden = std::max(sums[1] - kResidualRounding * point_.scale(), 0.0);
-  return row_terms_ + sums[0] + hidden / (2 * kLeastCoveredEigenvalue) + unseen_rows();
+  const double rounding = kResidualRounding * point_.scale() / (2 * kLeastCoveredEigenvalue);
+  return row_terms_ + sums[0] + std::max(sums[1] - rounding, 0.0) + unseen_rows();
 }
 
 double DualPoint::unresolved() const {

@@ -67,8 +67,9 @@ DualPoint::Proof DualPoint::gap_after(const CorrectedBlock& corrected) const {
   }
   const double reach =
       kReach * (std::sqrt(corrected.energy) + std::sqrt(noise / corrected.least_eigenvalue));
-  if (!problem_.traits().quadratic && reach > 0 && !keeps_curvature(corrected, reach))
-    return {kInfinity};
+  const double extent =
+      problem_.traits().quadratic || !(reach > 0) ? 2 * reach : extent_of_move(corrected, reach);
+  if (std::isinf(extent)) return {kInfinity};
 
   const auto root_of_terms = [&](const auto& derivative) {
     return std::sqrt(problem_.penalty.sum(design_.team(), [&](Index j, ColumnPenalty psi) {
@@ -82,32 +83,44 @@ DualPoint::Proof DualPoint::gap_after(const CorrectedBlock& corrected) const {
   });
   const double shifted = std::sqrt(design_.row_sums().sum(
       [&](Index i) { return corrected.curvature[i] * shift_[i] * shift_[i]; }));
-  const double rows = row_terms_ + reach * (shifted + 2 * reach);
+  const double rows = row_terms_ + reach * (shifted + extent);
   return {rows + square(present + added + reach), reach, rows};
 }
 
-// The move above needs rows that can make it: over the distance that it may take a margin, phi''
-// must stay above D / 2. Each built-in phi'' has one peak, so the two ends decide. The other rows
-// stay where they are, and H_SS must not lose half of its least eigenvalue with them. This is what
-// refuses a proof where one far row supplies a column's curvature.
-bool DualPoint::keeps_curvature(const CorrectedBlock& corrected, double reach) const {
-  const ConstSpan t = point_.margins();
+// The move above changes a row's slope by at most  reach sqrt(D),  which the loss must attain
+// within a distance h = 2 reach / sqrt(D) of the margin. It does if its mean curvature on each side
+// is at least D / 2. Where phi'' is unimodal its values at the two ends show that, and the margins
+// move by at most 2 reach in the D norm. For any other loss the secants show it, and each margin
+// may move by its whole h.
+//
+// Rows that fail stay where they are, and H_SS must not lose half of its least eigenvalue with
+// them. This refuses a proof in which one far row supplies a column's curvature. Returns the bound
+// on the margins' move, or infinity.
+double DualPoint::extent_of_move(const CorrectedBlock& corrected, double reach) const {
+  constexpr double kShortestSecant = 1e-9;  // of the margin; rounding would drown a shorter one
+  const bool is_unimodal = problem_.traits().unimodal_curvature;
   const Span lost = row_scratch_;
+  const auto margin = [&](Index i) { return point_.margins()[i] + shift_[i]; };
+  const auto distance = [&](Index i) {
+    const double least = is_unimodal ? 0 : kShortestSecant * (1 + std::abs(margin(i)));
+    return corrected.curvature[i] > 0
+               ? std::max(2 * reach / std::sqrt(corrected.curvature[i]), least)
+               : 0;
+  };
   design_.team().for_shares(design_.rows(), [&](Range rows) {
     RowValues moved;
     RowValues slope;
     RowValues curvature;
     for_batches(rows, [&](RowBatch batch) {
-      const double* assumed = &corrected.curvature[batch.first];
       std::fill_n(&lost[batch.first], batch.size, 0.0);
-      for (const double side : {-2 * reach, 2 * reach}) {
-        for (Index k = 0; k < batch.size; ++k) {
-          moved[k] = t[batch.first + k] + shift_[batch.first + k] +
-                     (assumed[k] > 0 ? side / std::sqrt(assumed[k]) : 0);
-        }
+      for (const double side : {-1.0, 1.0}) {
+        for (Index k = 0; k < batch.size; ++k)
+          moved[k] = margin(batch[k]) + side * distance(batch[k]);
         problem_.evaluate(batch, moved.data(), 0, slope.data(), curvature.data());
-        for (Index k = 0; k < batch.size; ++k) {
-          if (!(curvature[k] >= assumed[k] / 2)) lost[batch.first + k] = assumed[k];
+        for (Index k = 0, i = batch.first; k < batch.size; ++k, ++i) {
+          const double mean =
+              is_unimodal ? curvature[k] : (slope[k] - alpha_[i]) / (moved[k] - margin(i));
+          if (!(mean >= corrected.curvature[i] / 2)) lost[i] = corrected.curvature[i];
         }
       }
     });
@@ -120,7 +133,10 @@ bool DualPoint::keeps_curvature(const CorrectedBlock& corrected, double reach) c
   const double trace = sum_terms(std::ssize(corrected.columns), [&](Index c) {
     return corrected.diagonal[c] > 0 ? by_column[corrected.columns[c]] / corrected.diagonal[c] : 0;
   });
-  return trace <= corrected.least_eigenvalue / 2;
+  if (!(trace <= corrected.least_eigenvalue / 2)) return kInfinity;
+  if (is_unimodal) return 2 * reach;
+  return std::sqrt(design_.row_sums().sum(
+      [&](Index i) { return corrected.curvature[i] * square(distance(i)); }));
 }
 
 }  // namespace aarbcd

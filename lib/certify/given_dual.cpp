@@ -85,9 +85,9 @@ Verdict GivenDual::check(const Point& point, double tol) const {
   });
   // What rounding leaves of sum alpha moves the products as much as their own rounding does.
   const double moved = 2 * static_cast<double>(design.rows()) * kEpsilon * std::sqrt(squared_alpha);
-  const double gap = row_terms + point.margin_error() * slope_error +
-                     square(std::sqrt(column_terms) + penalised_norm(problem) * moved);
-  Verdict verdict = verdict_on_gap(point, gap, tol);
+  const GapSums sums{row_terms + point.margin_error() * slope_error, column_terms,
+                     penalised_norm(problem) * moved};
+  Verdict verdict = verdict_on_gap(point, sums.gap(), tol);
   verdict.penalised_terms = row_terms + column_terms;
   return verdict;
 }

@@ -1,32 +1,70 @@
+#include <cmath>
+#include <numeric>
 #include <span>
 #include <vector>
 
-#include "aarbcd/path.hpp"
 #include "fit/grid.hpp"
+#include "fit/matrix_fitter.hpp"
 #include "fit/model_checks.hpp"
-#include "fit/options.hpp"
-#include "fit/path.hpp"
 #include "fit/results.hpp"
 #include "fit/scores.hpp"
-#include "fit/together.hpp"
 
 namespace aarbcd {
+
 namespace {
 
-/// The decision values of a model with only some of the design's columns.
-void decide_all(const Model& model, const Design& design, ConstSpan offsets, Span decisions) {
-  const Reservation held = design.reserve_vectors(1, 1);
-  Buffer<double> local(design.rows());
-  for (Index k = 0; k < model.outputs(); ++k) {
-    Buffer<double> w(design.features() + 1, 0.0);
+/// On the rows that it was fitted to. `decisions` holds a lone output's already.
+Score training_score(Fitter& fitter, const Model& model, Span decisions) {
+  const Sample& sample = fitter.sample();
+  const Reservation held(fitter.budget(), array_bytes(sample.rows + fitter.columns()), "the path");
+  Buffer<double> column(model.outputs() > 1 ? sample.rows : 0);
+  for (Index k = 0; k < model.outputs() && !column.empty(); ++k) {
+    Buffer<double> w(fitter.columns() + 1, 0.0);
     for (Index c = 0; c < model.columns(); ++c) w[model.features[c]] = coefficients_of(model, k)[c];
     w.back() = model.intercepts[k];
-    decide(design, w, offsets, local);
-    for (Index i = 0; i < design.rows(); ++i) decisions[i * model.outputs() + k] = local[i];
+    fitter.multiply(w, column);
+    for (Index i = 0; i < sample.rows; ++i) decisions[i * model.outputs() + k] = column[i];
   }
+  return main_score(model, decisions, sample.labels, sample.weights);
 }
 
 }  // namespace
+
+std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path) {
+  const std::vector<Strength> grid = make_grid(path, fitter);
+  std::vector<PathPoint> points;
+  points.reserve(grid.size());
+  for (const Strength strength : grid)
+    points.push_back({empty_result(fitter.options(), strength, fitter.targets())});
+
+  const Sample& sample = fitter.sample();
+  const Index outputs = fitter.targets().outputs();
+  const double weight = sample.weights.empty()
+                            ? static_cast<double>(sample.rows)
+                            : std::reduce(sample.weights.begin(), sample.weights.end());
+  const Reservation held(fitter.budget(), array_bytes(sample.rows * outputs), "the path");
+  std::vector<Reservation> held_by_models(grid.size());
+  Buffer<double> decisions(sample.rows * outputs);
+  std::vector<double> squared_errors(grid.size());  // NaN unless the fitter knows them
+  Index done = 0;
+  fitter.follow(grid, nullptr, nullptr, [&](const Fitted& fitted) {
+    PathPoint& point = points[fitted.position];
+    add_report(point, fitted.report);
+    add_sparse_outputs(point.model, fitter.solution());
+    held_by_models[fitted.position] = {};
+    held_by_models[fitted.position] = {
+        fitter.budget(), array_bytes((point.model.outputs() + 1) * point.model.columns()),
+        "the path"};
+    const double squares = squared_errors[fitted.position] +=
+        fitter.squared_error().value_or(std::nan(""));
+    if (std::isnan(squares) && outputs == 1) fitter.decide(0, decisions);
+    if (fitted.outputs.end == outputs)
+      point.score = std::isnan(squares) ? training_score(fitter, point.model, decisions)
+                                        : rmse_of(squares, weight, outputs);
+    if (path.on_fit) path.on_fit(++done, outputs / fitted.outputs.size() * std::ssize(grid));
+  });
+  return points;
+}
 
 std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
                                 const Options& options, const PathOptions& path,
@@ -35,53 +73,8 @@ std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, options);
   Monitor monitor = engine.start_run(started);
-  const Design& design = engine.design();
-  check_weights(weights, design.rows());
-  check_offsets(offsets, design.rows());
-  Targets targets(options, labels, weights, offsets, design.rows());
-  const std::vector<Strength> grid = make_grid(path, engine, targets, weights, monitor);
-  std::vector<PathPoint> points;
-  points.reserve(grid.size());
-  for (const Strength strength : grid) points.push_back({empty_result(options, strength, targets)});
-
-  const Index outputs = targets.outputs();
-  const bool together = fits_together(engine, targets, grid);
-  const Reservation held = design.reserve_vectors(static_cast<double>(outputs), 0);
-  std::vector<Reservation> held_by_models(grid.size());
-  Buffer<double> decisions(design.rows() * outputs);
-  Index done = 0;
-  const auto note_fit = [&](Index i) {
-    const Model& model = points[i].model;
-    held_by_models[i] = {};
-    held_by_models[i] = {design.budget(), array_bytes((model.outputs() + 1) * model.columns()),
-                         "the path"};
-    if (path.on_fit) path.on_fit(++done, (together ? 1 : outputs) * std::ssize(grid));
-  };
-  if (together) {
-    Together all(engine, targets, weights, monitor);
-    all.follow(grid, [&](Index i) {
-      points[i] = {{all.result(), without_zero_columns(all.result().model)}};
-      note_fit(i);
-    });
-  }
-  for (Index k = 0; k < outputs && !together; ++k) {
-    const auto keep = [&](Index i, const Report& report) {
-      const Point& point = engine.point();
-      add_sparse_output(points[i], report, point);
-      if (outputs == 1) {
-        design.team().for_each(design.rows(),
-                               [&](Index row) { decisions[row] = point.decision(row); });
-        points[i].score = main_score(points[i].model, decisions, labels, weights);
-      }
-      note_fit(i);
-    };
-    follow_path(engine, targets.observations(k, design.team()), weights, grid, monitor, keep);
-  }
-  for (Index i = 0; outputs > 1 && i < std::ssize(points); ++i) {
-    decide_all(points[i].model, design, offsets, decisions);
-    points[i].score = main_score(points[i].model, decisions, labels, weights);
-  }
-  return points;
+  MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
+  return fit_path(fitter, path);
 }
 
 }  // namespace aarbcd

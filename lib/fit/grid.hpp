@@ -4,17 +4,15 @@
 #include <vector>
 
 #include "aarbcd/path.hpp"
-#include "fit/targets.hpp"
-#include "solvers/engine/engine.hpp"
+#include "fit/fitter.hpp"
 
 namespace aarbcd {
 
 /// Throws an OptionError unless the path's options are valid, and suit the others.
 void validate(const PathOptions& path, const Options& options);
 
-/// From the largest down. Finding the top of a grid of l1 moves the engine's point.
-std::vector<Strength> make_grid(const PathOptions& path, Engine& engine, Targets& targets,
-                                ConstSpan weights, Monitor& monitor);
+/// From the largest down. Finding the top of a grid of l1 takes a fit of the unpenalised columns.
+std::vector<Strength> make_grid(const PathOptions& path, Fitter& fitter);
 
 /// At these values of the searched weight.
 std::vector<Strength> strengths_of(const PathOptions& path, const Options& options,
@@ -26,21 +24,6 @@ std::vector<double> values_beyond(const PathOptions& path, double last, bool upw
 
 /// Whether some column's entries are hundreds of times those of most. It then sets the default
 /// grid, on which the others may all be as good as 0.
-bool has_unscaled_column(const Design& design);
-
-/// What an endless l1 would do. The penalised coefficients are pinned by bounds, since a large l1
-/// would swamp the objective where they cannot be 0.
-struct PinnedPenalty {
-  explicit PinnedPenalty(const Problem& problem);
-
-  Reservation held;
-  Buffer<double> lower;
-  Buffer<double> upper;
-  Penalty penalty;
-};
-
-/// Puts the engine's point where an endless l1 would: every penalised coefficient at 0, or as near
-/// as its bounds allow, and the others fitted. The engine must be prepared for the problem.
-void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor);
+bool has_unscaled_column(Fitter& fitter);
 
 }  // namespace aarbcd

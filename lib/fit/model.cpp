@@ -12,6 +12,7 @@
 #include "fit/scores.hpp"
 #include "fit/targets.hpp"
 #include "matrix/design.hpp"
+#include "model/family.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -86,10 +87,11 @@ void check_model(const Model& model, Index columns) {
     if (!holds) throw Error(concat("the model is inconsistent: ", fault));
   };
   const Index classes = std::ssize(model.classes);
-  const Index least_classes = model.multilabel ? 1 : (model.loss == Loss::softmax ? 3 : 2);
-  require(is_classification(model.loss) ? classes >= least_classes : classes == 0,
+  const Index least_classes =
+      model.multilabel ? 1 : (family_of(model.loss).couples_classes() ? 3 : 2);
+  require(family_of(model.loss).has_classes() ? classes >= least_classes : classes == 0,
           "its classes do not suit its loss");
-  require(!model.multilabel || (classes > 0 && model.loss != Loss::softmax),
+  require(!model.multilabel || (classes > 0 && !family_of(model.loss).couples_classes()),
           "its loss cannot be multilabel");
   require(classes == 0 ? model.outputs() > 0
                        : model.outputs() == (classes > 2 || model.multilabel ? classes : 1),

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "aarbcd/model.hpp"
+#include "model/family.hpp"
 #include "support/memory.hpp"
 
 namespace aarbcd {
@@ -23,7 +24,7 @@ inline bool is_used(const Model& model, Index column) {
 }
 
 inline bool has_probabilities(const Model& model) {
-  return model.loss == Loss::logistic || model.loss == Loss::softmax;
+  return family_of(model.loss).has_probabilities();
 }
 
 }  // namespace aarbcd

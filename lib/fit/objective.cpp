@@ -2,12 +2,13 @@
 
 #include <cmath>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "fit/options.hpp"
-#include "fit/results.hpp"
 #include "solvers/block/block_driver.hpp"
 #include "solvers/block/objective_state.hpp"
+#include "solvers/engine/engine.hpp"
 
 namespace aarbcd {
 namespace {
@@ -78,6 +79,8 @@ Solution minimise(const Objective& objective, std::span<const double> start,
   solution.exact_block_size =
       traits_of(chosen).has_exact_block ? state.block(state.last()).size() : 0;
   solution.seconds = monitor.seconds();
+  solution.route = {{std::string(solver_name(SolverId::block_method)),
+                     "the function is the caller's own", solution.epochs, solution.seconds}};
   return solution;
 }
 
@@ -92,10 +95,10 @@ Result minimise(const MatrixView& matrix, const RowFunction& function, const Opt
   Monitor monitor = engine.start_run(started);
   engine.prepare(engine.strength(), {});
   engine.start(engine.problem({}, engine.strength()));
-  const Report report = engine.minimise(monitor);
-  Result result;
-  result.model.l2 = options.l2;
-  add_output(result, report, engine.point());
+  Result result{engine.minimise(monitor), {.l2 = options.l2}};
+  const ConstSpan w = engine.point().coefficients();
+  result.model.coefficients.assign(w.begin(), w.begin() + engine.design().features());
+  result.model.intercepts = {options.intercept ? w.back() : 0};
   return result;
 }
 

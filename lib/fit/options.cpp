@@ -5,9 +5,10 @@
 #include <string>
 #include <vector>
 
+#include "model/family.hpp"
 #include "model/penalty.hpp"
 #include "model/row_loss.hpp"
-#include "solvers/dual/dual_loop.hpp"
+#include "route/capabilities.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -54,54 +55,10 @@ void validate_bounds(const Options& options) {
   }
 }
 
-void validate_form(const Options& options) {
-  const bool hinge = options.loss == Loss::hinge;
-  require(!hinge || options.form != Form::primal, "form", "primal",
-          "auto or dual for the hinge loss, which has no derivative at its kink");
-  if (!hinge && options.form != Form::dual) return;
-  const std::string_view purpose = hinge ? " for the hinge loss" : " for the dual";
-  const std::string penalised =
-      concat("above 0", purpose, hinge ? ", which is a linear programme without a penalty" : "");
-  require(options.l2 > 0, "l2", options.l2, penalised);
-  const std::vector<double>& factors = options.penalty_factors;
-  const auto zero = std::find(factors.begin(), factors.end(), 0);
-  require(zero == factors.end(), concat("the penalty factor of column ", zero - factors.begin()), 0,
-          penalised);
-  require(options.loss != Loss::huber && options.loss != Loss::poisson, "loss", name(options.loss),
-          "squared, logistic, softmax, squared-hinge or hinge for the dual");
-  const Method method = options.method;
-  require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
-          "method", name(method), concat("auto, aar-bcd or ar-bcd", purpose));
-  if (!suits_dual(options)) {
-    throw OptionError(concat("of the block methods' options only sampling applies", purpose,
-                             ", whose blocks are rows"));
-  }
-}
-
 }  // namespace
 
 bool has_bounds(const Options& options) {
   return binds(options.lower_bounds) || binds(options.upper_bounds);
-}
-
-void validate_for_nonsmooth(const Options& options, const std::string& purpose) {
-  require(options.loss != Loss::hinge, "loss", "hinge",
-          "squared, logistic, softmax, squared-hinge, huber or poisson" + purpose);
-  require(options.form != Form::dual, "form", "dual", "auto or primal" + purpose);
-  const Method method = options.method;
-  require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
-          "method", name(method), "auto, aar-bcd or ar-bcd" + purpose);
-  const auto refuse = [&](bool is_set, std::string_view field) {
-    if (is_set) throw OptionError(concat(field, " cannot be chosen", purpose));
-  };
-  refuse(!options.blocks.empty(), "blocks");
-  refuse(!options.probabilities.empty(), "probabilities");
-  refuse(options.sampling != Sampling::automatic && options.sampling != Sampling::shuffled,
-         "sampling");
-  refuse(options.block_norm != BlockNorm::diagonal, "block_norm");
-  refuse(!options.restarts, "restarts");
-  refuse(options.exact_steps, "exact_steps");
-  refuse(options.literal, "literal");
 }
 
 void validate_weight(std::string_view field, double weight) {
@@ -123,7 +80,7 @@ void validate(const Options& options) {
     require(weight >= 0 && std::isfinite(weight), concat("the weight of class ", label), weight,
             "finite and at least 0");
   }
-  require(is_classification(options.loss) ||
+  require(family_of(options.loss).has_classes() ||
               (options.class_weights.empty() && !options.balance_classes),
           "loss", name(options.loss),
           "logistic, softmax, squared-hinge or hinge for class weights to apply");
@@ -135,9 +92,7 @@ void validate(const Options& options) {
   }
   validate_bounds(options);
   validate_method(options);
-  if (options.l1 > 0 || has_bounds(options))
-    validate_for_nonsmooth(options, options.l1 > 0 ? " beside an l1" : " beside bounds");
-  validate_form(options);
+  require_served(needs_of(options), options);
 }
 
 std::string_view name(Loss loss) {

@@ -16,9 +16,6 @@ void require(bool holds, std::string_view field, const Value& value, std::string
 
 /// Whether any is finite.
 bool has_bounds(const Options& options);
-/// Refuses what an l1 or bounds cannot go with. `purpose` ends the message.
-void validate_for_nonsmooth(const Options& options, const std::string& purpose);
-
 /// Of l1 or l2.
 void validate_weight(std::string_view field, double weight);
 

@@ -7,7 +7,6 @@
 #include <utility>
 #include <vector>
 
-#include "fit/grid.hpp"
 #include "linear/exact/spectrum.hpp"
 
 namespace aarbcd {
@@ -114,8 +113,37 @@ PathOrder::PathOrder(std::span<const Strength> strengths) : positions(strengths.
   for (const auto [l2, l1] : strengths) least_l2 = l2 > 0 ? std::min(least_l2, l2) : least_l2;
 }
 
+PinnedPenalty::PinnedPenalty(const Penalty& given, const MemoryBudget& budget)
+    : held(budget, 2 * array_bytes(given.features), "a path"),
+      lower(given.features),
+      upper(given.features),
+      penalty{.features = given.features, .lower = lower, .upper = upper} {
+  for (Index j = 0; j < penalty.features; ++j) {
+    const ColumnPenalty psi = given.of(j);
+    const bool is_pinned = given.factors.empty() || given.factors[j] > 0;
+    lower[j] = is_pinned ? psi.clamp(0) : psi.lower;
+    upper[j] = is_pinned ? psi.clamp(0) : psi.upper;
+  }
+}
+
+void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor) {
+  const ConstSpan factors = problem.penalty.factors;
+  if (std::find(factors.begin(), factors.end(), 0) == factors.end()) {
+    engine.start(problem);
+    engine.point().settle_intercept();
+    return;
+  }
+  const PinnedPenalty pins(problem.penalty, engine.design().budget());
+  Problem pinned = problem;
+  pinned.penalty = pins.penalty;
+  engine.start(pinned);
+  engine.minimise(monitor);
+  engine.point().set_penalty(problem.penalty);
+}
+
 void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights,
-                 std::span<const Strength> strengths, Monitor& monitor, const PathVisitor& visit) {
+                 std::span<const Strength> strengths, Monitor& monitor, const PathVisitor& visit,
+                 PathStart start) {
   const PathOrder path(strengths);
   const std::vector<Index>& order = path.positions;
   std::optional<RecentSteps> recent;
@@ -123,12 +151,13 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
   for (const Index k : order) {
     const Problem problem = engine.problem(data, strengths[k]);
     const bool is_smooth = problem.traits().smooth && !problem.penalty.is_nonsmooth();
-    if (is_smooth && !recent) recent.emplace(engine.design());
+    if (is_smooth && !recent && order.size() > 1) recent.emplace(engine.design());
     const bool halted = k != order.front() && monitor.is_halted();
     const bool new_basis = !halted && engine.prepare(path.prepared(strengths[k]), all_weights);
     if (k == order.front()) {
-      problem.penalty.l1 > 0 ? start_at_null_model(engine, problem, monitor)
-                             : engine.start(problem);
+      problem.penalty.l1 > 0 && order.size() > 1
+          ? start_at_null_model(engine, problem, monitor)
+          : engine.start(problem, start.coefficients, start.intercept);
     } else {
       new_basis ? point.start(problem) : point.set_penalty(problem.penalty);
       if (!halted && is_smooth) recent->predict(point);

@@ -8,17 +8,10 @@
 
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"
+#include "model/family.hpp"
+#include "route/hand_over.hpp"
 
 namespace aarbcd {
-namespace {
-
-void add_intercept_and_report(Result& result, const Report& report, const Point& point) {
-  result.model.intercepts.push_back(point.design().has_intercept() ? point.coefficients().back()
-                                                                   : 0);
-  add_report(result, report);
-}
-
-}  // namespace
 
 void add_report(Report& total, const Report& report) {
   // A class without rows has no minimiser, which must not hide another's failure.
@@ -36,12 +29,14 @@ void add_report(Report& total, const Report& report) {
   if (ran) total.form = report.form;
   if (ran) total.exact_block_size = report.exact_block_size;
   total.seconds = report.seconds;
+  for (const RouteStage& stage : report.route) add_stage(total.route, stage);
 }
 
 Result empty_result(const Options& options, Strength strength, const Targets& targets) {
-  const bool is_logistic = options.loss == Loss::softmax && !targets.is_softmax();
   Result result;
-  result.model = {.loss = is_logistic ? Loss::logistic : options.loss,
+  result.model = {.loss = targets.outputs() > 1
+                              ? options.loss
+                              : family_of(options.loss).of_two_classes.value_or(options.loss),
                   .l2 = strength.l2,
                   .huber_delta = options.huber_delta,
                   .classes = targets.classes(),
@@ -52,52 +47,53 @@ Result empty_result(const Options& options, Strength strength, const Targets& ta
   return result;
 }
 
-Reservation reserve_models(const Design& design, Index outputs, Index models) {
-  const double each = sizeof(double) * static_cast<double>(design.features());
+Reservation reserve_models(const MemoryBudget& budget, Index columns, Index outputs, Index models) {
+  const double each = sizeof(double) * static_cast<double>(columns);
   const double all = static_cast<double>(outputs) * static_cast<double>(models) * each;
-  const std::string purpose = concat(
-      models == 1 ? "the model" : concat("a path of ", models, " models"), ", with ", outputs,
-      outputs == 1 ? " output of " : " outputs of ", design.features(), " features,");
-  if (all - each > design.budget().left()) design.budget().require(all, purpose);
-  return {design.budget(), std::max(all - each, 0.0), purpose};
+  const std::string purpose =
+      concat(models == 1 ? "the model" : concat("a path of ", models, " models"), ", with ",
+             outputs, outputs == 1 ? " output of " : " outputs of ", columns, " features,");
+  if (all - each > budget.left()) budget.require(all, purpose);
+  return {budget, std::max(all - each, 0.0), purpose};
 }
 
-Model without_zero_columns(const Model& model) {
-  std::vector<Index> used;
-  for (Index j = 0; j < model.columns(); ++j) {
-    if (is_used(model, j)) used.push_back(j);
+void add_outputs(Model& model, const Model& solution) {
+  model.coefficients.insert(model.coefficients.end(), solution.coefficients.begin(),
+                            solution.coefficients.end());
+  model.intercepts.insert(model.intercepts.end(), solution.intercepts.begin(),
+                          solution.intercepts.end());
+}
+
+void add_sparse_outputs(Model& model, const Model& solution) {
+  const Index columns = solution.columns();
+  Buffer<char> is_used(columns, 0);
+  for (const Index j : model.features) is_used[j] = 1;
+  for (Index k = 0; k < solution.outputs(); ++k) {
+    const ConstSpan w = coefficients_of(solution, k);
+    for (Index j = 0; j < columns; ++j) is_used[j] = w[j] != 0 ? 1 : is_used[j];
   }
-  return align(model, used);
-}
-
-void add_output(Result& result, const Report& report, const Point& point) {
-  const ConstSpan features = point.coefficients().first(point.design().features());
-  std::vector<double>& coefficients = result.model.coefficients;
-  coefficients.insert(coefficients.end(), features.begin(), features.end());
-  add_intercept_and_report(result, report, point);
-}
-
-void add_sparse_output(Result& result, const Report& report, const Point& point) {
-  const Design& design = point.design();
-  const ConstSpan w = point.coefficients();
-  Model& model = result.model;
-  const auto used =
-      design.team().select<Index>(design.features(), [&](Index j) { return w[j] != 0; });
   std::vector<Index> features;
-  std::set_union(model.features.begin(), model.features.end(), used.begin(), used.end(),
-                 std::back_inserter(features));
+  features.reserve(std::ranges::count(is_used, 1));
+  for (Index j = 0; j < columns; ++j) {
+    if (is_used[j] != 0) features.push_back(j);
+  }
   const Index width = std::ssize(features);
-  std::vector<double> coefficients((model.outputs() + 1) * width);
-  for (Index c = 0, old = 0; c < width; ++c) {
-    coefficients[model.outputs() * width + c] = w[features[c]];
-    if (old == model.columns() || model.features[old] != features[c]) continue;
+  std::vector<double> earlier(model.outputs() * width);
+  for (Index c = 0, old = 0; old < std::ssize(model.features); ++c) {
+    if (model.features[old] != features[c]) continue;
     for (Index k = 0; k < model.outputs(); ++k)
-      coefficients[k * width + c] = model.coefficients[k * model.columns() + old];
+      earlier[k * width + c] = coefficients_of(model, k)[old];
     ++old;
   }
+  model.coefficients = std::move(earlier);
+  model.coefficients.reserve((model.outputs() + solution.outputs()) * width);
+  for (Index k = 0; k < solution.outputs(); ++k) {
+    const ConstSpan w = coefficients_of(solution, k);
+    for (const Index j : features) model.coefficients.push_back(w[j]);
+  }
   model.features = std::move(features);
-  model.coefficients = std::move(coefficients);
-  add_intercept_and_report(result, report, point);
+  model.intercepts.insert(model.intercepts.end(), solution.intercepts.begin(),
+                          solution.intercepts.end());
 }
 
 }  // namespace aarbcd

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "fit/targets.hpp"
+#include "model/penalty.hpp"
 #include "solvers/engine/engine.hpp"
+#include "support/budget.hpp"
 
 namespace aarbcd {
 
@@ -11,15 +13,15 @@ Result empty_result(const Options& options, Strength strength, const Targets& ta
 
 /// Holds the memory of so many whole models beside the one output that the engine has allowed for.
 /// If they do not fit, the error gives their size.
-Reservation reserve_models(const Design& design, Index outputs, Index models = 1);
+Reservation reserve_models(const MemoryBudget& budget, Index columns, Index outputs,
+                           Index models = 1);
 
 /// Adds one output's report to the totals.
 void add_report(Report& total, const Report& report);
-/// Adds the point as the model's next output, and its report to the totals.
-void add_output(Result& result, const Report& report, const Point& point);
+/// Adds a solution's outputs to a model's.
+void add_outputs(Model& model, const Model& solution);
+
 /// The same for a model that has only the columns that some output uses.
-void add_sparse_output(Result& result, const Report& report, const Point& point);
-/// A whole model with only those columns.
-Model without_zero_columns(const Model& model);
+void add_sparse_outputs(Model& model, const Model& solution);
 
 }  // namespace aarbcd

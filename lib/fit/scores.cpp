@@ -8,8 +8,8 @@
 
 #include "fit/model_checks.hpp"
 #include "fit/targets.hpp"
+#include "model/family.hpp"
 #include "model/logistic.hpp"
-#include "model/poisson.hpp"
 #include "model/row_loss.hpp"
 
 namespace aarbcd {
@@ -183,11 +183,12 @@ Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights) {
 
 std::vector<double> predictions_from(const Model& model, ConstSpan decisions) {
   const Index choices = model.classes.empty() || model.multilabel ? 1 : model.outputs();
+  const auto mean = family_of(model.loss).mean;
   std::vector<double> predictions(decisions.size() / choices);
   for (Index k = 0; k < std::ssize(predictions); ++k) {
     const ConstSpan local = decisions.subspan(k * choices, choices);
     if (model.classes.empty()) {
-      predictions[k] = model.loss == Loss::poisson ? std::exp(local[0]) : local[0];
+      predictions[k] = mean != nullptr ? mean(local[0]) : local[0];
     } else if (model.multilabel) {
       predictions[k] = local[0] > 0 ? 1 : 0;
     } else if (choices == 1) {
@@ -202,11 +203,12 @@ std::vector<double> predictions_from(const Model& model, ConstSpan decisions) {
 std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisions) {
   const Index outputs = model.outputs();
   const bool is_binary = outputs < std::ssize(model.classes);
+  const bool is_joint = family_of(model.loss).couples_classes();
   std::vector<double> logs;
   logs.reserve(decisions.size() * (is_binary ? 2 : 1));
   for (const double t : decisions) {
     if (is_binary) logs.push_back(log_sigmoid(-t));
-    logs.push_back(model.loss == Loss::softmax ? t : log_sigmoid(t));
+    logs.push_back(is_joint ? t : log_sigmoid(t));
   }
   for (Index first = 0; !is_binary && !model.multilabel && first < std::ssize(logs);
        first += outputs) {
@@ -228,11 +230,8 @@ Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, 
   if (has_probabilities(model))
     return {"log_loss", log_loss(model, decisions, labels.values, rows)};
   if (!model.classes.empty()) return {"accuracy", accuracy(model, decisions, labels.values, rows)};
-  if (model.loss == Loss::poisson) {
-    return {"deviance", mean_of_targets(labels, decisions, rows, [](double y, double t) {
-              return 2 * Poisson::at(y, t, 0).value;
-            })};
-  }
+  if (const auto deviance = family_of(model.loss).deviance)
+    return {"deviance", mean_of_targets(labels, decisions, rows, deviance)};
   return {"rmse", std::sqrt(mean_of_targets(labels, decisions, rows,
                                             [](double y, double t) { return square(y - t); }))};
 }
@@ -249,7 +248,8 @@ std::vector<Score> scores_from(const Model& model, ConstSpan decisions, const La
   }
   if (has_probabilities(model))
     scores.push_back({"accuracy", accuracy(model, decisions, labels.values, rows)});
-  if (model.loss == Loss::softmax) {  // a class's margin means nothing without the others'
+  if (family_of(model.loss)
+          .couples_classes()) {  // a class's margin means nothing without the others'
     scores.push_back(
         {"auc", mean_area(model, log_probabilities_from(model, decisions), labels.values, rows)});
   } else if (!model.classes.empty()) {

@@ -1,6 +1,7 @@
 // What follows from a model's decision values. Its coefficients are not read here.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "aarbcd/model.hpp"
@@ -16,6 +17,11 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
 
 /// The score that paths report and cross-validation goes by.
 Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights);
+/// That score of a least-squares fit, from the squared errors of all its targets.
+inline Score rmse_of(double squared_error, double total_weight, Index targets) {
+  return {"rmse", std::sqrt(squared_error / total_weight / static_cast<double>(targets))};
+}
+
 /// That one, and then the others.
 std::vector<Score> scores_from(const Model& model, ConstSpan decisions, const Labels& labels,
                                ConstSpan weights);

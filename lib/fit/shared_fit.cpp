@@ -11,8 +11,10 @@
 #include <string_view>
 #include <vector>
 
+#include "fit/matrix_fitter.hpp"
 #include "fit/options.hpp"
-#include "fit/outputs.hpp"
+#include "model/family.hpp"
+#include "route/capabilities.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -121,15 +123,11 @@ Result fit_local_rows(const Ranks& ranks, const MatrixView& matrix, const Labels
   defer_failures(ranks, options.progress);
   defer_failures(ranks, options.keep_going);
   std::optional<Engine> engine;
-  ranks.together([&] {
-    engine.emplace(matrix, options);
-    check_offsets(offsets, rows_of(matrix));
-  });
-  check_weights(weights, rows_of(matrix), ranks);
+  ranks.together([&] { engine.emplace(matrix, options); });
   Monitor monitor = engine->start_run(started);
   engine->share_among(ranks);
-  Targets outputs(engine->options(), labels, weights, offsets, rows_of(matrix), ranks);
-  Result result = solve_outputs(*engine, outputs, weights, start, monitor);
+  MatrixFitter fitter(*engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
+  Result result = solve(fitter, engine->strength(), start);
   agree_on(ranks, {{"the bits of their result; they need one kind of processor and one BLAS",
                     digest_of(result.model)}});
   return result;
@@ -138,15 +136,7 @@ Result fit_local_rows(const Ranks& ranks, const MatrixView& matrix, const Labels
 }  // namespace
 
 void validate_for_ranks(const Options& options) {
-  validate(options);
-  const Method method = options.method;
-  require(options.loss != Loss::hinge, "loss", name_of(options.loss),
-          "a smooth one under MPI, such as squared-hinge");
-  require(options.form != Form::dual, "form", name_of(options.form), "primal or auto under MPI");
-  require(method == Method::automatic || method == Method::aar_bcd || method == Method::ar_bcd,
-          "method", name_of(method), "auto, aar-bcd or ar-bcd under MPI");
-  require(!options.literal, "literal", "on", "off under MPI");
-  require(!options.exact_steps, "exact_steps", "on", "off under MPI");
+  require_served(needs_of(validated(options)) | need::kRanks, options);
 }
 
 // A rank without rows borrows one, at a weight of 0, so that no code below need know of it.

@@ -5,15 +5,49 @@
 #include <vector>
 
 #include "aarbcd/fit.hpp"
+#include "fit/matrix_fitter.hpp"
+#include "fit/model_checks.hpp"
 #include "fit/options.hpp"
-#include "fit/outputs.hpp"
-#include "fit/path.hpp"
 #include "fit/results.hpp"
 #include "fit/targets.hpp"
-#include "fit/together.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
+
+Result solve(Fitter& fitter, Strength strength, const Model* start) {
+  const Targets& targets = fitter.targets();
+  if (start != nullptr) {
+    check_model(*start, fitter.columns());
+    if (start->classes != targets.classes())
+      throw Error("the starting model's classes differ from the labels'");
+    if (start->outputs() != targets.outputs())
+      throw Error(concat("the starting model has ", start->outputs(),
+                         " outputs, and the labels make ", targets.outputs()));
+  }
+  // A model that cannot fit is refused before any work. If it comes whole, the fitter holds it.
+  const auto reserve = [&] {
+    return reserve_models(fitter.budget(), fitter.columns(), targets.outputs());
+  };
+  reserve();
+  Reservation held;
+  Result result = empty_result(fitter.options(), strength, targets);
+  fitter.follow({&strength, 1}, start, nullptr, [&](const Fitted& fitted) {
+    add_report(result, fitted.report);
+    Model& solution = fitter.solution();
+    if (fitted.outputs.size() == targets.outputs()) {
+      result.model.coefficients = std::move(solution.coefficients);
+      result.model.intercepts = std::move(solution.intercepts);
+      return;
+    }
+    if (fitted.outputs.begin == 0) {
+      held = reserve();
+      reserve_large(result.model.coefficients, targets.outputs() * fitter.columns());
+    }
+    add_outputs(result.model, solution);
+  });
+  if (start != nullptr) result.model.features = start->features;
+  return result;
+}
 
 struct Solver::Parts {
   Parts(const MatrixView& matrix, const Options& options, ConstSpan given_weights,
@@ -29,8 +63,8 @@ struct Solver::Parts {
   Monitor start_run() {
     return engine.start_run(Alarm::Clock::now() - std::exchange(unbilled, {}));
   }
-  [[nodiscard]] Targets targets(const Labels& labels) const {
-    return {engine.options(), labels, weights, offsets, engine.design().rows()};
+  [[nodiscard]] Sample sample(const Labels& labels) const {
+    return {labels, weights, offsets, engine.design().rows()};
   }
 
   Alarm::Clock::time_point created = Alarm::Clock::now();
@@ -50,10 +84,9 @@ Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
 Result Solver::solve(const Labels& labels, const Model* start) {
-  Engine& engine = parts_->engine;
   Monitor monitor = parts_->start_run();
-  Targets outputs = parts_->targets(labels);
-  return solve_outputs(engine, outputs, parts_->weights, start, monitor);
+  MatrixFitter fitter(parts_->engine, parts_->sample(labels), monitor);
+  return aarbcd::solve(fitter, parts_->engine.strength(), start);
 }
 
 Result Solver::solve(std::span<const double> labels) {
@@ -68,9 +101,10 @@ std::vector<Result> Solver::path(std::span<const double> labels,
                                  std::span<const double> l2_values) {
   Engine& engine = parts_->engine;
   Monitor monitor = parts_->start_run();
-  Targets outputs = parts_->targets(labels);
+  MatrixFitter fitter(engine, parts_->sample(labels), monitor);
+  const Targets& outputs = fitter.targets();
   const Reservation held =
-      reserve_models(engine.design(), outputs.outputs(), std::ssize(l2_values));
+      reserve_models(fitter.budget(), fitter.columns(), outputs.outputs(), std::ssize(l2_values));
   std::vector<Result> results;
   std::vector<Strength> strengths;
   for (const double l2 : l2_values) {
@@ -80,17 +114,10 @@ std::vector<Result> Solver::path(std::span<const double> labels,
     reserve_large(results.back().model.coefficients,
                   outputs.outputs() * engine.design().features());
   }
-  if (fits_together(engine, outputs, strengths)) {
-    Together all(engine, outputs, parts_->weights, monitor);
-    all.follow(strengths, [&](Index i) { results[i] = all.result(); });
-    return results;
-  }
-  for (Index k = 0; k < outputs.outputs(); ++k) {
-    follow_path(engine, outputs.observations(k, engine.design().team()), parts_->weights, strengths,
-                monitor, [&](Index i, const Report& report) {
-                  add_output(results[i], report, engine.point());
-                });
-  }
+  fitter.follow(strengths, nullptr, nullptr, [&](const Fitted& fitted) {
+    add_report(results[fitted.position], fitted.report);
+    add_outputs(results[fitted.position].model, fitter.solution());
+  });
   return results;
 }
 

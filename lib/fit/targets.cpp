@@ -11,6 +11,7 @@
 #include <tuple>
 #include <utility>
 
+#include "model/family.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -98,26 +99,28 @@ Targets::Targets(const Options& options, const Labels& labels, ConstSpan weights
       rows_(rows),
       weights_(weights),
       offsets_(offsets) {
+  check_weights(weights, rows, ranks);
   ranks.together([&] {
+    check_offsets(offsets, rows);
     check_labels(labels_, rows);
     check_form();
-    if (!is_classification(options.loss)) return check_regression_labels();
+    if (!family_of(options.loss).has_classes()) return check_regression_labels();
     if (!labels.classes.empty()) take_classes();
   });
-  if (!is_classification(options.loss)) return;
+  if (!family_of(options.loss).has_classes()) return;
   if (labels.classes.empty()) find_classes();
   if (options.balance_classes || !options.class_weights.empty()) weigh_classes();
 }
 
 void Targets::check_form() const {
   const std::string_view loss = name(options_.loss);
-  const bool classifies = is_classification(options_.loss);
+  const bool classifies = family_of(options_.loss).has_classes();
   if (classifies && labels_.targets > 1) {
     throw OptionError(concat("there are ", labels_.targets, " targets; the ", loss,
                              " loss takes one, or sets of classes"));
   }
   if (!is_multilabel()) return;
-  if (!classifies || options_.loss == Loss::softmax) {
+  if (!classifies || family_of(options_.loss).couples_classes()) {
     throw OptionError(concat("loss is ", loss,
                              "; it must be logistic, squared-hinge or hinge for multilabel data"));
   }
@@ -137,7 +140,7 @@ void Targets::check_regression_labels() const {
       least = labels[row] < least ? labels[row] : least;
       most = labels[row] > most ? labels[row] : most;
     }
-    if (options_.loss == Loss::poisson && least < 0) {
+    if (family_of(options_.loss).labels == LabelKind::counts && least < 0) {
       const auto first = std::ranges::find_if(labels, [](double y) { return y < 0; });
       throw Error(concat(place, "row ", first - labels.begin(), ": the label is ", *first,
                          "; the Poisson loss needs at least 0"));

@@ -5,6 +5,7 @@
 
 #include "aarbcd/labels.hpp"
 #include "aarbcd/options.hpp"
+#include "model/family.hpp"
 #include "model/row_loss.hpp"
 #include "support/ranks.hpp"
 
@@ -45,7 +46,9 @@ class Targets {
     if (classes_.empty()) return labels_.targets;
     return classes_.size() > 2 || is_multilabel() ? std::ssize(classes_) : 1;
   }
-  [[nodiscard]] bool is_softmax() const { return options_.loss == Loss::softmax && outputs() > 1; }
+  [[nodiscard]] bool is_softmax() const {
+    return family_of(options_.loss).couples_classes() && outputs() > 1;
+  }
   /// The weights, with those of the classes, and the offsets.
   [[nodiscard]] Observations shared() const { return {{}, weights_, offsets_}; }
   /// Writes an output's labels on some rows.

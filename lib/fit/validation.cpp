@@ -11,13 +11,13 @@
 #include <utility>
 #include <vector>
 
+#include "fit/absorbed_folds.hpp"
 #include "fit/folds.hpp"
 #include "fit/grid.hpp"
+#include "fit/matrix_fitter.hpp"
 #include "fit/options.hpp"
-#include "fit/path.hpp"
 #include "fit/results.hpp"
 #include "fit/scores.hpp"
-#include "fit/together.hpp"
 
 namespace aarbcd {
 namespace {
@@ -27,109 +27,131 @@ constexpr int kMostExtensions = 4;
 // Scores within this share of each other are as good: growth that gains less is taken back.
 constexpr double kVisibleGain = 1e-3;
 
-/// The labels and weights of some rows.
+/// The labels and weights of the rows that a fold is scored on.
 struct HeldOut {
-  HeldOut(const Labels& all, ConstSpan all_weights, const std::vector<Index>& rows)
-      : targets(all.targets), offsets(are_sets(all) ? 1 : 0) {
+  HeldOut(const Sample& all, std::vector<Index> test_rows)
+      : rows(std::move(test_rows)),
+        targets(all.labels.targets),
+        offsets(are_sets(all.labels) ? 1 : 0) {
     for (Index target = 0; target < targets; ++target) {
       for (const Index row : rows) {
-        const ConstSpan local = classes_of(all, target * std::ssize(all_weights) + row);
-        values.insert(values.end(), local.begin(), local.end());
-        if (are_sets(all)) offsets.push_back(std::ssize(values));
+        const ConstSpan classes = classes_of(all.labels, target * all.rows + row);
+        values.insert(values.end(), classes.begin(), classes.end());
+        if (are_sets(all.labels)) offsets.push_back(std::ssize(values));
       }
     }
-    for (const Index row : rows) weights.push_back(all_weights[row]);
+    for (const Index row : rows) weights.push_back(all.weights.empty() ? 1 : all.weights[row]);
   }
 
   [[nodiscard]] Labels labels() const {
     return offsets.empty() ? Labels::several(values, targets) : Labels::sets(values, offsets);
   }
 
+  std::vector<Index> rows;
   Index targets;
   std::vector<Index> offsets;
   std::vector<double> values;
   std::vector<double> weights;
 };
 
+/// What a fit's outputs have given towards its score. It is kept only until the last one comes.
+struct PartialScore {
+  Reservation held;
+  Buffer<double> decisions;
+  Model model;
+  double squared_error = 0;
+};
+
 /// What the folds of one cross-validation share.
 struct Search {
   const ValidationOptions& validation;
-  Engine& engine;
-  Monitor& monitor;
-  Labels labels;      // with the classes of all rows
-  Observations data;  // a weight for every row, and the offsets
-  const Model& kind;
+  Fitter& fitter;
   const Folds& folds;
-  std::string score_name = "score";
+  Validation& found;  // it takes all but the rows
   Index fits = 0;
   Index planned_values = 0;
 
-  [[nodiscard]] std::vector<Strength> grid_for(std::span<const ValidationRow> grid,
-                                               ConstSpan kept) const {
-    const double share = validation.scales_penalty
-                             ? std::reduce(kept.begin(), kept.end()) /
-                                   std::reduce(data.weights.begin(), data.weights.end())
-                             : 1;
-    std::vector<Strength> scaled;
-    for (const ValidationRow& each : grid) scaled.push_back({share * each.l2, share * each.l1});
-    return scaled;
+  /// The share of the rows' weight by which the penalty shrinks.
+  [[nodiscard]] double penalty_share(const Fold& fold) const {
+    const ConstSpan all = fitter.sample().weights;
+    const double total = all.empty() ? static_cast<double>(fitter.sample().rows)
+                                     : std::reduce(all.begin(), all.end());
+    return validation.scales_penalty ? std::reduce(fold.weights.begin(), fold.weights.end()) / total
+                                     : 1;
   }
 
-  /// Adds the fold's score to each row. Decision values, or the scorer's models, are kept only
-  /// until the last output's come.
-  void score_fold(Index fold, std::span<ValidationRow> grid) {
-    const Design& design = engine.design();
-    const std::vector<Index>& rows = folds.test_rows(fold);
-    const std::vector<double> kept = folds.training_weights(fold);
-    const std::vector<Strength> strengths = grid_for(grid, kept);
-    const HeldOut test(labels, data.weights, rows);
-    Targets targets(engine.options(), labels, kept, data.offsets, design.rows());
-    const bool together = fits_together(engine, targets, strengths);
-    const Index outputs = targets.outputs();
-    const Index size = std::ssize(rows) * outputs;
-    const Index copies = outputs > 1 && !together ? std::ssize(grid) : 1;
-    const Reservation held(design.budget(), array_bytes(size * copies), "a fold's decision values");
-    const Reservation held_by_models =
-        validation.scorer ? reserve_models(design, outputs, copies) : Reservation();
-    Buffer<double> decisions(size * copies);
-    std::vector<Result> models(validation.scorer ? copies : 0);
-    const auto take = [&](Index i, Index output, Status status, const auto& decision) {
-      ValidationRow& row = grid[i];
-      if (row.status == Status::converged) row.status = status;
-      const Span local = Span(decisions).subspan(i % copies * size, size);
-      for (Index r = 0; r < std::ssize(rows); ++r) local[r * outputs + output] = decision(rows[r]);
-      if (validation.on_fit && (!together || output == 0))
-        validation.on_fit(++fits, folds.count() * (together ? 1 : outputs) * planned_values);
-      if (output + 1 < outputs) return;
-      const Score result = validation.scorer
-                               ? Score{"score", validation.scorer(models[i % copies].model, rows)}
-                               : main_score(kind, local, test.labels(), test.weights);
-      score_name = result.name;
-      row.scores.push_back(result.value);
-    };
-    if (together) {
-      Together all(engine, targets, data.weights, monitor);
-      Buffer<double> local(design.rows());
-      all.follow(strengths, [&](Index i) {
-        if (validation.scorer) models[0].model = without_zero_columns(all.result().model);
-        for (Index k = 0; k < outputs; ++k) {
-          all.decide(k, local);
-          take(i, k, all.result().status, [&](Index row) { return local[row]; });
-        }
-      });
+  [[nodiscard]] HeldOut scored_rows(Index number, Fold& fold) const {
+    std::vector<Index> rows = folds.test_rows(number);
+    if (fitter.absorbed.empty()) return {fitter.sample(), rows};
+    fold.refits_effects = found.refits_effects;
+    keep_predictable_rows(fitter, fold);
+    found.unscored_rows += static_cast<Index>(
+        std::erase_if(rows, [&](Index row) { return fold.test_weights[row] == 0; }));
+    if (rows.empty() || is_zero(fold.weights))
+      throw Error(concat("fold ", number + 1,
+                         " has no row that its absorbed terms can predict; use fewer folds"));
+    return {fitter.sample(), rows};
+  }
+
+  /// Returns the score once the last output has come.
+  std::optional<Score> add_outputs(const Fitted& fitted, Strength strength, const HeldOut& test,
+                                   PartialScore& partial) const {
+    const Index outputs = fitter.targets().outputs();
+    const bool is_whole = fitted.outputs.end == outputs;
+    if (fitted.outputs.begin == 0)
+      partial.model = empty_result(fitter.options(), strength, fitter.targets()).model;
+    if (validation.scorer) {
+      add_sparse_outputs(partial.model, fitter.solution());
+      partial.held = {};
+      partial.held = {fitter.budget(), array_bytes(std::ssize(partial.model.coefficients)),
+                      "a fold's models"};
+      return is_whole ? std::optional(Score{"score", validation.scorer(partial.model, test.rows)})
+                      : std::nullopt;
     }
-    for (Index k = 0; k < outputs && !together; ++k) {
-      follow_path(engine, targets.observations(k, design.team()), data.weights, strengths, monitor,
-                  [&](Index i, const Report& report) {
-                    if (validation.scorer) {
-                      if (k == 0)
-                        models[i % copies] = empty_result(engine.options(), strengths[i], targets);
-                      add_sparse_output(models[i % copies], report, engine.point());
-                    }
-                    take(i, k, report.status,
-                         [&](Index row) { return engine.point().decision(row); });
-                  });
+    if (const std::optional<double> squares = fitter.squared_error()) {
+      partial.squared_error += *squares;
+      return is_whole ? std::optional(rmse_of(partial.squared_error,
+                                              std::reduce(test.weights.begin(), test.weights.end()),
+                                              outputs))
+                      : std::nullopt;
     }
+    if (fitted.outputs.begin == 0)
+      partial.held = {fitter.budget(), array_bytes(std::ssize(test.rows) * outputs),
+                      "a fold's decision values"};
+    partial.decisions.resize(test.rows.size() * outputs);
+    Buffer<double> all(fitter.sample().rows);
+    for (Index k = fitted.outputs.begin; k < fitted.outputs.end; ++k) {
+      fitter.decide(k, all);
+      for (std::size_t r = 0; r < test.rows.size(); ++r)
+        partial.decisions[r * outputs + k] = all[test.rows[r]];
+    }
+    partial.model.intercepts.resize(outputs);
+    return is_whole ? std::optional(
+                          main_score(partial.model, partial.decisions, test.labels(), test.weights))
+                    : std::nullopt;
+  }
+
+  void score_fold(Index number, std::span<ValidationRow> grid) {
+    Fold fold = folds.fold(number);
+    std::vector<Strength> strengths;
+    const double share = penalty_share(fold);
+    for (const ValidationRow& each : grid) strengths.push_back({share * each.l2, share * each.l1});
+    const HeldOut test = scored_rows(number, fold);
+    std::vector<PartialScore> partial(grid.size());
+    fitter.follow(strengths, nullptr, &fold, [&](const Fitted& fitted) {
+      ValidationRow& row = grid[fitted.position];
+      if (row.status == Status::converged) row.status = fitted.report.status;
+      for (const RouteStage& stage : fitted.report.route) add_stage(found.route, stage);
+      if (validation.on_fit)
+        validation.on_fit(++fits, folds.count() * fitter.targets().outputs() /
+                                      fitted.outputs.size() * planned_values);
+      if (const auto score =
+              add_outputs(fitted, strengths[fitted.position], test, partial[fitted.position])) {
+        found.score = score->name;
+        row.scores.push_back(score->value);
+        partial[fitted.position] = {};
+      }
+    });
   }
 
   std::vector<ValidationRow> score(const std::vector<Strength>& strengths) {
@@ -137,6 +159,7 @@ struct Search {
     grid.reserve(strengths.size());
     for (const auto [l2, l1] : strengths) grid.push_back({.l2 = l2, .l1 = l1});
     planned_values += std::ssize(grid);
+    found.unscored_rows = 0;
     for (Index fold = 0; fold < folds.count(); ++fold) score_fold(fold, grid);
     return grid;
   }
@@ -210,41 +233,46 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
   return cross_validate(matrix, labels, options, validation, weights, {});
 }
 
+PathOptions validate(const ValidationOptions& validation, const Options& options) {
+  require(validation.folds >= 2, "folds", validation.folds, "at least 2");
+  PathOptions path{validation.searched, validation.grid, validation.grid_size,
+                   validation.grid_ratio, validation.l2_per_l1};
+  validate(path, options);
+  return path;
+}
+
+Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
+  const PathOptions path = validate(validation, fitter.options());
+  // The folds, one fold's two weights, its labels, and the decision values.
+  const Reservation held(fitter.budget(), 5 * array_bytes(fitter.sample().rows), "the folds");
+  const Folds folds(validation, fitter);
+  Validation found;
+  const bool are_callers = !validation.splits.empty() || !validation.groups.empty();
+  found.refits_effects =
+      are_callers && !fitter.absorbed.empty() && leaves_levels_out(fitter, folds);
+  Search search{validation, fitter, folds, found};
+  const std::vector<Strength> grid = make_grid(path, fitter);
+  found.rows = search.score(grid);
+  summarise(found, path.searched == Searched::l2 || !path.grid.empty());
+  if (!path.grid.empty() || path.grid_ratio > 0 || grid.size() < 3 || fitter.monitor().is_halted())
+    return found;
+  Validation grown =
+      extended(found, path, has_unscaled_column(fitter), [&](const std::vector<double>& values) {
+        return search.score(strengths_of(path, fitter.options(), values));
+      });
+  grown.route = found.route;
+  return grown;
+}
+
 Validation cross_validate(const MatrixView& matrix, const Labels& labels, const Options& options,
                           const ValidationOptions& validation, std::span<const double> weights,
                           std::span<const double> offsets) {
-  require(validation.folds >= 2, "folds", validation.folds, "at least 2");
-  const PathOptions path{validation.searched, validation.grid, validation.grid_size,
-                         validation.grid_ratio, validation.l2_per_l1};
-  validate(path, options);
+  validate(validation, options);
   const auto started = Alarm::Clock::now();
   Engine engine(matrix, options);
   Monitor monitor = engine.start_run(started);
-  check_weights(weights, rows_of(matrix));
-  check_offsets(offsets, rows_of(matrix));
-  // The folds, all weights and one fold's, and its labels and weights.
-  const Reservation held = engine.design().reserve_vectors(4, 0);
-  std::vector<double> all_weights(weights.begin(), weights.end());
-  all_weights.resize(rows_of(matrix), 1);
-  std::optional<Targets> all(std::in_place, options, labels, weights, offsets, rows_of(matrix));
-  Model kind = empty_result(options, {}, *all).model;
-  kind.intercepts.resize(all->outputs());
-  Labels classified = labels;
-  classified.classes = kind.classes;
-  const Folds folds(validation, kind, labels, all_weights, options.seed);
-  Search search{validation, engine, monitor, classified, {{}, all_weights, offsets}, kind, folds};
-  const std::vector<Strength> grid = make_grid(path, engine, *all, all_weights, monitor);
-  all.reset();
-
-  Validation found{.rows = search.score(grid)};
-  found.score = search.score_name;
-  summarise(found, path.searched == Searched::l2 || !path.grid.empty());
-  if (!path.grid.empty() || path.grid_ratio > 0 || grid.size() < 3 || monitor.is_halted())
-    return found;
-  return extended(std::move(found), path, has_unscaled_column(engine.design()),
-                  [&](const std::vector<double>& values) {
-                    return search.score(strengths_of(path, options, values));
-                  });
+  MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
+  return cross_validate(fitter, validation);
 }
 
 }  // namespace aarbcd

@@ -12,6 +12,7 @@
 
 #include "io/readers.hpp"
 #include "io/writers.hpp"
+#include "model/family.hpp"
 
 namespace aarbcd {
 namespace {
@@ -29,13 +30,13 @@ struct Preamble {
 
 Loss loss_of(LineReader& lines) {
   const std::string_view solver = lines.token();
-  const auto has = [&](std::string_view part) {
-    return solver.find(part) != std::string_view::npos;
-  };
-  if (has("R_LR")) return Loss::logistic;
-  if (has("LOSS_SVR")) return Loss::squared;
-  if (has("L1LOSS_SVC")) return Loss::hinge;
-  if (has("LOSS_SVC")) return Loss::squared_hinge;
+  // The prefix is the penalty, and the suffix _DUAL only says how the model was fitted.
+  const auto stem = [](std::string_view name) { return name.substr(0, name.find("_DUAL")); };
+  const std::string_view own = stem(solver.substr(solver.find('_') + 1));
+  if (own == "L1LOSS_SVR") return Loss{};  // predicts as least squares does
+  for (std::size_t k = 0; k < names_of(Loss{}).size() && !own.empty(); ++k) {
+    if (stem(family_of(static_cast<Loss>(k)).liblinear_name) == own) return static_cast<Loss>(k);
+  }
   lines.fail(concat(quote(solver), " is not a binary, one-against-rest or regression model"));
 }
 
@@ -65,8 +66,8 @@ void check_exportable(const Model& model) {
   const auto refuse = [](std::string_view cause) {
     throw Error(concat("cannot export to LIBLINEAR: ", cause));
   };
-  if (model.loss == Loss::poisson) refuse("it has no Poisson model");
-  if (model.loss == Loss::softmax) refuse("it has no softmax model");
+  if (family_of(model.loss).liblinear_name.empty())
+    refuse(concat("it has no ", name(model.loss), " model"));
   if (!model.encoding.empty())
     refuse("the model was fitted to a table, and LIBLINEAR has no names");
   if (model.multilabel) refuse("it has no multilabel model");
@@ -130,12 +131,10 @@ Model read_liblinear_model(LineReader& lines) {
 void write_liblinear_model(const Model& model, std::ostream& out) {
   check_exportable(model);
   const Index classes = std::ssize(model.classes);
-  const std::string classifier = model.loss == Loss::hinge
-                                     ? "L2R_L1LOSS_SVC_DUAL"
-                                     : concat(model.l1 != 0 ? "L1R_" : "L2R_",
-                                              model.loss == Loss::logistic ? "LR" : "L2LOSS_SVC");
-  out << concat("solver_type ", classes == 0 ? "L2R_L2LOSS_SVR" : classifier, "\nnr_class ",
-                std::max<Index>(classes, 2), "\n");
+  out << concat(
+      "solver_type ",
+      classes > 0 && model.l1 != 0 && family_of(model.loss).traits.smooth ? "L1R_" : "L2R_",
+      family_of(model.loss).liblinear_name, "\nnr_class ", std::max<Index>(classes, 2), "\n");
   if (classes > 0) {
     write_line(out, "label", classes,
                [&](Index k) { return static_cast<int>(model.classes[classes == 2 ? 1 - k : k]); });

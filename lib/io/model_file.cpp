@@ -21,6 +21,7 @@
 #include "io/packed.hpp"
 #include "io/readers.hpp"
 #include "io/writers.hpp"
+#include "model/family.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -40,9 +41,9 @@ bool is_packed(const Model& model) {
 Index version_for(const Model& model) {
   if (!model.encoding.empty()) return 5;
   const bool has_targets = model.classes.empty() && model.outputs() > 1;
-  if (model.loss == Loss::softmax || model.multilabel || has_targets || is_packed(model)) return 4;
-  if (model.is_sparse()) return 3;
-  return model.needs_offsets || model.loss == Loss::hinge ? 2 : 1;
+  if (model.multilabel || has_targets || is_packed(model)) return 4;
+  return std::max(family_of(model.loss).format_version,
+                  model.is_sparse() ? 3 : (model.needs_offsets ? 2 : 1));
 }
 
 /// A sparse model as its file gives it back: named features that it does not use are gone, all but

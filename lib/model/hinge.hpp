@@ -10,6 +10,7 @@ namespace aarbcd {
 struct Hinge {
   static constexpr double kSmoothness = kInfinity;
   static constexpr bool kOfResidual = true;
+  static constexpr bool kNonsmooth = true;
 
   static Terms at(double y, double residual, double /*damping*/) {
     const double shortfall = -y * residual;

@@ -9,8 +9,11 @@ namespace aarbcd {
 /// r^2 / 2 up to |r| = delta, and delta (|r| - delta / 2) past it, for r = t - y.
 struct Huber {
   static constexpr double kSmoothness = 1;
+  static constexpr bool kUnimodalCurvature = true;
   static constexpr bool kOfResidual = true;
   double delta;
+
+  static Huber from(const Options& options) { return {options.huber_delta}; }
 
   /// With damping 1, the curvature past delta is that of iteratively reweighted least squares.
   [[nodiscard]] Terms at(double /*y*/, double r, double damping) const {

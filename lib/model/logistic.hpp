@@ -10,6 +10,7 @@ namespace aarbcd {
 /// log(1 + exp(-y t))
 struct Logistic {
   static constexpr double kSmoothness = 0.25;
+  static constexpr bool kUnimodalCurvature = true;
 
   static Terms at(double y, double t, double damping) {
     const double margin = y * t;

@@ -245,7 +245,7 @@ Move Point::advance(ConstSpan step, bool search) {
   Acceptance accepted = acceptance(decrement, search);
   if (problem_.penalty.is_nonsmooth())
     accepted.rise_at_end = std::max(kRiseForExactZeros * decrement, least_gain());
-  const double length = line_search(at, accepted);
+  const double length = line_search(at, LineSearch(accepted));
   damping_ = std::clamp(length < kShortStep ? damping_ * kDampingFactor : damping_ / kDampingFactor,
                         kLeastDamping, 1.0);
   if (length == 0) return {0, decrement, 0};
@@ -283,7 +283,7 @@ void Point::minimise_intercept() {
     return {value(), nearest ? 0 : sums_.slope_along, sums_.curvature_along};
   };
   const double flat = least_slope * std::abs(step);
-  const double by = shift(line_search(at, {value() + value_noise(), flat, flat}));
+  const double by = shift(line_search(at, LineSearch({value() + value_noise(), flat, flat})));
   if (by == 0) return;
   w_.back() += by;
   team_.for_each(design_.rows(), [&](Index i) { t_[i] += by; });

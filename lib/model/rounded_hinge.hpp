@@ -8,6 +8,7 @@ namespace aarbcd {
 /// shortfall s = 1 - y t. That is a parabola from s = 0 to 1 / sharpness, and straight outside.
 struct RoundedHinge {
   static constexpr double kSmoothness = kInfinity;
+  static constexpr bool kUnimodalCurvature = true;
   static constexpr bool kOfResidual = true;
   /// Under full damping a straight piece gets this share of the curvature that would bound it. Only
   /// the intercept needs any, and rows without curvature cost a Gram matrix nothing.

@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <string_view>
+#include <tuple>
 #include <type_traits>
+#include <vector>
 
-#include "model/hinge.hpp"
-#include "model/huber.hpp"
-#include "model/logistic.hpp"
-#include "model/poisson.hpp"
+#include "model/losses.hpp"
 #include "model/rounded_hinge.hpp"
-#include "model/squared.hpp"
-#include "model/squared_hinge.hpp"
 
 namespace aarbcd {
 namespace {
@@ -20,14 +18,7 @@ template <ScalarLoss Scalar>
 class WeightedLoss : public RowLoss {
  public:
   WeightedLoss(Scalar scalar, Vectors vectors)
-      : RowLoss({.quadratic = std::is_same_v<Scalar, Squared>,
-                 .nonnegative = true,
-                 .of_residual = OfResidual<Scalar>,
-                 .may_recede = MayRecede<Scalar>,
-                 .smooth = !std::is_same_v<Scalar, Hinge>,
-                 .has_dual = HasDual<Scalar>}),
-        scalar_(scalar),
-        vectors_(vectors) {}
+      : RowLoss(kTraitsOf<Scalar>), scalar_(scalar), vectors_(vectors) {}
 
   LossSums evaluate(const Observations& data, RowBatch rows, const double* t, double damping,
                     double* slope, double* curvature) const override {
@@ -181,29 +172,25 @@ std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors) {
 }
 
 std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors) {
-  const auto weighted = [&]<class Scalar>(Scalar scalar) -> std::unique_ptr<RowLoss> {
-    if constexpr (HasDual<Scalar>) {
-      return std::make_unique<LossWithDual<Scalar>>(scalar, vectors);
-    } else {
-      return std::make_unique<WeightedLoss<Scalar>>(scalar, vectors);
-    }
-  };
-  switch (options.loss) {
-    case Loss::softmax:  // of two classes
-    case Loss::logistic:
-      return weighted(Logistic{});
-    case Loss::squared_hinge:
-      return weighted(SquaredHinge{});
-    case Loss::hinge:
-      return weighted(Hinge{});
-    case Loss::huber:
-      return weighted(Huber{options.huber_delta});
-    case Loss::poisson:
-      return weighted(Poisson{});
-    case Loss::squared:
-      break;
-  }
-  return weighted(Squared{});
+  return with_loss(options.loss,
+                   [&]<class Scalar>(const LossEntry<Scalar>&) -> std::unique_ptr<RowLoss> {
+                     Scalar scalar{};
+                     if constexpr (HasParameters<Scalar>) scalar = Scalar::from(options);
+                     if constexpr (HasDual<Scalar>) {
+                       return std::make_unique<LossWithDual<Scalar>>(scalar, vectors);
+                     } else {
+                       return std::make_unique<WeightedLoss<Scalar>>(scalar, vectors);
+                     }
+                   });
+}
+
+const Family& family_of(Loss loss) {
+  return with_loss(loss, [](const Family& family) -> const Family& { return family; });
+}
+
+std::vector<std::string_view> names_of(Loss /*kind*/) {
+  return std::apply([](const auto&... entries) { return std::vector{entries.name...}; },
+                    kLossTable);
 }
 
 }  // namespace aarbcd

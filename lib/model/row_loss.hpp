@@ -52,6 +52,7 @@ struct LossTraits {
   bool may_recede = false;   ///< some row's phi can fall for ever, so there may be no minimiser
   bool smooth = true;        ///< phi has a derivative everywhere
   bool has_dual = false;     ///< the dual methods serve it
+  bool unimodal_curvature = false;  ///< on any interval, phi'' is least at one of the ends
 };
 
 struct LossSums {
@@ -110,10 +111,5 @@ std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors);
 std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors);
 /// The function must outlive it.
 std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
-
-inline bool is_classification(Loss loss) {
-  return loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge ||
-         loss == Loss::softmax;
-}
 
 }  // namespace aarbcd

@@ -5,6 +5,7 @@
 #include <concepts>
 
 #include "aarbcd/objective.hpp"
+#include "aarbcd/options.hpp"
 #include "support/numbers.hpp"
 #include "support/simd.hpp"
 
@@ -26,6 +27,20 @@ concept ScalarLoss = requires(const T loss, double y, double t, double damping) 
 /// A loss that is called with the residual t - y in place of t, which keeps a small one's digits.
 template <class T>
 concept OfResidual = T::kOfResidual;
+
+/// A loss that has no derivative somewhere, so that only the dual can minimise it.
+template <class T>
+concept Nonsmooth = T::kNonsmooth;
+
+/// A loss whose curvature rises and then falls, or is monotone. The gap is then a little tighter.
+template <class T>
+concept UnimodalCurvature = T::kUnimodalCurvature;
+
+/// A loss with parameters, which from(options) reads.
+template <class T>
+concept HasParameters = requires(const Options options) {
+  { T::from(options) } -> std::same_as<T>;
+};
 
 /// A loss in which one wild row can outweigh all others without affecting the fit. scale(terms) is
 /// the part of its value that a tolerance is relative to.

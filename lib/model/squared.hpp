@@ -7,6 +7,7 @@ namespace aarbcd {
 /// (t - y)^2 / 2
 struct Squared {
   static constexpr double kSmoothness = 1;
+  static constexpr bool kUnimodalCurvature = true;
   static constexpr bool kOfResidual = true;
 
   static Terms at(double /*y*/, double residual, double /*damping*/) {

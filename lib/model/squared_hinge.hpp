@@ -7,6 +7,7 @@ namespace aarbcd {
 /// max(0, 1 - y t)^2, in which 1 - y t = -y (t - y)
 struct SquaredHinge {
   static constexpr double kSmoothness = 2;
+  static constexpr bool kUnimodalCurvature = true;
   static constexpr bool kOfResidual = true;
 
   static Terms at(double y, double residual, double /*damping*/) {

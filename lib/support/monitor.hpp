@@ -17,10 +17,10 @@ class Monitor {
 
   /// Starts a further problem, which has had so many epochs. The clock runs on, and an interruption
   /// stays in force.
-  void begin_problem(double objective_constant, Index epochs = 0) {
+  void begin_problem(double objective_constant, Index epochs = 0, Index iterations = 0) {
     constant_ = objective_constant;
     epochs_ = epochs;
-    iterations_ = 0;
+    iterations_ = iterations;
   }
 
   /// Records an epoch of some iterations, and returns whether the run may go on.

@@ -15,9 +15,6 @@ constexpr auto name_list(Names... names) {
   return std::array<std::string_view, sizeof...(names)>{names...};
 }
 
-constexpr auto names_of(Loss /*kind*/) {
-  return name_list("squared", "logistic", "squared-hinge", "huber", "poisson", "hinge", "softmax");
-}
 constexpr auto names_of(Method /*kind*/) {
   return name_list("auto", "aar-bcd", "ar-bcd", "am", "aam", "rcdm", "rcdm-g", "c-bcd", "c-bcd-g",
                    "nu-acdm", "apcg", "abcgd");

@@ -3,30 +3,46 @@
 #pragma once
 
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <numbers>
 
+#include "support/numbers.hpp"
+
 namespace aarbcd {
 
-/// exp(-x) for x >= 0, and 0 past the normal numbers.
-inline double exp_of_negative(double x) {
+struct Exponential {
+  double value;
+  double less_one;
+};
+
+/// exp(x) and exp(x) - 1, each to full precision: x = k log 2 + r, with Taylor's series in r.
+/// Beyond the normal numbers exp(x) is 0 or infinite.
+inline Exponential exp_and_expm1(double x) {
   constexpr double kLimit = 708;
   constexpr double kRounder = 0x1.8p52;  // adding it leaves an integer in the low bits
   constexpr double kLn2High = 0x1.62e42fee00000p-1;
   constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
-  const double exponent = x > kLimit ? -kLimit : -x;
+  const double exponent = x < -kLimit ? -kLimit : (x > kLimit ? kLimit : x);
   const double rounded = exponent * std::numbers::log2e + kRounder;
   const double k = rounded - kRounder;
   const double r = (exponent - k * kLn2High) - k * kLn2Low;
   double coefficient = 1 / 6227020800.0;  // 1 / 13!
   double series = coefficient;
-#pragma GCC unroll 13
-  for (int n = 13; n >= 1; --n) {
+#pragma GCC unroll 12
+  for (int n = 13; n >= 2; --n) {
     coefficient *= n;
-    series = series * r + (n <= 2 ? 1 : coefficient);
+    series = series * r + (n == 2 ? 1 : coefficient);
   }
   const auto power = std::bit_cast<double>((std::bit_cast<std::uint64_t>(rounded) + 1023) << 52U);
-  return x > kLimit ? 0 : series * power;
+  const double value = x < -kLimit ? 0 : (series * r + 1) * power;
+  const double less_one = series * power * r + (power - 1);
+  return {x > kLimit ? kInfinity : value, x > kLimit ? kInfinity : less_one};
+}
+
+/// exp(-x) for x >= 0.
+inline double exp_of_negative(double x) {
+  return exp_and_expm1(-std::abs(x)).value;
 }
 
 /// log(1 + x) for x in [0, 1], as 2 atanh(x / (2 + x)).

@@ -3,6 +3,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <span>
 
 #include "aarbcd/base.hpp"
 
@@ -35,5 +36,14 @@ class TypicalSize {
   std::uint64_t exponents_ = 0;
   std::uint64_t count_ = 0;
 };
+
+/// That of about a thousand of the values, each less the centre.
+inline double sampled_typical_size(std::span<const double> values, double centre = 0) {
+  constexpr std::size_t kSampled = 1000;
+  TypicalSize typical;
+  for (std::size_t k = 0; k < values.size(); k += 1 + values.size() / kSampled)
+    typical.add(values[k] - centre);
+  return typical.value();
+}
 
 }  // namespace aarbcd

@@ -33,13 +33,35 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
-std::vector<std::string> between_colons(std::string_view term) {
+std::vector<std::string> between(std::string_view term, char separator) {
   std::vector<std::string> parts;
   for (std::size_t end = 0; end != std::string_view::npos; term.remove_prefix(end + 1)) {
-    end = term.find(':');
+    end = term.find(separator);
     parts.emplace_back(term.substr(0, end));
   }
   return parts;
+}
+
+/// An absorbed term, as in  unit:state[year,age].
+struct AbsorbedTerm {
+  std::string levels;
+  std::vector<std::string> slopes = {};
+};
+
+AbsorbedTerm split_slopes(const std::string& term) {
+  const std::size_t open = term.find('[');
+  if (open == std::string::npos || !term.ends_with(']')) return {term};
+  AbsorbedTerm found{term.substr(0, open),
+                     between(std::string_view(term).substr(open + 1, term.size() - open - 2), ',')};
+  for (std::string& name : found.slopes) name.erase(0, name.find_first_not_of(' '));
+  return found;
+}
+
+/// A column's own name may have brackets too.
+AbsorbedTerm absorbed_term(const ColumnIndex& index, const std::string& term) {
+  const bool is_plain = std::ranges::all_of(
+      index.parts(term), [&](const std::string& part) { return index.has(part); });
+  return is_plain ? AbsorbedTerm{term} : split_slopes(term);
 }
 
 /// The columns that have a part other than that of a term.
@@ -63,7 +85,9 @@ std::vector<std::string> features_of(const Table& table, const ColumnIndex& inde
   std::set<std::string> taken(special.begin(), special.end());
   taken.insert(formula.group);
   for (const std::string& term : formula.absorb) {
-    for (std::string& name : index.parts(term)) taken.insert(std::move(name));
+    const auto [levels, slopes] = absorbed_term(index, term);
+    for (std::string& name : index.parts(levels)) taken.insert(std::move(name));
+    taken.insert(slopes.begin(), slopes.end());
   }
   std::vector<std::string> features;
   for (const TableColumn& column : table.columns) {
@@ -118,7 +142,7 @@ Index ColumnIndex::place(std::string_view name) const {
 }
 
 std::vector<std::string> ColumnIndex::parts(std::string_view term) const {
-  return has(term) ? std::vector{std::string(term)} : between_colons(term);
+  return has(term) ? std::vector{std::string(term)} : between(term, ':');
 }
 
 std::vector<std::string> names_in(const Formula& formula) {
@@ -127,7 +151,9 @@ std::vector<std::string> names_in(const Formula& formula) {
                             formula.categorical, formula.absorb}) {
     for (const std::string& term : terms) {
       names.push_back(term);
-      for (std::string& part : between_colons(term)) names.push_back(std::move(part));
+      const auto [levels, slopes] = split_slopes(term);
+      for (const auto& parts : {between(term, ':'), between(levels, ':'), slopes})
+        names.insert(names.end(), parts.begin(), parts.end());
     }
   }
   return names;
@@ -161,7 +187,11 @@ std::vector<Role> roles_of(const Table& table, const Formula& formula) {
       }
     }
   };
-  give_parts(formula.absorb, Role::level);
+  for (const std::string& term : formula.absorb) {
+    const auto [levels, slopes] = absorbed_term(index, term);
+    give_parts({levels}, Role::level);
+    give_parts(slopes, Role::value);
+  }
   if (!formula.group.empty()) give(formula.group, Role::level);
   give_parts(features_of(table, index, formula), Role::value);
   for (const std::string& name : formula.categorical) {
@@ -193,9 +223,23 @@ Encoding resolve(const Table& table, const Formula& formula) {
                     .missing_is_level = formula.missing_is_level};
   for (const std::string& name : features_of(table, index, formula))
     encoding.terms.push_back(feature_term(table, index, formula, name));
+  // Slopes come after their levels' own effects, which need not be named too.
+  std::set<std::string> implied;
   for (const std::string& name : formula.absorb) {
-    Term& term = encoding.terms.emplace_back(Term{.name = name, .absorbed = true});
-    for (std::string& part : index.parts(name)) term.factors.push_back({std::move(part)});
+    const auto [levels, slopes] = absorbed_term(index, name);
+    Term term{.name = levels, .absorbed = true};
+    for (std::string& part : index.parts(levels)) term.factors.push_back({std::move(part)});
+    if (std::ranges::count(encoding.terms, term) == 0) {
+      encoding.terms.push_back(term);
+      if (!slopes.empty()) implied.insert(levels);
+    } else if (slopes.empty() && implied.erase(levels) == 0) {
+      encoding.terms.push_back(term);
+    }
+    for (const std::string& slope : slopes)
+      encoding.terms.push_back({.name = concat(levels, '[', slope, ']'),
+                                .factors = term.factors,
+                                .numbers = {slope},
+                                .absorbed = true});
   }
   std::set<std::pair<std::string_view, bool>> seen;
   for (const Term& term : encoding.terms) {

@@ -1,30 +1,37 @@
-// Rows whose loss unpenalised terms could lower for ever at no cost to any other row. With them
-// there is no minimiser, and without them the other coefficients are the limits that they would
-// tend to (Correia, Guimaraes and Zylkin 2019).
+// Separated rows are those whose loss the unpenalised terms could lower for ever, at no cost to any
+// other row. With them there is no minimiser. Without them the other coefficients are the limits
+// that they would tend to (Correia, Guimaraes and Zylkin 2019).
+
 #pragma once
 
 #include <functional>
-#include <optional>
+#include <span>
+#include <vector>
 
+#include "fit/targets.hpp"
 #include "linear/absorb/effects_problem.hpp"
 #include "support/monitor.hpp"
 #include "table/frame.hpp"
 
 namespace aarbcd {
 
-/// Whether the options leave a term without a penalty and without bounds.
-bool is_free(const Term& term, const Options& options);
+using TermFilter = std::function<bool(const Term&)>;
 
-/// The frame's terms for which holds(term), if each is a number or a factor alone, and one is
-/// absorbed.
-std::optional<EffectsProblem> effects_of(const Frame& frame,
-                                         const std::function<bool(const Term&)>& holds);
+/// The frame's terms that pass the filter. A term with levels is a factor if it is absorbed, or if
+/// levels are not taken as covariates.
+EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool levels_as_covariates);
 
-/// The plain case: a free level whose Poisson counts are all 0, or an absorbed level with just one
-/// of two logistic classes.
-void drop_constant_levels(Frame& frame, const Options& options);
-/// Every other case, under the Poisson loss. It fits the free terms, and drops the rows along each
-/// ray that the engine proves. Returns whether there were any.
-bool drop_separated_rows(Frame& frame, const Options& options, Monitor& monitor);
+/// Drops these rows as separated, and the levels that they leave empty. Returns whether there were
+/// any.
+bool drop_rows(Frame& frame, const std::vector<Index>& separated);
+
+/// The rows that one or two of the factors that pass the filter separate.
+std::vector<Index> rows_separated_by_levels(const Frame& frame, const TermFilter& holds,
+                                            std::span<const signed char> escapes);
+
+/// The rows along a ray in the terms that pass the filter, if an engine on their matrix proves one.
+std::vector<Index> rows_on_a_ray(const Frame& frame, const TermFilter& holds,
+                                 std::span<const signed char> escapes, const Options& options,
+                                 const Monitor& outer);
 
 }  // namespace aarbcd

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -129,6 +130,56 @@ void require_counts(const Table& table, const Frame& frame) {
   for (std::size_t k = 0; k < frame.labels.size(); ++k)
     require_not_negative(table, frame, frame.labels[k].view, frame.encoding.targets[k],
                          "Poisson count");
+}
+
+std::vector<Index> groups_of(const Table& table, const Frame& frame, const std::string& column) {
+  if (column.empty()) return {};
+  const Levels levels = levels_of(table, ColumnIndex(table)[column], false);
+  std::vector<Index> groups(frame.used_rows);
+  for (Index i = 0; i < frame.used_rows; ++i) {
+    const Id code = levels.codes[frame.row_in_table(i)];
+    groups[i] = code >= 0 ? code : -1 - frame.row_in_table(i);
+  }
+  return groups;
+}
+
+void count_frame_rows(const Table& table, const Frame& frame, const std::string& group_column,
+                      ValidationOptions& validation) {
+  std::vector<Index> places(validation.splits.empty() ? 0 : table.rows, -1);
+  for (Index i = 0; i < frame.used_rows && !places.empty(); ++i) places[frame.row_in_table(i)] = i;
+  for (Split& split : validation.splits) {
+    for (std::vector<Index>* rows : {&split.train, &split.test}) {
+      for (Index& row : *rows) {
+        if (row < 0 || row >= table.rows)
+          throw OptionError(concat("a split names row ", row, " of ", table.rows));
+        row = places[row];
+      }
+      std::erase(*rows, -1);
+    }
+  }
+  std::vector<Index>& groups = validation.groups;
+  if (!groups.empty() && std::ssize(groups) != table.rows)
+    throw Error(concat("there are ", groups.size(), " groups for ", table.rows, " rows"));
+  for (Index i = 0; i < frame.used_rows && !groups.empty(); ++i)
+    groups[i] = groups[frame.row_in_table(i)];
+  groups.resize(groups.empty() ? 0 : frame.used_rows);
+  if (!group_column.empty()) groups = groups_of(table, frame, group_column);
+
+  if (!validation.scorer) return;
+  validation.scorer = [&frame, scorer = validation.scorer](const Model& sparse,
+                                                           std::span<const Index> rows) {
+    Model whole = without_columns(sparse);
+    whole.encoding = frame.encoding;
+    Index columns = 0;
+    for (const Term& term : frame.encoding.terms) columns += term.columns();
+    whole.coefficients.resize(sparse.outputs() * columns);
+    for (Index k = 0; k < std::ssize(sparse.coefficients); ++k)
+      whole.coefficients[k / sparse.columns() * columns + sparse.features[k % sparse.columns()]] =
+          sparse.coefficients[k];
+    std::vector<Index> in_table(rows.begin(), rows.end());
+    for (Index& row : in_table) row = frame.row_in_table(row);
+    return scorer(whole, in_table);
+  };
 }
 
 Encoded as_matrix(Frame& frame) {

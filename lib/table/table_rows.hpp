@@ -1,6 +1,9 @@
 // A table's rows, for fitting a model or for applying one.
 #pragma once
 
+#include <string>
+#include <vector>
+
 #include "table/frame.hpp"
 
 namespace aarbcd {
@@ -10,6 +13,14 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
                     const MemoryBudget& budget);
 /// Throws at the place of a negative label.
 void require_counts(const Table& table, const Frame& frame);
+
+/// Each row's level in the named column, if there is a name. A row without one is on its own.
+std::vector<Index> groups_of(const Table& table, const Frame& frame, const std::string& column);
+
+/// Turns splits, groups and a scorer that count the table's rows into ones that count the frame's,
+/// which must outlive them. `group_column` gives the groups if it is not empty.
+void count_frame_rows(const Table& table, const Frame& frame, const std::string& group_column,
+                      ValidationOptions& validation);
 
 /// It takes the frame's encoding.
 Encoded as_matrix(Frame& frame);

@@ -5,11 +5,13 @@
 #include <cstdlib>
 #include <map>
 #include <string>
+#include <vector>
 
 #include "certificate/raw_problem.hpp"
 #include "support/extended.hpp"
 #include "support/softmax.hpp"
 #include "support/stored.hpp"
+#include "support/tables.hpp"
 
 namespace aarbcd::test {
 namespace {
@@ -19,14 +21,14 @@ Index setting(const char* name, Index usual) {
   return text != nullptr ? std::stol(text) : usual;
 }
 
-void check_raw_problems(bool is_nonsmooth) {
+/// `solve` may change the problem into the one that it has fitted.
+void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed)) {
   const Index count = setting("AARBCD_PROBLEMS", 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
   for (Index seed = first; seed < first + count; ++seed) {
     RawProblem raw(seed);
-    if (is_nonsmooth) raw.add_l1_and_bounds();
-    const Result result = fit_raw(raw.problem, raw.options, seed);
+    const Result result = solve(raw, seed);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
                                      raw.story, name(result.status), " after ", result.epochs);
@@ -73,11 +75,35 @@ void check_raw_problems(bool is_nonsmooth) {
 }
 
 TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
-  check_raw_problems(false);
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) { return fit_raw(raw.problem, raw.options, seed); });
 }
 
 TEST_CASE("so they are with an l1 and bounds") {
-  check_raw_problems(true);
+  check_raw_problems([](RawProblem& raw, Index seed) {
+    raw.add_l1_and_bounds();
+    return fit_raw(raw.problem, raw.options, seed);
+  });
+}
+
+// Separated rows are left out of the reference; the Python tests check them with a linear
+// programme.
+TEST_CASE("also with fixed effects") {
+  check_raw_problems([](RawProblem& raw, Index seed) -> Result {
+    if (seed % 3 == 0) raw.add_l1_and_bounds();
+    const auto [data, formula] = raw.add_absorbed_terms();
+    const TableResult result = fit(data.table(), formula, raw.options);
+    Options unlimited = raw.options;
+    unlimited.max_epochs = Options{}.max_epochs;
+    std::vector<Index> rows = encode(data.table(), formula, unlimited).rows;
+    if (std::ssize(rows) != result.used_rows) {  // a fit that was cut short has not found them all
+      CHECK(result.status != Status::converged);
+      rows = encode(data.table(), result.model).rows;
+    }
+    raw.problem = data.one_hot(result.model.encoding, rows);
+    raw.options = one_hot_options(raw.options, result.model.encoding);
+    return static_cast<const Result&>(result);
+  });
 }
 
 // The logistic problems, with a further class or two split off their larger one. The first rows

@@ -5,9 +5,12 @@
 #include <cstdint>
 #include <random>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "support/dense.hpp"
 #include "support/numbers.hpp"
+#include "support/tables.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd::test {
@@ -61,6 +64,46 @@ class RawProblem {
     }
     may_have_minimiser = true;
     if (options.l1 > 0 && options.penalty_factors.empty()) has_minimiser = true;
+  }
+
+  /// The problem as a table with up to three factors, which may be nested, a chain, or have slopes.
+  /// Options for single columns are dropped.
+  std::pair<TableProblem, Formula> add_absorbed_terms() {
+    options.penalty_factors.clear();
+    options.exact_block.reset();
+    options.method = Method::automatic;
+    if (!options.lower_bounds.empty()) {
+      options.lower_bounds = {0};
+      options.upper_bounds.clear();
+    }
+    if (options.l1 > 0 || options.l2 > 0) has_minimiser = true;
+    may_have_minimiser = true;  // once the separated rows are dropped
+    TableProblem data{problem};
+    const Index units = static_cast<Index>(noted("units", static_cast<double>(1 + below(pairs_))));
+    const Index firms = 2 + below(4);
+    const Index layout = static_cast<Index>(noted("layout", static_cast<double>(below(3))));
+    const double first_year = chance(0.5) ? 2000 : 0;
+    for (Index i = 0, unit = 0, firm = 0, year = 0; i < rows_; ++i) {
+      if (i % 2 == 0 || i >= 2 * pairs_) {  // a pair shares its levels
+        unit = below(units);
+        firm = layout == 0 ? below(firms) : (layout == 1 ? unit % firms : unit + below(2));
+        year = below(4);
+      }
+      data.levels["unit"].push_back(unit);
+      data.levels["firm"].push_back(firm);
+      data.levels["period"].push_back(year);
+      data.others["year"].push_back(first_year + static_cast<double>(year));
+    }
+    std::vector<std::string> absorb{chance(0.25) ? "unit[year]" : "unit"};
+    if (chance(0.6)) absorb.emplace_back(chance(0.2) ? "firm[year]" : "firm");
+    if (chance(0.4)) absorb.emplace_back("period");
+    Formula formula = data.formula(absorb);
+    for (const std::string& term : absorb) story += concat(term, "; ");
+    if (absorb.back() != "period" && chance(0.3)) {
+      formula.features->emplace_back(formula.categorical.emplace_back("period"));
+      story += "penalised period; ";
+    }
+    return {data, formula};
   }
 
   DenseProblem problem;

@@ -183,7 +183,7 @@ TEST_CASE("what LIBLINEAR cannot hold is refused") {
   CHECK(message({.coefficients = {1}, .intercepts = {0}}) == Has{"feature index 0"});
   CHECK(message({.features = {Index{1} << 40U}, .coefficients = {1}, .intercepts = {0}}) ==
         Has{"over the limit"});
-  CHECK(message({.loss = Loss::poisson, .intercepts = {0}}) == Has{"Poisson"});
+  CHECK(message({.loss = Loss::poisson, .intercepts = {0}}) == Has{"no poisson model"});
   CHECK(message(kThreeClasses) == Has{"7.5 is not"});
   CHECK(error_of([] { model_from("solver_type MCSVM_CS\n"); }) == Has{"'MCSVM_CS' is not"});
 }

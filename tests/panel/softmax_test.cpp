@@ -218,9 +218,10 @@ TEST_CASE("what softmax does not serve is refused by name") {
   const auto message = [&](const Options& options) {
     return error_of([&] { std::ignore = problem.fit(options); });
   };
-  CHECK(message({.loss = Loss::softmax, .method = Method::rcdm}) == Has{"method is rcdm; softmax"});
+  CHECK(message({.loss = Loss::softmax, .method = Method::rcdm}) ==
+        Has{"method is rcdm and loss is softmax"});
   problem.offsets.assign(30, 1);
-  CHECK(message({.loss = Loss::softmax}) == Has{"offsets cannot go with softmax"});
+  CHECK(message({.loss = Loss::softmax}) == Has{"there are offsets under softmax"});
 }
 
 TEST_CASE("a softmax that is stopped says why, and its bound is true") {
@@ -242,6 +243,18 @@ TEST_CASE("a softmax that is stopped says why, and its bound is true") {
     CHECK(problem.fit({.loss = Loss::softmax, .max_seconds = 0, .form = form}).status ==
           Status::time_limit);
   }
+}
+
+TEST_CASE("a softmax that is asked for the dual form stays in it, or is refused") {
+  DenseProblem problem = classes_problem(200, 3, 1, 3);
+  problem.x.col(1) = problem.x.col(0) + 1e-3 * problem.x.col(1);  // which makes the sweeps slow
+  const Result result =
+      problem.fit({.loss = Loss::softmax, .l2 = 1e-3, .max_epochs = 600, .form = Form::dual});
+  CHECK(result.form == Form::dual);
+  CHECK(result.route.size() == 1);
+  CHECK(error_of([&] {
+          std::ignore = problem.fit({.loss = Loss::softmax, .l2 = 1e-20, .form = Form::dual});
+        }) == Has{"form is dual"});
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "model/logistic.hpp"
+#include "model/losses.hpp"
 #include "model/penalty.hpp"
 #include "model/row_loss.hpp"
 #include "support/dense.hpp"
@@ -118,7 +119,26 @@ TEST_CASE("the vectorisable exp and log1p are accurate to rounding") {
   for (int k = 0; k < 2400; ++k) {
     const double x = 1e-8 * std::pow(1.0104, k);
     REQUIRE(std::abs(exp_of_negative(x) / std::exp(-x) - 1) < 5e-16);
+    for (const double e : {x, -x}) {
+      REQUIRE(std::abs(exp_and_expm1(e).value / std::exp(e) - 1) < 5e-16);
+      REQUIRE(std::abs(exp_and_expm1(e).less_one / std::expm1(e) - 1) < 1e-15);
+    }
     REQUIRE(std::abs(log1p_of_fraction(std::exp(-x)) / std::log1p(std::exp(-x)) - 1) < 7e-16);
+  }
+}
+
+TEST_CASE("the dual kernels get each loss's own formula, and none for a loss without a dual") {
+  for (const Loss loss : kLosses) {
+    const Options options{.loss = loss};
+    const auto check = [&]<class Scalar>(const Scalar& /*formula*/) {
+      CHECK(Scalar{}.at(1, OfResidual<Scalar> ? -1.5 : -0.5, 0).value ==
+            doctest::Approx(plain_loss(options, 1, -0.5)));
+    };
+    if (family_of(loss).traits.has_dual) {
+      with_dual_loss(loss, check);
+    } else {
+      CHECK_THROWS(with_dual_loss(loss, check));
+    }
   }
 }
 

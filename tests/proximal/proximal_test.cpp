@@ -216,10 +216,10 @@ TEST_CASE("what an l1 or bounds cannot go with is refused by name") {
   for (const auto& [options, message] : std::vector<std::pair<Options, std::string>>{
            {{.l1 = -1}, "l1 is -1"},
            {{.loss = Loss::hinge, .l1 = 1}, "loss is hinge"},
-           {{.loss = Loss::hinge, .lower_bounds = {0}}, "beside bounds"},
+           {{.loss = Loss::hinge, .lower_bounds = {0}}, "and there are bounds"},
            {{.form = Form::dual, .l1 = 1}, "form is dual"},
            {{.method = Method::apcg, .l1 = 1}, "method is apcg"},
-           {{.method = Method::aar_bcd, .literal = true, .l1 = 1}, "literal cannot"},
+           {{.method = Method::aar_bcd, .literal = true, .l1 = 1}, "literal is on and l1 is 1"},
            {{.lower_bounds = {0, 2, 0}, .upper_bounds = {1}},
             "column 1: the lower bound 2 is above the upper bound 1"},
            {{.lower_bounds = {kNoGap}}, "a bound is nan"},

@@ -15,7 +15,7 @@ TRAIN, TEST = (ROOT / "datasets" / f"flights-{part}.libsvm" for part in ("train"
 
 
 def tool(*words):
-    path = os.environ.get("AARBCD_TOOL", ROOT / "build/dev/aarbcd")
+    path = os.environ.get("AARBCD_TOOL", ROOT / "build/release/aarbcd")
     return subprocess.check_output([path, *words], text=True).splitlines()
 
 

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("doc
 SET_UP = ("tools/", "cmake ", "(cd build", "python3 -m venv")
 ENVIRONMENT = {
     **os.environ,
-    "PATH": f"{ROOT / 'build/dev'}:{os.environ['PATH']}",
+    "PATH": f"{ROOT / 'build/release'}:{os.environ['PATH']}",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

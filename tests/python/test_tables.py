@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 from sklearn import linear_model
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import KFold, cross_val_score
 from test_files import tool
 
 import aarbcd
@@ -47,6 +47,8 @@ def polars(frame):
 @pytest.mark.parametrize("form", [pd.DataFrame, polars])
 def test_every_estimator_takes_a_frame_as_its_one_hot_matrix(estimator, form):
     y = np.where(Y.median() < Y, "high", "low") if is_classifier(estimator) else Y
+    if "cv" in estimator.get_params():  # a number of folds would be stratified by unit
+        estimator = clone(estimator).set_params(cv=KFold(3))
     ours = clone(estimator).set_params(tol=1e-12, absorb="unit").fit(form(FRAME), y)
     factors = [0.0 if name.startswith("unit") else 1.0 for name in ONE_HOT]
     peer = clone(estimator).set_params(tol=1e-12, penalty_factors=factors).fit(ONE_HOT, y)

@@ -3,9 +3,12 @@
 #include <cstdint>
 #include <random>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "support/dense.hpp"
+#include "support/extended.hpp"
+#include "support/tables.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd::test {
@@ -193,6 +196,111 @@ TEST_CASE("logistic levels with one class are dropped, until none is left") {
   const Table table{.rows = 7, .columns = {{"y", y}, {"g", {}, g}, {"h", {}, h}}};
   CHECK(encode(table, {.targets = {"y"}, .absorb = {"h", "g"}}, {.loss = Loss::logistic}).rows ==
         std::vector<Index>{3, 4, 5, 6});
+}
+
+TEST_CASE("a level that only a row of tiny weight connects is still fitted") {
+  for (const double weight : {1e-10, 1e-14, 1e-18}) {
+    TableProblem data{random_problem(Loss::squared, 81, 1, 1, 7)};
+    for (Index i = 0; i < 81; ++i) {  // two halves with their own firms, and one row across
+      data.levels["worker"].push_back(i % 80 / 10);
+      data.levels["firm"].push_back(i % 3 + (i < 40 ? 0 : 3));
+      data.numbers.weights.push_back(i < 80 ? 1 : weight);
+    }
+    data.numbers.y[80] = 1 / std::sqrt(weight);
+    const TableResult result = fit(data.table(), data.formula({"worker", "firm"}), {.l2 = 0});
+    const Standing truth =
+        standing_of(data.one_hot(result.model.encoding, counting(0, 81)), {.l2 = 0}, result.model);
+    INFO("weight ", weight, ": ", name(result.status), ", error ", truth.error);
+    CHECK(truth.error <=
+          (result.status == Status::converged ? 1e-6 * truth.scale : result.error_estimate));
+    CHECK((weight < 1e-14 || result.status == Status::converged));
+  }
+}
+
+TEST_CASE("a logistic fit with one very sure row is not fitted again") {
+  Panelled data(Loss::logistic, 40, 12, 6, false, 5);
+  for (Index i = 0; i < 480; ++i) data.numbers(i, 0) += data.dense.y[i] / 2;
+  data.numbers(0, 0) = 60 * data.dense.y[0];
+  const TableResult result =
+      fit(data.table(), {.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker", "firm"}},
+          {.loss = Loss::logistic, .l2 = 0});
+  CHECK(result.status == Status::converged);
+  CHECK(result.separated_rows == 0);
+  REQUIRE(result.route.size() == 1);
+  CHECK(result.route[0].solver == "absorbed-newton");
+}
+
+TEST_CASE("a hand-over keeps the point and the epochs") {
+  const Panelled data(Loss::poisson, 40, 12, 6, false, 6);
+  const Formula formula{.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker", "firm"}};
+  Options options{.loss = Loss::poisson, .tol = 1e-40};  // which stalls every stage
+  const TableResult whole = fit(data.table(), formula, options);
+  REQUIRE(whole.route.size() >= 3);
+  CHECK(whole.route[1].solver == "one-hot");
+  CHECK(whole.epochs == doctest::Approx(whole.route[0].epochs + whole.route[2].epochs));
+  options.max_epochs = static_cast<Index>(whole.route[0].epochs) + 1;
+  const TableResult cut = fit(data.table(), formula, options);
+  CHECK(cut.epochs <= static_cast<double>(options.max_epochs));
+  CHECK(cut.objective == doctest::Approx(whole.objective).epsilon(1e-12));
+}
+
+TEST_CASE("a start at the optimum leaves the absorbed solver little to do") {
+  for (const Loss loss : {Loss::squared, Loss::poisson}) {
+    const Panelled data(loss, 40, 12, 6, false, 7);
+    const Formula formula{.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker", "firm"}};
+    const TableResult cold = fit(data.table(), formula, {.loss = loss});
+    const TableResult warm = fit(data.table(), formula, {.loss = loss}, &cold.model);
+    CHECK(warm.route.back().solver == "absorbed-newton");
+    CHECK(warm.epochs <= cold.epochs);
+    CHECK(warm.objective == doctest::Approx(cold.objective).epsilon(1e-9));
+  }
+}
+
+TEST_CASE("the factor of the levels is left out where it does not fit the memory") {
+  std::vector<Index> worker;
+  std::vector<Index> firm;
+  const Matrix numbers = random_matrix(6000, 2, 1, 2);
+  for (Index i = 0; i < 6000; ++i) {
+    worker.push_back(i / 6);
+    firm.push_back((i + 3) / 12);
+  }
+  const Table table{.rows = 6000,
+                    .columns = {{"y", std::span(&numbers(0, 0), 6000)},
+                                {"x", std::span(&numbers(0, 1), 6000)},
+                                {"worker", {}, worker},
+                                {"firm", {}, firm}}};
+  const Formula formula{.targets = {"y"}, .absorb = {"worker", "firm"}};
+  const TableResult ample = fit(table, formula, {.threads = 1});
+  double most_epochs = 0;
+  for (Index limit = 100'000; limit < 3'000'000; limit += limit / 20) {
+    TableResult result;
+    const std::string error =
+        error_of([&] { result = fit(table, formula, {.threads = 1, .memory_limit = limit}); });
+    INFO(limit, " bytes: ", error);
+    if (most_epochs == 0 && error == Has{"memory budget"}) continue;
+    CHECK(result.objective == doctest::Approx(ample.objective).epsilon(1e-6));
+    most_epochs = std::max(most_epochs, result.epochs);
+  }
+  CHECK(most_epochs > 2 * ample.epochs);
+}
+
+TEST_CASE("what absorbed terms cannot go with is refused in a table's terms") {
+  const Panelled data(Loss::logistic, 4, 12, 6, false, 8);
+  const Formula formula{.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker"}};
+  CHECK(error_of([&] { fit(data.table(), formula, {.loss = Loss::hinge}); }) ==
+        Has{"loss is hinge and there are absorbed terms"});
+  CHECK(error_of([&] { fit(data.table(), formula, {.form = Form::dual}); }) ==
+        Has{"form is dual and there are absorbed terms"});
+}
+
+TEST_CASE("hundreds of numeric columns stay with the absorbed solver") {
+  TableProblem data{random_problem(Loss::squared, 900, 300, 1, 9)};
+  for (Index i = 0; i < 900; ++i) data.levels["unit"].push_back(i % 30);
+  const Options options{.l2 = 0, .l1 = 20};
+  const TableResult result = fit(data.table(), data.formula({"unit"}), options);
+  CHECK(result.route.back().solver == "absorbed-newton");
+  CHECK(data.one_hot(result.model.encoding, counting(0, 900))
+            .violation(one_hot_options(options, result.model.encoding), result.model) < 1e-7);
 }
 
 }  // namespace

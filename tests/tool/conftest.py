@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 class Tool:
     """Runs the tool in a test's own folder."""
 
-    path = os.environ.get("AARBCD_TOOL", str(ROOT / "build/dev/aarbcd"))
+    path = os.environ.get("AARBCD_TOOL", str(ROOT / "build/release/aarbcd"))
 
     def __call__(self, *words, code=0, **more):
         done = subprocess.run(

@@ -187,3 +187,24 @@ def test_star_agrees_with_statsmodels_to_six_digits(tool, public, loss, family, 
     expected = model.fit(tol=1e-10).params
     for name in ("math", "exp"):
         assert coefficient(tool, name) == pytest.approx(expected[name], rel=1e-6)
+
+
+@pytest.mark.parametrize("flags", ["--target y --l1 5", "--target claims --loss poisson"])
+def test_starts_and_checkpoints_stay_with_the_absorbed_solver(tool, frame, flags):
+    words = "data.csv", "--features", "x", "--absorb", "unit[years],town", *flags.split()
+    whole = tool.train(*words)
+    Path("model").rename("earlier")
+    for more in (("--init", "earlier"), ("--checkpoint", 1e-9)):
+        again = tool.train(*words, *more)
+        assert again["objective"] == pytest.approx(whole["objective"], rel=1e-6)
+        assert [stage["solver"] for stage in again["route"]] == ["absorbed-newton"]
+        assert again["route"][0]["epochs"] == again["epochs"]
+
+
+def test_explain_prints_the_route_that_json_has(tool, frame):
+    words = "data.csv", "--target", "y", "--absorb", "unit", "--method", "aar-bcd"
+    route = tool.train(*words)["route"]
+    assert [stage["solver"] for stage in route] == ["one-hot", "block-newton"]
+    assert set(route[0]) == {"solver", "reason", "epochs", "seconds"}
+    printed = tool("train", *words, "-o", "model", "--explain").stdout
+    assert all(stage["solver"] in printed and stage["reason"] in printed for stage in route)

@@ -4,13 +4,16 @@
 #include <functional>
 #include <utility>
 
+#include "model/family.hpp"
+#include "route/hand_over.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
 namespace {
 
-// A new leg loses the method's momentum. So that even very short ones converge, each takes at least
-// the first number of epochs more than the last, up to the second.
+// Each checkpoint restarts the solver, which loses its momentum. So that the run converges however
+// often it saves, each leg takes at least the first number of epochs more than the last, up to the
+// second.
 constexpr Index kLegGrowth = 2;
 constexpr Index kLongestLeastLeg = 200;
 
@@ -32,12 +35,14 @@ Result fit_in_legs(const Leg& leg, Options options, const Model* start, double s
     next.epochs += done.epochs;
     next.iterations += done.iterations;
     next.seconds += done.seconds;
+    for (const RouteStage& stage : next.route) add_stage(done.route, stage);
+    next.route = std::move(done.route);
     done = std::move(next);
     if (done.status != Status::interrupted || ranks.maximum(Watch::is_interrupted() ? 1 : 0) > 0)
       return done;
     save(done.model);
     start = &done.model;
-    const Index apart = done.model.loss == Loss::softmax ? 1 : done.model.outputs();
+    const Index apart = family_of(done.model.loss).couples_classes() ? 1 : done.model.outputs();
     options.max_epochs =
         std::max<Index>(whole.max_epochs - static_cast<Index>(done.epochs) / apart, 0);
     options.max_seconds = std::max(whole.max_seconds - done.seconds, 0.0);

@@ -12,6 +12,7 @@
 #include "grid_settings.hpp"
 #include "plot.hpp"
 #include "summary.hpp"
+#include "training_data.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -62,7 +63,8 @@ void write_json(const Search& search, const std::string& refit, std::ostream& ou
                   json_number(row.mean), R"(, "standard_error": )", json_number(row.standard_error),
                   R"(, "status": ")", name(row.status), "\"}");
   }
-  out << R"(], "refit": )" << refit << "}\n";
+  out << R"(], "unscored_rows": )" << concat(found.unscored_rows) << R"(, "route": )"
+      << json_route(found.route) << R"(, "refit": )" << refit << "}\n";
 }
 
 Plot plot_of(const Search& search, const Options& options) {
@@ -91,14 +93,13 @@ ExitCode choose_penalty(const CvSettings& settings) {
   std::vector<std::string> inputs = settings.input_files();
   inputs.push_back(settings.groups);
   check_outputs({settings.model, settings.plot}, inputs);
-  const Loaded loaded = settings.load_labelled();
-  const Dataset& data = loaded.data;
-  Options options = settings.options_for(loaded);
-  std::vector<Index> groups = settings.groups.empty()
-                                  ? loaded.groups
-                                  : read_groups(settings.groups, data.rows, input.options);
   Watch watch(input.quiet, false);
-  watch.attach(options);
+  TrainingData data(settings, watch);
+  const Loaded& loaded = data.loaded();
+  Options options = data.options();
+  std::vector<Index> groups;
+  if (!settings.groups.empty())
+    groups = read_groups(settings.groups, loaded.data.rows, input.options);
   const ValidationOptions validation{.folds = settings.folds,
                                      .grid = grid.grid,
                                      .grid_size = grid.grid_size,
@@ -106,11 +107,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
                                      .grid_ratio = grid.grid_ratio,
                                      .on_fit = watch.counter(),
                                      .groups = std::move(groups)};
-  const auto run = [&] {
-    return cross_validate(data.view(), loaded.labels(), options, validation, loaded.weights,
-                          loaded.offsets);
-  };
-  const Search search{about_file(input.data, run), grid.searched};
+  const Search search{data.cross_validate(validation), grid.searched};
   const Validation& found = search.found;
   watch.erase_line();
 
@@ -127,17 +124,20 @@ ExitCode choose_penalty(const CvSettings& settings) {
   if (!settings.plot.empty())
     write_output(settings.plot,
                  [&](std::ostream& out) { write_svg(plot_of(search, options), out); });
+  std::vector<RouteStage> route = found.route;
   std::string refit = "null";
   if (!settings.model.empty() &&
       std::count(statuses.begin(), statuses.end(), Status::interrupted) == 0) {
     const ValidationRow& chosen = found.rows[settings.takes_simplest ? found.simplest : found.best];
     options.l2 = chosen.l2;
     options.l1 = chosen.l1;
-    Result result = fit(data.view(), loaded.labels(), options, loaded.weights, loaded.offsets);
+    Result result = data.fit(options, nullptr);
     watch.erase_line();
     code = std::max(code, conclude(result, loaded, settings.model, input));
     refit = concat('{', json_members(result, loaded), '}');
+    for (const RouteStage& stage : result.route) add_stage(route, stage);
   }
+  if (settings.explains) explain(route);
   if (settings.json) write_output("", [&](std::ostream& out) { write_json(search, refit, out); });
   return code;
 }

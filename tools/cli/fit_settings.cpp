@@ -8,6 +8,7 @@
 
 #include "flags.hpp"
 #include "io/readers.hpp"
+#include "model/family.hpp"
 #include "model/row_loss.hpp"
 
 namespace aarbcd::cli {
@@ -126,22 +127,11 @@ Options FitSettings::plain_options() const {
   return plain;
 }
 
-Table FitSettings::load_table(double& seconds) const {
-  return cli::load_table([&] { return read_table(input.data, formula, input.options); }, seconds);
-}
-
 Loaded FitSettings::load_labelled() const {
-  Options plain = plain_options();
-  if (is_table()) {
-    double seconds = 0;
-    const Table table = load_table(seconds);
-    plain.l2 = 1;
-    return as_loaded(about_file(input.data, [&] { return encode(table, formula, plain); }),
-                     seconds);
-  }
   std::vector<FeatureBounds> named;
   if (!bounds.empty()) input.ranks->together([&] { named = read_bounds(bounds, input.options); });
-  const bool may_be_multilabel = is_classification(options.loss) && options.loss != Loss::softmax;
+  const bool may_be_multilabel =
+      family_of(options.loss).has_classes() && !family_of(options.loss).couples_classes();
   Loaded loaded = load(input, may_be_multilabel ? Multilabel::if_listed : Multilabel::never);
   if (!named.empty()) add_empty_columns(named, loaded.data);
   loaded.columns = std::ssize(loaded.data.features);
@@ -159,8 +149,7 @@ std::vector<std::string> FitSettings::input_files() const {
 
 Options FitSettings::options_for(const Loaded& loaded) const {
   const Dataset& data = loaded.data;
-  Options found = is_table() ? loaded.options : plain_options();
-  found.l2 = options.l2;
+  Options found = plain_options();
   found.blocks.clear();
   if (const Index limit = input.options.memory_limit; limit > 0) {
     found.memory_limit = std::max<Index>(limit - loaded.bytes(), 1);
@@ -197,7 +186,9 @@ FlagGroup table_flags(Formula& formula) {
            "terms such as a,b,a:b, or '' for none (default: every column with no other part)",
            formula.features),
        names_flag("categorical", "LIST", "columns whose numbers are levels", formula.categorical),
-       names_flag("absorb", "LIST", "fixed effects: categorical terms with no penalty",
+       names_flag("absorb", "LIST",
+                  "fixed effects: categorical terms with no penalty; unit[year] adds a slope for "
+                  "each unit",
                   formula.absorb),
        column_flag("weight-column", "each row's weight", formula.weight),
        column_flag("offset-column", "a number to add to each row's x.w + c", formula.offset),
@@ -241,7 +232,8 @@ FlagGroup solver_flags(FitSettings& settings) {
            number_flag("max-epochs", "N", "stop after this many passes over the data",
                        options.max_epochs),
            number_flag("max-seconds", "S", "stop after this much solving", options.max_seconds),
-           number_flag("seed", "S", "the seed of all random choices", options.seed)}};
+           number_flag("seed", "S", "the seed of all random choices", options.seed),
+           switch_flag("explain", "print which solvers ran, and why", settings.explains)}};
 }
 
 FlagGroup block_flags(FitSettings& settings) {

@@ -27,17 +27,17 @@ struct FitSettings {
   bool has_l1 = false;  ///< whether the flag was given
   bool has_l2 = false;
   bool json = false;
+  bool explains = false;
   std::optional<FeatureList> exact_block;
   std::vector<FeatureList> blocks;
 
   [[nodiscard]] bool is_table() const { return !formula.targets.empty(); }
   /// The options that need no data, checked.
   [[nodiscard]] Options plain_options() const;
-  [[nodiscard]] Table load_table(double& seconds) const;
-  /// Checks the options, then reads the data, which must have labels. A table is encoded for fits
-  /// in which only its absorbed terms have no penalty.
+
+  /// Reads a matrix, which must have labels.
   [[nodiscard]] Loaded load_labelled() const;
-  /// The options for this data: features are turned into its columns, and its memory is counted.
+  /// The options for this matrix: features are turned into its columns, and its memory is counted.
   [[nodiscard]] Options options_for(const Loaded& loaded) const;
   [[nodiscard]] std::vector<std::string> input_files() const;
 };

@@ -16,6 +16,7 @@
 #include "plot.hpp"
 #include "summary.hpp"
 #include "table/names.hpp"
+#include "training_data.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -148,23 +149,21 @@ ExitCode fit_grid(const GridSettings& settings) {
       (settings.model == "-" ? 1 : 0) + (settings.plot == "-" ? 1 : 0) + (settings.json ? 1 : 0);
   if (on_standard_output > 1) throw OptionError("only one output can have standard output");
   check_outputs({settings.model, settings.plot}, settings.input_files());
-  const Loaded loaded = settings.load_labelled();
-  const Dataset& data = loaded.data;
-  Options options = settings.options_for(loaded);
   Watch watch(input.quiet, false);
-  watch.attach(options);
+  TrainingData data(settings, watch);
+  const Loaded& loaded = data.loaded();
+  const Options& options = data.options();
   grid.on_fit = watch.counter();
-  const auto run = [&] {
-    return fit_path(data.view(), loaded.labels(), options, grid, loaded.weights, loaded.offsets);
-  };
-  Fits fits{about_file(input.data, run), grid.searched, loaded.encoding};
+  const Fits fits{data.fit_path(grid), grid.searched, loaded.encoding};
   watch.erase_line();
 
   std::vector<Status> statuses;
-  for (PathPoint& point : fits.points) {
+  std::vector<RouteStage> route;
+  for (const PathPoint& point : fits.points) {
     statuses.push_back(point.status);
-    for (Index& feature : point.model.features) feature = data.features[feature];
+    for (const RouteStage& stage : point.route) add_stage(route, stage);
   }
+  if (settings.explains) explain(route);
   if (!settings.model.empty())
     write_output(settings.model, [&](std::ostream& out) { write_csv(fits, out); });
   if (!settings.plot.empty())

@@ -12,6 +12,7 @@
 #include "files.hpp"
 #include "flags.hpp"
 #include "io/writers.hpp"
+#include "model/family.hpp"
 #include "table/names.hpp"
 #include "watch.hpp"
 

@@ -6,6 +6,7 @@
 #include <ostream>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "io/csv_records.hpp"
 #include "io/writers.hpp"
@@ -53,7 +54,8 @@ std::string outputs_of(const Model& model) {
 
 std::string kind_of(const Term& term) {
   if (term.factors.empty()) return "numeric";
-  return term.absorbed ? "absorbed" : (term.numbers.empty() ? "categorical" : "slopes");
+  if (term.absorbed) return term.numbers.empty() ? "absorbed" : "absorbed slopes";
+  return term.numbers.empty() ? "categorical" : "slopes";
 }
 
 std::string json_text(std::string_view text) {
@@ -125,6 +127,24 @@ std::string json_number(double value) {
   return std::isfinite(value) ? concat(value) : "null";
 }
 
+std::string json_route(const std::vector<RouteStage>& route) {
+  std::string stages;
+  for (const RouteStage& stage : route) {
+    stages += concat(stages.empty() ? "" : ", ", R"({"solver": )", json_text(stage.solver),
+                     R"(, "reason": )", json_text(stage.reason), R"(, "epochs": )", stage.epochs,
+                     R"(, "seconds": )", stage.seconds, '}');
+  }
+  return concat('[', stages, ']');
+}
+
+void explain(const std::vector<RouteStage>& route) {
+  for (const RouteStage& stage : route) {
+    std::cerr << concat("route      ", stage.solver, ", ", stage.epochs,
+                        stage.epochs == 1 ? " epoch, " : " epochs, ", rounded(stage.seconds, 2),
+                        " s: ", stage.reason, "\n");
+  }
+}
+
 std::string json_members(const Result& result, const Loaded& loaded) {
   std::string json;
   const auto add = [&](std::string_view key, const auto& value) {
@@ -149,6 +169,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("nonzeros", loaded.nonzeros);
   add("nonzero_coefficients", nonzeros_of(result.model));
   add("exact_block_size", result.exact_block_size);
+  add("route", json_route(result.route));
   add("read_seconds", loaded.seconds);
   add("solve_seconds", result.seconds);
   if (loaded.encoding.empty()) return json;

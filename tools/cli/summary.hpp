@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "aarbcd/fit.hpp"
 #include "files.hpp"
@@ -12,6 +13,12 @@ Index nonzeros_of(const Model& model);
 
 /// null where the number is not finite.
 std::string json_number(double value);
+/// A list of objects.
+std::string json_route(const std::vector<RouteStage>& route);
+
+/// Prints a line for each stage on standard error.
+void explain(const std::vector<RouteStage>& route);
+
 /// The members of a JSON object, without its braces.
 std::string json_members(const Result& result, const Loaded& loaded);
 

@@ -13,6 +13,7 @@
 #include "flags.hpp"
 #include "io/atomic_file.hpp"
 #include "summary.hpp"
+#include "training_data.hpp"
 #include "watch.hpp"
 
 namespace aarbcd::cli {
@@ -35,57 +36,18 @@ struct TrainSettings : FitSettings {
   }
 };
 
-Result run_legs(const TrainSettings& settings, const Loaded& loaded, const Options& options,
-                const Model* start, const Leg& leg) {
+Result fit(const TrainSettings& settings, TrainingData& data) {
   const Ranks& ranks = *settings.input.ranks;
-  const auto placed = [&](const Options& own, const Model* from) {
-    return about_file(settings.input.data, [&] { return leg(own, from); });
-  };
-  return fit_in_legs(placed, options, start, settings.checkpoint, ranks,
-                     [&](Model& model) { save(model, loaded, settings.model, ranks); });
-}
-
-Result fit_matrix(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
-  const Ranks& ranks = *settings.input.ranks;
-  loaded = settings.load_labelled();
-  const Dataset& data = loaded.data;
-  if (settings.start && settings.start->needs_offsets && settings.input.offsets.empty() &&
-      ranks.rank() == 0) {
-    warn(settings.init + " was fitted with offsets, and this run has no --offset");
+  std::optional<Model> start = settings.start;
+  if (start && !settings.is_table()) {
+    if (start->needs_offsets && settings.input.offsets.empty() && ranks.rank() == 0)
+      warn(settings.init + " was fitted with offsets, and this run has no --offset");
+    ranks.together([&] { start = align(*start, data.loaded().data.features); });
   }
-  Options options;
-  std::optional<Model> start;
-  ranks.together([&] {
-    options = settings.options_for(loaded);
-    if (settings.start) start = align(*settings.start, data.features);
-  });
-  watch.attach(options);
-  return run_legs(settings, loaded, options, start ? &*start : nullptr,
-                  [&](const Options& own, const Model* from) {
-                    if (ranks.is_launched())
-                      return fit_among(ranks, data.view(), loaded.labels(), own, loaded.weights,
-                                       loaded.offsets, from);
-                    Solver solver(data.view(), own, loaded.weights, loaded.offsets);
-                    return from != nullptr ? solver.solve(loaded.labels(), *from)
-                                           : solver.solve(loaded.labels());
-                  });
-}
-
-Result fit_table(const TrainSettings& settings, Watch& watch, Loaded& loaded) {
-  Options options = settings.plain_options();
-  const Table table = settings.load_table(loaded.seconds);
-  watch.attach(options);
-  Result result = run_legs(settings, loaded, options, settings.start ? &*settings.start : nullptr,
-                           [&](const Options& own, const Model* from) {
-                             TableResult found = fit(table, settings.formula, own, from);
-                             static_cast<TableReport&>(loaded) = found;
-                             loaded.columns = found.model.columns();
-                             loaded.encoding = std::move(found.model.encoding);
-                             return Result(std::move(static_cast<Result&>(found)));
-                           });
-  watch.erase_line();
-  warn_of_all(loaded.warnings);
-  return result;
+  return fit_in_legs(
+      [&](const Options& options, const Model* from) { return data.fit(options, from); },
+      data.options(), start ? &*start : nullptr, settings.checkpoint, ranks,
+      [&](Model& model) { save(model, data.loaded(), settings.model, ranks); });
 }
 
 void check_settings(const TrainSettings& settings) {
@@ -115,8 +77,9 @@ ExitCode train(const TrainSettings& settings) {
   const bool speaks = ranks.rank() == 0;
   ranks.together([&] { check_settings(settings); });
   Watch watch(input.quiet || !speaks, speaks && !settings.trace.empty());
-  Loaded loaded;
-  Result result = (settings.is_table() ? fit_table : fit_matrix)(settings, watch, loaded);
+  TrainingData data(settings, watch);
+  Result result = fit(settings, data);
+  const Loaded& loaded = data.loaded();
   watch.erase_line();
   if (speaks && settings.start && settings.start->bounded && !result.model.bounded)
     warn(settings.init + " was fitted within bounds, and this run has none");
@@ -124,6 +87,7 @@ ExitCode train(const TrainSettings& settings) {
 
   const ExitCode code = conclude(result, loaded, settings.model, input);
   if (!speaks) return code;
+  if (settings.explains) explain(result.route);
   if (!settings.trace.empty())
     write_output(settings.trace, [&](std::ostream& out) { out << watch.trace(); });
   const std::string traffic = concat(R"(, "ranks": )", ranks.size(), R"(, "rounds": )",

@@ -13,6 +13,9 @@
 #include <variant>
 #include <vector>
 
+#include "model/family.hpp"
+#include "support/memory.hpp"
+
 namespace aarbcd::python {
 namespace {
 
@@ -141,13 +144,19 @@ void bind_types(nb::module_& module) {
   def_array(model, "coefficients", &Model::coefficients);
   def_array(model, "intercepts", &Model::intercepts);
 
+  nb::class_<RouteStage>(module, "RouteStage")
+      .def_ro("solver", &RouteStage::solver)
+      .def_ro("reason", &RouteStage::reason)
+      .def_ro("epochs", &RouteStage::epochs)
+      .def_ro("seconds", &RouteStage::seconds);
   nb::class_<Result> result(module, "Result");
   result.def_ro("model", &Result::model)
       .def_ro("method", &Result::method)
       .def_ro("objective", &Result::objective)
       .def_ro("gap", &Result::gap)
       .def_ro("error_estimate", &Result::error_estimate)
-      .def_ro("epochs", &Result::epochs);
+      .def_ro("epochs", &Result::epochs)
+      .def_ro("route", &Result::route);
   def_named(result, "form", &Result::form);
   def_named(result, "status", &Result::status);
 }
@@ -170,15 +179,6 @@ void bind_fitting(nb::module_& module) {
             return start != nullptr ? self.solve(labels.view(), *start) : self.solve(labels.view());
           },
           "labels"_a, "start"_a.none(), WithoutGil());
-}
-
-/// Calls a Python function, which must outlive it, or nothing for None.
-FitCounter counter_of(nb::handle function) {
-  if (function.is_none()) return {};
-  return [function](Index done, Index total) {
-    const nb::gil_scoped_acquire acquire;
-    function(done, total);
-  };
 }
 
 void bind_grids(nb::module_& module) {
@@ -221,32 +221,45 @@ void bind_grids(nb::module_& module) {
       .def_ro("l2", &ValidationRow::l2)
       .def_ro("scores", &ValidationRow::scores);
   def_named(row, "status", &ValidationRow::status);
+  nb::class_<Validation>(module, "Validation")
+      .def_ro("score", &Validation::score)
+      .def_ro("rows", &Validation::rows)
+      .def_ro("is_at_edge", &Validation::is_at_edge)
+      .def_ro("unscored_rows", &Validation::unscored_rows);
   module.def(
       "cross_validate",
       [](const Matrix& matrix, const HeldLabels& labels, const Options& options,
          const ByRow& weights, const ByRow& offsets, const PathOptions& path,
-         ValidationOptions folds, nb::handle on_fit, nb::handle scorer) {
-        folds.searched = path.searched;
-        folds.grid = path.grid;
-        folds.grid_size = path.grid_size;
-        folds.grid_ratio = path.grid_ratio;
-        folds.l2_per_l1 = path.l2_per_l1;
-        folds.on_fit = counter_of(on_fit);
-        if (!scorer.is_none()) {
-          folds.scorer = [scorer](const Model& model, std::span<const Index> rows) {
-            const nb::gil_scoped_acquire acquire;
-            return nb::cast<double>(
-                scorer(Model(model), to_numpy(std::vector<Index>(rows.begin(), rows.end()))));
-          };
-        }
-        const Validation found = without_gil([&] {
-          return cross_validate(matrix.view(), labels.view(), interruptible(options), folds,
-                                span_of(weights), span_of(offsets));
+         const ValidationOptions& folds, nb::handle on_fit, nb::handle scorer) {
+        return without_gil([&] {
+          return cross_validate(matrix.view(), labels.view(), interruptible(options),
+                                validation_of(folds, path, on_fit, scorer), span_of(weights),
+                                span_of(offsets));
         });
-        return nb::make_tuple(found.score, found.rows, found.is_at_edge);
       },
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
       "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
+  // A path of fixed effects may have millions of coefficients, so they are copied only once.
+  module.def("stack_models", [](const std::vector<PathPoint*>& points) {
+    Index size = 0;
+    for (const PathPoint* point : points) size += std::ssize(point->model.coefficients);
+    std::vector<double> values;
+    std::vector<std::int32_t> columns;
+    reserve_large(values, size);
+    reserve_large(columns, size);
+    std::vector<Index> offsets{0};
+    for (PathPoint* point : points) {
+      const std::vector<double> coefficients = std::move(point->model.coefficients);
+      const std::vector<Index> features = std::move(point->model.features);
+      values.insert(values.end(), coefficients.begin(), coefficients.end());
+      for (Index k = 0; k < point->model.outputs(); ++k) {
+        columns.insert(columns.end(), features.begin(), features.end());
+        offsets.push_back(std::ssize(columns));
+      }
+    }
+    return nb::make_tuple(to_numpy(std::move(values)), to_numpy(std::move(columns)),
+                          to_numpy(std::move(offsets)));
+  });
 }
 
 void bind_data(nb::module_& module) {
@@ -304,6 +317,31 @@ void bind_models_and_files(nb::module_& module) {
 }
 
 }  // namespace
+
+FitCounter counter_of(nb::handle function) {
+  if (function.is_none()) return {};
+  return [function](Index done, Index total) {
+    const nb::gil_scoped_acquire acquire;
+    function(done, total);
+  };
+}
+
+ValidationOptions validation_of(ValidationOptions folds, const PathOptions& path, nb::handle on_fit,
+                                nb::handle scorer) {
+  folds.searched = path.searched;
+  folds.grid = path.grid;
+  folds.grid_size = path.grid_size;
+  folds.grid_ratio = path.grid_ratio;
+  folds.l2_per_l1 = path.l2_per_l1;
+  folds.on_fit = counter_of(on_fit);
+  if (scorer.is_none()) return folds;
+  folds.scorer = [scorer](const Model& model, std::span<const Index> rows) {
+    const nb::gil_scoped_acquire acquire;
+    return nb::cast<double>(
+        scorer(Model(model), to_numpy(std::vector<Index>(rows.begin(), rows.end()))));
+  };
+  return folds;
+}
 }  // namespace aarbcd::python
 
 NB_MODULE(_core, module) {

@@ -21,6 +21,7 @@
 #include <vector>
 
 #include "aarbcd/aarbcd.hpp"
+#include "aarbcd/validation.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd::python {
@@ -87,6 +88,13 @@ void def_array(Class& bound, const char* field, std::vector<T> Owner::*member) {
       },
       nb::rv_policy::automatic);
 }
+
+/// Calls a Python function, which must outlive it, or nothing for None.
+FitCounter counter_of(nb::handle function);
+
+/// The folds with the grid, and with two Python functions, which must outlive them and may be None.
+ValidationOptions validation_of(ValidationOptions folds, const PathOptions& path, nb::handle on_fit,
+                                nb::handle scorer);
 
 /// After the types that it uses.
 void bind_tables(nb::module_& module);

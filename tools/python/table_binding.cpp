@@ -9,6 +9,7 @@
 #include "binding.hpp"
 #include "io/encoding_file.hpp"
 #include "table/formula.hpp"
+#include "table/table_fit.hpp"
 
 namespace aarbcd::python {
 namespace {
@@ -50,17 +51,23 @@ void bind_columns(nb::module_& module) {
       .def_rw("absorb", &Formula::absorb)
       .def_rw("weight", &Formula::weight)
       .def_rw("offset", &Formula::offset)
-      .def_rw("missing_is_level", &Formula::missing_is_level)
-      .def_rw("scales_penalty", &Formula::scales_penalty);
+      .def_rw("missing_is_level", &Formula::missing_is_level);
 }
 
 void bind_encoding(nb::module_& module) {
   nb::class_<Encoding>(module, "Encoding")
       .def(nb::init<>())
-      .def_ro("targets", &Encoding::targets)
+      .def_rw("targets", &Encoding::targets)
       .def_ro("offset", &Encoding::offset)
       .def_rw("class_names", &Encoding::class_names)
       .def("copy", [](const Encoding& self) { return self; })
+      .def("take", [](Encoding& self) { return std::exchange(self, {}); })
+      .def_prop_ro("width",
+                   [](const Encoding& self) {
+                     Index columns = 0;
+                     for (const Term& term : self.terms) columns += term.columns();
+                     return columns;
+                   })
       .def("columns",
            [](const Encoding& self) {
              Encoding inputs = self;
@@ -99,27 +106,45 @@ void bind_tables(nb::module_& module) {
       .def_ro("total_weight", &TableReport::total_weight)
       .def_ro("warnings", &TableReport::warnings);
   nb::class_<Encoded, TableReport> encoded(module, "Encoded");
-  encoded.def_ro("encoding", &Encoded::encoding)
-      .def_rw("data", &Encoded::data)
-      .def_rw("options", &Encoded::options);
-  def_array(encoded, "weights", &Encoded::weights);
+  encoded.def_ro("encoding", &Encoded::encoding).def_rw("data", &Encoded::data);
+
   def_array(encoded, "offsets", &Encoded::offsets);
   def_array(encoded, "rows", &Encoded::rows);
 
-  module.def(
-      "fit_table",
-      [](const Table& table, const Formula& formula, const Options& options, const Model* start) {
-        TableResult found = fit(table, formula, interruptible(options), start);
-        return std::pair<Result, TableReport>(std::move(static_cast<Result&>(found)),
-                                              static_cast<TableReport&>(found));
-      },
-      "table"_a, "formula"_a, "options"_a, "start"_a.none(), WithoutGil());
-  module.def(
-      "encode_for_fit",
-      [](const Table& table, const Formula& formula, const Options& options) {
-        return encode(table, formula, interruptible(options));
-      },
-      WithoutGil());
+  nb::class_<TableFit>(module, "TableFit")
+      .def(
+          "__init__",
+          [](TableFit* self, const Table& table, const Formula& formula, const Options& options,
+             std::vector<double> classes) {
+            without_gil([&] {
+              new (self) TableFit(table, formula, interruptible(options), std::move(classes));
+            });
+          },
+          nb::keep_alive<1, 2>())
+      .def_prop_ro("report", [](const TableFit& self) { return self.report(); })
+      .def_prop_ro("encoding", &TableFit::encoding)
+      .def(
+          "fit",
+          [](TableFit& self, const Options& options, const Model* start) -> Result {
+            return self.fit({options.l2, options.l1}, start, true);
+          },
+          "options"_a, "start"_a.none(), WithoutGil())
+      .def(
+          "fit_path",
+          [](TableFit& self, PathOptions path, nb::handle on_fit) {
+            path.on_fit = counter_of(on_fit);
+            return without_gil([&] { return self.fit_path({}, path); });
+          },
+          "grid"_a, "on_fit"_a.none())
+      .def(
+          "cross_validate",
+          [](TableFit& self, const PathOptions& path, const ValidationOptions& folds,
+             nb::handle on_fit, nb::handle scorer) {
+            return without_gil([&] {
+              return self.cross_validate({}, validation_of(folds, path, on_fit, scorer));
+            });
+          },
+          "grid"_a, "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
   module.def(
       "encode_for_model",
       [](const Table& table, const Model& model) { return encode(table, model); }, WithoutGil());

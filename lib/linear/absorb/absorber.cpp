@@ -3,222 +3,366 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <limits>
+#include <functional>
+#include <numeric>
+#include <optional>
 #include <utility>
 #include <vector>
 
-#include "support/numbers.hpp"
+#include "certify/verdict.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
+
 namespace {
 
-// The diagonal is tried for so many iterations, whose pace foretells how many more it needs.
-constexpr Index kTrialEpochs = 3;
-// A factor is made once those, with the ones so far, cost more than it does: the first number of
-// epochs, and the second for each edge that its graph has to a row.
-constexpr double kLeastFactorEpochs = 25;
-constexpr double kEpochsPerEdgeShare = 100;
-// One that costs too much is tried again at this multiple of the epochs, which bounds the tries.
-constexpr double kRepricingGrowth = 1.3;
-// After so many epochs on other weights, it is made afresh.
-constexpr Index kEpochsOnOldFactors = 25;
-// Where a solve leaves under this share of a number, subtraction would blur what is left.
-constexpr double kLeastUpdatedShare = 1e-3;
-// A factor with under so many levels has too few slow directions to be worth one.
-constexpr Index kLeastFactoredLevels = 30;
-// A solve that takes this many has met a structure that the general solver should look at.
-constexpr Index kMostLevelEpochs = 2000;
-// A squared residual of this share of a column's own is rounding.
-constexpr double kRoundingShare = 1e-27;
+// The factors explain a covariate if they leave under this share of its squared norm. A coefficient
+// would then be fitted to its eighth digit and beyond, which few files have.
+constexpr double kExplainedShare = 1e-15;
+// A combination of columns is 0 if it keeps under this share of its terms' centred squares, which
+// is below what the error estimate covers, or under the second share of their plain squares.
+constexpr double kCollinearShare = kLeastCoveredEigenvalue / 100;
+constexpr double kLastDigitsShare = 1e-28;
+// The mean square of a column with a heavy tail, such as incomes, is within this factor of its
+// typical square.
+constexpr double kHeaviestTail = 1e4;
+// The least pivot of a Cholesky factor can be this many times the least eigenvalue, if seldom more.
+constexpr double kPivotOverEigenvalue = 1e4;
+// A column is replaced if the earlier ones leave under this share of it, so that each pivot keeps
+// eight digits. A loose solve replaces none, and drops a pivot that is rounding error.
+constexpr double kLeastPivot = 1e-7;
+constexpr double kLeastLoosePivot = 1e-14;
+// Conjugate gradients cannot reduce a squared residual below this share of the remainder that they
+// start from: beyond it they would only follow rounding error into the null space.
+constexpr double kReachableShare = 1e-27;
+// A fresh pass leaves a squared residual of up to this share of the column's squared norm.
+constexpr double kFreshPassRounding = 1e-29;
+// Each round gains many digits, so more mean that rounding error is in the way.
+constexpr int kMostRounds = 8;
+// The flattest direction of any table that is allowed for without looking at its size: that of a
+// chain of a million levels.
+constexpr double kLargestLevelEigenvalue = 1e-12;
+
+double quadratic_form(const ByLane& matrix, const std::vector<double>& v) {
+  const Index width = std::ssize(v);
+  return std::max(
+      sum_terms(
+          width,
+          [&](Index a) { return v[a] == 0 ? 0 : v[a] * dot(width, &matrix[a * width], v.data()); }),
+      0.0);
+}
 
 }  // namespace
 
-Partialler::Partialler(GroupedRows& rows, std::uint64_t seed, std::function<bool()> end_epoch)
+Absorber::Absorber(const GroupedRows& rows, ConstSpan given, Index responses, std::uint64_t seed,
+                   const std::function<bool()>& end_epoch)
     : rows_(rows),
-      seed_(seed),
-      end_epoch_(std::move(end_epoch)),
-      diagonal_(rows.items()),
-      left_{residual_, means_, diagonal_},
-      factors_(rows.others().size()) {
-  for (const Range each : rows.others())
-    costs_.push_back(each.size() >= kLeastFactoredLevels ? kLeastFactorEpochs : kInfinity);
-  const Index width = Panel::width_for(1 + std::ssize(rows.numbers()));
-  for (Panel* each :
-       {&effects_, &residual_, &direction_, &product_, &first_effects_, &first_residual_})
-    *each = {rows.items(), width, rows.budget()};
-  means_ = {rows.groups(), width, rows.budget()};
+      responses_(responses),
+      end_epoch_(end_epoch),
+      projection_(rows),
+      solver_(rows, projection_, seed, end_epoch),
+      columns_(responses, Covariate{nullptr}),
+      lanes_(responses + rows.covariates().size()),
+      effects_(rows.items(), Panel::width_for(std::ssize(lanes_)), rows.budget()),
+      found_{{rows.items(), effects_.width(), rows.budget()},
+             {rows.groups() * rows.effects_per_group(), effects_.width(), rows.budget()}} {
+  columns_.insert(columns_.end(), rows.covariates().begin(), rows.covariates().end());
   effects_.fill(rows.team(), 0);
+  double least = kInfinity;
+  for (const double weight : given) least = weight > 0 && weight < least ? weight : least;
+  if (least < kInfinity)
+    least_weight_ =
+        least * static_cast<double>(given.size()) / std::reduce(given.begin(), given.end());
 }
 
-// The penalty is one more row for each item, which has no part in the groups.
-void Partialler::take_remainder(ConstSpan curvature, ConstSpan response, ConstSpan given) {
-  rows_.take_remainder(curvature, response, effects_, left_);
-  const Index width = effects_.width();
-  ByLane whole(width);
-  for (Index item = 0; item < rows_.items(); ++item) {
-    const double l2 = rows_.penalties()[item];
-    if (l2 == 0) continue;
-    std::copy_n(effects_[item], width, whole.begin());
-    whole[0] += given[item];
-    diagonal_[item] += l2;
-    add_scaled(width, -l2, whole.data(), residual_[item]);
-    for (Index a = 0; a <= std::ssize(rows_.numbers()); ++a)
-      add_scaled(width, l2 * whole[a], whole.data(), &left_.gram[a * width]);
+void Absorber::set_weights(ConstSpan weights, double l2) {
+  projection_.set_weights(weights, l2);
+  solver_.note_new_weights();
+}
+
+void Absorber::set_response(Index response, ConstSpan values, const EffectValues& start,
+                            bool uses_slopes) {
+  columns_[response] = {.values = values.data(), .centre = start.constant};
+  lanes_[response] = {};
+  if (uses_slopes && !is_zero(start.slopes)) {
+    const std::vector<double> v = combination(response, start.slopes);
+    std::vector<double> multiples(covariates());
+    add_scaled(covariates(), -1, &v[responses_], multiples.data());
+    rebase(response, multiples);
+  }
+  for (Index item = 0; item < rows_.items(); ++item) effects_[item][response] = start.items[item];
+}
+
+bool Absorber::take_remainder(bool forms_gram) {
+  projection_.take_remainder(columns_, effects_, found_, forms_gram);
+  scaled_gram_ = scored_gram_ = {};
+  return end_epoch_();
+}
+
+// A lane gets a target unless it meets the tolerance, with some room for the drift of the residual
+// that conjugate gradients keep.
+std::vector<std::optional<LevelSolver::Target>> Absorber::targets(
+    const Tolerance& tolerance) const {
+  constexpr double kRoomForDrift = 2;
+  const ByLane scaled = sum_items(rows_.team(), effects_, 1, [&](Index item, double* sums) {
+    for_lanes(effects_.width(),
+              [&, r = found_.residual[item], inverse = projection_.inverse_diagonal()[item]](
+                  Index l) { sums[l] += r[l] * inverse * r[l]; });
+  });
+  std::vector<std::optional<LevelSolver::Target>> found(lanes_.size());
+  for (Index l = 0; l < std::ssize(lanes_); ++l) {
+    const double left = found_.left[l];
+    const double share = l < responses_ ? tolerance.response_share : tolerance.covariate_share;
+    double least =
+        std::max(kReachableShare * left, kFreshPassRounding * found_.norms[l] / kRoomForDrift);
+    if (l < responses_)
+      least = std::max({least, tolerance.least_response, tolerance.response_reduction * scaled[l]});
+    if (!lanes_[l].is_null && scaled[l] > kRoomForDrift * std::max(least, share * left))
+      found[l] = {left, share, least};
+  }
+  return found;
+}
+
+bool Absorber::solve(const Tolerance& tolerance) {
+  bool is_done = true;
+  if (rows_.items() > 0)
+    is_done = take_remainder(false) && solver_.solve(found_.residual, targets(tolerance), effects_);
+  take_remainder(true);
+  factorise(kLeastLoosePivot);
+  return is_done;
+}
+
+double Absorber::bulk(Index covariate, double squared_norm) const {
+  return std::fmin(squared_norm, kHeaviestTail * square(rows_.covariates()[covariate].typical) *
+                                     projection_.total_weight() * projection_.evenness());
+}
+
+/// Allows for this share of a lane's bulk, and for the last digits of its mean and of its entries.
+void Absorber::add_negligible_part(Lane& to, Index lane, double share, double multiple) const {
+  const double norm = found_.norms[lane];
+  const double of_mean = total_weight() * projection_.evenness() * square(columns_[lane].centre);
+  to.negligible +=
+      square(multiple) * (share * (lane < responses_ ? norm : bulk(lane - responses_, norm)) +
+                          kLastDigitsShare * of_mean);
+  to.last_digits += square(multiple) * kLastDigitsShare * norm;
+}
+
+bool Absorber::has_drowned_column() const {
+  return std::ranges::any_of(
+      lanes_, [](const Lane& each) { return each.is_null && each.last_digits > each.negligible; });
+}
+
+void Absorber::find_null_lanes() {
+  for (Index l = responses_; l < std::ssize(lanes_); ++l) {
+    Lane& lane = lanes_[l];
+    if (lane.multiples.empty()) {
+      lane.first_norm = found_.norms[l];
+      lane.negligible = lane.last_digits = 0;
+      add_negligible_part(lane, l, kExplainedShare, 1);
+    }
+    lane.is_null = found_.left[l] <= lane.negligible + lane.last_digits;
+    lane.is_explained = lane.is_null && lane.multiples.empty();
   }
 }
 
-// Makes the missing factors that cost less than so many epochs, and returns whether there were any.
-bool Partialler::factorise(ConstSpan curvature, double epochs) {
-  bool has_made = false;
-  for (Index other = 0; other < std::ssize(factors_); ++other) {
-    if (factors_[other] || !(costs_[other] < epochs)) continue;
-    const double most =
-        (epochs - kLeastFactorEpochs) / kEpochsPerEdgeShare * static_cast<double>(rows_.rows());
-    const LaplacianFactor::Edges edges =
-        LaplacianFactor::edges_of(rows_, other, curvature, seed_, most);
-    if (edges.empty()) {
-      costs_[other] = kRepricingGrowth * epochs;
+void Absorber::find_explained(double covariate_share) {
+  if (take_remainder(false))
+    solver_.solve(found_.residual, targets({covariate_share, 0}), effects_);
+  take_remainder(false);
+  find_null_lanes();
+}
+
+bool Absorber::solve_and_analyse(const Tolerance& tolerance, bool rebases_responses) {
+  bool may_go_on = take_remainder(rows_.items() == 0);
+  Tolerance later = tolerance;
+  later.response_reduction = tolerance.response_reduction > 0 ? 1 : 0;
+  for (int round = 0;; ++round) {
+    find_null_lanes();
+    const auto wanted = targets(round == 0 ? tolerance : later);
+    const bool is_solved =
+        std::ranges::none_of(wanted, [](const auto& each) { return each.has_value(); });
+    if ((round == 0 && rows_.items() > 0) || (!is_solved && may_go_on && round < kMostRounds)) {
+      const bool is_whole = may_go_on && solver_.solve(found_.residual, wanted, effects_);
+      may_go_on = take_remainder(true) && is_whole;
       continue;
     }
-    factors_[other].emplace(rows_, other, edges, seed_);
-    has_made = true;
-    epochs_on_factors_ = 0;
-  }
-  return has_made;
-}
-
-ByLane Partialler::precondition() {
-  const Index width = effects_.width();
-  const Team& team = rows_.team();
-  ByLane sizes = sum_items(team, residual_, kSizes, [&](Index item, double* sums) {
-    const double inverse =
-        diagonal_[item] > std::numeric_limits<double>::min() ? 1 / diagonal_[item] : 0;
-    for_lanes(width, [&, r = residual_[item], z = product_[item]](Index l) {
-      z[l] = inverse * r[l];
-      sums[kScaled * width + l] += r[l] * z[l];
-    });
-  });
-  for (const std::optional<LaplacianFactor>& each : factors_) {
-    if (each) each->solve(residual_, product_);
-  }
-  const ByLane preconditioned = sum_items(team, residual_, 1, [&](Index item, double* sums) {
-    for_lanes(width,
-              [&, r = residual_[item], z = product_[item]](Index l) { sums[l] += r[l] * z[l]; });
-  });
-  std::copy(preconditioned.begin(), preconditioned.end(), sizes.begin());
-  return sizes;
-}
-
-// Conjugate gradients in each lane, as in panel_model.cpp. They start again with each new factor.
-void Partialler::iterate(ConstSpan curvature, const ByLane& targets) {
-  const Index width = effects_.width();
-  const Team& team = rows_.team();
-  const auto is_running = [&](const ByLane& sizes, Index l) {
-    return sizes[l] > 0 && sizes[kScaled * width + l] > targets[l];
-  };
-  // How far the slowest lane is from its target, as a logarithm.
-  const auto distance = [&](const ByLane& sizes) {
-    double most = 0;
-    for (Index l = 0; l < width; ++l)
-      most = is_running(sizes, l)
-                 ? std::max(most, std::log(sizes[kScaled * width + l] / targets[l]))
-                 : most;
-    return most;
-  };
-  ByLane sizes = precondition();
-  ByLane betas(width);
-  ByLane lengths(width);
-  std::vector<double> distances{distance(sizes)};
-  for (Index epoch = 0; distances.back() > 0 && epoch < kMostLevelEpochs; ++epoch) {
-    if (std::ssize(distances) > kTrialEpochs) {
-      const double pace = std::max((distances.end()[-3] - distances.back()) / 2, kEpsilon);
-      if (factorise(curvature, static_cast<double>(epoch) + distances.back() / pace)) {
-        sizes = precondition();
-        distances = {distance(sizes)};
-      }
+    std::vector<Index> weak = factorise(kLeastPivot);
+    for (Index r = 0; r < responses_ && rebases_responses; ++r) {
+      const double rest = square(reduced_response(r).back());
+      if (rest < kLeastPivot * gram(r, r) &&
+          lanes_[r].negligible + lanes_[r].last_digits < gram(r, r))
+        weak.push_back(r);
     }
-    const bool is_start = distances.size() == 1;
-    for_items(team, direction_, [&](Index item) {
-      for_lanes(width, [&, p = direction_[item], z = product_[item]](Index l) {
-        p[l] = z[l] + (is_start ? 0 : betas[l] * p[l]);
-      });
-    });
-    rows_.multiply(curvature, direction_, product_);
-    const ByLane curvatures = sum_items(team, direction_, 1, [&](Index item, double* sums) {
-      for_lanes(width, [&, p = direction_[item], out = product_[item],
-                        l2 = rows_.penalties()[item]](Index l) {
-        out[l] += l2 * p[l];
-        sums[l] += p[l] * out[l];
-      });
-    });
-    for (Index l = 0; l < width; ++l)
-      lengths[l] = is_running(sizes, l) && curvatures[l] > 0 ? sizes[l] / curvatures[l] : 0;
-    for_items(team, direction_, [&](Index item) {
-      for_lanes(width, [&, d = effects_[item], r = residual_[item]](Index l) {
-        d[l] += lengths[l] * direction_[item][l];
-        r[l] -= lengths[l] * product_[item][l];
-      });
-    });
-    const ByLane before = std::exchange(sizes, precondition());
-    for (Index l = 0; l < width; ++l) betas[l] = lengths[l] > 0 ? sizes[l] / before[l] : 0;
-    distances.push_back(distance(sizes));
-    has_iterated_ = true;
-    ++epochs_on_factors_;
-    if (!end_epoch_() || is_zero(lengths)) break;
+    if (weak.empty() || !may_go_on || round >= kMostRounds) return is_solved && weak.empty();
+    for (const Index lane : weak) rebase(lane, fitted_multiples(lane));
+    may_go_on = take_remainder(true);
   }
 }
 
-// With d the change of the effects,  E'D E  falls by  d'(first residual + residual).  Returns false
-// where that leaves too little to be accurate.
-bool Partialler::update_remainder(ConstSpan curvature) {
-  const Index width = effects_.width();
-  const Index used = 1 + std::ssize(rows_.numbers());
-  const ByLane falls = sum_items(rows_.team(), effects_, used, [&](Index item, double* sums) {
-    double* change = direction_[item];
-    double* both = first_residual_[item];
-    for_lanes(width, [&](Index l) {
-      change[l] = effects_[item][l] - first_effects_[item][l];
-      both[l] += residual_[item][l];
-    });
-    for (Index a = 0; a < used; ++a)
-      for_lanes(width, [&](Index l) {
-        sums[a * width + l] += (change[a] * both[l] + both[a] * change[l]) / 2;
-      });
-  });
-  for (Index a = 1; a < used; ++a) {
-    if (product(a, a) - falls[a * width + a] < kLeastUpdatedShare * product(a, a)) return false;
+/// Forward substitution: a lane's coordinates along the first so many rows of R.
+std::vector<double> Absorber::projected(Index lane, Index count) const {
+  std::vector<double> z(covariates());
+  for (Index c = 0; c < count; ++c) {
+    const double* row = &factor_[c * covariates()];
+    if (row[c] > 0) z[c] = (gram(lane, responses_ + c) - dot(c, row, z.data())) / row[c];
   }
-  add_scaled(std::ssize(falls), -1, falls.data(), left_.gram.data());
-  left_.gram[0] = std::abs(left_.gram[0]);
-  rows_.multiply(curvature, direction_, product_, &means_);
-  return true;
+  return z;
 }
 
-void Partialler::solve(ConstSpan curvature, ConstSpan response, ConstSpan given,
-                       const InnerTolerance& tolerance) {
-  for (Index item = 0; item < rows_.items(); ++item) effects_[item][0] = 0;
-  take_remainder(curvature, response, given);
-  if (!end_epoch_() || rows_.items() == 0) return;
-  for (Index other = 0; other < std::ssize(factors_) && epochs_on_factors_ >= kEpochsOnOldFactors;
-       ++other) {
-    if (factors_[other])
-      factors_[other].emplace(rows_, other,
-                              LaplacianFactor::edges_of(rows_, other, curvature, seed_), seed_);
+// Cholesky's method in the formula's order. Returns the lanes whose pivot is too small, which get
+// none.
+std::vector<Index> Absorber::factorise(double least_pivot) {
+  std::vector<Index> weak;
+  factor_.assign(covariates() * covariates(), 0.0);
+  for (Index c = 0; c < covariates(); ++c) {
+    const Index lane = responses_ + c;
+    if (lanes_[lane].is_null) continue;
+    std::vector<double> row = projected(lane, c);
+    const double pivot = gram(lane, lane) - dot(c, row.data(), row.data());
+    pivot > least_pivot* gram(lane, lane) ? void(row[c] = std::sqrt(pivot)) : weak.push_back(lane);
+    std::ranges::copy(row, &factor_[c * covariates()]);
   }
-  if (epochs_on_factors_ >= kEpochsOnOldFactors) epochs_on_factors_ = 0;
-  double first = 0;
-  for (Index item = 0; item < rows_.items(); ++item)
-    first += diagonal_[item] > 0 ? square(residual_[item][0]) / diagonal_[item] : 0;
-  ByLane targets(effects_.width());
-  targets[0] = std::max(tolerance.reduction * first, tolerance.response_share * product(0, 0));
-  for (Index l = 0; l <= std::ssize(rows_.numbers()); ++l)
-    targets[l] = std::max(l == 0 ? targets[0] : tolerance.number_share * product(l, l),
-                          kRoundingShare * left_.norms[l]);
-  first_effects_.copy(rows_.team(), effects_);
-  first_residual_.copy(rows_.team(), residual_);
-  iterate(curvature, targets);
-  if (!update_remainder(curvature)) take_remainder(curvature, response, given);
-  end_epoch_();
+  return weak;
+}
+
+/// Back substitution: the least-squares coefficients of a lane on the covariates before it.
+std::vector<double> Absorber::fitted_multiples(Index lane) const {
+  const Index count = lane < responses_ ? covariates() : lane - responses_;
+  std::vector<double> a = projected(lane, count);
+  for (Index c = count - 1; c >= 0; --c) {
+    const double* row = &factor_[c * covariates()];
+    if (row[c] > 0) add_scaled(c, -(a[c] /= row[c]), row, a.data());
+  }
+  return a;
+}
+
+/// Subtracts multiples of the covariates' lanes from a lane.
+void Absorber::rebase(Index lane, ConstSpan multiples) {
+  Lane& changed = lanes_[lane];
+  changed.held = {};
+  changed.held = {rows_.budget(), array_bytes(rows_.rows()), "a copy of a collinear column"};
+  Buffer<double> values(rows_.rows(), 0.0);
+  if (changed.multiples.empty()) changed.negligible = changed.last_digits = 0;
+  for (Index l = 0; l < std::ssize(lanes_); ++l) {
+    const double multiple = l == lane ? 1 : (l < responses_ ? 0 : -multiples[l - responses_]);
+    if (multiple == 0) continue;
+    columns_[l].with([&](auto x) {
+      rows_.team().for_each(rows_.rows(), [&](Index i) { values[i] += multiple * x(i); });
+    });
+    if (!found_.norms.empty()) add_negligible_part(changed, l, kCollinearShare, multiple);
+  }
+  changed.values = std::move(values);
+  columns_[lane] = {changed.values.data()};
+  // A covariate mostly becomes 0, and so do its effects.
+  for (Index item = 0; item < rows_.items(); ++item) {
+    double* effects = effects_[item];
+    effects[lane] = lane < responses_
+                        ? effects[lane] - dot(covariates(), multiples.data(), effects + responses_)
+                        : 0;
+  }
+  changed.multiples.resize(covariates());
+  for (Lane& each : lanes_) {
+    const double share =
+        &each == &changed
+            ? 1
+            : (lane < responses_ || each.multiples.empty() ? 0 : each.multiples[lane - responses_]);
+    if (share != 0) add_scaled(covariates(), share, multiples.data(), each.multiples.data());
+  }
+}
+
+std::vector<double> Absorber::reduced_matrix() const {
+  const Index k = covariates();
+  std::vector<double> columns(k * (k + 1));
+  for (Index c = 0; c < k; ++c) {
+    std::copy_n(&factor_[c * k], k, &columns[c * (k + 1)]);
+    const std::vector<double>& multiples = lanes_[responses_ + c].multiples;
+    for (Index e = 0; e < std::ssize(multiples); ++e)
+      add_scaled(k, multiples[e], &factor_[e * k], &columns[c * (k + 1)]);
+  }
+  return columns;
+}
+
+std::vector<double> Absorber::reduced_response(Index response) const {
+  const Index k = covariates();
+  std::vector<double> z = projected(response, k);
+  const double rest = gram(response, response) - dot(k, z.data(), z.data());
+  const std::vector<double>& multiples = lanes_[response].multiples;
+  for (Index e = 0; e < std::ssize(multiples); ++e)
+    add_scaled(k, multiples[e], &factor_[e * k], z.data());
+  z.push_back(std::sqrt(std::max(rest, 0.0)));
+  return z;
+}
+
+/// y - X b as a combination of the lanes.
+std::vector<double> Absorber::combination(Index response, ConstSpan slopes) const {
+  std::vector<double> v(effects_.width());
+  const auto add = [&](Index lane, double share) {
+    v[lane] += share;
+    add_scaled(std::ssize(lanes_[lane].multiples), share, lanes_[lane].multiples.data(),
+               v.data() + responses_);
+  };
+  add(response, 1);
+  for (Index c = 0; c < covariates(); ++c) add(responses_ + c, -slopes[c]);
+  return v;
+}
+
+void Absorber::recover(Index response, ConstSpan slopes, EffectValues& values) const {
+  const std::vector<double> v = combination(response, slopes);
+  const auto combine = [&](const Panel& effects, std::vector<double>& out) {
+    out.resize(effects.items());
+    for_items(rows_.team(), effects,
+              [&](Index item) { out[item] = dot(effects.width(), effects[item], v.data()); });
+  };
+  combine(found_.group_effects, values.groups);
+  combine(effects_, values.items);
+  values.slopes.assign(slopes.begin(), slopes.end());
+}
+
+Absorber::Sizes Absorber::sizes(Index response, ConstSpan slopes) {
+  if (scaled_gram_.empty()) scaled_gram_ = projection_.scaled_gram(found_.residual);
+  const std::vector<double> v = combination(response, slopes);
+  const double terms = sum_terms(
+      std::ssize(v), [&](Index l) { return std::abs(v[l]) * std::sqrt(found_.norms[l]); });
+  return {quadratic_form(found_.gram, v), std::sqrt(quadratic_form(scaled_gram_, v)),
+          std::sqrt(kFreshPassRounding) * terms};
+}
+
+double Absorber::squared_error(Index response, ConstSpan slopes, ConstSpan weights) {
+  const std::vector<double> v = combination(response, slopes);
+  const bool is_own = weights.data() == projection_.weights().data();
+  if (is_own && !rows_.has_penalised_items()) return quadratic_form(found_.gram, v);
+  if (scored_gram_.empty() || scored_.data() != weights.data()) {
+    const Buffer<double> ones(weights.empty() ? rows_.rows() : 0, 1.0);
+    const auto kept = std::pair(found_.gram, found_.left);
+    projection_.take_remainder(columns_, effects_, found_, true, weights.empty() ? ones : weights);
+    scored_gram_ = std::exchange(found_.gram, kept.first);
+    found_.left = kept.second;
+    scored_ = weights;
+  }
+  return quadratic_form(scored_gram_, v);
+}
+
+// With two factors the levels form a graph, whose scaled Laplacian has no eigenvalue between 0 and
+// 1 / (diameter volume) (Chung 1997, lemma 1.9). The diameter is below the number of levels, and
+// the volume is the total weight over the lightest edge's. Of Newton's weights the typical one
+// counts, since a row whose curvature has faded has little left to gain. More factors have no such
+// bound, so this is an estimate.
+double Absorber::level_eigenvalue() const {
+  const double size =
+      static_cast<double>(rows_.groups() + rows_.items()) * static_cast<double>(rows_.rows());
+  return std::clamp(std::min(projection_.evenness(), least_weight_) / size, kLeastCoveredEigenvalue,
+                    kLargestLevelEigenvalue);
+}
+
+double Absorber::slope_eigenvalue() const {
+  double least = 1;
+  for (Index c = 0; c < covariates(); ++c) {
+    const Lane& lane = lanes_[responses_ + c];
+    if (!lane.is_null)
+      least = std::fmin(least, square(factor_[c * covariates() + c]) /
+                                   std::max(lane.first_norm, found_.norms[responses_ + c]));
+  }
+  return std::max(least / kPivotOverEigenvalue, kLeastCoveredEigenvalue);
 }
 
 }  // namespace aarbcd

@@ -1,75 +1,135 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <vector>
 
-#include "linear/absorb/laplacian.hpp"
+#include "linear/absorb/level_solver.hpp"
 
 namespace aarbcd {
 
-/// Takes the factors out of a response and of every numeric column at once, by conjugate gradients
-/// on B'D P B + l2.  What is left gives the numbers' coefficients (Frisch, Waugh and Lovell).
-class Partialler {
+/// Takes the factors out of some responses and of all k covariates at once. By the
+/// Frisch-Waugh-Lovell theorem, what remains of a weighted least-squares fit of a response y is a
+/// problem in k slopes b:
+///
+///   min over the effects of |y - X b - effects|_D^2  =  |z - R b|^2 + rest.
+///
+/// R is a Cholesky factor of the remainders' Gram matrix. So an l1, bounds, a path or a further
+/// response cost no further solve for the effects.
+///
+/// A Gram matrix has only half of its columns' digits. So a column that the earlier ones nearly
+/// explain is replaced by what they leave of it, and that is absorbed afresh, as in CholeskyQR2
+/// (Fukaya, Nakatsukasa, Yanagisawa and Yamamoto 2014).
+class Absorber {
  public:
-  struct InnerTolerance {
-    /// The squared, scaled residuals to reach: for the response as a share of the first one, or
-    /// else of what is left of its squared norm, and for each number as a share of that.
-    double reduction;
+  /// The squared, scaled residuals to reach, as shares of what is left of each column's squared
+  /// norm.
+  struct Tolerance {
+    double covariate_share;
     double response_share;
-    double number_share;
+    /// A response may also stop at this share of its first residual, or at the second size.
+    double response_reduction = 0;
+    double least_response = 0;
   };
 
-  /// The rows must outlive it. end_epoch() follows each pass, and says whether to go on.
-  Partialler(GroupedRows& rows, std::uint64_t seed, std::function<bool()> end_epoch);
+  /// The rows must outlive it. `given` has the caller's weights, of which later ones are multiples.
+  /// end_epoch() follows each pass, and says whether to go on.
+  Absorber(const GroupedRows& rows, ConstSpan given, Index responses, std::uint64_t seed,
+           const std::function<bool()>& end_epoch);
 
-  /// The response's effects start at 0, and are penalised as changes to `given`, by item. The
-  /// numbers' effects go on from the last call.
-  void solve(ConstSpan curvature, ConstSpan response, ConstSpan given,
-             const InnerTolerance& tolerance);
+  /// See Projection. The covariates' effects are kept as a start.
+  void set_weights(ConstSpan weights, double l2);
 
-  // The response is in lane 0, and number c in lane c + 1.
+  /// The values must stay as they are while it is used. The solve starts from the items and the
+  /// slopes of `start`, and fits the values less its constant.
+  void set_response(Index response, ConstSpan values, const EffectValues& start, bool uses_slopes);
 
-  [[nodiscard]] const Panel& effects() const { return effects_; }
-  [[nodiscard]] const Panel& group_effects() const { return means_; }
-  /// The product of what is left of two lanes, with their effects' penalty.
-  [[nodiscard]] double product(Index a, Index b) const {
-    return left_.gram[std::max(a, b) * effects_.width() + std::min(a, b)];
+  /// One solve, for a step that need not be exact. Both return false if they had to stop short, and
+  /// then leave what they have reached.
+  bool solve(const Tolerance& tolerance);
+  /// Solves until a fresh pass confirms the tolerance, and finds the collinear covariates.
+  bool solve_and_analyse(const Tolerance& tolerance, bool rebases_responses);
+
+  /// Finds only which covariates the factors explain.
+  void find_explained(double covariate_share);
+
+  /// R by columns, each with a last entry of 0, and z with the root of the rest as its last entry.
+  [[nodiscard]] std::vector<double> reduced_matrix() const;
+  [[nodiscard]] std::vector<double> reduced_response(Index response) const;
+
+  /// The best effects for these slopes.
+  void recover(Index response, ConstSpan slopes, EffectValues& values) const;
+
+  /// Sums over the remainder of  y - X b.
+  struct Sizes {
+    double squares;   ///< with the items' penalty
+    double gradient;  ///< the norm of the items' scaled gradient
+    double noise;     ///< how much of that may be rounding error
+  };
+  [[nodiscard]] Sizes sizes(Index response, ConstSpan slopes);
+  /// The squared remainder under other weights, which takes a pass whenever they change.
+  double squared_error(Index response, ConstSpan slopes, ConstSpan weights);
+
+  /// Whether the factors alone explain a covariate. It is then left out of the fit.
+  [[nodiscard]] bool is_explained(Index covariate) const {
+    return lanes_[responses_ + covariate].is_explained;
   }
-  /// A number's squared norm, as a share of what it was around its centre.
-  [[nodiscard]] double share_left(Index lane) const {
-    return left_.norms[lane] > 0 ? product(lane, lane) / left_.norms[lane] : 0;
-  }
-  [[nodiscard]] bool has_iterated() const { return has_iterated_; }
+  /// Whether a column was taken as collinear only because its far values drown the others.
+  [[nodiscard]] bool has_drowned_column() const;
+  [[nodiscard]] double total_weight() const { return projection_.total_weight(); }
+  /// The least scaled eigenvalues that an error estimate must allow for, in the effects and the
+  /// slopes.
+  [[nodiscard]] double level_eigenvalue() const;
+  [[nodiscard]] double slope_eigenvalue() const;
+  /// A covariate's squared norm, but not far above what typical entries and weights would give. One
+  /// far value must not make the rest of its column look like rounding error.
+  [[nodiscard]] double bulk(Index covariate, double squared_norm) const;
+  [[nodiscard]] bool has_iterated() const { return solver_.has_iterated(); }
 
  private:
-  /// The lists of sums over the residual.
-  enum Size { kPreconditioned, kScaled, kSizes };
+  /// A response, or after them a covariate. Its original column is its own, plus `multiples` of the
+  /// covariates' lanes.
+  struct Lane {
+    std::vector<double> multiples = {};  // empty if they are all 0
+    Buffer<double> values = {};
+    Reservation held = {};
+    double first_norm = 0;
+    double negligible = 0;   // a remainder this small is taken as 0
+    double last_digits = 0;  // so is one this small, which rounding would drown
+    bool is_null = false;
+    bool is_explained = false;
+  };
 
-  void take_remainder(ConstSpan curvature, ConstSpan response, ConstSpan given);
-  ByLane precondition();
-  void iterate(ConstSpan curvature, const ByLane& targets);
-  bool factorise(ConstSpan curvature, double epochs);
-  bool update_remainder(ConstSpan curvature);
+  [[nodiscard]] Index covariates() const { return std::ssize(lanes_) - responses_; }
+  [[nodiscard]] double gram(Index a, Index b) const {
+    return found_.gram[a * effects_.width() + b];
+  }
+  bool take_remainder(bool forms_gram);
+  [[nodiscard]] std::vector<std::optional<LevelSolver::Target>> targets(
+      const Tolerance& tolerance) const;
+  void add_negligible_part(Lane& to, Index lane, double share, double multiple) const;
+  void find_null_lanes();
+  [[nodiscard]] std::vector<double> projected(Index lane, Index count) const;
+  std::vector<Index> factorise(double least_pivot);
+  void rebase(Index lane, ConstSpan multiples);
+  [[nodiscard]] std::vector<double> fitted_multiples(Index lane) const;
+  [[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;
 
-  GroupedRows& rows_;
-  std::uint64_t seed_;
+  const GroupedRows& rows_;
+  Index responses_;
+  double least_weight_ = 1;  // of the given ones above 0, over their mean
   std::function<bool()> end_epoch_;
+  Projection projection_;
+  LevelSolver solver_;
+  std::vector<Covariate> columns_;  // by lane
+  std::vector<Lane> lanes_;
   Panel effects_;
-  Panel residual_;
-  Panel direction_;
-  Panel product_;        // and then the preconditioned residual
-  Panel first_effects_;  // of a solve
-  Panel first_residual_;
-  Panel means_;
-  std::vector<double> diagonal_;
-  GroupedRows::Remainder left_;
-  std::vector<std::optional<LaplacianFactor>> factors_;  // by other factor
-  std::vector<double> costs_;  // of making each, in epochs, as far as that is known
-  Index epochs_on_factors_ = 0;
-  bool has_iterated_ = false;
+  Projection::Remainder found_;
+  std::vector<double> factor_;  // R' in the lanes' basis, by rows
+  ByLane scaled_gram_;          // empty while it is out of date, like the next
+  ByLane scored_gram_;
+  ConstSpan scored_;
 };
 
 }  // namespace aarbcd

@@ -1,26 +1,35 @@
 #pragma once
 
 #include <span>
+#include <string_view>
 #include <vector>
 
-#include "model/row_loss.hpp"
+#include "support/memory.hpp"
 
 namespace aarbcd {
 
-/// A problem whose columns are a few numeric ones and the levels of some factors, given by each
-/// row's level and never as a matrix. An absorbed factor has no penalty; everything else has l2.
-struct EffectsProblem {
-  struct Factor {
-    std::span<const Id> codes;
-    Index levels;  ///< each of which some row has
-    bool is_absorbed;
-  };
+/// One term of a table, as some neighbouring columns of a matrix that is never formed. Row i has
+/// the entry values[i] in the term's column codes[i].
+struct TermColumns {
+  std::span<const Id> codes;  ///< empty if it has one column
+  ConstSpan values;           ///< empty if they are all 1
+  Index levels;
+  Index first_column;
+  bool is_absorbed;     ///< it has no penalty and no bounds
+  Index slope_of = -1;  ///< for absorbed slopes: the factor that has the same levels' effects
+  std::string_view name = {};
 
+  [[nodiscard]] double value(Index row) const { return values.empty() ? 1 : values[row]; }
+};
+
+/// A table's terms, by the way in which they are solved for.
+struct EffectsProblem {
   Index rows = 0;
-  std::vector<Factor> factors = {};  ///< at least one is absorbed
-  std::vector<ConstSpan> numbers = {};
-  Observations data = {};
-  double l2 = 0;
+  Index columns = 0;
+  /// These are eliminated, by the Frisch-Waugh-Lovell theorem. They can have an l2, and no l1.
+  std::vector<TermColumns> factors = {};
+  /// The rest, which are few enough for a dense Gram matrix.
+  std::vector<TermColumns> covariates = {};
 };
 
 }  // namespace aarbcd

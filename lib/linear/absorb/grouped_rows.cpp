@@ -1,21 +1,24 @@
 #include "linear/absorb/grouped_rows.hpp"
 
 #include <algorithm>
-#include <array>
+#include <cmath>
 #include <numeric>
 #include <span>
-#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "support/median.hpp"
+#include "support/typical_size.hpp"
 
 namespace aarbcd {
+
 namespace {
 
 // With fewer rows than this, a thread costs more to wake than it saves.
 constexpr double kRowsPerThread = 5000;
-// A group's rows mostly share their other levels, whose values are fetched this early.
-constexpr Index kGroupsAhead = 4;
+// A slope's column that keeps under this share of its squared norm within a level is constant
+// there.
+constexpr double kConstantShare = 1e-26;
 
 }  // namespace
 
@@ -24,206 +27,199 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
     : team_(team.sized_for(static_cast<double>(problem.rows), kRowsPerThread)),
       budget_(budget),
       held_(budget,
-            array_bytes(problem.rows, sizeof(Id)) * static_cast<double>(problem.factors.size()) +
-                array_bytes(problem.rows) * static_cast<double>(problem.numbers.size() + 3),
+            array_bytes(problem.rows) *
+                static_cast<double>(problem.factors.size() + problem.covariates.size()),
             "the rows by their absorbed levels") {
-  const auto size = [](const EffectsProblem::Factor& each) {
-    return each.is_absorbed ? each.levels : 0;
+  std::vector<TermColumns> factors = problem.factors;
+  const auto size = [](const TermColumns& each) {
+    return each.is_absorbed && each.slope_of < 0 ? each.levels : 0;
   };
-  const auto& factors = problem.factors;
-  grouping_ = std::ranges::max_element(factors, {}, size) - factors.begin();
-  sort_rows(problem);
-  const Index count = std::ssize(factors) - 1;
-  cells_.resize(rows() * count);
-  for (const EffectsProblem::Factor& each : factors) {
-    if (&each == &factors[grouping_]) continue;
-    in_order(each.codes, cells_.data() + others_.size(), count, static_cast<Id>(items()));
-    others_.push_back({items(), items() + each.levels});
-    penalties_.resize(others_.back().end, each.is_absorbed ? 0 : problem.l2);
+  const Index largest = std::ranges::max_element(factors, {}, size) - factors.begin();
+  sort_rows(factors[largest]);
+  orthogonalise_slopes(factors);
+  grouping_ = {factors[largest]};
+  for (TermColumns& each : factors) {
+    if (&each == &factors[largest]) continue;
+    each.values = stored_in_order(each.values);
+    has_slopes_ = has_slopes_ || !each.values.empty();
+    each.slope_of == largest ? grouping_.push_back(each)
+                             : others_.push_back({each, {items(), items() + each.levels}});
   }
-  data_ = {in_order(problem.data.labels), in_order(problem.data.weights),
-           in_order(problem.data.offsets)};
-  for (const ConstSpan column : problem.numbers) {
-    numbers_.push_back(in_order(column));
-    centres_.push_back(sampled_median(column));
+
+  const Index count = std::ssize(others_);
+  cells_.resize(rows() * count);
+  for (Index f = 0; f < count; ++f) {
+    team_.for_each(rows(),
+                   [&, codes = others_[f].codes, first = static_cast<Id>(others_[f].items.begin)](
+                       Index i) { cells_[i * count + f] = first + codes[row_in_table(i)]; });
+  }
+  for (const TermColumns& term : problem.covariates) {
+    const double* values = stored_in_order(term.values).data();
+    const Id* codes = in_order(term.codes, copied_codes_.emplace_back()).data();
+    const double centre = term.codes.empty() ? sampled_median(term.values) : 0;
+    const double typical = sampled_typical_size(term.values, centre);
+    for (Id level = 0; level < term.levels; ++level)
+      covariates_.push_back({term.values.empty() ? nullptr : values,
+                             term.codes.empty() ? nullptr : codes, level, centre,
+                             term.first_column + level, typical > 0 ? typical : kInfinity});
   }
 }
 
-void GroupedRows::sort_rows(const EffectsProblem& problem) {
-  const auto& [codes, levels, is_absorbed] = problem.factors[grouping_];
-  starts_.assign(levels + 2, 0);
+void GroupedRows::sort_rows(const TermColumns& grouping) {
+  const std::span<const Id> codes = grouping.codes;
+  const Index rows = std::ssize(codes);
+  starts_.assign(grouping.levels + 2, 0);
   if (std::is_sorted(codes.begin(), codes.end())) {
-    for (Index i = 0; i < problem.rows; ++i) starts_[codes[i] + 1] = i + 1;
+    for (Index i = 0; i < rows; ++i) starts_[codes[i] + 1] = i + 1;
   } else {
     for (const Id code : codes) ++starts_[code + 2];
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    order_.resize(problem.rows);
-    for (Index i = 0; i < problem.rows; ++i) order_[starts_[codes[i] + 1]++] = static_cast<Id>(i);
+    order_.resize(rows);
+    for (Index i = 0; i < rows; ++i) order_[starts_[codes[i] + 1]++] = static_cast<Id>(i);
   }
   starts_.pop_back();
-  for (Index g = 0; g < groups(); ++g) largest_group_ = std::max(largest_group_, group(g).size());
-  for (int part = 0; part <= team_.size(); ++part) {
-    splits_.push_back(std::ranges::lower_bound(starts_, rows() * part / team_.size()) -
+  for (int part = 0; part <= team_.size(); ++part)
+    splits_.push_back(std::ranges::lower_bound(starts_, rows * part / team_.size()) -
                       starts_.begin());
+}
+
+// Modified Gram-Schmidt within each level. A trend in calendar years would otherwise be all but
+// collinear with the level's own effect.
+void GroupedRows::orthogonalise_slopes(std::vector<TermColumns>& factors) {
+  for (Index f = 0; f < std::ssize(factors); ++f) {
+    TermColumns& slope = factors[f];
+    if (slope.slope_of < 0) continue;
+    Buffer<double>& x = copies_.emplace_back(slope.values.begin(), slope.values.end());
+    slope.values = x;
+    const auto products = [&](const TermColumns& a, const TermColumns& b) {
+      std::vector<double> sums(slope.levels);
+      for (Index i = 0; i < rows(); ++i) sums[slope.codes[i]] += a.value(i) * b.value(i);
+      return sums;
+    };
+    const std::vector<double> before = products(slope, slope);
+    for (Index e = 0; e < f; ++e) {
+      if (e != slope.slope_of && factors[e].slope_of != slope.slope_of) continue;
+      std::vector<double> multiples = products(slope, factors[e]);
+      const std::vector<double> norms = products(factors[e], factors[e]);
+      for (Index l = 0; l < slope.levels; ++l)
+        multiples[l] = norms[l] > 0 ? multiples[l] / norms[l] : 0;
+      for (Index i = 0; i < rows(); ++i) x[i] -= multiples[slope.codes[i]] * factors[e].value(i);
+      eliminations_.push_back({slope.first_column, factors[e].first_column, std::move(multiples)});
+    }
+    const std::vector<double> after = products(slope, slope);
+    for (Index i = 0; i < rows(); ++i)
+      x[i] = after[slope.codes[i]] > kConstantShare * before[slope.codes[i]] ? x[i] : 0;
   }
 }
 
-template <class Value>
-void GroupedRows::in_order(std::span<const Value> given, Value* out, Index stride,
-                           Value added) const {
-  team_.for_shares(rows(), [&](Range local) {
-    for (Index i = local.begin; i < local.end; ++i)
-      out[i * stride] = given[order_.empty() ? i : order_[i]] + added;
-  });
+void GroupedRows::predict(const EffectValues& values, RowBatch batch, Index g, double* of_items,
+                          double* whole) const {
+  vectorised(team_.vectors(),
+             [&, first = batch.first, size = batch.size, count = std::ssize(others_)] {
+               std::fill_n(of_items, size, 0.0);
+               for (Index f = 0; f < count; ++f) {
+                 const auto effect = [&, cell = cells(first) + f](Index k) {
+                   return values.items[cell[k * count]];
+                 };
+                 if (others_[f].values.empty()) {
+                   for (Index k = 0; k < size; ++k) of_items[k] += effect(k);
+                 } else {
+                   for (Index k = 0; k < size; ++k)
+                     of_items[k] += effect(k) * others_[f].values[first + k];
+                 }
+               }
+               for_groups({first, first + size}, g, [&](Index group, Range rows) {
+                 const double* effects = &values.groups[group * effects_per_group()];
+                 for (Index i = rows.begin; i < rows.end; ++i)
+                   whole[i - first] = of_items[i - first] + effects[0];
+                 for (Index e = 1; e < effects_per_group(); ++e)
+                   add_scaled(rows.size(), effects[e], &grouping_[e].values[rows.begin],
+                              whole + (rows.begin - first));
+               });
+               for (std::size_t c = 0; c < covariates_.size(); ++c) {
+                 if (values.slopes[c] == 0) continue;
+                 covariates_[c].with([&, slope = values.slopes[c]](auto x) {
+                   for (Index k = 0; k < size; ++k) whole[k] += slope * x(first + k);
+                 });
+               }
+             });
 }
 
-ConstSpan GroupedRows::in_order(ConstSpan given) {
-  if (given.empty() || order_.empty()) return given;
-  in_order(given, copies_.emplace_back(rows()).data(), 1, 0.0);
-  return copies_.back();
-}
-
-/// Calls kernel(part, the number of other factors, D by row, a cleared panel), and adds up the
-/// panels.
-template <class Kernel>
-void GroupedRows::for_parts(ConstSpan curvature, Panel& out, const Kernel& kernel) {
-  while (std::ssize(partial_) + 1 < team_.size())
-    partial_.emplace_back(items(), out.width(), budget_);
+void GroupedRows::predict(const EffectValues& values, Span out) const {
   team_.run([&](int part) {
-    Panel& local = part == 0 ? out : partial_[part - 1];
-    std::fill_n(local[0], local.size(), 0.0);
-    const double one = 1;
-    const auto weight = [values = curvature.empty() ? &one : curvature.data(),
-                         mask = curvature.empty() ? 0 : Index{-1}](Index i) {
-      return values[i & mask];
-    };
-    vectorised(team_.vectors(), [&] {
-      if (others_.size() == 1)
-        return kernel(part, std::integral_constant<Index, 1>{}, weight, local);
-      if (others_.size() == 2)
-        return kernel(part, std::integral_constant<Index, 2>{}, weight, local);
-      kernel(part, std::ssize(others_), weight, local);
+    RowValues of_items;
+    for_batches_of(part, [&](RowBatch batch, Index g) {
+      predict(values, batch, g, of_items.data(), &out[batch.first]);
+      for (double& each : out.subspan(batch.first, batch.size)) each += values.constant;
     });
   });
-  team_.for_shares(out.size(), [&](Range local) {
-    for (const Panel& each : partial_)
-      add_scaled(local.size(), 1, each[0] + local.begin, out[0] + local.begin);
-  });
 }
 
-void GroupedRows::multiply(ConstSpan curvature, const Panel& in, Panel& out, Panel* means) {
-  for_parts(curvature, out, [&](int part, auto count, auto weight, Panel& local) {
-    Buffer<double> buffer(largest_group_ * Panel::kUnit);
-    double* sums = buffer.data();
-    const Index width = in.width();
-    for (Index lane = 0; lane < width; lane += Panel::kUnit) {
-      const double* from = in[0] + lane;
-      double* to = local[0] + lane;
-      for (Index g = splits_[part]; g < splits_[part + 1]; ++g) {
-        const auto [first, end] = group(g);
-        const Id* cell = cells(first);
-        for (Index f = 0; f < count && g + kGroupsAhead < groups(); ++f) {
-          const Index ahead = cells(starts_[g + kGroupsAhead])[f] * width;
-          __builtin_prefetch(from + ahead);
-          __builtin_prefetch(to + ahead);
-        }
-        Double4 mean{};
-        double total = 0;
-        for (Index i = 0; i < end - first; ++i) {
-          Double4 sum{};
-          for (Index f = 0; f < count; ++f) sum += four_at(from + cell[i * count + f] * width);
-          set_four_at(sums + i * Panel::kUnit, sum);
-          mean += weight(first + i) * sum;
-          total += weight(first + i);
-        }
-        mean *= total > 0 ? 1 / total : 0;
-        if (means != nullptr) add_four_at((*means)[g] + lane, -mean);
-        for (Index i = 0; i < end - first; ++i) {
-          const Double4 left = weight(first + i) * (four_at(sums + i * Panel::kUnit) - mean);
-          for (Index f = 0; f < count; ++f) add_four_at(to + cell[i * count + f] * width, left);
-        }
-      }
-    }
-  });
+EffectValues GroupedRows::zeros() const {
+  return {0, std::vector<double>(groups() * effects_per_group()), std::vector<double>(items()),
+          std::vector<double>(covariates_.size())};
 }
 
-// Rows are taken a run of whole groups at a time, so that each column is read in order.
-void GroupedRows::take_remainder(ConstSpan curvature, ConstSpan response, const Panel& effects,
-                                 Remainder& found) {
-  constexpr Index kRun = 256;
-  const Index width = effects.width();
-  const Index used = 1 + std::ssize(numbers_);
-  std::vector<Buffer<double>> parts(team_.size());
-  for_parts(curvature, found.residual, [&](int part, auto count, auto weight, Panel& local) {
-    parts[part].assign((used + 1) * width + items(), 0.0);
-    double* gram = parts[part].data();
-    double* norms = gram + used * width;
-    double* diagonal = norms + width;
-    Buffer<double> buffer((largest_group_ + kRun) * width, 0.0);
-    for (Index g = splits_[part]; g < splits_[part + 1];) {
-      const Index base = starts_[g];
-      Index last = g + 1;
-      while (last < splits_[part + 1] && starts_[last] < base + kRun) ++last;
-      const Index size = starts_[last] - base;
-      double* tile = buffer.data();
-      for (Index c = 0; c < used; ++c) {
-        const double* column = (c == 0 ? response : numbers_[c - 1]).data() + base;
-        const double centre = c == 0 ? 0 : centres_[c - 1];
-        for (Index i = 0; i < size; ++i) tile[i * width + c] = column[i] - centre;
-      }
-      for (Index lane = 0; lane < width; lane += Panel::kUnit) {
-        double* lanes = tile + lane;
-        Double4 norm{};
-        for (Index h = g; h < last; ++h) {
-          const auto [first, end] = group(h);
-          Double4 mean{};
-          double total = 0;
-          for (Index i = first; i < end; ++i) {
-            Double4 left = four_at(lanes + (i - base) * width);
-            norm += weight(i) * left * left;
-            for (Index f = 0; f < count; ++f)
-              left -= four_at(effects[cells_[i * count + f]] + lane);
-            set_four_at(lanes + (i - base) * width, left);
-            mean += weight(i) * left;
-            total += weight(i);
-          }
-          mean *= total > 0 ? 1 / total : 0;
-          set_four_at(found.means[h] + lane, mean);
-          for (Index i = first; i < end; ++i) {
-            const Double4 left = four_at(lanes + (i - base) * width) - mean;
-            set_four_at(lanes + (i - base) * width, left);
-            for (Index f = 0; f < count; ++f) {
-              add_four_at(local[cells_[i * count + f]] + lane, weight(i) * left);
-              if (lane == 0) diagonal[cells_[i * count + f]] += weight(i);
-            }
-          }
-        }
-        add_four_at(norms + lane, norm);
-      }
-      // A tile's spare lanes stay 0, and so do those of the effects.
-      for (Index c = 0; c < width; c += Panel::kUnit) {
-        for (Index lane = 0; lane <= c; lane += Panel::kUnit) {
-          std::array<Loose4, Panel::kUnit> sums{};
-          for (Index i = 0; i < size; ++i) {
-            const Double4 weighted = weight(base + i) * four_at(tile + i * width + lane);
-            for (Index k = 0; k < Panel::kUnit; ++k)
-              sums[k].lanes += tile[i * width + c + k] * weighted;
-          }
-          for (Index k = 0; k < Panel::kUnit && c + k < used; ++k) {
-            const Double4 sum = sums[k].lanes;  // a reference would need it aligned
-            add_four_at(gram + (c + k) * width + lane, sum);
-          }
-        }
-      }
-      g = last;
-    }
-  });
-  for (int part = 1; part < team_.size(); ++part)
-    add_scaled(std::ssize(parts[0]), 1, parts[part].data(), parts[0].data());
-  const auto first = parts[0].begin();
-  found.gram.assign(first, first + used * width);
-  found.norms.assign(first + used * width, first + (used + 1) * width);
-  std::copy(first + (used + 1) * width, parts[0].end(), found.diagonal.begin());
+EffectValues GroupedRows::read(std::vector<double> coefficients, double intercept) const {
+  for (const auto& [slope, earlier, multiples] : eliminations_) {
+    for (Index l = 0; l < std::ssize(multiples); ++l)
+      coefficients[earlier + l] += multiples[l] * coefficients[slope + l];
+  }
+  EffectValues values = zeros();
+  values.constant = intercept;
+  for (Index k = 0; k < std::ssize(values.groups); ++k)
+    values.groups[k] =
+        coefficients[grouping_[k % effects_per_group()].first_column + k / effects_per_group()];
+  for (const Factor& each : others_)
+    std::copy_n(&coefficients[each.first_column], each.levels, &values.items[each.items.begin]);
+  for (std::size_t c = 0; c < covariates_.size(); ++c) {
+    values.slopes[c] = coefficients[covariates_[c].column];
+    values.constant += values.slopes[c] * covariates_[c].centre;
+  }
+  return values;
+}
+
+double GroupedRows::largest_term(const EffectValues& values) const {
+  double effect = 0;
+  for (const auto* effects : {&values.groups, &values.items}) {
+    for (const double each : *effects) effect = std::max(effect, std::abs(each));
+  }
+  return std::abs(values.constant) + effect + sum_terms(std::ssize(covariates_), [&](Index c) {
+           return std::abs(values.slopes[c] * covariates_[c].centre);
+         });
+}
+
+double GroupedRows::write(const EffectValues& values, bool has_intercept, Span coefficients) const {
+  double intercept = values.constant;
+  for (Index e = 0; e < effects_per_group(); ++e) {
+    for (Index g = 0; g < groups(); ++g)
+      coefficients[grouping_[e].first_column + g] = values.groups[g * effects_per_group() + e];
+  }
+  for (const Factor& each : others_)
+    std::copy_n(&values.items[each.items.begin], each.levels, &coefficients[each.first_column]);
+  for (std::size_t c = 0; c < covariates_.size(); ++c) {
+    coefficients[covariates_[c].column] = values.slopes[c];
+    intercept -= values.slopes[c] * covariates_[c].centre;
+  }
+  for (auto step = eliminations_.rbegin(); step != eliminations_.rend(); ++step) {
+    for (Index l = 0; l < std::ssize(step->multiples); ++l)
+      coefficients[step->earlier_column + l] -=
+          step->multiples[l] * coefficients[step->slope_column + l];
+  }
+
+  const auto move_to_intercept = [&](const TermColumns& factor) {
+    const Span effects = coefficients.subspan(factor.first_column, factor.levels);
+    const double moved = has_intercept ? std::reduce(effects.begin(), effects.end()) /
+                                             static_cast<double>(factor.levels)
+                                       : -intercept;
+    for (double& each : effects) each -= moved;
+    intercept += moved;
+  };
+  move_to_intercept(grouping_.front());
+  for (const Factor& each : others_) {
+    if (has_intercept && each.is_absorbed && each.slope_of < 0) move_to_intercept(each);
+  }
+  return intercept;
 }
 
 }  // namespace aarbcd

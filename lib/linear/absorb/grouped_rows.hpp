@@ -1,19 +1,53 @@
+// The data layout for fixed effects.
+
 #pragma once
 
+#include <algorithm>
+#include <deque>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "linear/absorb/effects_problem.hpp"
 #include "matrix/panel.hpp"
+#include "model/row_loss.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
 
-/// A problem's rows, grouped by the absorbed factor A that has the most levels. Its Gram matrix is
-/// diagonal, so it is the exact block for free: eliminating it takes each group's weighted mean out
-/// of a column, which is the projection P. The levels of the other factors B are the items of
-/// panels.
+/// A dense column, read from a term's cells.
+struct Covariate {
+  const double* values;
+  const Id* codes = nullptr;  ///< if set, only the rows of `level` have an entry
+  Id level = 0;
+  double centre = 0;  ///< a typical value, which is subtracted so that a large mean costs no digits
+  Index column = -1;  ///< in the model
+  double typical = kInfinity;  ///< the size of an ordinary centred entry, if a sample shows one
+
+  /// Calls kernel(x), where x(row) is the centred entry.
+  template <class Kernel>
+  AARBCD_INLINE void with(const Kernel& kernel) const {
+    if (codes == nullptr) return kernel([x = values, by = centre](Index i) { return x[i] - by; });
+    kernel([this](Index i) { return codes[i] != level ? 0 : (values != nullptr ? values[i] : 1); });
+  }
+};
+
+/// Coefficients in that layout. A row's linear predictor is the constant, plus its group's and its
+/// items' effects, plus the slopes times its centred covariates.
+struct EffectValues {
+  double constant = 0;
+  std::vector<double> groups;
+  std::vector<double> items;
+  std::vector<double> slopes;
+};
+
+/// A table's rows, sorted by the absorbed factor A that has the most levels, whose levels are
+/// called groups. A's Gram matrix is block diagonal, so it is the exact block at no cost: under the
+/// weights D, eliminating it is the projection  P = I - A (A'D A)^-1 A'D,  which takes each group's
+/// mean, and any absorbed trend, out of a column. The levels of all other factors B are called
+/// items.
 ///
-/// All arrays by row are in the groups' order. An empty `curvature` D stands for ones.
+/// Arrays by row are in the groups' order, unless they are said to be the table's.
 class GroupedRows {
  public:
   /// The problem's arrays must outlive it.
@@ -26,60 +60,100 @@ class GroupedRows {
   [[nodiscard]] Range group(Index g) const { return {starts_[g], starts_[g + 1]}; }
   /// The groups that a thread takes.
   [[nodiscard]] Range groups_of(int part) const { return {splits_[part], splits_[part + 1]}; }
-  /// The problem's factor that makes the groups.
-  [[nodiscard]] Index grouping() const { return grouping_; }
-  /// The items of each other factor, in the problem's order.
-  [[nodiscard]] const std::vector<Range>& others() const { return others_; }
-  [[nodiscard]] Index items() const { return std::ssize(penalties_); }
-  /// A row's item in each of those.
+  /// A group's effect and its slopes.
+  [[nodiscard]] Index effects_per_group() const { return std::ssize(grouping_); }
+  [[nodiscard]] double group_entry(Index row, Index effect) const {
+    return effect == 0 ? 1 : grouping_[effect].values[row];
+  }
+
+  /// One of the factors B. Its values are in the groups' order.
+  struct Factor : TermColumns {
+    Range items;
+  };
+  [[nodiscard]] const std::vector<Factor>& others() const { return others_; }
+  [[nodiscard]] Index items() const { return others_.empty() ? 0 : others_.back().items.end; }
+  /// A row's item in each of them.
   [[nodiscard]] const Id* cells(Index row) const {
     return cells_.data() + row * std::ssize(others_);
   }
-  [[nodiscard]] ConstSpan penalties() const { return penalties_; }
-  [[nodiscard]] const Observations& data() const { return data_; }
-  /// Each is taken less its centre, a value of its own, so that a large mean costs no digits.
-  [[nodiscard]] const std::vector<ConstSpan>& numbers() const { return numbers_; }
-  [[nodiscard]] ConstSpan centres() const { return centres_; }
+  [[nodiscard]] bool has_slopes() const { return has_slopes_; }
+  [[nodiscard]] bool has_penalised_items() const {
+    return !std::ranges::all_of(others_, &Factor::is_absorbed);
+  }
+  [[nodiscard]] const std::vector<Covariate>& covariates() const { return covariates_; }
 
-  /// out = B'D P B in.  What P takes out of each group is also taken from `means`, if given.
-  void multiply(ConstSpan curvature, const Panel& in, Panel& out, Panel* means = nullptr);
+  [[nodiscard]] Index row_in_table(Index row) const { return order_.empty() ? row : order_[row]; }
+  /// One of the table's arrays in the groups' order: itself, or a copy in `storage`.
+  template <class Value>
+  std::span<const Value> in_order(std::span<const Value> given, Buffer<Value>& storage) const {
+    if (given.empty() || order_.empty()) return given;
+    storage.resize(rows());
+    team_.for_each(rows(), [&](Index i) { storage[i] = given[order_[i]]; });
+    return storage;
+  }
 
-  /// What is left of some columns Y beside the factors: E = P (Y - B effects). The first lane of Y
-  /// is `response`, and the next are the numbers.
-  struct Remainder {
-    Panel& residual;    ///< B'D E
-    Panel& means;       ///< what P took out of each group
-    Span diagonal;      ///< of B'D B
-    ByLane gram = {};   ///< the lower triangle of E'D E, in rows as wide as the panels
-    ByLane norms = {};  ///< the diagonal of Y'D Y
-  };
-  void take_remainder(ConstSpan curvature, ConstSpan response, const Panel& effects,
-                      Remainder& found);
+  /// Calls visit(group, its rows within the range). `g` is the first row's group, or an earlier
+  /// one.
+  template <class Visit>
+  AARBCD_INLINE void for_groups(Range rows, Index g, const Visit& visit) const {
+    for (Index first = rows.begin; first < rows.end; ++g) {
+      const Index end = std::min(starts_[g + 1], rows.end);
+      if (first < end) visit(g, Range{std::exchange(first, end), end});
+    }
+  }
+
+  /// Calls visit(batch, the group of its first row) on one thread's rows.
+  template <class Visit>
+  void for_batches_of(int part, const Visit& visit) const {
+    Index g = splits_[part];
+    for_batches({starts_[g], starts_[splits_[part + 1]]}, [&](RowBatch batch) {
+      while (starts_[g + 1] <= batch.first) ++g;
+      visit(batch, g);
+    });
+  }
+
+  /// Writes the items' part of a batch's linear predictors, and all of them but for the constant.
+  void predict(const EffectValues& values, RowBatch batch, Index g, double* of_items,
+               double* whole) const;
+  /// The same with the constant, for all rows.
+  void predict(const EffectValues& values, Span out) const;
+
+  [[nodiscard]] EffectValues zeros() const;
+  /// From a model's coefficients, and back. With an intercept, which is returned, each absorbed
+  /// factor's effects are given a mean of 0.
+  [[nodiscard]] EffectValues read(std::vector<double> coefficients, double intercept) const;
+  double write(const EffectValues& values, bool has_intercept, Span coefficients) const;
+  /// About the largest term that the written model adds to a margin. Its last digit is lost in
+  /// every row. The effects may be left empty.
+  [[nodiscard]] double largest_term(const EffectValues& values) const;
 
  private:
-  void sort_rows(const EffectsProblem& problem);
-  template <class Value>
-  void in_order(std::span<const Value> given, Value* out, Index stride, Value added) const;
-  ConstSpan in_order(ConstSpan given);
-  template <class Kernel>
-  void for_parts(ConstSpan curvature, Panel& out, const Kernel& kernel);
+  /// A step of Gram-Schmidt within each level: one slope's column has lost these multiples of an
+  /// earlier one, or of the level's indicator.
+  struct Elimination {
+    Index slope_column;
+    Index earlier_column;
+    std::vector<double> multiples;
+  };
+
+  void sort_rows(const TermColumns& grouping);
+  void orthogonalise_slopes(std::vector<TermColumns>& factors);
+  ConstSpan stored_in_order(ConstSpan given) { return in_order(given, copies_.emplace_back()); }
 
   Team team_;
   MemoryBudget budget_;
   Reservation held_;
-  Index grouping_ = 0;
   Buffer<Id> order_;  // empty if the rows came in it
   std::vector<Index> starts_;
   std::vector<Index> splits_;
-  Index largest_group_ = 0;
-  std::vector<Range> others_;
+  std::vector<TermColumns> grouping_;  // the factor, and then its slopes
+  std::vector<Factor> others_;
   Buffer<Id> cells_;
-  std::vector<double> penalties_;
-  std::vector<Buffer<double>> copies_;
-  Observations data_;
-  std::vector<ConstSpan> numbers_;
-  std::vector<double> centres_;
-  std::vector<Panel> partial_;
+  bool has_slopes_ = false;
+  std::vector<Covariate> covariates_;
+  std::vector<Elimination> eliminations_;
+  std::deque<Buffer<double>> copies_;
+  std::deque<Buffer<Id>> copied_codes_;
 };
 
 }  // namespace aarbcd

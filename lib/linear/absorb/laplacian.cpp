@@ -1,6 +1,7 @@
 #include "linear/absorb/laplacian.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
 #include <iterator>
@@ -78,7 +79,7 @@ class Star {
 std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature,
                                           int part, std::uint64_t seed, double most) {
   constexpr Index kMostSlots = 1 << 17;
-  const Range items = rows.others()[other];
+  const Range items = rows.others()[other].items;
   const Index slots =
       std::min<Index>(kMostSlots, static_cast<Index>(std::bit_ceil<std::uint64_t>(rows.rows())));
   constexpr Index kLeastSpread = 29;
@@ -100,8 +101,9 @@ std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, 
   Star star(items.size(), seed + part);
   for (Index g = rows.groups_of(part).begin; g < rows.groups_of(part).end; ++g) {
     for (Index i = rows.group(g).begin; i < rows.group(g).end; ++i)
-      star.add(static_cast<Id>(rows.cells(i)[other] - items.begin),
-               curvature.empty() ? 1 : curvature[i]);
+      if (curvature.empty() || curvature[i] > 0)
+        star.add(static_cast<Id>(rows.cells(i)[other] - items.begin),
+                 curvature.empty() ? 1 : curvature[i]);
     star.dissolve(star.weight(), join);
     if (count > most) return std::nullopt;
   }
@@ -161,38 +163,37 @@ class Graph {
   Index least_ = 0;
 };
 
-double count_edges(const LaplacianFactor::Edges& edges) {
-  return sum_terms(std::ssize(edges),
-                   [&](Index k) { return static_cast<double>(edges[k].size()); });
-}
-
 }  // namespace
 
-LaplacianFactor::Edges LaplacianFactor::edges_of(const GroupedRows& rows, Index other,
-                                                 ConstSpan curvature, std::uint64_t seed,
-                                                 double most) {
+std::optional<LaplacianFactor> LaplacianFactor::make(const GroupedRows& rows,
+                                                     const Projection& projection, Index other,
+                                                     std::uint64_t seed, double most_edges) {
   const Team& team = rows.team();
+  const Range items = rows.others()[other].items;
+  // Half of the spare memory is left for the vectors that the solve has yet to make.
+  most_edges = std::min(
+      most_edges, rows.budget().spare() / 2 / kBytesPerEdge - static_cast<double>(items.size()));
   std::vector<std::optional<std::vector<Edge>>> parts(team.size());
   team.run([&](int part) {
-    parts[part] = trees_of(rows, other, curvature, part, seed, most / team.size());
+    parts[part] = trees_of(rows, other, projection.weights(), part, seed, most_edges / team.size());
   });
   Edges edges;
+  double count = 0;
   for (std::optional<std::vector<Edge>>& each : parts) {
-    if (!each) return {};
-    edges.push_back(std::move(*each));
+    if (!each) return std::nullopt;
+    count += static_cast<double>(edges.emplace_back(std::move(*each)).size());
   }
-  return edges;
+  LaplacianFactor factor(rows, items, count);
+  factor.eliminate(edges, projection.penalties()[items.begin], seed);
+  return factor;
 }
 
-LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges,
-                                 std::uint64_t seed)
-    : items_(rows.others()[other]),
-      vectors_(rows.team().vectors()),
-      held_(rows.budget(),
-            kBytesPerEdge * (count_edges(edges) + static_cast<double>(items_.size())),
-            "a factor of the absorbed levels") {
-  eliminate(edges, rows.penalties()[items_.begin], seed);
-}
+LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Range items, double edges)
+    : items_(items),
+      team_(rows.team()),
+      edges_(edges),
+      held_(rows.budget(), kBytesPerEdge * (edges + static_cast<double>(items.size())),
+            "a factor of the absorbed levels") {}
 
 // A node's l2 is an edge to the ground, of which its neighbours inherit their shares.
 void LaplacianFactor::eliminate(const Edges& edges, double l2, std::uint64_t seed) {
@@ -224,23 +225,27 @@ void LaplacianFactor::eliminate(const Edges& edges, double l2, std::uint64_t see
 void LaplacianFactor::solve(const Panel& r, Panel& z) const {
   const Index width = r.width();
   std::copy(r[items_.begin], r[items_.end], z[items_.begin]);
-  vectorised(vectors_, [&] {
-    for (Index lane = 0; lane < width; lane += Panel::kUnit) {
-      const auto at = [first = z[items_.begin] + lane, width](Id node) {
-        return first + node * width;
+  vectorised(team_.vectors(), [&] {
+    for_packs<3, double>(width, [&]<class Packs>(Packs packs, Index lane) {
+      const auto at = [first = z[items_.begin] + lane, width](Id node, Index p) {
+        return first + node * width + p * Panel::kUnit;
       };
+      std::array<Loose4, Packs::value> x;
       for (Index k = 0; k < items_.size(); ++k) {
-        const Double4 local = four_at(at(pivots_[k].node));
-        for (Index e = pivots_[k].first; e < pivots_[k + 1].first; ++e)
-          add_four_at(at(entries_[e].node), entries_[e].weight * local);
+        for (Index p = 0; p < packs; ++p) x[p].lanes = four_at(at(pivots_[k].node, p));
+        for (const auto [node, share] : entries_of(k)) {
+          for (Index p = 0; p < packs; ++p) add_four_at(at(node, p), share * x[p].lanes);
+        }
       }
       for (Index k = items_.size() - 1; k >= 0; --k) {
-        Double4 local = pivots_[k].inverse * four_at(at(pivots_[k].node));
-        for (Index e = pivots_[k].first; e < pivots_[k + 1].first; ++e)
-          local += entries_[e].weight * four_at(at(entries_[e].node));
-        set_four_at(at(pivots_[k].node), local);
+        for (Index p = 0; p < packs; ++p)
+          x[p].lanes = pivots_[k].inverse * four_at(at(pivots_[k].node, p));
+        for (const auto [node, share] : entries_of(k)) {
+          for (Index p = 0; p < packs; ++p) x[p].lanes += share * four_at(at(node, p));
+        }
+        for (Index p = 0; p < packs; ++p) set_four_at(at(pivots_[k].node, p), Double4(x[p].lanes));
       }
-    }
+    });
   });
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <span>
 #include <vector>
 
-#include "linear/absorb/grouped_rows.hpp"
+#include "linear/absorb/projection.hpp"
 #include "support/numbers.hpp"
 
 namespace aarbcd {
@@ -27,17 +29,15 @@ class LaplacianFactor {
   };
   using Edges = std::vector<std::vector<Edge>>;  ///< by thread
 
-  /// The graph that the groups leave. `other` is a place in rows.others(). It has no parts
-  /// if a thread finds more than its share of `most` edges.
-  static Edges edges_of(const GroupedRows& rows, Index other, ConstSpan curvature,
-                        std::uint64_t seed, double most = kInfinity);
-
-  LaplacianFactor(const GroupedRows& rows, Index other, const Edges& edges, std::uint64_t seed);
+  /// The factor for a place in rows.others(). There is none if the graph that the groups leave has
+  /// over `most_edges`, or the factor would not fit the spare memory.
+  static std::optional<LaplacianFactor> make(const GroupedRows& rows, const Projection& projection,
+                                             Index other, std::uint64_t seed, double most_edges);
 
   /// z = about the block's inverse times r, on the factor's items. The last level of each connected
   /// part gets 0.
   void solve(const Panel& r, Panel& z) const;
-  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
+  [[nodiscard]] double edges() const { return edges_; }
 
  private:
   /// A node as it was eliminated. Its entries end where the next one's begin.
@@ -47,10 +47,16 @@ class LaplacianFactor {
     double inverse;
   };
 
+  LaplacianFactor(const GroupedRows& rows, Range items, double edges);
+  [[nodiscard]] Index entries() const { return std::ssize(entries_); }
+  [[nodiscard]] std::span<const Neighbour> entries_of(Index k) const {
+    return {entries_.data() + pivots_[k].first, entries_.data() + pivots_[k + 1].first};
+  }
   void eliminate(const Edges& edges, double l2, std::uint64_t seed);
 
   Range items_;
-  Vectors vectors_;
+  Team team_;
+  double edges_;
   Reservation held_;
   std::vector<Pivot> pivots_;
   std::vector<Neighbour> entries_;  // each with its share of the pivot

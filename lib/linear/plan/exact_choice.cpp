@@ -6,6 +6,7 @@
 
 #include "linear/exact/dense_gram.hpp"
 #include "linear/plan/cost.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
 namespace {
@@ -16,9 +17,6 @@ constexpr Index kLargestDenseBlock = 8192;
 constexpr double kFactorShareOfMemory = 0.5;
 constexpr double kBytesPerFactorEntry = 72;  // with the Gram matrix and CHOLMOD's copies of it
 constexpr double kBytesPerRowEntry = 12;     // in the copy by rows that a sparse Gram matrix needs
-// Iterating on stiff or unpenalised columns takes hundreds of passes, so as many may go on a
-// factor.
-constexpr double kPassesForPreferred = 600;
 // In long rows, such as text's, each further column costs more and removes less. A column is taken
 // while the Gram matrix costs an entry no more than this, plus so much for each pass of the budget.
 constexpr double kCostPerEntry = 6;
@@ -158,7 +156,8 @@ std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<c
                                            united(disjoint, heavy), united(disjoint, {})};
     for (auto wish = wishes.begin(); wish != wishes.end(); ++wish) {
       if (std::find(wishes.begin(), wish, *wish) != wish) continue;
-      if (auto block = affordable_block(design, *wish, kPassesForPreferred, curvature, context)) {
+      if (auto block = affordable_block(design, *wish, kIllConditionedEffort * kPassesPerSolve,
+                                        curvature, context)) {
         return block;
       }
     }

@@ -1,9 +1,12 @@
 #include "linear/quadratic/conjugate_gradients.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <tuple>
 #include <utility>
+
+#include "linear/pcg.hpp"
 
 namespace aarbcd {
 namespace {
@@ -187,8 +190,7 @@ void ConjugateGradients::set_direction(double beta) {
                  [=](Index j) { direction[j] = inverse[j] * residual[j] + beta * direction[j]; });
 }
 
-// Each step has  length = r'M^-1 r / p'Ap,  lowers q by  length r'M^-1 r / 2,  and sets beta to the
-// ratio of the new r'M^-1 r to the old.
+// Chooses between the reduced and the joint system, and runs pcg on it.
 Index ConjugateGradients::solve(const InnerSolve& inner, Span solution) {
   // A shifted factor divides the noise in its null space by the shift.
   const bool shifted = model_.exact().is_shifted();
@@ -212,24 +214,21 @@ Index ConjugateGradients::solve(const InnerSolve& inner, Span solution) {
     std::ignore = inner.end_epoch(1, value - first / 2, kNoGap);
     return 0;
   }
-  double beta = 0;
-  for (Index epoch = 1;; ++epoch) {
-    set_direction(beta);
-    const double curvature = multiply_direction();
-    const double before = size.scaled;
-    const double length = before / curvature;
-    const bool broke_down = !(curvature > 0 && std::isfinite(length));
-    if (!broke_down) {
-      size = step_along_direction(length, solution);
-      value -= length * before / 2;
-      beta = size.scaled / before;
-    }
-    const bool may_go_on = inner.end_epoch(1, value, size.gap);
-    if (broke_down || !may_go_on || epoch >= inner.allowance || size.scaled <= floor ||
-        (!hides && inner.is_met(value, size, first))) {
-      return epoch;
-    }
-  }
+  using Number = std::array<double, 1>;
+  const auto goes_on = [&](const CgState<Number>& state) {
+    if (state.iterations == 0) return true;
+    value -= state.falls[0];
+    return inner.end_epoch(1, value, size.gap) && state.iterations < inner.allowance &&
+           !(size.scaled <= floor) && (hides || !inner.is_met(value, size, first));
+  };
+  const auto multiply = [&](const CgState<Number>& state) {
+    set_direction(state.betas[0]);
+    return Number{multiply_direction()};
+  };
+  return pcg(Number{first}, Number{1}, goes_on, multiply, [&](Number length) {
+    size = step_along_direction(length[0], solution);
+    return Number{size.scaled};
+  });
 }
 
 }  // namespace aarbcd

@@ -5,30 +5,21 @@
 
 #include "linear/plan/cost.hpp"
 #include "linear/quadratic/conjugate_gradients.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
 namespace {
 
-// A typical solve takes some 60 passes. A part of the columns may cost a tenth of that, and all of
-// them, which leaves nothing to iterate on, the whole.
-constexpr double kPassesForPart = 6;
-constexpr double kPassesForWhole = 60;
-// Without a penalty, iterations are slower and only a factor can prove that they are done.
-constexpr double kUnpenalisedEffort = 10;
-// A solve that takes this many epochs has shown its plan to be too small. The next plan gets this
-// many times the epochs; a whole factor may cost as many passes, and a part the inverse share.
-constexpr Index kFirstAllowance = 200;
-constexpr Index kGrowth = 4;
 // Even a fresh factor costs a solve this many passes, so an old one is charged only beyond them.
-constexpr Index kPassesPerSolve = 2;
+constexpr Index kPassesOnFreshFactor = 2;
 // Iterating needs sparse columns. Making them, shared among the solves, costs each this many more.
 constexpr Index kPassesForColumns = 3;
 
 }  // namespace
 
 PlanRequest automatic_request(bool factored_once) {
-  return {.budget = {.part = factored_once ? kPassesForPart : kPassesForPart / 2,
-                     .whole = kPassesForWhole}};
+  return {.budget = {.part = factored_once ? kPassesForPartialBlock : kPassesForPartialBlock / 2,
+                     .whole = kPassesPerSolve}};
 }
 
 PlannedModel::PlannedModel(const Design& design, PlanRequest request, Growth growth,
@@ -39,12 +30,12 @@ PlannedModel::PlannedModel(const Design& design, PlanRequest request, Growth gro
       context_(context),
       factory_(std::move(factory)),
       held_(design.reserve_vectors(0, 1)),
-      allowance_(kFirstAllowance) {}
+      allowance_(kEpochsBeforeLargerBlock) {}
 
 void PlannedModel::grow_request() {
   ExactBudget& budget = request_.budget;
-  budget.part = growth_ == Growth::any ? budget.part * kGrowth * 2 : budget.part;
-  allowance_ *= kGrowth;
+  budget.part = growth_ == Growth::any ? budget.part * kBlockGrowth * 2 : budget.part;
+  allowance_ *= kBlockGrowth;
   budget.whole = static_cast<double>(allowance_);
 }
 
@@ -52,17 +43,19 @@ void PlannedModel::plan(ConstSpan curvature, const Penalty& penalty) {
   solver_.reset();
   model_.reset();
   PlanRequest request = request_;
-  if (penalty.l2 == 0) request.budget.whole *= kUnpenalisedEffort;
+  if (penalty.l2 == 0) request.budget.whole *= kIllConditionedEffort;
   model_ = std::make_unique<QuadraticModel>(design_, request, curvature, penalty, context_);
   solution_.resize(model_->partition().size());
-  refactoring_passes_ = 0;
+  refactoring_.set_price(0);
 }
 
 bool PlannedModel::is_old_factor_cheaper() {
   if (!is_direct() || model_->exact().may_hide_directions()) return false;
-  if (refactoring_passes_ == 0) refactoring_passes_ = refactoring_passes(design_, model_->exact());
-  const Index passes = kPassesPerSolve + (design_.has_sparse_columns() ? 0 : kPassesForColumns);
-  return static_cast<double>(passes_on_old_factor_ + passes) < refactoring_passes_;
+  if (refactoring_.price() == 0)
+    refactoring_.set_price(refactoring_passes(design_, model_->exact()));
+  const Index passes =
+      kPassesOnFreshFactor + (design_.has_sparse_columns() ? 0 : kPassesForColumns);
+  return !refactoring_.pays(static_cast<double>(passes));
 }
 
 void PlannedModel::move_to(ConstSpan curvature, const Penalty& penalty, bool may_keep_factor) {
@@ -72,7 +65,7 @@ void PlannedModel::move_to(ConstSpan curvature, const Penalty& penalty, bool may
       !model_->update(curvature, penalty, may_keep_factor && is_old_factor_cheaper())) {
     plan(curvature, penalty);
   }
-  if (model_->is_factor_current()) passes_on_old_factor_ = 0;
+  if (model_->is_factor_current()) refactoring_.buy(refactoring_.price());
 }
 
 void PlannedModel::solve(ConstSpan gradient, InnerSolve inner, Span step) {
@@ -86,11 +79,11 @@ void PlannedModel::solve(ConstSpan gradient, InnerSolve inner, Span step) {
   const bool may_grow = growth_ != Growth::none && !whole;
   if (whole || may_grow) inner.allowance = std::min(inner.allowance, allowance_);
   if (!model_->is_factor_current())  // beyond this, a new factor is cheaper
-    inner.allowance = std::min(inner.allowance, static_cast<Index>(refactoring_passes_));
+    inner.allowance = std::min(inner.allowance, static_cast<Index>(refactoring_.price()));
   if (!whole && !model_->iterates_free_columns()) inner.tolerance.least_eigenvalue = kInfinity;
   const Index epochs = solver_->solve(inner, solution_);
   model_->recover_step(solution_, gradient, step);
-  passes_on_old_factor_ += epochs;
+  refactoring_.pay_rent(static_cast<double>(epochs));
   outgrown_ = may_grow && epochs >= allowance_;
 }
 

@@ -5,6 +5,7 @@
 
 #include "linear/quadratic/model_solver.hpp"
 #include "linear/quadratic/quadratic_model.hpp"
+#include "route/factor_policy.hpp"
 
 namespace aarbcd {
 
@@ -53,8 +54,7 @@ class PlannedModel {
   Buffer<double> solution_;
   Index allowance_;
   bool outgrown_ = false;
-  double refactoring_passes_ = 0;
-  Index passes_on_old_factor_ = 0;
+  FactorPolicy refactoring_;  // in passes
 };
 
 /// The plan of Method::automatic, for a model that is factored once or again and again.

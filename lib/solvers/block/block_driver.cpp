@@ -5,11 +5,13 @@
 #include <optional>
 #include <utility>
 
+#include "certify/stall_rule.hpp"
+
 namespace aarbcd {
 namespace {
 
-constexpr Index kLeastPatience =
-    200;  // epochs without a new best value, beyond twice those before it
+// Momentum makes the value rise at times, so the rule is patient, and grows more so with the run.
+constexpr StallRule::Settings kValueStall{.patience = 201, .least_fall = 1, .growth = 1};
 constexpr double kRealRise = 1e-10;          // of the value; a smaller one may be rounding
 constexpr double kFallBeforeRestart = 1e-5;  // of the squared gradient
 
@@ -102,8 +104,8 @@ Index BlockDriver::run_epoch(const Monitor& monitor) {
 
 BlockDriver::End BlockDriver::run(const InnerSolve& inner) {
   double value = evaluate_output();
-  double best = value;
-  Index best_at = 0;
+  StallRule stall(kValueStall);
+  stall.record(value, false, 0);
   const double first = inner.tolerance.reduction > 0 ? measure_gradient().scaled : 0;
   const auto is_met = [&](const GradientSize& size) {
     return size.scaled <= inner.noise || inner.is_met(value, size, first);
@@ -121,11 +123,8 @@ BlockDriver::End BlockDriver::run(const InnerSolve& inner) {
       forecast.learn(epoch, seen, size);
       if (is_met(size)) end = End::converged;
     }
-    if (value < best) {
-      best = value;
-      best_at = epoch;
-    }
-    if (!end && (!std::isfinite(value) || epoch > kLeastPatience + 2 * best_at)) end = End::stalled;
+    stall.record(value);
+    if (!end && (!std::isfinite(value) || stall.is_stalled())) end = End::stalled;
     const bool may_go_on = inner.end_epoch(iterations, value, size.gap);
     if (!end && (!may_go_on || epoch >= inner.allowance)) end = End::out_of_epochs;
     if (end || (restarts_ && restart.is_due(value, previous_value, seen))) method_->restart();

@@ -4,6 +4,8 @@
 #include <memory>
 
 #include "certify/given_dual.hpp"
+#include "certify/stall_rule.hpp"
+#include "solvers/newton/outer_loop.hpp"
 
 namespace aarbcd {
 namespace {
@@ -15,33 +17,20 @@ constexpr double kSharpening = 2.5;
 constexpr double kLargestSharpness = 1e7;
 // A step may leave this share of the last gap in the columns' terms.
 constexpr double kInexactShare = 0.1;
-// So many steps in a row that do not shrink the gap by this factor mean that rounding is in the
+// So many steps in a row that do not shrink the gap by a tenth mean that rounding error is in the
 // way.
-constexpr int kIdleSteps = 12;
-constexpr double kLeastShrinkage = 1.1;
+constexpr StallRule::Settings kMultiplierStall{.patience = 11, .least_fall = 1.1};
 
 }  // namespace
 
-AugmentedLagrangian::AugmentedLagrangian(Point& point, const Verdict& verdict, Plans& plans,
-                                         const StiffGroups& stiff, const Context& context,
-                                         Monitor& monitor, Span scratch)
-    : point_(point),
-      hinge_(point.problem()),
-      verdict_(verdict),
-      plans_(plans),
-      stiff_(stiff),
-      context_(context),
-      monitor_(monitor),
-      scratch_(scratch),
-      held_(point.design().reserve_vectors(1, 1)),
-      best_(point.coefficients().begin(), point.coefficients().end()),
-      offsets_(point.design().rows()) {}
+AugmentedLagrangian::AugmentedLagrangian(const Workspace& work, const Verdict& verdict, Span alpha)
+    : work_(work), verdict_(verdict), alpha_(alpha), offsets_(alpha.size()) {}
 
 /// Returns the hinge's verdict at the new point.
 Verdict AugmentedLagrangian::take_step(double sharpness, double gap) {
   const Design& design = point_.design();
   const Observations& data = hinge_.data;
-  Buffer<double>& alpha = plans_.alpha;
+  const Span alpha = alpha_;
   design.team().for_each(design.rows(), [&](Index i) {
     offsets_[i] = data.offset(i) + (alpha[i] != 0 ? alpha[i] / (data.weight(i) * sharpness) : 0);
   });
@@ -52,24 +41,22 @@ Verdict AugmentedLagrangian::take_step(double sharpness, double gap) {
   point_.start(rounded);
   point_.settle();
   const double tol = kInexactShare * std::min(gap / point_.scale(), 1.0);
-  OuterLoop(point_, plans_, stiff_, context_, monitor_, scratch_, tol).run();
+  OuterLoop(work_, tol).run();
   std::copy(point_.slope().begin(), point_.slope().end(), alpha.begin());
   point_.start(hinge_);
   point_.secure_margins();
-  return GivenDual(hinge_, alpha).check(point_, context_.options.tol);
+  return GivenDual(hinge_, alpha).check(point_, work_.context.options.tol);
 }
 
 Status AugmentedLagrangian::iterate() {
   double sharpness = kFirstSharpness;
   double gap = verdict_.estimate;
-  double least_gap = kInfinity;
-  for (int idle = 0; !verdict_.converged; ++idle) {
-    if (const auto stop = monitor_.stop()) return *stop;
-    if (idle == kIdleSteps) return Status::stalled;
+  for (StallRule stall(kMultiplierStall); !verdict_.converged;) {
+    if (const auto stop = work_.monitor.stop()) return *stop;
+    if (stall.is_stalled()) return Status::stalled;
     const Verdict found = take_step(sharpness, gap);
-    if (found.estimate < least_gap / kLeastShrinkage) idle = 0;
-    least_gap = std::min(least_gap, found.estimate);
-    gap = std::min(found.estimate, 2 * least_gap);
+    stall.record(found.estimate);
+    gap = std::min(found.estimate, 2 * stall.best());
     if (found.converged || found.estimate < verdict_.estimate) {
       verdict_ = found;
       std::copy(point_.coefficients().begin(), point_.coefficients().end(), best_.begin());

@@ -1,23 +1,26 @@
 #pragma once
 
-#include "solvers/newton/outer_loop.hpp"
+#include "solvers/dual/dual_loop.hpp"
 
 namespace aarbcd {
 
-/// Finishes the hinge loss with exact steps on all rows of the dual at once, where sweeps are slow.
+/// The augmented Lagrangian method (Rockafellar 1976), which finishes the hinge loss where dual
+/// sweeps are slow. It is the proximal point method on all rows of the dual at once:
 ///
-/// Each step maximises the dual objective less  sum_j (alpha_j' - alpha_j)^2 / (2 weight_j
-/// sharpness). That is the method of multipliers: alpha' is the slopes at the minimiser of a
-/// rounded hinge whose offsets are shifted by  alpha / (weight sharpness).  The primal loop finds
-/// that minimiser, so its exact block takes out the conditioning that holds the sweeps back.
+///   alpha' = argmax  dual(alpha') - sum_j (alpha'_j - alpha_j)^2 / (2 weight_j sharpness).
+///
+/// That alpha' is the slopes at the minimiser of a smoothed hinge, whose offsets are shifted by
+/// alpha / (weight sharpness). The OuterLoop finds that minimiser, so its exact block removes the
+/// ill-conditioning that holds the sweeps back.
 class AugmentedLagrangian {
  public:
-  /// The arguments must outlive it. It starts from the point, with its verdict at plans.alpha.
-  AugmentedLagrangian(Point& point, const Verdict& verdict, Plans& plans, const StiffGroups& stiff,
-                      const Context& context, Monitor& monitor, Span scratch);
+  /// It starts from the point, with its verdict at `alpha`, which it updates. The workspace must
+  /// have planned a stepper.
+  AugmentedLagrangian(const Workspace& work, const Verdict& verdict, Span alpha);
 
   /// Leaves the point at the best coefficients that it has found, also after an exception.
   Status run();
+
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
  private:
@@ -25,16 +28,13 @@ class AugmentedLagrangian {
   Verdict take_step(double sharpness, double gap);
   void return_to_best();
 
-  Point& point_;
-  const Problem hinge_;
+  Workspace work_;
+  Point& point_ = work_.point;
+  const Problem hinge_ = point_.problem();
   Verdict verdict_;
-  Plans& plans_;
-  const StiffGroups& stiff_;
-  const Context& context_;
-  Monitor& monitor_;
-  Span scratch_;
-  Reservation held_;
-  Buffer<double> best_;
+  Span alpha_;
+  Reservation held_ = point_.design().reserve_vectors(1, 1);
+  Buffer<double> best_{point_.coefficients().begin(), point_.coefficients().end()};
   Buffer<double> offsets_;
 };
 

@@ -1,45 +1,43 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "certify/certificate.hpp"
-#include "solvers/newton/plans.hpp"
-#include "support/context.hpp"
+#include "route/hand_over.hpp"
+#include "solvers/dual/dual_solver.hpp"
+#include "solvers/newton/workspace.hpp"
 
 namespace aarbcd {
 
-/// Whether none of the options is about blocks of columns.
-inline bool suits_dual(const Options& options) {
-  return !options.exact_block && options.blocks.empty() && options.probabilities.empty() &&
-         !options.exact_steps && !options.literal && options.restarts &&
-         options.block_norm == BlockNorm::diagonal;
-}
+/// What the dual solvers keep for the next problem on a matrix.
+struct DualPlans {
+  std::unique_ptr<DualSolver> solver;
+  Reservation held;
+  Buffer<double> alpha;  ///< the last dual point, while the rows stay the same; otherwise empty
+};
 
-/// Whether the options, or for Form::automatic the data, ask for the dual.
-bool prefers_dual(const Problem& problem, const Options& options, bool in_panel = false);
-
-/// One run on one problem in the dual: it alternates between the solver and the certificate.
+/// One run on one problem in the dual. It alternates between the DualSolver, which may work in
+/// single precision, and the certificate at that solver's dual point.
 class DualLoop {
  public:
-  /// The arguments must outlive it. `scratch` is as long as the coefficients.
-  DualLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
-           Monitor& monitor, Span scratch);
+  DualLoop(const Workspace& work, DualPlans& plans) : work_(work), plans_(plans) {}
 
-  /// Improves the point until it is certified or something stops the run. Where the sweeps were not
-  /// asked for and prove slow, it returns nothing, and another loop should go on from the point.
-  std::optional<Status> run();
+  /// Improves the point until it is certified or something stops the run. It hands over if it is
+  /// forecast to need more epochs than `patience`, or stalls.
+  Outcome run(Index patience);
+
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
  private:
+  void choose_first_dual_point();
   void start_solver(bool rounded);
+  DualSolver::End sweep(double inner_tol, Index& patience);
   void take_solution();
 
-  Point& point_;
-  Plans& plans_;
-  const StiffGroups& stiff_;
-  const Options& options_;
-  Monitor& monitor_;
-  Span scratch_;
+  Workspace work_;
+  DualPlans& plans_;
+  Point& point_ = work_.point;
+  const Options& options_ = work_.context.options;
   Verdict verdict_;
 };
 

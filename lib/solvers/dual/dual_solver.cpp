@@ -9,6 +9,7 @@
 #include <tuple>
 #include <utility>
 
+#include "certify/stall_rule.hpp"
 #include "matrix/kernels.hpp"
 #include "solvers/dual/forecast.hpp"
 #include "solvers/dual/proximal_rules.hpp"
@@ -43,9 +44,9 @@ constexpr double kFallBetweenLooks = 1.5;
 // those that were dropped too soon.
 constexpr double kFirstMeasurement = 6;
 constexpr double kMeasurementGrowth = 1.5;
-// The gap may rise for a while, but a run that has taken this many more epochs than its best one
-// needed, and as many again, has reached rounding level.
-constexpr double kLeastPatience = 300;
+// The gap may rise for a while, so a run has stalled only after 300 epochs without a new best one,
+// and as many again as that took.
+constexpr StallRule::Settings kSweepStall{.patience = 300, .least_fall = 1, .growth = 1};
 
 double row_length(const Design& design) {
   return 1 + static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
@@ -204,64 +205,96 @@ double DualSolver::margin_drift(double movement, double energy) const {
              std::sqrt(2 * energy / (term_.rho() * static_cast<double>(design_.rows())));
 }
 
+/// The running figures of one call of improve(). Work is counted in epochs.
+struct DualSolver::Run {
+  double tol;
+  double last_epoch;
+  Monitor& monitor;
+  Forecast forecast{last_epoch};
+  StallRule stall{kSweepStall};
+  double work = 0;
+  double reported_work = 0;
+  Index unreported_iterations = 0;
+  double measured_at = 0;
+  double measure_at = kFirstMeasurement;
+  double terms_per_movement = 1;
+  double last_gap = kInfinity;
+
+  /// Reports each whole epoch to the monitor, and at the end the rest. Returns whether to go on.
+  bool report(bool is_last, double value, double gap) {
+    bool may_go_on = !monitor.is_halted();
+    for (; may_go_on && (reported_work + 1 <= work || (is_last && unreported_iterations > 0));
+         ++reported_work)
+      may_go_on = monitor.end_epoch(std::exchange(unreported_iterations, 0), value, gap);
+    return may_go_on;
+  }
+};
+
 // The certificate that follows needs memory of its own, so the sampled rows' copy is given back.
 DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monitor) {
   if (std::exchange(selection_was_dropped_, true)) layout_.select(rows_.sampled().rows);
-  const End end = iterate(tol, last_epoch, monitor);
+  Run run{tol, static_cast<double>(last_epoch), monitor};
+  std::optional<End> end;
+  while (!end) end = iterate(run);
+  update_rows();
   layout_.drop_selection();
-  return end;
+  return *end;
 }
 
-// The rows' terms need a pass, so between measurements they are forecast from the rows' movement.
-DualSolver::End DualSolver::iterate(double tol, Index last_epoch, Monitor& monitor) {
+std::optional<DualSolver::End> DualSolver::iterate(Run& run) {
+  Sweep sweep = sweep_rows(run);  // alpha and the centre
+  if (sweep.gap <= run.tol * measured_.value || run.work >= run.measure_at) measure_gap(run, sweep);
+  clearance_ = caution_ * margin_drift(sweep.movement, sweep.centre.energy);
+  if (const std::optional<End> end = ending(run, sweep)) return end;
+
+  const bool is_rescaled =
+      set_rho(term_.rho() * adaptive_weight_.record(sweep.movement, sweep.centre.energy));
+  sample_rows(sweep.is_measured, is_rescaled);  // shrinking
+  return std::nullopt;
+}
+
+// The rows' terms of the gap need a pass, so between measurements they are taken to be in
+// proportion to the rows' movement.
+DualSolver::Sweep DualSolver::sweep_rows(Run& run) {
+  if (std::exchange(centre_is_due_, true)) term_.move_centre();
+  const double movement = sweeper_->run();
+  rows_are_behind_ = true;
   const double centre_share = static_cast<double>(std::ssize(layout_.columns())) /
                               static_cast<double>(design_.rows() + layout_.entries());
-  double terms_per_movement = 1;
-  double work = 0;  // in epochs
-  double counted = 0;
-  double measure_at = kFirstMeasurement;
-  double best = kInfinity;
-  double best_at = 0;
-  double last_gap = kInfinity;
-  Forecast forecast(static_cast<double>(last_epoch));
-  Index iterations = 0;
-  while (true) {
-    if (std::exchange(centre_is_due_, true)) term_.move_centre();
-    const double movement = sweeper_->run();
-    rows_are_behind_ = true;
-    iterations += sweeper_->blocks();
-    work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
-    const ProximalTerm::Movement centre = term_.measure();
-    double gap = centre.terms + terms_per_movement * movement;
-    const bool measuring = gap <= tol * measured_.value || work >= measure_at;
-    if (measuring) {
-      update_rows();
-      measured_ = measure();
-      gap = centre.terms + measured_.row_terms;
-      terms_per_movement =
-          measured_.row_terms / std::max(movement, std::numeric_limits<double>::min());
-      if (work >= measure_at) measure_at = kMeasurementGrowth * work;
-      if (gap < best) std::tie(best, best_at) = std::pair(gap, work);
-      // A rise means that rows were dropped too soon, and the rest ran off without them.
-      if (gap > std::exchange(last_gap, gap)) caution_ *= kMoreCaution;
-    }
-    clearance_ = caution_ * margin_drift(movement, centre.energy);
-    const bool met = measuring && gap <= tol * measured_.value;
-    const bool stuck = measuring && !(work <= kLeastPatience + 2 * best_at && std::isfinite(gap));
-    bool may_go_on = !monitor.is_halted();
-    for (; (counted + 1 <= work || (iterations > 0 && (met || stuck))) && may_go_on; ++counted) {
-      may_go_on = monitor.end_epoch(std::exchange(iterations, 0), measured_.value, gap);
-    }
-    if (!may_go_on) update_rows();
-    if (met || stuck || !may_go_on) return met ? End::met : End::stopped;
-    const double needed = measuring ? forecast.record(work, best / (tol * measured_.value)) : 0;
-    if (measuring &&
-        static_cast<double>(monitor.epochs()) + needed > static_cast<double>(last_epoch))
-      return End::too_slow;
+  run.work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
+  run.unreported_iterations += sweeper_->blocks();
+  const ProximalTerm::Movement centre = term_.measure();
+  return {movement, centre, centre.terms + run.terms_per_movement * movement};
+}
 
-    const double change = adaptive_weight_.record(movement, centre.energy);
-    sample_rows(measuring, set_rho(change * term_.rho()));
-  }
+// A rise of the gap means that rows were left out too soon, and that the rest ran off without them.
+void DualSolver::measure_gap(Run& run, Sweep& sweep) {
+  update_rows();
+  measured_ = measure();
+  sweep.gap = sweep.centre.terms + measured_.row_terms;
+  sweep.is_measured = true;
+  if (sweep.gap > run.last_gap) caution_ *= kMoreCaution;
+  run.last_gap = sweep.gap;
+  run.terms_per_movement =
+      measured_.row_terms / std::max(sweep.movement, std::numeric_limits<double>::min());
+  run.stall.record(sweep.gap, false, run.work - run.measured_at);
+  run.measured_at = run.work;
+  if (run.work >= run.measure_at) run.measure_at = kMeasurementGrowth * run.work;
+}
+
+std::optional<DualSolver::End> DualSolver::ending(Run& run, const Sweep& sweep) {
+  const double allowed = run.tol * measured_.value;
+  const bool is_met = sweep.is_measured && sweep.gap <= allowed;
+  const bool is_stalled =
+      sweep.is_measured && (run.stall.is_stalled() || !std::isfinite(sweep.gap));
+  const bool may_go_on = run.report(is_met || is_stalled, measured_.value, sweep.gap);
+  if (is_met) return End::met;
+  if (is_stalled || !may_go_on) return End::stopped;
+  if (!sweep.is_measured) return std::nullopt;
+  const double needed = run.forecast.record(run.work, run.stall.best() / allowed);
+  return static_cast<double>(run.monitor.epochs()) + needed > run.last_epoch
+             ? std::optional(End::too_slow)
+             : std::nullopt;
 }
 
 // A single-entry column has  w_i = -x_i.alpha / l2_i,  and an empty one 0.

@@ -12,8 +12,15 @@
 
 namespace aarbcd {
 
-/// AAR-BCD or AR-BCD with the rows as coordinates. A round is a sweep over the sampled rows on the
-/// dual of the objective plus a ProximalTerm, and then a move of that term's centre.
+/// Dual coordinate ascent (Shalev-Shwartz and Zhang 2013) by AAR-BCD or AR-BCD, inside the proximal
+/// point method. With the ProximalTerm's weight rho M and its centre, an iteration is
+///
+///   alpha  = one sweep of block steps on the dual of  f(w) + rho (w - centre)'M (w - centre) / 2
+///   centre = w(alpha)
+///
+/// The term keeps the rows' steps long where columns are heavy beside l2, and lets the dual serve
+/// an intercept. Rows that rest on a bound are left out for a while, which is LIBLINEAR's
+/// shrinking.
 class DualSolver {
  public:
   enum class End { met, stopped, too_slow };
@@ -43,7 +50,20 @@ class DualSolver {
     double row_terms = 0;
   };
 
-  End iterate(double tol, Index last_epoch, Monitor& monitor);
+  struct Run;
+
+  /// How far one iteration has moved the rows and the centre, and the gap after it.
+  struct Sweep {
+    double movement;
+    ProximalTerm::Movement centre;
+    double gap;
+    bool is_measured = false;  ///< otherwise the gap is a forecast
+  };
+
+  std::optional<End> iterate(Run& run);
+  Sweep sweep_rows(Run& run);
+  void measure_gap(Run& run, Sweep& sweep);
+  std::optional<End> ending(Run& run, const Sweep& sweep);
   bool set_rho(double rho);
   void update_rows();
   void sample_rows(bool measured, bool rescaled);

@@ -2,175 +2,163 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <span>
 #include <utility>
 #include <vector>
 
 #include "matrix/kernels.hpp"
-#include "support/numbers.hpp"
-#include "support/series.hpp"
 
 namespace aarbcd {
+
 namespace {
 
-/// g^2 / h, for a gradient and its curvature.
-double scaled(Double2 sums) {
-  return sums[0] == 0 ? 0 : sums[0] / sums[1] * sums[0];
-}
+// A row on a straight or flat piece of its loss keeps at least this share of the curvature that
+// would bound the piece. Newton's last steps then still gain five digits each.
+constexpr double kLeastDamping = 1e-5;
 
 }  // namespace
 
-void EffectValues::add(double factor, const EffectValues& other) {
-  add_scaled(std::ssize(groups), factor, other.groups.data(), groups.data());
-  add_scaled(std::ssize(items), factor, other.items.data(), items.data());
-  add_scaled(std::ssize(slopes), factor, other.slopes.data(), slopes.data());
-}
-
-/// One thread's sums. Each variable has its gradient and its curvature: the items, then the slopes.
-struct EffectsPoint::Part {
-  Buffer<Double2> variables;
-  double value = 0;
-  double of_groups = 0;
-  double largest_move = 0;
-  double least_curvature = kInfinity;
-  double total_curvature = 0;
-};
-
-EffectsPoint::EffectsPoint(const GroupedRows& rows, const RowLoss& loss, double l2)
+EffectsPoint::EffectsPoint(const GroupedRows& rows, const RowLoss& loss)
     : rows_(rows),
       loss_(loss),
-      l2_(l2),
-      quadratic_(loss.traits().quadratic),
-      held_(rows.budget(), (quadratic_ ? 1 : 3) * array_bytes(rows.rows()),
-            "solving a problem of this shape"),
-      margins_(quadratic_ ? 0 : rows.rows(), 0.0),
-      response_(rows.rows()),
-      curvature_(margins_.size()) {}
-
-void EffectsPoint::evaluate_part(int part, const EffectValues& values, Part& sums) {
-  const Observations& data = rows_.data();
-  const Index others = std::ssize(rows_.others());
-  const Range groups = rows_.groups_of(part);
-  if (groups.size() == 0) return;
-  RowValues t;
-  RowValues slope;
-  RowValues curvature;
-  Index group = groups.begin;
-  Double2 of_group{};
-  for_batches(
-      {rows_.group(groups.begin).begin, rows_.group(groups.end - 1).end}, [&](RowBatch batch) {
-        const Index first = batch.first;
-        const Index size = batch.size;
-        const Id* cells = rows_.cells(first);
-        // Calls visit(group, its rows within the batch).
-        const auto for_groups = [&](const auto& visit) {
-          for (Index g = group, k = 0; k < size; ++g) {
-            const Index end = std::min(rows_.group(g).end - first, size);
-            visit(g, Range{std::exchange(k, end), end});
-          }
-        };
-        for (Index k = 0; k < size; ++k)
-          t[k] = values.constant - (quadratic_ ? data.labels[first + k] : 0);
-        if (!data.offsets.empty()) add_scaled(size, 1, &data.offsets[first], t.data());
-        for_groups([&](Index g, Range local) {
-          for (Index k = local.begin; k < local.end; ++k) t[k] += values.groups[g];
-        });
-        for (Index f = 0; f < others; ++f) {
-          for (Index k = 0; k < size; ++k) t[k] += values.items[cells[k * others + f]];
-        }
-        for (std::size_t c = 0; c < values.slopes.size(); ++c) {
-          const double* x = &rows_.numbers()[c][first];
-          for (Index k = 0; k < size; ++k) t[k] += values.slopes[c] * (x[k] - rows_.centres()[c]);
-        }
-        sums.value +=
-            loss_.evaluate(data, batch, t.data(), 1, slope.data(), curvature.data()).value;
-
-        if (quadratic_) {
-          for (Index k = 0; k < size; ++k) response_[first + k] = -t[k];
-        } else {
-          double moved = 0;
-#pragma omp simd reduction(max : moved)
-          for (Index k = 0; k < size; ++k) {
-            const double move = std::abs(t[k] - margins_[first + k]);
-            moved = move > moved ? move : moved;
-            margins_[first + k] = t[k];
-            curvature_[first + k] = curvature[k];
-            response_[first + k] = curvature[k] > 0 ? -slope[k] / curvature[k] : 0;
-          }
-          sums.largest_move = std::max(sums.largest_move, moved);
-          double least = sums.least_curvature;
-          for (Index k = 0; k < size; ++k) {
-            if (curvature[k] < least && data.weight(first + k) > 0) least = curvature[k];
-          }
-          sums.least_curvature = least;
-          sums.total_curvature += sum_terms(size, ArrayAt{curvature.data()});
-        }
-        for (Index k = 0; k < size; ++k) {
-          for (Index f = 0; f < others; ++f)
-            sums.variables[cells[k * others + f]] += Double2{slope[k], curvature[k]};
-        }
-        for (Index c = 0; c < std::ssize(values.slopes); ++c) {
-          const auto x = [&, local = &rows_.numbers()[c][first]](Index k) {
-            return local[k] - rows_.centres()[c];
-          };
-          sums.variables[rows_.items() + c] +=
-              Double2{sum_terms(size, [&](Index k) { return slope[k] * x(k); }),
-                      sum_terms(size, [&](Index k) { return curvature[k] * square(x(k)); })};
-        }
-        Index next = group;
-        for_groups([&](Index g, Range local) {
-          for (Index k = local.begin; k < local.end; ++k)
-            of_group += Double2{slope[k], curvature[k]};
-          if (first + local.end < rows_.group(g).end) return;
-          sums.of_groups += scaled(std::exchange(of_group, Double2{}));
-          ++next;
-        });
-        group = next;
-      });
+      held_(rows.budget(), 7 * array_bytes(rows.rows()), "solving a problem of this shape"),
+      response_(rows.rows()) {
+  for (Rows* each : {&accepted_, &trial_}) {
+    for (Buffer<double>* values : {&each->margins, &each->slopes, &each->curvature})
+      values->resize(rows.rows());
+  }
 }
 
-void EffectsPoint::evaluate(const EffectValues& values) {
-  const Team& team = rows_.team();
-  const Index variables = rows_.items() + std::ssize(values.slopes);
-  std::vector<Part> parts(team.size());
-  team.run([&](int part) {
-    Part local{.variables = Buffer<Double2>(variables, Double2{})};
-    vectorised(team.vectors(), [&] { evaluate_part(part, values, local); });
-    parts[part] = std::move(local);
+// A loss with straight pieces, such as Huber's, leaves many small levels without curvature, and one
+// damping for all rows would either crawl or overshoot. So each row is damped by as much as the
+// last model misjudged its slope, as in the primal-dual Newton method of Chan, Golub and Mulet
+// (1999).
+void EffectsPoint::evaluate_rows(const Observations& data, RowBatch batch, bool is_step,
+                                 Sums& sums) {
+  const Index first = batch.first;
+  const double* t = &trial_.margins[first];
+  double* slope = &trial_.slopes[first];
+  double* curvature = &trial_.curvature[first];
+  const LossSums loss = loss_.evaluate(data, batch, t, 1, slope, curvature);
+  sums.loss += loss.value;
+  sums.scale += loss.scale;
+  RowValues moves;
+  for (Index k = 0; k < batch.size; ++k)
+    moves[k] = is_step ? t[k] - accepted_.margins[first + k] : 0;
+  if (is_step) sums.descent += dot(batch.size, moves.data(), &accepted_.slopes[first]);
+
+  if (!loss_.traits().may_recede) {
+    RowValues undamped;
+    loss_.evaluate(data, batch, t, 0, slope, undamped.data());
+    for (Index k = 0; k < batch.size; ++k) {
+      const double foreseen =
+          is_step ? accepted_.slopes[first + k] + accepted_.curvature[first + k] * moves[k] : 0;
+      const double error =
+          std::abs(slope[k] - foreseen) / (std::abs(slope[k]) + std::numeric_limits<double>::min());
+      const double damping = error < kLeastDamping ? kLeastDamping : (error < 1 ? error : 1);
+      const double damped = undamped[k] + damping * (curvature[k] - undamped[k]);
+      curvature[k] = damped > 0 ? damped : kLeastDamping * data.weight(first + k);
+    }
+  }
+  double largest = sums.largest_move;
+#pragma omp simd reduction(max : largest)
+  for (Index k = 0; k < batch.size; ++k) {
+    const double move = curvature[k] > 0 ? std::abs(moves[k]) : 0;
+    largest = move > largest ? move : largest;
+    response_[first + k] -= curvature[k] > 0 ? slope[k] / curvature[k] : 0;
+  }
+  sums.largest_move = largest;
+}
+
+// `of_group` carries the sums of a group that goes on in the next batch.
+void EffectsPoint::add_gradients(RowBatch batch, Index g, Sums& sums,
+                                 std::vector<Double2>& of_group) const {
+  const Range rows{batch.first, batch.first + batch.size};
+  const auto terms = [slope = trial_.slopes.data(), curvature = trial_.curvature.data()](Index i,
+                                                                                         double x) {
+    return Double2{slope[i] * x, curvature[i] * x * x};
+  };
+  for (Index i = rows.begin, count = std::ssize(rows_.others()); i < rows.end; ++i) {
+    for (Index f = 0; f < count; ++f)
+      sums.variables[rows_.cells(i)[f]] += terms(i, rows_.others()[f].value(i));
+  }
+  Index place = rows_.items();
+  for (const Covariate& covariate : rows_.covariates()) {
+    covariate.with([&](auto x) {
+      sums.variables[place++] += Double2{
+          sum_terms(batch.size,
+                    [&](Index k) { return terms(batch.first + k, x(batch.first + k))[0]; }),
+          sum_terms(batch.size,
+                    [&](Index k) { return terms(batch.first + k, x(batch.first + k))[1]; })};
+    });
+  }
+  rows_.for_groups(rows, g, [&](Index group, Range within) {
+    for (Index e = 0; e < std::ssize(of_group); ++e) {
+      Double2 sum = of_group[e];
+      for (Index i = within.begin; i < within.end; ++i) sum += terms(i, rows_.group_entry(i, e));
+      const bool is_whole = within.end == rows_.group(group).end;
+      if (is_whole && sum[0] != 0) sums.groups += sum[0] / sum[1] * sum[0];
+      of_group[e] = is_whole ? Double2{} : sum;
+    }
   });
-  value_ = scaled_gradient_ = largest_move_ = total_curvature_ = 0;
-  least_curvature_ = kInfinity;
-  for (const Part& each : parts) {
-    value_ += each.value;
-    scaled_gradient_ += each.of_groups;
-    largest_move_ = std::max(largest_move_, each.largest_move);
-    least_curvature_ = std::min(least_curvature_, each.least_curvature);
-    total_curvature_ += each.total_curvature;
-  }
-  for (Index j = 0; j < variables; ++j) {
-    const bool is_item = j < rows_.items();
-    const double l2 = is_item ? rows_.penalties()[j] : l2_;
-    const double w = is_item ? values.items[j] : values.slopes[j - rows_.items()];
-    Double2 sums{l2 * w, l2};
-    for (const Part& each : parts) sums += each.variables[j];
-    value_ += l2 * w * w / 2;
-    scaled_gradient_ += scaled(sums);
+}
+
+void EffectsPoint::evaluate(const Observations& data, const EffectValues& values, bool is_step) {
+  const Team& team = rows_.team();
+  std::vector<Sums> parts(team.size());
+  team.run([&](int part) {
+    Sums sums{.variables = Buffer<Double2>(rows_.items() + values.slopes.size(), Double2{})};
+    std::vector<Double2> of_group(rows_.effects_per_group());
+    RowValues predictors;
+    rows_.for_batches_of(part, [&](RowBatch batch, Index g) {
+      rows_.predict(values, batch, g, &response_[batch.first], predictors.data());
+      vectorised(team.vectors(),
+                 [&, t = &trial_.margins[batch.first], of_residual = loss_.traits().of_residual] {
+                   for (Index k = 0; k < batch.size; ++k)
+                     t[k] = (values.constant - (of_residual ? data.labels[batch.first + k] : 0)) +
+                            predictors[k];
+                   if (!data.offsets.empty())
+                     add_scaled(batch.size, 1, &data.offsets[batch.first], t);
+                   evaluate_rows(data, batch, is_step, sums);
+                   sums.fitted += sum_terms(batch.size, [&](Index k) {
+                     return trial_.curvature[batch.first + k] * square(predictors[k]);
+                   });
+                   add_gradients(batch, g, sums, of_group);
+                 });
+    });
+    parts[part] = std::move(sums);
+  });
+  sums_ = std::move(parts.front());
+  for (const Sums& each : std::span(parts).subspan(1)) {
+    sums_.loss += each.loss;
+    sums_.scale += each.scale;
+    sums_.descent += each.descent;
+    sums_.largest_move = std::max(sums_.largest_move, each.largest_move);
+    sums_.fitted += each.fitted;
+    sums_.groups += each.groups;
+    for (std::size_t j = 0; j < each.variables.size(); ++j) sums_.variables[j] += each.variables[j];
   }
 }
 
-void EffectsPoint::start_at_counts() {
-  const Observations& data = rows_.data();
+void EffectsPoint::linearise_at_labels(const Observations& data, double (*link)(double)) {
   rows_.team().run([&](int part) {
     for (Index g = rows_.groups_of(part).begin; g < rows_.groups_of(part).end; ++g) {
       const auto [first, end] = rows_.group(g);
       const double typical =
           sum_terms(end - first, ArrayAt{&data.labels[first]}) / static_cast<double>(end - first);
-      for (Index i = first; i < end; ++i) {
-        const double mean = (data.labels[i] + typical) / 2;
-        curvature_[i] = data.weight(i) * mean;
-        response_[i] =
-            mean > 0 ? log_of_positive(mean) + (data.labels[i] / mean - 1) - data.offset(i) : 0;
-      }
+      for (Index i = first; i < end; ++i)
+        trial_.margins[i] =
+            typical > 0 ? link((data.labels[i] + typical) / 2) : accepted_.margins[i];
     }
+    rows_.for_batches_of(part, [&](RowBatch batch, Index /*g*/) {
+      loss_.evaluate(data, batch, &trial_.margins[batch.first], 1, &trial_.slopes[batch.first],
+                     &accepted_.curvature[batch.first]);
+      for (Index i = batch.first; i < batch.first + batch.size; ++i)
+        response_[i] = accepted_.curvature[i] > 0 ? trial_.margins[i] - accepted_.margins[i] -
+                                                        trial_.slopes[i] / accepted_.curvature[i]
+                                                  : 0;
+    });
   });
 }
 

@@ -1,66 +1,68 @@
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "linear/absorb/grouped_rows.hpp"
+#include "model/penalty.hpp"
 
 namespace aarbcd {
 
-/// Coefficients of grouped rows:  t = constant + group's + items' + sum_c slope_c (x_c - centre_c).
-struct EffectValues {
-  double constant = 0;
-  std::vector<double> groups;
-  std::vector<double> items;
-  std::vector<double> slopes;
-
-  /// Adds a multiple of another, but for the constant.
-  void add(double factor, const EffectValues& other);
-};
-
-/// The objective of grouped rows at some coefficients, from those and the data alone.
+/// The loss of grouped rows and its derivatives, from some coefficients and the data alone, in one
+/// fused pass. It keeps the last accepted point beside the one that a line search is trying.
 class EffectsPoint {
  public:
-  /// The arguments must outlive it.
-  EffectsPoint(const GroupedRows& rows, const RowLoss& loss, double l2);
+  /// What a pass finds.
+  struct Sums {
+    double loss = 0;
+    double scale = 0;                ///< see LossSums
+    double descent = 0;              ///< the loss's slope at the accepted point, towards this one
+    double largest_move = 0;         ///< of a margin, from the accepted point
+    double fitted = 0;               ///< sum phi'' t^2, against which the margins are rounded
+    double groups = 0;               ///< sum g^2 / H over the groups' effects
+    Buffer<Double2> variables = {};  ///< g and H for each item, and then for each covariate
+  };
 
-  /// Sets everything below.
-  void evaluate(const EffectValues& values);
-  /// Puts each row's Poisson mean between its count and its group's mean count. No coefficients
-  /// give that, so the response is then the whole margin.
-  void start_at_counts();
+  /// The first two must outlive it.
+  EffectsPoint(const GroupedRows& rows, const RowLoss& loss);
 
-  [[nodiscard]] double value() const { return value_; }
-  /// sum_j g_j^2 / H_jj
-  [[nodiscard]] double scaled_gradient() const { return scaled_gradient_; }
-  /// The most that a margin has changed since the last evaluation, unless the loss is quadratic.
-  [[nodiscard]] double largest_move() const { return largest_move_; }
-  /// The least and the sum of the rows' curvatures, likewise. Rows without weight do not count.
-  [[nodiscard]] double least_curvature() const { return least_curvature_; }
-  [[nodiscard]] double total_curvature() const { return total_curvature_; }
-  /// Newton's step is the least-squares fit of the response, with the curvature as weights.
+  /// Evaluates a trial point. `is_step` says that it comes from the accepted one, on the same data.
+  void evaluate(const Observations& data, const EffectValues& values, bool is_step);
+  /// Makes the last trial the accepted point, which the rest is about.
+  void accept() { std::swap(accepted_, trial_); }
+
+  /// Moves Newton's model to margins that put each row's mean between its label and its group's,
+  /// which is how a generalised linear model is usually started. The effects must be 0.
+  void linearise_at_labels(const Observations& data, double (*link)(double));
+
+  [[nodiscard]] const Sums& sums() const { return sums_; }
+  /// Newton's step is the least-squares fit of this working response, with the curvature as
+  /// weights. It includes the items' present effects, so that their penalty can be that of their
+  /// new values.
   [[nodiscard]] ConstSpan response() const { return response_; }
-  [[nodiscard]] ConstSpan curvature() const {
-    return quadratic_ ? rows_.data().weights : curvature_;
+  [[nodiscard]] ConstSpan curvature() const { return accepted_.curvature; }
+  /// How far the last step has moved a row's margin.
+  [[nodiscard]] double move(Index row) const {
+    return accepted_.margins[row] - trial_.margins[row];
   }
 
  private:
-  struct Part;
+  struct Rows {
+    Buffer<double> margins;
+    Buffer<double> slopes;
+    Buffer<double> curvature;
+  };
 
-  void evaluate_part(int part, const EffectValues& values, Part& sums);
+  void evaluate_rows(const Observations& data, RowBatch batch, bool is_step, Sums& sums);
+  void add_gradients(RowBatch batch, Index g, Sums& sums, std::vector<Double2>& of_group) const;
 
   const GroupedRows& rows_;
   const RowLoss& loss_;
-  double l2_;
-  bool quadratic_;
   Reservation held_;
-  Buffer<double> margins_;
+  Rows accepted_;
+  Rows trial_;
   Buffer<double> response_;
-  Buffer<double> curvature_;
-  double value_ = 0;
-  double scaled_gradient_ = 0;
-  double largest_move_ = 0;
-  double least_curvature_ = 0;
-  double total_curvature_ = 0;
+  Sums sums_;
 };
 
 }  // namespace aarbcd

@@ -11,9 +11,11 @@
 #include "linear/plan/blocks.hpp"
 #include "solvers/dual/augmented_lagrangian.hpp"
 #include "solvers/dual/dual_loop.hpp"
+#include "solvers/engine/shape.hpp"
 #include "solvers/newton/continuation.hpp"
-#include "solvers/newton/row_gram_stepper.hpp"
+#include "solvers/newton/outer_loop.hpp"
 #include "support/median.hpp"
+#include "support/names.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -142,7 +144,8 @@ Engine::~Engine() {
 
 Monitor Engine::start_run(Alarm::Clock::time_point time) {
   context_.alarm.start(time);
-  was_halted_ = dual_was_slow_ = false;
+  was_halted_ = false;
+  given_up_.clear();
   return {context_.options, context_.alarm};
 }
 
@@ -157,7 +160,7 @@ Problem Engine::problem(const Observations& data, Strength strength) const {
 bool Engine::prepare(Strength strength, ConstSpan weights) {
   const auto kind = [](Strength each) { return std::pair(each.l2 > 0, each.l1 > 0); };
   if (prepared_ && kind(*prepared_) == kind(strength) && prepared_->l2 <= strength.l2) return false;
-  plans_ = {};
+  drop_plans();
   prepared_.reset();
   point_.forget_columns();
   stiff_.reset();
@@ -191,14 +194,19 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
                             [&](Index j) { w[j] = problem.penalty.of(j).clamp(w[j]); });
   if (design_.has_intercept())
     w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
-  plans_.alpha.clear();
+  dual_plans_.alpha.clear();
   point_.start(problem);
   if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
 }
 
+void Engine::drop_plans() {
+  plans_ = {};
+  dual_plans_ = {};
+}
+
 /// Drops the plans, and makes the next ones smaller. Returns false if they cannot be.
 bool Engine::shrink() {
-  plans_ = {};
+  drop_plans();
   point_.forget_columns();
   if (budget_.economise()) return true;
   if (design_.team().size() == 1) return false;
@@ -206,103 +214,95 @@ bool Engine::shrink() {
   return true;
 }
 
-Report Engine::report(Status status, const Verdict& verdict, const Monitor& monitor) const {
-  const Stepper* stepper = is_sweeping_ ? nullptr : plans_.stepper.get();
+Report Engine::report(Status status, const Monitor& monitor) const {
+  const bool is_sweeping = running_ == SolverId::dual_sweeps;
+  const Stepper* stepper = is_sweeping ? nullptr : plans_.stepper.get();
   const Method chosen =
-      is_sweeping_ && options().method == Method::automatic ? Method::ar_bcd : options().method;
-  const bool is_dual = is_sweeping_ || !loss_->traits().smooth ||
-                       (stepper != nullptr && stepper->form() == Form::dual);
+      is_sweeping && options().method == Method::automatic ? Method::ar_bcd : options().method;
+  const bool is_dual =
+      is_sweeping || !loss_->traits().smooth || plans_.solver == SolverId::row_newton;
   return {.status = status,
-          .method = stepper != nullptr ? stepper->method() : std::string(name(chosen)),
+          .method = stepper != nullptr ? stepper->method() : std::string(name_of(chosen)),
           .objective = point_.value() + constant_,
-          .gap = verdict.gap,
+          .gap = verdict_.gap,
           .epochs = static_cast<double>(monitor.epochs()),
           .iterations = monitor.iterations(),
           .exact_block_size = stepper != nullptr ? stepper->exact_block_size() : 0,
           .seconds = monitor.seconds(),
-          .error_estimate = verdict.estimate,
+          .error_estimate = verdict_.estimate,
           .form = is_dual ? Form::dual : Form::primal};
 }
 
-// A factor of the rows beats sweeps where it pays at all. So does a quadratic's plan once it is
-// paid for, as along a path, where conjugate gradients make more of a good start.
-bool Engine::sweeps_first() const {
-  if (dual_was_slow_ || !prefers_dual(point_.problem(), options())) return false;
-  if (plans_.stepper) return plans_.stepper->form() == Form::primal && !loss_->traits().quadratic;
-  return !(plans_.may_use_rows && RowGramStepper::pays(point_));
+Outcome Engine::run_stage(const Stage& stage, const Workspace& work) {
+  const auto run = [&](auto&& loop, auto... arguments) -> Outcome {
+    const Outcome outcome = loop.run(arguments...);
+    verdict_ = loop.verdict();
+    return outcome;
+  };
+  running_ = stage.solver;
+  if (stage.solver == SolverId::dual_sweeps)
+    return run(DualLoop(work, dual_plans_), stage.patience);
+
+  dual_plans_.solver.reset();
+  const bool is_smooth = stage.solver != SolverId::augmented_lagrangian;
+  if (is_smooth) point_.settle();
+  work.plan(stage.inner);
+  if (is_smooth) approach_small_l1(work);
+  const Outcome outcome = is_smooth ? run(OuterLoop(work, options().tol))
+                                    : run(AugmentedLagrangian(work, verdict_, dual_plans_.alpha));
+  return status_of(outcome) == Status::stalled ? Outcome(kRoundingStall) : outcome;
 }
 
-Engine::Ending Engine::run_loops(Monitor& monitor) {
-  const bool smooth = loss_->traits().smooth;
-  const bool is_nonsmooth = point_.problem().penalty.is_nonsmooth();
-  if (plans_.stepper && plans_.stepper->is_proximal() != is_nonsmooth) plans_ = {};
-  plans_.may_use_rows = !design_.is_shared() && !is_nonsmooth && !dual_was_slow_ &&
-                        options().method == Method::automatic &&
-                        options().form == Form::automatic && !options().exact_block;
-  is_sweeping_ = !smooth || (!is_nonsmooth && sweeps_first());
-  if (is_sweeping_) {
-    DualLoop sweeps(point_, plans_, find_stiff_, context_, monitor, step_);
-    if (const auto status = sweeps.run()) return {*status, sweeps.verdict()};
-    is_sweeping_ = false;
-    if (!smooth) {
-      plans_.dual.reset();
-      AugmentedLagrangian loop(point_, sweeps.verdict(), plans_, find_stiff_, context_, monitor,
-                               step_);
-      return {loop.run(), loop.verdict()};
-    }
-    dual_was_slow_ = true;
-  }
-  plans_.dual.reset();
-  point_.settle();
-  approach_small_l1(point_, plans_, find_stiff_, context_, monitor, step_);
-  OuterLoop loop(point_, plans_, find_stiff_, context_, monitor, step_, options().tol);
-  return {loop.run(), loop.verdict()};
-}
-
-Report Engine::run(Monitor& monitor) {
-  Ending end = run_loops(monitor);
-  // The columns keep more digits than the rows' Gram matrix.
-  if (end.status == Status::stalled && plans_.stepper && plans_.stepper->form() == Form::dual) {
-    plans_.stepper.reset();
-    dual_was_slow_ = true;
-    end = run_loops(monitor);
-  }
-  was_halted_ = end.status == Status::interrupted || end.status == Status::time_limit;
-  Report done = report(end.status, end.verdict, monitor);
-  // A block's own factor may have been left half made.
-  if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) plans_ = {};
-  return done;
+Status Engine::run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause) {
+  Shape shape = shape_of(point_.problem(), options(), 1, point_.curvature());
+  if (plans_.solver != SolverId::proximal_newton) shape.planned = plans_.solver;
+  shape.given_up = given_up_;
+  const Route route = choose_route(shape, options());
+  const Workspace work{point_, plans_, find_stiff_, context_, monitor, step_};
+  const auto run_one = [&](const Stage& stage) {
+    if (&stage != route.data()) given_up_.push_back((&stage)[-1].inner);
+    return run_stage(stage, work);
+  };
+  return status_of(follow_route(route, monitor, ran, run_one, cause));
 }
 
 // An exception may leave the plans half changed, so every one drops them.
-Report Engine::minimise(Monitor& monitor, Index epochs) {
+Report Engine::minimise(Monitor& monitor, const Report& earlier, HandOver cause) {
   constant_ = point_.problem().constant();
-  monitor.begin_problem(constant_, epochs);
+  monitor.begin_problem(constant_, static_cast<Index>(earlier.epochs), earlier.iterations);
   if (!std::isfinite(point_.value())) {
     throw Error(
         "the objective overflows: rescale the labels, the weights, the offsets or the data");
   }
   // Once one problem has been cut short, the run's others get no pass at all.
-  if (was_halted_) return report(*context_.alarm.cause(), check_by_value(point_), monitor);
-  while (true) {
+  std::optional<Status> status = was_halted_ ? context_.alarm.cause() : std::nullopt;
+  if (status) verdict_ = check_by_value(point_);
+  std::vector<RouteStage> ran = earlier.route;
+  bool has_thrown = false;
+  while (!status) {
     try {
-      return run(monitor);
+      status = run(monitor, ran, cause);
     } catch (const Halted&) {
-      was_halted_ = true;
-      const bool is_settled = !is_sweeping_ && loss_->traits().smooth;
+      const bool is_settled = running_ != SolverId::dual_sweeps && loss_->traits().smooth;
       if (is_settled) point_.refresh();
-      const Verdict verdict =
-          is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
-      Report done = report(*context_.alarm.cause(), verdict, monitor);
-      plans_ = {};
-      return done;
+      verdict_ = is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
+      status = context_.alarm.cause();
+      has_thrown = true;
     } catch (const BudgetError&) {
       if (!shrink()) throw;
+      cause = kOutOfMemory;
     } catch (...) {
-      plans_ = {};
+      drop_plans();
       throw;
     }
   }
+  Report done = report(*status, monitor);
+  done.route = std::move(ran);
+  was_halted_ = status == Status::interrupted || status == Status::time_limit;
+  // A block's own factor may have been left half made.
+  if (has_thrown || (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr))
+    drop_plans();
+  return done;
 }
 
 }  // namespace aarbcd

@@ -2,7 +2,9 @@
 
 #include <memory>
 #include <optional>
+#include <vector>
 
+#include "solvers/dual/dual_loop.hpp"
 #include "solvers/newton/outer_loop.hpp"
 #include "support/context.hpp"
 
@@ -43,21 +45,16 @@ class Engine {
   /// Puts the point at the given features' coefficients, or at 0 if there are none, or as near as
   /// the bounds allow.
   void start(const Problem& problem, ConstSpan coefficients = {}, double intercept = 0);
-  /// Improves the point, which has had so many epochs, until it is certified or something stops the
-  /// run.
-  Report minimise(Monitor& monitor, Index epochs = 0);
+  /// Improves the point until it is certified or something stops the run. The report includes that
+  /// of the stages that have handed the point over, if any have.
+  Report minimise(Monitor& monitor, const Report& earlier = {}, HandOver cause = {});
 
  private:
-  struct Ending {
-    Status status;
-    Verdict verdict;
-  };
-
-  Report run(Monitor& monitor);
-  Ending run_loops(Monitor& monitor);
-  [[nodiscard]] bool sweeps_first() const;
+  Status run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause);
+  Outcome run_stage(const Stage& stage, const Workspace& work);
+  void drop_plans();
   bool shrink();
-  [[nodiscard]] Report report(Status status, const Verdict& verdict, const Monitor& monitor) const;
+  [[nodiscard]] Report report(Status status, const Monitor& monitor) const;
 
   Context context_;
   MemoryBudget budget_;
@@ -73,8 +70,10 @@ class Engine {
   Penalty penalty_;  // at a strength of 1
   Plans plans_;
   double constant_ = 0;
-  bool is_sweeping_ = false;
-  bool dual_was_slow_ = false;
+  DualPlans dual_plans_;
+  Verdict verdict_;  // of the point, by the last stage
+  std::optional<SolverId> running_;
+  std::vector<SolverId> given_up_;  // on this run's earlier problems
   bool was_halted_ = false;
 };
 

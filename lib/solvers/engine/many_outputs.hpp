@@ -8,14 +8,10 @@
 
 namespace aarbcd {
 
-/// Fits outputs on one engine's matrix through panels: by dual sweeps where the data is wide, and
-/// then by Newton's method. A separate output that neither certifies goes on alone in the engine.
+/// Fits outputs on one engine's matrix through panels, by the stages of their route. A separate
+/// output that none of those finishes goes on alone in the engine.
 class ManyOutputs {
  public:
-  /// Whether panels can serve so many outputs of this problem, and are faster than the engine
-  /// alone. For a softmax, which has no other way, it throws OptionError if they cannot.
-  static bool pays(const Engine& engine, const Problem& problem, Index outputs);
-
   /// `data` has the weights and the offsets. It and the prepared engine must outlive this.
   ManyOutputs(Engine& engine, const Observations& data, Index outputs, LabelReader read_labels);
 
@@ -26,18 +22,19 @@ class ManyOutputs {
  private:
   using Outputs = std::vector<Index>;
 
-  [[nodiscard]] bool sweeps_first() const;
-  void sweep(const Outputs& outputs, Solutions& solutions, const Monitor& monitor);
-  void take_newton_steps(const Outputs& outputs, Solutions& solutions, const Monitor& monitor);
-  void fit_softmax(Solutions& solutions, const Monitor& monitor);
-  void fit_separately(Solutions& solutions, Monitor& monitor);
+  [[nodiscard]] Route route_for(Index outputs) const;
+  void sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
+             const Monitor& monitor);
+  void take_newton_steps(const Stage& stage, const Outputs& outputs, Solutions& solutions,
+                         const Monitor& monitor);
+  void run_panels(const Outputs& outputs, Solutions& solutions, const Monitor& monitor);
   void finish_alone(Index output, Solutions& solutions, Monitor& monitor);
 
   Engine& engine_;
   PanelProblem problem_;
   std::optional<PanelMatrix> by_rows_;
   std::optional<PanelBlocks> blocks_;
-  bool sweeps_were_slow_ = false;
+  std::vector<SolverId> given_up_;  // on most outputs of an earlier problem
 };
 
 }  // namespace aarbcd

@@ -4,7 +4,9 @@
 #include <cmath>
 #include <functional>
 #include <span>
+#include <string>
 #include <utility>
+#include <variant>
 #include <vector>
 
 namespace aarbcd {
@@ -12,27 +14,25 @@ namespace {
 
 // A certificate and a change of outputs cost about so many epochs.
 constexpr Index kEpochsPerCertificate = 6;
-// So many certificates in a row that neither halve the gap nor lower the value by this share mean
-// that rounding is in the way.
-constexpr int kIdleCertificates = 4;
+// A change in the value of under this share is rounding error.
 constexpr double kVisibleFall = 1e-13;
 
 }  // namespace
 
 LaneScheduler::LaneScheduler(PanelPoint& point, const Context& context, const Monitor& monitor,
-                             Solutions& solutions)
+                             Solutions& solutions, const Stage& stage)
     : point_(point),
       context_(context),
       monitor_(monitor),
       solutions_(solutions),
-      lanes_(point.width()),
-      records_(point.width()) {}
+      stage_(stage),
+      lanes_(point.width()) {}
 
 void LaneScheduler::check_limits() {
   const std::optional<Status> cause = context_.alarm.cause();
   for (LaneState& state : lanes_) {
     if (state.epochs >= context_.options.max_epochs) state.ending = Status::epoch_limit;
-    if (cause) state.ending = cause;
+    if (cause) state.ending = *cause;
   }
 }
 
@@ -75,8 +75,8 @@ void LaneScheduler::fill_lanes(PanelMethod& method) {
                                        .iterations = before.iterations,
                                        .first_value = values[lane],
                                        .inner_tol = kFirstForcingTerm * context_.options.tol};
-    records_[lane] = {};
-    if (!std::isfinite(values[lane])) state.ending = Status::stalled;
+
+    if (!std::isfinite(values[lane])) state.ending = HandOver{"its start has no finite objective"};
   }
   check_limits();
   method.take(assignments);
@@ -84,17 +84,15 @@ void LaneScheduler::fill_lanes(PanelMethod& method) {
 
 bool LaneScheduler::stays(Index lane, const LaneVerdict& verdict) {
   LaneState& state = lanes_[lane];
-  if (verdict.converged && std::isfinite(state.first_value) && state.ending != Status::no_minimiser)
+  const bool has_ray = state.ending && status_of(*state.ending) == Status::no_minimiser;
+  if (verdict.converged && std::isfinite(state.first_value) && !has_ray)
     state.ending = Status::converged;
   if (state.ending) return false;
   if (!std::exchange(state.is_ready, false)) return true;
   state.inner_tol /= kForcingTermFall;
-  Record& record = records_[lane];
-  const bool has_gained =
-      verdict.estimate < record.estimate / 2 || verdict.value < (1 - kVisibleFall) * record.value;
-  record = {std::fmin(record.estimate, verdict.estimate), std::fmin(record.value, verdict.value),
-            has_gained ? 0 : record.idle + 1};
-  if (record.idle == kIdleCertificates) state.ending = Status::stalled;
+  state.stall.record(verdict.estimate, verdict.value < (1 - kVisibleFall) * state.least_value);
+  state.least_value = std::fmin(state.least_value, verdict.value);
+  if (state.stall.is_stalled()) state.ending = kRoundingStall;
   return !state.ending;
 }
 
@@ -108,11 +106,18 @@ void LaneScheduler::release_lanes(const std::vector<LaneVerdict>& verdicts,
     LaneState& state = lanes_[lane];
     const LaneVerdict& verdict = verdicts[lane];
     if (!state.is_taken() || stays(lane, verdict)) continue;
-    Report& report = solutions_.outputs[state.output].report;
+    auto& [is_started, report, pending] = solutions_.outputs[state.output];
+    const double seconds = monitor_.seconds();
+    add_stage(report.route, {std::string(solver_name(stage_.solver)),
+                             std::string(pending->cause.empty() ? stage_.reason : pending->cause),
+                             static_cast<double>(state.epochs) - report.epochs,
+                             seconds - std::exchange(billed_seconds_, seconds)});
+    const HandOver* hand_over = std::get_if<HandOver>(&*state.ending);
+    pending = hand_over != nullptr ? std::optional(*hand_over) : std::nullopt;
     if (static_cast<double>(state.epochs) > report.epochs || report.method.empty())
       method.describe(report);
-    report.status = state.ending.value_or(Status::stalled);
-    stalled_lead_ += report.status == Status::stalled ? 1 : -1;
+    report.status = status_of(*state.ending);
+    hand_over_lead_ += pending ? 1 : -1;
     report.epochs = static_cast<double>(state.epochs);
     report.iterations = state.iterations;
     const bool is_better =
@@ -142,7 +147,7 @@ void LaneScheduler::serve(std::span<const Index> outputs, PanelMethod& method) {
     idle_lane_epochs_ = 0;
     release_lanes(method.improve(*this), method);
     // A method that fails most outputs leaves the rest to the next.
-    if (monitor_.is_halted() || 2 * stalled_lead_ >= point_.width()) waiting_ = {};
+    if (monitor_.is_halted() || 2 * hand_over_lead_ >= point_.width()) waiting_ = {};
   }
 }
 

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "certify/stall_rule.hpp"
 #include "solvers/lanes/panel_certificate.hpp"
 #include "support/context.hpp"
 #include "support/monitor.hpp"
@@ -18,8 +19,9 @@ struct LaneState {
   double first_value = 0;
   double inner_tol = 0;   ///< the relative gap at which its method should call it ready
   bool is_ready = false;  ///< its method wants it certified
-  /// Why it can go no further. `stalled` leaves it to the next method, if there is one.
-  std::optional<Status> ending = {};
+  std::optional<Outcome> ending = {};  ///< why it can go no further in this stage
+  StallRule stall{{.patience = 4}};    ///< over its certificates; one idle one may be chance
+  double least_value = kInfinity;
 
   [[nodiscard]] bool is_taken() const { return output >= 0; }
   [[nodiscard]] bool is_busy() const { return is_taken() && !is_ready && !ending; }
@@ -46,7 +48,7 @@ class LaneScheduler {
  public:
   /// The arguments must outlive it.
   LaneScheduler(PanelPoint& point, const Context& context, const Monitor& monitor,
-                Solutions& solutions);
+                Solutions& solutions, const Stage& stage);
 
   /// A joint problem's outputs must all fit the panel.
   void serve(std::span<const Index> outputs, PanelMethod& method);
@@ -61,13 +63,6 @@ class LaneScheduler {
   [[nodiscard]] bool is_certificate_due() const;
 
  private:
-  /// The lane's last certificates.
-  struct Record {
-    double estimate = kInfinity;
-    double value = kInfinity;
-    int idle = 0;
-  };
-
   void fill_lanes(PanelMethod& method);
   bool stays(Index lane, const LaneVerdict& verdict);
   void release_lanes(const std::vector<LaneVerdict>& verdicts, const PanelMethod& method);
@@ -76,11 +71,13 @@ class LaneScheduler {
   const Context& context_;
   const Monitor& monitor_;
   Solutions& solutions_;
+  Stage stage_;
+  double billed_seconds_ = monitor_.seconds();
   std::span<const Index> waiting_;
   std::vector<LaneState> lanes_;
-  std::vector<Record> records_;
+
   Index idle_lane_epochs_ = 0;
-  Index stalled_lead_ = 0;  // how many more outputs have left stalled than otherwise
+  Index hand_over_lead_ = 0;  // how many more outputs were handed over than finished
 };
 
 }  // namespace aarbcd

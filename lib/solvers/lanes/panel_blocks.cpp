@@ -13,12 +13,8 @@ namespace {
 
 // A pass over a panel costs as much as one for a single output for every so many lanes.
 constexpr double kLanesPerPass = 6;
-// A solve this short has little to gain from the classes' own factors.
-constexpr Index kShortSolve = 10;
 // Choosing and forming a block takes at least so many passes.
 constexpr double kLeastBlockPasses = 2;
-// Blocks that prove too small may cost this many times more, and are tried that much longer.
-constexpr Index kBlockGrowth = 4;
 
 /// Calls visit(row, lanes) with the diagonal of each row's Hessian.
 template <class Visit>
@@ -39,8 +35,8 @@ Index PanelBlocks::size() const {
 
 void PanelBlocks::note(Index epochs) {
   last_epochs_ = epochs;
-  spent_on_shared_ += passes_per_epoch_ * static_cast<double>(epochs);
-  spent_on_own_ += passes_per_epoch_ * static_cast<double>(epochs);
+  for (FactorPolicy* each : {&shared_policy_, &class_policy_})
+    each->pay_rent(passes_per_epoch_ * static_cast<double>(epochs));
   if (epochs < allowance_) return;
   allowance_ *= kBlockGrowth;
   effort_ *= kBlockGrowth;
@@ -52,7 +48,7 @@ void PanelBlocks::update_shared(PanelPoint& point, const ByLane& lanes) {
   const Penalty& penalty = point.problem().penalty;
   const bool quadratic = point.problem().traits().quadratic;
   const bool is_new = !shared_.factor || std::exchange(is_outgrown_, false);
-  const bool is_stale = is_new || (!quadratic && spent_on_shared_ >= shared_cost_);
+  const bool is_stale = is_new || (!quadratic && shared_policy_.pays());
   if (is_stale) {
     if (mean_curvature_.empty()) held_ = design.reserve_vectors(1, 0);
     mean_curvature_.resize(design.rows());
@@ -60,7 +56,7 @@ void PanelBlocks::update_shared(PanelPoint& point, const ByLane& lanes) {
     for_row_diagonals(point, [&](Index i, const double* local) {
       mean_curvature_[i] = share * dot(point.width(), local, lanes.data());
     });
-    spent_on_shared_ = 0;
+    shared_policy_.buy(shared_policy_.price());
   }
   if (is_new) {
     shared_ = {};
@@ -72,7 +68,7 @@ void PanelBlocks::update_shared(PanelPoint& point, const ByLane& lanes) {
     budget.may_round = !point.problem().has_free_features();
     shared_.factor = choose_exact_block(design, features_of_length(design, 1), budget, stiff_,
                                         mean_curvature_, penalty, context_);
-    shared_cost_ = refactoring_passes(design, *shared_.factor);
+    shared_policy_.set_price(refactoring_passes(design, *shared_.factor));
   } else if (is_stale) {
     shared_.factor->set_curvature(mean_curvature_);
   }
@@ -98,10 +94,10 @@ void PanelBlocks::scale_shared(Index width) {
 
 bool PanelBlocks::are_class_blocks_due(const PanelPoint& point) const {
   if (!point.problem().is_joint()) return false;
-  if (!class_blocks_.empty()) return spent_on_own_ >= class_blocks_cost_;
+  if (!class_blocks_.empty()) return class_policy_.pays();
   return last_epochs_ > kShortSolve &&
-         spent_on_own_ >= static_cast<double>(point.classes()) *
-                              (shared_.factor ? shared_cost_ : kLeastBlockPasses);
+         class_policy_.rent() >= static_cast<double>(point.classes()) *
+                                     (shared_.factor ? shared_policy_.price() : kLeastBlockPasses);
 }
 
 void PanelBlocks::make_class_blocks(PanelPoint& point) {
@@ -110,10 +106,9 @@ void PanelBlocks::make_class_blocks(PanelPoint& point) {
   const PanelVariables& variables = *variables_;
   class_blocks_.clear();
   shared_ = {};
-  class_budget_ =
-      std::max({class_budget_, 2 * shared_cost_, 2 * kLeastBlockPasses,
-                effort_ * std::exchange(spent_on_own_, 0) / static_cast<double>(point.classes())});
-  class_blocks_cost_ = 0;
+  class_budget_ = std::max({class_budget_, 2 * shared_policy_.price(), 2 * kLeastBlockPasses,
+                            effort_ * class_policy_.rent() / static_cast<double>(point.classes())});
+  class_policy_.buy(0);
   Panel by_row(design.rows(), point.width(), design.budget());
   for_row_diagonals(
       point, [&](Index i, const double* local) { std::copy_n(local, point.width(), by_row[i]); });
@@ -135,7 +130,8 @@ void PanelBlocks::make_class_blocks(PanelPoint& point) {
         penalty.is_nonsmooth() ? StiffGroups{} : stiff_, curvature, penalty, context_);
     factor->factorise(local);
     const bool is_small = pass_cost(design) < kLeastPass;
-    class_blocks_cost_ += refactoring_passes(design, *factor) + (is_small ? 0 : kLeastBlockPasses);
+    class_policy_.set_price(class_policy_.price() + refactoring_passes(design, *factor) +
+                            (is_small ? 0 : kLeastBlockPasses));
     class_blocks_.push_back({std::move(factor), {}, {}});
   }
 }

@@ -5,6 +5,8 @@
 #include <vector>
 
 #include "linear/plan/exact_choice.hpp"
+#include "route/factor_policy.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/lanes/panel_point.hpp"
 
 namespace aarbcd {
@@ -63,8 +65,6 @@ class PanelBlocks {
   [[nodiscard]] bool are_class_blocks_due(const PanelPoint& point) const;
   void make_class_blocks(PanelPoint& point);
 
-  static constexpr Index kFirstAllowance = 100;
-
   const Context& context_;
   const StiffGroups& stiff_;
   Index outputs_;
@@ -79,13 +79,11 @@ class PanelBlocks {
   std::vector<Block> class_blocks_;
   // Costs are in passes for a single output.
   double passes_per_epoch_ = 1;
-  double shared_cost_ = 0;
-  double class_blocks_cost_ = 0;
-  double spent_on_shared_ = 0;
-  double spent_on_own_ = 0;
+  FactorPolicy shared_policy_;
+  FactorPolicy class_policy_;
   double effort_ = 1;
   double class_budget_ = 0;
-  Index allowance_ = kFirstAllowance;
+  Index allowance_ = kEpochsBeforeLargerBlock / 2;
   Index last_epochs_ = 0;
   bool is_outgrown_ = false;
   bool is_exact_ = false;

@@ -170,12 +170,13 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
     if (has_proof && problem.penalty.is_nonsmooth()) {
       gap = nonsmooth_softmax_gap(point, moved, row_terms, losses);
     } else if (has_proof) {
-      gap = row_terms + square(std::sqrt(columns[kGaps * width + l]) + amplified * moved);
+      gap = GapSums{row_terms, columns[kGaps * width + l], amplified * moved}.gap();
     }
-    // No loss is negative.
-    verdict.estimate = std::fmin(gap, (1 + kBoundRounding) * verdict.value + rounding);
-    verdict.gap = has_proof ? verdict.estimate : kNoGap;
-    verdict.converged = std::isfinite(verdict.value) && verdict.estimate <= tol * verdict.value;
+    const double by_value = (1 + kBoundRounding) * verdict.value + rounding;  // no loss is negative
+    static_cast<Verdict&>(verdict) =
+        judge({.allowed = std::isfinite(verdict.value) ? tol * verdict.value : -1,
+               .proven = std::fmin(gap, by_value),
+               .is_provable = has_proof});
     return verdict;
   };
   std::vector<LaneVerdict> verdicts;
@@ -198,8 +199,7 @@ LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
     const double* curvatures = diagonal(j);
     double terms = 0;
     for (Index l = 0; l < point.classes(); ++l) {
-      const double kappa =
-          curvatures == nullptr ? 0 : kLeastCoveredEigenvalue * std::min(curvatures[l], typical[j]);
+      const double curvature = curvatures == nullptr ? 0 : std::min(curvatures[l], typical[j]);
       const double w = point.coefficients()[j][l];
       const ColumnPenalty psi = problem.penalty.of(j);
       const double gradient = point.products()[j][l] + psi.l2 * w;
@@ -207,11 +207,11 @@ LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
       const double excess = gradient - std::clamp(gradient, optimal.low, optimal.high);
       const double unseen = kProductRounding * (sizes[j] + psi.l1 + psi.l2 * std::abs(w));
       if (psi.violation(w, gradient) >= -unseen)
-        unresolved[j] += square(unseen) / (2 * (psi.l2 + kappa));
+        unresolved[j] += flat_direction_gain(unseen, 0, psi.l2, curvature);
       if (std::abs(excess) <= unseen) continue;
       // The term is at most that of the penalty's present piece, continued, and at most what that
       // piece's slope gains on the way to the next kink, if the next piece does not fall too.
-      double term = square(std::abs(excess) - unseen) / (2 * (psi.l2 + kappa));
+      double term = flat_direction_gain(excess, unseen, psi.l2, curvature);
       const double breakpoint = psi.next_breakpoint(w != 0 ? w : -excess, -excess);
       if (std::isfinite(breakpoint) && psi.violation(breakpoint, gradient) <= 0)
         term = std::min(term, std::abs(excess * (breakpoint - w)));
@@ -224,13 +224,12 @@ LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
                                               std::exp(2 * found.margin_error));
   const double noise = std::fmin(curved, found.margin_terms);
   const double estimate = kForecastMargin * (found.row_terms + noise + columns);
-  if (found.converged || !(estimate < found.estimate)) return found;
-  found.converged = estimate <= tol * found.value;
-  if (!found.converged && !std::isnan(found.gap)) return found;
-  found.gap = kNoGap;
-  // A tolerance below what rounding leaves unresolved is met as far as doubles can tell.
-  const double hidden = std::reduce(unresolved.begin(), unresolved.end());
-  found.estimate = std::max(estimate, std::min(estimate + hidden, tol * found.value));
+  static_cast<Verdict&>(found) =
+      judge({.allowed = tol * found.value,
+             .proven = found.estimate,
+             .is_provable = !std::isnan(found.gap),
+             .estimate = std::isnan(estimate) ? kInfinity : estimate,
+             .unresolved = std::reduce(unresolved.begin(), unresolved.end())});
   return found;
 }
 

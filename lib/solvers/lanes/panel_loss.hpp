@@ -4,10 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "model/hinge.hpp"
-#include "model/logistic.hpp"
-#include "model/squared.hpp"
-#include "model/squared_hinge.hpp"
+#include "model/losses.hpp"
 #include "solvers/lanes/panel_problem.hpp"
 
 namespace aarbcd {
@@ -47,13 +44,5 @@ class PanelLoss {
 /// The problem must outlive them.
 std::unique_ptr<PanelLoss> make_separate_loss(const PanelProblem& problem, Index width);
 std::unique_ptr<PanelLoss> make_softmax_loss(const PanelProblem& problem, Index width);
-
-/// Calls visit(scalar) with one of the losses whose outputs may be fitted side by side.
-template <class Visit>
-auto with_scalar_loss(Loss loss, const Visit& visit) {
-  if (loss == Loss::squared) return visit(Squared{});
-  if (loss == Loss::squared_hinge) return visit(SquaredHinge{});
-  return loss == Loss::hinge ? visit(Hinge{}) : visit(Logistic{});
-}
 
 }  // namespace aarbcd

@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "linear/pcg.hpp"
 #include "solvers/lanes/lane_scheduler.hpp"
 #include "solvers/lanes/panel_blocks.hpp"
 
@@ -42,9 +43,9 @@ class PanelModel {
 
   PanelVariables& variables() { return variables_; }
   Panel& gradient() { return gradient_; }
-  Panel& step() { return step_; }
+  Panel& step() { return cg_.solution; }
   /// A panel that is free between calls of minimise().
-  Panel& scratch() { return direction_; }
+  Panel& scratch() { return cg_.direction; }
 
  private:
   /// The lists of sums over the residual r. The first two, r.z and z'diag(H) z, need z = M^-1 r.
@@ -63,10 +64,7 @@ class PanelModel {
   std::optional<PanelPass> pass_;
   PanelVariables variables_;
   Panel gradient_;
-  Panel step_;
-  Panel residual_;
-  Panel direction_;
-  Panel product_;       // H p, and then M^-1 r
+  PanelVectors cg_;     // the solution is the step d
   ByLane first_sizes_;  // of the residual at d = 0
   double measured_l2_ = -1;
 };

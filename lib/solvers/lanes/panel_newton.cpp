@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "model/line_search.hpp"
 #include "solvers/lanes/softmax_rays.hpp"
 
 namespace aarbcd {
@@ -30,11 +31,6 @@ constexpr double kLastStepShare = 0.01;
 // A long step that changes nothing may be a ray on which the objective falls for ever. So many more
 // let the rest of the step die away.
 constexpr int kStepsToShowRay = 4;
-// A step must gain this share of what its slope promises. Otherwise a parabola gives the next
-// length, within these shares of the last.
-constexpr double kSufficientGain = 1e-4;
-constexpr double kShortestRetry = 0.1;
-constexpr double kLongestRetry = 0.5;
 // A face may have more coefficients than the rows can tell apart, so its Hessian is damped. That
 // changes by this factor as the steps fit their box or not.
 constexpr double kFirstDamping = 1e-2;
@@ -109,6 +105,11 @@ void PanelNewton::search_line(const ByLane& lanes, const ByLane& decrements,
             [&](Index item) { std::copy_n(w[variables[item]], width, origin[item]); });
   const ByLane before = point_.values();
   ByLane lengths = lanes;
+  std::vector<LineSearch> searches;
+  searches.reserve(width);
+  for (Index l = 0; l < width; ++l)
+    searches.push_back(
+        LineSearch::backtracking(before[l], decrements[l], kUnseenChange * before[l]));
   for (bool is_settled = false; !is_settled;) {
     for_items(point_.team(), step,
               [&, bounded = point_.problem().penalty.has_bounds()](Index item) {
@@ -125,14 +126,9 @@ void PanelNewton::search_line(const ByLane& lanes, const ByLane& decrements,
     scheduler.end_epoch(1, point_.values(), ByLane(width, kNoGap));
     is_settled = true;
     for (Index l = 0; l < width; ++l) {
-      const double promised = lengths[l] * decrements[l];
-      const double rise = point_.values()[l] - before[l];
-      const double unseen = kUnseenChange * before[l];
-      if (lengths[l] == 0 || rise <= unseen - kSufficientGain * promised) continue;
+      if (lengths[l] == 0 || searches[l].accepts(point_.values()[l])) continue;
       is_settled = false;
-      const double least = promised / (2 * (rise + promised));
-      lengths[l] *= least > kShortestRetry ? std::min(least, kLongestRetry) : kShortestRetry;
-      if (!(promised > unseen && std::isfinite(promised))) lengths[l] = 0;
+      lengths[l] = searches[l].length();
     }
   }
   for (Index l = 0; l < width; ++l) {
@@ -181,7 +177,7 @@ void PanelNewton::judge(LaneScheduler& scheduler) {
                             (has_gap && point_.gradient_terms()[l] <= state.inner_tol * value));
     if (recedes_ && lane.decrement * value <= std::max(tol_, kUnseenChange) * state.first_value)
       state.ending = Status::no_minimiser;
-    if (!state.is_ready && state.epochs >= lane.last_epoch) state.ending = Status::stalled;
+    if (!state.is_ready && state.epochs >= lane.last_epoch) state.ending = kTooSlow;
   }
 }
 

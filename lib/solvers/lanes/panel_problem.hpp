@@ -1,11 +1,14 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "aarbcd/fit.hpp"
 #include "matrix/panel_matrix.hpp"
+#include "model/family.hpp"
 #include "model/problem.hpp"
+#include "route/hand_over.hpp"
 
 namespace aarbcd {
 
@@ -19,7 +22,7 @@ struct PanelProblem : Problem {
   Loss kind = Loss::squared;
   LabelReader read_labels = {};
 
-  [[nodiscard]] bool is_joint() const { return kind == Loss::softmax; }
+  [[nodiscard]] bool is_joint() const { return family_of(kind).couples_classes(); }
 };
 
 /// Every output's coefficients on the caller's columns, as a Model has them, and what is known of
@@ -28,6 +31,8 @@ struct Solutions {
   struct Standing {
     bool is_started = false;  ///< its coefficients are worth going on from
     Report report = {.status = Status::stalled};
+    /// Set while no stage has finished it. The cause is empty until one has tried.
+    std::optional<HandOver> pending = HandOver{};
   };
 
   Span coefficients;

@@ -265,8 +265,8 @@ void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
   if (point_.problem().is_joint()) {
     sweep(SoftmaxStep(width_, point_.classes()), measures);
   } else {
-    with_scalar_loss(point_.problem().kind,
-                     [&]<class Scalar>(Scalar) { sweep(SeparateStep<Scalar>{}, measures); });
+    with_dual_loss(point_.problem().kind,
+                   [&]<class Scalar>(Scalar) { sweep(SeparateStep<Scalar>{}, measures); });
   }
   move_centre(measures);
   measure_rows(measures);
@@ -290,7 +290,7 @@ void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
     const double needed = lane.forecast.record(++lane.epochs, lane.best / state.inner_tol);
     state.is_ready = !(excess > 1);
     if (!std::isfinite(gaps[l]) || (!state.is_ready && lane.epochs + needed > patience_))
-      state.ending = Status::stalled;
+      state.ending = kTooSlow;
     if (!state.is_busy()) continue;
     movement += measures[kMovement * width + l] / values[l];
     energy += measures[kEnergy * width + l] / values[l];

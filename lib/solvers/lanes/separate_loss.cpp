@@ -115,7 +115,7 @@ class SeparateLoss final : public PanelLoss {
         const double t = margin(tile[at + l], y[l], offset, weight);
         const Terms terms = Scalar::at(y[l], t, 0);
         const double value = weight * terms.value;
-        const double steepest = std::is_same_v<Scalar, Hinge> ? 1 : std::abs(terms.slope);
+        const double steepest = Nonsmooth<Scalar> ? 1 : std::abs(terms.slope);
         sums[kValues * width_ + l] += value;
         sums[kTerms * width_ + l] +=
             value * (1 + kTermRounding) + conjugate_terms<Scalar>(y[l], weight, t, alpha[at + l]);
@@ -125,7 +125,7 @@ class SeparateLoss final : public PanelLoss {
   }
 
  private:
-  static constexpr bool kQuadratic = std::is_same_v<Scalar, Squared>;
+  static constexpr bool kQuadratic = kTraitsOf<Scalar>.quadratic;
   static constexpr double kDamping = 1;
   static constexpr double kSafeShare = 0.9;  // of a row's room, so that rounding stays inside
 
@@ -154,9 +154,11 @@ class SeparateLoss final : public PanelLoss {
 }  // namespace
 
 std::unique_ptr<PanelLoss> make_separate_loss(const PanelProblem& problem, Index width) {
-  return with_scalar_loss(problem.kind, [&]<class Scalar>(Scalar) -> std::unique_ptr<PanelLoss> {
-    return std::make_unique<SeparateLoss<Scalar>>(problem, width);
+  std::unique_ptr<PanelLoss> loss;
+  with_dual_loss(problem.kind, [&]<class Scalar>(Scalar) {
+    loss = std::make_unique<SeparateLoss<Scalar>>(problem, width);
   });
+  return loss;
 }
 
 }  // namespace aarbcd

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "solvers/newton/outer_loop.hpp"
+
 namespace aarbcd {
 namespace {
 
@@ -31,8 +33,8 @@ std::pair<Index, double> violations_at_zero(const Point& point) {
 
 }  // namespace
 
-void approach_small_l1(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
-                       Monitor& monitor, Span scratch) {
+void approach_small_l1(const Workspace& work) {
+  Point& point = work.point;
   const Penalty wanted = point.problem().penalty;
   if (wanted.l1 == 0 || point.design().features() <= point.design().all_rows()) return;
   const auto [violated, top] = violations_at_zero(point);
@@ -46,7 +48,7 @@ void approach_small_l1(Point& point, Plans& plans, const StiffGroups& stiff, con
          stage.l1 *= kStageRatio) {
       point.set_penalty(stage);
       point.settle();
-      status = OuterLoop(point, plans, stiff, context, monitor, scratch, kStageTolerance).run();
+      status = OuterLoop(work, kStageTolerance).run();
     }
   } catch (...) {
     point.set_penalty(wanted);

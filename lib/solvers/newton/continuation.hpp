@@ -1,14 +1,14 @@
 #pragma once
 
-#include "solvers/newton/outer_loop.hpp"
+#include "solvers/newton/workspace.hpp"
 
 namespace aarbcd {
 
-/// Brings a settled point near its solution through a few larger values of l1, each solved loosely.
+/// Continuation in l1 (Hale, Yin and Zhang 2008): brings a settled point near its solution through
+/// a few larger values of l1, each solved loosely.
 ///
-/// Where more columns want to enter than there are rows, a small l1 lets in far too many, and then
-/// takes them out again at a pace that is as small. Other problems it leaves alone.
-void approach_small_l1(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
-                       Monitor& monitor, Span scratch);
+/// Where more columns violate their optimality condition than there are rows, a small l1 lets far
+/// too many enter, and then removes them at a rate that is as small. Other problems are left alone.
+void approach_small_l1(const Workspace& work);
 
 }  // namespace aarbcd

@@ -2,71 +2,119 @@
 
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "solvers/newton/model_corrector.hpp"
-#include "solvers/newton/row_gram_stepper.hpp"
-#include "solvers/newton/steppers.hpp"
 #include "solvers/newton/subproblem_step.hpp"
 
 namespace aarbcd {
 
-OuterLoop::OuterLoop(Point& point, Plans& plans, const StiffGroups& stiff, const Context& context,
-                     Monitor& monitor, Span step, double tol)
-    : point_(point),
-      plans_(plans),
-      stiff_(stiff),
-      context_(context),
-      monitor_(monitor),
-      step_(step),
-      tol_(tol),
-      inner_tol_(kFirstForcingTerm * tol_),
-      has_free_features_(point.problem().has_free_features()),
-      rays_(point, context) {}
+OuterLoop::OuterLoop(const Workspace& work, double tol) : work_(work), tol_(tol) {}
+
+Status OuterLoop::run() {
+  check_quickly();
+  std::optional<Status> end = ending();
+  while (!end) end = round();
+  return conclude(*end);
+}
+
+std::optional<Status> OuterLoop::round() {
+  std::optional<double> correction_gain;
+  if (is_thorough_check_due()) {
+    check_thoroughly();
+    if (!verdict_.converged && progress_.is_stalled()) return Status::stalled;
+    if (!verdict_.converged) correction_gain = follow_correction();
+    if (ending()) return ending();
+  }
+  const Move move = take_step(correction_gain);
+  if (rays_.ends_run(point_, move, tol_, monitor_)) return Status::no_minimiser;
+  land_on_breakpoints(move);
+  return ending();
+}
+
+std::optional<Status> OuterLoop::ending() const {
+  return verdict_.converged ? Status::converged : monitor_.stop();
+}
+
+// A failed check has left its correction in the step, which is a Newton step too. It is taken
+// unless the caller chose a block method, whose own progress is then what is asked for. Returns its
+// gain.
+double OuterLoop::follow_correction() {
+  progress_.note_failed_check();
+  const bool is_allowed =
+      stepper_.shared_model() != nullptr || (stepper_.is_proximal() && is_struggling());
+  return is_allowed ? move_along_step(true).gain : 0;
+}
+
+// A stepper that works on the objective itself, and stops where the certificate does not accept the
+// point, is asked for more the next time.
+Move OuterLoop::take_step(std::optional<double> correction_gain) {
+  const Index epochs = monitor_.epochs();
+  stepper_.expect_gap(verdict_.penalised_terms);
+  stepper_.find_step(point_, inner_tol_, monitor_, work_.step);
+  Move move = move_along_step(stepper_.needs_search());
+  if (correction_gain) progress_.note_correction(*correction_gain > move.gain);
+  move.gain += correction_gain.value_or(0);
+  progress_.record(point_, move, verdict_, monitor_.epochs() - epochs);
+  if (!stepper_.needs_search() && move.gain <= tol_ * point_.scale())
+    inner_tol_ /= kForcingTermFall;
+  return move;
+}
+
+// Only a whole proximal step puts coefficients exactly on 0 or on a bound. If the line search cut
+// the last step short, one more is taken although the point is certified.
+void OuterLoop::land_on_breakpoints(const Move& last) {
+  const bool fell_short = stepper_.is_proximal() && last.length > 0 && last.length < 1;
+  if (!verdict_.converged || !fell_short || landings_left_ == 0 || monitor_.stop()) return;
+  --landings_left_;
+  take_step(std::nullopt);
+}
 
 void OuterLoop::check_quickly() {
   verdict_ = check_at_slopes(point_, tol_);
   if (verdict_.converged && point_.refresh()) verdict_ = check_at_slopes(point_, tol_);
 }
 
-bool OuterLoop::is_in_trouble() const {
-  return progress_.is_idle() || (plans_.stepper->is_proximal() && progress_.is_crawling());
+bool OuterLoop::is_struggling() const {
+  return progress_.is_idle() || (stepper_.is_proximal() && progress_.is_crawling());
 }
 
 // The quick check cannot pass with free features, nor where rounding swamps it, which idling shows.
 // Without any penalty the coefficients are as loose as the root of the error, so the run goes on to
 // tol^2, and a factor refines them for as long as that works.
-bool OuterLoop::is_costly_check_due() const {
-  if (is_in_trouble()) return true;
+bool OuterLoop::is_thorough_check_due() const {
+  if (rays_.found()) return false;
+  if (is_struggling()) return true;
   if (!has_free_features_ || verdict_.penalised_terms > tol_ * point_.scale()) return false;
   // A start that the l1 has nothing against is the top of a path, which a step could only blur.
   if (monitor_.epochs() == 0) return point_.problem().penalty.l1 > 0;
-  const Stepper& stepper = *plans_.stepper;
+
   const bool unpenalised = !point_.problem().has_penalised_features();
-  if (unpenalised && stepper.is_direct() && progress_.is_converging_fast()) return false;
+  if (unpenalised && stepper_.is_direct() && progress_.is_converging_fast()) return false;
   const double settled = (unpenalised ? tol_ * tol_ : tol_) * point_.scale();
-  return progress_.is_check_due(stepper.needs_search() ? settled : kInfinity);
+  return progress_.is_check_due(stepper_.needs_search() ? settled : kInfinity);
 }
 
 void OuterLoop::check_on(const ActiveSubproblem& subproblem) {
   const Design& design = *subproblem.problem().matrix;
-  PlannedModel model(design, automatic_request(true), PlannedModel::Growth::any, context_);
+  PlannedModel model(design, automatic_request(true), PlannedModel::Growth::any, work_.context);
   ModelCorrector corrector(point_, subproblem.problem().penalty, model, monitor_);
-  const Verdict found =
-      check_with_correction(point_, tol_, corrector, step_.first(design.variables()), &subproblem);
+  const Verdict found = check_with_correction(point_, tol_, corrector,
+                                              work_.step.first(design.variables()), &subproblem);
   if (found.converged || !(found.estimate > verdict_.estimate)) {
     verdict_ = {found.converged, found.gap, found.estimate, verdict_.penalised_terms};
   }
-  if (is_in_trouble()) extend_subproblem_step(point_, subproblem, step_);
+  if (is_struggling()) extend_subproblem_step(point_, subproblem, work_.step);
 }
 
 // The free columns are enough, unless rounding is in the way. Then columns that are not collinear
 // may still give a proof. All active columns give at least an estimate, and a step that has none of
 // the Gram matrix's rounding.
 void OuterLoop::check_on_subproblems() {
-  if (!is_in_trouble()) return check_on(ActiveSubproblem(point_, {}));
-  const std::vector<Id> settled = plans_.stepper->settled_features();
+  if (!is_struggling()) return check_on(ActiveSubproblem(point_, {}));
+  const std::vector<Id> settled = stepper_.settled_features();
   check_on(ActiveSubproblem(point_, settled));
   const Problem& problem = point_.problem();
   const auto active = point_.design().team().select<Id>(point_.design().features(), [&](Index j) {
@@ -80,58 +128,25 @@ void OuterLoop::check_thoroughly() {
   point_.refresh();
   point_.drop_damping();
   if (point_.problem().penalty.is_nonsmooth()) return check_on_subproblems();
-  PlannedModel* model = plans_.stepper->shared_model();
+  PlannedModel* model = stepper_.shared_model();
   if (model == nullptr) {
-    if (!plans_.for_certificate) {
+    if (!work_.plans.for_certificate) {
       PlanRequest request = automatic_request(true);
-      request.stiff = stiff_;
-      plans_.for_certificate = std::make_unique<PlannedModel>(point_.design(), std::move(request),
-                                                              PlannedModel::Growth::any, context_);
+      request.stiff = work_.stiff;
+      work_.plans.for_certificate = std::make_unique<PlannedModel>(
+          point_.design(), std::move(request), PlannedModel::Growth::any, work_.context);
     }
-    model = plans_.for_certificate.get();
+    model = work_.plans.for_certificate.get();
   }
   ModelCorrector corrector(point_, point_.problem().penalty, *model, monitor_);
-  verdict_ = check_with_correction(point_, tol_, corrector, step_);
+  verdict_ = check_with_correction(point_, tol_, corrector, work_.step);
 }
 
 Move OuterLoop::move_along_step(bool search) {
-  const Move move = point_.advance(step_, search);
+  const Move move = point_.advance(work_.step, search);
   point_.settle();
   check_quickly();
   return move;
-}
-
-std::optional<Status> OuterLoop::round() {
-  // A step that was cut short leaves coefficients near their kinks, and one more puts them on them.
-  if (verdict_.converged && (!fell_short_ || std::exchange(has_tidied_, true)))
-    return Status::converged;
-  if (const auto stop = monitor_.stop()) return stop;
-  Stepper& stepper = *plans_.stepper;
-  double gain = 0;
-  const bool was_checked = !verdict_.converged && !rays_.found() && is_costly_check_due();
-  if (was_checked) {
-    check_thoroughly();
-    if (verdict_.converged) return Status::converged;
-    if (progress_.is_stalled()) return Status::stalled;
-    progress_.note_failed_check();
-    // The correction is a step too, but a method that is under study must find its own.
-    if (stepper.shared_model() != nullptr || (stepper.is_proximal() && is_in_trouble()))
-      gain = move_along_step(true).gain;
-    if (verdict_.converged) return Status::converged;
-    if (const auto stop = monitor_.stop()) return stop;
-  }
-
-  const Index epochs = monitor_.epochs();
-  stepper.expect_gap(verdict_.penalised_terms);
-  stepper.find_step(point_, inner_tol_, monitor_, step_);
-  Move move = move_along_step(stepper.needs_search());
-  if (was_checked) progress_.note_correction(gain > move.gain);
-  move.gain += gain;
-  fell_short_ = stepper.is_proximal() && move.length > 0 && move.length < 1;
-  progress_.record(point_, move, verdict_, monitor_.epochs() - epochs);
-  if (!stepper.needs_search() && move.gain <= tol_ * point_.scale()) inner_tol_ /= kForcingTermFall;
-  if (rays_.ends_run(point_, move, tol_, monitor_)) return Status::no_minimiser;
-  return std::nullopt;
 }
 
 // A proof that there is a minimiser comes with a gap. Without one, a ray may still be there to
@@ -144,16 +159,6 @@ Status OuterLoop::conclude(Status status) {
   if (ran_its_course || status == Status::epoch_limit) rays_.look_once_more(point_);
   if (rays_.found() && status != Status::interrupted) return Status::no_minimiser;
   return verdict_.converged ? Status::converged : status;
-}
-
-Status OuterLoop::run() {
-  check_quickly();
-  if (!plans_.stepper && plans_.may_use_rows && RowGramStepper::pays(point_))
-    plans_.stepper = std::make_unique<RowGramStepper>(point_.problem(), context_);
-  if (!plans_.stepper) plans_.stepper = make_stepper(point_, stiff_, context_);
-  std::optional<Status> end;
-  while (!end) end = round();
-  return conclude(*end);
 }
 
 }  // namespace aarbcd

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "certify/certificate.hpp"
+#include "certify/stall_rule.hpp"
 
 namespace aarbcd {
 
@@ -15,21 +16,21 @@ class ProgressWatch {
         move.is_foreseen ? move.gain > point.least_gain() && ++foreseen_gains_ <= kMostForeseenGains
                          : point.value() < value_ - point.least_gain();
     // Where a far row leaves the objective flat, the decrement still falls on the way out.
-    const bool closed_in = verdict.penalised_terms < terms_ / 2 ||
-                           (move.decrement > 0 && move.decrement < least_decrement_ / 2);
-    if (verdict.penalised_terms < terms_ / 2) foreseen_gains_ = 0;
+    const bool closed_in = move.decrement > 0 && move.decrement < least_decrement_ / 2;
+    if (verdict.penalised_terms < stall_.best() / 2) foreseen_gains_ = 0;
+    stall_.record(verdict.penalised_terms, gained || closed_in);
     rounds_ += 1 + epochs / kEpochsOfRound;
-    idle_rounds_ = gained || closed_in ? 0 : idle_rounds_ + 1;
+
     converging_fast_ = move.decrement > 0 && move.decrement < decrement_ / kFastFall;
     decrement_ = move.decrement;
     value_ = std::min(value_, point.value());
-    terms_ = std::min(terms_, verdict.penalised_terms);
+
     least_decrement_ = gained ? decrement_ : std::min(least_decrement_, decrement_);
   }
 
   /// Whether the last round achieved nothing, and whether several have.
-  [[nodiscard]] bool is_idle() const { return idle_rounds_ > 0; }
-  [[nodiscard]] bool is_stalled() const { return idle_rounds_ >= kIdleRounds; }
+  [[nodiscard]] bool is_idle() const { return stall_.is_idle(); }
+  [[nodiscard]] bool is_stalled() const { return stall_.is_stalled(); }
   /// Whether the rounds are far more than Newton's method should need, so that a correction may
   /// help.
   [[nodiscard]] bool is_crawling() const { return rounds_ >= crawls_from_; }
@@ -47,7 +48,6 @@ class ProgressWatch {
   void note_failed_check() { failed_at_ = decrement_; }
 
  private:
-  static constexpr int kIdleRounds = 4;   // one idle round may be chance
   static constexpr double kFastFall = 4;  // a margin on its way out makes the decrement fall by e
   // Rounding the coefficients may undo a foreseen gain every time, so only so many are believed.
   static constexpr int kMostForeseenGains = 50;
@@ -60,12 +60,12 @@ class ProgressWatch {
   Index rounds_ = 0;
   Index crawls_from_ = kUsualRounds;
   double value_ = kInfinity;
-  double terms_ = kInfinity;
+
   double decrement_ = kInfinity;
   double least_decrement_ = kInfinity;
   double failed_at_ = kInfinity;
   bool converging_fast_ = false;
-  int idle_rounds_ = 0;
+  StallRule stall_{{.patience = 4}};  // one idle round may be chance
   int foreseen_gains_ = 0;
 };
 

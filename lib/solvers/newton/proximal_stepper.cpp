@@ -6,16 +6,12 @@
 #include <utility>
 
 #include "linear/plan/cost.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/newton/model_stepper.hpp"
 
 namespace aarbcd {
 namespace {
 
-// What sweeps typically take for a problem.
-constexpr double kTypicalEpochs = 40;
-// A method or an exact block that the caller chose gets at least so many. Sweeps hand back for the
-// plan to be weighed again after as many as they have had, up to this or an eighth of them.
-constexpr double kEpochsOfChosenPlan = 200;
 // About what the exact block beside them has cost.
 constexpr double kEpochsPerBlock = 4;
 // With every active column exact, a solve reads the Gram matrix and the factor about so many times.
@@ -73,17 +69,17 @@ void ProximalStepper::follow_curvature(const Point& point) {
         design_.row_sums().sum([&](Index i) { return std::abs(now[i] - old[i]); });
     drift_ = change == 0 ? 0 : std::min(change / point.total_curvature(), 1.0);
     if (change == 0) return;
-    spent_on_old_model_ +=
-        std::max(pass_cost(design_), kLeastPass) + (is_whole_ ? 0 : sweeps_.epoch_cost());
+    model_policy_.pay_rent(std::max(pass_cost(design_), kLeastPass) +
+                           (is_whole_ ? 0 : sweeps_.epoch_cost()));
     if (!point.problem().traits().quadratic && drift_ < kMostCurvatureDrift &&
-        spent_on_old_model_ < model_cost_ && took_whole_step(point)) {
+        !model_policy_.pays() && took_whole_step(point)) {
       return;
     }
   }
   set_.set_curvature(now);
   gram_.clear();
   block_.clear();
-  model_cost_ = spent_on_old_model_ = 0;
+  model_policy_.buy(0);
 }
 
 void ProximalStepper::drop_spare_slots() {
@@ -123,7 +119,7 @@ ProximalTolerance ProximalStepper::tolerance(const Point& point, double wanted,
   const auto swept = static_cast<double>(swept_epochs_);
   const double epochs =
       std::min(patience + 1 - swept,
-               std::clamp(swept, kTypicalEpochs, std::max(kEpochsOfChosenPlan, swept / 8)));
+               std::clamp(swept, kTypicalProximalEpochs, std::max(kEpochsOfChosenPlan, swept / 8)));
   return {.reduction = std::min(reduction, kShallowestReduction),
           .noise = gradient_noise(point) * static_cast<double>(set_.features().size()) /
                    static_cast<double>(design_.variables()),
@@ -135,11 +131,11 @@ void ProximalStepper::sweep(const Point& point, const ProximalTolerance& toleran
   const Index before = monitor.epochs();
   set_.measure(point.screen().columns());
   set_.centre(point);
-  if (find_stiff_ && static_cast<double>(swept_epochs_) >= kTypicalEpochs)
+  if (find_stiff_ && static_cast<double>(swept_epochs_) >= kTypicalProximalEpochs)
     stiff_ = std::exchange(find_stiff_, nullptr)();
   sweeps_.solve(point, stiff_, tolerance, monitor);
-  model_cost_ =
-      std::max(model_cost_, sweeps_.epoch_cost() * (block_.size() > 0 ? kEpochsPerBlock : 1));
+  model_policy_.set_price(std::max(
+      model_policy_.price(), sweeps_.epoch_cost() * (block_.size() > 0 ? kEpochsPerBlock : 1)));
   swept_epochs_ += monitor.epochs() - before;
   most_swept_epochs_ = std::max(most_swept_epochs_, swept_epochs_);
 }
@@ -161,7 +157,8 @@ void ProximalStepper::cache_all_if_cheap(const Point& point) {
 void ProximalStepper::solve_whole(const Point& point, const ProximalTolerance& tolerance,
                                   Monitor& monitor) {
   if (gram_.size() == 0 || set_.share_left_out() > 0) cache_all_if_cheap(point);
-  model_cost_ += gram_.cost_of(set_.features()) + block_.cost_of(std::ssize(set_.features()));
+  model_policy_.set_price(model_policy_.price() + gram_.cost_of(set_.features()) +
+                          block_.cost_of(std::ssize(set_.features())));
   gram_.add(set_.features(), point.screen().columns());
   set_.invite(point, gram_.features());
   gram_.measure_members();
@@ -181,7 +178,7 @@ void ProximalStepper::find_step(const Point& point, double tol, Monitor& monitor
       monitor.epochs() > 0 && gap < std::sqrt(tol) && !point.problem().has_free_features();
   const double price = epochs_for_whole_block(point);
   const double patience = is_near_end ? 2 * price : price;
-  is_whole_ = set_.features().empty() || price <= kTypicalEpochs ||
+  is_whole_ = set_.features().empty() || price <= kTypicalProximalEpochs ||
               patience <= static_cast<double>(most_swept_epochs_);
   const ProximalTolerance inner_tol = tolerance(point, tol / gap, patience);
   is_whole_ ? solve_whole(point, inner_tol, monitor) : sweep(point, inner_tol, monitor);

@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "route/factor_policy.hpp"
 #include "solvers/newton/stepper.hpp"
 #include "solvers/proximal/sweep_solver.hpp"
 
@@ -51,8 +52,7 @@ class ProximalStepper final : public Stepper {
   double drift_ = 1;             // how far the rows' curvature was from the last model's
   Index swept_epochs_ = 0;       // on the present problem
   Index most_swept_epochs_ = 0;  // on any
-  double model_cost_ = 0;        // of measuring and factoring, since the curvature was set
-  double spent_on_old_model_ = 0;
+  FactorPolicy model_policy_;    // for measuring and factoring the model at a new curvature
 };
 
 }  // namespace aarbcd

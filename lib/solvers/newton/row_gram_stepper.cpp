@@ -14,41 +14,10 @@
 namespace aarbcd {
 namespace {
 
-// X'beta cancels by up to the ratio of the whole curvature to the penalty. This leaves it 4 digits.
-constexpr double kLargestRowStiffness = 1e12;
-// Strongly correlated columns, which dense data has, take an iterative method so many passes.
-constexpr double kPassesForRows = 100;
-// The columns' factor gives more digits, so there must be this many times as many of them.
-constexpr double kLeastWidth = 1.1;
 // A row gets at least this share of the curvature at which it would matter, so that D^-1 exists.
 constexpr double kLeastCurvatureShare = 1e-10;
 
-bool is_accurate(const Point& point) {
-  const Design& design = point.design();
-  const ConstSpan curvature = point.curvature();
-  const double largest = *std::max_element(curvature.begin(), curvature.end());
-  return !point.problem().has_free_features() && design.basis().empty() &&
-         2 * square(penalised_norm(point.problem())) * largest < kLargestRowStiffness;
-}
-
 }  // namespace
-
-bool RowGramStepper::pays(const Point& point) {
-  return is_cheap(point.problem()) && is_accurate(point);
-}
-
-bool RowGramStepper::is_cheap(const Problem& problem) {
-  const Design& design = *problem.matrix;
-  const auto rows = static_cast<double>(design.rows());
-  const double steps = newton_steps(problem.traits());
-  const double by_columns = dense_factor_cost(static_cast<double>(design.features()));
-  const double allowed = kPassesForRows * pass_cost(design);
-  const auto copied = static_cast<double>(design.compressed().is_dense() ? 0 : design.nonzeros());
-  return kLeastWidth * rows <= static_cast<double>(design.features()) &&
-         by_columns >= kPassesForRows * kLeastPass && steps * dense_factor_cost(rows) <= allowed &&
-         fits_memory(design, rows * rows / 2, copied) &&
-         row_gram_cost(design) + steps * dense_factor_cost(rows) <= allowed;
-}
 
 RowGramStepper::RowGramStepper(const Problem& problem, const Context& context)
     : loss_(problem.traits()),

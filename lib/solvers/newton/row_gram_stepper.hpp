@@ -15,17 +15,12 @@ namespace aarbcd {
 /// l2.
 class RowGramStepper final : public Stepper {
  public:
-  /// Whether that is accurate, and cheaper than both iterating and a factor of the columns.
-  static bool pays(const Point& point);
-  static bool is_cheap(const Problem& problem);
-
   RowGramStepper(const Problem& problem, const Context& context);
 
   void find_step(const Point& point, double tol, Monitor& monitor, Span step) override;
   [[nodiscard]] bool needs_search() const override { return !loss_.quadratic; }
   [[nodiscard]] bool is_direct() const override { return true; }
   [[nodiscard]] std::string method() const override { return direct_method(loss_); }
-  [[nodiscard]] Form form() const override { return Form::dual; }
   [[nodiscard]] Index exact_block_size() const override { return transposed_.features(); }
 
  private:

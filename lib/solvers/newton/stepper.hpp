@@ -34,15 +34,8 @@ class Stepper {
 
   /// What has really run.
   [[nodiscard]] virtual std::string method() const = 0;
-  [[nodiscard]] virtual Form form() const { return Form::primal; }
   [[nodiscard]] virtual Index exact_block_size() const = 0;
 };
-
-/// About how many steps Newton's method takes.
-inline double newton_steps(const LossTraits& loss) {
-  constexpr double kTypicalSteps = 8;
-  return loss.quadratic ? 1 : kTypicalSteps;
-}
 
 /// The name of a run in which one factor solved for every variable.
 inline std::string direct_method(const LossTraits& loss) {

@@ -1,10 +1,10 @@
 """What every estimator shares: moving a problem to the library and back."""
 
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -26,21 +26,7 @@ from aarbcd._input import (
     to_vector,
     to_weights,
 )
-
-
-@dataclass
-class Problem:
-    features: Features
-    matrix: _core.Matrix
-    labels: _core.Labels
-    weights: Floats | None
-    offsets: Floats | None
-    options: _core.Options
-    total_weight: float
-    encoded: _core.Encoded | None = None  # where the features are a frame's usable rows
-
-    def set_penalty(self, strength: float, l1_share: float) -> None:
-        self.options.l1, self.options.l2 = l1_share * strength, (1 - l1_share) * strength
+from aarbcd._problems import MatrixProblem, Problem, TableProblem
 
 
 def warn_unless_converged(status: str) -> None:
@@ -48,14 +34,15 @@ def warn_unless_converged(status: str) -> None:
         warnings.warn(f"aarbcd stopped short of tol: {status}", ConvergenceWarning, stacklevel=4)
 
 
-def warn_of_all(report: _core.TableReport) -> None:
-    for message in report.warnings:
+def warn_of_all(report: _core.TableReport | None) -> None:
+    for message in report.warnings if report else ():
         warnings.warn(message, stacklevel=4)
 
 
 class LinearModel(Arguments):
-    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, form_, objective_, gap_,
-    a proven bound on how far the objective is from its optimum or NaN, and error_estimate_."""
+    """After `fit`: coef_, intercept_, n_iter_ (epochs), status_, method_, form_, route_,
+    objective_, gap_, a proven bound on how far that is from its optimum or NaN, and
+    error_estimate_."""
 
     _encoding: _core.Encoding | None = None
     _is_mean = False  # whether its penalty stands beside the mean of the losses
@@ -102,9 +89,9 @@ class LinearModel(Arguments):
             )
         return is_named or (is_frame(X) and has_text(X))
 
-    def _table(
+    def _table_problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
-    ) -> tuple[_core.Table, _core.Formula, _core.Options]:
+    ) -> TableProblem:
         options, formula, rows = self._options(), _core.Formula(), len(X)
         self._require(
             "penalty_factors", self.penalty_factors is None, "None for a table; use absorb"
@@ -124,32 +111,18 @@ class LinearModel(Arguments):
             title = getattr(y, "name", None)
             is_usable = isinstance(title, str) and title and title not in names
             more[str(title) if is_usable else f"(target {k})"] = own
-        formula.targets = list(more)
-        if (weights := to_weights(sample_weight, rows)) is not None:
-            formula.weight, more["(weight)"] = "(weight)", weights
-        if offset is not None:
-            formula.offset, more["(offset)"] = "(offset)", to_vector(offset, "offset", rows)
+        weights = to_weights(sample_weight, rows)
+        offsets = None if offset is None else to_vector(offset, "offset", rows)
         formula.absorb, formula.categorical = listed(self.absorb), listed(self.categorical)
         formula.missing_is_level = self.missing == "level"
         used = None
         if self.features is not None:
             formula.features = listed(self.features)
             terms = [*listed(self.features), *formula.absorb]
-            used = {*terms, *(part for term in terms for part in term.split(":"))}
+            used = {*terms, *(part for term in terms for part in re.split(r"[:\[\]]|, *", term))}
+            used |= {part for term in terms for part in term.split(":")}
         self.feature_names_in_, self.n_features_in_ = np.array(names, object), len(names)
-        return to_table(X, used, more), formula, options
-
-    def _encoded_problem(
-        self, table: _core.Table, formula: _core.Formula, options: _core.Options
-    ) -> Problem:
-        encoded = _core.encode_for_fit(table, formula, options)
-        X = matrix_of(encoded)
-        labels = _core.Labels(encoded.data.labels, len(formula.targets), None, None)
-        weights, offsets = (
-            each if len(each) else None for each in (encoded.weights, encoded.offsets)
-        )
-        total = encoded.total_weight
-        return Problem(X, to_matrix(X), labels, weights, offsets, encoded.options, total, encoded)
+        return TableProblem(X, weights, offsets, options, formula, used, more)
 
     def _adopt(self, model: _core.Model) -> None:
         """Sets the fitted attributes."""
@@ -159,23 +132,17 @@ class LinearModel(Arguments):
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> Problem:
         if self._is_table(X):
-            return self._encoded_problem(*self._table(X, y, sample_weight, offset))
+            return self._table_problem(X, y, sample_weight, offset)
         options = self._options()
         self._encoding = None
         X, labels = self._check_data(X, y, options)
         weights = to_weights(sample_weight, X.shape[0])
-        total = X.shape[0] if weights is None else weights.sum()
         if self.penalty_factors is not None:
             options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
         if self.positive or self.lower_bounds is not None or self.upper_bounds is not None:
             self._set_bounds(options, X.shape[1])
-        return Problem(
-            X, to_matrix(X), labels, weights, to_offsets(offset, X.shape[0]), options, float(total)
-        )
-
-    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
-        """Whether the library can take a table whole, and not only its matrix."""
-        return True
+        offsets = to_offsets(offset, X.shape[0])
+        return MatrixProblem(X, weights, offsets, options, to_matrix(X), labels)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
@@ -188,16 +155,18 @@ class LinearModel(Arguments):
             raise
 
     def _solve(self, problem: Problem, start: _core.Model | None = None) -> None:
-        with finite_values(self, problem.features):
-            solver = _core.Solver(problem.matrix, problem.options, problem.weights, problem.offsets)
-        result = solver.solve(problem.labels, start)
-        if problem.encoded is not None:
-            result.model.encoding = problem.encoded.encoding
+        with self._naming_bad_values(problem):
+            result = problem.solve(start)
         self._total_weight = problem.total_weight
-        self._conclude(result, problem.encoded)
+        self._conclude(result, problem.report)
+
+    def _naming_bad_values(self, problem: Problem) -> AbstractContextManager[None]:
+        """A table's errors name their cell already."""
+        is_table = isinstance(problem, TableProblem)
+        return nullcontext() if is_table else finite_values(self, problem.features)
 
     def _conclude(self, result: _core.Result, report: _core.TableReport | None) -> None:
-        self._encoding = None if report is None else result.model.encoding.copy()
+        self._encoding = None if report is None else result.model.encoding.take()
         if report is not None:
             self.dropped_rows_, self.separated_rows_ = report.dropped_rows, report.separated_rows
             warn_of_all(report)
@@ -207,6 +176,8 @@ class LinearModel(Arguments):
         targets = 1 if len(model.classes) else len(model.intercepts)
         self._adopt(model)
         self.status_, self.method_, self.form_ = result.status, result.method, result.form
+        keys = "solver", "reason", "epochs", "seconds"
+        self.route_ = [{key: getattr(stage, key) for key in keys} for stage in result.route]
         self.objective_, self.gap_ = result.objective, result.gap
         self.error_estimate_ = result.error_estimate
         self.n_iter_: Any = max(1, -(-int(result.epochs) // targets))
@@ -227,18 +198,10 @@ class LinearModel(Arguments):
         with self._all_or_nothing():
             is_warm = getattr(self, "warm_start", False) and hasattr(self, "coef_")
             start = self._model() if is_warm else None
-            if self._is_table(X) and self._fits_tables_itself(sample_weight):
-                table, formula, options = self._table(X, y, sample_weight, offset)
-                strength, share = self._strength(1), self._l1_share()
-                options.l1, options.l2 = share * strength, (1 - share) * strength
-                formula.scales_penalty = self._is_mean
-                result, report = _core.fit_table(table, formula, options, start)
-                self._total_weight = report.total_weight
-                self._conclude(result, report)
-            else:
-                problem = self._problem(X, y, sample_weight, offset)
-                problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
-                self._solve(problem, start if problem.encoded is None else None)
+            problem = self._problem(X, y, sample_weight, offset)
+            self._strength(1)  # which checks it, before a table is encoded
+            problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
+            self._solve(problem, start)
         return self
 
     def _model(self) -> _core.Model:
@@ -290,10 +253,10 @@ class LinearModel(Arguments):
     def _apply(self, function: Callable[..., Floats], X: Features, offset: ArrayLike | None) -> Any:
         """One of the library's functions of a model, on checked rows. Each row gets a row."""
         check_is_fitted(self, "coef_")
+        offset = self._implied_offset if offset is None else offset
         if self._encoding is not None:
             return self._apply_to_table(function, X, offset, self._encoding)
         checked = check_rows(self, X)
-        offset = self._implied_offset if offset is None else offset
         rows = to_matrix(checked), to_offsets(offset, checked.shape[0])
         with finite_values(self, checked):
             return function(self._model(), *rows).reshape(checked.shape[0], -1)

@@ -1,6 +1,6 @@
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from aarbcd import _core
 from aarbcd._arguments import Seed, is_number
-from aarbcd._base import LinearModel, Problem
+from aarbcd._base import LinearModel
 from aarbcd._frames import Names, is_missing
 from aarbcd._input import (
     Features,
@@ -22,6 +22,7 @@ from aarbcd._input import (
     to_label_sets,
     to_labels,
 )
+from aarbcd._problems import MatrixProblem, Problem, TableProblem
 
 ClassWeight = dict[Any, float] | str | None
 
@@ -29,6 +30,13 @@ ClassWeight = dict[Any, float] | str | None
 def _has_several_columns(y: Any) -> bool:
     shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
     return len(shape) == 2 and shape[1] > 1
+
+
+def _positions_in(problem: Problem) -> Floats:
+    """Each row's place among the classes; NaN where a table's row has no label."""
+    if isinstance(problem, TableProblem):
+        return next(iter(problem.targets.values()))
+    return cast(MatrixProblem, problem).labels.values
 
 
 class Classifier(ClassifierMixin, LinearModel):
@@ -113,20 +121,23 @@ class Classifier(ClassifierMixin, LinearModel):
             self._require_among("class_weight", None, "balanced")
             options.balance_classes = self.class_weight is not None
 
-    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
-        return sample_weight is None or bool(np.all(sample_weight))
-
     def _problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> Problem:
         """A class stays in the model, although its rows have no weight."""
         problem = super()._problem(X, y, sample_weight, offset)
-        problem.labels.names = list(map(str, self.classes_.tolist()))
+        classes = np.arange(len(self.classes_), dtype=np.float64)
         self._lacks_a_class = False
-        if problem.weights is not None and problem.labels.classes is None:
-            problem.labels.classes = np.arange(len(self.classes_), dtype=np.float64)
-            weighed = problem.labels.values[problem.weights > 0].astype(np.intp)
-            self._lacks_a_class = not np.bincount(weighed, minlength=len(self.classes_)).all()
+        if isinstance(problem, MatrixProblem):
+            problem.labels.names = list(map(str, self.classes_.tolist()))
+        if problem.weights is None or _has_several_columns(y):
+            return problem
+        weighed = _positions_in(problem)[problem.weights > 0]
+        self._lacks_a_class = not np.isin(classes, weighed).all()
+        if isinstance(problem, MatrixProblem):
+            problem.labels.classes = classes
+        elif isinstance(problem, TableProblem) and self._lacks_a_class:
+            problem.classes = classes.tolist()
         return problem
 
     def _warn_unless_converged(self, status: str) -> None:
@@ -357,9 +368,6 @@ class RidgeClassifier(Classifier):
 
     _convert = _convert_back = LinearModel._convert
 
-    def _fits_tables_itself(self, sample_weight: ArrayLike | None) -> bool:
-        return False
-
     def _weigh_classes(self, options: _core.Options) -> None:
         super()._weigh_classes(_core.Options())  # which only checks them
 
@@ -369,21 +377,32 @@ class RidgeClassifier(Classifier):
         problem = super()._problem(X, y, sample_weight, offset)
         self._is_multilabel = _has_several_columns(y)
         if self._is_multilabel:
-            has_class = (sp.csr_array(y).toarray() if sp.issparse(y) else np.asarray(y)) != 0
-        else:
-            positions = problem.labels.values.astype(np.intp)
-            has_class = positions[:, None] == np.arange(
-                int(len(self.classes_) == 2), len(self.classes_)
+            signs = (
+                2.0 * ((sp.csr_array(y).toarray() if sp.issparse(y) else np.asarray(y)) != 0) - 1
             )
+        else:
+            positions = _positions_in(problem)
+            is_known = ~np.isnan(positions)
+            outputs = np.arange(int(len(self.classes_) == 2), len(self.classes_))
+            signs = np.where(is_known[:, None], 2.0 * (positions[:, None] == outputs) - 1, np.nan)
             if self.class_weight is not None:
-                factors = compute_sample_weight(self.class_weight, self.classes_[positions])
+                labels = self.classes_[positions[is_known].astype(np.intp)]
+                factors = np.ones(len(positions))
+                factors[is_known] = compute_sample_weight(self.class_weight, labels)
                 problem.weights = factors * (1 if problem.weights is None else problem.weights)
-        problem.labels = to_labels(np.where(has_class, 1.0, -1.0))
+        if isinstance(problem, MatrixProblem):
+            problem.labels = to_labels(signs)
+        elif isinstance(problem, TableProblem):
+            (name,) = problem.targets
+            names = [name, *(f"(target {k})" for k in range(1, signs.shape[1]))]
+            problem.targets, problem.classes = dict(zip(names, signs.T, strict=True)), []
         return problem
 
     def _adopt(self, model: _core.Model) -> None:
         model.classes = np.arange(len(self.classes_), dtype=np.float64)
         model.multilabel = self._is_multilabel
+        if self._encoding is not None:  # the classes were fitted as targets, but are one column
+            self._encoding.targets = self._encoding.targets[:1]
         super()._adopt(model)
         self.coef_ = self.coef_[0] if len(self.coef_) == 1 else self.coef_
 

@@ -80,13 +80,14 @@ class Formula:
     weight: str
     offset: str
     missing_is_level: bool
-    scales_penalty: bool
 
 class Encoding:
     targets: list[str]
     offset: str
     class_names: list[str]
+    width: int
     def copy(self) -> Encoding: ...
+    def take(self) -> Encoding: ...
     def columns(self) -> list[str]: ...
     def names(self) -> list[tuple[str, str]]: ...
 
@@ -99,8 +100,6 @@ class TableReport:
 class Encoded(TableReport):
     encoding: Encoding
     data: Dataset
-    options: Options
-    weights: NDArray[np.float64]
     offsets: NDArray[np.float64]
     rows: NDArray[np.int64]
 
@@ -119,7 +118,14 @@ class Model:
     needs_offsets: bool
     def take_coefficients(self) -> NDArray[np.float64]: ...
 
+class RouteStage:
+    solver: str
+    reason: str
+    epochs: float
+    seconds: float
+
 class Result:
+    route: list[RouteStage]
     model: Model
     status: str
     method: str
@@ -162,6 +168,33 @@ class ValidationRow:
     scores: list[float]
     status: str
 
+class Validation:
+    score: str
+    rows: list[ValidationRow]
+    is_at_edge: bool
+    unscored_rows: int
+
+class TableFit:
+    report: TableReport
+    encoding: Encoding
+    def __init__(
+        self, table: Table, formula: Formula, options: Options, classes: list[float], /
+    ) -> None: ...
+    def fit(self, options: Options, start: Model | None) -> Result: ...
+    def fit_path(
+        self, grid: Grid, on_fit: Callable[[int, int], None] | None
+    ) -> list[PathPoint]: ...
+    def cross_validate(
+        self,
+        grid: Grid,
+        folds: Folds,
+        on_fit: Callable[[int, int], None] | None,
+        scorer: Callable[[Model, NDArray[np.int64]], float] | None,
+    ) -> Validation: ...
+
+def stack_models(
+    points: list[PathPoint], /
+) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]: ...
 def fit_path(
     matrix: Matrix,
     labels: Labels,
@@ -181,11 +214,7 @@ def cross_validate(
     folds: Folds,
     on_fit: Callable[[int, int], None] | None,
     scorer: Callable[[Model, NDArray[np.int64]], float] | None,
-) -> tuple[str, list[ValidationRow], bool]: ...
-def fit_table(
-    table: Table, formula: Formula, options: Options, start: Model | None
-) -> tuple[Result, TableReport]: ...
-def encode_for_fit(table: Table, formula: Formula, options: Options, /) -> Encoded: ...
+) -> Validation: ...
 def encode_for_model(table: Table, model: Model, /) -> Encoded: ...
 def decision_values(
     model: Model, matrix: Matrix, offsets: NDArray[np.float64] | None

@@ -12,11 +12,11 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import LeaveOneOut, check_cv
 
 from aarbcd._arguments import Seed
-from aarbcd._base import Problem
 from aarbcd._classifiers import ClassWeight, Logistic
-from aarbcd._frames import Names
+from aarbcd._frames import Names, listed
 from aarbcd._input import Features, Floats
 from aarbcd._lasso import SparseRegressor
+from aarbcd._problems import MatrixProblem, Problem
 from aarbcd._regressors import Regressor
 from aarbcd._validation import Search, Validating, stacked
 
@@ -69,7 +69,7 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         if self.cv is not None:
             return super()._splitter(problem, y, has_groups)
         weights = problem.weights
-        is_small = problem.encoded is None and problem.features.shape[0] <= MOST_LEFT_OUT
+        is_small = isinstance(problem, MatrixProblem) and problem.features.shape[0] <= MOST_LEFT_OUT
         is_plain = self.scoring is None and not has_groups and (weights is None or weights.all())
         return LeaveOneOut() if is_small and is_plain else None
 
@@ -209,7 +209,9 @@ class ElasticNetCV(Validating, SparseRegressor):
         self._keep(locals())
 
     def _splitter(self, problem: Problem, y: Any, has_groups: bool) -> Any:
-        return None if has_groups and isinstance(self.cv, Integral | None) else check_cv(self.cv)
+        # Consecutive folds would leave whole units out of a sorted panel.
+        deals = has_groups or bool(listed(self.absorb))
+        return None if deals and isinstance(self.cv, Integral | None) else check_cv(self.cv)
 
     def _scoring(self, splitter: Any) -> Any:
         return None

@@ -23,6 +23,10 @@ def is_frame(given: Any) -> bool:
     return _is_from("pandas", given) or _is_from("polars", given)
 
 
+def take_rows(frame: Any, rows: NDArray[np.int64]) -> Any:
+    return frame[rows] if _is_from("polars", frame) else frame.iloc[rows]
+
+
 def _columns(frame: Any) -> list[Any]:
     if _is_from("polars", frame):
         return list(frame.get_columns())

@@ -14,8 +14,9 @@ from sklearn.base import clone
 
 from aarbcd import _core
 from aarbcd._arguments import is_number
-from aarbcd._base import LinearModel, Problem, warn_unless_converged
-from aarbcd._input import Features, Floats, finite_values
+from aarbcd._base import LinearModel, warn_of_all, warn_unless_converged
+from aarbcd._input import Features, Floats
+from aarbcd._problems import Problem, TableProblem
 
 SECONDS_BETWEEN_LINES = 1.0
 USUAL_EPS = 1e-3  # the library's own for an l1, which leaves the grid free to grow
@@ -82,13 +83,12 @@ def fit_counter(verbose: object) -> Callable[[int, int], None] | None:
     return show if verbose else None
 
 
-def _stacked(models: list[_core.Model], columns: int) -> sp.csr_array:
-    rows = [(model.features, len(model.intercepts)) for model in models]
-    indices = [features for features, outputs in rows for _ in range(outputs)]
-    offsets = np.cumsum([0, *map(len, indices)])
-    values = np.concatenate([model.take_coefficients() for model in models])
-    coefs = sp.csr_array((values, np.concatenate(indices), offsets), (len(indices), columns))
-    coefs.eliminate_zeros()
+def _stacked(points: list[_core.PathPoint], columns: int) -> sp.csr_array:
+    values, indices, offsets = _core.stack_models(points)
+    starts = offsets.astype(np.int32) if offsets[-1] < 2**31 else offsets
+    coefs = sp.csr_array((values, indices, starts), (len(offsets) - 1, columns))
+    if len(offsets) - 1 > len(points):  # a column is there if any output uses it
+        coefs.eliminate_zeros()
     return coefs
 
 
@@ -109,22 +109,16 @@ def fit_path(
     own = clone(estimator)
     problem = own._problem(X, y, sample_weight, offset)
     grid = make_grid(own, problem, values, eps, own._l1_share())
-    with finite_values(own, problem.features):
-        points = _core.fit_path(
-            problem.matrix,
-            problem.labels,
-            problem.options,
-            problem.weights,
-            problem.offsets,
-            grid,
-            fit_counter(verbose),
-        )
+    with own._naming_bad_values(problem):
+        points = problem.fit_path(grid, fit_counter(verbose))
+    warn_of_all(problem.report)
+    encoding = problem.rows.encoding if isinstance(problem, TableProblem) else None
     models = [point.model for point in points]
     statuses = [point.status for point in points]
     warn_unless_converged(next((s for s in statuses if s != "converged"), "converged"))
     return Path(
         values=values_of(own, problem, values, models),
-        coefs=_stacked(models, problem.features.shape[1]),
+        coefs=_stacked(points, encoding.width if encoding else problem.features.shape[1]),
         intercepts=np.concatenate([model.intercepts for model in models]),
         score_name=points[0].score_name,
         scores=np.array([point.score for point in points]),
@@ -133,5 +127,5 @@ def fit_path(
         error_estimates=np.array([point.error_estimate for point in points]),
         epochs=np.array([point.epochs for point in points], np.int64),
         statuses=statuses,
-        coef_names=None if problem.encoded is None else problem.encoded.encoding.names(),
+        coef_names=encoding.names() if encoding else None,
     )

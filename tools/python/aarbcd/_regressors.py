@@ -10,9 +10,10 @@ from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
 from aarbcd._arguments import Seed, is_number
-from aarbcd._base import LinearModel, Problem
+from aarbcd._base import LinearModel
 from aarbcd._frames import Names, is_missing
 from aarbcd._input import Features, Floats, check_training_data, to_labels
+from aarbcd._problems import MatrixProblem, Problem
 
 MOST_SVD_WORK = 1e9  # about a second
 
@@ -136,7 +137,7 @@ class LinearRegression(MultiOutputMixin, Regressor):
         rows = X.shape[0] if weights is None else np.count_nonzero(weights)
         is_unique = X.shape[1] < rows and not np.isnan(self.gap_)
         is_large = np.prod(X.shape, dtype=float) * min(X.shape) > MOST_SVD_WORK
-        if is_unique or is_large or self._bounded or problem.encoded is not None:
+        if is_unique or is_large or self._bounded or not isinstance(problem, MatrixProblem):
             return
         # The part of w that no row sees is taken out. Going on from there certifies the result.
         dense = X.toarray() if sp.issparse(X) else X

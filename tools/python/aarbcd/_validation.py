@@ -3,25 +3,23 @@
 import copy
 import sys
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 
 from aarbcd import _core
-from aarbcd._base import LinearModel, Problem
-from aarbcd._frames import is_missing
-from aarbcd._input import Features, Floats, finite_values
+from aarbcd._base import LinearModel
+from aarbcd._frames import is_missing, listed, take_rows
+from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_counter, make_grid, values_of
-
-Rows = NDArray[np.int64]
+from aarbcd._problems import Problem, Rows, Scorer, TableProblem
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,9 @@ class Validating(LinearModel):
 
     def _splitter(self, problem: Problem, y: Any, has_groups: bool) -> Any:
         """None for the library's folds."""
-        if isinstance(self.cv, Integral) and (has_groups or self.scoring is None):
+        if isinstance(self.cv, Integral) and (
+            has_groups or self.scoring is None or listed(self.absorb)
+        ):
             return None
         return check_cv(self.cv, y, classifier=is_classifier(self))
 
@@ -90,9 +90,7 @@ class Validating(LinearModel):
     def _folds(
         self, problem: Problem, splitter: Any, y: Any, groups: ArrayLike | None
     ) -> _core.Folds:
-        """Splits and groups count a frame's rows, some of which may have been dropped."""
         rows = y.shape[0]
-        kept = np.arange(rows) if problem.encoded is None else problem.encoded.rows
         if groups is not None and np.shape(groups) != (rows,):
             raise ValueError(f"groups has shape {np.shape(groups)}; it must be ({rows},)")
         folds = _core.Folds()
@@ -100,37 +98,35 @@ class Validating(LinearModel):
         if splitter is None:
             folds.count = 5 if self.cv is None else self.cv
             if groups is not None:
-                folds.groups = np.unique(groups, return_inverse=True)[1][kept].astype(np.int64)
+                folds.groups = np.unique(groups, return_inverse=True)[1].astype(np.int64)
             return folds
-        places = np.full(rows, -1)
-        places[kept] = np.arange(len(kept))
-        if problem.encoded is not None:
-            y = np.array(np.where(is_missing(y), y[kept[0]], y).tolist())
+        places = np.arange(rows)
+        if isinstance(problem, TableProblem):  # a row without a label is dropped from its split
+            lacks = is_missing(y)
+            y = np.array(np.where(lacks, y[~lacks].flat[0], y).tolist())
         splits = list(splitter.split(places, y, **({} if groups is None else {"groups": groups})))
         self._require("cv", len(splits) > 0, "at least one split")
         for split in splits:
-            folds.add_split(
-                *(own[own >= 0] for own in (places[np.asarray(each)] for each in split))
-            )
+            folds.add_split(*(places[np.asarray(each)] for each in split))
         return folds
 
-    def _scorer(
-        self, problem: Problem, scoring: Any, y: Any
-    ) -> Callable[[_core.Model, Rows], float]:
-        """The scorer sees an estimator with the fold's coefficients, and rows of the matrix."""
+    def _scorer(self, problem: Problem, scoring: Any, y: Any) -> Scorer:
+        """The scorer sees an estimator with the fold's coefficients, and the held-out rows."""
         X = problem.features.tocsr() if sp.issparse(problem.features) else problem.features
-        y = y if problem.encoded is None else np.array(y[problem.encoded.rows].tolist())
-        columns = np.arange(X.shape[1])
 
         def score(model: _core.Model, rows: Rows) -> float:
             fitted: Any = copy.copy(self)
-            vars(fitted).pop("feature_names_in_", None)
-            fitted.n_features_in_, fitted._encoding, fitted.scoring = len(columns), None, None
-            fitted._needs_offsets = model.needs_offsets
+            fitted.scoring, fitted._needs_offsets = None, model.needs_offsets
             fitted._implied_offset = None if problem.offsets is None else problem.offsets[rows]
-            fitted._adopt(_core.align(model, columns))
+            if isinstance(problem, TableProblem):
+                fitted._encoding = model.encoding.take()
+                held_out = take_rows(X, rows), np.array(y[rows].tolist())
+            else:
+                vars(fitted).pop("feature_names_in_", None)
+                model, held_out = _core.align(model, np.arange(X.shape[1])), (X[rows], y[rows])
+            fitted._adopt(model)
             more = {} if problem.weights is None else {"sample_weight": problem.weights[rows]}
-            return float(scoring(fitted, X[rows], y[rows], **more))
+            return float(scoring(fitted, *held_out, **more))
 
         return score
 
@@ -150,24 +146,15 @@ class Validating(LinearModel):
         self, problem: Problem, folds: _core.Folds, scorer: Any, given: Any, l1_share: float
     ) -> Search:
         grid = make_grid(self, problem, given, getattr(self, "eps", None), l1_share)
-        with finite_values(self, problem.features):
-            score_name, rows, is_at_edge = _core.cross_validate(
-                problem.matrix,
-                problem.labels,
-                problem.options,
-                problem.weights,
-                problem.offsets,
-                grid,
-                folds,
-                fit_counter(self.verbose),
-                scorer,
-            )
+        with self._naming_bad_values(problem):
+            found = problem.cross_validate(grid, folds, fit_counter(self.verbose), scorer)
+        rows, self.unscored_rows_ = found.rows, found.unscored_rows
         return Search(
             l1_share,
             values_of(self, problem, given, rows),
-            *self._losses(score_name, np.array([row.scores for row in rows])),
+            *self._losses(found.score, np.array([row.scores for row in rows])),
             next((row.status for row in rows if row.status != "converged"), "converged"),
-            is_at_edge,
+            found.is_at_edge,
         )
 
     def _grid(self, earlier: list[Search]) -> Any:

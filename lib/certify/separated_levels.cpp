@@ -1,0 +1,102 @@
+#include "certify/separated_levels.hpp"
+
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+namespace aarbcd {
+
+namespace {
+
+/// Each node's component, by the path-based depth-first search of Gabow (2000). Node v has the
+/// edges from starts[v] to starts[v + 1].
+std::vector<Id> strong_components(std::vector<Index> starts, const Buffer<Id>& heads) {
+  const auto nodes = static_cast<Id>(starts.size() - 1);
+  const std::vector<Index> ends(starts.begin() + 1, starts.end());
+  std::vector<Id> marks(nodes);  // 0 before its visit; its depth in `open`; or minus its component
+  std::vector<Id> open;
+  std::vector<Id> boundaries;
+  std::vector<Id> path;
+  const auto enter = [&](Id node) {
+    open.push_back(node);
+    boundaries.push_back(marks[node] = static_cast<Id>(open.size()));
+    path.push_back(node);
+  };
+  for (Id root = 0; root < nodes; ++root) {
+    if (marks[root] == 0) enter(root);
+    while (!path.empty()) {
+      const Id node = path.back();
+      Index edge = starts[node];
+      for (; edge < ends[node] && marks[heads[edge]] != 0; ++edge) {
+        while (marks[heads[edge]] > 0 && marks[heads[edge]] < boundaries.back())
+          boundaries.pop_back();
+      }
+      starts[node] = edge + 1;
+      if (edge < ends[node]) {
+        enter(heads[edge]);
+        continue;
+      }
+      path.pop_back();
+      if (marks[node] != boundaries.back()) continue;
+      for (; std::ssize(open) >= boundaries.back(); open.pop_back()) marks[open.back()] = -1 - node;
+      boundaries.pop_back();
+    }
+  }
+  return marks;
+}
+
+/// `second` may have no codes, and then stands for a single level.
+Index mark_pair(const TermColumns& first, const TermColumns& second,
+                std::span<const signed char> escapes, std::vector<char>& is_kept) {
+  const auto node = [&](Index i) {
+    return static_cast<Id>(first.levels + (second.codes.empty() ? 0 : second.codes[i]));
+  };
+  const auto for_edges = [&](const auto& visit) {
+    for (Index i = 0; i < std::ssize(escapes); ++i) {
+      if (is_kept[i] == 0) continue;
+      const bool rises = escapes[i] >= 0;
+      visit(rises ? first.codes[i] : node(i), rises ? node(i) : first.codes[i]);
+      if (escapes[i] == 0) visit(node(i), first.codes[i]);
+    }
+  };
+  std::vector<Index> starts(first.levels + second.levels + 2);
+  for_edges([&](Id from, Id /*to*/) { ++starts[from + 2]; });
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  Buffer<Id> heads(starts.back());
+  for_edges([&](Id from, Id to) { heads[starts[from + 1]++] = to; });
+  starts.pop_back();
+
+  const std::vector<Id> components = strong_components(std::move(starts), heads);
+  Index count = 0;
+  for (Index i = 0; i < std::ssize(escapes); ++i) {
+    if (is_kept[i] == 0 || components[first.codes[i]] == components[node(i)]) continue;
+    is_kept[i] = 0;
+    ++count;
+  }
+  return count;
+}
+
+}  // namespace
+
+// Without one pair's rows another pair may separate more, so the pairs are taken in turn until none
+// does.
+Index mark_separated_rows(std::span<const TermColumns> factors,
+                          std::span<const signed char> escapes, std::vector<char>& is_kept) {
+  const TermColumns constant{
+      .codes = {}, .values = {}, .levels = 1, .first_column = 0, .is_absorbed = true};
+  std::vector<std::pair<const TermColumns*, const TermColumns*>> pairs;
+  for (std::size_t a = 0; a < factors.size(); ++a) {
+    for (std::size_t b = 0; b < a; ++b) pairs.emplace_back(&factors[b], &factors[a]);
+  }
+  if (factors.size() == 1) pairs.emplace_back(factors.data(), &constant);
+  Index total = 0;
+  for (std::size_t k = 0, settled = 0; settled < pairs.size(); k = (k + 1) % pairs.size()) {
+    const Index count = mark_pair(*pairs[k].first, *pairs[k].second, escapes, is_kept);
+    settled = count > 0 ? 1 : settled + 1;
+    total += count;
+  }
+  return total;
+}
+
+}  // namespace aarbcd

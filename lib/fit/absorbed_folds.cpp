@@ -1,0 +1,120 @@
+#include "fit/absorbed_folds.hpp"
+
+#include <algorithm>
+#include <memory>
+#include <numeric>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "certify/separated_levels.hpp"
+#include "model/family.hpp"
+
+namespace aarbcd {
+
+namespace {
+
+/// How many of each level's rows have weight.
+std::vector<Id> level_counts(const TermColumns& term, ConstSpan weights) {
+  std::vector<Id> counts(term.levels);
+  for (std::size_t i = 0; i < weights.size(); ++i) counts[term.codes[i]] += weights[i] > 0 ? 1 : 0;
+  return counts;
+}
+
+/// The sum of two levels' effects is determined only if training rows connect the levels. This is
+/// union-find with path halving.
+void drop_disconnected(const TermColumns& first, const TermColumns& second, Fold& fold) {
+  std::vector<Id> parents(first.levels + second.levels);
+  std::iota(parents.begin(), parents.end(), 0);
+  const auto root = [&](Index node) {
+    while (parents[node] != node) node = parents[node] = parents[parents[node]];
+    return static_cast<Id>(node);
+  };
+  const auto roots = [&](std::size_t row) {
+    return std::pair(root(second.levels + first.codes[row]), root(second.codes[row]));
+  };
+  for (std::size_t i = 0; i < fold.weights.size(); ++i) {
+    if (fold.weights[i] == 0) continue;
+    const auto [a, b] = roots(i);
+    parents[std::max(a, b)] = std::min(a, b);
+  }
+  for (std::size_t i = 0; i < fold.weights.size(); ++i) {
+    if (fold.test_weights[i] > 0 && roots(i).first != roots(i).second) fold.test_weights[i] = 0;
+  }
+}
+
+void drop_separated(const std::vector<TermColumns>& factors, std::span<const signed char> escapes,
+                    Span weights) {
+  std::vector<char> is_kept(escapes.size());
+  for (std::size_t i = 0; i < escapes.size(); ++i) is_kept[i] = weights[i] > 0 ? 1 : 0;
+  if (escapes.empty() || mark_separated_rows(factors, escapes, is_kept) == 0) return;
+  for (std::size_t i = 0; i < escapes.size(); ++i) weights[i] *= is_kept[i];
+}
+
+}  // namespace
+
+std::vector<signed char> escapes_of(const Options& options, const Targets& targets, Index rows) {
+  if (!family_of(options.loss).traits.may_recede || targets.outputs() > 1) return {};
+  const std::unique_ptr<RowLoss> loss = make_loss(options, Vectors::baseline);
+  std::vector<signed char> escapes(rows);
+  RowValues labels;
+  for_batches({0, rows}, [&](RowBatch batch) {
+    targets.read(0, {batch.first, batch.first + batch.size}, labels.data());
+    for (Index k = 0; k < batch.size; ++k)
+      escapes[batch.first + k] = static_cast<signed char>(loss->escape({labels}, k));
+  });
+  return escapes;
+}
+
+bool leaves_levels_out(const Fitter& fitter, const Folds& folds) {
+  std::vector<Index> unseen(fitter.absorbed.size());
+  Index held_out = 0;
+  Index in_company = 0;  // the held-out rows that share each of their levels with another
+  for (Index k = 0; k < folds.count(); ++k) {
+    const Fold fold = folds.fold(k);
+    std::vector<Index> rows = folds.test_rows(k);
+    held_out += std::ssize(rows);
+    for (std::size_t f = 0; f < unseen.size(); ++f) {
+      const std::span<const Id> codes = fitter.absorbed[f].codes;
+      const std::vector<Id> trained = level_counts(fitter.absorbed[f], fold.weights);
+      const std::vector<Id> tested = level_counts(fitter.absorbed[f], fold.test_weights);
+      unseen[f] += std::ranges::count_if(folds.test_rows(k),
+                                         [&](Index row) { return trained[codes[row]] == 0; });
+      std::erase_if(rows, [&](Index row) { return tested[codes[row]] < 2; });
+    }
+    in_company += std::ssize(rows);
+  }
+  const auto most = std::ranges::max_element(unseen);
+  if (2 * *most <= held_out) return false;
+  if (in_company > 0 && fitter.can_refit_effects()) return true;
+  throw OptionError(concat("the folds leave out whole levels of the absorbed term ",
+                           quote_text(fitter.absorbed[most - unseen.begin()].name),
+                           in_company > 0
+                               ? ", and this fit cannot give the held-out rows effects of their own"
+                               : ", and effects of their own would fit the held-out rows exactly",
+                           "; give a number of folds, without groups"));
+}
+
+void keep_predictable_rows(const Fitter& fitter, Fold& fold) {
+  std::vector<TermColumns> factors = fitter.absorbed;
+  std::erase_if(factors, [](const TermColumns& each) { return !each.values.empty(); });
+  const std::vector<signed char> escapes =
+      escapes_of(fitter.options(), fitter.targets(), fitter.sample().rows);
+  drop_separated(factors, escapes, fold.weights);
+  if (fold.refits_effects) return drop_separated(factors, escapes, fold.test_weights);
+
+  // A level needs a training row for its effect, and one more for each of its slopes.
+  const TermColumns& largest = *std::ranges::max_element(factors, {}, &TermColumns::levels);
+  for (const TermColumns& factor : factors) {
+    if (&factor != &largest) drop_disconnected(largest, factor, fold);
+    const auto needed = std::ranges::count_if(fitter.absorbed, [&](const TermColumns& each) {
+      return each.codes.data() == factor.codes.data();
+    });
+    if (needed == 1 && factors.size() > 1) continue;
+    const std::vector<Id> counts = level_counts(factor, fold.weights);
+    for (std::size_t i = 0; i < fold.weights.size(); ++i)
+      fold.test_weights[i] *= counts[factor.codes[i]] >= needed ? 1 : 0;
+  }
+}
+
+}  // namespace aarbcd

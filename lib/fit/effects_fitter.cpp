@@ -1,0 +1,270 @@
+#include "fit/effects_fitter.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <optional>
+#include <span>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "fit/model_checks.hpp"
+#include "fit/path.hpp"
+#include "model/family.hpp"
+#include "solvers/newton/ray_search.hpp"
+
+namespace aarbcd {
+
+EffectsFitter::EffectsFitter(EffectsProblem problem, const Options& options, const Sample& sample,
+                             Monitor& monitor, const Team& team, const MemoryBudget& budget,
+                             Route route, EngineSource engine)
+    : Fitter(options, sample, monitor, budget),
+      problem_(std::move(problem)),
+      route_(std::move(route)),
+      engine_(std::move(engine)),
+      rows_(problem_, team, budget),
+      ordered_offsets_(rows_.in_order(sample.offsets, offsets_)) {}
+
+void EffectsFitter::prepare(Part& part, Targets& targets, ConstSpan weights) {
+  if (part.solver) return;
+  const bool is_quadratic = family_of(options_.loss).traits.quadratic;
+  part.held = {budget_, array_bytes(sample_.rows * (2 + (is_quadratic ? targets.outputs() : 1))),
+               "the rows by their absorbed levels"};
+  part.weights = rows_.in_order(weights, part.copies.emplace_back());
+  const auto labels = [this, &targets](Index output, Buffer<double>& storage) {
+    return rows_.in_order(targets.observations(output, rows_.team()).labels, storage);
+  };
+  if (!is_quadratic) {
+    // The targets' own array of signs is rewritten whenever they are read.
+    const auto copied = [labels, &storage = part.copies.emplace_back()](Index output) {
+      const ConstSpan found = labels(output, storage);
+      if (found.data() != storage.data()) storage.assign(found.begin(), found.end());
+      return ConstSpan(storage);
+    };
+    auto newton = std::make_unique<EffectsNewton>(rows_, options_, monitor_, copied,
+                                                  Observations{{}, part.weights, ordered_offsets_},
+                                                  targets.outputs() == 1);
+    part.newton = newton.get();
+    part.solver = std::move(newton);
+    return;
+  }
+  std::vector<ConstSpan> responses;
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    Buffer<double>& storage = part.copies.emplace_back();
+    responses.push_back(labels(k, storage));
+    if (ordered_offsets_.empty()) continue;
+    storage.resize(sample_.rows);
+    for (Index i = 0; i < sample_.rows; ++i) storage[i] = responses.back()[i] - ordered_offsets_[i];
+    responses.back() = storage;
+  }
+  part.solver = std::make_unique<EffectsLeastSquares>(rows_, options_, monitor_,
+                                                      std::move(responses), part.weights);
+}
+
+Penalty EffectsFitter::penalty_at(Strength strength) const {
+  const auto bound = [](ConstSpan bounds) { return binds(bounds) ? bounds : ConstSpan(); };
+  return {.l2 = strength.l2,
+          .features = std::ssize(rows_.covariates()),
+          .l1 = strength.l1,
+          .lower = bound(options_.lower_bounds),
+          .upper = bound(options_.upper_bounds)};
+}
+
+// Where the engine proves a ray, its rows are dropped and the route is followed again.
+Report EffectsFitter::fit(Part& part, Targets& targets, Index output, Strength strength) {
+  Report report;
+  monitor_.begin_problem(0);
+  for (bool has_dropped_rows = true; has_dropped_rows;) {
+    current_ = part.solver.get();
+    handed_over_.reset();
+    Outcome outcome = follow_route(
+        std::span(route_).first(1), monitor_, report.route, [&](const Stage& /*stage*/) {
+          return current_->minimise(output, penalty_at(strength), report);
+        });
+    report.epochs = static_cast<double>(monitor_.epochs());
+    report.iterations = monitor_.iterations();
+    const std::size_t dropped = part.newton != nullptr ? part.newton->dropped().size() : 0;
+    if (const HandOver* cause = std::get_if<HandOver>(&outcome))
+      outcome = fit_matrix(part, targets, output, strength, report, *cause);
+    report.status = status_of(outcome);
+    has_dropped_rows = part.newton != nullptr && part.newton->dropped().size() > dropped;
+  }
+  report.seconds = monitor_.seconds();
+  return report;
+}
+
+Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, Strength strength,
+                                  Report& report, HandOver cause) {
+  Engine* engine = nullptr;
+  follow_route(
+      std::span(route_).subspan(1), monitor_, report.route,
+      [&](const Stage& /*stage*/) {
+        engine = &engine_();
+        return cause;
+      },
+      cause);
+  Observations data = targets.observations(output, rows_.team());
+  Buffer<double> weights(sample_.rows);
+  for (Index i = 0; i < sample_.rows; ++i) weights[i] = data.weight(i);
+  for (const Index row : part.newton != nullptr ? part.newton->dropped() : std::vector<Index>())
+    weights[rows_.row_in_table(row)] = 0;
+  data.weights = weights;
+
+  const Model& reached = solution();
+  engine->prepare(strength, sample_.weights);
+  engine->start(engine->problem(data, strength), reached.coefficients, reached.intercepts.front());
+  report = engine->minimise(monitor_, report, cause);
+  const ConstSpan w = engine->point().coefficients();
+  handed_over_ = rows_.read({w.begin(), w.begin() + columns()}, options_.intercept ? w.back() : 0);
+  if (report.status == Status::no_minimiser && part.newton != nullptr) {
+    const std::vector<bool> recedes =
+        RaySearch(engine->point(), engine->context()).receding_rows(engine->point());
+    part.newton->drop(rows_.team().select<Index>(
+        std::ssize(recedes), [&](Index i) { return recedes[rows_.row_in_table(i)]; }));
+  }
+  return report.status;
+}
+
+// Bounds pin the slopes where the fold's fit has left them.
+void EffectsFitter::refit_effects(Part& held_out, Index output, Report& report) {
+  const std::vector<double> slopes = values().slopes;
+  handed_over_.reset();
+  current_ = held_out.solver.get();
+  monitor_.begin_problem(0);
+  Report unused;
+  const Stage stage{SolverId::absorbed_newton, "the held-out rows need effects of their own"};
+  const Outcome outcome =
+      follow_route({&stage, 1}, monitor_, report.route, [&](const Stage& /*stage*/) {
+        return current_->minimise(
+            output, {.features = std::ssize(slopes), .lower = slopes, .upper = slopes}, unused);
+      });
+  if (report.status == Status::converged) report.status = status_of(outcome);
+}
+
+void EffectsFitter::follow(std::span<const Strength> strengths, const Model* start,
+                           const Fold* fold, const Visitor& visit) {
+  std::optional<Targets> of_fold;
+  Targets& targets = targets_of(fold, of_fold);
+  Part training;
+  Part held_out;
+  Part& part = fold != nullptr ? training : whole_;
+  prepare(part, targets, targets.shared().weights);
+  Buffer<double> test_weights;
+  scored_weights_ =
+      fold != nullptr ? rows_.in_order(ConstSpan(fold->test_weights), test_weights) : part.weights;
+  if (fold != nullptr && fold->refits_effects) {
+    prepare(held_out, targets, fold->test_weights);
+    scored_weights_ = held_out.weights;
+  }
+
+  const PathOrder path(strengths);
+  for (Index k = 0; k < targets.outputs() && start != nullptr; ++k) {
+    const ConstSpan w = coefficients_of(*start, k);
+    part.solver->start(k, rows_.read({w.begin(), w.end()}, start->intercepts[k]));
+  }
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    output_ = k;
+    for (const Index position : path.positions) {
+      Report report = fit(part, targets, k, strengths[position]);
+      if (held_out.solver) refit_effects(held_out, k, report);
+      visit({position, {k, k + 1}, report});
+    }
+  }
+}
+
+Model& EffectsFitter::solution() {
+  solution_.coefficients.resize(columns());
+  solution_.intercepts = {rows_.write(values(), options_.intercept, solution_.coefficients)};
+  return solution_;
+}
+
+void EffectsFitter::predict(const EffectValues& values, Span decisions) const {
+  Buffer<double> ordered(sample_.rows);
+  rows_.predict(values, ordered);
+  for (Index i = 0; i < sample_.rows; ++i)
+    decisions[rows_.row_in_table(i)] =
+        ordered[i] + (ordered_offsets_.empty() ? 0 : ordered_offsets_[i]);
+}
+
+void EffectsFitter::decide(Index /*output*/, Span decisions) {
+  predict(values(), decisions);
+}
+
+std::optional<double> EffectsFitter::squared_error() {
+  const std::optional<double> known = current_->squared_error(scored_weights_);
+  if (!known || !handed_over_) return known;
+  Buffer<double> decisions(sample_.rows);
+  predict(*handed_over_, decisions);
+  const ConstSpan labels = targets_.observations(output_, rows_.team()).labels;
+  return sum_terms(sample_.rows, [&](Index i) {
+    return (scored_weights_.empty() ? 1 : scored_weights_[i]) *
+           square(labels[rows_.row_in_table(i)] - decisions[rows_.row_in_table(i)]);
+  });
+}
+
+void EffectsFitter::multiply(Span coefficients, Span decisions) {
+  predict(rows_.read({coefficients.begin(), coefficients.end() - 1}, coefficients.back()),
+          decisions);
+}
+
+// The effects are solved only so far, so a gradient is good to about this share of its factors'
+// norms.
+void EffectsFitter::visit_null_gradients(double l2, const GradientVisitor& visit) {
+  constexpr double kGradientNoise = 1e-12;
+  prepare(whole_, targets_, targets_.shared().weights);
+  const PinnedPenalty pinned(penalty_at({l2, 1}), budget_);
+  for (Index k = 0; k < targets_.outputs(); ++k) {
+    Report report;
+    monitor_.begin_problem(0);
+    whole_.solver->minimise(k, pinned.penalty, report);
+    const std::vector<double> found = whole_.solver->gradient();
+    std::vector<double> gradient(columns());
+    for (std::size_t c = 0; c < found.size(); ++c)
+      gradient[rows_.covariates()[c].column] = found[c];
+    visit(gradient, kGradientNoise * std::sqrt(std::abs(report.objective)));
+  }
+}
+
+Fitter::Column EffectsFitter::column(Index j) {
+  if (!columns_.empty()) return columns_[j];
+  columns_.resize(columns());
+  for (const auto* terms : {&problem_.factors, &problem_.covariates}) {
+    for (const TermColumns& term : *terms) {
+      Penalty unit = penalty_at({1, 1});
+      unit.features = term.is_absorbed ? 0 : 1;
+      const std::span<Column> columns = std::span(columns_).subspan(term.first_column, term.levels);
+      std::ranges::fill(columns, Column{0, 0, unit.of(0)});
+      if (term.codes.empty()) {
+        const auto x = [&](Index i) { return term.values[i]; };
+        columns[0].length = static_cast<Index>(
+            rows_.team().sum(sample_.rows, [&](Index i) { return x(i) != 0 ? 1.0 : 0.0; }));
+        columns[0].squared_norm =
+            rows_.team().sum(sample_.rows, [&](Index i) { return square(x(i)); });
+      }
+      for (Index i = 0; i < std::ssize(term.codes); ++i) {
+        columns[term.codes[i]].length += term.value(i) != 0 ? 1 : 0;
+        columns[term.codes[i]].squared_norm += square(term.value(i));
+      }
+    }
+  }
+  return columns_[j];
+}
+
+bool EffectsFitter::is_explained(Range columns) const {
+  const std::vector<Covariate>& all = rows_.covariates();
+  const Index first = std::ranges::find(all, columns.begin, &Covariate::column) - all.begin();
+  for (Index c = first; c < first + columns.size(); ++c) {
+    if (!whole_.solver || !whole_.solver->is_explained(c)) return false;
+  }
+  return true;
+}
+
+std::vector<Index> EffectsFitter::separated_rows() const {
+  std::vector<Index> rows =
+      whole_.newton != nullptr ? whole_.newton->dropped() : std::vector<Index>();
+  for (Index& row : rows) row = rows_.row_in_table(row);
+  return rows;
+}
+
+}  // namespace aarbcd

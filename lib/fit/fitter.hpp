@@ -1,0 +1,129 @@
+// Single fits, paths and cross-validation are each written once, against a Fitter. It hides whether
+// the data is a matrix or a table's levels, and whether the outputs are fitted together or apart.
+
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "aarbcd/validation.hpp"
+#include "fit/targets.hpp"
+#include "linear/absorb/effects_problem.hpp"
+#include "model/penalty.hpp"
+#include "support/budget.hpp"
+#include "support/monitor.hpp"
+
+namespace aarbcd {
+
+/// What the rows are fitted to. The arrays are not copied.
+struct Sample {
+  Labels labels;
+  ConstSpan weights;
+  ConstSpan offsets;
+  Index rows;
+};
+
+/// One fold of a cross-validation.
+struct Fold {
+  std::vector<double> weights;       ///< to fit to, by row
+  std::vector<double> test_weights;  ///< to score with, by row
+  /// Whether the held-out rows get absorbed effects of their own, fitted beside the fold's slopes.
+  bool refits_effects = false;
+};
+
+/// Some outputs that have just been fitted at one position in a list of strengths.
+struct Fitted {
+  Index position;
+  Range outputs;
+  const Report& report;
+};
+
+class Fitter {
+ public:
+  using Visitor = std::function<void(const Fitted&)>;
+  /// Receives the loss's gradient by column, and its rounding error for a column of norm 1.
+  using GradientVisitor = std::function<void(ConstSpan gradient, double noise)>;
+
+  struct Column {
+    Index length;
+    double squared_norm;
+    ColumnPenalty penalty;  ///< at an l1 and an l2 of 1
+  };
+
+  Fitter(const Fitter&) = delete;
+  Fitter& operator=(const Fitter&) = delete;
+  virtual ~Fitter() = default;
+
+  /// Fits every output at each strength, from the largest down, each from the one before it. Each
+  /// position is visited with its outputs in ascending order. `start` and `fold` may be null.
+  virtual void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
+                      const Visitor& visit) = 0;
+
+  // These three serve a visitor, and are about the outputs that it was given.
+  /// Their coefficients and intercepts. The last strength's visitor may move them out.
+  virtual Model& solution() = 0;
+  /// x.w + c + offset on every row.
+  virtual void decide(Index output, Span decisions) = 0;
+  /// The weighted sum of squared errors on the fold's test rows, or without a fold on all, if that
+  /// is known without a pass.
+  virtual std::optional<double> squared_error() { return std::nullopt; }
+
+  /// The decision values of any coefficients, which it spoils. The intercept is the last.
+  virtual void multiply(Span coefficients, Span decisions) = 0;
+
+  /// Visits the gradient of each output where an endless l1 would put it. `l2` is the least to
+  /// come.
+  virtual void visit_null_gradients(double l2, const GradientVisitor& visit) = 0;
+
+  [[nodiscard]] virtual Index columns() const = 0;
+  virtual Column column(Index j) = 0;
+  [[nodiscard]] virtual bool can_refit_effects() const { return false; }
+
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
+  [[nodiscard]] Monitor& monitor() const { return monitor_; }
+  [[nodiscard]] const Sample& sample() const { return sample_; }
+  [[nodiscard]] const Targets& targets() const { return targets_; }
+
+  std::vector<TermColumns> absorbed;  ///< a table's absorbed terms, which the folds must respect
+
+ protected:
+  /// The arguments must outlive it. It checks the sample.
+  Fitter(const Options& options, const Sample& sample, Monitor& monitor, MemoryBudget budget,
+         const Ranks& ranks = Ranks::alone())
+      : options_(options),
+        sample_(sample),
+        monitor_(monitor),
+        budget_(std::move(budget)),
+        targets_(options, sample.labels, sample.weights, sample.offsets, sample.rows, ranks) {
+    sample_.labels.classes = targets_.classes();
+  }
+
+  /// Those of the fold, which are kept in `storage`, or else those of all rows.
+  Targets& targets_of(const Fold* fold, std::optional<Targets>& storage) {
+    return fold == nullptr ? targets_
+                           : storage.emplace(options_, sample_.labels, fold->weights,
+                                             sample_.offsets, sample_.rows);
+  }
+
+  const Options& options_;
+  Sample sample_;
+  Monitor& monitor_;
+  MemoryBudget budget_;
+  Targets targets_;
+};
+
+/// Fits at one strength. `start` may be null.
+Result solve(Fitter& fitter, Strength strength, const Model* start);
+
+std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path);
+
+Validation cross_validate(Fitter& fitter, const ValidationOptions& validation);
+
+/// Throws an OptionError unless the options are valid. Returns the grid's.
+PathOptions validate(const ValidationOptions& validation, const Options& options);
+
+}  // namespace aarbcd

@@ -1,0 +1,171 @@
+#include "fit/matrix_fitter.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <span>
+
+#include "fit/model_checks.hpp"
+#include "fit/path.hpp"
+#include "fit/results.hpp"
+#include "solvers/engine/shape.hpp"
+
+namespace aarbcd {
+
+void MatrixFitter::follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
+                          const Visitor& visit) {
+  std::optional<Targets> of_fold;
+  Targets& targets = targets_of(fold, of_fold);
+  is_together_ = targets.outputs() > 1 && !strengths.empty() &&
+                 std::ranges::all_of(strengths, [&](Strength each) {
+                   return !choose_route(shape_of(engine_.problem(targets.shared(), each), options_,
+                                                 targets.outputs()),
+                                        options_)
+                               .empty();
+                 });
+  if (is_together_) {
+    start_panels(targets, start);
+    return follow_together(targets, strengths, visit);
+  }
+  for (Index k = 0; k < targets.outputs(); ++k) {
+    const PathStart from = start != nullptr
+                               ? PathStart{coefficients_of(*start, k), start->intercepts[k]}
+                               : PathStart{};
+    follow_path(
+        engine_, targets.observations(k, engine_.design().team()), sample_.weights, strengths,
+        monitor_,
+        [&](Index position, const Report& report) {
+          visit({position, {k, k + 1}, report});
+        },
+        from);
+  }
+}
+
+void MatrixFitter::start_panels(const Targets& targets, const Model* start) {
+  panels_.reset();
+  held_ = {};
+  held_ = reserve_models(budget_, columns(), targets.outputs());
+  solution_ = {};
+  reserve_large(solution_.coefficients, targets.outputs() * columns());
+  if (start != nullptr) {
+    solution_.coefficients.assign(start->coefficients.begin(), start->coefficients.end());
+    solution_.intercepts = start->intercepts;
+  }
+  solution_.coefficients.resize(targets.outputs() * columns());
+  solution_.intercepts.resize(targets.outputs());
+  solutions_ = {solution_.coefficients,
+                solution_.intercepts,
+                {solution_.intercepts.size(), {start != nullptr}}};
+}
+
+void MatrixFitter::minimise_panels(const Targets& targets, Strength prepared,
+                                   const Penalty& penalty) {
+  const bool has_new_basis = !monitor_.is_halted() && engine_.prepare(prepared, sample_.weights);
+  if (!panels_ || has_new_basis) {
+    panels_.emplace(engine_, targets.shared(), targets.outputs(),
+                    [&targets](Index output, Range rows, double* labels) {
+                      targets.read(output, rows, labels);
+                    });
+  }
+  panels_->minimise(penalty, solutions_, monitor_);
+}
+
+// A path of l1 with unpenalised columns starts with those fitted, so that its top has exact zeros.
+void MatrixFitter::follow_together(const Targets& targets, std::span<const Strength> strengths,
+                                   const Visitor& visit) {
+  const PathOrder path(strengths);
+  const Strength top = strengths[path.positions.front()];
+  if (strengths.size() > 1 && top.l1 > 0 && std::ranges::count(options_.penalty_factors, 0) > 0)
+    minimise_panels(targets, path.prepared(top),
+                    PinnedPenalty(engine_.problem({}, top).penalty, budget_).penalty);
+  for (const Index position : path.positions) {
+    minimise_panels(targets, path.prepared(strengths[position]),
+                    engine_.problem({}, strengths[position]).penalty);
+    Report report;
+    for (const Solutions::Standing& each : solutions_.outputs) add_report(report, each.report);
+    report.seconds = monitor_.seconds();
+    visit({position, {0, targets.outputs()}, report});
+  }
+  panels_.reset();
+}
+
+Model& MatrixFitter::solution() {
+  if (is_together_) return solution_;
+  const ConstSpan w = engine_.point().coefficients();
+  solution_.coefficients.clear();
+  reserve_large(solution_.coefficients, columns());
+  solution_.coefficients.assign(w.begin(), w.begin() + columns());
+  solution_.intercepts = {engine_.design().has_intercept() ? w.back() : 0};
+  return solution_;
+}
+
+void MatrixFitter::decide(Index output, Span decisions) {
+  if (!is_together_)
+    return engine_.design().team().for_each(
+        sample_.rows, [&](Index i) { decisions[i] = engine_.point().decision(i); });
+  const ConstSpan coefficients = solutions_.of(output);
+  Buffer<double> w(coefficients.begin(), coefficients.end());
+  w.push_back(solutions_.intercepts[output]);
+  multiply(w, decisions);
+}
+
+void MatrixFitter::multiply(Span coefficients, Span decisions) {
+  engine_.design().basis().to_step(coefficients);
+  engine_.design().multiply(coefficients, decisions);
+  add_scaled(std::ssize(sample_.offsets), 1, sample_.offsets.data(), decisions.data());
+}
+
+Fitter::Column MatrixFitter::column(Index j) {
+  return {engine_.design().length(j), engine_.design().squared_norm(j),
+          engine_.problem({}, {1, 1}).penalty.of(j)};
+}
+
+void MatrixFitter::visit_slopes(ConstSpan slopes, double noise,
+                                const GradientVisitor& visit) const {
+  // A product within this share of its factors' norms is rounding error, as under a constant
+  // target.
+  constexpr double kProductNoise = 64 * kEpsilon;
+  const Design& design = engine_.design();
+  const Reservation held = design.reserve_vectors(0, 1);
+  Buffer<double> products(design.variables());
+  design.correlate(slopes, products);
+  visit(products, noise + kProductNoise * std::sqrt(design.row_sums().sum(
+                                              [&](Index i) { return square(slopes[i]); })));
+}
+
+// Under softmax a class's slopes are  weight (p - e_y).
+void MatrixFitter::visit_null_gradients(double l2, const GradientVisitor& visit) {
+  const Design& design = engine_.design();
+  engine_.prepare({l2, 1}, sample_.weights);
+  is_together_ = targets_.is_softmax();
+  for (Index k = 0; k < targets_.outputs() && !is_together_; ++k) {
+    start_at_null_model(engine_,
+                        engine_.problem(targets_.observations(k, design.team()), {options_.l2, 1}),
+                        monitor_);
+    visit_slopes(engine_.point().slope(), engine_.point().noise().slope_sum, visit);
+  }
+  if (!is_together_) return;
+
+  start_panels(targets_, nullptr);
+  minimise_panels(targets_, {l2, 1},
+                  PinnedPenalty(engine_.problem({}, {l2, 1}).penalty, budget_).penalty);
+  const Reservation held = design.reserve_vectors(2, 0);
+  Buffer<double> slopes(design.rows());
+  Buffer<double> log_totals(design.rows(), -kInfinity);
+  for (Index k = 0; k < targets_.outputs(); ++k) {
+    decide(k, slopes);
+    for (Index i = 0; i < design.rows(); ++i) {
+      const double top = std::max(log_totals[i], slopes[i]);
+      log_totals[i] = top + std::log1p(std::exp(std::min(log_totals[i], slopes[i]) - top));
+    }
+  }
+  for (Index k = 0; k < targets_.outputs(); ++k) {
+    decide(k, slopes);
+    const Observations data = targets_.observations(k, design.team());
+    for (Index i = 0; i < design.rows(); ++i)
+      slopes[i] = data.weight(i) * (std::exp(slopes[i] - log_totals[i]) - (data.labels[i] + 1) / 2);
+    visit_slopes(slopes, 0, visit);
+  }
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "fit/fitter.hpp"
+#include "solvers/engine/many_outputs.hpp"
+
+namespace aarbcd {
+
+/// Fits an engine's matrix. Outputs go through panels together where their route says so, and
+/// otherwise each follows the whole path alone.
+class MatrixFitter final : public Fitter {
+ public:
+  MatrixFitter(Engine& engine, const Sample& sample, Monitor& monitor)
+      : Fitter(engine.options(), sample, monitor, engine.design().budget(),
+               engine.design().ranks()),
+        engine_(engine) {}
+
+  void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
+              const Visitor& visit) override;
+  Model& solution() override;
+  void decide(Index output, Span decisions) override;
+  void multiply(Span coefficients, Span decisions) override;
+  void visit_null_gradients(double l2, const GradientVisitor& visit) override;
+  [[nodiscard]] Index columns() const override { return engine_.design().features(); }
+  Column column(Index j) override;
+
+ private:
+  void start_panels(const Targets& targets, const Model* start);
+  void minimise_panels(const Targets& targets, Strength prepared, const Penalty& penalty);
+  void follow_together(const Targets& targets, std::span<const Strength> strengths,
+                       const Visitor& visit);
+  void visit_slopes(ConstSpan slopes, double noise, const GradientVisitor& visit) const;
+
+  Engine& engine_;
+  Model solution_;
+  bool is_together_ = false;
+  Reservation held_;
+  Solutions solutions_;
+  std::optional<ManyOutputs> panels_;
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,404 @@
+#include "linear/absorb/projection.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <span>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "support/numbers.hpp"
+#include "support/typical_size.hpp"
+
+namespace aarbcd {
+
+namespace {
+
+// Neighbouring rows mostly share their items, so a group's first are fetched this many groups
+// early.
+constexpr Index kGroupsAhead = 4;
+// So many rows of a remainder stay in the cache while their Gram matrix is summed.
+constexpr Index kTileRows = 128;
+// A slope that keeps under this share of its weighted norm is not identified within its group.
+constexpr double kLeastGroupPivot = 1e-12;
+constexpr Index kUnit = Panel::kUnit;
+
+/// Weights by row, without a branch for where there are none.
+class WeightAt {
+ public:
+  explicit WeightAt(ConstSpan weights)
+      : values_(weights.empty() ? &kOne : weights.data()), mask_(weights.empty() ? 0 : -1) {}
+  double operator()(Index row) const { return values_[row & mask_]; }
+
+ private:
+  static constexpr double kOne = 1;
+  const double* values_;
+  Index mask_;
+};
+
+/// The two halves of  B'D P (Y - B effects)  on the rows of one group, for `Packs` registers of
+/// lanes. `Count` is the number of other factors, or 0 for the general kernel, which also serves
+/// slopes.
+template <Index Count, Index Packs>
+struct GroupKernel {
+  const GroupedRows& layout;
+  WeightAt weight;
+  Index width;  ///< of every panel and tile
+
+  [[nodiscard]] Index count() const { return Count > 0 ? Count : std::ssize(layout.others()); }
+  [[nodiscard]] Index effects() const { return Count > 0 ? 1 : layout.effects_per_group(); }
+  [[nodiscard]] double entry(Index row, Index f) const {
+    return Count > 0 ? 1 : layout.others()[f].value(row);
+  }
+
+  AARBCD_INLINE void clear(double* sums) const {
+    for (Index k = 0; k < effects() * Packs; ++k)
+      set_four_at(sums + k / Packs * width + k % Packs * kUnit, Double4{});
+  }
+
+  /// tile = Y - B in,  where Y is the tile or else 0,  and  sums += A'D tile.
+  template <bool ReadsTile>
+  AARBCD_INLINE void gather(Range rows, const double* in, double* tile, double* sums) const {
+    std::array<Loose4, Packs> total{};
+    const Id* cell = layout.cells(rows.begin);
+    for (Index i = rows.begin; i < rows.end; ++i, tile += width, cell += count()) {
+      for (Index p = 0; p < Packs; ++p) {
+        Double4 x = ReadsTile ? four_at(tile + p * kUnit) : Double4{};
+        for (Index f = 0; f < count(); ++f)
+          x -= entry(i, f) * four_at(in + cell[f] * width + p * kUnit);
+        set_four_at(tile + p * kUnit, x);
+        total[p].lanes += weight(i) * x;
+        for (Index e = 1; e < effects(); ++e)
+          add_four_at(sums + e * width + p * kUnit, weight(i) * layout.group_entry(i, e) * x);
+      }
+    }
+    for (Index p = 0; p < Packs; ++p) add_four_at(sums + p * kUnit, Double4(total[p].lanes));
+  }
+
+  /// fitted = (A'D A)^-1 sums
+  AARBCD_INLINE void fit(const double* inverse, const double* sums, double* fitted) const {
+    for (Index e = 0; e < effects(); ++e) {
+      for (Index p = 0; p < Packs; ++p) {
+        Double4 sum{};
+        for (Index k = 0; k < effects(); ++k)
+          sum += inverse[e * effects() + k] * four_at(sums + k * width + p * kUnit);
+        set_four_at(fitted + e * width + p * kUnit, sum);
+      }
+    }
+  }
+
+  /// E = tile - A fitted,  which replaces the tile if it is kept,  and  out += B'D E.
+  template <bool KeepsTile>
+  AARBCD_INLINE void scatter(Range rows, const double* fitted, double* tile, double* out) const {
+    std::array<Loose4, Packs> mean;
+    for (Index p = 0; p < Packs; ++p) mean[p].lanes = four_at(fitted + p * kUnit);
+    const Id* cell = layout.cells(rows.begin);
+    for (Index i = rows.begin; i < rows.end; ++i, tile += width, cell += count()) {
+      const double w = weight(i);
+      std::array<Index, std::max<Index>(Count, 1)>
+          places{};  // a store might change the cells, for all the compiler knows
+      for (Index f = 0; f < Count; ++f) places[f] = cell[f] * width;
+      for (Index p = 0; p < Packs; ++p) {
+        Double4 left = four_at(tile + p * kUnit) - mean[p].lanes;
+        for (Index e = 1; e < effects(); ++e)
+          left -= layout.group_entry(i, e) * four_at(fitted + e * width + p * kUnit);
+        if (KeepsTile) set_four_at(tile + p * kUnit, left);
+        for (Index f = 0; f < count(); ++f)
+          add_four_at(out + (Count > 0 ? places[f] : cell[f] * width) + p * kUnit,
+                      w * entry(i, f) * left);
+      }
+    }
+  }
+};
+
+/// Covers the lanes with calls of visit(kernel, first lane), each compiled for its number of
+/// factors.
+template <class Visit>
+void for_kernels(const GroupedRows& layout, ConstSpan weights, Index width, const Visit& visit) {
+  const auto with_count = [&]<Index Count>(std::integral_constant<Index, Count> /*count*/) {
+    for_packs<(Count > 0 ? 3 : 1), double>(width, [&]<class Packs>(Packs /*packs*/, Index lane) {
+      vectorised(layout.team().vectors(), [&] {
+        visit(GroupKernel<Count, Packs::value>{layout, WeightAt(weights), width}, lane);
+      });
+    });
+  };
+  const std::size_t count = layout.has_slopes() ? 0 : layout.others().size();
+  if (count == 1) return with_count(std::integral_constant<Index, 1>{});
+  if (count == 2) return with_count(std::integral_constant<Index, 2>{});
+  with_count(std::integral_constant<Index, 0>{});
+}
+
+/// gram += tile' diag(weights) tile.  Each four rows of the lower triangle are packed up to the
+/// diagonal.
+void add_gram(Vectors vectors, Index size, Index width, const double* tile, ConstSpan weights,
+              double* gram) {
+  vectorised(vectors, [&, weight = WeightAt(weights)] {
+    for (Index first = 0; first < width; first += kUnit) {
+      std::array<double, kTileRows * kUnit> weighted;
+      for (Index i = 0; i < size; ++i)
+        set_four_at(&weighted[i * kUnit], weight(i) * four_at(tile + i * width + first));
+      gather_lanes<kUnit>(
+          size, first + kUnit, [&](Index line, Index i) { return weighted[i * kUnit + line]; },
+          [&](Index i) { return tile + i * width; }, gram + first * width);
+    }
+  });
+}
+
+/// The symmetric matrix that such sums stand for.
+ByLane unpacked(const std::vector<ByLane>& parts, Index width) {
+  ByLane gram(width * width);
+  for (Index a = 0; a < width; ++a) {
+    const Index first = a - a % kUnit;
+    for (Index b = 0; b <= a; ++b) {
+      for (const ByLane& part : parts)
+        gram[a * width + b] += part[first * width + (a - first) * (first + kUnit) + b];
+      gram[b * width + a] = gram[a * width + b];
+    }
+  }
+  return gram;
+}
+
+ByLane gram_of(const Team& team, const Panel& panel, ConstSpan weights) {
+  std::vector<ByLane> parts(team.size(), ByLane(panel.width() * panel.width()));
+  team.run(
+      [&](int part) {
+        const Range items = share({0, panel.items()}, part, team.size());
+        for (Index first = items.begin; first < items.end; first += kTileRows)
+          add_gram(team.vectors(), std::min(kTileRows, items.end - first), panel.width(),
+                   panel[first], weights.subspan(first), parts[part].data());
+      },
+      panel.size());
+  return unpacked(parts, panel.width());
+}
+
+}  // namespace
+
+Projection::Projection(const GroupedRows& rows)
+    : rows_(rows), penalties_(rows.items()), inverse_diagonal_(rows.items()) {
+  const Index inverses = rows.groups() * rows.effects_per_group() * rows.effects_per_group();
+  for (Index g = 0; g < rows.groups(); ++g)
+    largest_group_ = std::max(largest_group_, rows.group(g).size());
+  const Index tiles =
+      rows.items() > 0 ? 3 * kUnit * std::min(rows.rows(), rows.team().size() * largest_group_) : 0;
+  held_ = {rows.budget(), array_bytes(inverses + tiles), "the rows by their absorbed levels"};
+  group_inverses_.resize(inverses);
+}
+
+// Gauss-Jordan elimination, which leaves out an effect that the weights do not identify.
+void Projection::invert_group(Index g) {
+  const Index size = rows_.effects_per_group();
+  const auto at = [size, block = &group_inverses_[g * size * size]](Index a, Index b) -> double& {
+    return block[a * size + b];
+  };
+  const auto product = [&, rows = rows_.group(g), weight = WeightAt(weights_)](Index a, Index b) {
+    double sum = 0;
+    for (Index i = rows.begin; i < rows.end; ++i)
+      sum += weight(i) * rows_.group_entry(i, a) * rows_.group_entry(i, b);
+    return sum;
+  };
+  for (Index k = 0; k < size * size; ++k) at(k / size, k % size) = product(k / size, k % size);
+  for (Index k = 0; k < size; ++k) {
+    const double least =
+        k == 0 ? std::numeric_limits<double>::min() : kLeastGroupPivot * product(k, k);
+    const double inverse = at(k, k) > least ? 1 / at(k, k) : 0;
+    at(k, k) = 1;
+    for (Index b = 0; b < size; ++b) at(k, b) *= inverse;
+    for (Index a = 0; a < size; ++a) {
+      const double multiple = a == k ? 0 : std::exchange(at(a, k), 0);
+      for (Index b = 0; b < size && a != k; ++b) at(a, b) -= multiple * at(k, b);
+    }
+  }
+}
+
+void Projection::set_weights(ConstSpan weights, double l2) {
+  weights_ = weights;
+  const Team& team = rows_.team();
+  std::vector<std::vector<double>> diagonals(team.size());
+  team.run([&, weight = WeightAt(weights), count = std::ssize(rows_.others())](int part) {
+    const Range groups = rows_.groups_of(part);
+    for (Index g = groups.begin; g < groups.end; ++g) invert_group(g);
+    diagonals[part].resize(rows_.items());
+    rows_.for_batches_of(part, [&, sums = diagonals[part].data()](RowBatch batch, Index /*g*/) {
+      for (Index i = batch.first; i < batch.first + batch.size; ++i) {
+        for (Index f = 0; f < count; ++f)
+          sums[rows_.cells(i)[f]] += weight(i) * square(rows_.others()[f].value(i));
+      }
+    });
+  });
+  for (const GroupedRows::Factor& factor : rows_.others()) {
+    for (Index item = factor.items.begin; item < factor.items.end; ++item) {
+      double sum = penalties_[item] = factor.is_absorbed ? 0 : l2;
+      for (const std::vector<double>& part : diagonals) sum += part[item];
+      inverse_diagonal_[item] = sum > std::numeric_limits<double>::min() ? 1 / sum : 0;
+    }
+  }
+
+  total_weight_ = static_cast<double>(rows_.rows());
+  if (weights.empty()) return;
+
+  total_weight_ = team.sum(rows_.rows(), [&](Index i) { return weights[i]; });
+  evenness_ = std::fmin(
+      sampled_typical_size(weights) * static_cast<double>(rows_.rows()) / total_weight_, 1.0);
+}
+
+/// Calls kernel(part, a cleared panel) on each thread. The caller adds the partial panels to `out`.
+template <class Kernel>
+void Projection::for_parts(Panel& out, const Kernel& kernel) {
+  const Team& team = rows_.team();
+  partial_.resize(team.size() - 1);
+  if (!partial_.empty() && std::ssize(partial_.front()) < out.size()) {
+    held_by_partial_ = {};
+    held_by_partial_ = {rows_.budget(), array_bytes(out.size() * std::ssize(partial_)),
+                        "the effects of each thread"};
+    for (Buffer<double>& each : partial_) each.resize(out.size());
+  }
+  team.run([&](int part) {
+    double* sums = part == 0 ? out[0] : partial_[part - 1].data();
+    std::fill_n(sums, out.size(), 0.0);
+    kernel(part, sums);
+  });
+}
+
+// The kernels give  B'D P (0 - B in).
+ByLane Projection::multiply(const Panel& in, Panel& out) {
+  const Index width = in.width();
+  const Index block = rows_.effects_per_group();
+  for_parts(out, [&](int part, double* sums) {
+    Buffer<double> scratch((largest_group_ + 2 * block) * width);
+    for_kernels(rows_, weights_, width,
+                [&, groups = rows_.groups_of(part)](const auto& kernel, Index lane) {
+                  double* products = scratch.data() + lane;
+                  double* fitted = products + block * width;
+                  double* tile = fitted + block * width;
+                  for (Index g = groups.begin; g < groups.end; ++g) {
+                    for (Index f = 0; f < kernel.count() && g + kGroupsAhead < groups.end; ++f) {
+                      const Index ahead =
+                          rows_.cells(rows_.group(g + kGroupsAhead).begin)[f] * width + lane;
+                      __builtin_prefetch(in[0] + ahead);
+                      __builtin_prefetch(sums + ahead);
+                    }
+                    kernel.clear(products);
+                    kernel.template gather<false>(rows_.group(g), in[0] + lane, tile, products);
+                    kernel.fit(&group_inverses_[g * block * block], products, fitted);
+                    kernel.template scatter<false>(rows_.group(g), fitted, tile, sums + lane);
+                  }
+                });
+  });
+  return sum_items(rows_.team(), out, 1, [&](Index item, double* sums) {
+    for (const Buffer<double>& each : partial_)
+      add_scaled(width, 1, &each[item * width], out[item]);
+    for_lanes(width, [&, p = in[item], q = out[item], l2 = penalties_[item]](Index l) {
+      q[l] = l2 * p[l] - q[l];
+      sums[l] += p[l] * q[l];
+    });
+  });
+}
+
+// Rows are taken in runs of whole groups that fill a tile. A larger group is read twice, once for
+// its effects and once for its remainder.
+void Projection::take_remainder(std::span<const Covariate> columns, const Panel& effects,
+                                Remainder& found, bool forms_gram, ConstSpan scored) {
+  const Index width = effects.width();
+  const Index block = rows_.effects_per_group();
+  const Team& team = rows_.team();
+  std::vector<ByLane> grams(team.size());
+  std::vector<ByLane> squares(team.size());
+  for_parts(found.residual, [&](int part, double* residual) {
+    grams[part].resize(forms_gram ? width * width : 0);
+    squares[part].resize(2 * width);
+    Buffer<double> tile(kTileRows * width, 0.0);
+    Buffer<double> products;
+    const auto add_squares = [&](Range rows, double* sums) {
+      vectorised(team.vectors(), [&, weight = WeightAt(weights_)] {
+        for (Index lane = 0; lane < width; lane += kUnit) {
+          const auto term = [&](Index i) {
+            const Double4 x = four_at(&tile[(i - rows.begin) * width + lane]);
+            return weight(i) * x * x;
+          };
+          Double4 even{};
+          Double4 odd = rows.size() % 2 != 0 ? term(rows.end - 1) : Double4{};
+          for (Index i = rows.begin; i + 1 < rows.end; i += 2) {
+            even += term(i);
+            odd += term(i + 1);
+          }
+          add_four_at(sums + lane, even + odd);
+        }
+      });
+    };
+    const auto gather = [&](Range rows, Index g, bool is_first) {
+      for (std::size_t c = 0; c < columns.size(); ++c) {
+        columns[c].with([&, out = tile.data() + c](auto x) {
+          for (Index i = rows.begin; i < rows.end; ++i) out[(i - rows.begin) * width] = x(i);
+        });
+      }
+      if (is_first) add_squares(rows, squares[part].data());
+      for_kernels(rows_, weights_, width, [&](const auto& kernel, Index lane) {
+        rows_.for_groups(rows, g, [&](Index h, Range within) {
+          double* sums = &products[(h - g) * block * width + lane];
+          kernel.template gather<true>(within, effects[0] + lane,
+                                       &tile[(within.begin - rows.begin) * width + lane], sums);
+          if (is_first)
+            kernel.fit(&group_inverses_[h * block * block], sums,
+                       found.group_effects[h * block] + lane);
+        });
+      });
+    };
+    const auto scatter = [&](Range rows, Index g) {
+      for_kernels(rows_, weights_, width, [&](const auto& kernel, Index lane) {
+        rows_.for_groups(rows, g, [&](Index h, Range within) {
+          kernel.template scatter<true>(within, found.group_effects[h * block] + lane,
+                                        &tile[(within.begin - rows.begin) * width + lane],
+                                        residual + lane);
+        });
+      });
+      const ConstSpan weights = scored.empty() ? weights_ : scored;
+      if (!forms_gram) return add_squares(rows, squares[part].data() + width);
+      add_gram(team.vectors(), rows.size(), width, tile.data(),
+               weights.subspan(weights.empty() ? 0 : rows.begin), grams[part].data());
+    };
+
+    const Range groups = rows_.groups_of(part);
+    for (Index g = groups.begin, next = g + 1; g < groups.end; g = next++) {
+      while (next < groups.end && rows_.group(next).end - rows_.group(g).begin <= kTileRows) ++next;
+      const Range run{rows_.group(g).begin, rows_.group(next - 1).end};
+      const auto tile_at = [&](Index first) {
+        return Range{first, std::min(first + kTileRows, run.end)};
+      };
+      products.assign((next - g) * block * width, 0.0);
+      for (Index first = run.begin; first < run.end; first += kTileRows)
+        gather(tile_at(first), g, true);
+      for (Index first = run.begin; first < run.end; first += kTileRows) {
+        if (run.size() > kTileRows) gather(tile_at(first), g, false);
+        scatter(tile_at(first), g);
+      }
+    }
+  });
+
+  found.left = sum_items(team, effects, 1, [&](Index item, double* sums) {
+    for (const Buffer<double>& each : partial_)
+      add_scaled(width, 1, &each[item * width], found.residual[item]);
+    for_lanes(width,
+              [&, x = effects[item], r = found.residual[item], l2 = penalties_[item]](Index l) {
+                r[l] -= l2 * x[l];
+                sums[l] += l2 * x[l] * x[l];
+              });
+  });
+  found.norms.assign(width, 0);
+  for (const ByLane& each : squares) {
+    add_scaled(width, 1, each.data(), found.norms.data());
+    add_scaled(width, 1, each.data() + width, found.left.data());
+  }
+  if (!forms_gram) return;
+  found.gram = unpacked(grams, width);
+  if (rows_.has_penalised_items() && scored.empty())
+    add_scaled(width * width, 1, gram_of(team, effects, penalties_).data(), found.gram.data());
+  for (Index l = 0; l < width; ++l) found.left[l] = found.gram[l * width + l];
+}
+
+ByLane Projection::scaled_gram(const Panel& residual) const {
+  return gram_of(rows_.team(), residual, inverse_diagonal_);
+}
+
+}  // namespace aarbcd

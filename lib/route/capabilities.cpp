@@ -1,0 +1,161 @@
+#include "route/capabilities.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <string>
+#include <string_view>
+
+#include "model/family.hpp"
+#include "model/penalty.hpp"
+
+namespace aarbcd {
+
+namespace {
+
+using namespace need;
+
+struct Capability {
+  std::string_view name;
+  Needs served;
+};
+
+constexpr Needs kPrimalSolver = kPrimal | kLossWithoutDual | kUnpenalised | kAbsorbed;
+constexpr Needs kColumnBlocks = kBlockOptions | kExactBlock;
+
+/// In the order of SolverId.
+constexpr std::array<Capability, 12> kCapabilities{{
+    {"newton", kPrimalSolver | kAutomaticMethod | kColumnBlocks | kRanks},
+    {"block-newton", kPrimalSolver | kAlternatingMethod | kColumnBlocks | kSampling | kRanks},
+    {"block-method",
+     kPrimalSolver | kAlternatingMethod | kOtherMethod | kOnObjective | kColumnBlocks | kSampling},
+    {"proximal-newton",
+     kPrimalSolver | kAutomaticMethod | kAlternatingMethod | kExactBlock | kL1 | kBounds | kRanks},
+    {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions},
+    {"dual-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling},
+    {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod},
+    {"panel-newton", kPrimal | kAutomaticMethod},
+    {"softmax-newton", kPrimalSolver | kAutomaticMethod | kSoftmax | kL1 | kBounds | kRanks},
+    {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax},
+    {"absorbed-newton", kPrimalSolver | kAutomaticMethod | kL1 | kBounds},
+    {"one-hot", 0},
+}};
+
+/// The first of the options about blocks of columns that is set; empty if none is.
+std::string_view block_option(const Options& options) {
+  if (!options.blocks.empty()) return "blocks";
+  if (!options.probabilities.empty()) return "probabilities";
+  if (options.block_norm != BlockNorm::diagonal) return "block_norm";
+  return options.restarts ? "" : "restarts";
+}
+
+/// The setting that causes one need.
+std::string setting_of(Needs one, const Options& options) {
+  if ((one & (kNonsmoothLoss | kLossWithoutDual)) != 0)
+    return concat("loss is ", name_of(options.loss));
+  if ((one & (kDual | kPrimal)) != 0) return concat("form is ", name_of(options.form));
+  if ((one & (kAutomaticMethod | kAlternatingMethod | kOtherMethod)) != 0)
+    return concat("method is ", name_of(options.method));
+  const auto zero = std::ranges::find(options.penalty_factors, 0);
+  switch (one) {
+    case kOnObjective:
+      return options.literal ? "literal is on" : "exact_steps is on";
+    case kBlockOptions:
+      return concat(block_option(options), " is chosen");
+    case kExactBlock:
+      return "exact_block is chosen";
+    case kSampling:
+      return concat("sampling is ", name_of(options.sampling));
+    case kSoftmaxOffsets:
+      return "there are offsets under softmax over more than two classes";
+    case kSoftmax:
+      return "loss is softmax over more than two classes";
+    case kL1:
+      return options.l1 > 0 ? concat("l1 is ", options.l1) : "there is an l1";
+    case kBounds:
+      return "there are bounds";
+    case kAbsorbed:
+      return "there are absorbed terms";
+    case kRanks:
+      return "the rows are split under MPI";
+    default:
+      return options.l2 == 0 || zero == options.penalty_factors.end()
+                 ? "l2 is 0"
+                 : concat("the penalty factor of column ", zero - options.penalty_factors.begin(),
+                          " is 0");
+  }
+}
+
+/// Why the first need that has a reason is hard to serve, and what to do.
+std::string_view advice_on(Needs conflict) {
+  if ((conflict & kSoftmaxOffsets) != 0) return "they would cancel";
+  if ((conflict & kNonsmoothLoss) != 0 && (conflict & kUnpenalised) != 0)
+    return "the hinge loss needs a penalty above 0 on every feature, and is a linear programme "
+           "without a penalty";
+  if ((conflict & kNonsmoothLoss) != 0)
+    return "the hinge loss has no derivative at its corner, so only the dual fits it; "
+           "squared-hinge has no such limit";
+  if ((conflict & kDual) != 0)
+    return "the dual's blocks are rows, in one process; it needs a penalty above 0 on every "
+           "feature, "
+           "from l2 alone, and form auto has no such limit";
+  if ((conflict & kSoftmax) != 0)
+    return "softmax takes the method auto, and none of the block methods' options";
+  return "the method auto, with none of the block methods' options, has no such limit";
+}
+
+bool is_served(Needs needs) {
+  return std::ranges::any_of(kCapabilities,
+                             [&](const Capability& each) { return (needs & ~each.served) == 0; });
+}
+
+Needs when(bool holds, Needs needs) {
+  return holds ? needs : 0;
+}
+
+}  // namespace
+
+std::string_view solver_name(SolverId solver) {
+  return kCapabilities.at(static_cast<std::size_t>(solver)).name;
+}
+
+bool can_serve(SolverId solver, Needs needs) {
+  return (needs & ~kCapabilities.at(static_cast<std::size_t>(solver)).served) == 0;
+}
+
+Needs needs_of_method(const Options& options) {
+  const bool alternates = options.method == Method::aar_bcd || options.method == Method::ar_bcd;
+  return when(options.form == Form::dual, kDual) | when(options.form == Form::primal, kPrimal) |
+         (options.method == Method::automatic ? kAutomaticMethod
+                                              : (alternates ? kAlternatingMethod : kOtherMethod)) |
+         when(options.literal || options.exact_steps, kOnObjective) |
+         when(!block_option(options).empty(), kBlockOptions) |
+         when(options.exact_block.has_value(), kExactBlock) |
+         when(options.sampling != Sampling::automatic && options.sampling != Sampling::shuffled,
+              kSampling);
+}
+
+Needs needs_of(const Options& options) {
+  const LossTraits& loss = family_of(options.loss).traits;
+  const bool has_zero_factor = std::ranges::count(options.penalty_factors, 0) > 0;
+  return needs_of_method(options) | when(!loss.smooth, kNonsmoothLoss) |
+         when(!loss.has_dual, kLossWithoutDual) | when(options.l1 > 0, kL1) |
+         when(binds(options.lower_bounds) || binds(options.upper_bounds), kBounds) |
+         when((options.l2 == 0 && options.l1 == 0) || has_zero_factor, kUnpenalised);
+}
+
+// A need is left out of the conflict if the others conflict without it.
+void require_served(Needs needs, const Options& options) {
+  if (is_served(needs)) return;
+  for (Needs one = kRanks; one != 0; one >>= 1U) needs &= is_served(needs & ~one) ? needs : ~one;
+  std::string settings;
+  for (Needs one = 1; one <= kRanks; one <<= 1U) {
+    if ((needs & one) != 0)
+      settings += concat(settings.empty() ? "" : " and ", setting_of(one, options));
+  }
+  throw OptionError(concat(
+      settings, std::popcount(needs) > 1 ? ", which cannot go together: " : ", which cannot be: ",
+      advice_on(needs)));
+}
+
+}  // namespace aarbcd

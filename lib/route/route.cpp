@@ -1,0 +1,158 @@
+#include "route/route.hpp"
+
+#include <algorithm>
+#include <functional>
+#include <string_view>
+
+#include "route/thresholds.hpp"
+
+namespace aarbcd {
+
+namespace {
+
+using enum SolverId;
+
+bool has(const Shape& shape, Needs needs) {
+  return (shape.needs & needs) != 0;
+}
+
+/// Whether the solver can serve the problem, and has not given up on an earlier one like it.
+bool may_run(const Shape& shape, SolverId solver) {
+  return can_serve(solver, shape.needs) && std::ranges::count(shape.given_up, solver) == 0;
+}
+
+double newton_steps(const Shape& shape) {
+  return shape.is_quadratic ? 1 : kTypicalNewtonSteps;
+}
+
+bool is_row_factor_cheap(const Shape& shape) {
+  return shape.columns_per_row >= kLeastWidthForRowFactor && !shape.has_raw_columns &&
+         shape.row_gram + newton_steps(shape) * shape.row_factor <= kPassesOnDenseData;
+}
+
+bool row_factor_pays(const Shape& shape) {
+  if (shape.planned) return shape.planned == row_newton;
+  return is_row_factor_cheap(shape) && shape.stiffness < kLargestRowStiffness;
+}
+
+// In a panel a sweep costs much less than a step of conjugate gradients. It is then worth trying on
+// data of any shape, unless one factor would serve all outputs.
+bool dual_pays(const Shape& shape) {
+  double least = shape.outputs > 1 && !shape.is_quadratic ? 0 : kLeastColumnsPerRow;
+  if (shape.is_quadratic && shape.outputs == 1 && has(shape, need::kAutomaticMethod))
+    least = shape.row_curvature < kWellPenalisedRow ? kWellPenalisedColumnsPerRow
+                                                    : kQuadraticColumnsPerRow;
+  return shape.columns_per_row >= least && shape.dual_fits_memory &&
+         newton_steps(shape) * shape.column_factor > kPassesPerSolve;
+}
+
+Route route_for_table(const Shape& shape) {
+  const Index levels = takes_levels_as_covariates(shape) ? shape.table->penalised_levels : 0;
+  if (has(shape, need::kSoftmax)) return {{one_hot, "softmax couples the classes' effects"}};
+  if (!can_serve(absorbed_newton, shape.needs))
+    return {{one_hot, "a method or its options were chosen"}};
+  if (shape.table->covariates + levels > kMostCovariates)
+    return {
+        {one_hot, "there are too many columns beside the absorbed terms for their Gram matrix"}};
+  return {{absorbed_newton, "the table has absorbed terms"}, {one_hot, ""}};
+}
+
+Route route_for_softmax(const Shape& shape) {
+  const Stage primal{softmax_newton, "softmax couples the classes"};
+  if (has(shape, need::kDual)) {
+    if (shape.suits_single_precision) return {{panel_sweeps, "the dual form was chosen"}};
+    throw OptionError(
+        "form is dual; under softmax that needs l2, the weights and the columns' squared "
+        "norms from 1e-12 to 1e12, and form auto has no such limit");
+  }
+  if (!may_run(shape, panel_sweeps) || !shape.suits_single_precision || !dual_pays(shape))
+    return {primal};
+  return {{panel_sweeps, "a factor of the columns is dear", kPatienceBeforePanel}, primal};
+}
+
+// Columns that had to be centred are too raw for the panel's certificate, and one factor of the
+// rows serves every output of a quadratic as it is.
+Route route_for_panel(const Shape& shape) {
+  const bool is_forced = has(shape, need::kDual | need::kNonsmoothLoss);
+  const bool shares_row_factor =
+      shape.is_quadratic && can_serve(row_newton, shape.needs) && is_row_factor_cheap(shape);
+  if (shape.outputs < kLeastPanelOutputs * std::min(shape.threads, 2) || shape.is_small ||
+      shape.has_raw_columns || shares_row_factor)
+    return {};
+
+  Route route;
+  if (may_run(shape, panel_sweeps) && shape.suits_single_precision &&
+      (is_forced || dual_pays(shape))) {
+    route.push_back({panel_sweeps, "many outputs share each pass"});
+    if (!has(shape, need::kDual))
+      route.back().patience =
+          shape.is_quadratic ? kPatienceBeforePanel
+                             : (is_forced ? kPatienceBeforeLagrangian : kPatienceBeforeSingles);
+  }
+  const bool shares_factor =
+      shape.is_quadratic || (shape.outputs >= kFullPanel && shape.row_length >= kLongRow &&
+                             shape.column_factor > kPassesPerSolve);
+  if (can_serve(panel_newton, shape.needs) && shares_factor)
+    route.push_back(
+        {panel_newton, "many outputs share each pass and one factor", kPanelNewtonPatience});
+  return route;
+}
+
+// The columns' factor comes last, because it keeps more digits than the rows' Gram matrix.
+Route route_for_nonsmooth_loss(const Shape& shape) {
+  constexpr std::string_view kReason = "the loss has no derivative at its corner";
+  if (!can_serve(augmented_lagrangian, shape.needs)) return {{dual_sweeps, kReason}};
+  Route route{{dual_sweeps, kReason, kDualPatience}};
+  if (!has(shape, need::kDual) && row_factor_pays(shape))
+    route.push_back({.solver = augmented_lagrangian, .reason = "", .inner = row_newton});
+  route.push_back({.solver = augmented_lagrangian, .reason = "", .inner = newton});
+  return route;
+}
+
+// A quadratic's plan, once it is paid for, beats the sweeps along a path: conjugate gradients make
+// more of a good start.
+Route route_for_smooth_problem(const Shape& shape) {
+  if (has(shape, need::kDual)) return {{dual_sweeps, "the dual form was chosen"}};
+  Route route;
+  if (may_run(shape, row_newton) && shape.given_up.empty() && row_factor_pays(shape)) {
+    route.push_back({row_newton, "the data is wide, and a factor of the rows is cheap"});
+  } else if (may_run(shape, dual_sweeps) && shape.given_up.empty() && dual_pays(shape) &&
+             !(shape.planned && shape.is_quadratic)) {
+    route.push_back({dual_sweeps, "the data is wide, and a factor is dear", kDualPatience});
+  }
+  if (can_serve(newton, shape.needs)) {
+    route.push_back({newton, "the objective is smooth"});
+  } else {
+    route.push_back({can_serve(block_newton, shape.needs) ? block_newton : block_method,
+                     "the method was chosen"});
+  }
+  return route;
+}
+
+}  // namespace
+
+Route choose_route(const Shape& shape, const Options& options) {
+  require_served(shape.needs, options);
+  if (shape.table) return route_for_table(shape);
+  if (has(shape, need::kSoftmax)) return route_for_softmax(shape);
+  if (shape.outputs > 1) return route_for_panel(shape);
+  if (has(shape, need::kNonsmoothLoss)) return route_for_nonsmooth_loss(shape);
+  if (has(shape, need::kL1 | need::kBounds))
+    return {{proximal_newton, "there is an l1 or a bound"}};
+  return route_for_smooth_problem(shape);
+}
+
+// Only covariates can have an l1 or bounds.
+bool takes_levels_as_covariates(const Shape& shape) {
+  const auto [covariates, levels, penalties] = *shape.table;
+  return has(shape, need::kL1 | need::kBounds) ||
+         (levels <= kCovariatesPerSolve * penalties && covariates + levels <= kMostCovariates);
+}
+
+Index extended_patience(double least_factor, const std::function<double()>& collinear_share) {
+  const bool has_cure =
+      least_factor < kCheapFactorPasses || collinear_share() > kLeastCollinearShare;
+  return has_cure ? kDualPatience : kDualPatienceWithoutCure;
+}
+
+}  // namespace aarbcd

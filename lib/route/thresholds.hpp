@@ -1,0 +1,107 @@
+// Every threshold that picks an algorithm, with its reason. Costs are in passes over the data, and
+// are predicted from the matrix's pattern, never timed, so that a run can be repeated bit for bit.
+// docs/internals.md has the resulting table.
+
+#pragma once
+
+#include "aarbcd/base.hpp"
+
+namespace aarbcd {
+
+// A factor, or iterations.
+
+/// What an iterative solve typically takes. A factor of all columns is used if it costs less.
+inline constexpr double kPassesPerSolve = 60;
+/// A block of only some columns leaves iterations to do, so it may cost a tenth of that.
+inline constexpr double kPassesForPartialBlock = kPassesPerSolve / 10;
+/// Iterations on unpenalised or nearly collinear columns are this many times as many, and only a
+/// factor can prove that they are done.
+inline constexpr double kIllConditionedEffort = 10;
+/// About how many steps Newton's method takes on a loss that is not quadratic.
+inline constexpr double kTypicalNewtonSteps = 8;
+/// A solve that takes this many epochs has shown its exact block to be too small. The next block
+/// may cost kBlockGrowth times as much, and gets as many times the epochs.
+inline constexpr Index kEpochsBeforeLargerBlock = 200;
+inline constexpr Index kBlockGrowth = 4;
+/// A solve this short has little to gain from a better preconditioner.
+inline constexpr Index kShortSolve = 10;
+
+// A factor of the rows' Gram matrix.
+
+/// Strongly correlated columns, which dense data has, take an iterative method so many passes.
+inline constexpr double kPassesOnDenseData = 100;
+/// The columns' factor keeps more digits, so there must be this many columns for each row.
+inline constexpr double kLeastWidthForRowFactor = 1.1;
+/// X'beta cancels by up to the ratio of the whole curvature to the penalty. This leaves 4 digits.
+inline constexpr double kLargestRowStiffness = 1e12;
+
+// The dual, or the primal.
+
+/// Dual sweeps converge as fast as the rows are independent, which takes enough columns for each.
+inline constexpr double kLeastColumnsPerRow = 0.25;
+/// On a quadratic, conjugate gradients are faster until the rows are nearly as few as the columns,
+/// which ruins the conditioning. If a row's squared norm is under kWellPenalisedRow times l2, the
+/// penalty repairs that too, and only the length of their vectors counts against them.
+inline constexpr double kQuadraticColumnsPerRow = 0.4;
+inline constexpr double kWellPenalisedRow = 4;
+inline constexpr double kWellPenalisedColumnsPerRow = 2;
+/// Sweeps that are forecast to need more epochs than the first hand over to Newton's method, if an
+/// exact block is likely to cure what slows them. Otherwise it would be slower still, until the
+/// second.
+inline constexpr Index kDualPatience = 100;
+inline constexpr Index kDualPatienceWithoutCure = 2000;
+/// One cure is a factor of all columns or of all rows that costs under so many passes.
+inline constexpr double kCheapFactorPasses = 10;
+/// The other is a block for nearly collinear columns. Rare words are collinear by chance; columns
+/// with this share of the entries are not.
+inline constexpr double kLeastCollinearShare = 0.05;
+
+// Outputs side by side in a panel, or one after another.
+
+/// With fewer outputs a panel is no faster. One output uses every thread, so with a second thread a
+/// panel needs twice as many.
+inline constexpr Index kLeastPanelOutputs = 3;
+/// Classes differ in their curvature, so a factor that they share takes several times the
+/// iterations of their own. A panel makes up for that only if it is full and the rows are long.
+inline constexpr Index kFullPanel = 16;
+inline constexpr double kLongRow = 12;
+/// The epochs that an output may take in a panel before it is handed over. They grow with the cost
+/// of the next stage: another panel, Newton's method on each output, or the augmented Lagrangian.
+inline constexpr Index kPatienceBeforePanel = 150;
+inline constexpr Index kPatienceBeforeSingles = 500;
+inline constexpr Index kPatienceBeforeLagrangian = 1000;
+inline constexpr Index kPanelNewtonPatience = 300;
+
+// Under an l1 or bounds: the active-set method, or coordinate sweeps.
+
+/// What sweeps typically take. The active-set method runs if its Gram matrix costs less.
+inline constexpr double kTypicalProximalEpochs = 40;
+/// A method or an exact block that the caller chose keeps the sweeps for at least so many epochs.
+inline constexpr double kEpochsOfChosenPlan = 200;
+
+// Fixed effects.
+
+/// The Gram matrix of more covariates, at their square for each row, costs more than iterating on
+/// them as columns of a matrix.
+inline constexpr Index kMostCovariates = 1000;
+/// One solve for the effects costs about as much as this many more covariates. So along a grid of
+/// penalties, it pays to turn so many penalised levels for each value into covariates.
+inline constexpr Index kCovariatesPerSolve = 4;
+/// With fewer absorbed levels than this, the matrix's solvers are fast too, and need no warning.
+inline constexpr Index kManyLevels = 1000;
+/// A factor with under so many levels has too few slow directions to repay a Laplacian factor.
+inline constexpr Index kLeastFactoredLevels = 30;
+/// What such a factor costs, in epochs on one register of lanes: the first number, and the second
+/// for each edge that its graph has for a row.
+inline constexpr double kLeastLaplacianEpochs = 25;
+inline constexpr double kLaplacianEpochsPerEdge = 100;
+/// What a dense factor of all levels but the largest factor's costs, in the same epochs: a product
+/// for every four of them, then the factorisation and ten solves. Even without rows, an epoch takes
+/// as long as 2,000 of them.
+inline double schur_factor_epochs(double levels, double rows) {
+  return levels / 4 + levels * levels * (levels / 60 + 2.5) / (rows + 2000);
+}
+/// Conjugate gradients that take this many epochs have met a structure for the matrix's solvers.
+inline constexpr Index kAbsorbingPatience = 2000;
+
+}  // namespace aarbcd

@@ -1,0 +1,390 @@
+#include "table/table_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "fit/absorbed_folds.hpp"
+#include "fit/grid.hpp"
+#include "fit/model_checks.hpp"
+#include "fit/options.hpp"
+#include "model/family.hpp"
+#include "route/thresholds.hpp"
+#include "table/cells.hpp"
+#include "table/formula.hpp"
+#include "table/matching.hpp"
+#include "table/numbering.hpp"
+#include "table/table_rows.hpp"
+
+namespace aarbcd {
+
+namespace {
+
+bool every_term(const Term& /*term*/) {
+  return true;
+}
+
+/// Those that a table can have, at a penalty that suits any loss.
+Options table_options(Options options, const Formula& formula) {
+  const auto refuse = [](bool is_set, std::string_view field) {
+    if (is_set)
+      throw OptionError(
+          concat(field, " cannot go with a table, whose columns have names and no numbers"));
+  };
+  validate(options);
+  refuse(!options.penalty_factors.empty(), "penalty_factors");
+  refuse(options.lower_bounds.size() > 1 || options.upper_bounds.size() > 1,
+         "bounds on single columns");
+  refuse(options.exact_block && !options.exact_block->empty(), "exact_block");
+  refuse(!options.blocks.empty(), "blocks");
+  if (!formula.absorb.empty()) require_served(needs_of(options) | need::kAbsorbed, options);
+  return options;
+}
+
+void warn_once(Frame& frame, std::string message) {
+  if (std::ranges::count(frame.warnings, message) == 0)
+    frame.warnings.push_back(std::move(message));
+}
+
+}  // namespace
+
+TableFit::TableFit(const Table& table, const Formula& formula, const Options& options,
+                   std::vector<double> classes)
+    : table_(table),
+      group_(formula.group),
+      context_(table_options(options, formula)),
+      monitor_(context_.options, context_.alarm),
+      frame_(training_rows(table, formula, family_of(options.loss).has_classes(),
+                           Team(options.threads), MemoryBudget(options.memory_limit))),
+      classes_(std::move(classes)) {
+  if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);
+  weigh_classes(formula);
+  const ConstSpan weights = frame_.weights.view;
+  frame_.total_weight = weights.empty() ? static_cast<double>(frame_.used_rows)
+                                        : std::reduce(weights.begin(), weights.end());
+}
+
+void TableFit::weigh_classes(const Formula& formula) {
+  const std::vector<std::string>& names = frame_.encoding.class_names;
+  for (const auto& [name, weight] : formula.class_weights) {
+    require(weight >= 0 && std::isfinite(weight), concat("the weight of class ", quote_text(name)),
+            weight, "finite and at least 0");
+    const CellNumber label = read_number(name);
+    const auto place = std::ranges::find(names, level_of(name));
+    if (place == names.end() && !(names.empty() && label.is_number))
+      throw OptionError(
+          concat("class_weights names the label ", quote_text(name), "; no row has it"));
+    context_.options
+        .class_weights[names.empty() ? label.value : static_cast<double>(place - names.begin())] =
+        weight;
+  }
+}
+
+void TableFit::set_limits(const Options& options) {
+  context_.options.max_epochs = options.max_epochs;
+  context_.options.max_seconds = options.max_seconds;
+  context_.options.progress = options.progress;
+  matrix_fitter_.reset();
+  matrix_.reset();
+}
+
+// The first run's clock includes the encoding.
+void TableFit::begin_run(Strength strength) {
+  context_.options.l2 = strength.l2;
+  context_.options.l1 = strength.l1;
+  validate(context_.options);
+  if (std::exchange(has_run_, true)) started_ = Alarm::Clock::now();
+  context_.alarm.start(started_);
+  if (matrix_ && effects_fitter_) matrix_->engine->start_run(started_);
+}
+
+Sample TableFit::sample() {
+  for (Index k = std::ssize(stacked_labels_) / frame_.used_rows;
+       frame_.labels.size() > 1 && k < std::ssize(frame_.labels); ++k)
+    stacked_labels_.insert(stacked_labels_.end(), frame_.labels[k].view.begin(),
+                           frame_.labels[k].view.end());
+  Labels labels =
+      Labels::several(stacked_labels_.empty() ? frame_.labels.front().view : stacked_labels_,
+                      std::ssize(frame_.labels));
+  labels.names = frame_.encoding.class_names;
+  labels.classes = classes_;
+  return {labels, frame_.weights.view, frame_.offsets.view, frame_.used_rows};
+}
+
+/// With the terms' penalty factors and bounds.
+Options TableFit::matrix_options(const TermFilter& holds, Options options) const {
+  const auto by_column = [&](double absorbed, double others) {
+    std::vector<double> values;
+    for (const Term& term : frame_.encoding.terms)
+      values.insert(values.end(), holds(term) ? term.columns() : 0,
+                    term.absorbed ? absorbed : others);
+    return values;
+  };
+  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed)) return options;
+  options.penalty_factors = by_column(0, 1);
+  if (binds(options.lower_bounds))
+    options.lower_bounds = by_column(-kInfinity, options.lower_bounds.front());
+  if (binds(options.upper_bounds))
+    options.upper_bounds = by_column(kInfinity, options.upper_bounds.front());
+  return options;
+}
+
+Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,
+                             std::optional<Matrix>& matrix) {
+  if (!matrix) {
+    matrix.emplace(frame_.matrix(holds));
+    matrix->engine.emplace(matrix->data.view(), matrix_options(holds, options)).start_run(started_);
+  }
+  return *matrix->engine;
+}
+
+Shape TableFit::shape_of_terms(const TermFilter& holds, const Options& options, Index penalties) {
+  Shape shape{.needs = needs_of(options) | need::kAbsorbed, .table = Shape::Table{0, 0, penalties}};
+  for (const Term& term : frame_.encoding.terms) {
+    if (holds(term) && !term.absorbed)
+      (term.factors.empty() ? shape.table->covariates : shape.table->penalised_levels) +=
+          term.columns();
+  }
+  if (family_of(options.loss).couples_classes() &&
+      Targets(options, sample().labels, frame_.weights.view, {}, frame_.used_rows).is_softmax())
+    shape.needs |= need::kSoftmax;
+  return shape;
+}
+
+bool TableFit::drop(const std::vector<Index>& separated) {
+  if (separated.empty()) return false;
+  effects_fitter_.reset();
+  matrix_fitter_.reset();
+  matrix_.reset();
+  return drop_rows(frame_, separated);
+}
+
+// A fit of the unpenalised terms alone finds the rays, on the rows' levels where it can.
+std::vector<Index> TableFit::search_rays(const TermFilter& is_free,
+                                         std::span<const signed char> escapes) {
+  const Options& given = context_.options;
+  const Options plain{.loss = given.loss,
+                      .l2 = 0,
+                      .intercept = given.intercept,
+                      .threads = given.threads,
+                      .seed = given.seed,
+                      .memory_limit = given.memory_limit,
+                      .keep_going = given.keep_going};
+  const Route route = choose_route(shape_of_terms(is_free, plain, 0), plain);
+  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed) ||
+      route.front().solver != SolverId::absorbed_newton)
+    return rows_on_a_ray(frame_, is_free, escapes, plain, monitor_);
+  Monitor unseen = monitor_.with(plain);
+  std::optional<Matrix> matrix;
+  EffectsFitter search(effects_of(frame_, is_free, false), plain, sample(), unseen, frame_.team(),
+                       frame_.budget(), route,
+                       [&]() -> Engine& { return engine_for(is_free, plain, matrix); });
+  solve(search, {}, nullptr);
+  return search.separated_rows();
+}
+
+// Classes that no absorbed term separates are left to end as no_minimiser, as they do in a matrix.
+void TableFit::drop_separated(bool is_penalised, bool searches_rays) {
+  const Family& family = family_of(context_.options.loss);
+  const std::vector<Term>& terms = frame_.encoding.terms;
+  if (!family.traits.may_recede ||
+      (family.has_classes() && std::ranges::none_of(terms, &Term::absorbed)))
+    return;
+  const auto is_free = [&](const Term& term) { return term.absorbed || !is_penalised; };
+  const auto escapes = [&] {
+    return escapes_of(
+        context_.options,
+        Targets(context_.options, sample().labels, frame_.weights.view, {}, frame_.used_rows),
+        frame_.used_rows);
+  };
+  const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !is_penalised);
+  if (is_new) {
+    searched_as_penalised_ = is_penalised;
+    has_searched_rays_ = false;
+    const std::vector<signed char> directions = escapes();
+    if (std::ranges::count(directions, 0) == std::ssize(directions))
+      return void(has_searched_rays_ = true);
+    const std::vector<Index> rows = rows_separated_by_levels(frame_, is_free, directions);
+    // Where only features separate every row, the fit says so.
+    drop(family.has_classes() && std::ssize(rows) == frame_.used_rows
+             ? rows_separated_by_levels(frame_, &Term::absorbed, directions)
+             : rows);
+  }
+  const Index free = std::ranges::count_if(terms, is_free);
+  const bool are_pairs_enough = free <= 2 && std::ranges::none_of(terms, [&](const Term& term) {
+                                  return is_free(term) && !term.numbers.empty();
+                                });
+  if (!searches_rays || std::exchange(has_searched_rays_, true) || are_pairs_enough) return;
+  while (!monitor_.is_halted()) {
+    const std::vector<Index> rows = search_rays(is_free, escapes());
+    if ((family.has_classes() && std::ssize(rows) == frame_.used_rows) || !drop(rows)) return;
+  }
+}
+
+/// `penalties` is the number of values to be fitted, or 0 for one fit, which finds its own rays.
+Fitter& TableFit::prepare(Needs needs, bool is_penalised, Index penalties) {
+  const Options& options = context_.options;
+  const bool has_absorbed = std::ranges::any_of(frame_.encoding.terms, &Term::absorbed);
+  Shape shape = shape_of_terms(every_term, options, penalties);
+  shape.needs |= needs;
+  const Route route = has_absorbed ? choose_route(shape, options) : Route();
+  const bool absorbs = has_absorbed && route.front().solver == SolverId::absorbed_newton;
+  drop_separated(is_penalised || has_bounds(options), !absorbs || penalties > 0);
+
+  const bool as_covariates = takes_levels_as_covariates(shape) && shape.table->penalised_levels > 0;
+  if (absorbs && effects_fitter_ && (levels_are_covariates_ || !as_covariates))
+    return *effects_fitter_;
+  effects_fitter_.reset();
+  matrix_fitter_.reset();
+  matrix_.reset();
+  expansion_.reset();
+  levels_are_covariates_ = as_covariates;
+  Fitter* fitter = nullptr;
+  if (absorbs) {
+    fitter = &effects_fitter_.emplace(
+        effects_of(frame_, every_term, as_covariates), options, sample(), monitor_, frame_.team(),
+        frame_.budget(), route,
+        [this]() -> Engine& { return engine_for(every_term, context_.options, matrix_); });
+  } else {
+    const double before = monitor_.seconds();
+    Engine& engine = engine_for(every_term, options, matrix_);
+    if (has_absorbed)
+      expansion_ = {std::string(solver_name(route.front().solver)),
+                    std::string(route.front().reason), 0, monitor_.seconds() - before};
+    matrix_monitor_.emplace(engine.start_run(started_));
+    if (context_.alarm.cause() == Status::interrupted) engine.context().alarm.interrupt();
+    fitter = &matrix_fitter_.emplace(engine, sample(), *matrix_monitor_);
+  }
+  fitter->absorbed = effects_of(frame_, &Term::absorbed, false).factors;
+  return *fitter;
+}
+
+// A fit has shown which of its covariates are explained. Otherwise a term with levels is explained
+// if a random combination of its columns is.
+void TableFit::name_explained_terms() {
+  constexpr double kProbeShare = 1e-17;  // the tolerance that tells an explained column from others
+  EffectsProblem probes = effects_of(frame_, &Term::absorbed, false);
+  const EffectsProblem all = effects_of(frame_, every_term, true);
+  const auto name = [&](std::string_view term, std::string_view cause) {
+    warn_once(frame_, concat("the ", cause, " terms explain ", quote_text(term),
+                             " fully, so its coefficient means nothing"));
+  };
+  std::deque<Buffer<double>> columns;
+  for (const TermColumns& term :
+       probes.factors.empty() ? std::vector<TermColumns>() : all.covariates) {
+    if (effects_fitter_ && (term.codes.empty() || levels_are_covariates_)) {
+      const bool are_all_absorbed = effects_fitter_->can_refit_effects();
+      if (effects_fitter_->is_explained({term.first_column, term.first_column + term.levels}))
+        name(term.name, are_all_absorbed ? "absorbed" : "absorbed and categorical");
+      continue;
+    }
+    Buffer<double>& probe = columns.emplace_back(term.codes.size());
+    for (Index i = 0; i < std::ssize(probe); ++i)
+      probe[i] = static_cast<double>(scrambled(term.codes[i] + 1) >> 48U) * term.value(i);
+    probes.covariates.push_back(
+        {{}, probe.empty() ? term.values : probe, 1, 0, false, -1, term.name});
+  }
+  for (const std::vector<TermColumns> terms = std::move(probes.covariates);
+       const TermColumns& first : terms) {
+    const Index place = &first - terms.data();
+    if (place % kMostCovariates != 0) continue;
+    probes.covariates.assign(&first, &first + std::min(kMostCovariates, std::ssize(terms) - place));
+    const GroupedRows rows(probes, frame_.team(), frame_.budget());
+    Absorber absorber(rows, {}, 0, 0, [&] { return !monitor_.is_halted(); });
+    absorber.set_weights({}, 0);
+    absorber.find_explained(kProbeShare);
+    for (Index c = 0; c < std::ssize(probes.covariates); ++c) {
+      if (absorber.is_explained(c)) name(probes.covariates[c].name, "absorbed");
+    }
+  }
+}
+
+void TableFit::note_route(std::vector<RouteStage>& route) {
+  if (expansion_) route.insert(route.begin(), *expansion_);
+  const auto expansion =
+      std::ranges::find(route, solver_name(SolverId::one_hot), &RouteStage::solver);
+  const Index levels = effects_of(frame_, &Term::absorbed, false).columns;
+  if (expansion != route.end() && levels >= kManyLevels)
+    warn_once(frame_, concat("the ", levels,
+                             " absorbed levels were fitted as columns of a matrix, which can be "
+                             "far slower, because ",
+                             expansion->reason));
+}
+
+TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
+  begin_run(strength);
+  Fitter& fitter = prepare(0, strength.l2 > 0 || strength.l1 > 0, 0);
+  const std::optional<Model> carried =
+      start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
+  TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
+  name_explained_terms();
+  note_route(result.route);
+  if (const std::vector<Index> separated =
+          effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
+      !separated.empty()) {
+    result.model.encoding = frame_.encoding;
+    drop(separated);
+    result.model = carry_over(result.model, frame_.encoding);
+  }
+  frame_.nonzeros = frame_.count_nonzeros();
+  static_cast<TableReport&>(result) = frame_;
+  result.model.encoding = is_last ? std::move(frame_.encoding) : frame_.encoding;
+  result.seconds = monitor_.seconds();
+  return result;
+}
+
+// Only covariates can be held fixed while held-out rows get effects of their own.
+Fitter& TableFit::prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates) {
+  begin_run(held);
+  validate(path, context_.options);
+  const Index values = path.grid.empty() ? path.grid_size : std::ssize(path.grid);
+  return prepare(path.searched == Searched::l1 ? need::kL1 : 0, true,
+                 prefers_covariates ? kMostCovariates : values);
+}
+
+std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path) {
+  std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path);
+  name_explained_terms();
+  for (PathPoint& point : points) note_route(point.route);
+  frame_.nonzeros = frame_.count_nonzeros();
+  return points;
+}
+
+Validation TableFit::cross_validate(Strength held, ValidationOptions validation) {
+  const bool are_callers =
+      !validation.splits.empty() || !validation.groups.empty() || !group_.empty();
+  Fitter& fitter = prepare_grid(held, validate(validation, context_.options), are_callers);
+  count_frame_rows(table_, frame_, group_, validation);
+  Validation found = aarbcd::cross_validate(fitter, validation);
+  note_route(found.route);
+  if (found.unscored_rows > 0)
+    warn_once(frame_, concat(found.unscored_rows,
+                             " held-out rows were not scored, because their absorbed levels give "
+                             "them no prediction in their fold"));
+  if (found.refits_effects)
+    warn_once(frame_,
+              "the folds leave out whole levels of an absorbed term, so the held-out rows were "
+              "scored with effects of their own");
+  return found;
+}
+
+Encoded TableFit::encode(Strength strength) {
+  begin_run(strength);
+  drop_separated(strength.l2 > 0 || strength.l1 > 0 || has_bounds(context_.options), true);
+  name_explained_terms();
+  const Options options = matrix_options(every_term, context_.options);
+  const std::vector<Index> groups = groups_of(table_, frame_, group_);
+  Encoded encoded = as_matrix(frame_);
+  encoded.options = options;
+  encoded.groups = groups;
+  return encoded;
+}
+
+}  // namespace aarbcd

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "fit/effects_fitter.hpp"
+#include "fit/matrix_fitter.hpp"
+#include "table/separation.hpp"
+
+namespace aarbcd {
+
+/// A table's usable rows, encoded once for any number of fits, paths and cross-validations. Those
+/// may drop separated rows, and each has the options' limits on epochs and seconds to itself.
+class TableFit {
+ public:
+  /// The table must outlive it. The options' l1 and l2 are not used. `classes` are as in Labels.
+  TableFit(const Table& table, const Formula& formula, const Options& options,
+           std::vector<double> classes = {});
+
+  [[nodiscard]] const TableReport& report() const { return frame_; }
+  [[nodiscard]] const Encoding& encoding() const { return frame_.encoding; }
+
+  /// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
+  void set_limits(const Options& options);
+
+  /// `start` may be null. With `is_last`, the model takes the encoding in place of a copy.
+  TableResult fit(Strength strength, const Model* start, bool is_last = false);
+
+  // `held` has the weight that the grid does not vary.
+  std::vector<PathPoint> fit_path(Strength held, const PathOptions& path);
+  Validation cross_validate(Strength held, ValidationOptions validation);
+
+  /// It is of no further use afterwards.
+  Encoded encode(Strength strength);
+
+ private:
+  /// The one-hot matrix of some terms, and an engine on it.
+  struct Matrix {
+    Dataset data;
+    std::optional<Engine> engine = {};
+  };
+
+  void weigh_classes(const Formula& formula);
+  void begin_run(Strength strength);
+  Sample sample();
+  [[nodiscard]] Options matrix_options(const TermFilter& holds, Options options) const;
+  Engine& engine_for(const TermFilter& holds, const Options& options,
+                     std::optional<Matrix>& matrix);
+  [[nodiscard]] Shape shape_of_terms(const TermFilter& holds, const Options& options,
+                                     Index penalties);
+  bool drop(const std::vector<Index>& separated);
+  void drop_separated(bool is_penalised, bool searches_rays);
+  std::vector<Index> search_rays(const TermFilter& is_free, std::span<const signed char> escapes);
+  Fitter& prepare(Needs needs, bool is_penalised, Index penalties);
+  Fitter& prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates);
+  void name_explained_terms();
+  void note_route(std::vector<RouteStage>& route);
+
+  const Table& table_;
+  std::string group_;
+  Context context_;
+  Monitor monitor_;
+  Alarm::Clock::time_point started_ = Alarm::Clock::now();
+  bool has_run_ = false;
+  Frame frame_;
+  std::vector<double> classes_;
+  std::vector<double> stacked_labels_;
+  std::optional<bool> searched_as_penalised_;  // for separated rows
+  bool has_searched_rays_ = false;
+  std::optional<Matrix> matrix_;
+  std::optional<RouteStage> expansion_;  // if the absorbed terms went into a matrix from the start
+  bool levels_are_covariates_ = false;
+  std::optional<Monitor> matrix_monitor_;
+  std::optional<MatrixFitter> matrix_fitter_;
+  std::optional<EffectsFitter> effects_fitter_;
+};
+
+}  // namespace aarbcd
