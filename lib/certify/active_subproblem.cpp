@@ -8,9 +8,9 @@
 namespace aarbcd {
 namespace {
 
-// A bound holds its column if the gradient presses on it this many times harder than a correction
-// is likely to undo. Otherwise, as with the duplicate of an active column, the face lets the bound
-// go.
+// Strict complementarity: a bound counts as binding if its multiplier is this many times what a
+// correction is likely to change. Otherwise, as for the duplicate of an active column, the
+// subproblem leaves the bound out.
 constexpr double kStrictComplementarity = 100;
 
 std::vector<Id> subproblem_features(const Point& point, const std::vector<Id>& settled) {

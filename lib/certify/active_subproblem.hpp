@@ -7,15 +7,16 @@
 
 namespace aarbcd {
 
-/// A smooth problem on some columns S of one with kinks, for a corrected dual point.
+/// The smooth subproblem on the active columns S of a nonsmooth problem, for correcting a dual
+/// point.
 ///
-/// Each column's penalty is continued past its kinks from where the point is, which can only lower
-/// it, and leaves it the same at the point. So the terms of S in this problem bound their true
-/// ones. The other columns keep their coefficients, and their own terms.
+/// Each column's l1 is replaced by its tangent at the point, and its bounds are dropped. That can
+/// only lower the penalty, and leaves it the same at the point, so the Fenchel-Young terms of S in
+/// this problem bound their true ones. The other columns keep their coefficients and their terms.
 class ActiveSubproblem {
  public:
-  /// S has the free features that the point does not hold at a bound, and those of `settled` that
-  /// are off their kinks. The settled point must outlive it.
+  /// S has the unpenalised features that no bound holds, and the active ones among `settled`. The
+  /// point must be settled, and outlive it.
   ActiveSubproblem(const Point& point, const std::vector<Id>& settled);
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
@@ -23,7 +24,7 @@ class ActiveSubproblem {
   [[nodiscard]] ConstSpan coefficients() const { return coefficients_; }
   [[nodiscard]] ConstSpan subgradients() const { return subgradients_; }
 
-  /// The whole problem's feature for each of the face's.
+  /// The whole problem's feature for each of the subproblem's.
   [[nodiscard]] std::span<const Id> features() const { return features_; }
 
   /// What a sum of terms has counted.

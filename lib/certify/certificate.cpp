@@ -167,7 +167,7 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
 
   ExactBlock& block = corrector.exact_block();
   const bool provable = dual.can_prove(block);
-  // The columns outside a face cost a pass, which is spent only if the rest is within bounds.
+  // The columns outside a subproblem cost a pass, which is spent only if the rest is within bounds.
   const auto whole = [&](double terms, double reach,
                          ActiveSubproblem::Counted counted =
                              ActiveSubproblem::Counted::rows_and_subproblem) {
@@ -181,7 +181,7 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
     stall.record(inside + rounding);
     const DualPoint::Proof proof = dual.prove(block);
     proven = std::fmin(proven, whole(proof.gap, proof.reach));
-    // Collinear columns of a face prove nothing together, but each still has its l1.
+    // Collinear columns of a subproblem prove nothing together, but each still has its l1.
     if (subproblem != nullptr && proven > allowed && !point.problem().has_free_features()) {
       const DualPoint::Proof rows = dual.prove_with_intercept();
       proven =

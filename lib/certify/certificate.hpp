@@ -39,7 +39,7 @@ class Corrector {
 
 /// Corrects the dual point by Newton steps, which serves free columns and columns of any scale. It
 /// costs some passes. The point must be settled and refreshed; `correction` receives the steps'
-/// sum. A penalty with kinks needs a face, on which the corrector then works.
+/// sum. A nonsmooth penalty needs an ActiveSubproblem, on which the corrector then works.
 Verdict check_with_correction(const Point& point, double tol, Corrector& corrector, Span correction,
                               const ActiveSubproblem* subproblem = nullptr);
 

@@ -10,8 +10,8 @@
 namespace aarbcd {
 namespace {
 
-// The mean square of ordinary data is within this factor of its typical square; a far entry's is
-// not.
+// A column's bulk is its curvature without outliers: at most this many times what entries of its
+// typical (geometric mean) size would give. Ordinary columns stay below that cap.
 constexpr double kBulkFactor = 16;
 // A row that a logistic or Poisson loss has flattened has as little to gain as it has curvature. So
 // a column counts as having a row with at least this share of the mean loss for its curvature.

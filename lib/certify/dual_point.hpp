@@ -35,7 +35,7 @@ class DualPoint {
   };
 
   /// The arguments must outlive it. `correction` is set to 0, and holds s from then on. With a
-  /// face, the columns are the face's.
+  /// subproblem, the columns are that problem's.
   DualPoint(const Point& point, const ActiveSubproblem* subproblem, Span correction);
 
   [[nodiscard]] ConstSpan alpha() const { return alpha_; }
@@ -84,7 +84,7 @@ class DualPoint {
   const Problem& problem_;
   const Design& design_;
   ConstSpan coefficients_;
-  ConstSpan subgradients_;  // of a face
+  ConstSpan subgradients_;  // of a subproblem's l1
   Reservation held_;
   Span correction_;
   Buffer<double> shift_;  // e

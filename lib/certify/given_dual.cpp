@@ -56,8 +56,9 @@ GivenDual::GivenDual(const Problem& problem, Span alpha)
   problem.matrix->correlate(alpha, products_);
 }
 
-// The terms of certificate.hpp, as they stand. The margins' own error changes the rows' terms by at
-// most its norm times that of  phi'(t) - alpha,  which at a kink may be as large as the weights.
+// The terms of verdict.hpp, as they stand. The margins' rounding error changes the rows' terms by
+// at most its norm times that of  phi'(t) - alpha,  which at the hinge's corner may be as large as
+// the weights.
 Verdict GivenDual::check(const Point& point, double tol) const {
   const Problem& problem = point.problem();
   const Design& design = point.design();

@@ -1,8 +1,9 @@
-// The columns' Fenchel-Young terms under a penalty with kinks.
+// The columns' Fenchel-Young terms under an l1 or bounds.
 //
 // Without an l2, a column's term is infinite once |x_i.alpha| exceeds its l1. So the dual point is
-// shrunk towards 0 until none does, which keeps it in every loss's domain and orthogonal to
-// whatever it was orthogonal to.
+// scaled towards 0 until none does, as is usual for the lasso (Kim, Koh, Lustig, Boyd and
+// Gorinevsky 2007). That keeps it in every loss's domain, and orthogonal to whatever it was
+// orthogonal to.
 #pragma once
 
 #include <functional>

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "fit/fitter.hpp"
+#include "model/family.hpp"
 #include "solvers/effects/effects_least_squares.hpp"
 #include "solvers/effects/effects_newton.hpp"
 
@@ -36,6 +37,9 @@ class EffectsFitter final : public Fitter {
   void visit_null_gradients(double l2, const GradientVisitor& visit) override;
   [[nodiscard]] Index columns() const override { return problem_.columns; }
   Column column(Index j) override;
+  [[nodiscard]] bool has_cheap_grid() const override {
+    return family_of(options_.loss).traits.quadratic && !rows_.has_penalised_items();
+  }
   [[nodiscard]] bool can_refit_effects() const override { return !rows_.has_penalised_items(); }
 
   // These two are of the fits on all rows so far.

@@ -81,6 +81,8 @@ class Fitter {
   [[nodiscard]] virtual Index columns() const = 0;
   virtual Column column(Index j) = 0;
   [[nodiscard]] virtual bool can_refit_effects() const { return false; }
+  /// Whether a call of follow() costs about the same for any number of penalties.
+  [[nodiscard]] virtual bool has_cheap_grid() const { return false; }
 
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }

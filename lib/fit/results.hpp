@@ -11,7 +11,7 @@ namespace aarbcd {
 /// A result with no outputs yet.
 Result empty_result(const Options& options, Strength strength, const Targets& targets);
 
-/// Holds the memory of so many whole models beside the one output that the engine has allowed for.
+/// Holds the memory of some whole models beside the one output that the engine has allowed for.
 /// If they do not fit, the error gives their size.
 Reservation reserve_models(const MemoryBudget& budget, Index columns, Index outputs,
                            Index models = 1);

@@ -133,7 +133,7 @@ double mean_r2(const Labels& labels, ConstSpan decisions, const Rows& rows) {
   return sum / static_cast<double>(labels.targets);
 }
 
-bool has(ConstSpan classes, double label) {
+bool has_label(ConstSpan classes, double label) {
   return std::find(classes.begin(), classes.end(), label) != classes.end();
 }
 
@@ -145,11 +145,11 @@ std::array<Score, 2> f1_scores(const Model& model, ConstSpan decisions, const La
   for (Index row = 0; row < rows.count; ++row) {
     const ConstSpan present = classes_of(labels, row);
     for (std::size_t k = 0; k < present.size(); ++k)
-      counts[present[k]][1] += has(present.first(k), present[k]) ? 0 : rows.weight(row);
+      counts[present[k]][1] += has_label(present.first(k), present[k]) ? 0 : rows.weight(row);
     for (Index k = 0; k < model.outputs(); ++k) {
       if (!(decisions[row * model.outputs() + k] > 0)) continue;
       Sums<2>& local = counts[model.classes[k]];
-      local[0] += has(present, model.classes[k]) ? 2 * rows.weight(row) : 0;
+      local[0] += has_label(present, model.classes[k]) ? 2 * rows.weight(row) : 0;
       local[1] += rows.weight(row);
     }
   }
@@ -168,7 +168,7 @@ double multilabel_log_loss(const Model& model, ConstSpan decisions, const Labels
   return rows.mean([&](Index row) {
     double sum = 0;
     for (Index k = 0; k < model.outputs(); ++k) {
-      const double sign = has(classes_of(labels, row), model.classes[k]) ? 1 : -1;
+      const double sign = has_label(classes_of(labels, row), model.classes[k]) ? 1 : -1;
       sum -= log_sigmoid(sign * decisions[row * model.outputs() + k]);
     }
     return sum / static_cast<double>(model.outputs());

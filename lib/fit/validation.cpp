@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
 #include <optional>
 #include <span>
@@ -22,7 +23,7 @@
 namespace aarbcd {
 namespace {
 
-// A grid grows at most so many times, which covers columns a billion times too large.
+// A grid grows at most this many times, which covers columns a billion times too large.
 constexpr int kMostExtensions = 4;
 // Scores within this share of each other are as good: growth that gains less is taken back.
 constexpr double kVisibleGain = 1e-3;
@@ -251,14 +252,24 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   found.refits_effects =
       are_callers && !fitter.absorbed.empty() && leaves_levels_out(fitter, folds);
   Search search{validation, fitter, folds, found};
-  const std::vector<Strength> grid = make_grid(path, fitter);
-  found.rows = search.score(grid);
+  std::vector<Strength> grid = make_grid(path, fitter);
+  const Index size = std::ssize(grid);
+  const bool may_grow = path.grid.empty() && path.grid_ratio == 0 && size >= 3;
+  // The likeliest growth is scored at once where that spares a second solve for each fold.
+  std::vector<double> foreseen;
+  if (may_grow && fitter.has_cheap_grid() && !validation.scorer) {
+    foreseen =
+        values_beyond(path, path.searched == Searched::l2 ? grid.back().l2 : grid.back().l1, false);
+    std::ranges::copy(strengths_of(path, fitter.options(), foreseen), std::back_inserter(grid));
+  }
+  const std::vector<ValidationRow> rows = search.score(grid);
+  found.rows.assign(rows.begin(), rows.begin() + size);
   summarise(found, path.searched == Searched::l2 || !path.grid.empty());
-  if (!path.grid.empty() || path.grid_ratio > 0 || grid.size() < 3 || fitter.monitor().is_halted())
-    return found;
+  if (!may_grow || fitter.monitor().is_halted()) return found;
   Validation grown =
       extended(found, path, has_unscaled_column(fitter), [&](const std::vector<double>& values) {
-        return search.score(strengths_of(path, fitter.options(), values));
+        return values == foreseen ? std::vector(rows.begin() + size, rows.end())
+                                  : search.score(strengths_of(path, fitter.options(), values));
       });
   grown.route = found.route;
   return grown;

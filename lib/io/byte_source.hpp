@@ -17,7 +17,7 @@ class ByteSource {
 
   /// Fills some of `out`, and returns how much; 0 only at the end.
   virtual std::size_t read(std::span<char> out) = 0;
-  /// Passes over up to so many bytes, and returns how many there were.
+  /// Passes over up to `count` bytes, and returns how many there were.
   virtual Index skip(Index count);
 };
 

@@ -18,7 +18,7 @@
 namespace aarbcd {
 namespace {
 
-// So many bytes fit in a key beside their count.
+// This many bytes fit in a key beside their count.
 constexpr std::size_t kShortCell = 7;
 
 /// A short cell's size and bytes, which no other cell shares; or a hash with its top bit set. The

@@ -13,7 +13,7 @@
 namespace aarbcd {
 namespace {
 
-// Titles and notes take up at most so many records that are not empty.
+// Titles and notes take up at most this many records that are not empty.
 constexpr int kMostTitles = 30;
 
 }  // namespace

@@ -29,7 +29,7 @@ namespace {
 
 constexpr Index kFormatVersion = 5;
 
-/// Whether its coefficients are so many that decimals would take longer than fitting them.
+/// Whether its coefficients are so numerous that decimals would take longer than fitting them.
 bool is_packed(const Model& model) {
   constexpr Index kLeastPacked = 100'000;
   return model.outputs() > 1 && std::ssize(model.coefficients) >= kLeastPacked &&

@@ -12,7 +12,7 @@ namespace aarbcd {
 
 /// Both return the CRC-32 of the bytes that the text stands for.
 std::uint32_t write_packed(ConstSpan values, std::ostream& out);
-/// From the reader's next line on, it adds so many values.
+/// From the reader's next line on, it adds `count` values.
 std::uint32_t read_packed(LineReader& lines, Index count, std::vector<double>& values);
 
 }  // namespace aarbcd

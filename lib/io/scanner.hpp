@@ -57,7 +57,7 @@ class Scanner {
   // These take what they name from here, without skipping spaces. If they return false, the place
   // is somewhere in the token.
   bool take(char expected) { return at_ != end_ && *at_ == expected && (++at_, true); }
-  /// So many bytes, or as many as the text has left.
+  /// The next `count` bytes, or as many as the text has left.
   std::string_view take_bytes(std::size_t count) {
     const char* first = at_;
     at_ += std::min<std::size_t>(count, end_ - at_);

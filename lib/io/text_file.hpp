@@ -18,7 +18,7 @@ class TextFile {
   static constexpr std::size_t kLongestLine = std::size_t{1} << 30U;
 
   TextFile(const std::filesystem::path& path, MemoryBudget budget);
-  /// One of so many shares of its lines, of about one size. It must be a regular file; if it is an
+  /// One of several shares of its lines, of about one size. It must be a regular file; if it is an
   /// archive, it is unpacked once to measure it, and then again up to the share's end.
   TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts);
   /// For tests and fuzzers. The bytes must outlive the file.
@@ -61,7 +61,7 @@ class TextFile {
 
 /// The length of the text up to and including its last complete line end; 0 if there is none.
 std::size_t whole_lines(std::string_view text);
-/// So many pieces of about one size, each of whole lines.
+/// Several pieces of about one size, each of whole lines.
 std::vector<std::string_view> split_at_lines(std::string_view text, int parts);
 
 }  // namespace aarbcd

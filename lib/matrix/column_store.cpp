@@ -10,7 +10,7 @@ namespace {
 constexpr double kPassesToTranspose = 5;
 // An entry of an array by rows comes with its cache line, and is written as well.
 constexpr double kCostOfStridedEntry = 12;
-// A copy takes so many rows at a time, whose cache lines serve neighbouring columns too.
+// A copy takes this many rows at a time, whose cache lines serve neighbouring columns too.
 constexpr Index kRowsAtOnce = 16;
 
 }  // namespace

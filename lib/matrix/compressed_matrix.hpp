@@ -79,7 +79,7 @@ class CompressedMatrix {
     return wide_indices_ ? visit(at<Index>()) : visit(at<Id>());
   }
 
-  /// The first line of each of so many parts with equal work, and then count(). The last part has
+  /// The first line of each of the parts with equal work, and then count(). The last part has
   /// `extra` entries more to do.
   [[nodiscard]] std::vector<Index> splits(int parts, Index extra = 0) const;
   /// The same arrays, read as the transpose.

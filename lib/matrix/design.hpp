@@ -91,7 +91,7 @@ class Design {
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] RowSums row_sums() const { return {team_, ranks(), rows()}; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
-  /// What so many vectors by row and so many by variable take.
+  /// The bytes of the given numbers of vectors by row and by variable.
   [[nodiscard]] double vector_bytes(double by_row, double by_variable) const {
     return by_row * array_bytes(rows()) + by_variable * array_bytes(variables());
   }

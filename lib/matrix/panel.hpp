@@ -106,7 +106,8 @@ AARBCD_INLINE void for_packs(Index width, const Kernel& kernel, Index first = 0)
   if constexpr (Most > 1) for_packs<Most - 1, Real>(width, kernel, first);
 }
 
-/// So many packs of so many lines fill the registers of AVX2, and leave room for the operands.
+/// How many packs of the given number of lines fill the registers of AVX2, and leave room for the
+/// operands.
 constexpr Index packs_for(Index lines) {
   return lines == 1 ? 4 : 12 / lines;
 }

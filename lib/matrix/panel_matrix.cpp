@@ -12,7 +12,7 @@ namespace {
 
 // Dense rows share their items, so a few at a time load each item once.
 constexpr Index kDenseGroup = 4;
-// A tile has about so many numbers: it stays in the first-level cache, and outweighs a call.
+// A tile has about this many numbers: it stays in the first-level cache, and outweighs a call.
 constexpr Index kTileSize = 512;
 // A thread clears and adds up a panel of its own, which this many entries for each item repay.
 constexpr double kEntriesPerItem = 3;

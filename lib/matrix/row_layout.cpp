@@ -13,7 +13,8 @@ namespace {
 // Long columns come first, in classes whose lengths differ fourfold, so that the coefficients that
 // most entries touch share few cache lines.
 constexpr int kLengthClasses = 5;
-// The threads' shares are made of so many groups of columns, which is fine enough to balance them.
+// The threads' shares are made of this many groups of columns, which is fine enough to balance
+// them.
 constexpr Index kColumnGroups = 4096;
 constexpr Index kLinesBetweenAlarms = 1024;
 

@@ -9,7 +9,7 @@
 namespace aarbcd {
 namespace {
 
-// Chunks are fetched this far ahead, which covers the memory's delay. So many more are allocated.
+// Chunks are fetched this far ahead, which covers the memory's delay. This many more are allocated.
 constexpr Index kChunksAhead = 48;
 constexpr Index kSlotsAtOnce = 32;
 

@@ -40,11 +40,12 @@ class RowPack {
   };
 
   RowPack() = default;
-  /// Has room for so many rows and chunks, with positions in this range, but no rows yet.
+  /// Has room for the given numbers of rows and chunks, with positions in this range, but no rows
+  /// yet.
   RowPack(Index rows, Index chunks, Range positions, bool rounded, Vectors vectors);
   static double bytes(Index rows, Index chunks, bool rounded);
 
-  /// Lays out the rows with room for so many entries each, in place of which it leaves where their
+  /// Lays out the rows with room for `counts` entries each, in place of which it leaves where their
   /// first ones go. Row k is counts[order[k]].
   void allot(std::span<const Id> order, std::span<Index> counts);
   template <class Value>
@@ -68,7 +69,7 @@ class RowPack {
   Buffer<Id> renumber(Index rows, Index first);
   /// Multiplies the column at each position by its ratio.
   void rescale(Index rows, const double* ratios);
-  /// For consecutive blocks of so many rows, with o the block's other rows:
+  /// For consecutive blocks of `block_size` rows, with o the block's other rows:
   /// out[k] = sum_i |x_ki| (|x_ki| + share sum_o |x_oi|).  At share 1 that diagonal bounds X_b
   /// X_b'.
   void bound_blocks(Index rows, Index block_size, double share, double* out) const;

@@ -14,7 +14,7 @@ namespace {
 
 // Leaves room to multiply a squared norm by weights and sum it without overflow.
 constexpr double kLargestSquaredNorm = 1e280;
-// The kind of so many lines' values is found at once, while they are still in cache.
+// The kind of this many lines' values is found at once, while they are still in cache.
 constexpr Index kLinesAtOnce = 64;
 
 /// What one thread has seen.

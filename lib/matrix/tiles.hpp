@@ -104,7 +104,7 @@ class Tiles {
   /// What one block has in one tile.
   struct Piece {
     Id first_row;
-    Id rows;  // a run with so many entries is dense, and its row numbers are not read
+    Id rows;  // a run with this many entries is dense, and its row numbers are not read
     Index first_entry;
     Range runs;
     Range flat;

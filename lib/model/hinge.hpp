@@ -6,7 +6,8 @@
 
 namespace aarbcd {
 
-/// max(0, 1 - y t), in which 1 - y t = -y (t - y). It has a kink, so only the dual can minimise it.
+/// max(0, 1 - y t), in which 1 - y t = -y (t - y). It has no derivative at its corner, so only the
+/// dual can minimise it.
 struct Hinge {
   static constexpr double kSmoothness = kInfinity;
   static constexpr bool kOfResidual = true;

@@ -43,7 +43,8 @@ struct Interval {
 };
 
 /// One column's penalty:  psi(w) = (l2 / 2) w^2 + l1 |w|  from lower to upper, and infinite beyond.
-/// Its kinks are the bounds, and 0 if there is an l1. Between them it is a parabola.
+/// Its breakpoints are the bounds, and 0 if there is an l1. Between them it is a parabola, and a
+/// coefficient that lies there is called active.
 struct ColumnPenalty {
   double l2 = 0;
   double l1 = 0;
@@ -67,9 +68,9 @@ struct ColumnPenalty {
   [[nodiscard]] bool is_on_breakpoint(double w) const {
     return w == lower || w == upper || (w == 0 && l1 > 0);
   }
-  /// The slope of l1 |w| off its kink.
+  /// The slope of l1 |w| away from 0.
   [[nodiscard]] double subgradient(double w) const { return std::copysign(l1, w); }
-  /// The next kink from a w that is on none, in this direction; it may be infinite.
+  /// The next breakpoint from a w that is on none, in this direction; it may be infinite.
   [[nodiscard]] double next_breakpoint(double w, double direction) const {
     const double bound = direction > 0 ? upper : lower;
     if (l1 == 0 || (w > 0) == (direction > 0)) return bound;
@@ -103,8 +104,8 @@ struct ColumnPenalty {
     const double ahead = u != 0 ? subgradient(u) : subgradient(w);
     return std::max((slope + ahead) * (w - u) + (subgradient(w) - ahead) * w, 0.0);
   }
-  /// The same term without kinks. It is given the objective's derivative p + l2 w, so that nothing
-  /// cancels.
+  /// The same term for a smooth penalty. It is given the objective's derivative p + l2 w, so that
+  /// nothing cancels.
   [[nodiscard]] double gap(double derivative) const {
     return derivative == 0 ? 0 : derivative / (2 * l2) * derivative;
   }

@@ -18,8 +18,8 @@ constexpr double kVisibleRounding = 1e-10;
 constexpr double kFlatEnough = 0.1;
 // Where the value is too coarse to show a rise, this share of that slope bounds it instead.
 constexpr double kBlindRise = 1e-3;
-// Only a whole step lands on the kinks, so it may end on a slope that rises by this share of the
-// first, which keeps three quarters of a parabola's fall.
+// Only a whole step lands on the breakpoints, so it may end on a slope that rises by this share of
+// the first, which keeps three quarters of a parabola's fall.
 constexpr double kRiseForExactZeros = 0.5;
 
 // Damping rises by this factor after a short step and falls by it after a long one. At its least
@@ -114,7 +114,8 @@ double Point::least_gain() const {
 
 bool Point::is_rounding_visible() const {
   const Noise now = noise();
-  // At a kink a margin's error costs the row's weight, although the slope on one side is 0.
+  // At the hinge's corner a margin's error costs the row's weight, although the slope on one side
+  // is 0.
   if (!problem_.traits().smooth) {
     const double weights =
         design_.row_sums().sum([&](Index i) { return square(problem_.data.weight(i)); });

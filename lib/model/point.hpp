@@ -45,8 +45,8 @@ class Point {
   void forget_columns() { screen_.reset(); }
 
   /// Moves along `step`, whole if that does not raise the value and `search` is false. Under a
-  /// penalty with kinks the step must end within the bounds, and is never lengthened.
-  /// The gradient is out of date until settle().
+  /// nonsmooth penalty the step must end within the bounds, and is never lengthened. The gradient
+  /// is out of date until settle().
   Move advance(ConstSpan step, bool search);
   /// Minimises over the intercept.
   void settle_intercept();
@@ -71,7 +71,7 @@ class Point {
   [[nodiscard]] double decision(Index row) const { return t_[row] + problem_.origin(row); }
   /// Of the smooth part: the losses and the l2 term.
   [[nodiscard]] ConstSpan gradient() const { return gradient_; }
-  /// Of a settled point under a penalty with kinks. It also lends out single columns.
+  /// Of a settled point under a nonsmooth penalty. It also lends out single columns.
   [[nodiscard]] Screen& screen() const { return *screen_; }
   [[nodiscard]] ConstSpan slope() const { return slope_; }
   [[nodiscard]] ConstSpan curvature() const { return curvature_; }

@@ -4,8 +4,9 @@
 
 namespace aarbcd {
 
-/// The hinge with its kink rounded off:  min_z max(0, z) + sharpness (s - z)^2 / 2,  for the
-/// shortfall s = 1 - y t. That is a parabola from s = 0 to 1 / sharpness, and straight outside.
+/// The hinge with its corner smoothed, which is its Moreau envelope:  min_z max(0, z) + sharpness
+/// (s - z)^2 / 2,  for the shortfall s = 1 - y t. That is a parabola from s = 0 to 1 / sharpness,
+/// and straight outside.
 struct RoundedHinge {
   static constexpr double kSmoothness = kInfinity;
   static constexpr bool kUnimodalCurvature = true;

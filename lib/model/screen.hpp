@@ -18,7 +18,7 @@ namespace aarbcd {
 /// and no smoothness, so it serves every loss, and goes on working from one penalty to the next.
 class Screen {
  public:
-  /// A column is near its kink, and worth measuring, within this share of its l1.
+  /// A column is near its breakpoint, and worth measuring, within this share of its l1.
   static constexpr double kNear = 0.1;
 
   /// A quick test that most columns pass: whether one stays at 0, and not near leaving it, under

@@ -95,6 +95,8 @@ std::string_view advice_on(Needs conflict) {
   if ((conflict & kNonsmoothLoss) != 0)
     return "the hinge loss has no derivative at its corner, so only the dual fits it; "
            "squared-hinge has no such limit";
+  if ((conflict & kLossWithoutDual) != 0)
+    return "the loss must be squared, logistic, softmax, squared-hinge or hinge for the dual";
   if ((conflict & kDual) != 0)
     return "the dual's blocks are rows, in one process; it needs a penalty above 0 on every "
            "feature, "

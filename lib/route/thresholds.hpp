@@ -28,7 +28,7 @@ inline constexpr Index kShortSolve = 10;
 
 // A factor of the rows' Gram matrix.
 
-/// Strongly correlated columns, which dense data has, take an iterative method so many passes.
+/// Strongly correlated columns, which dense data has, take an iterative method this many passes.
 inline constexpr double kPassesOnDenseData = 100;
 /// The columns' factor keeps more digits, so there must be this many columns for each row.
 inline constexpr double kLeastWidthForRowFactor = 1.1;
@@ -50,7 +50,7 @@ inline constexpr double kWellPenalisedColumnsPerRow = 2;
 /// second.
 inline constexpr Index kDualPatience = 100;
 inline constexpr Index kDualPatienceWithoutCure = 2000;
-/// One cure is a factor of all columns or of all rows that costs under so many passes.
+/// One cure is a factor of all columns or of all rows that costs under this many passes.
 inline constexpr double kCheapFactorPasses = 10;
 /// The other is a block for nearly collinear columns. Rare words are collinear by chance; columns
 /// with this share of the entries are not.
@@ -76,7 +76,7 @@ inline constexpr Index kPanelNewtonPatience = 300;
 
 /// What sweeps typically take. The active-set method runs if its Gram matrix costs less.
 inline constexpr double kTypicalProximalEpochs = 40;
-/// A method or an exact block that the caller chose keeps the sweeps for at least so many epochs.
+/// A method or an exact block that the caller chose keeps the sweeps for at least this many epochs.
 inline constexpr double kEpochsOfChosenPlan = 200;
 
 // Fixed effects.
@@ -85,11 +85,11 @@ inline constexpr double kEpochsOfChosenPlan = 200;
 /// them as columns of a matrix.
 inline constexpr Index kMostCovariates = 1000;
 /// One solve for the effects costs about as much as this many more covariates. So along a grid of
-/// penalties, it pays to turn so many penalised levels for each value into covariates.
+/// penalties, it pays to turn this many penalised levels for each value into covariates.
 inline constexpr Index kCovariatesPerSolve = 4;
 /// With fewer absorbed levels than this, the matrix's solvers are fast too, and need no warning.
 inline constexpr Index kManyLevels = 1000;
-/// A factor with under so many levels has too few slow directions to repay a Laplacian factor.
+/// A factor with under this many levels has too few slow directions to repay a Laplacian factor.
 inline constexpr Index kLeastFactoredLevels = 30;
 /// What such a factor costs, in epochs on one register of lanes: the first number, and the second
 /// for each edge that its graph has for a row.

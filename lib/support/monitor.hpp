@@ -15,8 +15,8 @@ class Monitor {
   /// One on the same clock, with the limit on epochs and the callback of other options.
   [[nodiscard]] Monitor with(const Options& options) const { return {options, alarm_}; }
 
-  /// Starts a further problem, which has had so many epochs. The clock runs on, and an interruption
-  /// stays in force.
+  /// Starts a further problem, which has already had `epochs`. The clock runs on, and an
+  /// interruption stays in force.
   void begin_problem(double objective_constant, Index epochs = 0, Index iterations = 0) {
     constant_ = objective_constant;
     epochs_ = epochs;

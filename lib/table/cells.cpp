@@ -13,7 +13,7 @@
 namespace aarbcd {
 namespace {
 
-// A double holds every whole number of so many digits.
+// A double holds every whole number of this many digits.
 constexpr std::size_t kExactDigits = 15;
 constexpr std::string_view kDecimalDigits = "0123456789";
 

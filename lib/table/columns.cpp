@@ -18,7 +18,7 @@
 namespace aarbcd {
 namespace {
 
-// Grades such as K, 1, 2, 3 are levels: they have at most so many distinct numbers, and either
+// Grades such as K, 1, 2, 3 are levels: they have at most this many distinct numbers, and either
 // mostly words or the second number of them in a tenth of the cells. Under a tenth, numbers are
 // just names.
 constexpr Index kMostGrades = 30;

@@ -211,11 +211,19 @@ void TableFit::drop_separated(bool is_penalised, bool searches_rays) {
     const std::vector<signed char> directions = escapes();
     if (std::ranges::count(directions, 0) == std::ssize(directions))
       return void(has_searched_rays_ = true);
-    const std::vector<Index> rows = rows_separated_by_levels(frame_, is_free, directions);
-    // Where only features separate every row, the fit says so.
-    drop(family.has_classes() && std::ssize(rows) == frame_.used_rows
-             ? rows_separated_by_levels(frame_, &Term::absorbed, directions)
-             : rows);
+    const auto separated_by = [&](const TermFilter& holds) {
+      return rows_separated_by_levels(frame_, holds, directions);
+    };
+    const auto are_all = [&](const std::vector<Index>& rows) {
+      return family.has_classes() && std::ssize(rows) == frame_.used_rows;
+    };
+    const auto fixes_labels = [&](const Term& one) {
+      return one.absorbed && are_all(separated_by([&](const Term& term) { return &term == &one; }));
+    };
+    // Classes that are wholly separable end as no_minimiser, unless one absorbed term is the cause.
+    std::vector<Index> rows = separated_by(is_free);
+    if (are_all(rows)) rows = separated_by(&Term::absorbed);
+    if (!are_all(rows) || std::ranges::any_of(terms, fixes_labels)) drop(rows);
   }
   const Index free = std::ranges::count_if(terms, is_free);
   const bool are_pairs_enough = free <= 2 && std::ranges::none_of(terms, [&](const Term& term) {

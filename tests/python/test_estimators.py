@@ -194,7 +194,7 @@ def test_cross_validated_fits():
     ids=repr,
 )
 def test_unsupported_options_raise(estimator):
-    with pytest.raises(ValueError, match="it must be"):
+    with pytest.raises(ValueError, match=r"it must be|cannot go together"):
         estimator.fit(X, Y > 0)
 
 

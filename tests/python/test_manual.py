@@ -20,6 +20,9 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+# Times, epochs and error bounds depend on the machine and its threads.
+VARYING = re.compile(rf"{NUMBER} (?:s\b|epochs?)|within {NUMBER}")
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -46,17 +49,44 @@ def shortened(command):
     return re.sub(r"AARBCD_PROBLEMS=\d+", "AARBCD_PROBLEMS=100", command)
 
 
-def test_shell_commands_work(page):
-    for line in "".join(blocks(page, "sh")).splitlines():
-        command = line.split("   #")[0].strip()
-        if command.startswith(SET_UP):
-            assert f"\n{command}\n" in (ROOT / "tests/package/debian").read_text()
-        elif command:
-            subprocess.run(["bash", "-c", shortened(command)], check=True, env=ENVIRONMENT)
+def examples(page, language):
+    """Each block, with the text block that follows it at once, which shows what it prints."""
+    pattern = rf"^```{language}\n((?:(?!```).*\n)*)```\n(?:\n```text\n((?:(?!```).*\n)*)```)?"
+    return re.findall(pattern, page.read_text(), re.MULTILINE)
 
 
-def test_python_examples_work(page):
-    exec("".join(blocks(page, "python")), {})
+def check_output(printed, shown):
+    """A line of dots stands for any lines. Numbers must have three digits right."""
+    printed, shown = (VARYING.sub("", " ".join(text.split())) for text in (printed, shown))
+    pattern = ".*?".join(
+        f"({NUMBER})".join(map(re.escape, re.split(NUMBER, part.strip())))
+        for part in shown.split("...")
+    )
+    found = re.fullmatch(pattern, printed.strip())
+    assert found, f"the page has\n{shown}\nbut it prints\n{printed}"
+    expected = [float(each) for each in re.findall(NUMBER, shown)]
+    assert list(map(float, found.groups())) == pytest.approx(expected, rel=5e-3)
+
+
+def test_shell_commands_print_what_is_shown(page):
+    for commands, shown in examples(page, "sh"):
+        printed = ""
+        for line in commands.splitlines():
+            command = line.split("   #")[0].strip()
+            if command.startswith(SET_UP):
+                assert f"\n{command}\n" in (ROOT / "tests/package/debian").read_text()
+            elif command:
+                words = ["bash", "-c", f"exec 2>&1; {shortened(command)}"]
+                printed += subprocess.check_output(words, env=ENVIRONMENT, text=True)
+        if shown:
+            check_output(printed, shown)
+
+
+def test_python_examples_print_what_is_shown(page, capsys):
+    names = {}
+    for code, shown in examples(page, "python"):
+        exec(code, names)
+        check_output(capsys.readouterr().out, shown)
 
 
 def test_cpp_examples_are_the_compiled_ones(page):

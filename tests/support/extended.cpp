@@ -285,12 +285,13 @@ class Reference {
 
 }  // namespace
 
-Standing standing_of(const DenseProblem& problem, const Options& options, const Model& model) {
+Standing standing_of(const DenseProblem& problem, const Options& options, const Model& model,
+                     bool also_from_zero) {
   const Reference reference(problem, options);
   Quads given(model.coefficients.begin(), model.coefficients.end());
   given.push_back(model.intercepts[0]);
   Quads best = reference.minimise(given);
-  if (const Quads cold = reference.minimise(Quads(given.size()));
+  if (const Quads cold = also_from_zero ? reference.minimise(Quads(given.size())) : best;
       reference.value(cold) < reference.value(best)) {
     best = cold;
   }

@@ -13,7 +13,9 @@ struct Standing {
   double rounding;  ///< what rounding the minimiser to doubles may cost
 };
 
-/// Finds the optimum by Newton's method on the raw columns, from 0 and from the model.
-Standing standing_of(const DenseProblem& problem, const Options& options, const Model& model);
+/// Finds the optimum by Newton's method on the raw columns, from the model. Raw data can stop
+/// that short, so by default it also starts from 0.
+Standing standing_of(const DenseProblem& problem, const Options& options, const Model& model,
+                     bool also_from_zero = true);
 
 }  // namespace aarbcd::test

@@ -86,7 +86,7 @@ struct Cell {
       const double value = problem.objective(own, one);
       const Standing truth = options.loss == Loss::hinge
                                  ? Standing{value - hinge_lower_bound(problem, own.l2), value, 0}
-                                 : standing_of(problem, own, one);
+                                 : standing_of(problem, own, one, false);
       error += truth.error;
       scale += truth.scale;
     }

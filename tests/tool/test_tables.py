@@ -206,5 +206,5 @@ def test_explain_prints_the_route_that_json_has(tool, frame):
     route = tool.train(*words)["route"]
     assert [stage["solver"] for stage in route] == ["one-hot", "block-newton"]
     assert set(route[0]) == {"solver", "reason", "epochs", "seconds"}
-    printed = tool("train", *words, "-o", "model", "--explain").stdout
+    printed = tool("train", *words, "-o", "model", "--explain").stderr
     assert all(stage["solver"] in printed and stage["reason"] in printed for stage in route)

@@ -5,6 +5,7 @@ list(FILTER sources EXCLUDE REGEX "main.cpp$")
 add_library(aarbcd_commands OBJECT ${sources})
 target_link_libraries(aarbcd_commands PUBLIC aarbcd_objects Boost::program_options)
 set_target_properties(aarbcd_commands PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(aarbcd_commands PUBLIC $<$<CONFIG:Release>:-O1>)  # the library does the work
 
 add_executable(aarbcd_tool main.cpp)
 target_link_libraries(aarbcd_tool PRIVATE aarbcd_commands aarbcd_objects)

@@ -199,7 +199,7 @@ bool Absorber::solve_and_analyse(const Tolerance& tolerance, bool rebases_respon
   }
 }
 
-/// Forward substitution: a lane's coordinates along the first so many rows of R.
+/// Forward substitution: a lane's coordinates along the first `count` rows of R.
 std::vector<double> Absorber::projected(Index lane, Index count) const {
   std::vector<double> z(covariates());
   for (Index c = 0; c < count; ++c) {

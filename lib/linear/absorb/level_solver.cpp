@@ -16,10 +16,10 @@ namespace aarbcd {
 
 namespace {
 
-// So many lanes share a pass. They fill the registers, and more would push the items out of the
+// This many lanes share a pass. They fill the registers, and more would push the items out of the
 // cache.
 constexpr Index kMostLanes = 3 * Panel::kUnit;
-// The diagonal is tried for so many iterations, whose rate foretells how many more it needs.
+// The diagonal is tried for this many iterations, whose rate foretells how many more it needs.
 constexpr Index kTrialEpochs = 3;
 // A factor that proves too dear is tried again at this multiple of the cost, which bounds the
 // tries.
@@ -46,7 +46,7 @@ void LevelSolver::note_new_weights() {
   schur_.is_current = false;
 }
 
-/// Makes one factor afresh, unless that costs more than so many epochs.
+/// Makes one factor afresh, unless that costs more than `most_epochs`.
 bool LevelSolver::factorise(Index other, double most_epochs) {
   auto& [factor, policy, is_current] = laplacians_[other];
   const double edges_per_epoch = static_cast<double>(rows_.rows()) / kLaplacianEpochsPerEdge;

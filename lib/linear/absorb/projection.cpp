@@ -19,7 +19,7 @@ namespace {
 // Neighbouring rows mostly share their items, so a group's first are fetched this many groups
 // early.
 constexpr Index kGroupsAhead = 4;
-// So many rows of a remainder stay in the cache while their Gram matrix is summed.
+// This many rows of a remainder stay in the cache while their Gram matrix is summed.
 constexpr Index kTileRows = 128;
 // A slope that keeps under this share of its weighted norm is not identified within its group.
 constexpr double kLeastGroupPivot = 1e-12;
@@ -46,11 +46,22 @@ struct GroupKernel {
   const GroupedRows& layout;
   WeightAt weight;
   Index width;  ///< of every panel and tile
+  const Id* cells = layout.cells(0);
 
   [[nodiscard]] Index count() const { return Count > 0 ? Count : std::ssize(layout.others()); }
   [[nodiscard]] Index effects() const { return Count > 0 ? 1 : layout.effects_per_group(); }
   [[nodiscard]] double entry(Index row, Index f) const {
     return Count > 0 ? 1 : layout.others()[f].value(row);
+  }
+
+  /// Where a row's items begin in a panel. They and the weight are read before the row's first
+  /// store, which might change them for all the compiler knows.
+  [[nodiscard]] AARBCD_INLINE auto places_of(const Id* cell) const {
+    std::array<Index, std::max<Index>(Count, 1)> places{};
+    for (Index f = 0; f < Count; ++f) places[f] = cell[f] * width;
+    return [places, cell, stride = width](Index f) {
+      return Count > 0 ? places[f] : cell[f] * stride;
+    };
   }
 
   AARBCD_INLINE void clear(double* sums) const {
@@ -62,16 +73,17 @@ struct GroupKernel {
   template <bool ReadsTile>
   AARBCD_INLINE void gather(Range rows, const double* in, double* tile, double* sums) const {
     std::array<Loose4, Packs> total{};
-    const Id* cell = layout.cells(rows.begin);
+    const Id* cell = cells + rows.begin * count();
     for (Index i = rows.begin; i < rows.end; ++i, tile += width, cell += count()) {
+      const double w = weight(i);
+      const auto place = places_of(cell);
       for (Index p = 0; p < Packs; ++p) {
         Double4 x = ReadsTile ? four_at(tile + p * kUnit) : Double4{};
-        for (Index f = 0; f < count(); ++f)
-          x -= entry(i, f) * four_at(in + cell[f] * width + p * kUnit);
+        for (Index f = 0; f < count(); ++f) x -= entry(i, f) * four_at(in + place(f) + p * kUnit);
         set_four_at(tile + p * kUnit, x);
-        total[p].lanes += weight(i) * x;
+        total[p].lanes += w * x;
         for (Index e = 1; e < effects(); ++e)
-          add_four_at(sums + e * width + p * kUnit, weight(i) * layout.group_entry(i, e) * x);
+          add_four_at(sums + e * width + p * kUnit, w * layout.group_entry(i, e) * x);
       }
     }
     for (Index p = 0; p < Packs; ++p) add_four_at(sums + p * kUnit, Double4(total[p].lanes));
@@ -94,20 +106,17 @@ struct GroupKernel {
   AARBCD_INLINE void scatter(Range rows, const double* fitted, double* tile, double* out) const {
     std::array<Loose4, Packs> mean;
     for (Index p = 0; p < Packs; ++p) mean[p].lanes = four_at(fitted + p * kUnit);
-    const Id* cell = layout.cells(rows.begin);
+    const Id* cell = cells + rows.begin * count();
     for (Index i = rows.begin; i < rows.end; ++i, tile += width, cell += count()) {
       const double w = weight(i);
-      std::array<Index, std::max<Index>(Count, 1)>
-          places{};  // a store might change the cells, for all the compiler knows
-      for (Index f = 0; f < Count; ++f) places[f] = cell[f] * width;
+      const auto place = places_of(cell);
       for (Index p = 0; p < Packs; ++p) {
         Double4 left = four_at(tile + p * kUnit) - mean[p].lanes;
         for (Index e = 1; e < effects(); ++e)
           left -= layout.group_entry(i, e) * four_at(fitted + e * width + p * kUnit);
         if (KeepsTile) set_four_at(tile + p * kUnit, left);
         for (Index f = 0; f < count(); ++f)
-          add_four_at(out + (Count > 0 ? places[f] : cell[f] * width) + p * kUnit,
-                      w * entry(i, f) * left);
+          add_four_at(out + place(f) + p * kUnit, w * entry(i, f) * left);
       }
     }
   }
@@ -275,7 +284,9 @@ ByLane Projection::multiply(const Panel& in, Panel& out) {
                   for (Index g = groups.begin; g < groups.end; ++g) {
                     for (Index f = 0; f < kernel.count() && g + kGroupsAhead < groups.end; ++f) {
                       const Index ahead =
-                          rows_.cells(rows_.group(g + kGroupsAhead).begin)[f] * width + lane;
+                          kernel.cells[rows_.group(g + kGroupsAhead).begin * kernel.count() + f] *
+                              width +
+                          lane;
                       __builtin_prefetch(in[0] + ahead);
                       __builtin_prefetch(sums + ahead);
                     }

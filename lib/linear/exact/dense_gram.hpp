@@ -6,7 +6,7 @@
 
 namespace aarbcd {
 
-/// With an entry in one of so many rows, a dense product costs what a sparse one does.
+/// With an entry in one of this many rows, a dense product costs what a sparse one does.
 inline constexpr Index kRowsPerDenseEntry = 5;
 
 /// Whether the column goes through the dense kernels.

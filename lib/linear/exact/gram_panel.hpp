@@ -32,7 +32,7 @@ class GramPanel {
 
   void clear() { std::fill_n(values_.begin(), spare_place(), Value{0}); }
 
-  /// The leading rows and columns, and which of so many parts of the columns' strips to take.
+  /// The leading rows and columns, and which of the parts of the columns' strips to take.
   struct Share {
     Index rows;
     Index columns;

@@ -12,7 +12,7 @@ namespace aarbcd {
 template <class Value>
 inline constexpr Index kStripOf = 192 / sizeof(Value);
 
-/// Height rows of three registers of so many bytes.
+/// Height rows of three registers of `Bytes` each.
 template <class Value, std::size_t Bytes, Index Height>
 struct Tile {
   static constexpr Index kHeight = Height;

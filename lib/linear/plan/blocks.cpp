@@ -131,7 +131,7 @@ Buffer<Id> without(Buffer<Id> columns, std::span<const Id> taken) {
 }
 
 Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index overhead) {
-  // With one entry for every so many rows, few of a block's entries meet in a row.
+  // With one entry for every this many rows, few of a block's entries meet in a row.
   constexpr Index kRowsPerEntry = 8;
   Index total = 0;
   for (const Id j : columns) total += design.length(j);

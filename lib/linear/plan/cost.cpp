@@ -15,7 +15,7 @@ constexpr Index kWindows = 8;
 constexpr Index kWindow = 128;
 
 // What AVX-512 gains over AVX2 on a dense product: an estimate, between the same and twice the
-// pace.
+// speed.
 constexpr double kWidestGain = 1.7;
 
 }  // namespace

@@ -24,7 +24,7 @@ inline constexpr double kPerRound = 2e4;          ///< a sum over the ranks, on 
 
 /// One product with X and one with X'.
 double pass_cost(const Design& design);
-/// Of dense columns' Gram matrix, over so many rows.
+/// Of dense columns' Gram matrix, over the given number of rows.
 double dense_gram_cost(const Design& design, double rows, double columns, bool may_round);
 double factor_cost(double flops, double entries);
 double dense_factor_cost(double size);

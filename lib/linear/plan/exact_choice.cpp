@@ -15,13 +15,13 @@ namespace {
 constexpr Index kLargestDenseBlock = 8192;
 // The factor shares the spare memory with the tiles and with its own Gram matrix's making.
 constexpr double kFactorShareOfMemory = 0.5;
-constexpr double kBytesPerFactorEntry = 72;  // with the Gram matrix and CHOLMOD's copies of it
-constexpr double kBytesPerRowEntry = 12;     // in the copy by rows that a sparse Gram matrix needs
+constexpr double kBytesPerPlannedEntry = 72;  // with the Gram matrix and CHOLMOD's copies of it
+constexpr double kBytesPerRowEntry = 12;      // in the copy by rows that a sparse Gram matrix needs
 // In long rows, such as text's, each further column costs more and removes less. A column is taken
 // while the Gram matrix costs an entry no more than this, plus so much for each pass of the budget.
 constexpr double kCostPerEntry = 6;
 constexpr double kCostPerEntryAndPass = 2.0 / 3;
-// Cross products, as a dense matrix, may have one entry for every so many of the data's.
+// Cross products, as a dense matrix, may have one entry for every this many of the data's.
 constexpr Index kEntriesPerCrossProduct = 64;
 
 /// Columns with e entries in m rows make at least e^2 / (2 m) products. It is cheap to ask for.
@@ -92,7 +92,7 @@ std::vector<Id> united(const ColumnGroups& groups, std::vector<Id> columns) {
 }  // namespace
 
 bool fits_memory(const Design& design, double factor_entries, double row_entries) {
-  return kBytesPerFactorEntry * factor_entries + kBytesPerRowEntry * row_entries <=
+  return kBytesPerPlannedEntry * factor_entries + kBytesPerRowEntry * row_entries <=
          kFactorShareOfMemory * design.budget().spare();
 }
 

@@ -18,7 +18,7 @@ struct ExactBudget {
   bool may_round = false;       ///< whether a block of every column may use single precision
 };
 
-/// Whether a factor fits the spare memory, with a copy of so many entries by rows.
+/// Whether a factor fits the spare memory, with a copy of some entries by rows.
 bool fits_memory(const Design& design, double factor_entries, double row_entries = 0);
 
 /// The heaviest candidates, by norm or by length, that fit budget.part: at most half of them.

@@ -199,8 +199,8 @@ Index ConjugateGradients::solve(const InnerSolve& inner, Span solution) {
   joint_ = whole || has_hidden_gradient(joint_floor);
   size_ = joint_ ? exact_.end : exact_.begin;
   const double floor = joint_ ? joint_floor : inner.noise;
-  // A hidden direction shows in the residual only once all the others are solved, so no goal ends
-  // that.
+  // A hidden direction shows in the residual only once all the others are solved, so no tolerance
+  // ends that solve.
   const bool hides = joint_ && model_.exact().may_hide_directions();
 
   double value = inner.value - minimise_exact_block(solution);

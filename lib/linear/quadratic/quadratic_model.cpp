@@ -15,7 +15,7 @@ constexpr double kLargestStiffness = 1e7;
 // Within these, every value that matters beside l2 is a normal number in single precision.
 constexpr double kLargestSingleSquare = 1e60;
 constexpr double kLeastSingleSquare = 1e-50;
-// Eliminating singletons costs a few vectors by row, and pays if one entry in so many is one.
+// Eliminating singletons costs a few vectors by row, and pays if one entry in this many is one.
 constexpr Index kEntriesPerSingleton = 16;
 
 double gap_weight(double l2) {

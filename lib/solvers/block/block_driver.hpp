@@ -15,7 +15,7 @@ class BlockDriver {
   /// The state and the metric must outlive the driver.
   BlockDriver(const Options& options, State& state, const Metric& metric);
 
-  /// What a driver, its state and its metric take for so many variables, beside any products.
+  /// What a driver, its state and its metric take for the variables, beside any products.
   static double bytes(Index variables) { return 8 * array_bytes(variables); }
 
   /// Iterates from the state's v, and leaves the output in v.

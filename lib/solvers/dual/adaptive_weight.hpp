@@ -8,7 +8,7 @@
 
 namespace aarbcd {
 
-/// Sets rho from how far the rows and the centre move in each round.
+/// Sets the proximal weight rho by residual balancing, as is done in ADMM (He, Yang and Wang 2000).
 ///
 /// A large rho makes the rows converge fast and the centre slowly, and a small one the reverse. The
 /// whole is fastest where the centre's movement is about half of the rows'.
@@ -33,7 +33,7 @@ class AdaptiveWeight {
   static constexpr double kBalance = 0.4;
   static constexpr double kToleratedImbalance = 0.6;  // a change costs about two sweeps
   static constexpr double kLargestImbalance = 1e3;    // the rows may not have moved at all
-  static constexpr double kFastFall = 2.5;  // at this pace a change would not repay its cost
+  static constexpr double kFastFall = 2.5;  // at this rate a change would not repay its cost
   static constexpr double kLargestChange = 4;
   static constexpr int kFirstPatience = 3;  // one round's ratio is too noisy
 

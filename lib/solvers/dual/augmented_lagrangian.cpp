@@ -10,14 +10,14 @@
 namespace aarbcd {
 namespace {
 
-// The kink starts rounded over this much of the margin, and narrows by a factor in each step: a
-// sharper one makes fewer steps, each with more Newton steps. The last keeps alpha's digits.
+// The hinge's corner is smoothed over a width of 1 / sharpness, which narrows by a factor in each
+// step. A sharper one makes fewer steps, each with more Newton steps. The cap keeps alpha's digits.
 constexpr double kFirstSharpness = 4;
 constexpr double kSharpening = 2.5;
 constexpr double kLargestSharpness = 1e7;
 // A step may leave this share of the last gap in the columns' terms.
 constexpr double kInexactShare = 0.1;
-// So many steps in a row that do not shrink the gap by a tenth mean that rounding error is in the
+// Eleven steps in a row that do not shrink the gap by a tenth mean that rounding error is in the
 // way.
 constexpr StallRule::Settings kMultiplierStall{.patience = 11, .least_fall = 1.1};
 

@@ -16,7 +16,7 @@ namespace {
 
 // Single precision moves the gap by about 1e-14 of the largest ratio of curvature to penalty.
 constexpr double kSingleRounding = 1e-13;
-// At a kink it counts in full, and moves the gap by less than this.
+// At the hinge's corner that error is of first order, and moves the gap by less than this.
 constexpr double kHingeRounding = 3e-7;
 // Three runs in a row that do not halve the gap mean that rounding error is in the way.
 constexpr StallRule::Settings kDualRunStall{.patience = 3};

@@ -34,14 +34,14 @@ constexpr double kCountedShare = 0.6;
 // A round with few rows and columns still counts as this share of an epoch, so that limits hold.
 constexpr double kLeastRoundShare = 0.01;
 
-// A row at a bound is dropped if its margin is clear by this many times a round's drift. That grows
-// by a factor whenever it proves too bold.
+// Shrinking: a row at a bound is left out if its margin is clear of the corner by this many times
+// an iteration's drift. The multiple grows by a factor whenever a row was left out wrongly.
 constexpr double kFirstCaution = 1;
 constexpr double kMoreCaution = 4;
 // Looking for such rows costs a quarter of a sweep, so it waits until that margin has shrunk.
 constexpr double kFallBetweenLooks = 1.5;
-// Every row is measured after so many epochs, and then whenever they have grown by half, to find
-// those that were dropped too soon.
+// All rows are measured after this many epochs, and then whenever the epochs have grown by half, to
+// find those that shrinking left out too soon.
 constexpr double kFirstMeasurement = 6;
 constexpr double kMeasurementGrowth = 1.5;
 // The gap may rise for a while, so a run has stalled only after 300 epochs without a new best one,

@@ -48,7 +48,7 @@ class DualState final : public State {
   /// sum L (alpha' - alpha)^2 / 2 over the steps since the last call.
   double take_movement() { return std::exchange(movement_, 0); }
 
-  /// Takes up r_v as it is now, at rest.
+  /// Takes up r_v as it is now, without momentum.
   void start();
 
   [[nodiscard]] Index blocks_in_a_run() const override;

@@ -13,7 +13,7 @@ class Forecast {
   /// It says nothing for a fifth of the epochs that are at stake, since gaps fall unevenly.
   explicit Forecast(double at_stake) : first_(at_stake / kShareWaited) {}
 
-  /// Records the gap as a multiple of the goal. Returns 0 while it is too early to say.
+  /// Records the gap as a multiple of the tolerance. Returns 0 while it is too early to say.
   double record(double epochs, double excess) {
     records_.push_back({epochs, std::log(excess)});
     if (epochs < first_) return 0;

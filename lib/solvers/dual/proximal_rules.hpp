@@ -9,7 +9,7 @@
 
 namespace aarbcd {
 
-/// rho stays within so many times its first value.
+/// rho stays within this factor of its first value.
 inline constexpr double kRhoRange = 1e6;
 
 /// M_j / rho. The few long columns are the ones that are nearly collinear, which slows their

@@ -15,7 +15,7 @@ namespace {
 
 // A row on a straight or flat piece of its loss keeps at least this share of the curvature that
 // would bound the piece. Newton's last steps then still gain five digits each.
-constexpr double kLeastDamping = 1e-5;
+constexpr double kLeastRowDamping = 1e-5;
 
 }  // namespace
 
@@ -56,9 +56,9 @@ void EffectsPoint::evaluate_rows(const Observations& data, RowBatch batch, bool 
           is_step ? accepted_.slopes[first + k] + accepted_.curvature[first + k] * moves[k] : 0;
       const double error =
           std::abs(slope[k] - foreseen) / (std::abs(slope[k]) + std::numeric_limits<double>::min());
-      const double damping = error < kLeastDamping ? kLeastDamping : (error < 1 ? error : 1);
+      const double damping = error < kLeastRowDamping ? kLeastRowDamping : (error < 1 ? error : 1);
       const double damped = undamped[k] + damping * (curvature[k] - undamped[k]);
-      curvature[k] = damped > 0 ? damped : kLeastDamping * data.weight(first + k);
+      curvature[k] = damped > 0 ? damped : kLeastRowDamping * data.weight(first + k);
     }
   }
   double largest = sums.largest_move;

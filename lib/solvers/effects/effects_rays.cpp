@@ -19,7 +19,7 @@ constexpr double kVanishedMove = 0.01;
 // Moves are those of a ray once no row is harmed by more than the first share of the largest. Rows
 // that gain more than the second are separated.
 constexpr double kLargestHarm = 1e-9;
-constexpr double kClearGain = 1e-5;
+constexpr double kSeparatedGain = 1e-5;
 // The rectifier converges only linearly. So after the first number of rounds, rows that block the
 // ray are held in place, which ends it in finitely many.
 constexpr int kPlainRounds = 3;
@@ -61,7 +61,7 @@ std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& o
     if (!(gain >= kVanishedMove)) break;
     if (harm <= kLargestHarm * gain)
       return rows.team().select<Index>(rows.rows(), [&](Index i) {
-        return has_weight(i) && directions[i] * moves[i] > kClearGain * gain;
+        return has_weight(i) && directions[i] * moves[i] > kSeparatedGain * gain;
       });
     for (Index i = 0; i < rows.rows() && round + 1 >= kPlainRounds; ++i) {
       if (has_weight(i) && directions[i] * moves[i] < 0) holds[i] = 1;

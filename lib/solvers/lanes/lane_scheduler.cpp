@@ -12,7 +12,7 @@
 namespace aarbcd {
 namespace {
 
-// A certificate and a change of outputs cost about so many epochs.
+// A certificate and a change of outputs cost about this many epochs.
 constexpr Index kEpochsPerCertificate = 6;
 // A change in the value of under this share is rounding error.
 constexpr double kVisibleFall = 1e-13;

@@ -36,14 +36,14 @@ class PanelMethod {
 
   /// Starts on these lanes, from the point. The others go on as they were.
   virtual void take(std::span<const LaneAssignment> assignments) = 0;
-  /// Iterates until the seats say that a certificate is due, and returns that.
+  /// Iterates until the scheduler says that a certificate is due, and returns each lane's verdict.
   virtual std::vector<LaneVerdict> improve(LaneScheduler& scheduler) = 0;
   /// Says what has really run.
   virtual void describe(Report& report) const = 0;
 };
 
-/// Passes outputs through a panel. One that is certified, or can go no further, leaves its lane to
-/// the next.
+/// Schedules many outputs on a panel's few lanes. An output that is certified, or can go no
+/// further, leaves its lane to the next one waiting.
 class LaneScheduler {
  public:
   /// The arguments must outlive it.

@@ -10,16 +10,16 @@
 namespace aarbcd {
 namespace {
 
-// The coefficients off their kinks may double in a step, and grow by so many for each class.
+// In one step the active coefficients may double in number, and grow by this many for each class.
 constexpr Index kEntrantsPerClass = 20;
 // A coefficient on its own moves its rows' margins by about this much at most, or doubles. Newton's
 // model would send one with little curvature far beyond where it holds.
 constexpr double kLongestMove = 3;
-// After so many changes of the face, a new model is worth more than going on with this one.
+// After this many changes of the orthant, a new model is worth more than going on with this one.
 constexpr int kMostOrthants = 12;
 
-/// How hard a coefficient on a kink is pushed off it, in units that do not depend on its column's
-/// scale; infinite if it is on none.
+/// The KKT violation of a coefficient on a breakpoint, in units that do not depend on its column's
+/// scale. It is infinite for an active coefficient.
 double scaled_violation(PanelPoint& point, Index j, Index lane, const ColumnPenalty& psi) {
   const double w = point.coefficients()[j][lane];
   if (!psi.is_on_breakpoint(w)) return kInfinity;
@@ -34,7 +34,7 @@ std::vector<Id> candidate_features(PanelPoint& point) {
   });
 }
 
-/// Those under at least this pressure are let off their kinks.
+/// The least violation at which a coefficient becomes active in this step.
 double entry_threshold(PanelPoint& point) {
   std::vector<double> violations;
   Index active = 0;
@@ -107,9 +107,9 @@ OrthantStep::OrthantStep(PanelPoint& point, PanelBlocks& blocks, double damping,
   model_.prepare(ByLane(point.width(), 1.0));
 }
 
-// Conjugate gradients ignore the box. What their step takes out of it is put on its limit and stays
-// there, and they go on with the rest. That need not lower the model each time, so the best is
-// kept.
+// Projected conjugate gradients. They ignore the box; a coefficient that their step takes out of it
+// is fixed on its limit, and they go on with the rest. That need not lower the model each time, so
+// the best step is kept.
 bool OrthantStep::minimise(const LaneTolerances& tolerance, LaneScheduler& scheduler) {
   const Team& team = point_.team();
   Panel& step = model_.step();

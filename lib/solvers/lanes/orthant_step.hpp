@@ -4,16 +4,16 @@
 
 namespace aarbcd {
 
-/// Newton's model of a softmax under a penalty with kinks. Each coefficient that is off its kinks,
-/// or is let off one, keeps to its piece of the penalty. There the l1 is linear, so the model is a
-/// quadratic in a box.
+/// An orthant-wise Newton step (Andrew and Gao 2007) for a softmax under an l1 or bounds. Each
+/// active coefficient stays between the same two breakpoints of its penalty. There the l1 is
+/// linear, so the model is a quadratic in a box.
 class OrthantStep {
  public:
-  /// At the evaluated point. Without `admits`, no coefficient leaves a kink.
+  /// At the evaluated point. Without `admits`, no coefficient becomes active.
   OrthantStep(PanelPoint& point, PanelBlocks& blocks, double damping, bool adds_variables);
 
   PanelModel& model() { return model_; }
-  /// Lowers the model within the box. Returns whether it has found the face on which that ends.
+  /// Lowers the model within the box. Returns whether the active set has stopped changing.
   bool minimise(const LaneTolerances& tolerance, LaneScheduler& scheduler);
 
  private:

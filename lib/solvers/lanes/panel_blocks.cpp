@@ -11,9 +11,9 @@
 namespace aarbcd {
 namespace {
 
-// A pass over a panel costs as much as one for a single output for every so many lanes.
+// A pass over a panel costs one single-output pass for every this many lanes.
 constexpr double kLanesPerPass = 6;
-// Choosing and forming a block takes at least so many passes.
+// Choosing and forming a block takes at least this many passes.
 constexpr double kLeastBlockPasses = 2;
 
 /// Calls visit(row, lanes) with the diagonal of each row's Hessian.

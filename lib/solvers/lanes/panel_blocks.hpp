@@ -15,7 +15,7 @@ namespace aarbcd {
 struct PanelVariables {
   std::vector<Id> ids;  ///< ascending; the intercept is last
   Panel diagonal;       ///< of the Hessian, with the l2 and what is added
-  // Without kinks these two have no items.
+  // Under a smooth penalty these two are empty.
   Panel movable;  ///< 1 or 0
   Panel added;    ///< to the diagonal, to damp the step
 
@@ -47,7 +47,7 @@ class PanelBlocks {
   /// Records one solve by conjugate gradients.
   void note(Index epochs);
 
-  /// After so many epochs a solve has shown the blocks to be too small.
+  /// A solve that takes more epochs than this has shown the blocks to be too small.
   [[nodiscard]] Index allowance() const { return allowance_; }
   /// Whether solve() is exact, but for rounding.
   [[nodiscard]] bool is_exact() const { return is_exact_; }

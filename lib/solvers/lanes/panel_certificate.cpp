@@ -30,8 +30,8 @@ std::vector<double> given_norms(const Design& design, std::vector<double> norms)
   return norms;
 }
 
-/// The penalty, the terms without kinks, and  sum_j |x_j| |w_j|,  which bounds the margins'
-/// rounding.
+/// The penalty, the gap's terms under a smooth one, and  sum_j |x_j| |w_j|,  which bounds the
+/// margins' rounding.
 ByLane sum_columns(PanelPoint& point) {
   const Design& design = point.design();
   std::vector<double> norms(design.basis().empty() ? 0 : design.variables());
@@ -210,7 +210,7 @@ LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
         unresolved[j] += flat_direction_gain(unseen, 0, psi.l2, curvature);
       if (std::abs(excess) <= unseen) continue;
       // The term is at most that of the penalty's present piece, continued, and at most what that
-      // piece's slope gains on the way to the next kink, if the next piece does not fall too.
+      // piece's slope gains on the way to the next breakpoint, if the next piece does not fall too.
       double term = flat_direction_gain(excess, unseen, psi.l2, curvature);
       const double breakpoint = psi.next_breakpoint(w != 0 ? w : -excess, -excess);
       if (std::isfinite(breakpoint) && psi.violation(breakpoint, gradient) <= 0)

@@ -21,7 +21,7 @@ struct LaneVerdict : Verdict {
 /// verdict but cannot make it untrue. The point is left with the products of that.
 std::vector<LaneVerdict> certify(PanelPoint& point, double tol);
 
-/// Gives a variable's lanes of the Hessian's diagonal, or null for a feature at rest.
+/// Gives a variable's lanes of the Hessian's diagonal, or null for an inactive feature.
 using DiagonalReader = std::function<const double*(Index)>;
 
 /// For a softmax that has just been certified at a dual point that Newton's step has corrected.

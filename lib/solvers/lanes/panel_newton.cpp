@@ -19,7 +19,7 @@ constexpr double kFullReduction = 1e-24;
 // A scaled gradient's square below this share of the value, for each variable, is rounding.
 constexpr double kGradientNoise = 1e-30;
 // A correction of the dual point reduces the squared residual by this much at most, which conjugate
-// gradients' own rounding allows. The next starts from fresh products, up to so many in all.
+// gradients' own rounding allows. The next starts from fresh products, up to this many in all.
 constexpr double kCorrectionReduction = 1e-14;
 constexpr int kMostCorrections = 4;
 // The estimate needs the residual's scaled square to be this share of the allowed error.
@@ -28,11 +28,12 @@ constexpr double kCorrectedShare = kLeastCoveredEigenvalue / 100;
 constexpr double kUnseenChange = 1e-13;
 // A step that gained this share of the aim has as good as ended Newton's method.
 constexpr double kLastStepShare = 0.01;
-// A long step that changes nothing may be a ray on which the objective falls for ever. So many more
-// let the rest of the step die away.
+// A long step that changes nothing may be a ray on which the objective falls for ever. This many
+// more let the rest of the step die away.
 constexpr int kStepsToShowRay = 4;
-// A face may have more coefficients than the rows can tell apart, so its Hessian is damped. That
-// changes by this factor as the steps fit their box or not.
+// There may be more active coefficients than the rows can tell apart, so the Hessian is damped, as
+// in the Levenberg-Marquardt method. The damping changes by this factor as steps fit their box or
+// not.
 constexpr double kFirstDamping = 1e-2;
 constexpr double kMostDamping = 1e6;
 constexpr double kLeastDamping = 1e-14;
@@ -93,7 +94,8 @@ LaneTolerances PanelNewton::tolerances_for(LaneScheduler& scheduler) const {
   return tolerance;
 }
 
-// Under kinks the step stays on one piece of the penalty, so the objective is smooth along it.
+// Under an l1 or bounds the step stays on one piece of the penalty, so the objective is smooth
+// along it.
 void PanelNewton::search_line(const ByLane& lanes, const ByLane& decrements,
                               LaneScheduler& scheduler) {
   const Index width = point_.width();

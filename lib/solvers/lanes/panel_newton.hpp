@@ -11,7 +11,7 @@ namespace aarbcd {
 /// Newton's method on every lane of a panel, by conjugate gradients around the exact blocks.
 class PanelNewton final : public PanelMethod {
  public:
-  /// The arguments must outlive it. It gives up on an output after so many epochs of its own.
+  /// The arguments must outlive it. It gives up on an output after a set number of its epochs.
   PanelNewton(PanelPoint& point, PanelBlocks& blocks, const Options& options, Index patience);
 
   void take(std::span<const LaneAssignment> assignments) override;

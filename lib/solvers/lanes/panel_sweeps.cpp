@@ -15,7 +15,7 @@
 namespace aarbcd {
 namespace {
 
-// The rows' terms are measured on every so many rows, as long as that leaves the second number.
+// The rows' terms are measured on one row in this many, as long as that leaves the second number.
 constexpr Index kSparsestSample = 16;
 constexpr Index kLeastSample = 1000;
 // That measure is rough, and a certificate costs several epochs, so the aim is this much lower. A
@@ -81,7 +81,8 @@ void PanelSweeps::set_rho(double rho) {
   }
 }
 
-// From coefficients that were given, the slopes are the best guess at alpha, except at a kink.
+// From coefficients that were given, the slopes are the best guess at alpha, except at the hinge's
+// corner.
 void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
   const PanelProblem& problem = point_.problem();
   const Index positions = std::ssize(layout_.columns);

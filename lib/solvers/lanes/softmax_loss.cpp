@@ -28,7 +28,7 @@ class SoftmaxLoss final : public PanelLoss {
   std::vector<double> assign(std::span<const LaneAssignment> assignments,
                              const Team& team) override {
     classes_ = std::ssize(assignments);
-    lanes_.assign(problem_.matrix->rows(), 0.0);  // a row of no seated class has no weight
+    lanes_.assign(problem_.matrix->rows(), 0.0);  // a row whose class has no lane has no weight
     team.run([&](int part) {
       RowValues signs;
       for_batches(share({0, std::ssize(lanes_)}, part, team.size()), [&](RowBatch batch) {

@@ -12,7 +12,7 @@ namespace aarbcd {
 /// with the intercept as one more entry, and without the columns that have a single entry. The
 /// other columns have positions. Threads share it.
 struct SweepRows {
-  /// Rows are sampled in blocks of so many, within which they are sorted by length, so that the
+  /// Rows are sampled in blocks of this many, within which they are sorted by length, so that the
   /// processor can predict where each ends.
   static constexpr Index kBlock = 64;
 

@@ -15,7 +15,7 @@ constexpr double kStageTolerance = 0.2;
 // Below this share of the first stage, an l1 is as good as none.
 constexpr double kDeepestStage = 1e-10;
 
-/// How many coefficients want to leave 0, and the l1 at which none would.
+/// How many coefficients violate the KKT conditions at 0, and the least l1 at which none would.
 std::pair<Index, double> violations_at_zero(const Point& point) {
   const Penalty& penalty = point.problem().penalty;
   const auto excess = [&](Index j) {

@@ -8,8 +8,9 @@
 
 namespace aarbcd {
 
-/// Corrects the certificate's dual point with the quadratic model at a point. Its passes count as
-/// epochs, but not as iterations. Once the epochs are spent it lends its factor, and nothing more.
+/// Corrects the certificate's dual point by Newton steps on the quadratic model at a point. Its
+/// passes count as epochs, but not as iterations. Once the epochs are spent, it uses only its
+/// factor.
 class ModelCorrector final : public Corrector {
  public:
   /// The penalty is that of the model's own columns.

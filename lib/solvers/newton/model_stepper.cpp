@@ -10,8 +10,8 @@
 namespace aarbcd {
 namespace {
 
-// How far a step reduces the squared gradient. Newton's model is only trusted so far; the objective
-// itself is solved until the recurrences lose touch with the true residual.
+// The forcing terms: how far a step reduces the squared gradient. Newton's model holds only nearby.
+// A quadratic objective is solved until the recursive residual drifts from the true one.
 constexpr double kNewtonReduction = 0.03;
 constexpr double kRoundingReduction = 1e-24;
 
@@ -48,8 +48,8 @@ ModelStepper::ModelStepper(const Problem& problem, Method method, PlanRequest re
 InnerTolerance ModelStepper::tolerance(const Point& point, double tol) const {
   InnerTolerance tolerance = block_method_tolerance(point, tol);
   tolerance.reduction = loss_.quadratic ? kRoundingReduction : kNewtonReduction;
-  // Conjugate gradients go as far as the certificate will, since a restart would cost them their
-  // pace.
+  // Conjugate gradients go straight to the certificate's tolerance, since a restart would lose
+  // their Krylov space.
   if (method_ == Method::automatic && point.problem().has_free_features()) {
     tolerance.least_eigenvalue = kLeastCoveredEigenvalue;
   }

@@ -88,7 +88,8 @@ bool OuterLoop::is_thorough_check_due() const {
   if (rays_.found()) return false;
   if (is_struggling()) return true;
   if (!has_free_features_ || verdict_.penalised_terms > tol_ * point_.scale()) return false;
-  // A start that the l1 has nothing against is the top of a path, which a step could only blur.
+  // Under an l1, a start that already meets the KKT conditions is the first point of a path. It is
+  // certified before any step, which could only turn its exact zeros into rounding error.
   if (monitor_.epochs() == 0) return point_.problem().penalty.l1 > 0;
 
   const bool unpenalised = !point_.problem().has_penalised_features();

@@ -10,7 +10,7 @@ namespace aarbcd {
 /// Follows the rounds of a run, and says when the costly check is due and when the run has stalled.
 class ProgressWatch {
  public:
-  /// Records a move that took so many epochs, with the quick verdict after it.
+  /// Records a move that took some epochs, with the quick verdict after it.
   void record(const Point& point, const Move& move, const Verdict& verdict, Index epochs) {
     const bool gained =
         move.is_foreseen ? move.gain > point.least_gain() && ++foreseen_gains_ <= kMostForeseenGains
@@ -49,7 +49,8 @@ class ProgressWatch {
 
  private:
   static constexpr double kFastFall = 4;  // a margin on its way out makes the decrement fall by e
-  // Rounding the coefficients may undo a foreseen gain every time, so only so many are believed.
+  // Rounding the coefficients may undo a predicted decrease every time, so at most this many count
+  // as progress.
   static constexpr int kMostForeseenGains = 50;
   static constexpr double kFallBetweenChecks = 100;
 

@@ -14,12 +14,12 @@ namespace {
 
 // About what the exact block beside them has cost.
 constexpr double kEpochsPerBlock = 4;
-// With every active column exact, a solve reads the Gram matrix and the factor about so many times.
+// With every active column exact, a solve reads the Gram matrix and the factor about this often.
 constexpr double kReadsOfWholeBlock = 8;
-// Under a loss that is not quadratic they are formed about so many times for a problem.
+// Under a loss that is not quadratic they are formed about this often for one problem.
 constexpr double kModelsPerProblem = 3;
-// A Gram matrix of every column is worth so many passes, or so many times that of a set that is
-// still growing, since it needs no second one.
+// A Gram matrix of all columns is never extended. So it is formed if it costs under the first
+// number of passes, or under the second multiple of that of a working set that is still growing.
 constexpr double kStepsForAllColumns = 3;
 constexpr double kPassesForAllColumns = 12;
 // A cache may keep this many columns that are not in the set, or as many as are.
@@ -58,8 +58,8 @@ bool ProximalStepper::took_whole_step(const Point& point) {
   });
 }
 
-// An old model's steps are still steps down, and the line search sees the objective itself. It is
-// renewed once the passes that it has cost would have paid for a new one, or a step was cut short.
+// Lazy Hessian updates. Steps on an outdated model still descend, and the line search is on the
+// objective itself. The model is renewed when the FactorPolicy says so, or a step was cut short.
 void ProximalStepper::follow_curvature(const Point& point) {
   const ConstSpan now = point.curvature();
   const ConstSpan old = set_.curvature();

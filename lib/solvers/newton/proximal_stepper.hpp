@@ -9,10 +9,12 @@
 
 namespace aarbcd {
 
-/// Proximal Newton's method, for a penalty with kinks: a step minimises the quadratic model and the
-/// penalty over a working set. For the squared loss the model is the objective itself.
+/// Proximal Newton's method (Lee, Sun and Saunders 2014), for an l1 or bounds. A step minimises the
+/// quadratic model plus the penalty over a working set. For the squared loss the model is the
+/// objective itself.
 ///
-/// Where the set's Gram matrix costs less than sweeping its columns, every active column is exact.
+/// An active-set method solves it where the set's Gram matrix costs less than sweeping its columns.
+/// Otherwise proximal AAR-BCD does.
 class ProximalStepper final : public Stepper {
  public:
   ProximalStepper(const Design& design, StiffGroups stiff, const Context& context);

@@ -16,7 +16,8 @@ constexpr double kFarMargin = 10;
 // Enough to fit the other rows on ordinary data, and no long wait on any.
 constexpr Index kEpochsAfterRay = 300;
 
-// Rows that turn out to block the ray are held too, and it is projected again, so many times.
+// Rows that turn out to block the ray are held in place, and it is projected again, up to this
+// often.
 constexpr int kMostProjections = 6;
 constexpr Index kMostProjectionEpochs = 2000;
 // A projection stops at rounding level, or it would run off along collinear columns' null space.

@@ -15,8 +15,8 @@ namespace {
 // once, and fewer still if that is after every small block.
 constexpr double kPassesBesideOneBlock = 6;
 constexpr double kPassesBesideManyBlocks = 2;
-// Where there may be no minimiser, the method comes up for the engine to look after so many epochs,
-// and then whenever they have doubled.
+// Where there may be no minimiser, the method returns for a ray search after this many epochs, and
+// then whenever they have doubled.
 constexpr Index kEpochsBeforeLooking = 50;
 
 Partition plan_blocks(const Point& point, const Context& context) {

@@ -25,11 +25,11 @@ class Stepper {
   /// Its model, if the certificate may solve with it too, and the corrections may be taken as
   /// steps.
   virtual PlannedModel* shared_model() { return nullptr; }
-  /// Whether it is for penalties with kinks, and for those alone.
+  /// Whether it is for nonsmooth penalties, and for those alone.
   [[nodiscard]] virtual bool is_proximal() const { return false; }
   /// Tells it the gap of the point that its next step starts from, without the free columns' terms.
   virtual void expect_gap(double /*gap*/) {}
-  /// Features off their kinks that it has solved for exactly, and found not to be collinear.
+  /// Active features that it has solved for exactly, and found not to be collinear.
   [[nodiscard]] virtual std::vector<Id> settled_features() const { return {}; }
 
   /// What has really run.
@@ -42,8 +42,8 @@ inline std::string direct_method(const LossTraits& loss) {
   return loss.quadratic ? "cholesky" : "newton";
 }
 
-/// The goal of a block method. Free columns get no gap from it, so it aims to explain all but `tol`
-/// of the residual's norm; the certificate then says whether that was enough.
+/// The inner tolerance of a block method. Free columns get no gap from it, so it aims to explain
+/// all but `tol` of the residual's norm; the certificate then says whether that was enough.
 inline InnerTolerance block_method_tolerance(const Point& point, double tol) {
   const double share = point.value() != 0 ? point.scale() / std::abs(point.value()) : 1;
   return {.tol = tol * share,

@@ -9,7 +9,7 @@
 namespace aarbcd {
 namespace {
 
-/// A kink on the line, at which the slope jumps.
+/// A breakpoint on the line, at which the slope jumps.
 struct Crossing {
   double length;
   double jump;
@@ -50,7 +50,7 @@ void extend_subproblem_step(const Point& point, const ActiveSubproblem& subprobl
   double slope = design.has_intercept() ? point.gradient().back() * local.back() : 0;
   for (std::size_t c = 0; c < subproblem.features().size(); ++c) {
     const Id j = subproblem.features()[c];
-    // A column that the face has freed from its bound may be sent through it, and then stays.
+    // A column that the subproblem has freed from its bound may be sent through it, and then stays.
     if (w[j] != (local[c] > 0 ? penalty.of(j).upper : penalty.of(j).lower)) step[j] = local[c];
     slope += (point.gradient()[j] + subproblem.subgradients()[c]) * step[j];
   }

@@ -8,12 +8,13 @@
 namespace aarbcd {
 namespace {
 
-// Rounding in a large factor can outweigh the members' shifts, which then grow by this factor.
+// If rounding error makes a pivot negative, the diagonal's regularisation grows by this factor.
 constexpr double kShiftGrowth = 30;
 constexpr double kLargestShiftMultiple = 1e12;
-// A squared pivot this many times its shift belongs to the column itself.
+// A squared pivot this many times the regularisation shows a column to be linearly independent.
 constexpr double kClearOfShift = 1e4;
-// Once this share of the places is empty, they cost the solves more than closing them up.
+// A removed variable leaves an empty row in the factor. Once this share of the rows is empty,
+// refactoring costs less than solving with them.
 constexpr double kMostRemoved = 0.2;
 // Rotating an entry of the factor, in the units of linear/plan/cost.hpp.
 constexpr double kPerRotatedEntry = 0.7;
@@ -79,7 +80,7 @@ void ActiveBlock::find_slots() {
     slots_.push_back(place.feature >= 0 ? gram_.slot_of(place.feature) : 0);
 }
 
-// Closes up the places from `kept` on, and factors them.
+// Removes the empty rows from `kept` on, and refactors that trailing part.
 void ActiveBlock::factorise(Index kept) {
   removed_ -= std::count_if(places_.begin() + kept, places_.end(),
                             [](const Place& place) { return place.feature < 0; });
@@ -104,7 +105,8 @@ void ActiveBlock::factorise(Index kept) {
   factorise(0);
 }
 
-// The ascending places that are leaving are rotated out, or factored away from one of them on.
+// A variable leaves the factor by Givens rotations, or by refactoring from its row on. Returns the
+// row from which refactoring is cheaper.
 Index ActiveBlock::first_to_factor(std::span<const Index> leaving) const {
   const Index size = std::ssize(places_);
   if (static_cast<double>(removed_ + std::ssize(leaving)) >
@@ -170,9 +172,10 @@ std::vector<ActiveBlock::Stop> ActiveBlock::stops_ahead() {
   return stops;
 }
 
-// The step d bends at each stop, where one member stays behind, and ends at the first minimum on
-// that path. Along a piece the gradient changes by  bend = F d / stretch,  which starts as its
-// negative. Returns the places that have stopped.
+// A projected search along the Newton step d (More and Toraldo 1991). A variable that reaches a
+// breakpoint stays there, so the path is piecewise linear, and the search ends at the model's first
+// minimum on it. Along a piece the gradient changes by  bend = F d / stretch.  Returns the rows of
+// the variables that have stopped.
 std::vector<Index> ActiveBlock::follow_path(std::span<const Stop> stops, double stretch) {
   const Index size = std::ssize(places_);
   bend_.resize(size);
@@ -224,7 +227,8 @@ void ActiveBlock::minimise(double stretch) {
     for (Index i = 0; i < size; ++i) {
       if (places_[i].feature < 0) continue;
       Member& member = set_.of(places_[i].feature);
-      // Stops of one length may differ by their rounding, and the later one be passed by that.
+      // Equal step lengths may differ by rounding, so a variable may have just passed its
+      // breakpoint.
       const double breakpoint =
           member.nonsmooth.next_breakpoint(member.value, values_[i] - member.value);
       const bool has_arrived =

@@ -10,11 +10,13 @@
 
 namespace aarbcd {
 
-/// The exact block under a penalty with kinks: some members that are off their kinks, where the
-/// penalty is smooth, with a cached factor of their part F of the model's Hessian.
+/// The exact block under a nonsmooth penalty. It holds active variables, which lie between the
+/// penalty's breakpoints (0 under an l1, and the bounds), with a cached Cholesky factor of their
+/// part F of the model's Hessian.
 ///
 /// F's diagonal is raised a little, as a proximal term. So duplicate and collinear columns need no
-/// care: if the l1 term falls along their flat direction, the step runs along it to the next kink.
+/// care: if the l1 term falls along their flat direction, the step follows it to the next
+/// breakpoint.
 class ActiveBlock {
  public:
   /// The arguments must outlive it.
@@ -23,22 +25,19 @@ class ActiveBlock {
   [[nodiscard]] Index size() const { return std::ssize(places_) - removed_; }
   [[nodiscard]] bool has(Id feature) const { return is_held_[feature]; }
   [[nodiscard]] std::vector<Id> features() const;
-  /// Those that the factor tells from combinations of the ones before them.
+  /// The features whose columns are linearly independent of those before them in the factor.
   [[nodiscard]] std::vector<Id> independent_features() const;
 
   /// The nanoseconds that factoring would take, were it to grow to this size.
   [[nodiscard]] double cost_of(Index size) const;
-  /// Lets go of the features that have left the set, are stiff or lie on a kink, and takes on
-  /// these, which the cache must hold.
+  /// Removes the features that have left the working set, belong to a StiffBlock or lie on a
+  /// breakpoint. Then it adds these, which the Gram cache must hold.
   void update(std::span<const Id> added);
   /// After a change of curvature.
   void clear();
 
-  /// From each of its members' value and slope, moves the values to a minimiser of
-  ///
-  ///   slope.d + d'F d / (2 stretch) + kinks(value + d).
-  ///
-  /// A member that reaches a kink stays there, and leaves the block.
+  /// Moves the variables to a minimiser of  slope.d + d'F d / (2 stretch) + penalty(value + d).
+  /// One that reaches a breakpoint stays there, and leaves the block.
   void minimise(double stretch);
 
  private:
@@ -48,7 +47,7 @@ class ActiveBlock {
     double l2;
     double shift;
   };
-  /// A kink on the way of a step.
+  /// A breakpoint that a step would cross.
   struct Stop {
     double length;
     Index place;

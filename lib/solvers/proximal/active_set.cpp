@@ -8,13 +8,13 @@
 namespace aarbcd {
 namespace {
 
-// Each round lowers the model and ends on a new face. Far more than this many mean a cycle that
-// rounding drives, which the next step's fresh gradient breaks.
+// Each round lowers the model and changes the active set. Far more rounds than this mean a cycle
+// that rounding drives, which the next step's fresh gradient breaks.
 constexpr Index kMostRounds = 200;
-// A member leaves its kink only if its gradient is out by this share of its l1, which is far below
-// what any gap can show. A duplicate of an active column is out by rounding alone.
+// A variable leaves its breakpoint only if it violates the KKT condition by this share of its l1,
+// which is far below what any gap can show. A duplicate of an active column does so by rounding.
 constexpr double kLeastViolation = 1e-13;
-// A cache of so many columns stays in the processor's, where reading all of it costs little.
+// The Gram matrix of up to this many columns stays in the CPU's cache, so reading it all is cheap.
 constexpr Index kSmallCache = 256;
 constexpr Index kEntriesPerOperation = 16;
 
@@ -105,8 +105,8 @@ class GramGradient {
   Buffer<double> change_;
 };
 
-/// The members that are off their kinks and not in the block, those furthest from one first: the
-/// factor's last rows are the cheapest to remove.
+/// The active variables that are not yet in the block. Those furthest from a breakpoint come first,
+/// because the factor's last rows are the cheapest to remove.
 std::vector<Id> newly_active(WorkingSet& set, const ActiveBlock& block) {
   std::vector<std::pair<double, Id>> found;
   for (const Member& member : set.members()) {

@@ -4,17 +4,18 @@
 
 namespace aarbcd {
 
-/// How far a solver takes the model. Its measure is the movement  sum_i L_i d_i^2  of an epoch of
-/// plain proximal steps, which is twice what they gain.
+/// The inner tolerance of a proximal Newton step. It is on the movement  sum_i L_i d_i^2  of one
+/// epoch of coordinate descent, which is twice the decrease that the epoch guarantees.
 struct ProximalTolerance {
   double reduction;  ///< of the first epoch's movement
   double noise;      ///< a movement that is rounding
   Index most_epochs;
 };
 
-/// Minimises the model with every active member in the exact block. The others take proximal steps,
-/// and join the block if they leave their kinks. It reads only the cache, which must hold every
-/// member. Returns the rounds that it took.
+/// A primal active-set method for the model (Osborne, Presnell and Turlach 2000). A round minimises
+/// exactly over the active variables. The others then take a step of coordinate descent, and become
+/// active if that moves them off their breakpoints. It reads only the Gram cache, which must hold
+/// the whole working set. Returns the number of rounds.
 Index solve_by_active_set(WorkingSet& set, const GramCache& gram, ActiveBlock& block,
                           const ProximalTolerance& tolerance);
 

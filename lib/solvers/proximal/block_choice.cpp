@@ -9,8 +9,8 @@
 namespace aarbcd {
 namespace {
 
-// The block may cost this share of each epoch spent. Stragglers may borrow as much for so many
-// more.
+// The block may cost this share of each epoch spent. For slowly converging variables it may borrow
+// the budget of some epochs to come.
 constexpr double kCreditPerEpoch = 0.5;
 constexpr double kBorrowedEpochs = 4;
 // Its solve may read this many times the set's entries, or a smaller share where it takes columns
@@ -20,8 +20,8 @@ constexpr double kLargestSolveOfHeavy = 0.25;
 constexpr double kFreeSolveEntries = 1e4;
 // Heavy columns come in batches of at least this share of the block, since each reads all of it.
 constexpr double kLeastBlockGrowth = 0.5;
-// Stragglers are this share of the members, and so many more, if they have the last share of the
-// movement. Those with under the same share of the largest one's are left.
+// Convergence is held up by a few variables if at most the first share of them, plus the count, has
+// the last share of the movement. Any with under the first share of the largest one's is left out.
 constexpr double kSlowShare = 0.05;
 constexpr Index kLeastSlowMembers = 16;
 constexpr double kSlowMembersMovement = 0.25;
@@ -29,7 +29,7 @@ constexpr double kLeastSlowMovement = 1e-3;
 
 using Ranked = std::vector<std::pair<double, Id>>;
 
-/// So many of the features, the highest ranked first.
+/// The `count` features with the highest ranks, in descending order.
 std::vector<Id> highest(Ranked& ranked, Index count) {
   const auto end = ranked.begin() + std::clamp<Index>(count, 0, std::ssize(ranked));
   std::partial_sort(ranked.begin(), end, ranked.end(), std::greater());

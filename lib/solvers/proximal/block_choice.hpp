@@ -7,12 +7,11 @@
 
 namespace aarbcd {
 
-/// Chooses the exact block while the other members are swept, and pays for it from the epochs
-/// spent.
+/// Chooses the exact block of proximal AAR-BCD, within a budget that grows with the epochs spent.
 ///
-/// A member may join once it has settled: it has stayed on one side of its kinks for an epoch.
-/// First come the few that are still moving when most have stopped, which are nearly collinear with
-/// others. Then come the unpenalised ones, and then the heaviest.
+/// A variable may join once it has stayed between the same two breakpoints for an epoch. First come
+/// the slow ones, which still move when most have stopped because their columns are nearly
+/// collinear. Then come the unpenalised ones, and then those with the most entries.
 class BlockChoice {
  public:
   /// The arguments must outlive it.
@@ -23,7 +22,7 @@ class BlockChoice {
   void earn(double epoch_cost);
   /// Whether a few members had most of the last epoch's movement, and could join.
   [[nodiscard]] bool has_slow_members() const { return !slow_members().empty(); }
-  /// After an epoch of plain steps. Returns whether stragglers have joined.
+  /// Follows an epoch without momentum. Returns whether slow variables have joined.
   bool grow(ColumnStore& columns);
 
  private:
@@ -39,7 +38,7 @@ class BlockChoice {
   GramCache& gram_;
   ActiveBlock& block_;
   bool is_given_;
-  std::vector<bool> is_wanted_;  // by feature: named by the caller, or once a straggler
+  std::vector<bool> is_wanted_;  // by feature: named by the caller, or once found slow
   std::vector<double> earlier_;  // the members' values at the last call
   double credit_ = 0;            // in the units of linear/plan/cost.hpp
   double loan_ = 0;

@@ -54,7 +54,7 @@ GramCache::Costs GramCache::costs_of(std::span<const Id> added) const {
   const double products = std::min(kPerSparseProduct * kUnevenRows * square(entries) / rows / 2,
                                    dense_gram_cost(design_, rows, old + count, false));
   const double crossed = std::ceil(count / kStripOf<double>) * (old_entries + new_entries / 2);
-  // Crossing needs columns, which a matrix by rows must first give up.
+  // CrossGram reads columns, which must first be copied out of a matrix by rows.
   const bool lacks_columns = design_.compressed().are_rows() && !design_.has_sparse_columns();
   const double fetched = is_dense ? new_entries : static_cast<double>(design_.nonzeros());
   const double writing = kPerCopiedEntry * (new_entries + (lacks_columns ? fetched : 0)) +
@@ -94,7 +94,7 @@ void GramCache::add(std::span<const Id> features, ColumnStore& store) {
   std::vector<Id> added = missing(features);
   if (added.empty()) return;
   const Costs costs = costs_of(added);
-  // Crossing reads the earlier columns again and again, so the long ones come last.
+  // CrossGram reads the earlier columns again and again, so the long ones come last.
   std::stable_sort(added.begin(), added.end(),
                    [&](Id a, Id b) { return design_.length(a) < design_.length(b); });
   const Index first_new = size();
@@ -103,7 +103,7 @@ void GramCache::add(std::span<const Id> features, ColumnStore& store) {
     slots_[j] = static_cast<Id>(size());
     features_.push_back(j);
   }
-  // Only a matrix of most columns is as soon read from the rows.
+  // Reading the rows pays only if the Gram matrix is of most of the columns.
   if (2 * design_.entries_of(features_) < design_.nonzeros() && !design_.compressed().is_dense())
     store.fetch(features_);
   if (costs.afresh == costs.least()) {
@@ -114,7 +114,7 @@ void GramCache::add(std::span<const Id> features, ColumnStore& store) {
   centre_and_mirror(first_new);
 }
 
-// These three leave each new column its plain products with the slots up to its own.
+// These three functions write each new column's uncentred products with the slots up to its own.
 void GramCache::form_afresh() {
   std::vector<Id> order = features_;
   std::stable_sort(order.begin(), order.end(),

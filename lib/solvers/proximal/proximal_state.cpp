@@ -19,7 +19,7 @@ std::vector<Index> member_blocks(const ProximalState::Parts& parts) {
   return starts;
 }
 
-/// Calls visit(column, piece) for each tile's piece of so many columns.
+/// Calls visit(column, piece) with each row tile's piece of the first `count` columns.
 template <class Visit>
 void for_pieces(std::span<const PlainColumn> pieces, std::size_t columns, const Visit& visit) {
   for (std::size_t first = 0; first < pieces.size(); first += columns) {
@@ -126,7 +126,7 @@ double ProximalState::take_prox(Index block, double stretch, ConstSpan slopes) {
     member.value = member.proximal_value(stretch);
     return member.constant() * square(member.value - v()[range.begin]);
   }
-  // A member that has left the exact block stays on its kink until the restart.
+  // A variable that has left the exact block stays on its breakpoint until the restart.
   block_.minimise(stretch);
   return stretch * sum_terms(range.size(), [&](Index c) {
            const Index k = range.begin + c;
@@ -151,7 +151,7 @@ void ProximalState::follow_move(Index block, ConstSpan step, double into_u, doub
   const Range range = this->block(block);
   const Double2 into{into_u, into_v};
   for (Index k = range.begin; k < range.end; ++k) {
-    mutable_v()[k] = members_[k]->value;  // exactly on its kink, if on one
+    mutable_v()[k] = members_[k]->value;  // so a breakpoint is hit exactly
     products_.total += members_[k]->mean * set_.intercept_curvature() * step[k] * into;
   }
   if (!is_exact(block)) {

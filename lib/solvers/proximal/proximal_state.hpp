@@ -11,11 +11,12 @@
 
 namespace aarbcd {
 
-/// The residual scheme on the working set's model, with a prox in place of the gradient step.
+/// The state of proximal AAR-BCD on the working set's model, in the form without full-vector
+/// updates (Fercoq and Richtarik 2015). A proximal step takes the place of the gradient step.
 ///
 /// Block n is the intercept: the state carries 1'D X u and 1'D X v, so every gradient is taken at
-/// its minimiser. The active block is one sampled block, in the norm of its own factor, so that its
-/// prox is an exact solve, and so is each stiff block. Every other member is a block of its own.
+/// its minimiser. The ActiveBlock and each StiffBlock is one sampled block, in the norm of its own
+/// Hessian, so that its proximal step is an exact solve. Every other variable is a block by itself.
 class ProximalState final : public State {
  public:
   /// What the state works on, all of which must outlive it.
@@ -27,7 +28,7 @@ class ProximalState final : public State {
     RowProducts& products;
   };
 
-  /// It goes on from the members' values, at rest. The products must be theirs.
+  /// It starts from the members' values, without momentum. The row products must be theirs.
   explicit ProximalState(const Parts& parts);
 
   /// sum L_i d_i^2 over the steps since the last call, each as a plain step would have taken it.

@@ -4,19 +4,20 @@
 
 namespace aarbcd {
 
-/// The residual scheme's products for a working set:  r_u = D X u  and  r_v = D X (v - start).
+/// The products  r_u = D X u  and  r_v = D X (v - start)  that let AAR-BCD avoid full-vector
+/// updates.
 ///
-/// A step waits for these rows to come from memory. So under momentum a row's two products lie side
-/// by side, and at rest, where u = 0, there is r_v alone.
+/// A step is limited by fetching these rows from memory. So under momentum a row's two products
+/// share a cache line. Without momentum u = 0, and only r_v is stored.
 class RowProducts {
  public:
   /// The set must outlive it.
   explicit RowProducts(const WorkingSet& set) : set_(set), design_(set.design()) {}
 
-  /// At rest, with v at the start.
+  /// Drops the momentum, and puts v at the start.
   void clear();
   void begin_momentum();
-  /// r_v += s r_u, and back to rest.
+  /// r_v += s r_u, and drops the momentum.
   void end_momentum(double s);
 
   /// x.r_u and x.r_v

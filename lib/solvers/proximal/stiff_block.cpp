@@ -48,7 +48,7 @@ void StiffBlock::move(Index a, double value, double stretch) {
   for (Index b = 0; b < std::ssize(members_); ++b) members_[b]->slope += hessian(a, b) * step;
 }
 
-// Returns whether any has left its kink.
+// Frees the variables that violate the KKT conditions at a breakpoint, and returns whether any did.
 bool StiffBlock::free_members(double stretch) {
   bool has_freed = false;
   for (Index a = 0; a < std::ssize(members_); ++a) {
@@ -60,7 +60,7 @@ bool StiffBlock::free_members(double stretch) {
   return has_freed;
 }
 
-// Newton's step on the members that are off their kinks. Returns whether a kink stopped it.
+// Newton's step on the active variables, cut short at the first breakpoint. Returns whether it was.
 bool StiffBlock::step_in_orthant(double stretch) {
   std::vector<Index> subproblem;
   std::vector<double> step;

@@ -16,7 +16,7 @@ class StiffBlock {
   StiffBlock(std::vector<Member*> members, const WorkingSet& set, const ColumnStore& columns);
 
   [[nodiscard]] const std::vector<Member*>& members() const { return members_; }
-  /// Does what ActiveBlock::minimise does, but members may also leave their kinks. Returns d'F d.
+  /// Like ActiveBlock::minimise, but variables may also leave their breakpoints. Returns d'F d.
   double minimise(double stretch);
 
  private:

@@ -17,8 +17,8 @@ constexpr double kPerSweptDenseEntry = 1.2;
 constexpr double kPerSweptMember = 100;
 // The momentum restarts once the movement has fallen by this factor. Sooner cost more epochs on
 // one-hot data, and later cost more on text.
-constexpr double kFallBeforeRestart = 3e-3;
-// Momentum takes some epochs to build up, and is not given up for stragglers before that.
+constexpr double kMovementFallBeforeRestart = 3e-3;
+// Momentum takes some epochs to build up, so no restart for slow variables comes before this many.
 constexpr Index kLeastRun = 6;
 // A plain epoch that shrinks the movement by this factor leaves momentum nothing to gain.
 constexpr double kFastPlainFall = 0.3;
@@ -60,8 +60,7 @@ double SweepSolver::end_epoch(ProximalState& state, Run& run) {
   return state.take_movement();
 }
 
-// The exact block comes last. That leaves its heavy columns no gradient, which the gap would see
-// first.
+// The exact block comes last, which zeroes the gradient of the heavy columns that dominate the gap.
 double SweepSolver::plain_epoch(Run& run) {
   ProximalState state(parts(run));
   const Metric unused;
@@ -73,8 +72,8 @@ double SweepSolver::plain_epoch(Run& run) {
   return end_epoch(state, run);
 }
 
-// It runs until the movement has fallen far, or the model rises, and leaves an epoch for plain
-// steps.
+// Accelerated epochs with adaptive restart (O'Donoghue and Candes 2015): they end when the model
+// rises or the movement has fallen far. One epoch of the budget is left for steps without momentum.
 void SweepSolver::accelerate(double movement, Run& run) {
   products_.begin_momentum();
   ProximalState state(parts(run));
@@ -91,7 +90,8 @@ void SweepSolver::accelerate(double movement, Run& run) {
     movement = end_epoch(state, run);
     largest = std::max(largest, movement);
     const double before = std::exchange(value, state.value(method.scale()));
-    if (movement <= std::max(kFallBeforeRestart * largest, run.enough) || !(value < before)) break;
+    if (movement <= std::max(kMovementFallBeforeRestart * largest, run.enough) || !(value < before))
+      break;
     if (++epochs >= kLeastRun && choice_.has_slow_members()) break;
   }
   method.restart();

@@ -32,7 +32,7 @@ class SweepSolver {
     const ProximalTolerance& tolerance;
     Monitor& monitor;
     Index epochs = 0;
-    double enough = 0;  // the movement that meets the goal
+    double enough = 0;  // the movement that meets the inner tolerance
     bool may_go_on = true;
   };
 

@@ -7,15 +7,15 @@
 namespace aarbcd {
 namespace {
 
-// The set grows by at most this multiple of its active features in a step, or else by so many. A
-// column that looks promising at a poor point is often not needed, and is dear to try.
+// In one step the set gains at most this multiple of its active features, or the count if that is
+// more. A KKT violation at a poor point often vanishes later, and each column tried has a cost.
 constexpr double kGrowth = 0.7;
 constexpr Index kLeastGrowth = 200;
 // Sparse columns are cheap to try, so they may exceed that count until they have this share of the
 // matrix's entries.
 constexpr double kCheapShare = 0.35;
-// Features near their kinks come along, up to this share of the active ones and so many more. That
-// often saves a step, and with it a pass over all columns.
+// Features that nearly violate the KKT conditions are included too, up to this share of the active
+// ones plus the count. That often saves a step, and with it a pass over all columns.
 constexpr double kNearShare = 0.15;
 constexpr Index kLeastNear = 16;
 
@@ -161,8 +161,8 @@ void WorkingSet::measure(ColumnStore& columns) {
     set_moments(members_[unknown[c]], moments[2 * c], moments[2 * c + 1]);
 }
 
-// A gradient that is within its rounding of leaving a member where it is, does leave it there.
-// Otherwise a constant column, or a constant target, would get coefficients that are pure noise.
+// A KKT violation that is within the gradient's rounding error counts as none. Otherwise a constant
+// column, or a constant target, would get coefficients that are pure noise.
 void WorkingSet::centre(const Point& point) {
   const double intercept_gradient = design_.has_intercept() ? point.gradient().back() : 0;
   const double slope_rounding = kGradientRounding * point.slope_norm();

@@ -27,28 +27,30 @@ struct Member {
   [[nodiscard]] bool can_be_exact() const {
     return constant() > 0 && !nonsmooth.is_on_breakpoint(value);
   }
-  /// argmin_w slope (w - value) + (constant / stretch) (w - value)^2 / 2 + kinks(w)
+  /// The proximal step:  argmin_w  slope (w - value) + (constant / stretch) (w - value)^2 / 2 +
+  /// nonsmooth(w).
   [[nodiscard]] double proximal_value(double stretch) const {
     const double stiffness = constant() / stretch;
     return nonsmooth.prox(stiffness > 0 ? value - slope / stiffness : value, stiffness);
   }
 };
 
-/// The features that may move in one step, and the model that they minimise:
+/// The working set of a proximal Newton step (as in newGLMNET: Yuan, Ho and Lin 2012). Its members
+/// are the features that may move. They minimise the quadratic model
 ///
-///   q(d) = g.d + d'(X' D X + L) d / 2 + kinks(w + d),
+///   q(d) = g.d + d'(X' D X + L) d / 2 + nonsmooth penalty(w + d),
 ///
 /// with the intercept at its minimiser for every d. That centres the columns, and g with them.
 class WorkingSet {
  public:
   explicit WorkingSet(const Design& design);
 
-  /// Takes the features that are off their kinks, and those that most want to leave them. It keeps
-  /// what was measured of those that stay.
+  /// Takes the active features, and those with the largest KKT violations. It keeps the moments of
+  /// the members that stay.
   void choose(const Point& point);
   /// Adds those of these features whose gradient is known.
   void invite(const Point& point, std::span<const Id> features);
-  /// The share of the members that are on a kink and want to leave it.
+  /// The share of the members that lie on a breakpoint and violate the KKT conditions there.
   [[nodiscard]] double share_entering() const { return share_entering_; }
   /// The sum of violation^2 / |x|^2 over the features left out, over that of all.
   [[nodiscard]] double share_left_out() const { return share_left_out_; }
