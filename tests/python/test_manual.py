@@ -21,8 +21,8 @@ ENVIRONMENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-# Times, epochs and error bounds depend on the machine and its threads.
-VARYING = re.compile(rf"{NUMBER} (?:s\b|epochs?)|within {NUMBER}")
+# Times, counts of work and error bounds depend on the machine and its threads.
+VARYING = re.compile(rf"{NUMBER} (?:s\b|epochs?|rounds|bytes)|(?:within|block of) {NUMBER}")
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
