@@ -163,7 +163,11 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
   const double rounding = rounding_allowance(point);
   double proven = std::fmin(check_at_slopes(point, tol).gap, bound_by_value(point));
   double estimate = kInfinity;
-  if (proven <= allowed) return verdict_from(point, proven, allowed);
+  if (proven <= allowed) {
+    // An objective that is itself rounding error is known only to within the last digits.
+    const double unknown = proven > tol * point.scale() ? allowed : 0;
+    return verdict_from(point, proven + unknown, allowed + unknown);
+  }
 
   ExactBlock& block = corrector.exact_block();
   const bool provable = dual.can_prove(block);

@@ -15,13 +15,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linear/conditioning.hpp"
 #include "support/numbers.hpp"
 
 namespace aarbcd {
-
-/// The estimate covers every direction whose eigenvalue, with the columns scaled to length 1, is at
-/// least this. Coefficients along a flatter one would cancel to five digits or fewer.
-inline constexpr double kLeastCoveredEigenvalue = 1e-22;
 
 /// A bound is itself a sum of rounded terms, with about this relative error.
 inline constexpr double kBoundRounding = 8 * kEpsilon;

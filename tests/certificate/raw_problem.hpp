@@ -79,9 +79,9 @@ class RawProblem {
     if (options.l1 > 0 || options.l2 > 0) has_minimiser = true;
     may_have_minimiser = true;  // once the separated rows are dropped
     TableProblem data{problem};
-    const Index units = static_cast<Index>(noted("units", static_cast<double>(1 + below(pairs_))));
+    const auto units = static_cast<Index>(noted("units", static_cast<double>(1 + below(pairs_))));
     const Index firms = 2 + below(4);
-    const Index layout = static_cast<Index>(noted("layout", static_cast<double>(below(3))));
+    const auto layout = static_cast<Index>(noted("layout", static_cast<double>(below(3))));
     const double first_year = chance(0.5) ? 2000 : 0;
     for (Index i = 0, unit = 0, firm = 0, year = 0; i < rows_; ++i) {
       if (i % 2 == 0 || i >= 2 * pairs_) {  // a pair shares its levels

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "certify/verdict.hpp"
+#include "linear/conditioning.hpp"
 #include "route/thresholds.hpp"
 
 namespace aarbcd {
@@ -358,9 +358,12 @@ double Absorber::slope_eigenvalue() const {
   double least = 1;
   for (Index c = 0; c < covariates(); ++c) {
     const Lane& lane = lanes_[responses_ + c];
-    if (!lane.is_null)
-      least = std::fmin(least, square(factor_[c * covariates() + c]) /
-                                   std::max(lane.first_norm, found_.norms[responses_ + c]));
+    if (lane.is_null) continue;
+    const double norm = std::max(lane.first_norm, found_.norms[responses_ + c]);
+    // A far value makes the pivot large, however collinear the other rows are.
+    const bool is_far =
+        norm > kHeaviestTail * square(rows_.covariates()[c].typical) * total_weight();
+    least = is_far ? 0 : std::fmin(least, square(factor_[c * covariates() + c]) / norm);
   }
   return std::max(least / kPivotOverEigenvalue, kLeastCoveredEigenvalue);
 }

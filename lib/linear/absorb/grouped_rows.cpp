@@ -201,10 +201,10 @@ double GroupedRows::write(const EffectValues& values, bool has_intercept, Span c
     coefficients[covariates_[c].column] = values.slopes[c];
     intercept -= values.slopes[c] * covariates_[c].centre;
   }
-  for (auto step = eliminations_.rbegin(); step != eliminations_.rend(); ++step) {
-    for (Index l = 0; l < std::ssize(step->multiples); ++l)
-      coefficients[step->earlier_column + l] -=
-          step->multiples[l] * coefficients[step->slope_column + l];
+  for (Index k = std::ssize(eliminations_) - 1; k >= 0; --k) {
+    const auto& [slope, earlier, multiples] = eliminations_[k];
+    for (Index l = 0; l < std::ssize(multiples); ++l)
+      coefficients[earlier + l] -= multiples[l] * coefficients[slope + l];
   }
 
   const auto move_to_intercept = [&](const TermColumns& factor) {

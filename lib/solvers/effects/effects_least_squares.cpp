@@ -71,9 +71,6 @@ Outcome EffectsLeastSquares::minimise(Index output, const Penalty& penalty, Repo
     }
     const Verdict verdict = fit_slopes(penalty);
     describe(penalty, verdict, report);
-    if (getenv("DBG"))
-      fprintf(stderr, "L ep %ld val %.3g est %.3g\n", monitor_.epochs(), value_,
-              verdict.estimate);  // DBG
     stall.record(verdict.estimate);
     if (verdict.converged)
       return conclude(Status::converged, {constants_[output], {}, {}, slopes_[output]},

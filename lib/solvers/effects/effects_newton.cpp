@@ -34,6 +34,9 @@ constexpr double kEscapingHarm = 0.01;
 // seen. Rows with under the second share may then take part in it.
 constexpr double kFlatRowShare = 1e-6;
 constexpr double kMovableRowShare = 1e-3;
+// Under an l1 or bounds, slopes that are nearly right are left as they are. Below this eigenvalue
+// the estimate would not accept them, so the slopes are solved for from 0.
+constexpr double kLeastWarmEigenvalue = 1e-6;
 // Several times what any loss needs, also on a million rows.
 constexpr int kMostNewtonSteps = 200;
 constexpr double kValueRounding = 1e-13;
@@ -83,10 +86,10 @@ Outcome EffectsNewton::minimise(Index output, const Penalty& penalty, Report& re
   const Outcome outcome = run(penalty, verdict);
   describe(penalty, verdict, report);
   report.objective += constant_;
-  // Beside a wild label, a fit that is not exact may have a minimiser with smaller terms.
-  const double noise = kResidualRounding * (scale() + point_.sums().fitted);
-  const bool is_exact = value_ <= noise / options_.tol;
-  return conclude(outcome, values_, options_.tol * scale(), is_exact ? noise : 0, report);
+  // A wild label inflates the noise, although there may be a minimiser whose other terms are small.
+  const double noise =
+      loss_->traits().of_residual ? 0 : kResidualRounding * (scale() + point_.sums().fitted);
+  return conclude(outcome, values_, options_.tol * scale(), noise, report);
 }
 
 Outcome EffectsNewton::run(const Penalty& penalty, Verdict& verdict) {
@@ -108,10 +111,6 @@ Outcome EffectsNewton::run(const Penalty& penalty, Verdict& verdict) {
     if (end && rays != Rays::kept)
       rays = step.largest_move >= kEscapingMove ? follow_escaping_rows(penalty) : Rays::none;
     verdict = check(penalty, step);
-    if (getenv("DBG"))
-      fprintf(stderr, "N ep %ld val %.3g est %.3g gain %.2g move %.2g rays %d fitted %.3g\n",
-              monitor_.epochs(), value_, verdict.estimate, step.gain, step.largest_move, (int)rays,
-              point_.sums().fitted);  // DBG
     stall.record(verdict.estimate, step.gain > kValueRounding || rays == Rays::dropped);
   }
 }
@@ -138,6 +137,7 @@ std::optional<EffectValues> EffectsNewton::solve_model(const Penalty& penalty,
   for (Index c = 0; c < penalty.features; ++c)
     add_scaled(std::ssize(z), values_.slopes[c], &reduced_matrix_[c * z.size()], z.data());
   std::vector<double> slopes = values_.slopes;
+  if (absorber_->slope_eigenvalue() < kLeastWarmEigenvalue) std::ranges::fill(slopes, 0);
   solve_for_slopes(z, penalty, slopes);
 
   std::vector<double> change = slopes;
