@@ -164,9 +164,10 @@ Verdict check_with_correction(const Point& point, double tol, Corrector& correct
   double proven = std::fmin(check_at_slopes(point, tol).gap, bound_by_value(point));
   double estimate = kInfinity;
   if (proven <= allowed) {
+    Verdict verdict = verdict_from(point, proven, allowed);
     // An objective that is itself rounding error is known only to within the last digits.
-    const double unknown = proven > tol * point.scale() ? allowed : 0;
-    return verdict_from(point, proven + unknown, allowed + unknown);
+    if (proven > tol * point.scale()) verdict.estimate = verdict.gap += allowed;
+    return verdict;
   }
 
   ExactBlock& block = corrector.exact_block();
