@@ -139,7 +139,7 @@ Options TableFit::matrix_options(const TermFilter& holds, Options options) const
 Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,
                              std::optional<Matrix>& matrix) {
   if (!matrix) {
-    matrix.emplace(frame_.matrix(holds));
+    matrix.emplace().data = frame_.matrix(holds);
     matrix->engine.emplace(matrix->data.view(), matrix_options(holds, options)).start_run(started_);
   }
   return *matrix->engine;

@@ -39,7 +39,7 @@ class TableFit {
   /// The one-hot matrix of some terms, and an engine on it.
   struct Matrix {
     Dataset data;
-    std::optional<Engine> engine = {};
+    std::optional<Engine> engine;
   };
 
   void weigh_classes(const Formula& formula);
