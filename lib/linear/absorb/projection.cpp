@@ -25,6 +25,12 @@ constexpr Index kTileRows = 128;
 constexpr double kLeastGroupPivot = 1e-12;
 constexpr Index kUnit = Panel::kUnit;
 
+/// With a single factor there are no items, and their panels have no storage.
+template <class Value>
+Value* lane_of(Value* panel, Index lane) {
+  return panel == nullptr ? panel : panel + lane;
+}
+
 /// Weights by row, without a branch for where there are none.
 class WeightAt {
  public:
@@ -348,7 +354,7 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
       for_kernels(rows_, weights_, width, [&](const auto& kernel, Index lane) {
         rows_.for_groups(rows, g, [&](Index h, Range within) {
           double* sums = &products[(h - g) * block * width + lane];
-          kernel.template gather<true>(within, effects[0] + lane,
+          kernel.template gather<true>(within, lane_of(effects[0], lane),
                                        &tile[(within.begin - rows.begin) * width + lane], sums);
           if (is_first)
             kernel.fit(&group_inverses_[h * block * block], sums,
@@ -361,7 +367,7 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
         rows_.for_groups(rows, g, [&](Index h, Range within) {
           kernel.template scatter<true>(within, found.group_effects[h * block] + lane,
                                         &tile[(within.begin - rows.begin) * width + lane],
-                                        residual + lane);
+                                        lane_of(residual, lane));
         });
       });
       const ConstSpan weights = scored.empty() ? weights_ : scored;
