@@ -330,17 +330,18 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
     const auto add_squares = [&](Range rows, double* sums) {
       vectorised(team.vectors(), [&, weight = WeightAt(weights_)] {
         for (Index lane = 0; lane < width; lane += kUnit) {
-          const auto term = [&](Index i) {
+          // The lambda returns no vector: unless it is inlined, Clang would lose the upper lanes.
+          std::array<Loose4, 2> halves{};
+          const auto add = [&](Index i, Loose4& sum) {
             const Double4 x = four_at(&tile[(i - rows.begin) * width + lane]);
-            return weight(i) * x * x;
+            sum.lanes += weight(i) * x * x;
           };
-          Double4 even{};
-          Double4 odd = rows.size() % 2 != 0 ? term(rows.end - 1) : Double4{};
+          if (rows.size() % 2 != 0) add(rows.end - 1, halves[1]);
           for (Index i = rows.begin; i + 1 < rows.end; i += 2) {
-            even += term(i);
-            odd += term(i + 1);
+            add(i, halves[0]);
+            add(i + 1, halves[1]);
           }
-          add_four_at(sums + lane, even + odd);
+          add_four_at(sums + lane, Double4(halves[0].lanes + halves[1].lanes));
         }
       });
     };
