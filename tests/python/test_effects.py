@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog
 from sklearn import linear_model
 from sklearn.model_selection import KFold
+from test_tables import sparse_levels
 
 import aarbcd
 
@@ -111,11 +112,7 @@ def test_a_ridge_classifier_of_three_classes_is_three_regressions(tmp_path):
 def test_two_classes_lose_their_separated_rows_and_no_others(seed):
     random = np.random.default_rng(seed)
     rows = random.integers(60, 250)
-    absorbed = ["a", "b", "c"][: random.integers(1, 4)]
-    frame = pd.DataFrame(
-        {name: random.integers(random.integers(2, 25), size=rows) for name in absorbed}
-    )
-    frame["x"], frame["flag"] = random.normal(size=rows), 1.0 * (random.uniform(size=rows) < 0.03)
+    frame, absorbed = sparse_levels(random, rows, 25, 0.03)
     y = (frame.x / 2 + random.uniform(-1.5, 1) + random.logistic(size=rows) > 0).to_numpy()
     matrix = pd.get_dummies(frame, columns=absorbed, dtype=float).to_numpy()
     # The most rows that one ray moves to their own side, while it moves none to the other.

@@ -117,6 +117,17 @@ def test_models_of_tables_pass_both_ways(tmp_path):
         assert loaded.predict(FRAME[:2].assign(unit=[99, 10]))[0] is None
 
 
+def sparse_levels(random, rows, most_levels, flagged):
+    """A frame with up to three factors, a number and a rare flag; and the factors' names."""
+    absorbed = ["a", "b", "c"][: random.integers(1, 4)]
+    frame = pd.DataFrame(
+        {name: random.integers(random.integers(2, most_levels), size=rows) for name in absorbed}
+    )
+    frame["x"] = random.normal(size=rows)
+    frame["flag"] = 1.0 * (random.uniform(size=rows) < flagged)
+    return frame, absorbed
+
+
 def separated_by_a_linear_program(matrix, y):
     """The zero counts whose margin some ray lowers, while it moves no other count's."""
     zeros, (_, columns) = np.flatnonzero(y == 0), matrix.shape
@@ -135,12 +146,7 @@ def separated_by_a_linear_program(matrix, y):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("AARBCD_PROBLEMS", "40"))))
 def test_sparse_counts_lose_their_separated_rows_and_no_others(seed):
     random = np.random.default_rng(seed)
-    rows = random.integers(30, 200)
-    absorbed = ["a", "b", "c"][: random.integers(1, 4)]
-    frame = pd.DataFrame(
-        {name: random.integers(random.integers(2, 40), size=rows) for name in absorbed}
-    )
-    frame["x"], frame["flag"] = random.normal(size=rows), 1.0 * (random.uniform(size=rows) < 0.05)
+    frame, absorbed = sparse_levels(random, random.integers(30, 200), 40, 0.05)
     y = random.poisson(np.exp(frame.x / 2 + random.uniform(-1.5, 1))) * 10.0 ** (seed % 3 * frame.x)
     model = aarbcd.PoissonRegressor(alpha=0, absorb=absorbed).fit(frame, y)
     matrix = pd.get_dummies(frame, columns=absorbed, dtype=float).to_numpy()
