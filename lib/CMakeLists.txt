@@ -18,13 +18,29 @@ target_compile_options(aarbcd_objects
 set_target_properties(aarbcd_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 
+
 # Most of a file's time goes into its headers, so each folder is compiled as one file.
+if(NOT CMAKE_CXX_COMPILER_LAUNCHER)  # a compiler cache cannot share what uses a precompiled header
+  target_precompile_headers(aarbcd_objects PRIVATE <algorithm> <bit> <charconv> <chrono> <cmath> <deque>
+    <filesystem> <functional> <map> <memory> <mutex> <numeric> <optional> <span> <string> <variant> <vector>)
+endif()
 set_target_properties(aarbcd_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(source ${sources})
   cmake_path(GET source PARENT_PATH folder)
   cmake_path(GET folder FILENAME folder)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
+
+# Only the kernels repay GCC's -O3, and support/simd.hpp asks for it there. The folders that only
+# direct the work need no more than -O1.
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+  target_compile_options(aarbcd_objects PRIVATE $<$<CONFIG:Release>:-O2> )
+  foreach(folder fit route engine newton)
+    set_source_files_properties(
+      ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/aarbcd_objects.dir/Unity/unity_${folder}_cxx.cxx
+      PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
+  endforeach()
+endif()
 
 function(add_public_library name)
   add_library(${name} $<TARGET_OBJECTS:aarbcd_objects> ${ARGN})

@@ -11,10 +11,12 @@
 namespace aarbcd {
 namespace {
 
-// A sum of slopes this small beside their norm is rounding: any row's slope could absorb it.
+// The intercept's optimality condition  sum alpha = 0  counts as met within this share of the
+// slopes' norm. So small a change keeps every alpha within its domain.
 constexpr double kSettledIntercept = 1e-9;
-// The last digits excuse an error only while the margins keep seven: coefficients that have run far
-// along a nearly flat direction are not as near as doubles can hold them.
+// An error that comes from rounding the coefficients to doubles is accepted, but only up to this
+// share of the squared margins. Beyond it the coefficients have diverged along a nearly flat
+// direction, and better ones exist.
 constexpr double kLargestExcuse = 1e-14;
 // Corrections end after three in a row that do not shrink the estimate fourfold.
 constexpr StallRule::Settings kCorrectionStall{.patience = 3, .least_fall = 4};
@@ -33,7 +35,7 @@ double bound_by_value(const Point& point) {
   return point.value() * (1 + kBoundRounding) + noise.first_order + noise.second_order;
 }
 
-/// What the last digits of the coefficients and of the margins excuse.
+/// The error that rounding the coefficients and the margins to doubles may cause.
 double last_digit_error(const Point& point, const DualPoint& dual) {
   const Design& design = point.design();
   const double fitted = design.row_sums().sum([&](Index i) {
@@ -60,9 +62,9 @@ struct Settling {
   double row_terms = 0;
 };
 
-// The intercept asks for sum_j alpha_j = 0, which settling achieves but for rounding; what is left,
-// g_c, is shared out by curvature:  alpha -= D g_c / sum D.  The products' rounding counts as a
-// move too.
+// Dual feasibility with an intercept needs  sum_j alpha_j = 0.  Minimising over the intercept
+// achieves that but for a rounding error g_c, which is shared out by curvature:  alpha -= D g_c /
+// sum D.  The rounding error of X'alpha is counted as a further move of alpha.
 Settling settling_of(const Point& point) {
   const Design& design = point.design();
   Settling settling{static_cast<double>(design.all_rows()) * kEpsilon * point.slope_norm()};
@@ -76,7 +78,8 @@ Settling settling_of(const Point& point) {
   return settling;
 }
 
-// Shrinking alpha and settling it add up like the sides of a triangle in the rows' terms.
+// The gap under an l1 or bounds. Scaling alpha and making it sum to 0 are two moves, whose roots of
+// the rows' terms add up by the triangle inequality.
 Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
   const Design& design = point.design();
   const Penalty& penalty = point.problem().penalty;

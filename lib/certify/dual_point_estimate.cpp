@@ -9,18 +9,20 @@ namespace {
 
 // A residual within this many times its column's noise says nothing about a direction.
 constexpr double kNoiseMultiple = 4;
-// The noise itself is charged at this eigenvalue. That costs ordinary data nothing, and refuses a
-// column whose far entries cancel and so drown the others.
+// The rounding error itself is counted as a gradient along a direction with this eigenvalue. That
+// is negligible on ordinary data, and rejects a column whose outliers cancel and so drown its other
+// entries.
 constexpr double kNoiseEigenvalue = 1e-16;
-// A large count's noise must not be set against a predicted zero's curvature alone, so against at
-// least this share of a usual row's.
+// Under the Poisson loss, a large count's rounding error would look huge beside the curvature of
+// rows whose mean is near 0. So a column's curvature counts as at least this share of a typical
+// row's.
 constexpr double kLeastRowShare = 1e-3;
 
 }  // namespace
 
-// A penalty too weak to bound a column's term is no better than none, and the column is then
-// treated as free. Not so one with faint entries: a penalty gives them a meaning that the residual
-// cannot see.
+// Whether a column is treated as unpenalised, because its l2 is too weak to bound its term. A
+// column with entries far below its typical ones is not: the penalty makes them matter, and the
+// residual cannot show them.
 bool DualPoint::leans_on_curvature(Index j) const {
   const double l2 = problem_.penalty.at(j);
   return l2 == 0 || (l2 < kNoiseEigenvalue * columns_[j].bulk && !columns_[j].has_faint_entry);

@@ -236,11 +236,13 @@ Fitter::Column EffectsFitter::column(Index j) {
       const std::span<Column> columns = std::span(columns_).subspan(term.first_column, term.levels);
       std::ranges::fill(columns, Column{0, 0, unit.of(0)});
       if (term.codes.empty()) {
-        const auto x = [&](Index i) { return term.values[i]; };
-        columns[0].length = static_cast<Index>(
-            rows_.team().sum(sample_.rows, [&](Index i) { return x(i) != 0 ? 1.0 : 0.0; }));
-        columns[0].squared_norm =
-            rows_.team().sum(sample_.rows, [&](Index i) { return square(x(i)); });
+        const auto [length, squares] = rows_.team().sum_shares(sample_.rows, [&](Range rows) {
+          const Double2 sums = sum_pairs(rows.size(), [x = &term.values[rows.begin]](Index i) {
+            return Double2{x[i] != 0 ? 1.0 : 0.0, square(x[i])};
+          });
+          return Sums<2>{sums[0], sums[1]};
+        });
+        columns[0] = {static_cast<Index>(length), squares, unit.of(0)};
       }
       for (Index i = 0; i < std::ssize(term.codes); ++i) {
         columns[term.codes[i]].length += term.value(i) != 0 ? 1 : 0;

@@ -30,7 +30,8 @@ Score training_score(Fitter& fitter, const Model& model, Span decisions) {
 
 }  // namespace
 
-std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path) {
+std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path,
+                                const PointVisitor& visit) {
   const std::vector<Strength> grid = make_grid(path, fitter);
   std::vector<PathPoint> points;
   points.reserve(grid.size());
@@ -61,6 +62,7 @@ std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path) {
     if (fitted.outputs.end == outputs)
       point.score = std::isnan(squares) ? training_score(fitter, point.model, decisions)
                                         : rmse_of(squares, weight, outputs);
+    if (fitted.outputs.end == outputs && visit) visit(point, std::ssize(grid));
     if (path.on_fit) path.on_fit(++done, outputs / fitted.outputs.size() * std::ssize(grid));
   });
   return points;

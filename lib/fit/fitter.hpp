@@ -121,7 +121,10 @@ class Fitter {
 /// Fits at one strength. `start` may be null.
 Result solve(Fitter& fitter, Strength strength, const Model* start);
 
-std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path);
+/// Sees each point of a path as soon as it is whole, and may move its coefficients out.
+using PointVisitor = std::function<void(PathPoint& point, Index points)>;
+std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path,
+                                const PointVisitor& visit = {});
 
 Validation cross_validate(Fitter& fitter, const ValidationOptions& validation);
 

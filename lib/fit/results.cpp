@@ -8,6 +8,7 @@
 
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"
+#include "matrix/panel.hpp"
 #include "model/family.hpp"
 #include "route/hand_over.hpp"
 
@@ -64,20 +65,32 @@ void add_outputs(Model& model, const Model& solution) {
                           solution.intercepts.end());
 }
 
+// The used columns are copied in runs, since a path of fixed effects uses nearly all of them.
 void add_sparse_outputs(Model& model, const Model& solution) {
   const Index columns = solution.columns();
-  Buffer<char> is_used(columns, 0);
+  std::string is_used(columns, 0);  // a string, for its fast search
   for (const Index j : model.features) is_used[j] = 1;
-  for (Index k = 0; k < solution.outputs(); ++k) {
-    const ConstSpan w = coefficients_of(solution, k);
-    for (Index j = 0; j < columns; ++j) is_used[j] = w[j] != 0 ? 1 : is_used[j];
+  const Index width = vectorised(widest_vectors(), [&, used = is_used.data()] {
+    for (Index k = 0; k < solution.outputs(); ++k) {
+      const double* w = coefficients_of(solution, k).data();
+      for_lanes(columns, [=](Index j) { used[j] = w[j] != 0 ? 1 : used[j]; });
+    }
+    return std::count(used, used + columns, 1);
+  });
+  std::vector<Range> runs;
+  for (std::size_t first = is_used.find(1); first != std::string::npos;) {
+    const std::size_t end = std::min(is_used.find('\0', first), is_used.size());
+    runs.push_back({static_cast<Index>(first), static_cast<Index>(end)});
+    first = is_used.find(1, end);
   }
-  std::vector<Index> features;
-  features.reserve(std::ranges::count(is_used, 1));
-  for (Index j = 0; j < columns; ++j) {
-    if (is_used[j] != 0) features.push_back(j);
-  }
-  const Index width = std::ssize(features);
+  std::vector<Index> features(width);
+  vectorised(widest_vectors(), [&, next = features.data()]() {
+    Index* out = next;
+    for (const Range run : runs) {
+      for_lanes(run.size(), [=](Index c) { out[c] = run.begin + c; });
+      out += run.size();
+    }
+  });
   std::vector<double> earlier(model.outputs() * width);
   for (Index c = 0, old = 0; old < std::ssize(model.features); ++c) {
     if (model.features[old] != features[c]) continue;
@@ -88,8 +101,9 @@ void add_sparse_outputs(Model& model, const Model& solution) {
   model.coefficients = std::move(earlier);
   model.coefficients.reserve((model.outputs() + solution.outputs()) * width);
   for (Index k = 0; k < solution.outputs(); ++k) {
-    const ConstSpan w = coefficients_of(solution, k);
-    for (const Index j : features) model.coefficients.push_back(w[j]);
+    const double* w = coefficients_of(solution, k).data();
+    for (const Range run : runs)
+      model.coefficients.insert(model.coefficients.end(), w + run.begin, w + run.end);
   }
   model.features = std::move(features);
   model.intercepts.insert(model.intercepts.end(), solution.intercepts.begin(),

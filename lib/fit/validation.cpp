@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <map>
 #include <numeric>
 #include <optional>
 #include <span>
@@ -255,22 +256,26 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   std::vector<Strength> grid = make_grid(path, fitter);
   const Index size = std::ssize(grid);
   const bool may_grow = path.grid.empty() && path.grid_ratio == 0 && size >= 3;
-  // The likeliest growth is scored at once where that spares a second solve for each fold.
-  std::vector<double> foreseen;
-  if (may_grow && fitter.has_cheap_grid() && !validation.scorer) {
-    foreseen =
+  // The likely growth is scored at once where that spares further solves for each fold.
+  const bool is_unscaled = may_grow && has_unscaled_column(fitter);
+  std::map<std::vector<double>, Index> foreseen;  // each extension's place in the grid
+  while (may_grow && fitter.has_cheap_grid() && !validation.scorer &&
+         std::ssize(foreseen) < (is_unscaled ? kMostExtensions : 1)) {
+    const std::vector<double> values =
         values_beyond(path, path.searched == Searched::l2 ? grid.back().l2 : grid.back().l1, false);
-    std::ranges::copy(strengths_of(path, fitter.options(), foreseen), std::back_inserter(grid));
+    if (!foreseen.emplace(values, std::ssize(grid)).second) break;
+    std::ranges::copy(strengths_of(path, fitter.options(), values), std::back_inserter(grid));
   }
   const std::vector<ValidationRow> rows = search.score(grid);
   found.rows.assign(rows.begin(), rows.begin() + size);
   summarise(found, path.searched == Searched::l2 || !path.grid.empty());
   if (!may_grow || fitter.monitor().is_halted()) return found;
-  Validation grown =
-      extended(found, path, has_unscaled_column(fitter), [&](const std::vector<double>& values) {
-        return values == foreseen ? std::vector(rows.begin() + size, rows.end())
-                                  : search.score(strengths_of(path, fitter.options(), values));
-      });
+  Validation grown = extended(found, path, is_unscaled, [&](const std::vector<double>& values) {
+    if (!foreseen.contains(values))
+      return search.score(strengths_of(path, fitter.options(), values));
+    const auto first = rows.begin() + foreseen[values];
+    return std::vector(first, first + std::ssize(values));
+  });
   grown.route = found.route;
   return grown;
 }

@@ -10,20 +10,23 @@ namespace {
 // The relative rounding error of a margin, against its terms, and of the sum of the rows' losses.
 constexpr double kMarginRounding = 4 * kEpsilon;
 constexpr double kValueRounding = 32 * kEpsilon;
-// Margins turn exact once their rounding is this share of the scale, far below any useful `tol`.
+// Margins are summed in twice the precision once their rounding error reaches this share of the
+// objective, which is far below any useful `tol`.
 constexpr double kVisibleRounding = 1e-10;
 
-// A line search ends where the slope is this share of the first, which leaves 1% of a parabola's
-// fall.
+// The strong Wolfe condition: a line search ends where the slope is this share of the first. That
+// leaves 1% of a parabola's decrease.
 constexpr double kFlatEnough = 0.1;
-// Where the value is too coarse to show a rise, this share of that slope bounds it instead.
+// Where rounding error in the value could hide an increase, the slope may turn positive by at most
+// this share of that limit.
 constexpr double kBlindRise = 1e-3;
-// Only a whole step lands on the breakpoints, so it may end on a slope that rises by this share of
-// the first, which keeps three quarters of a parabola's fall.
+// Only a unit step puts coefficients exactly on their breakpoints. So it is accepted at a positive
+// slope of up to this share of the first, which keeps three quarters of a parabola's decrease.
 constexpr double kRiseForExactZeros = 0.5;
 
-// Damping rises by this factor after a short step and falls by it after a long one. At its least
-// it still keeps a step finite, and no longer slows Newton's last steps.
+// Levenberg-Marquardt damping of rows without curvature. It rises by this factor after a short
+// step, and falls by it after a long one. At its least it keeps a step finite, and no longer slows
+// the final convergence.
 constexpr double kDampingFactor = 10;
 constexpr double kShortStep = 0.3;
 constexpr double kLeastDamping = 1e-8;
@@ -194,7 +197,8 @@ void Point::find_margins_along(ConstSpan step) {
     Buffer<double>& end = gradient_;  // out of date from here on
     add_step(1, step, end);
     multiply(end, end_margins_);
-    // Under a wild label the difference is 0, yet the row's slope still counts.
+    // With a huge label, the two margins round to the same number although the row's slope matters.
+    // The direction is then computed from the step itself.
     if (value_noise() <= 2 * least_gain()) {
       team_.for_each(design_.rows(), [&](Index i) { direction_[i] = end_margins_[i] - t_[i]; });
     } else {
@@ -206,8 +210,8 @@ void Point::find_margins_along(ConstSpan step) {
   }
 }
 
-// By convexity  f(length) - f(0) <= length f'(length),  so where wild rows make the value too
-// coarse to judge a step, its slope can.
+// The line search's conditions. By convexity  f(length) - f(0) <= length f'(length),  so the slope
+// can judge a step where huge labels make the value too coarse.
 Acceptance Point::acceptance(double decrement, bool search) const {
   const double highest = value() + value_noise();
   const double flat = std::max(kFlatEnough * decrement, least_gain());

@@ -8,11 +8,25 @@
 #include <type_traits>
 #include <vector>
 
+#include "matrix/kernels.hpp"
 #include "model/losses.hpp"
 #include "model/rounded_hinge.hpp"
 
 namespace aarbcd {
 namespace {
+
+/// A batch's part of an array by row, which stands for 1 everywhere if it is empty.
+const double* values_of(ConstSpan by_row, RowBatch rows, RowValues& gathered) {
+  static constexpr RowValues kOnes = [] {
+    RowValues ones{};
+    ones.fill(1);
+    return ones;
+  }();
+  if (by_row.empty()) return kOnes.data();
+  if (rows.ids == nullptr) return by_row.data() + rows.first;
+  for (Index k = 0; k < rows.size; ++k) gathered[k] = by_row[rows[k]];
+  return gathered.data();
+}
 
 template <ScalarLoss Scalar>
 class WeightedLoss : public RowLoss {
@@ -79,20 +93,14 @@ class WeightedLoss : public RowLoss {
   /// A row without weight is evaluated at 0, where no loss overflows.
   static double margin_for(double weight, double t) { return weight > 0 ? t : 0; }
 
-  /// Calls kernel(label, weight) with accessors by position in the batch, simple enough to
-  /// vectorise.
+  /// Calls kernel(label, weight) with accessors by position in the batch. They always read two
+  /// plain arrays, so that one vectorised loop serves every batch.
   template <class Kernel>
   auto with_rows(const Observations& data, RowBatch rows, const Kernel& kernel) const {
-    return fully_vectorised(vectors_, [&] {
-      if (rows.ids != nullptr) {
-        return kernel([&](Index k) { return data.labels[rows[k]]; },
-                      [&](Index k) { return data.weight(rows[k]); });
-      }
-      const auto label = [values = data.labels.data() + rows.first](Index k) { return values[k]; };
-      if (data.weights.empty()) return kernel(label, [](Index /*k*/) { return 1.0; });
-      return kernel(label,
-                    [values = data.weights.data() + rows.first](Index k) { return values[k]; });
-    });
+    std::array<RowValues, 2> gathered;
+    const double* labels = values_of(data.labels, rows, gathered[0]);
+    const double* weights = values_of(data.weights, rows, gathered[1]);
+    return fully_vectorised(vectors_, [&] { return kernel(ArrayAt{labels}, ArrayAt{weights}); });
   }
 
  private:

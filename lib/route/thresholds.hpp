@@ -26,6 +26,31 @@ inline constexpr Index kBlockGrowth = 4;
 /// A solve this short has little to gain from a better preconditioner.
 inline constexpr Index kShortSolve = 10;
 
+/// An epoch of a block method costs about this many passes, so its exact block may cost as much
+/// more.
+inline constexpr double kPassesPerEpoch = 2;
+/// A block of more columns than this is affordable only if its factor is sparse.
+inline constexpr Index kLargestDenseBlock = 8192;
+/// In long rows, such as text's, each further column of the exact block costs more and removes
+/// less. One is added while the Gram matrix costs each entry no more nanoseconds than the first
+/// number, plus the second for each pass of the budget.
+inline constexpr double kCostPerEntry = 6;
+inline constexpr double kCostPerEntryAndPass = 2.0 / 3;
+/// An outdated factor can serve as a preconditioner. A solve then takes at least the first number
+/// of passes, and the second more if the matrix must first be copied into columns.
+inline constexpr Index kPassesOnFreshFactor = 2;
+inline constexpr Index kPassesForColumns = 3;
+
+// The preconditioner of conjugate gradients.
+
+/// Columns with one entry are eliminated in closed form if they hold one entry in this many. That
+/// costs a few vectors by row.
+inline constexpr Index kEntriesPerSingleton = 16;
+/// A row's leverage bounds the largest scaled eigenvalue from below, and ordinary rows leave that
+/// near 10. If some row reaches the second leverage, those above the first are inverted exactly.
+inline constexpr double kLeastLeverage = 4;
+inline constexpr double kWorthwhileLeverage = 40;
+
 // A factor of the rows' Gram matrix.
 
 /// Strongly correlated columns, which dense data has, take an iterative method this many passes.
@@ -72,12 +97,37 @@ inline constexpr Index kPatienceBeforeSingles = 500;
 inline constexpr Index kPatienceBeforeLagrangian = 1000;
 inline constexpr Index kPanelNewtonPatience = 300;
 
+/// A pass over a panel costs one single-output pass for every this many lanes.
+inline constexpr double kLanesPerPass = 6;
+/// Choosing and forming a class's own exact block takes at least this many passes.
+inline constexpr double kLeastBlockPasses = 2;
+
 // Under an l1 or bounds: the active-set method, or coordinate sweeps.
 
 /// What sweeps typically take. The active-set method runs if its Gram matrix costs less.
 inline constexpr double kTypicalProximalEpochs = 40;
 /// A method or an exact block that the caller chose keeps the sweeps for at least this many epochs.
 inline constexpr double kEpochsOfChosenPlan = 200;
+
+/// The active-set method reads its Gram matrix and factor about the first number of times. Unless
+/// the loss is quadratic, it forms them the second number of times.
+inline constexpr double kReadsOfWholeBlock = 8;
+inline constexpr double kModelsPerProblem = 3;
+/// A Gram matrix of all columns never has to be extended. So it is formed at once if it costs under
+/// the first number of passes, or under the second multiple of that of a growing working set.
+inline constexpr double kPassesForAllColumns = 12;
+inline constexpr double kStepsForAllColumns = 3;
+/// Sweeps go without momentum while an epoch shrinks their movement by this factor.
+inline constexpr double kFastPlainFall = 0.3;
+/// The sweeps' exact block may cost this share of each epoch spent. For slowly converging variables
+/// it may borrow the share of this many epochs to come, which is also what renewing it costs.
+inline constexpr double kCreditPerEpoch = 0.5;
+inline constexpr double kEpochsPerBlock = 4;
+/// A solve with that block may read this many times the working set's entries, or the second share
+/// where columns are taken for their weight alone. Any block may have a hundred columns.
+inline constexpr double kLargestSolve = 2;
+inline constexpr double kLargestSolveOfHeavy = 0.25;
+inline constexpr double kFreeSolveEntries = 1e4;
 
 // Fixed effects.
 

@@ -63,7 +63,11 @@ bool Team::can_run_together() const {
   return granted == threads_;
 }
 
-void Team::fork(void (*call)(const void*, int), const void* context) const {
+void Team::fork(void (*call)(const void*, int), const void* context, Index work) const {
+  if (threads_ == 1 || work < kSmallWork) {
+    for (int part = 0; part < threads_; ++part) call(context, part);
+    return;
+  }
   std::exception_ptr failure;
   int failed_part = threads_;
   std::mutex guard;

@@ -63,12 +63,8 @@ class Team {
   /// Calls task(part) for each part. An exception in a task is rethrown here.
   template <class Task>
   void run(const Task& task, Index work = kSmallWork) const {
-    if (threads_ == 1 || work < kSmallWork) {
-      for (int part = 0; part < threads_; ++part) task(part);
-    } else {
-      fork([](const void* context, int part) { (*static_cast<const Task*>(context))(part); },
-           &task);
-    }
+    fork([](const void* context, int part) { (*static_cast<const Task*>(context))(part); }, &task,
+         work);
   }
 
   /// The processors that this process may use.
@@ -76,13 +72,8 @@ class Team {
   /// The threads that it uses unless it is told otherwise.
   static int offered();
   /// Whether OpenMP gives each part a thread of its own here, which it need not within a caller's
-  /// region.
+  /// region. Only then may the tasks of run() wait for each other.
   [[nodiscard]] bool can_run_together() const;
-  /// Like run, for tasks that wait for each other. They must not throw.
-  template <class Task>
-  void run_together(const Task& task) const {
-    fork([](const void* context, int part) { (*static_cast<const Task*>(context))(part); }, &task);
-  }
 
   /// Calls kernel(range), vectorised, on a share of 0..size for each part.
   template <class Kernel>
@@ -145,7 +136,7 @@ class Team {
   }
 
  private:
-  void fork(void (*call)(const void*, int), const void* context) const;
+  void fork(void (*call)(const void*, int), const void* context, Index work) const;
 
   int threads_;
   int cores_;  // more threads than these would spin against each other, so they share the parts

@@ -161,6 +161,10 @@ void Frame::keep_rows(const std::vector<Id>& kept) {
   used_rows = std::ssize(kept);
 }
 
+void Frame::warn_once(std::string message) {
+  if (std::ranges::count(warnings, message) == 0) warnings.push_back(std::move(message));
+}
+
 void Frame::drop_empty_levels() {
   if (places_.empty()) return;
   for_tasks(team_, std::ssize(terms), used_rows, [&](Index k) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <string>
 #include <vector>
 
 #include "support/team.hpp"
@@ -35,6 +36,7 @@ class Frame : public TableReport {
   }
   /// Takes the levels that no row has any more out of the encoding.
   void drop_empty_levels();
+  void warn_once(std::string message);
 
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }

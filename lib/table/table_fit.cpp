@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
 #include <numeric>
 #include <optional>
 #include <span>
@@ -18,6 +17,7 @@
 #include "model/family.hpp"
 #include "route/thresholds.hpp"
 #include "table/cells.hpp"
+#include "table/explained_terms.hpp"
 #include "table/formula.hpp"
 #include "table/matching.hpp"
 #include "table/numbering.hpp"
@@ -46,11 +46,6 @@ Options table_options(Options options, const Formula& formula) {
   refuse(!options.blocks.empty(), "blocks");
   if (!formula.absorb.empty()) require_served(needs_of(options) | need::kAbsorbed, options);
   return options;
-}
-
-void warn_once(Frame& frame, std::string message) {
-  if (std::ranges::count(frame.warnings, message) == 0)
-    frame.warnings.push_back(std::move(message));
 }
 
 }  // namespace
@@ -274,44 +269,9 @@ Fitter& TableFit::prepare(Needs needs, bool is_penalised, Index penalties) {
   return *fitter;
 }
 
-// A fit has shown which of its covariates are explained. Otherwise a term with levels is explained
-// if a random combination of its columns is.
-void TableFit::name_explained_terms() {
-  constexpr double kProbeShare = 1e-17;  // the tolerance that tells an explained column from others
-  EffectsProblem probes = effects_of(frame_, &Term::absorbed, false);
-  const EffectsProblem all = effects_of(frame_, every_term, true);
-  const auto name = [&](std::string_view term, std::string_view cause) {
-    warn_once(frame_, concat("the ", cause, " terms explain ", quote_text(term),
-                             " fully, so its coefficient means nothing"));
-  };
-  std::deque<Buffer<double>> columns;
-  for (const TermColumns& term :
-       probes.factors.empty() ? std::vector<TermColumns>() : all.covariates) {
-    if (effects_fitter_ && (term.codes.empty() || levels_are_covariates_)) {
-      const bool are_all_absorbed = effects_fitter_->can_refit_effects();
-      if (effects_fitter_->is_explained({term.first_column, term.first_column + term.levels}))
-        name(term.name, are_all_absorbed ? "absorbed" : "absorbed and categorical");
-      continue;
-    }
-    Buffer<double>& probe = columns.emplace_back(term.codes.size());
-    for (Index i = 0; i < std::ssize(probe); ++i)
-      probe[i] = static_cast<double>(scrambled(term.codes[i] + 1) >> 48U) * term.value(i);
-    probes.covariates.push_back(
-        {{}, probe.empty() ? term.values : probe, 1, 0, false, -1, term.name});
-  }
-  for (const std::vector<TermColumns> terms = std::move(probes.covariates);
-       const TermColumns& first : terms) {
-    const Index place = &first - terms.data();
-    if (place % kMostCovariates != 0) continue;
-    probes.covariates.assign(&first, &first + std::min(kMostCovariates, std::ssize(terms) - place));
-    const GroupedRows rows(probes, frame_.team(), frame_.budget());
-    Absorber absorber(rows, {}, 0, 0, [&] { return !monitor_.is_halted(); });
-    absorber.set_weights({}, 0);
-    absorber.find_explained(kProbeShare);
-    for (Index c = 0; c < std::ssize(probes.covariates); ++c) {
-      if (absorber.is_explained(c)) name(probes.covariates[c].name, "absorbed");
-    }
-  }
+void TableFit::warn_of_explained_terms() {
+  name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
+                       levels_are_covariates_, monitor_);
 }
 
 void TableFit::note_route(std::vector<RouteStage>& route) {
@@ -320,10 +280,10 @@ void TableFit::note_route(std::vector<RouteStage>& route) {
       std::ranges::find(route, solver_name(SolverId::one_hot), &RouteStage::solver);
   const Index levels = effects_of(frame_, &Term::absorbed, false).columns;
   if (expansion != route.end() && levels >= kManyLevels)
-    warn_once(frame_, concat("the ", levels,
-                             " absorbed levels were fitted as columns of a matrix, which can be "
-                             "far slower, because ",
-                             expansion->reason));
+    frame_.warn_once(concat("the ", levels,
+                            " absorbed levels were fitted as columns of a matrix, which can be "
+                            "far slower, because ",
+                            expansion->reason));
 }
 
 TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
@@ -332,7 +292,7 @@ TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
   const std::optional<Model> carried =
       start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
   TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
-  name_explained_terms();
+  warn_of_explained_terms();
   note_route(result.route);
   if (const std::vector<Index> separated =
           effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
@@ -357,9 +317,10 @@ Fitter& TableFit::prepare_grid(Strength held, const PathOptions& path, bool pref
                  prefers_covariates ? kMostCovariates : values);
 }
 
-std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path) {
-  std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path);
-  name_explained_terms();
+std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path,
+                                          const PointVisitor& visit) {
+  std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path, visit);
+  warn_of_explained_terms();
   for (PathPoint& point : points) note_route(point.route);
   frame_.nonzeros = frame_.count_nonzeros();
   return points;
@@ -373,20 +334,20 @@ Validation TableFit::cross_validate(Strength held, ValidationOptions validation)
   Validation found = aarbcd::cross_validate(fitter, validation);
   note_route(found.route);
   if (found.unscored_rows > 0)
-    warn_once(frame_, concat(found.unscored_rows,
-                             " held-out rows were not scored, because their absorbed levels give "
-                             "them no prediction in their fold"));
+    frame_.warn_once(concat(found.unscored_rows,
+                            " held-out rows were not scored, because their absorbed levels give "
+                            "them no prediction in their fold"));
   if (found.refits_effects)
-    warn_once(frame_,
-              "the folds leave out whole levels of an absorbed term, so the held-out rows were "
-              "scored with effects of their own");
+    frame_.warn_once(
+        "the folds leave out whole levels of an absorbed term, so the held-out rows were "
+        "scored with effects of their own");
   return found;
 }
 
 Encoded TableFit::encode(Strength strength) {
   begin_run(strength);
   drop_separated(strength.l2 > 0 || strength.l1 > 0 || has_bounds(context_.options), true);
-  name_explained_terms();
+  warn_of_explained_terms();
   const Options options = matrix_options(every_term, context_.options);
   const std::vector<Index> groups = groups_of(table_, frame_, group_);
   Encoded encoded = as_matrix(frame_);

@@ -29,7 +29,8 @@ class TableFit {
   TableResult fit(Strength strength, const Model* start, bool is_last = false);
 
   // `held` has the weight that the grid does not vary.
-  std::vector<PathPoint> fit_path(Strength held, const PathOptions& path);
+  std::vector<PathPoint> fit_path(Strength held, const PathOptions& path,
+                                  const PointVisitor& visit = {});
   Validation cross_validate(Strength held, ValidationOptions validation);
 
   /// It is of no further use afterwards.
@@ -55,7 +56,7 @@ class TableFit {
   std::vector<Index> search_rays(const TermFilter& is_free, std::span<const signed char> escapes);
   Fitter& prepare(Needs needs, bool is_penalised, Index penalties);
   Fitter& prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates);
-  void name_explained_terms();
+  void warn_of_explained_terms();
   void note_route(std::vector<RouteStage>& route);
 
   const Table& table_;

@@ -42,6 +42,11 @@ void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed)) {
     if (raw.has_minimiser) CHECK(result.status != Status::no_minimiser);
     if (!raw.has_minimiser && result.status == Status::no_minimiser) continue;
 
+    if (!raw.has_known_rows) {
+      ++tally["cut short among unknown separated rows"];
+      continue;
+    }
+
     const Standing truth = standing_of(raw.problem, raw.options, result.model);
     INFO("error ", truth.error, ", scale ", truth.scale, ", rounding ", truth.rounding);
     const double uncertain = 1e-15 * truth.scale + 1e-40;
@@ -100,6 +105,7 @@ TEST_CASE("also with fixed effects") {
       CHECK(result.status != Status::converged);
       rows = encode(data.table(), result.model).rows;
     }
+    raw.has_known_rows = std::ssize(rows) == result.used_rows;
     raw.problem = data.one_hot(result.model.encoding, rows);
     raw.options = one_hot_options(raw.options, result.model.encoding);
     return static_cast<const Result&>(result);

@@ -110,6 +110,7 @@ class RawProblem {
   Options options;
   bool has_minimiser = true;
   bool may_have_minimiser = false;  ///< although it was separated
+  bool has_known_rows = true;  ///< a table's fit says how many rows it has dropped, and not which
   std::string story;
 
  private:

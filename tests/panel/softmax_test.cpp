@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <numeric>
+#include <string>
 #include <tuple>
 #include <vector>
 
@@ -50,6 +51,27 @@ TEST_CASE("softmax has a true gap, in both forms, on every form of matrix") {
       }
     }
   }
+}
+
+TEST_CASE("a softmax whose factors outgrow the memory tries again with smaller ones") {
+  const DenseProblem problem = classes_problem(400, 120, 0.3, 6);
+  Options options{.loss = Loss::softmax, .l2 = 1e-3, .threads = 1, .form = Form::primal};
+  const double optimum = problem.fit(options).objective;
+  int retries = 0;
+  for (options.memory_limit = 4'000'000; options.memory_limit > 400'000;
+       options.memory_limit -= options.memory_limit / 6) {
+    Result result;
+    const std::string error = error_of([&] { result = problem.fit(options); });
+    INFO(options.memory_limit, " bytes");
+    if (error != "no error") {
+      CHECK(error == Has{"needs at least"});
+      continue;
+    }
+    CHECK(result.status == Status::converged);
+    CHECK(result.objective == doctest::Approx(optimum).epsilon(2 * options.tol));
+    retries += result.route.back().reason.ends_with("memory budget") ? 1 : 0;
+  }
+  CHECK(retries > 0);
 }
 
 TEST_CASE("softmax takes an l1, bounds and free columns, with exact zeros") {

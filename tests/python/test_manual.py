@@ -89,8 +89,12 @@ def test_python_examples_print_what_is_shown(page, capsys):
         check_output(capsys.readouterr().out, shown)
 
 
-def test_cpp_examples_are_the_compiled_ones(page):
-    assert set(blocks(page, "cpp")) <= {each.read_text() for each in ROOT.glob("docs/examples/*")}
+def test_cpp_examples_are_the_compiled_ones_and_print_what_is_shown(page):
+    programs = {each.read_text(): f"example_{each.stem}" for each in ROOT.glob("docs/examples/*")}
+    for code, shown in examples(page, "cpp"):
+        assert code in programs
+        if shown:
+            check_output(subprocess.check_output(programs[code], env=ENVIRONMENT, text=True), shown)
 
 
 def test_no_example_escapes_these_tests_and_links_lead_somewhere(page):

@@ -198,10 +198,13 @@ void bind_grids(nb::module_& module) {
       [](const Matrix& matrix, const HeldLabels& labels, const Options& options,
          const ByRow& weights, const ByRow& offsets, PathOptions path, nb::handle on_fit) {
         path.on_fit = counter_of(on_fit);
-        return without_gil([&] {
+        std::vector<PathPoint> points = without_gil([&] {
           return fit_path(matrix.view(), labels.view(), interruptible(options), path,
                           span_of(weights), span_of(offsets));
         });
+        PathRows rows;
+        for (PathPoint& point : points) rows.take(point, std::ssize(points));
+        return rows.release(std::move(points));
       },
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
       "on_fit"_a.none());
@@ -225,6 +228,7 @@ void bind_grids(nb::module_& module) {
       .def_ro("score", &Validation::score)
       .def_ro("rows", &Validation::rows)
       .def_ro("is_at_edge", &Validation::is_at_edge)
+      .def_ro("route", &Validation::route)
       .def_ro("unscored_rows", &Validation::unscored_rows);
   module.def(
       "cross_validate",
@@ -239,27 +243,6 @@ void bind_grids(nb::module_& module) {
       },
       "matrix"_a, "labels"_a, "options"_a, "weights"_a.none(), "offsets"_a.none(), "grid"_a,
       "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
-  // A path of fixed effects may have millions of coefficients, so they are copied only once.
-  module.def("stack_models", [](const std::vector<PathPoint*>& points) {
-    Index size = 0;
-    for (const PathPoint* point : points) size += std::ssize(point->model.coefficients);
-    std::vector<double> values;
-    std::vector<std::int32_t> columns;
-    reserve_large(values, size);
-    reserve_large(columns, size);
-    std::vector<Index> offsets{0};
-    for (PathPoint* point : points) {
-      const std::vector<double> coefficients = std::move(point->model.coefficients);
-      const std::vector<Index> features = std::move(point->model.features);
-      values.insert(values.end(), coefficients.begin(), coefficients.end());
-      for (Index k = 0; k < point->model.outputs(); ++k) {
-        columns.insert(columns.end(), features.begin(), features.end());
-        offsets.push_back(std::ssize(columns));
-      }
-    }
-    return nb::make_tuple(to_numpy(std::move(values)), to_numpy(std::move(columns)),
-                          to_numpy(std::move(offsets)));
-  });
 }
 
 void bind_data(nb::module_& module) {
@@ -317,6 +300,25 @@ void bind_models_and_files(nb::module_& module) {
 }
 
 }  // namespace
+
+void PathRows::take(PathPoint& point, Index points) {
+  const std::vector<double> coefficients = std::move(point.model.coefficients);
+  const std::vector<Index> features = std::move(point.model.features);
+  if (values_.capacity() == 0) {  // the first model is the sparsest; a tenth more mostly holds all
+    reserve_large(values_, std::ssize(coefficients) * points * 11 / 10);
+    reserve_large(columns_, std::ssize(coefficients) * points * 11 / 10);
+  }
+  values_.insert(values_.end(), coefficients.begin(), coefficients.end());
+  for (Index k = 0; k < point.model.outputs(); ++k) {
+    columns_.insert(columns_.end(), features.begin(), features.end());
+    offsets_.push_back(std::ssize(columns_));
+  }
+}
+
+nb::tuple PathRows::release(std::vector<PathPoint> points) {
+  return nb::make_tuple(std::move(points), to_numpy(std::move(values_)),
+                        to_numpy(std::move(columns_)), to_numpy(std::move(offsets_)));
+}
 
 FitCounter counter_of(nb::handle function) {
   if (function.is_none()) return {};

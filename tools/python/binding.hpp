@@ -89,6 +89,20 @@ void def_array(Class& bound, const char* field, std::vector<T> Owner::*member) {
       nb::rv_policy::automatic);
 }
 
+/// A path's coefficients as the arrays of a CSR matrix. A path of fixed effects may have millions,
+/// so each point's are moved here as it comes, and the next point reuses their memory.
+class PathRows {
+ public:
+  void take(PathPoint& point, Index points);
+  /// The points, and the three arrays.
+  nb::tuple release(std::vector<PathPoint> points);
+
+ private:
+  std::vector<double> values_;
+  std::vector<std::int32_t> columns_;
+  std::vector<Index> offsets_{0};
+};
+
 /// Calls a Python function, which must outlive it, or nothing for None.
 FitCounter counter_of(nb::handle function);
 

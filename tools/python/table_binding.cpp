@@ -76,10 +76,11 @@ void bind_encoding(nb::module_& module) {
            })
       .def("names",
            [](const Encoding& self) {
-             std::vector<std::pair<std::string, std::string>> names;
+             nb::list names;
              for (const Term& term : self.terms) {
+               const nb::object name = nb::cast(term.name);
                for (Index c = 0; c < term.columns(); ++c)
-                 names.emplace_back(term.name, term.level(c));
+                 names.append(nb::make_tuple(name, term.level(c)));
              }
              return names;
            })
@@ -133,7 +134,11 @@ void bind_tables(nb::module_& module) {
           "fit_path",
           [](TableFit& self, PathOptions path, nb::handle on_fit) {
             path.on_fit = counter_of(on_fit);
-            return without_gil([&] { return self.fit_path({}, path); });
+            PathRows rows;
+            return rows.release(without_gil([&] {
+              return self.fit_path(
+                  {}, path, [&](PathPoint& point, Index points) { rows.take(point, points); });
+            }));
           },
           "grid"_a, "on_fit"_a.none())
       .def(

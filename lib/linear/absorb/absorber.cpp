@@ -211,7 +211,7 @@ std::vector<double> Absorber::projected(Index lane, Index count) const {
 
 // Cholesky's method in the formula's order. Returns the lanes whose pivot is too small, which get
 // none.
-std::vector<Index> Absorber::factorise(double least_pivot) {
+std::vector<Index> Absorber::factorise(double least_share) {
   std::vector<Index> weak;
   factor_.assign(covariates() * covariates(), 0.0);
   for (Index c = 0; c < covariates(); ++c) {
@@ -219,7 +219,11 @@ std::vector<Index> Absorber::factorise(double least_pivot) {
     if (lanes_[lane].is_null) continue;
     std::vector<double> row = projected(lane, c);
     const double pivot = gram(lane, lane) - dot(c, row.data(), row.data());
-    pivot > least_pivot* gram(lane, lane) ? void(row[c] = std::sqrt(pivot)) : weak.push_back(lane);
+    if (pivot > least_share * gram(lane, lane)) {
+      row[c] = std::sqrt(pivot);
+    } else {
+      weak.push_back(lane);
+    }
     std::ranges::copy(row, &factor_[c * covariates()]);
   }
   return weak;
@@ -310,8 +314,12 @@ void Absorber::recover(Index response, ConstSpan slopes, EffectValues& values) c
   const std::vector<double> v = combination(response, slopes);
   const auto combine = [&](const Panel& effects, std::vector<double>& out) {
     out.resize(effects.items());
-    for_items(rows_.team(), effects,
-              [&](Index item) { out[item] = dot(effects.width(), effects[item], v.data()); });
+    for_items(rows_.team(), effects, [&, width = effects.width()](Index item) {
+      Double4 sum{};
+      for (Index l = 0; l < width; l += Panel::kUnit)
+        sum += four_at(effects[item] + l) * four_at(&v[l]);
+      out[item] = sum_lanes(sum);
+    });
   };
   combine(found_.group_effects, values.groups);
   combine(effects_, values.items);
@@ -354,18 +362,44 @@ double Absorber::level_eigenvalue() const {
                     kLargestLevelEigenvalue);
 }
 
-double Absorber::slope_eigenvalue() const {
+bool Absorber::has_outliers() const {
+  for (Index c = 0; c < covariates(); ++c) {
+    const double ordinary = kHeaviestTail * square(rows_.covariates()[c].typical) * total_weight();
+    if (!lanes_[responses_ + c].is_null && squared_norm(c) > ordinary) return true;
+  }
+  return false;
+}
+
+// The least scaled pivot, as `source` has factored the covariates that count here.
+double Absorber::least_pivot(const Absorber& source) const {
   double least = 1;
   for (Index c = 0; c < covariates(); ++c) {
-    const Lane& lane = lanes_[responses_ + c];
-    if (lane.is_null) continue;
-    const double norm = std::max(lane.first_norm, found_.norms[responses_ + c]);
-    // A far value makes the pivot large, however collinear the other rows are.
-    const bool is_far =
-        norm > kHeaviestTail * square(rows_.covariates()[c].typical) * total_weight();
-    least = is_far ? 0 : std::fmin(least, square(factor_[c * covariates() + c]) / norm);
+    if (lanes_[responses_ + c].is_null) continue;
+    const double norm = std::max(source.squared_norm(c), bulk(c, squared_norm(c)));
+    least = std::fmin(least, square(source.factor_[c * covariates() + c]) / norm);
   }
   return std::max(least / kPivotOverEigenvalue, kLeastCoveredEigenvalue);
+}
+
+double Absorber::slope_eigenvalue() const {
+  return has_outliers() ? kLeastCoveredEigenvalue : least_pivot(*this);
+}
+
+// An outlier makes a pivot large, however collinear the other rows are, and a curved loss can take
+// its row's curvature away. Leaving rows out only lowers the Hessian, so the rest give a bound.
+double Absorber::slope_eigenvalue_without_outliers(double covariate_share, double l2) const {
+  const Reservation held(rows_.budget(), array_bytes(rows_.rows()), "the rows without outliers");
+  Buffer<double> weights(projection_.weights().begin(), projection_.weights().end());
+  for (const Covariate& covariate : rows_.covariates()) {
+    covariate.with([&, most = kHeaviestTail * square(covariate.typical)](auto x) {
+      rows_.team().for_each(rows_.rows(),
+                            [&](Index i) { weights[i] = square(x(i)) > most ? 0 : weights[i]; });
+    });
+  }
+  Absorber others(rows_, {}, 0, 0, end_epoch_);
+  others.set_weights(weights, l2);
+  return others.solve_and_analyse({covariate_share, 0}, false) ? least_pivot(others)
+                                                               : kLeastCoveredEigenvalue;
 }
 
 }  // namespace aarbcd

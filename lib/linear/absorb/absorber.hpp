@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -82,6 +83,10 @@ class Absorber {
   /// slopes.
   [[nodiscard]] double level_eigenvalue() const;
   [[nodiscard]] double slope_eigenvalue() const;
+  /// With outliers in a covariate, that is the least there can be. One more solve, under weights
+  /// that must not be empty, then gives a better one.
+  [[nodiscard]] bool has_outliers() const;
+  [[nodiscard]] double slope_eigenvalue_without_outliers(double covariate_share, double l2) const;
   /// A covariate's squared norm, but not far above what typical entries and weights would give. One
   /// far value must not make the rest of its column look like rounding error.
   [[nodiscard]] double bulk(Index covariate, double squared_norm) const;
@@ -105,13 +110,18 @@ class Absorber {
   [[nodiscard]] double gram(Index a, Index b) const {
     return found_.gram[a * effects_.width() + b];
   }
+  [[nodiscard]] double squared_norm(Index covariate) const {
+    return std::max(lanes_[responses_ + covariate].first_norm,
+                    found_.norms[responses_ + covariate]);
+  }
+  [[nodiscard]] double least_pivot(const Absorber& source) const;
   bool take_remainder(bool forms_gram);
   [[nodiscard]] std::vector<std::optional<LevelSolver::Target>> targets(
       const Tolerance& tolerance) const;
   void add_negligible_part(Lane& to, Index lane, double share, double multiple) const;
   void find_null_lanes();
   [[nodiscard]] std::vector<double> projected(Index lane, Index count) const;
-  std::vector<Index> factorise(double least_pivot);
+  std::vector<Index> factorise(double least_share);
   void rebase(Index lane, ConstSpan multiples);
   [[nodiscard]] std::vector<double> fitted_multiples(Index lane) const;
   [[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;

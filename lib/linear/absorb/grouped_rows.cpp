@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "matrix/kernels.hpp"
 #include "support/median.hpp"
 #include "support/typical_size.hpp"
 
@@ -192,8 +193,9 @@ double GroupedRows::largest_term(const EffectValues& values) const {
 double GroupedRows::write(const EffectValues& values, bool has_intercept, Span coefficients) const {
   double intercept = values.constant;
   for (Index e = 0; e < effects_per_group(); ++e) {
-    for (Index g = 0; g < groups(); ++g)
-      coefficients[grouping_[e].first_column + g] = values.groups[g * effects_per_group() + e];
+    team_.for_each(groups(),
+                   [to = &coefficients[grouping_[e].first_column], from = &values.groups[e],
+                    stride = effects_per_group()](Index g) { to[g] = from[g * stride]; });
   }
   for (const Factor& each : others_)
     std::copy_n(&values.items[each.items.begin], each.levels, &coefficients[each.first_column]);
@@ -208,11 +210,11 @@ double GroupedRows::write(const EffectValues& values, bool has_intercept, Span c
   }
 
   const auto move_to_intercept = [&](const TermColumns& factor) {
-    const Span effects = coefficients.subspan(factor.first_column, factor.levels);
-    const double moved = has_intercept ? std::reduce(effects.begin(), effects.end()) /
+    double* effects = &coefficients[factor.first_column];
+    const double moved = has_intercept ? team_.sum(factor.levels, ArrayAt{effects}) /
                                              static_cast<double>(factor.levels)
                                        : -intercept;
-    for (double& each : effects) each -= moved;
+    team_.for_each(factor.levels, [=](Index level) { effects[level] -= moved; });
     intercept += moved;
   };
   move_to_intercept(grouping_.front());

@@ -24,8 +24,8 @@ constexpr Index kTrialEpochs = 3;
 // A factor that proves too dear is tried again at this multiple of the cost, which bounds the
 // tries.
 constexpr double kRepricingGrowth = 1.3;
-// A plateau forecasts no end at all. A dense factor may be very dear, so for it a forecast counts
-// as at most this multiple of the epochs that have been spent.
+// Where conjugate gradients stagnate, their forecast is infinite. A dense factor may be very
+// costly, so for it the forecast counts as at most this multiple of the epochs spent.
 constexpr double kTrustedForecast = 3;
 
 }  // namespace

@@ -347,6 +347,11 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
     };
     const auto gather = [&](Range rows, Index g, bool is_first) {
       for (std::size_t c = 0; c < columns.size(); ++c) {
+        // A tile's piece of a column is too short for the processor's own prefetcher.
+        for (Index i = rows.end;
+             columns[c].values != nullptr && i < std::min(rows.end + kTileRows, rows_.rows());
+             i += kDoublesPerCacheLine)
+          __builtin_prefetch(columns[c].values + i, 0, 2);
         columns[c].with([&, out = tile.data() + c](auto x) {
           for (Index i = rows.begin; i < rows.end; ++i) out[(i - rows.begin) * width] = x(i);
         });

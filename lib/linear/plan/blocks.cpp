@@ -71,7 +71,8 @@ std::vector<Id> take_disjoint_stretches(const Design& design, std::span<const Id
   return rest;
 }
 
-/// Deals the columns out like cards: neighbours, such as a word's forms, are the most alike.
+/// Assigns the columns to the blocks in turn. Neighbouring columns, such as a word's forms, are the
+/// most correlated, and correlated columns in one block would shorten its step.
 void deal(std::span<const Id> columns, Index blocks, Partition& partition) {
   for (Index block = 0; block < blocks; ++block) {
     for (Index c = block; c < std::ssize(columns); c += blocks)
@@ -131,7 +132,8 @@ Buffer<Id> without(Buffer<Id> columns, std::span<const Id> taken) {
 }
 
 Partition spread_into_blocks(const Design& design, std::span<const Id> columns, Index overhead) {
-  // With one entry for every this many rows, few of a block's entries meet in a row.
+  // A block has about one entry for every this many rows. Its columns then seldom share a row, so
+  // its diagonal bound on the Hessian is nearly exact.
   constexpr Index kRowsPerEntry = 8;
   Index total = 0;
   for (const Id j : columns) total += design.length(j);
@@ -141,7 +143,8 @@ Partition spread_into_blocks(const Design& design, std::span<const Id> columns, 
   partition.columns.reserve(columns.size());
   const auto least = std::max<Index>({1, rows / 4, entries / 4});
   const std::vector<Id> rest = take_disjoint_stretches(design, columns, least, partition);
-  // Short columns beside a long one would shorten its step, so blocks hold like lengths.
+  // A long column would raise the smoothness constants of short ones in its block, so each block
+  // holds columns of similar length.
   std::array<std::vector<Id>, 33> by_length;
   for (const Id j : rest) {
     by_length.at(std::bit_width(static_cast<std::uint32_t>(design.length(j)))).push_back(j);

@@ -1,5 +1,7 @@
-// Any multiples T give a valid basis, so Gram-Schmidt on a sample of rows chooses them. Only the
-// new columns themselves need care: they are summed in twice the precision.
+// A change of basis for columns that share a sparsity pattern, by modified Gram-Schmidt. A column x
+// becomes  x + sum_k T_k a_k,  for unpenalised columns a_k. Any multiples T leave the problem the
+// same, so they are chosen on a sample of rows. Only the new columns must be accurate, and they are
+// summed in twice the precision.
 #include "linear/plan/collinear.hpp"
 
 #include <algorithm>
@@ -16,25 +18,27 @@
 namespace aarbcd {
 namespace {
 
-// A column is changed, which costs a copy of its values, if that shortens it by this factor.
+// A column is replaced, which costs a copy of its values, if that divides its norm by this factor.
 constexpr double kWorthwhileShortening = 10;
-// A penalised column that the others could shorten by this factor slows an iterative method as
-// much.
+// A group is called stiff if projecting out its other penalised columns would divide one column's
+// norm by this factor. An iterative method would be slower by about as much.
 constexpr double kStiffShortening = 30;
-// A remainder this small beside its terms is the rounding of data printed with 15 digits.
+// A remainder under this share of its terms is the rounding error of data printed with 15 digits.
 constexpr double kRoundingRemainder = 2e-14;
 // Below this ratio of curvature to penalty, the penalty itself keeps a column well conditioned.
 constexpr double kHeavyCurvature = 1e4;
 // A larger group is taken in pieces of this many neighbours, which bounds the work per column.
 constexpr Index kLargestPiece = 16;
-// Several times as many rows as a piece has columns, so that chance shortens none of them.
+// The sample has several times as many rows as a piece has columns, so that columns do not look
+// collinear by chance.
 constexpr Index kSampledRows = 64;
 
-// A column whose mean square is this far above the sample's has a far entry that the sample missed.
+// If a column's mean square is this many times the sample's, it has an outlier that the sample
+// missed.
 constexpr double kFarMeanSquare = 100;
 
-// A penalised column whose spread is over a thirtieth of its mean loses few digits to the
-// intercept.
+// A penalised column is left uncentred while its squared mean is under this many times its
+// variance, since it then loses few digits to the intercept.
 constexpr double kHarmlessMeanSquare = 1e3;
 
 using Wide = long double;
@@ -91,8 +95,9 @@ struct Combination {
     return median(std::move(sizes));
   }
 
-  /// v - median(v / level) level,  if that is much smaller in most rows. A far row drags the mean,
-  /// and with it all others, from 0; they are all that counts once its loss has no curvature.
+  /// Centres at the median,  v - median(v / level) level,  if that makes most entries much smaller.
+  /// One outlier drags the mean away from all other rows. Once the loss has no curvature left in
+  /// the outlier's row, those other rows alone decide the conditioning.
   [[nodiscard]] std::optional<Combination> recentred(const Combination& level) const {
     std::vector<Wide> shares;
     shares.reserve(values.size());
@@ -198,8 +203,8 @@ class Piece {
     return column;
   }
 
-  /// Whether the remainder is small beside its terms in norm, and in most rows, since one far row
-  /// can make any norm look small.
+  /// Whether the remainder is rounding error. It must be small beside its terms both in norm and in
+  /// most rows, since one outlier can dominate any norm.
   [[nodiscard]] bool is_rounding(const Combination& rest) const {
     Wide squared_terms = 0;
     std::size_t rounded_rows = 0;
@@ -259,9 +264,10 @@ std::vector<Index> sampled_rows(Index rows, ConstSpan weights) {
   return sample;
 }
 
-/// Whether most values lie so near their median that it is the larger part of them.
+/// Whether most values are close to their median, compared with its size, as time stamps are.
 bool is_nearly_constant(ConstSpan sample) {
-  // If half of them do, then an eighth or more lie near the next value or the one after.
+  // A quick test that spares most columns a sort: in such a sample, at least an eighth of the
+  // values are within this share of one of the next two.
   constexpr double kNear = 0.07;
   const auto is_near = [&](Index a, Index b) {
     return std::abs(sample[a] - sample[b]) <= kNear * std::abs(sample[a]) ? 1.0 : 0.0;
@@ -276,12 +282,12 @@ bool is_nearly_constant(ConstSpan sample) {
   for (double& value : values) value = square(value - level);
   const double total = std::reduce(values.begin(), values.end());
   const double typical = median(std::move(values));
-  // Values that repeat, such as a code's, have no typical distance.
+  // If most values are equal, as in a code, the median deviation is 0, and the mean one is used.
   const double spread = typical > 0 ? typical : total / kSampledRows;
   return kHarmlessMeanSquare * spread < square(level);
 }
 
-/// Weights that make the sample's columns as heavy as the whole ones.
+/// Weights that scale the sample's column norms up to those of the whole data.
 std::vector<double> sample_weights(const Design& design, ConstSpan weights) {
   const Index rows = design.sample().rows();
   const double weight = design.ranks().maximum(largest_weight(weights)) *

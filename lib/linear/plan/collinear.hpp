@@ -11,7 +11,8 @@ namespace aarbcd {
 
 using ColumnGroups = std::vector<std::vector<Id>>;
 
-/// Gives the stiff groups, which may take a search.
+/// Returns the groups of nearly collinear columns. The search takes passes over the data, so it
+/// runs only when a solver asks.
 using StiffGroups = std::function<ColumnGroups()>;
 
 struct Collinearity {

@@ -10,7 +10,8 @@
 namespace aarbcd {
 namespace {
 
-// A thousand rows give the count to a few per cent; spread out, in case the rows are sorted.
+// The products in a sparse Gram matrix are counted on a thousand rows, which is accurate to a few
+// per cent. They come in separate windows, in case the rows are sorted.
 constexpr Index kWindows = 8;
 constexpr Index kWindow = 128;
 
@@ -120,7 +121,8 @@ double GramCost::products() const {
 }
 
 double GramCost::cost() const {
-  // Most of a matrix that comes by rows is read as it is.
+  // If the block has most of a matrix that is stored by rows, the rows are read in place, which
+  // halves the cost of copying.
   const bool by_rows = design_.compressed().are_rows() && is_dense() &&
                        2 * entries() >= static_cast<double>(design_.nonzeros());
   const double copying = kPerCopiedEntry * entries() / (by_rows ? 2 : 1);

@@ -11,20 +11,16 @@
 namespace aarbcd {
 namespace {
 
-// Past this many columns a block is only affordable if its factor is sparse.
-constexpr Index kLargestDenseBlock = 8192;
 // The factor shares the spare memory with the tiles and with its own Gram matrix's making.
 constexpr double kFactorShareOfMemory = 0.5;
 constexpr double kBytesPerPlannedEntry = 72;  // with the Gram matrix and CHOLMOD's copies of it
 constexpr double kBytesPerRowEntry = 12;      // in the copy by rows that a sparse Gram matrix needs
-// In long rows, such as text's, each further column costs more and removes less. A column is taken
-// while the Gram matrix costs an entry no more than this, plus so much for each pass of the budget.
-constexpr double kCostPerEntry = 6;
-constexpr double kCostPerEntryAndPass = 2.0 / 3;
-// Cross products, as a dense matrix, may have one entry for every this many of the data's.
+// The cross products C'B of the exact columns with the others may have one entry for every this
+// many nonzeros of the data.
 constexpr Index kEntriesPerCrossProduct = 64;
 
-/// Columns with e entries in m rows make at least e^2 / (2 m) products. It is cheap to ask for.
+/// A lower bound on the cost of a sparse Gram matrix. By the Cauchy-Schwarz inequality, e entries
+/// in m rows make at least  e^2 / (2 m)  products.
 double least_sparse_cost(const Design& design, std::span<const Id> features) {
   const auto entries = static_cast<double>(design.entries_of(features));
   return kPerOrderedProduct * entries * entries / (2 * static_cast<double>(design.all_rows()));
@@ -116,7 +112,8 @@ std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candi
   const auto too_dear = [&](Id j) {
     gram.add(j);
     const double others = static_cast<double>(design.nonzeros()) - gram.entries();
-    // A long row is long in both blocks, hence the 2; each product is paid for again every pass.
+    // Forming C'B takes a product for each pair of entries in a row. Rows that are long in C are
+    // long in B too, which about doubles the count that even rows would give.
     const double cross = 2 * gram.entries() * others / static_cast<double>(design.all_rows());
     const double cost = gram.cost() + dense_factor_cost(gram.size()) +
                         (budget.cross_products ? 2 * kPerSparseProduct * cross : 0);

@@ -61,7 +61,8 @@ double largest_eigenvalue(const CscMatrix& upper) {
   return spectrum_of(upper.values, upper.rows, false).values.back();
 }
 
-/// Power steps on |B|'H|B|; by Collatz and Wielandt the bound holds at every one of them.
+/// An upper bound on the largest eigenvalue of B'HB, by the power method on |B|'H|B|. By the
+/// Collatz-Wielandt formula,  max_j (|B|'H|B| s)_j / s_j  is such a bound for every positive s.
 double eigenvalue_bound(DiagonalBound& bound, Index block, Range range, Span s) {
   std::fill_n(s.data() + range.begin, range.size(), 1.0);
   double largest = 0;

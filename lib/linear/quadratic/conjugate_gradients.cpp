@@ -164,7 +164,9 @@ double ConjugateGradients::precondition() {
   return team_.sum(size_, [&](Index j) { return residual_[j] * preconditioned_[j]; });
 }
 
-// Whether the shift, and not the data, sets a good part of the step  z = F^-1 g_C.
+// A singular block is factored with a small shift on its diagonal. This tests whether that shift,
+// and not the data, determines a good part of the step  z = F^-1 g_C.  The Schur complement would
+// then be that of another problem, so the joint system must be solved.
 bool ConjugateGradients::has_hidden_gradient(double floor) {
   constexpr double kGoodPart = 0.1;
   if (!model_.exact().may_hide_directions()) return false;
@@ -190,23 +192,26 @@ void ConjugateGradients::set_direction(double beta) {
                  [=](Index j) { direction[j] = inverse[j] * residual[j] + beta * direction[j]; });
 }
 
-// Chooses between the reduced and the joint system, and runs pcg on it.
+// Runs conjugate gradients on the Schur complement where the factor is exact, and otherwise on the
+// joint system, with the factor as a block-Jacobi preconditioner.
 Index ConjugateGradients::solve(const InnerSolve& inner, Span solution) {
-  // A shifted factor divides the noise in its null space by the shift.
+  // The residual cannot fall below the gradient's rounding error. A shifted factor amplifies the
+  // part of that error in its null space by the inverse of the shift.
   const bool shifted = model_.exact().is_shifted();
   const double joint_floor = shifted ? inner.noise / ExactBlock::kShift : inner.noise;
   const bool whole = model_.is_whole();
   joint_ = whole || has_hidden_gradient(joint_floor);
   size_ = joint_ ? exact_.end : exact_.begin;
   const double floor = joint_ ? joint_floor : inner.noise;
-  // A hidden direction shows in the residual only once all the others are solved, so no tolerance
-  // ends that solve.
+  // A direction that the shift has damped shows in the residual only after all others have
+  // converged. So such a solve runs to the level of rounding error, whatever its tolerance.
   const bool hides = joint_ && model_.exact().may_hide_directions();
 
   double value = inner.value - minimise_exact_block(solution);
   GradientSize size = step_along_direction(0, solution);
   const double first = size.scaled;
-  // A shifted factor is tried on its own once, where that is nearly always enough.
+  // One solve with a shifted factor of all columns is nearly always accurate enough. So conjugate
+  // gradients run only if the caller comes back with the same model.
   const bool first_try = std::exchange(solved_revision_, model_.revision()) != model_.revision() &&
                          (inner.is_objective || !hides);
   if (whole && (first <= floor || (model_.is_factor_current() && (first_try || !shifted)))) {

@@ -40,8 +40,9 @@ struct InnerSolve {
 
   /// `running` is the function's value now, and `first_scaled` the size where it started.
   [[nodiscard]] bool is_met(double running, const GradientSize& size, double first_scaled) const {
-    // It is a difference from `value`, and includes the exact block's shift of 1e-11 times the
-    // step's squared length. At this share those may be all that is left of it: start afresh.
+    // The running value is the first one less the decreases, and it includes the exact block's
+    // shift. Below this share of the first value it is mostly error, so the solver returns, and the
+    // caller evaluates the objective afresh.
     constexpr double kLastDigits = 1e-7;
     if (size.scaled <= tolerance.reduction * first_scaled) return true;
     const double scale = std::abs(is_objective ? running : value);

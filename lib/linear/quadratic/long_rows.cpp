@@ -7,19 +7,19 @@
 #include <utility>
 #include <vector>
 
+#include "route/thresholds.hpp"
+
 namespace aarbcd {
 namespace {
 
-// Their own Gram matrix must stay small, and they must stay a small share of the rows.
+// The long rows' Gram matrix is factored densely, so they must be few, and a small share of all
+// rows.
 constexpr Index kMostRows = 256;
 constexpr Index kRowsPerLongRow = 64;
 // The other rows' diagonal is a difference; this share of the whole bounds its cancellation.
 constexpr double kLeastDiagonalShare = 1e-4;
-// An entry is held as it is gathered, by column, scaled, and by row.
+// Each entry is stored four times: as gathered, by column, scaled, and by row.
 constexpr double kBytesPerEntry = 72;
-// A row's leverage bounds the largest eigenvalue from below; ordinary rows leave that near 10.
-constexpr double kLeastLeverage = 4;
-constexpr double kWorthwhileLeverage = 40;
 
 }  // namespace
 

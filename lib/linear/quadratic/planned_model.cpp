@@ -8,14 +8,6 @@
 #include "route/thresholds.hpp"
 
 namespace aarbcd {
-namespace {
-
-// Even a fresh factor costs a solve this many passes, so an old one is charged only beyond them.
-constexpr Index kPassesOnFreshFactor = 2;
-// Iterating needs sparse columns. Making them, shared among the solves, costs each this many more.
-constexpr Index kPassesForColumns = 3;
-
-}  // namespace
 
 PlanRequest automatic_request(bool factored_once) {
   return {.budget = {.part = factored_once ? kPassesForPartialBlock : kPassesForPartialBlock / 2,

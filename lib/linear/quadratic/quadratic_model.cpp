@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "linear/plan/blocks.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
 namespace {
@@ -15,8 +16,6 @@ constexpr double kLargestStiffness = 1e7;
 // Within these, every value that matters beside l2 is a normal number in single precision.
 constexpr double kLargestSingleSquare = 1e60;
 constexpr double kLeastSingleSquare = 1e-50;
-// Eliminating singletons costs a few vectors by row, and pays if one entry in this many is one.
-constexpr Index kEntriesPerSingleton = 16;
 
 double gap_weight(double l2) {
   return l2 > 0 ? 1 / (2 * l2) : 0;
@@ -59,8 +58,9 @@ bool QuadraticModel::copy_curvature(ConstSpan curvature) {
   return most[2] > 0;
 }
 
-// Where the penalty is not far below any column's curvature, two shortcuts lose nothing that the
-// caller's next correction does not restore: single-precision values, and dividing by l2.
+// Whether l2 is within kLargestStiffness of every column's curvature. The model may then store
+// values in single precision, and eliminate single-entry columns by dividing by l2. The outer
+// loop's next step corrects the error, as in iterative refinement.
 bool QuadraticModel::is_well_penalised() const {
   const auto suits = [&](double squared_norm, double l2) {
     return l2 > kLeastSingleSquare * largest_curvature_ && squared_norm < kLargestSingleSquare &&
@@ -189,9 +189,9 @@ ConstSpan QuadraticModel::inverse_diagonal() {
   return inverse_diagonal_;
 }
 
-// Left to the penalty alone, the singletons S would move the margins by  e = -S L^-1 g_S.  With the
-// reduced curvature D~, the model in the other variables has the gradient  g + X'(D~ e),  and q
-// falls by  (g_S' L^-1 g_S - e' D~ e) / 2.
+// Block elimination of the single-entry columns S. If only the penalty curved them, their step
+// would move the margins by  e = -S L^-1 g_S.  With the reduced curvature D~, the model in the
+// other variables has the gradient  g + X'(D~ e),  and q falls by  (g_S' L^-1 g_S - e' D~ e) / 2.
 double QuadraticModel::set_gradient(ConstSpan gradient) {
   const Index size = partition_.size();
   team_.for_each(size, [&](Index j) { gradient_[j] = gradient[partition_.columns[j]]; });

@@ -55,8 +55,8 @@ void DualLoop::start_solver(bool rounded) {
   plans_.solver->start(point_.problem(), centre, point_.value(), plans_.alpha);
 }
 
-// The dual's coefficients need not improve in every sweep, so a run that stops keeps the better
-// ones.
+// Dual ascent does not lower the primal objective in every sweep, so the better of the old and the
+// new coefficients is kept.
 void DualLoop::take_solution() {
   plans_.solver->read_alpha(plans_.alpha);
   const GivenDual dual(point_.problem(), plans_.alpha);

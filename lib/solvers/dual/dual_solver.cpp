@@ -27,8 +27,8 @@ constexpr double kEntriesPerThread = 400;
 // Every thread steps every row and pads its share of it, which a shorter share would not repay.
 constexpr double kRowEntriesPerThread = 5;
 
-// Without momentum, a step that is less than twice too long still descends. So a little over half
-// of what a block's rows have in common is enough for their constants.
+// Without momentum a step still descends if it is less than twice too long. So the rows' smoothness
+// constants need count only a little over half of what they share within a block.
 constexpr double kCountedShare = 0.6;
 
 // A round with few rows and columns still counts as this share of an epoch, so that limits hold.
@@ -80,7 +80,7 @@ void for_blocks(Index rows, const Visit& visit) {
     visit(Range{first, std::min(first + RowPack::kLargestBlock, rows)});
 }
 
-double own_bytes(const Design& design, int threads) {
+double working_bytes(const Design& design, int threads) {
   return threads * Sweeper::bytes_per_thread(design.rows()) + design.vector_bytes(1, 0);
 }
 
@@ -88,7 +88,7 @@ double own_bytes(const Design& design, int threads) {
 
 double DualSolver::bytes(const Design& design, bool may_round) {
   const int threads = team_for(design).size();
-  return own_bytes(design, threads) + 2 * RowLayout::bytes(design, threads, may_round) +
+  return working_bytes(design, threads) + 2 * RowLayout::bytes(design, threads, may_round) +
          design.vector_bytes(17 + design.team().size(), 9);
 }
 
@@ -98,7 +98,7 @@ DualSolver::DualSolver(const Design& design, const Options& options, bool may_ro
       method_(options.method == Method::aar_bcd ? Method::aar_bcd : Method::ar_bcd),
       block_size_(block_size_for(design)),
       team_(team_for(design)),
-      held_(design.budget(), own_bytes(design, team_.size()), "the dual method"),
+      held_(design.budget(), working_bytes(design, team_.size()), "the dual method"),
       order_(shuffled_rows(design, options.seed)),
       layout_(design, order_, team_, may_round, options.penalty_factors),
       term_(design, layout_, team_),
@@ -112,9 +112,9 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   const RowSums sums = design_.row_sums();
   const auto rows = static_cast<double>(design_.rows());
   const double weight = sums.sum([&](Index k) { return all.weights[k]; }) / rows;
-  const double local = sums.sum([&](Index k) { return all.singleton_terms[k]; }) / rows;
+  const double singleton_term = sums.sum([&](Index k) { return all.singleton_terms[k]; }) / rows;
   const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
-  first_rho_ = first_rho(*problem.loss, weight, local, width);
+  first_rho_ = first_rho(*problem.loss, weight, singleton_term, width);
   term_.set_rho(first_rho_);
   if (!is_zero(rows_.alpha())) {
     team_.run([&](int part) {
@@ -191,9 +191,9 @@ DualSolver::Measurement DualSolver::measure() {
   return {sums[0] + term_.penalty_value(), sums[1]};
 }
 
-// How far a typical margin moves in a round. A row's own step moves it by  L |step|.  The centre
-// moves all of them, by about  |X d|^2 = d' diag(X'X) d = 2 energy / rho,  and keeps its direction
-// for long.
+// How far a typical margin moves in an iteration, for shrinking. A row's own step moves it by  L
+// |step|.  A move d of the centre changes all margins, by about  |X d|^2 = d' diag(X'X) d = 2
+// energy / rho,  and the centre keeps its direction for several iterations.
 double DualSolver::margin_drift(double movement, double energy) const {
   constexpr double kRoundsOfOneDirection = 3;
   const DualRows& sampled = rows_.sampled();

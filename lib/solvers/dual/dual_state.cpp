@@ -31,8 +31,9 @@ DualState::DualState(const DualRows& rows, const RowLoss& loss, const DualProduc
   std::copy(alpha.begin(), alpha.end(), reset().begin());
 }
 
-// A block is too small for the processor to fetch ahead in. A hundred runs are still as good as a
-// full shuffle, since the rows themselves are in a random order.
+// Blocks are sampled in consecutive runs, since one block is too small for the processor's
+// prefetcher. A hundred runs converge as well as a full shuffle, because the rows are already in a
+// random order.
 Index DualState::blocks_in_a_run() const {
   constexpr Index kRuns = 100;
   return 1 + blocks() / kRuns;
@@ -46,7 +47,7 @@ void DualState::start() {
   }
 }
 
-// t = X (s r_u + r_v) - own (s u + v) + base
+// t = X (s r_u + r_v) - singleton_term (s u + v) + base
 void DualState::find_margins(Range range, double s) {
   static_assert(RowPack::kLargestBlock <= Exchange::kLongest);
   ++round_;

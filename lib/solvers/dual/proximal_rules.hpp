@@ -12,8 +12,9 @@ namespace aarbcd {
 /// rho stays within this factor of its first value.
 inline constexpr double kRhoRange = 1e6;
 
-/// M_j / rho. The few long columns are the ones that are nearly collinear, which slows their
-/// centre, and a weaker term on them hardly shortens the rows' steps.
+/// The diagonal M_j / rho of the proximal term: the column's squared norm, but less for very long
+/// columns. Those are the nearly collinear ones, whose centre converges slowly, and a weaker term
+/// on so few hardly shortens the rows' steps.
 inline double proximal_weight(const Design& design, Index j, double mean_length) {
   // Beyond this many times the mean length it falls as the root of the length, by up to the second.
   constexpr double kOrdinaryLength = 4;
@@ -22,16 +23,19 @@ inline double proximal_weight(const Design& design, Index j, double mean_length)
   return design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
 }
 
-/// For rows of this mean weight, whose single-entry columns give them a mean of `own`. Those take
-/// up part of a row's margin, which leaves the others the curvature  1 / (1 / phi'' + own).
-inline double first_rho(const RowLoss& loss, double weight, double local, double columns_per_row) {
+/// The first rho, for rows of this mean weight and this mean singleton term s. The single-entry
+/// columns take up part of a row's margin, which leaves the others the curvature  1 / (1 / phi'' +
+/// s).
+inline double first_rho(const RowLoss& loss, double weight, double singleton_term,
+                        double columns_per_row) {
   // It is this share of a row's curvature. With fewer columns than the second for each row it is
   // lower, since a row's constant is then that much smaller.
   constexpr double kShare = 0.1;
   constexpr double kFullWidth = 0.4;
   constexpr double kHingeCurvature = 2;  // stands in for the hinge's: that of its square
   const double curvature = loss.traits().smooth ? loss.smoothness({}, 0) : kHingeCurvature;
-  return kShare * std::min(columns_per_row / kFullWidth, 1.0) / (1 / (weight * curvature) + local);
+  return kShare * std::min(columns_per_row / kFullWidth, 1.0) /
+         (1 / (weight * curvature) + singleton_term);
 }
 
 /// What the square of sum alpha adds to the gap. Making that sum 0 moves x_j.alpha by about the

@@ -34,7 +34,7 @@ double Sweeper::run() {
     for (Index k = 0; k < method.epoch_length(); ++k) method.iterate();
     method.restart();
   };
-  copies_.size() == 1 ? sweep(0) : team_.run_together(sweep);
+  copies_.size() == 1 ? sweep(0) : team_.run(sweep);
   return copies_.front()->state.take_movement();
 }
 

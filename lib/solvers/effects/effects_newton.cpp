@@ -65,6 +65,7 @@ void EffectsNewton::begin(Index output) {
   if (!given && family_of(options_.loss).labels == LabelKind::real)
     values_.constant = sampled_median(data_.labels);
   is_cold_ = !given;
+  robust_eigenvalue_.reset();
   is_evaluated_ = has_looked_ = false;
 }
 
@@ -122,8 +123,12 @@ std::optional<EffectValues> EffectsNewton::solve_model(const Penalty& penalty,
   if (std::exchange(is_cold_, false) && link != nullptr) point_.linearise_at_labels(data_, link);
   absorber_->set_weights(point_.curvature(), penalty.l2);
   absorber_->set_response(0, point_.response(), {0, {}, values_.items, {}}, false);
+  // A covariate's gradient inherits the effects' residual, times its own effects. If the estimate
+  // rejects a point that no step improves, they must be solved to the level of rounding error.
+  const bool is_rounding_left = forcing_term <= kValueRounding;
   const Absorber::Tolerance tolerance{is_analysed_ ? kLaterCovariateShare : kFirstCovariateShare, 0,
-                                      forcing_term, level_tolerance() * scale()};
+                                      forcing_term,
+                                      is_rounding_left ? 0 : level_tolerance() * scale()};
   const bool is_solved = is_analysed_
                              ? absorber_->solve(tolerance)
                              : (is_analysed_ = absorber_->solve_and_analyse(tolerance, false));
@@ -202,7 +207,7 @@ double EffectsNewton::penalty_at(const EffectValues& values, const Penalty& pena
 }
 
 // A slope's gradient counts by how far it violates the optimality condition.
-Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) const {
+Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) {
   const EffectsPoint::Sums& sums = point_.sums();
   Evidence found{.allowed = options_.tol * scale(), .proven = value_ * (1 + kBoundRounding)};
   if (!is_analysed_ || (loss_->traits().may_recede && last.largest_move > kSettledMove))
@@ -219,6 +224,12 @@ Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) const {
                                      item[1], eigenvalue);
         });
   }
+  if (!robust_eigenvalue_ && levels <= found.allowed && absorber_->has_outliers())
+    robust_eigenvalue_ =
+        absorber_->slope_eigenvalue_without_outliers(kFirstCovariateShare, penalty.l2);
+  const double slope_eigenvalue = absorber_->has_outliers() && robust_eigenvalue_
+                                      ? *robust_eigenvalue_
+                                      : absorber_->slope_eigenvalue();
   found.unresolved = flat_direction_gain(noise, 0, 0, 1, eigenvalue);
   found.estimate = std::max(levels - found.unresolved, 0.0);
   for (Index c = 0; c < penalty.features; ++c) {
@@ -228,7 +239,7 @@ Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) const {
     const double curvature = absorber_->bulk(c, covariate[1]);
     if (violation > 0 && !absorber_->is_explained(c))
       found.estimate += flat_direction_gain(violation, noise * std::sqrt(curvature), penalty.l2,
-                                            curvature, absorber_->slope_eigenvalue());
+                                            curvature, slope_eigenvalue);
   }
   return judge(found);
 }
@@ -296,6 +307,7 @@ bool EffectsNewton::drop(const std::vector<Index>& rows) {
   data_.weights = kept_weights_ = std::move(kept);
   dropped_.insert(dropped_.end(), rows.begin(), rows.end());
   is_evaluated_ = has_looked_ = false;
+  robust_eigenvalue_.reset();
   renew_absorber(data_.weights, 1);
   return true;
 }

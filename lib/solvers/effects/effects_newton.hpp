@@ -57,7 +57,7 @@ class EffectsNewton final : public EffectsSolver {
   /// What the tolerance is relative to: the loss's scale, and the penalty.
   [[nodiscard]] double scale() const { return point_.sums().scale + (value_ - point_.sums().loss); }
   [[nodiscard]] double penalty_at(const EffectValues& values, const Penalty& penalty) const;
-  [[nodiscard]] Verdict check(const Penalty& penalty, const Step& last) const;
+  Verdict check(const Penalty& penalty, const Step& last);
   Rays follow_escaping_rows(const Penalty& penalty);
   Rays look_at_flat_rows(const Penalty& penalty);
   Rays separate(const Penalty& penalty, ConstSpan directions, Buffer<double> moves);
@@ -73,7 +73,8 @@ class EffectsNewton final : public EffectsSolver {
   double constant_ = 0;  // of the objective
   bool is_cold_ = true;  // no step has been taken from the default start
   bool is_evaluated_ = false;
-  bool has_looked_ = false;  // at the flat rows
+  bool has_looked_ = false;                  // at the flat rows
+  std::optional<double> robust_eigenvalue_;  // of the slopes, without outlying rows
   Buffer<double> kept_weights_;
   std::vector<Index> dropped_;
 };

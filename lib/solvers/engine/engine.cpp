@@ -43,7 +43,8 @@ int threads_for(const MatrixView& matrix, const Options& options) {
   return cells < kFewCells ? 1 : options.threads;
 }
 
-// With a penalty such a column is rightly as good as empty; without one it would be lost.
+// Refuses an unpenalised column whose squared norm underflows, since the fit would silently ignore
+// it. Under a penalty its coefficient really is negligible.
 void require_squarable_columns(const Problem& problem) {
   constexpr double kLeastSquaredNorm = 1e-280;  // leaves room to multiply by the weights
   if (!problem.has_free_features()) return;
@@ -88,8 +89,8 @@ Penalty unit_penalty(const Options& options, Index features) {
           .upper = bounds("upper_bounds", options.upper_bounds)};
 }
 
-/// The intercept that puts a typical row's margin at 0: a median, so that it is exact for a
-/// constant label and ignores a wild one.
+/// The starting intercept: the median of a sample of labels less offsets. That is exact for a
+/// constant label, and robust to an outlier.
 double first_intercept(const Problem& problem) {
   constexpr Index kSampledRows = 101;
   const Index rows = problem.matrix->rows();
@@ -156,7 +157,8 @@ Problem Engine::problem(const Observations& data, Strength strength) const {
   return {.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
 }
 
-// A basis may lean on the unpenalised columns, and is needed by the weakly penalised ones.
+// The basis depends on which columns are unpenalised, and on how weak the l2 is. So it is kept
+// while the same kinds of penalty are present and l2 is no smaller.
 bool Engine::prepare(Strength strength, ConstSpan weights) {
   const auto kind = [](Strength each) { return std::pair(each.l2 > 0, each.l1 > 0); };
   if (prepared_ && kind(*prepared_) == kind(strength) && prepared_->l2 <= strength.l2) return false;
@@ -266,7 +268,28 @@ Status Engine::run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver caus
   return status_of(follow_route(route, monitor, ran, run_one, cause));
 }
 
-// An exception may leave the plans half changed, so every one drops them.
+// Runs the route, and again with smaller plans if the memory runs out. An exception may leave the
+// plans half changed, so after one they are dropped.
+Report Engine::run_guarded(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause) {
+  for (;; cause = kOutOfMemory) {
+    try {
+      return report(run(monitor, ran, cause), monitor);
+    } catch (const Halted&) {
+      const bool is_settled = running_ != SolverId::dual_sweeps && loss_->traits().smooth;
+      if (is_settled) point_.refresh();
+      verdict_ = is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
+      Report done = report(context_.alarm.cause().value_or(Status::interrupted), monitor);
+      drop_plans();
+      return done;
+    } catch (const BudgetError&) {
+      if (!shrink()) throw;
+    } catch (...) {
+      drop_plans();
+      throw;
+    }
+  }
+}
+
 Report Engine::minimise(Monitor& monitor, const Report& earlier, HandOver cause) {
   constant_ = point_.problem().constant();
   monitor.begin_problem(constant_, static_cast<Index>(earlier.epochs), earlier.iterations);
@@ -275,33 +298,14 @@ Report Engine::minimise(Monitor& monitor, const Report& earlier, HandOver cause)
         "the objective overflows: rescale the labels, the weights, the offsets or the data");
   }
   // Once one problem has been cut short, the run's others get no pass at all.
-  std::optional<Status> status = was_halted_ ? context_.alarm.cause() : std::nullopt;
-  if (status) verdict_ = check_by_value(point_);
+  const std::optional<Status> halt = was_halted_ ? context_.alarm.cause() : std::nullopt;
+  if (halt) verdict_ = check_by_value(point_);
   std::vector<RouteStage> ran = earlier.route;
-  bool has_thrown = false;
-  while (!status) {
-    try {
-      status = run(monitor, ran, cause);
-    } catch (const Halted&) {
-      const bool is_settled = running_ != SolverId::dual_sweeps && loss_->traits().smooth;
-      if (is_settled) point_.refresh();
-      verdict_ = is_settled ? check_at_slopes(point_, options().tol) : check_by_value(point_);
-      status = context_.alarm.cause();
-      has_thrown = true;
-    } catch (const BudgetError&) {
-      if (!shrink()) throw;
-      cause = kOutOfMemory;
-    } catch (...) {
-      drop_plans();
-      throw;
-    }
-  }
-  Report done = report(*status, monitor);
+  Report done = halt ? report(*halt, monitor) : run_guarded(monitor, ran, cause);
   done.route = std::move(ran);
-  was_halted_ = status == Status::interrupted || status == Status::time_limit;
+  was_halted_ = done.status == Status::interrupted || done.status == Status::time_limit;
   // A block's own factor may have been left half made.
-  if (has_thrown || (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr))
-    drop_plans();
+  if (was_halted_ && plans_.stepper && plans_.stepper->shared_model() == nullptr) drop_plans();
   return done;
 }
 

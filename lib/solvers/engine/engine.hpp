@@ -51,6 +51,7 @@ class Engine {
 
  private:
   Status run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause);
+  Report run_guarded(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause);
   Outcome run_stage(const Stage& stage, const Workspace& work);
   void drop_plans();
   bool shrink();

@@ -51,8 +51,9 @@ Route ManyOutputs::route_for(Index outputs) const {
   return choose_route(shape, engine_.options());
 }
 
-// A sweep takes the rows in turn, so each thread has a panel and outputs of its own. They do not
-// wait for each other, but the caller's thread must go on asking the caller whether to stop.
+// A dual sweep visits the rows one after another, so threads cannot share one. Each thread takes
+// its own outputs in its own panel. The caller's thread waits for the others by polling, since only
+// it may run the caller's `keep_going`.
 void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
                         const Monitor& monitor) {
   const Context& context = engine_.context();

@@ -96,8 +96,8 @@ bool LaneScheduler::stays(Index lane, const LaneVerdict& verdict) {
   return !state.ending;
 }
 
-// The dual's coefficients need not improve in every sweep. Where they have not, the output leaves
-// as it came, but with the better bound on the optimum.
+// Dual ascent does not lower the primal objective in every sweep. If an output has ended worse than
+// it began, it keeps its first coefficients, with the better lower bound on the optimum.
 void LaneScheduler::release_lanes(const std::vector<LaneVerdict>& verdicts,
                                   const PanelMethod& method) {
   std::vector<LaneAssignment> leaving;
@@ -146,7 +146,8 @@ void LaneScheduler::serve(std::span<const Index> outputs, PanelMethod& method) {
        fill_lanes(method)) {
     idle_lane_epochs_ = 0;
     release_lanes(method.improve(*this), method);
-    // A method that fails most outputs leaves the rest to the next.
+    // Once a method has handed over most of its outputs, the waiting ones go straight to the next
+    // stage.
     if (monitor_.is_halted() || 2 * hand_over_lead_ >= point_.width()) waiting_ = {};
   }
 }

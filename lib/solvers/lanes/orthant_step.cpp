@@ -12,8 +12,9 @@ namespace {
 
 // In one step the active coefficients may double in number, and grow by this many for each class.
 constexpr Index kEntrantsPerClass = 20;
-// A coefficient on its own moves its rows' margins by about this much at most, or doubles. Newton's
-// model would send one with little curvature far beyond where it holds.
+// A trust region, as damping of the diagonal: one coefficient alone moves its rows' margins by
+// about this much at most, or doubles. Newton's step on a coefficient with little curvature would
+// otherwise go far beyond where the model holds.
 constexpr double kLongestMove = 3;
 // After this many changes of the orthant, a new model is worth more than going on with this one.
 constexpr int kMostOrthants = 12;

@@ -9,7 +9,8 @@ namespace aarbcd {
 /// linear, so the model is a quadratic in a box.
 class OrthantStep {
  public:
-  /// At the evaluated point. Without `admits`, no coefficient becomes active.
+  /// Builds the model at the evaluated point. Unless `adds_variables` is set, no coefficient
+  /// becomes active.
   OrthantStep(PanelPoint& point, PanelBlocks& blocks, double damping, bool adds_variables);
 
   PanelModel& model() { return model_; }

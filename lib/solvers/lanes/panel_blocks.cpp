@@ -7,14 +7,10 @@
 #include "linear/plan/blocks.hpp"
 #include "linear/plan/cost.hpp"
 #include "linear/quadratic/planned_model.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
 namespace {
-
-// A pass over a panel costs one single-output pass for every this many lanes.
-constexpr double kLanesPerPass = 6;
-// Choosing and forming a block takes at least this many passes.
-constexpr double kLeastBlockPasses = 2;
 
 /// Calls visit(row, lanes) with the diagonal of each row's Hessian.
 template <class Visit>

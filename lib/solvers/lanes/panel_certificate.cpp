@@ -157,7 +157,8 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
     verdict.row_terms = std::max(rows[PanelLoss::kTerms * width + l], 0.0) +
                         kBoundRounding * verdict.value + infeasible[l];
     verdict.margin_error = kProductRounding * std::sqrt(columns[kTermSizes * width + l]);
-    // A row may have no slope here, and a great one where its margins really are.
+    // The second term covers a row whose slope is 0 at the computed margins, and large at the exact
+    // ones.
     const double rounding =
         verdict.margin_error * slope_norm + heaviest * square(verdict.margin_error);
     verdict.margin_terms =
@@ -186,9 +187,9 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
   return verdicts;
 }
 
-// It is the gap of the problem with the further term  sum_j kappa_j (u_j - w_j)^2 / 2,  where kappa
-// is the least covered eigenvalue times the column's curvature. A product is given the benefit of
-// its rounding, since no correction can get below that.
+// The estimate is the duality gap of the problem with the added term  sum_j kappa_j (u_j - w_j)^2 /
+// 2,  where kappa_j is kLeastCoveredEigenvalue times the column's curvature. The part of a product
+// X'alpha that is within its rounding error is ignored, since no correction could remove it.
 LaneVerdict estimate_error(PanelPoint& point, LaneVerdict found, double tol,
                            const DiagonalReader& diagonal) {
   const Problem& problem = point.problem();

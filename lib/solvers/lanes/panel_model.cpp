@@ -89,8 +89,9 @@ ByLane PanelModel::multiply(const Panel& in, const ByLane& shifts) {
   }));
 }
 
-// Sets the product to M^-1 r, and returns the sizes of r. Where a variable's lanes sum to 0 at the
-// optimum, the steps keep to that: the direction in which they do not has only the l2 to curve it.
+// Sets the product to M^-1 r, and returns the sizes of r. Adding one number to all of a variable's
+// softmax coefficients changes only the l2 term. That nearly flat direction is projected out, since
+// they sum to 0 at the optimum.
 ByLane PanelModel::precondition() {
   const Penalty& penalty = point_.problem().penalty;
   const ByLane all(width_, 1.0);
@@ -119,9 +120,9 @@ ByLane PanelModel::precondition() {
   return point_.pooled(std::move(sizes));
 }
 
-// With collinear columns, M^-1 divides the rounding error in their null space by the factor's
-// shift, and the steps would run off along that. So once the slope along M^-1 r is rounding error,
-// H takes the same shift.
+// With collinear columns the factor is shifted, and M^-1 amplifies the rounding error in their null
+// space, along which the steps would diverge. So once the slope along M^-1 r is at the level of
+// rounding error, the lane restarts with the same shift added to H.
 void PanelModel::minimise(const LaneTolerances& tolerance, LaneScheduler& scheduler) {
   ByLane sizes = precondition();
   if (blocks_.is_exact()) {

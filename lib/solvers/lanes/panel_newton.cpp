@@ -11,8 +11,9 @@
 namespace aarbcd {
 namespace {
 
-// How far conjugate gradients reduce the squared residual. Newton's model is trusted only so far at
-// first, and further as the steps shrink; the objective itself is solved until rounding stops them.
+// The forcing terms (Eisenstat and Walker 1996), by which conjugate gradients reduce the squared
+// residual. They tighten with the root of Newton's decrement, between the first two limits. A
+// quadratic is solved to the third.
 constexpr double kLoosestReduction = 0.03;
 constexpr double kTightestReduction = 1e-4;
 constexpr double kFullReduction = 1e-24;
@@ -26,10 +27,10 @@ constexpr int kMostCorrections = 4;
 constexpr double kCorrectedShare = kLeastCoveredEigenvalue / 100;
 // A change of this share of the value is rounding.
 constexpr double kUnseenChange = 1e-13;
-// A step that gained this share of the aim has as good as ended Newton's method.
+// A step that gains under this share of the inner tolerance is taken as Newton's last.
 constexpr double kLastStepShare = 0.01;
-// A long step that changes nothing may be a ray on which the objective falls for ever. This many
-// more let the rest of the step die away.
+// A long step that leaves the value unchanged may follow a ray on which the objective falls for
+// ever. After this many more, the rest of the step has converged and the ray can be tested.
 constexpr int kStepsToShowRay = 4;
 // There may be more active coefficients than the rows can tell apart, so the Hessian is damped, as
 // in the Levenberg-Marquardt method. The damping changes by this factor as steps fit their box or
@@ -164,7 +165,8 @@ void PanelNewton::step(LaneScheduler& scheduler) {
   long_unseen_steps_ = ray == Ray::gains_and_harms && is_unseen ? long_unseen_steps_ + 1 : 0;
 }
 
-// Free columns get no gap, so the steps go on until rounding hides them.
+// Decides which lanes are ready for a certificate, and which must end. Unpenalised columns have no
+// gap, so with them the steps go on until their gain is rounding error.
 void PanelNewton::judge(LaneScheduler& scheduler) {
   for (Index l = 0; l < point_.width(); ++l) {
     LaneState& state = scheduler[l];

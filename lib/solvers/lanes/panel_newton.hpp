@@ -8,7 +8,9 @@
 
 namespace aarbcd {
 
-/// Newton's method on every lane of a panel, by conjugate gradients around the exact blocks.
+/// A truncated Newton method (Dembo and Steihaug 1983) on every lane of a panel. Each step solves
+/// H d = -g  by conjugate gradients, preconditioned by PanelBlocks, and then backtracks by Armijo's
+/// rule. Under an l1 or bounds it is an OrthantStep.
 class PanelNewton final : public PanelMethod {
  public:
   /// The arguments must outlive it. It gives up on an output after a set number of its epochs.

@@ -18,12 +18,12 @@ namespace {
 // The rows' terms are measured on one row in this many, as long as that leaves the second number.
 constexpr Index kSparsestSample = 16;
 constexpr Index kLeastSample = 1000;
-// That measure is rough, and a certificate costs several epochs, so the aim is this much lower. A
-// softmax has no next output to share a second certificate with.
+// That estimate is rough, and a certificate costs several epochs, so the sweeps go on to this share
+// of the tolerance. A softmax goes further, since a failed certificate serves no other output.
 constexpr double kSampleMargin = 0.6;
 constexpr double kJointSampleMargin = 0.2;
-// A row that has not moved in any lane is visited half as often each time, down to once in this
-// many sweeps and one.
+// Shrinking: a row that has not moved in any lane is visited half as often each time, down to once
+// in every kLongestRest + 1 sweeps.
 constexpr unsigned kLongestRest = 7;
 
 }  // namespace
@@ -52,7 +52,8 @@ void PanelSweeps::describe(Report& report) const {
   report.exact_block_size = 0;
 }
 
-// The part of w that comes from alpha changes with the inverse.
+// Changes the proximal weight at a fixed alpha and centre. In  w = (M centre - X'alpha) / (l2 + M),
+// the term in alpha is rescaled, so no pass over the data is needed.
 void PanelSweeps::set_rho(double rho) {
   rho = std::clamp(rho, layout_.first_rho / kRhoRange, layout_.first_rho * kRhoRange);
   if (rho == std::exchange(rho_, rho)) return;
@@ -81,8 +82,8 @@ void PanelSweeps::set_rho(double rho) {
   }
 }
 
-// From coefficients that were given, the slopes are the best guess at alpha, except at the hinge's
-// corner.
+// A warm start takes the rows' slopes as alpha. The hinge's slopes say little about alpha, so it
+// starts from 0.
 void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
   const PanelProblem& problem = point_.problem();
   const Index positions = std::ssize(layout_.columns);
@@ -183,6 +184,7 @@ void PanelSweeps::sweep(Step step, ByLane& measures) {
           alpha[l] = std::exchange(lanes[l], fall);
           movement[l] += constant * fall * fall;
         });
+        // The shift drops the sign bit, so that -0 counts as no move.
         rests_[row] = moved << 1U != 0 ? 0 : (2U * rests_[row] + 1) & kLongestRest;
         if (rests_[row] != 0) continue;
         scatter_lanes<1>(
@@ -260,6 +262,8 @@ void PanelSweeps::measure_rows(ByLane& measures) {
   add_scaled(width, share, &sums[PanelLoss::kTerms * width], &measures[kGap * width]);
 }
 
+// One iteration of the proximal point method: a sweep of dual coordinate ascent, a move of the
+// centre, an estimate of the gap, and a new proximal weight.
 void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
   const Index width = point_.width();
   ByLane measures(kMeasures * width);
@@ -323,8 +327,8 @@ void PanelSweeps::hand_over() {
   for (Index l = 0; l < width; ++l) w[w.items() - 1][l] += lanes_[l].shift;
 }
 
-// In single precision w drifts from what alpha implies, most of all on long columns. So a lane that
-// goes on after its certificate takes that one's exact products.
+// In single precision the running w drifts from the one that alpha implies, most of all on long
+// columns. So a lane whose certificate has failed restarts from the certificate's exact products.
 std::vector<LaneVerdict> PanelSweeps::improve(LaneScheduler& scheduler) {
   for (Index l = 0; l < point_.width(); ++l) {
     if (std::exchange(lanes_[l].first_gap, kInfinity) <= scheduler[l].inner_tol)

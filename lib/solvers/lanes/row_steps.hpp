@@ -1,8 +1,8 @@
-// One row's step in the dual, in every lane:
+// One row's step of dual coordinate ascent (Shalev-Shwartz and Zhang 2013), in every lane:
 //
-//   alpha' = argmin_a  phi*(a) - t (a - alpha) + L |a - alpha|^2 / 2,
+//   alpha' = argmin_a  phi*(a) - t (a - alpha) + L |a - alpha|^2 / 2.
 //
-// where L = shared + own, and the margin is  t = x.w + base - own alpha.
+// With s the row's singleton term, L = shared + s, and the margin is  t = x.w + base - s alpha.
 #pragma once
 
 #include <array>
@@ -78,12 +78,12 @@ class SoftmaxStep {
     float* p = pull + width;
     float* step = p + width;
     const auto y = static_cast<Index>(visit.labels[0]);
-    const auto local = static_cast<float>(visit.row.singleton_term);
-    const auto constant = static_cast<float>(visit.shared) + local;
+    const auto singleton_term = static_cast<float>(visit.row.singleton_term);
+    const auto constant = static_cast<float>(visit.shared) + singleton_term;
     const auto weight = static_cast<float>(visit.row.weight);
     const float k = constant * weight;
     for_lanes(width, [&](Index l) {
-      m[l] += absent[l] - local * visit.alpha[l];
+      m[l] += absent[l] - singleton_term * visit.alpha[l];
       pull[l] = constant * visit.alpha[l];
     });
     pull[y] += k;

@@ -51,8 +51,8 @@ class SoftmaxLoss final : public PanelLoss {
 
   [[nodiscard]] const double* labels(Index row) const override { return &lanes_[row]; }
 
-  // A row that is far on the wrong side has a slope but no curvature. So that Newton's step stays
-  // finite, its Hessian is that of a p with 1 / loss more on its own class.
+  // A badly misclassified row has a slope but no curvature, which would make Newton's step
+  // infinite. So its Hessian is taken at probabilities that give its own class 1 / loss more.
   void evaluate(Range rows, double* tile, double* curvature, double* values) const override {
     for_rows(rows, [&](Index at, Index y, double weight) {
       double* t = tile + at;

@@ -66,10 +66,10 @@ Ray follow_ray(PanelPoint& point, const Panel& ray, std::span<const Id> variable
       point.pass().run({.in = &open}, 1, [&](Range rows, double* tile, double* sums) {
         for (Index i = rows.begin; i < rows.end; ++i, tile += width) {
           if (problem.data.weight(i) == 0) continue;
-          const double local = tile[static_cast<Index>(*point.loss().labels(i))];
+          const double of_label = tile[static_cast<Index>(*point.loss().labels(i))];
           for (Index l = 0; l < point.classes(); ++l) {
-            sums[0] += tile[l] - local <= kRoundingHarm ? 0 : 1;
-            sums[1] += local - tile[l] >= kClearGain ? 1 : 0;
+            sums[0] += tile[l] - of_label <= kRoundingHarm ? 0 : 1;
+            sums[1] += of_label - tile[l] >= kClearGain ? 1 : 0;
           }
         }
       });

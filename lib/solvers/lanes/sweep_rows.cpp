@@ -69,7 +69,7 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
   }
   rows = ordered_rows(problem, *this, seed);
   entries.resize(rows.back().first);
-  const auto [weight, local] = design.team().sum_shares(size(), [&](Range range) {
+  const auto [weight, singleton_term] = design.team().sum_shares(size(), [&](Range range) {
     Sums<2> sums{};
     for (Row& row : std::span(rows).subspan(range.begin, range.size())) {
       const CompressedVector<Id> line = problem.by_rows->row(row.id);
@@ -97,8 +97,8 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
   for (const Id j : columns) proximal_weights.push_back(proximal_weight(design, j, mean_length));
   intercept_weight = intercept_gap_weight(design, columns, problem.penalty, design.team());
   const auto count = static_cast<double>(size());
-  first_rho =
-      aarbcd::first_rho(*problem.loss, weight / count, local / count, (positions + 1) / count);
+  first_rho = aarbcd::first_rho(*problem.loss, weight / count, singleton_term / count,
+                                (positions + 1) / count);
 }
 
 }  // namespace aarbcd

@@ -5,6 +5,7 @@
 #include <span>
 #include <utility>
 
+#include "route/thresholds.hpp"
 #include "solvers/newton/model_stepper.hpp"
 
 namespace aarbcd {
@@ -13,13 +14,13 @@ namespace {
 // Newton's method needs a handful of steps; these limits only end a block without a minimiser.
 constexpr int kMostNewtonSteps = 50;
 constexpr Index kMostEpochs = 1000;
-// A Newton step that gains less than this share of the scale leaves about its square.
+// Newton's method converges quadratically, so a step that gains under this share of the objective
+// is the last.
 constexpr double kLastGain = 1e-13;
-// How far a step reduces the squared gradient, where it is the only one and where others follow.
+// The forcing terms, by which a solve reduces the squared gradient: for a quadratic, which takes
+// one step, and for other losses.
 constexpr double kQuadraticReduction = 1e-16;
 constexpr double kModelReduction = 1e-6;
-// A block is solved many times, so its factor may cost this many times the usual.
-constexpr double kRepeatedEffort = 10;
 
 std::span<const Id> features_among(const Design& design, std::span<const Id> columns) {
   const bool has_intercept = !columns.empty() && columns.back() == design.features();
@@ -51,7 +52,7 @@ CscMatrix submatrix(const Design& design, std::span<const Id> features, std::spa
 
 PlanRequest request_for(const Problem& problem, Index features, bool factor_whole) {
   PlanRequest request = automatic_request(problem.traits().quadratic);
-  request.budget.whole *= kRepeatedEffort;
+  request.budget.whole *= kIllConditionedEffort;  // the block is solved many times
   if (factor_whole) {
     request.exact.emplace(features);
     std::iota(request.exact->begin(), request.exact->end(), 0);

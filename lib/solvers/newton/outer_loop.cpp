@@ -81,9 +81,10 @@ bool OuterLoop::is_struggling() const {
   return progress_.is_idle() || (stepper_.is_proximal() && progress_.is_crawling());
 }
 
-// The quick check cannot pass with free features, nor where rounding swamps it, which idling shows.
-// Without any penalty the coefficients are as loose as the root of the error, so the run goes on to
-// tol^2, and a factor refines them for as long as that works.
+// The quick check cannot pass with unpenalised features, nor where rounding error dominates its
+// gap, which shows as rounds without progress. Without any penalty, the coefficients' error is the
+// root of the objective's. So such a run goes on to tol^2, and with a factor for as long as
+// Newton's decrement still falls fast.
 bool OuterLoop::is_thorough_check_due() const {
   if (rays_.found()) return false;
   if (is_struggling()) return true;
@@ -110,9 +111,10 @@ void OuterLoop::check_on(const ActiveSubproblem& subproblem) {
   if (is_struggling()) extend_subproblem_step(point_, subproblem, work_.step);
 }
 
-// The free columns are enough, unless rounding is in the way. Then columns that are not collinear
-// may still give a proof. All active columns give at least an estimate, and a step that has none of
-// the Gram matrix's rounding.
+// Under an l1 or bounds the dual point is corrected on a smooth subproblem. Ordinarily the
+// unpenalised columns are enough. If rounding error has stopped progress, the linearly independent
+// active columns are tried, which can still give a proof. Last come all active columns, which give
+// an estimate, and a step that is free of the Gram matrix's rounding error.
 void OuterLoop::check_on_subproblems() {
   if (!is_struggling()) return check_on(ActiveSubproblem(point_, {}));
   const std::vector<Id> settled = stepper_.settled_features();
@@ -150,8 +152,8 @@ Move OuterLoop::move_along_step(bool search) {
   return move;
 }
 
-// A proof that there is a minimiser comes with a gap. Without one, a ray may still be there to
-// find.
+// The last checks of a run. With unpenalised columns the objective may converge to an infimum that
+// no point attains, so it looks once more for a ray.
 Status OuterLoop::conclude(Status status) {
   if (point_.refresh()) check_quickly();
   if (status == Status::epoch_limit && has_free_features_ && !verdict_.converged)

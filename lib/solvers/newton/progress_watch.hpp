@@ -15,7 +15,8 @@ class ProgressWatch {
     const bool gained =
         move.is_foreseen ? move.gain > point.least_gain() && ++foreseen_gains_ <= kMostForeseenGains
                          : point.value() < value_ - point.least_gain();
-    // Where a far row leaves the objective flat, the decrement still falls on the way out.
+    // An outlying row can make the objective too coarse to show progress, so a Newton decrement
+    // that has halved counts too.
     const bool closed_in = move.decrement > 0 && move.decrement < least_decrement_ / 2;
     if (verdict.penalised_terms < stall_.best() / 2) foreseen_gains_ = 0;
     stall_.record(verdict.penalised_terms, gained || closed_in);
@@ -34,7 +35,8 @@ class ProgressWatch {
   /// Whether the rounds are far more than Newton's method should need, so that a correction may
   /// help.
   [[nodiscard]] bool is_crawling() const { return rounds_ >= crawls_from_; }
-  /// One that did not do better than the round's own step is put off for longer.
+  /// Records whether the certificate's correction gained more than the round's own step. If not,
+  /// the next one waits for half as many rounds again.
   void note_correction(bool did_better) {
     if (!did_better && is_crawling()) crawls_from_ = rounds_ + rounds_ / 2;
   }

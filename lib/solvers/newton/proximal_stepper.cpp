@@ -12,29 +12,21 @@
 namespace aarbcd {
 namespace {
 
-// About what the exact block beside them has cost.
-constexpr double kEpochsPerBlock = 4;
-// With every active column exact, a solve reads the Gram matrix and the factor about this often.
-constexpr double kReadsOfWholeBlock = 8;
-// Under a loss that is not quadratic they are formed about this often for one problem.
-constexpr double kModelsPerProblem = 3;
-// A Gram matrix of all columns is never extended. So it is formed if it costs under the first
-// number of passes, or under the second multiple of that of a working set that is still growing.
-constexpr double kStepsForAllColumns = 3;
-constexpr double kPassesForAllColumns = 12;
-// A cache may keep this many columns that are not in the set, or as many as are.
+// The Gram cache may keep this many columns that have left the working set, or as many as the set
+// has.
 constexpr Index kSpareSlots = 512;
 
-// A step reduces the movement by at most the first factor before the gradient is taken afresh, and
-// by at least the second.
+// Limits on the forcing term, which is the factor by which an inner solve reduces the movement of
+// an epoch (see ProximalTolerance).
 constexpr double kDeepestReduction = 1e-6;
 constexpr double kShallowestReduction = 0.3;
-// A set that leaves features out is solved to this share of what they would move.
+// If features outside the working set violate the KKT conditions, the forcing term is at least this
+// multiple of their share of all violations. Solving further would be undone when they enter.
 constexpr double kShareOfLeftOut = 0.1;
-// A model serves on while the rows' curvature is within this share of its own.
+// An outdated Hessian is kept while the rows' curvatures have changed by less than this share.
 constexpr double kMostCurvatureDrift = 0.1;
-// While features are entering, others will follow: the set is solved to this multiple of their
-// share, squared.
+// While the active set is still growing, the forcing term is at least this multiple of the squared
+// share of entering features.
 constexpr double kEnteringError = 0.01;
 
 }  // namespace
@@ -88,8 +80,8 @@ void ProximalStepper::drop_spare_slots() {
     gram_.keep_only([&](Id j) { return set_.has(j); });
 }
 
-// What solving with every active column exact would cost, in epochs of sweeps. Threads speed up the
-// block's making more than they do sweeps.
+// The cost of the active-set method, in epochs of coordinate descent. Forming its Gram matrix uses
+// the threads better than sweeps do, which the root of their number allows for.
 double ProximalStepper::epochs_for_whole_block(const Point& point) const {
   const Options& options = context_.options;
   const bool is_chosen = options.method != Method::automatic;
@@ -103,9 +95,9 @@ double ProximalStepper::epochs_for_whole_block(const Point& point) const {
                   is_chosen || options.exact_block ? kEpochsOfChosenPlan : 0);
 }
 
-// Newton's model is off by about the last change in its curvature.
-// The gap is to fall by the factor `wanted`. Without an l2 it falls like the root of the movement,
-// and a free column's coefficient is as loose as the root of the error.
+// The forcing term of an inexact proximal Newton step. It is no smaller than the model's own error,
+// which is about the last change in the curvature. The duality gap has to fall by the factor
+// `wanted`. Without an l2 the gap falls like the root of the movement, so that factor is squared.
 ProximalTolerance ProximalStepper::tolerance(const Point& point, double wanted,
                                              double patience) const {
   const Problem& problem = point.problem();
@@ -167,7 +159,9 @@ void ProximalStepper::solve_whole(const Point& point, const ProximalTolerance& t
   monitor.end_epoch(rounds, point.value(), kNoGap);
 }
 
-// Sweeps go on until they have cost what the whole block would have, or twice that near the end.
+// Chooses between coordinate descent and the active-set method by the break-even rule: the sweeps
+// go on until they have cost as much as the Gram matrix would have. Near the end they get twice
+// that.
 void ProximalStepper::find_step(const Point& point, double tol, Monitor& monitor, Span step) {
   if (monitor.epochs() == 0) swept_epochs_ = 0;
   follow_curvature(point);

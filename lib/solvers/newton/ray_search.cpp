@@ -9,11 +9,13 @@
 namespace aarbcd {
 namespace {
 
-// Newton's method moves an escaping margin by 1 in every step, and any other by less and less.
+// On a separated row, Newton's method moves the margin by about 1 in every step, while other
+// margins converge. A move above this is taken as a sign of separation.
 constexpr double kLargeMove = 0.25;
-// A margin this far along its way of escape has a slope below 5e-5.
+// A margin this far in the direction in which its loss falls has a slope below 5e-5.
 constexpr double kFarMargin = 10;
-// Enough to fit the other rows on ordinary data, and no long wait on any.
+// After a ray is found, the fit goes on for at most this many epochs, which ordinarily fits the
+// rows that are not separated.
 constexpr Index kEpochsAfterRay = 300;
 
 // Rows that turn out to block the ray are held in place, and it is projected again, up to this

@@ -14,7 +14,8 @@
 namespace aarbcd {
 namespace {
 
-// A row gets at least this share of the curvature at which it would matter, so that D^-1 exists.
+// D^-1 must exist, so a row's curvature is raised to at least this share of the level at which it
+// would affect the step.
 constexpr double kLeastCurvatureShare = 1e-10;
 
 }  // namespace

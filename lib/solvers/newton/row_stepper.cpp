@@ -6,17 +6,14 @@
 #include <vector>
 
 #include "linear/plan/blocks.hpp"
+#include "route/thresholds.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
 namespace {
 
-// The exact block is solved again and again, so it gets fewer passes than a factor that is formed
-// once, and fewer still if that is after every small block.
-constexpr double kPassesBesideOneBlock = 6;
-constexpr double kPassesBesideManyBlocks = 2;
-// Where there may be no minimiser, the method returns for a ray search after this many epochs, and
-// then whenever they have doubled.
+// Where there may be no minimiser, the method returns after this many epochs, so that the outer
+// loop can look for a ray. It does so again whenever the epochs have doubled.
 constexpr Index kEpochsBeforeLooking = 50;
 
 Partition plan_blocks(const Point& point, const Context& context) {
@@ -27,8 +24,8 @@ Partition plan_blocks(const Point& point, const Context& context) {
   if (auto given = given_exact_block(design, context.options)) {
     exact = std::move(*given);
   } else if (traits.has_exact_block) {
-    const ExactBudget budget{.part = traits.two_blocks ? kPassesBesideOneBlock
-                                                       : kPassesBesideManyBlocks};
+    // Beside many small blocks the exact one is solved more often, so it must be cheaper.
+    const ExactBudget budget{.part = kPassesForPartialBlock / (traits.two_blocks ? 1 : 3)};
     exact = heaviest_columns(design, features, budget, point.problem().penalty.l2 > 0);
   }
   Partition partition = given_blocks(context.options);

@@ -38,7 +38,9 @@ std::vector<Crossing> crossings_of(const Point& point, const ActiveSubproblem& s
 
 }  // namespace
 
-// A flat direction among thousands of columns may have to carry many of them through 0.
+// An exact line search on a piecewise quadratic: it passes the breakpoints in order, and adds each
+// one's jump to the slope. It does not stop at the first, because a nearly flat direction may have
+// to carry thousands of coefficients through 0.
 void extend_subproblem_step(const Point& point, const ActiveSubproblem& subproblem, Span step) {
   const Design& design = point.design();
   const Penalty& penalty = point.problem().penalty;

@@ -5,6 +5,7 @@
 
 #include "linear/plan/blocks.hpp"
 #include "linear/plan/cost.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/newton/model_stepper.hpp"
 #include "solvers/newton/proximal_stepper.hpp"
 #include "solvers/newton/row_gram_stepper.hpp"
@@ -16,8 +17,6 @@ namespace {
 
 std::unique_ptr<Stepper> make_stepper(SolverId solver, const Point& point, const StiffGroups& stiff,
                                       const Context& context) {
-  // A block method's epoch costs about two passes, so its exact block may cost twice as many.
-  constexpr double kPassesPerEpoch = 2;
   const Design& design = point.design();
   if (solver == SolverId::proximal_newton)
     return std::make_unique<ProximalStepper>(design, stiff, context);

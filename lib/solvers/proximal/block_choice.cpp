@@ -6,18 +6,11 @@
 #include <span>
 #include <utility>
 
+#include "route/thresholds.hpp"
+
 namespace aarbcd {
 namespace {
 
-// The block may cost this share of each epoch spent. For slowly converging variables it may borrow
-// the budget of some epochs to come.
-constexpr double kCreditPerEpoch = 0.5;
-constexpr double kBorrowedEpochs = 4;
-// Its solve may read this many times the set's entries, or a smaller share where it takes columns
-// for their weight alone. Any block may have a hundred columns.
-constexpr double kLargestSolve = 2;
-constexpr double kLargestSolveOfHeavy = 0.25;
-constexpr double kFreeSolveEntries = 1e4;
 // Heavy columns come in batches of at least this share of the block, since each reads all of it.
 constexpr double kLeastBlockGrowth = 0.5;
 // Convergence is held up by a few variables if at most the first share of them, plus the count, has
@@ -52,7 +45,7 @@ BlockChoice::BlockChoice(WorkingSet& set, GramCache& gram, ActiveBlock& block,
 
 void BlockChoice::earn(double epoch_cost) {
   credit_ += kCreditPerEpoch * epoch_cost;
-  loan_ = kBorrowedEpochs * kCreditPerEpoch * epoch_cost;
+  loan_ = kEpochsPerBlock * kCreditPerEpoch * epoch_cost;
 }
 
 bool BlockChoice::may_join(const Member& member) const {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "linear/plan/cost.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/block/aar_bcd.hpp"
 #include "solvers/block/descent.hpp"
 
@@ -20,8 +21,6 @@ constexpr double kPerSweptMember = 100;
 constexpr double kMovementFallBeforeRestart = 3e-3;
 // Momentum takes some epochs to build up, so no restart for slow variables comes before this many.
 constexpr Index kLeastRun = 6;
-// A plain epoch that shrinks the movement by this factor leaves momentum nothing to gain.
-constexpr double kFastPlainFall = 0.3;
 
 }  // namespace
 

@@ -34,6 +34,11 @@ def warn_unless_converged(status: str) -> None:
         warnings.warn(f"aarbcd stopped short of tol: {status}", ConvergenceWarning, stacklevel=4)
 
 
+def stages_of(route: list[_core.RouteStage]) -> list[dict[str, Any]]:
+    keys = "solver", "reason", "epochs", "seconds"
+    return [{key: getattr(stage, key) for key in keys} for stage in route]
+
+
 def warn_of_all(report: _core.TableReport | None) -> None:
     for message in report.warnings if report else ():
         warnings.warn(message, stacklevel=4)
@@ -176,8 +181,7 @@ class LinearModel(Arguments):
         targets = 1 if len(model.classes) else len(model.intercepts)
         self._adopt(model)
         self.status_, self.method_, self.form_ = result.status, result.method, result.form
-        keys = "solver", "reason", "epochs", "seconds"
-        self.route_ = [{key: getattr(stage, key) for key in keys} for stage in result.route]
+        self.route_ = stages_of(result.route)
         self.objective_, self.gap_ = result.objective, result.gap
         self.error_estimate_ = result.error_estimate
         self.n_iter_: Any = max(1, -(-int(result.epochs) // targets))

@@ -152,6 +152,8 @@ class Grid:
     ratio: float
     l2_per_l1: float
 
+_PathRows = tuple[list[PathPoint], NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]
+
 class PathPoint(Result):
     score_name: str
     score: float
@@ -172,6 +174,7 @@ class Validation:
     score: str
     rows: list[ValidationRow]
     is_at_edge: bool
+    route: list[RouteStage]
     unscored_rows: int
 
 class TableFit:
@@ -181,9 +184,7 @@ class TableFit:
         self, table: Table, formula: Formula, options: Options, classes: list[float], /
     ) -> None: ...
     def fit(self, options: Options, start: Model | None) -> Result: ...
-    def fit_path(
-        self, grid: Grid, on_fit: Callable[[int, int], None] | None
-    ) -> list[PathPoint]: ...
+    def fit_path(self, grid: Grid, on_fit: Callable[[int, int], None] | None) -> _PathRows: ...
     def cross_validate(
         self,
         grid: Grid,
@@ -192,9 +193,6 @@ class TableFit:
         scorer: Callable[[Model, NDArray[np.int64]], float] | None,
     ) -> Validation: ...
 
-def stack_models(
-    points: list[PathPoint], /
-) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]: ...
 def fit_path(
     matrix: Matrix,
     labels: Labels,
@@ -203,7 +201,7 @@ def fit_path(
     offsets: NDArray[np.float64] | None,
     grid: Grid,
     on_fit: Callable[[int, int], None] | None,
-) -> list[PathPoint]: ...
+) -> _PathRows: ...
 def cross_validate(
     matrix: Matrix,
     labels: Labels,

@@ -83,8 +83,8 @@ def fit_counter(verbose: object) -> Callable[[int, int], None] | None:
     return show if verbose else None
 
 
-def _stacked(points: list[_core.PathPoint], columns: int) -> sp.csr_array:
-    values, indices, offsets = _core.stack_models(points)
+def _stacked(rows: "_core._PathRows", columns: int) -> sp.csr_array:
+    points, values, indices, offsets = rows
     starts = offsets.astype(np.int32) if offsets[-1] < 2**31 else offsets
     coefs = sp.csr_array((values, indices, starts), (len(offsets) - 1, columns))
     if len(offsets) - 1 > len(points):  # a column is there if any output uses it
@@ -110,7 +110,8 @@ def fit_path(
     problem = own._problem(X, y, sample_weight, offset)
     grid = make_grid(own, problem, values, eps, own._l1_share())
     with own._naming_bad_values(problem):
-        points = problem.fit_path(grid, fit_counter(verbose))
+        rows = problem.fit_path(grid, fit_counter(verbose))
+    points = rows[0]
     warn_of_all(problem.report)
     encoding = problem.rows.encoding if isinstance(problem, TableProblem) else None
     models = [point.model for point in points]
@@ -118,7 +119,7 @@ def fit_path(
     warn_unless_converged(next((s for s in statuses if s != "converged"), "converged"))
     return Path(
         values=values_of(own, problem, values, models),
-        coefs=_stacked(points, encoding.width if encoding else problem.features.shape[1]),
+        coefs=_stacked(rows, encoding.width if encoding else problem.features.shape[1]),
         intercepts=np.concatenate([model.intercepts for model in models]),
         score_name=points[0].score_name,
         scores=np.array([point.score for point in points]),

@@ -38,7 +38,7 @@ class Problem:
     def solve(self, start: _core.Model | None) -> _core.Result:
         raise NotImplementedError
 
-    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> list[_core.PathPoint]:
+    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> "_core._PathRows":
         raise NotImplementedError
 
     def cross_validate(
@@ -56,7 +56,7 @@ class MatrixProblem(Problem):
         solver = _core.Solver(self.matrix, self.options, self.weights, self.offsets)
         return solver.solve(self.labels, start)
 
-    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> list[_core.PathPoint]:
+    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> "_core._PathRows":
         return _core.fit_path(
             self.matrix, self.labels, self.options, self.weights, self.offsets, grid, on_fit
         )
@@ -99,7 +99,7 @@ class TableProblem(Problem):
     def solve(self, start: _core.Model | None) -> _core.Result:
         return self.rows.fit(self.options, start)
 
-    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> list[_core.PathPoint]:
+    def fit_path(self, grid: _core.Grid, on_fit: Counter) -> "_core._PathRows":
         return self.rows.fit_path(grid, on_fit)
 
     def cross_validate(

@@ -15,7 +15,7 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 
 from aarbcd import _core
-from aarbcd._base import LinearModel
+from aarbcd._base import LinearModel, stages_of
 from aarbcd._frames import is_missing, listed, take_rows
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_counter, make_grid, values_of
@@ -32,6 +32,7 @@ class Search:
     losses: Floats  # by value and fold; a scorer's are negated
     status: str
     is_at_edge: bool
+    route: list[dict[str, Any]]
 
     @property
     def means(self) -> Floats:
@@ -155,6 +156,7 @@ class Validating(LinearModel):
             *self._losses(found.score, np.array([row.scores for row in rows])),
             next((row.status for row in rows if row.status != "converged"), "converged"),
             found.is_at_edge,
+            stages_of(found.route),
         )
 
     def _grid(self, earlier: list[Search]) -> Any:
@@ -205,6 +207,7 @@ class Validating(LinearModel):
             value = chosen.values[chosen.choice(self.one_se)]
             problem.set_penalty(self._convert(value, problem.total_weight), chosen.l1_share)
             self._solve(problem)
+            self.route_[:0] = [stage for each in searches for stage in each.route]
             setattr(self, f"{self._best_name}_", float(value))
             self._describe(searches, chosen)
         return self
