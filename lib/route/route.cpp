@@ -25,8 +25,9 @@ double newton_steps(const Shape& shape) {
   return shape.is_quadratic ? 1 : kTypicalNewtonSteps;
 }
 
+// The columns' factor keeps more digits, so the rows' must be the smaller one.
 bool is_row_factor_cheap(const Shape& shape) {
-  return shape.columns_per_row >= kLeastWidthForRowFactor && !shape.has_raw_columns &&
+  return shape.columns_per_row > 1 && !shape.has_raw_columns &&
          shape.row_gram + newton_steps(shape) * shape.row_factor <= kPassesOnDenseData;
 }
 
@@ -39,9 +40,9 @@ bool row_factor_pays(const Shape& shape) {
 // data of any shape, unless one factor would serve all outputs.
 bool dual_pays(const Shape& shape) {
   double least = shape.outputs > 1 && !shape.is_quadratic ? 0 : kLeastColumnsPerRow;
-  if (shape.is_quadratic && shape.outputs == 1 && has(shape, need::kAutomaticMethod))
-    least = shape.row_curvature < kWellPenalisedRow ? kWellPenalisedColumnsPerRow
-                                                    : kQuadraticColumnsPerRow;
+  if (shape.is_quadratic && shape.outputs == 1 && has(shape, need::kAutomaticMethod) &&
+      shape.row_curvature < kWellPenalisedRow)
+    least = kWellPenalisedColumnsPerRow;
   return shape.columns_per_row >= least && shape.dual_fits_memory &&
          newton_steps(shape) * shape.column_factor > kPassesPerSolve;
 }
@@ -85,9 +86,7 @@ Route route_for_panel(const Shape& shape) {
       (is_forced || dual_pays(shape))) {
     route.push_back({panel_sweeps, "many outputs share each pass"});
     if (!has(shape, need::kDual))
-      route.back().patience =
-          shape.is_quadratic ? kPatienceBeforePanel
-                             : (is_forced ? kPatienceBeforeLagrangian : kPatienceBeforeSingles);
+      route.back().patience = shape.is_quadratic ? kPatienceBeforePanel : kPatienceBeforeSingles;
   }
   const bool shares_factor =
       shape.is_quadratic || (shape.outputs >= kFullPanel && shape.row_length >= kLongRow &&

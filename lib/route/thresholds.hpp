@@ -55,19 +55,15 @@ inline constexpr double kWorthwhileLeverage = 40;
 
 /// Strongly correlated columns, which dense data has, take an iterative method this many passes.
 inline constexpr double kPassesOnDenseData = 100;
-/// The columns' factor keeps more digits, so there must be this many columns for each row.
-inline constexpr double kLeastWidthForRowFactor = 1.1;
 /// X'beta cancels by up to the ratio of the whole curvature to the penalty. This leaves 4 digits.
 inline constexpr double kLargestRowStiffness = 1e12;
 
 // The dual, or the primal.
 
 /// Dual sweeps converge as fast as the rows are independent, which takes enough columns for each.
-inline constexpr double kLeastColumnsPerRow = 0.25;
-/// On a quadratic, conjugate gradients are faster until the rows are nearly as few as the columns,
-/// which ruins the conditioning. If a row's squared norm is under kWellPenalisedRow times l2, the
-/// penalty repairs that too, and only the length of their vectors counts against them.
-inline constexpr double kQuadraticColumnsPerRow = 0.4;
+inline constexpr double kLeastColumnsPerRow = 0.3;
+/// On a quadratic whose rows' squared norms are under the first multiple of l2, conjugate gradients
+/// converge fast at any shape. Only the length of their vectors then counts against them.
 inline constexpr double kWellPenalisedRow = 4;
 inline constexpr double kWellPenalisedColumnsPerRow = 2;
 /// Sweeps that are forecast to need more epochs than the first hand over to Newton's method, if an
@@ -91,10 +87,9 @@ inline constexpr Index kLeastPanelOutputs = 3;
 inline constexpr Index kFullPanel = 16;
 inline constexpr double kLongRow = 12;
 /// The epochs that an output may take in a panel before it is handed over. They grow with the cost
-/// of the next stage: another panel, Newton's method on each output, or the augmented Lagrangian.
+/// of the next stage, which is another panel, or a fit of each output by itself.
 inline constexpr Index kPatienceBeforePanel = 150;
-inline constexpr Index kPatienceBeforeSingles = 500;
-inline constexpr Index kPatienceBeforeLagrangian = 1000;
+inline constexpr Index kPatienceBeforeSingles = 700;
 inline constexpr Index kPanelNewtonPatience = 300;
 
 /// A pass over a panel costs one single-output pass for every this many lanes.
