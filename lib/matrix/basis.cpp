@@ -4,8 +4,9 @@
 
 namespace aarbcd {
 
-// Back substitution. The anchors follow what a coefficient really moved, so they take up its
-// rounding: the last digit of a time stamp's coefficient is made good by the intercept.
+// Back substitution with I + T. An anchor moves by what the coefficient really moved after
+// rounding, and so compensates for that rounding: the intercept makes up for the last digit of a
+// time stamp's coefficient.
 void Basis::add_step(double length, ConstSpan step, Span w, Span scratch) const {
   const Span pending = scratch;
   for (std::size_t j = 0; j < w.size(); ++j) pending[j] = length * step[j];

@@ -23,12 +23,13 @@ struct CompressedVector {
   const Position* indices;
   const double* values;
   Index size;
-  /// As many indices from a little further on in the matrix, to fetch ahead by.
+  /// `size` indices from further on in the matrix, for software prefetching.
   const Position* later;
 };
 
-/// A matrix as it lies in memory: line after line, which are its rows or its columns, sparse or
-/// dense. Its shape and offsets are checked; its entries are not.
+/// A view of a matrix in CSR, CSC, row-major or column-major form. A "line" is a vector along its
+/// major axis: a row of a CSR matrix, or a column of a CSC one. The constructor checks the shape
+/// and the offsets, and survey() checks the entries.
 class CompressedMatrix {
  public:
   /// A function from a number to its CompressedVector.
@@ -79,8 +80,8 @@ class CompressedMatrix {
     return wide_indices_ ? visit(at<Index>()) : visit(at<Id>());
   }
 
-  /// The first line of each of the parts with equal work, and then count(). The last part has
-  /// `extra` entries more to do.
+  /// Divides the lines into parts with equal numbers of nonzeros, and returns the parts + 1
+  /// boundaries. The last part is charged for `extra` further entries.
   [[nodiscard]] std::vector<Index> splits(int parts, Index extra = 0) const;
   /// The same arrays, read as the transpose.
   [[nodiscard]] MatrixView transposed() const;

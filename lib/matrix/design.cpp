@@ -45,7 +45,8 @@ Design::Design(CompressedMatrix lines, bool intercept, const Team& team, MemoryB
       team_(team),
       held_(reserve_vectors(intercept ? (given_.has_wide_indices() ? 2.5 : 1.5) : 0,
                             given_.are_sparse_columns() ? 1 : 2)) {
-  // Each thread keeps partial sums as long as a side of the matrix, and must earn them.
+  // Each thread clears and reduces a vector as long as a side of the matrix, so it needs enough
+  // nonzeros to outweigh that.
   const auto sides = static_cast<double>(std::max(rows(), features()));
   team_ = team_.sized_for(static_cast<double>(given_.entries() + (intercept ? rows() : 0)),
                           std::max(kWorkPerThread, sides / 2));
@@ -91,7 +92,8 @@ void Design::summarise_norms() {
   total_ = team_.sum(features(), [&](Index j) { return squared_norm(j); });
 }
 
-// The ranks must take the same paths, so all turn to sparse columns of the widest kind among them.
+// All ranks must make the same collective calls, so they must choose the same algorithms. They
+// therefore all convert to CSC, with the widest value type that any of them needs.
 void Design::share_among(const Ranks& ranks, const Team& team) {
   if (!ranks.are_several()) return;
   ranks_ = &ranks;

@@ -1,5 +1,5 @@
-// X w and X' r. On rows the first is a dot product with each line and the second a sum of lines; on
-// columns it is the other way round.
+// The products X w and X' r. Stored by rows, the first is a dot product with each row, and the
+// second a linear combination of rows. Stored by columns, it is the other way round.
 #include <algorithm>
 #include <span>
 #include <type_traits>
@@ -69,7 +69,8 @@ void with_lines(const CompressedMatrix& lines, const Buffer<const double*>& repl
 
 }  // namespace
 
-// Each line's end is a mispredicted branch, so of two sparse forms the one with fewer is faster.
+// The end of each row or column costs a mispredicted branch. Where both CSR and CSC are at hand,
+// the one with fewer of them is faster.
 const CompressedMatrix& Design::longest_lines() const {
   return copy_ && !given_.is_dense() && features() < rows() ? *copy_ : compressed();
 }

@@ -1,5 +1,6 @@
-// Several outputs side by side. A nonzero of the matrix is read once, and then is one vector
-// operation on all of them.
+// A dense row-major block of vectors, one for each output, as in a sparse matrix times dense matrix
+// product (SpMM). Each nonzero of the matrix is read once, and is applied to all outputs by one
+// SIMD operation. The block is called a panel, and each of its columns a lane.
 #pragma once
 
 #include <array>

@@ -10,11 +10,12 @@
 namespace aarbcd {
 namespace {
 
-// Dense rows share their items, so a few at a time load each item once.
+// Dense rows have the same features, so a group of them loads each row of the panel once.
 constexpr Index kDenseGroup = 4;
 // A tile has about this many numbers: it stays in the first-level cache, and outweighs a call.
 constexpr Index kTileSize = 512;
-// A thread clears and adds up a panel of its own, which this many entries for each item repay.
+// A further thread clears and reduces a private panel. That pays from this many nonzeros for each
+// of the panel's rows.
 constexpr double kEntriesPerItem = 3;
 
 /// for_entries(visit) calls visit(row, feature, value), with each row's features in one order.

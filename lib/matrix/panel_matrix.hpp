@@ -44,7 +44,8 @@ class PanelMatrix {
   CompressedMatrix::At<Id> line_{};
 };
 
-/// Takes both products in one pass over the rows:  out = X' f(X in),  a tile of rows at a time.
+/// Fuses both products into one pass over the matrix,  out = X' f(X in),  a tile of rows at a time.
+/// A gradient or a Hessian product then reads the matrix once.
 class PanelPass {
  public:
   /// f(rows, tile, sums) replaces the tile's numbers, and may add to lists of sums by lane.

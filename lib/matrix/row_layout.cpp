@@ -185,7 +185,7 @@ void RowLayout::count_columns(int part, Filling& filling) const {
   });
 }
 
-// An entry without a position is written too, to a place that is lost, which spares a branch.
+// An entry of an omitted column is written too, to a scratch place, which avoids a branch.
 template <class Value>
 void RowLayout::deal_rows(int part, Filling& filling) {
   constexpr Index kRowsAhead = 6;  // their places lie anywhere, so they are fetched in time
@@ -235,7 +235,8 @@ void RowLayout::deal_columns(int part, Filling& filling) {
   });
 }
 
-// Where a part's coefficients do not fit the cache, most belong to columns with two or three rows.
+// Where a thread's coefficients exceed the cache, most belong to columns with two or three entries.
+// Numbering those by first use makes their first access sequential.
 void RowLayout::order_rare_columns(Part& part) {
   constexpr Index kCachedShare = 8;  // the long columns keep this part of the cache
   const Index cached = cache_bytes() / static_cast<Index>(sizeof(double));

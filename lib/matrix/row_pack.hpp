@@ -10,11 +10,12 @@
 
 namespace aarbcd {
 
-/// What some rows have in one thread's columns.
+/// The entries that some rows have in one thread's columns.
 ///
-/// A row is padded to whole chunks of four entries, and each chunk names its row. So a block of
-/// rows is one flat loop, with none of the mispredicted exits that would cost a short row more than
-/// its entries do. A block is a range of rows that does not cross a multiple of kLargestBlock.
+/// A row is padded to whole chunks of four entries, and each chunk records its row. A product with
+/// a block of rows is then one flat loop over chunks. A loop for each row would end in a
+/// mispredicted branch, which costs a short row more than its entries do. A block is a range of
+/// rows that does not cross a multiple of kLargestBlock.
 class RowPack {
  public:
   static constexpr Index kLargestBlock = 256;
@@ -45,8 +46,8 @@ class RowPack {
   RowPack(Index rows, Index chunks, Range positions, bool rounded, Vectors vectors);
   static double bytes(Index rows, Index chunks, bool rounded);
 
-  /// Lays out the rows with room for `counts` entries each, in place of which it leaves where their
-  /// first ones go. Row k is counts[order[k]].
+  /// Reserves counts[order[k]] entries for row k, and overwrites each count with the offset of that
+  /// row's first entry.
   void allot(std::span<const Id> order, std::span<Index> counts);
   template <class Value>
   Writer<Value> writer() {
@@ -69,9 +70,13 @@ class RowPack {
   Buffer<Id> renumber(Index rows, Index first);
   /// Multiplies the column at each position by its ratio.
   void rescale(Index rows, const double* ratios);
-  /// For consecutive blocks of `block_size` rows, with o the block's other rows:
-  /// out[k] = sum_i |x_ki| (|x_ki| + share sum_o |x_oi|).  At share 1 that diagonal bounds X_b
-  /// X_b'.
+  /// Gershgorin bounds for consecutive blocks X_b of `block_size` rows, with o the block's other
+  /// rows:
+  ///
+  ///   out[k] = sum_i |x_ki| (|x_ki| + share sum_o |x_oi|).
+  ///
+  /// At share = 1, diag(out) - X_b X_b' is positive semidefinite, so a block's rows may step
+  /// together.
   void bound_blocks(Index rows, Index block_size, double share, double* out) const;
 
  private:

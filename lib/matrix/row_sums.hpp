@@ -1,5 +1,6 @@
-// Every sum over the rows of a problem is finished in this file, over the threads and then over the
-// ranks, in an order that depends on their counts alone. Code elsewhere supplies the terms.
+// Deterministic reductions. Every sum over the rows of a problem is completed in this file, first
+// over the threads and then over the MPI ranks. The order of additions depends only on how many of
+// each there are, so results repeat bit for bit. Code elsewhere supplies the terms.
 #pragma once
 
 #include <algorithm>

@@ -62,7 +62,8 @@ class Tiles::Builder {
   }
 
  private:
-  /// A column's next entry and its row, so that a tile passes over it without reading it.
+  /// A column's next entry, with its row cached, so that a tile can skip the column without reading
+  /// it.
   struct Cursor {
     Id entry;
     Id row;
@@ -74,7 +75,8 @@ class Tiles::Builder {
             static_cast<Id>(entry < source.size ? source.rows[entry] : kMaxDimension)};
   }
 
-  /// With zeros in its gaps, a column that fills half of the rows is read faster, in as many bytes.
+  /// A column that fills half of the rows is stored densely, with explicit zeros. That needs no
+  /// indices, so it takes as many bytes, and is read faster.
   [[nodiscard]] bool is_padded(Index length) const {
     return !std::is_same_v<Value, Ones> && length >= kShortestRun && 2 * length >= rows_;
   }

@@ -1,11 +1,11 @@
-// The layout that the iterations run on.
+// The cache-blocked copy of the matrix that the primal block methods run on.
 //
 // Each thread owns a share of the rows, so it updates row vectors without races. Its rows are cut
-// into tiles whose slice of a vector stays in cache and whose row numbers fit 16 bits. Within a
-// tile, a column with many entries is a run, stored densely if it has most rows; the entries of the
-// others form one flat list, which needs no branch per column. Values are dropped or narrowed where
-// that does no harm. Where the memory budget has no room for this copy, the same products read the
-// design itself.
+// into tiles, whose slice of a vector stays in cache and whose row numbers fit 16 bits. Within a
+// tile, a column with many entries is a run, which is stored densely if it has most rows. The
+// entries of the other columns form one coordinate list, which needs no branch for each column.
+// Values that are all 1 are not stored, and others are stored as floats where that does no harm. If
+// the memory budget has no room for this copy, the same products read the design itself.
 #pragma once
 
 #include <cstdint>

@@ -86,6 +86,37 @@ def test_folds_that_leave_out_whole_units_refit_their_effects(by):
     assert model.coef_[0] == pytest.approx(1, abs=0.1)
 
 
+def test_a_grid_that_grows_absorbs_each_fold_once():
+    frame, y = panel()
+    frame["noise"] *= 1e7  # so that the default grid ends far above the best value
+    named = {"features": ["x", "noise"], "absorb": ["unit", "year"]}
+    grown = aarbcd.LassoCV(**named).fit(frame, y)
+    given = aarbcd.LassoCV(alphas=grown.alphas_, **named).fit(frame, y)
+    assert len(grown.alphas_) > 100
+    assert grown.coef_[0] == pytest.approx(1, abs=0.1)
+    np.testing.assert_allclose(grown.mse_path_, given.mse_path_, rtol=1e-6)
+    search, refit = grown.route_
+    assert refit["epochs"] < search["epochs"] <= 1.2 * given.route_[0]["epochs"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_with_outliers_stays_with_the_absorbed_solver(seed):
+    frame, _ = panel(units=150, years=20, seed=seed)
+    random = np.random.default_rng(seed)
+    frame["wealth"] = random.pareto(0.4, len(frame))
+    counts = random.poisson(np.exp(1 + frame.x / 3 + np.sin(frame.unit)))
+    named = {"features": ["x", "wealth"], "absorb": ["unit", "year"]}
+    model = aarbcd.PoissonRegressor(alpha=0, tol=1e-10, **named).fit(frame, counts)
+    assert (model.status_, solvers(model)) == ("converged", ["absorbed-newton"])
+    columns = pd.get_dummies(frame[["x", "wealth", "unit", "year"]], columns=named["absorb"])
+    columns = columns.to_numpy(float)
+    means = model.predict(frame)
+    root = np.sqrt(means)[:, None] * columns
+    root /= np.linalg.norm(root, axis=0)
+    newton_step = root @ np.linalg.lstsq(root, (counts - means) / np.sqrt(means))[0]
+    assert newton_step @ newton_step < 1e-9 * len(frame)
+
+
 def test_zero_weights_and_warm_starts_stay_with_the_absorbed_solver():
     frame, y = panel()
     labels, weights = within(frame, y) > 0, np.arange(len(y)) % 7 > 0

@@ -1,5 +1,6 @@
-// A strip of new columns, times the curvature, is spread out over a chunk of rows. Each entry of
-// another column then adds a multiple of one of those rows to its sums, in registers.
+// The products x_i' D x_j of a few new columns i with all old columns j. For a chunk of rows, a
+// strip of new columns is scattered into a dense array and scaled by the curvature D. Each nonzero
+// of an old column then adds a multiple of one row of that array to sums that stay in registers.
 #include "linear/exact/cross_gram.hpp"
 
 #include <algorithm>

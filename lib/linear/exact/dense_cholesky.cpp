@@ -1,5 +1,9 @@
-// A panel of columns at a time:  L_11 L_11' = A_11,  L_21 = A_21 L_11'^-1,  A_22 -= L_21 L_21'.
-// The last step is a Gram matrix, and nearly all of the work.
+// The right-looking blocked Cholesky factorisation, a panel of columns at a time:
+//
+//   L_11 L_11' = A_11,   L_21 = A_21 L_11'^-1,   A_22 -= L_21 L_21'.
+//
+// The last step is a symmetric rank-k update. It is nearly all of the work, and shares its kernel
+// with the dense Gram matrices.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -79,7 +83,8 @@ class DenseCholesky final : public Cholesky {
  private:
   double* row(Index i) { return values_.data() + starts_[i]; }
 
-  /// What is not yet factored is held as -A, since Gram matrices are added.
+  /// The trailing matrix is stored negated, because the Gram kernel adds where the update
+  /// subtracts.
   void take_negated(const CscMatrix& upper) {
     values_.resize(starts_.back());
     team_.run([&](int part) {

@@ -1,5 +1,6 @@
-// Rows are taken a chunk at a time. The leading dense columns are multiplied in register tiles; for
-// the others, each row adds its outer product.
+// The Gram matrix C' D C of columns that mix dense and sparse, a chunk of rows at a time. The
+// leading dense columns are multiplied as a blocked matrix product. For the sparse ones, each row
+// adds its outer product, so that the work follows their nonzeros.
 #include "linear/exact/dense_gram.hpp"
 
 #include <algorithm>

@@ -23,15 +23,17 @@ constexpr double kCopyBytesPerGramEntry = 48;
 constexpr double kBytesPerFactorEntry = 12;  // with its share of the pattern and the workspace
 constexpr double kBytesPerColumn = 200;      // our vectors, and CHOLMOD's for ordering
 
-// An eigenvalue this many times the shift is told from 0: an eigenvector that the shift alone
-// holds up would grow by kClearOfShift^kInverseSteps against it, and could not stay hidden.
+// An eigenvalue counts as positive if it is this many times the shift. A null vector of F has the
+// shift as its eigenvalue, so inverse iteration would amplify it by a further
+// kClearOfShift^kInverseSteps, and would have found it.
 constexpr double kClearOfShift = 100;
 constexpr double kGramRounding = 1e-14;  // what stands in for the shift where there is none
-// Single-precision products move the scaled matrix's eigenvalues by about 1e-7 of the root of its
-// size. They serve if that is a few per cent of the least one.
+// Products in single precision perturb the scaled matrix's eigenvalues by about 1e-7 times the
+// square root of its size. Such a factor is kept if that is a few per cent of the least one.
 constexpr double kClearOfSingle = 3e-6;
 constexpr int kInverseSteps = 8;
-// Those steps reach the least eigenvalue to within this factor.
+// Inverse iteration approaches the least eigenvalue from above, and after so many steps is within
+// this factor of it.
 constexpr double kInverseStepsSlack = 10;
 
 }  // namespace
@@ -103,7 +105,8 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
   }
 }
 
-// S (F + shift) S has a unit diagonal, for S = diag(F + shift)^(-1/2).
+// Diagonal equilibration: S (F + shift) S has a unit diagonal, for S = diag(F + shift)^(-1/2). The
+// shift and the eigenvalue thresholds then do not depend on the columns' units.
 void ExactBlock::scale_to_unit_diagonal(const Penalty& penalty, double shift) {
   const Id* rows = gram_.indices.data();
   shifted_ = false;
@@ -169,7 +172,7 @@ void ExactBlock::solve(Span x) {
   for (Index c = 0; c < size(); ++c) x[c] *= scale_[c];
 }
 
-// Each thread takes some lanes, in a copy, since they share cache lines with the others'.
+// Each thread solves for some of the right-hand sides. It works on a copy, to avoid false sharing.
 void ExactBlock::solve(Panel& x) const {
   if (columns_.empty()) return;
   const Team& team = design_.team();

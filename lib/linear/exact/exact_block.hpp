@@ -49,7 +49,8 @@ class ExactBlock {
   /// A lower bound on the eigenvalues of F scaled to a unit diagonal, leaving out columns whose
   /// diagonal is 0. It is 0 unless F is clearly definite without the shift.
   double least_eigenvalue();
-  /// Whether the shift may be all that the factor knows of some direction.
+  /// Whether F may be singular to within the shift. Solves then make little progress along its
+  /// smallest eigenvectors, and a short step is no evidence of convergence.
   bool may_hide_directions() { return shifted_ && least_eigenvalue() == 0; }
   /// z' shift z: the part of z' F z that the shift supplies.
   [[nodiscard]] double shift_energy(ConstSpan z) const {

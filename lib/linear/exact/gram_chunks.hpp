@@ -123,7 +123,8 @@ class ChunksOfRows {
       if (!is_dense && count + source.size >= std::ssize(chunk.entries))
         chunk.entries.resize(count + count / 4 + source.size + 1);
       Value* out = chunk.panel.row(chunk.dense > 0 ? chunk.rows : 0);
-      // An entry is written both ways, and kept in one, which spares a branch.
+      // Each entry is written to both the dense and the sparse part, and counts in only one. That
+      // avoids an unpredictable branch.
       const auto put = [&, entries = chunk.entries.data()](Target target, double value) {
         out[target.place] = static_cast<Value>(value);
         entries[count] = {target.column, value};

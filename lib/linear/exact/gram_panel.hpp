@@ -17,7 +17,8 @@ class GramPanel {
   /// Deep enough that adding a tile to the sums is a small part of its cost.
   static constexpr Index kRows = 256;
 
-  /// After the columns' strips comes a spare one, for writes that are to be lost.
+  /// One extra strip follows those of the columns. Branch-free code writes the entries that it
+  /// discards there.
   explicit GramPanel(Index columns)
       : columns_(columns), values_((strips(columns) + 1) * kRows * kStrip, Value{0}) {}
 

@@ -8,7 +8,7 @@
 namespace aarbcd {
 namespace {
 
-// A column of a strip, in the operations by which a Team decides to wake its threads.
+// The cost of one column of a strip, in the units by which a Team decides whether threads pay.
 constexpr Index kWorkPerColumn = 6;
 
 /// A number for each row of a strip, in registers.
@@ -94,7 +94,8 @@ bool GrowingCholesky::substitute(Index strip, Range earlier) {
   return definite;
 }
 
-// Each thread takes a strip as far as the finished ones go, and one thread finishes them in turn.
+// An up-looking factorisation by strips of rows. Each thread reduces one new strip against the
+// finished rows, and one thread then completes those strips in order.
 bool GrowingCholesky::factorise(Index kept, Index size, const Rows& rows) {
   const Index count = padded(size) / kStrip;
   size_ = 0;
@@ -122,8 +123,8 @@ bool GrowingCholesky::factorise(Index kept, Index size, const Rows& rows) {
   return true;
 }
 
-// Without row r the later rows need  L L' + x x',  for x the column below L_rr. Plane rotations
-// fold x into their columns, one after another.
+// Deleting row r is a rank-one update of the trailing factor, to  L L' + x x',  where x is the
+// column below L_rr. Givens rotations apply it (Gill, Golub, Murray and Saunders 1974).
 void GrowingCholesky::remove(Index row) {
   rotations_.resize(padded(size_));
   for (Index j = 0; j <= row; ++j) at(row / kStrip, j)[row % kStrip] = 0;

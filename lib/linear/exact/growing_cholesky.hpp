@@ -10,10 +10,11 @@
 
 namespace aarbcd {
 
-/// A dense factor L L' of a matrix that gains rows at its end and loses them anywhere, each for
-/// about the square of its size. CHOLMOD updates only simplicial factors, which use no vectors.
+/// An updatable dense Cholesky factor, for the active-set method. Appending a row and column, or
+/// deleting any, costs O(n^2) in place of O(n^3). CHOLMOD can update only simplicial factors, whose
+/// kernels are not vectorised.
 ///
-/// A removed row keeps its place, as a row of the identity.
+/// A deleted row keeps its place, as a row of the identity.
 class GrowingCholesky {
  public:
   static constexpr Index kStrip = kStripOf<double>;

@@ -1,4 +1,6 @@
-// The one register kernel behind dense Gram matrices and factors.
+// The micro-kernel of a blocked matrix product (Goto and van de Geijn 2008), which serves both the
+// dense Gram matrices and the dense factors. A tile of the result stays in registers while the two
+// operands stream past.
 #pragma once
 
 #include <array>
