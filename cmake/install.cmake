@@ -21,7 +21,7 @@ install(FILES ${PROJECT_BINARY_DIR}/aarbcd-config.cmake
 
 # The .pc file finds its prefix from its own place, so that the tree can be moved.
 file(RELATIVE_PATH pc_to_include ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-set(link_flags "-lcholmod -lz -lbz2 -llzma -lzstd ${OpenMP_CXX_FLAGS}")
+set(link_flags "-lcholmod -lz -lbz2 -llzma -lzstd -lutf8proc ${OpenMP_CXX_FLAGS}")
 if(BUILD_SHARED_LIBS)
   set(pc_libs "\nLibs.private: ${link_flags}")
 else()
@@ -44,7 +44,7 @@ classification, with ridge and lasso penalties, and fixed effects.")
   set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ${BUILD_SHARED_LIBS})
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS libopenblas0-serial)
   if(NOT BUILD_SHARED_LIBS)
-    set(CPACK_DEBIAN_PACKAGE_DEPENDS "libsuitesparse-dev, zlib1g-dev, libbz2-dev, liblzma-dev, libzstd-dev")
+    set(CPACK_DEBIAN_PACKAGE_DEPENDS "libsuitesparse-dev, zlib1g-dev, libbz2-dev, liblzma-dev, libzstd-dev, libutf8proc-dev")
   endif()
   include(CPack)
 endif()

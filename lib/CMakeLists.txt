@@ -1,7 +1,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/mpi/[^/]*$")
 set(linked SuiteSparse::CHOLMOD OpenMP::OpenMP_CXX ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA
-           aarbcd_zstd ${CMAKE_DL_LIBS})
+           aarbcd_zstd aarbcd_utf8proc ${CMAKE_DL_LIBS})
 
 # The objects with their private headers, for the programs in this tree that use both.
 add_library(aarbcd_objects OBJECT ${sources})

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,10 +11,25 @@
 
 namespace aarbcd {
 
+/// What a column's cells are. Text, categories and times are levels, and the rest are numbers. A
+/// duration's number is its seconds.
+enum class ColumnType : std::uint8_t {
+  unspecified,
+  integer,
+  real,
+  boolean,
+  text,
+  category,
+  time,
+  duration
+};
+
 /// A categorical column, with the levels that it had.
 struct Factor {
   std::string column = {};
   std::vector<std::string> levels = {};
+  /// It decides how new cells match the levels. A model of format version 5 does not specify it.
+  ColumnType type = ColumnType::unspecified;
 
   bool operator==(const Factor&) const = default;
 };
@@ -28,6 +44,10 @@ struct Term {
   bool absorbed = false;  ///< it has no penalty and no bounds
   /// With several factors: the first column's level in each of them, then each further column's.
   std::vector<std::int32_t> combinations = {};
+  /// Separation took some of its levels, so a row with a level that it lacks has no prediction.
+  bool lost_levels = false;
+  /// Its columns' part in Encoding's ray, or empty if it has none.
+  std::vector<double> ray = {};
 
   [[nodiscard]] Index columns() const {
     if (factors.size() > 1) return std::ssize(combinations) / std::ssize(factors);
@@ -55,6 +75,12 @@ struct Encoding {
   std::string offset = {};
   std::string exposure = {};
   bool missing_is_level = false;
+  /// As in Formula and in Table.
+  std::optional<std::vector<std::string>> missing_marks = {};
+  char decimal = 0;
+  /// After separation, the coefficients can move along a ray without changing any fitted row. This
+  /// is the intercept's part in it. A row x with |x.ray| > 1 has no prediction.
+  double ray = 0;
 
   [[nodiscard]] bool empty() const { return targets.empty(); }
 

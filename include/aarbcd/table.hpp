@@ -15,6 +15,8 @@
 #include "aarbcd/fit.hpp"
 #include "aarbcd/validation.hpp"
 
+struct ArrowArrayStream;  // of the Arrow C stream interface
+
 namespace aarbcd {
 
 /// It has one of `numbers`, `integers` and `codes`, with a cell for each row. They are not copied.
@@ -27,6 +29,11 @@ struct TableColumn {
   /// Whether its text is known to be categorical, even if most of it looks like numbers.
   bool categorical = false;
   std::shared_ptr<const void> owner = {};  ///< of its cells, if the table is to keep them alive
+  /// Unspecified means real for `numbers`, integer for `integers` and text for `codes`. With any
+  /// other type, `levels` spell the values of coded cells.
+  ColumnType type = ColumnType::unspecified;
+  std::span<const std::uint8_t> missing =
+      {};  ///< if it is not empty, nonzero for each missing cell
 };
 
 struct Table {
@@ -36,6 +43,10 @@ struct Table {
   std::string file = {};
   std::vector<std::pair<Index, Index>> lines = {};
   std::vector<std::string> warnings = {};
+  /// If `file` is a folder: the first row of each of its parts, and that part's name.
+  std::vector<std::pair<Index, std::string>> parts = {};
+  char decimal = 0;  ///< the decimal mark, if its numbers had commas or it is a comma
+  std::vector<TableColumn> kept = {};  ///< the text of the columns in CsvOptions::keep
 };
 
 /// The part that each column plays. A term is a column's name, or several joined by colons.
@@ -59,20 +70,32 @@ struct Formula {
   bool scales_penalty = false;
   /// For cross-validation: rows with one level of this column are left out together.
   std::string group = {};
+  /// The cells that the readers take as missing, beside empty ones. Unset: NA, \N and their like.
+  std::optional<std::vector<std::string>> missing_marks = {};
+  /// As in Options, for all the columns of each named term, which must not be absorbed.
+  std::map<std::string, double> penalty_factors = {};
+  std::map<std::string, double> lower_bounds = {};
+  std::map<std::string, double> upper_bounds = {};
 };
 
 struct CsvOptions : ReadOptions {
   char delimiter = 0;  ///< 0: a comma, a semicolon, a tab or a bar, whichever the header has
   char decimal = 0;    ///< '.' or ','; 0: whichever the numbers show
+  std::vector<std::string> keep = {};  ///< columns for Table::kept
 };
 
 /// Reads the columns that the formula or the model uses from a CSV or TSV file, plain or
-/// compressed;
-/// "-" is standard input. An Error names the file, the line and the cause.
+/// compressed, or from a folder of its parts; "-" is standard input. An Error names the file, the
+/// line and the cause.
 AARBCD_API Table read_table(const std::filesystem::path& path, const Formula& formula,
                             const CsvOptions& options = {});
 AARBCD_API Table read_table(const std::filesystem::path& path, const Model& model,
                             const CsvOptions& options = {});
+
+/// The same from a stream of Arrow record batches, which it reads to the end and releases. The
+/// table keeps alive the buffers that it can use as they lie.
+AARBCD_API Table table_from_arrow(ArrowArrayStream* stream, const Formula& formula);
+AARBCD_API Table table_from_arrow(ArrowArrayStream* stream, const Model& model);
 
 /// What became of a table's rows.
 struct TableReport {
@@ -82,6 +105,8 @@ struct TableReport {
   Index nonzeros = 0;
   double total_weight = 0;  ///< of the complete rows, in a fit
   std::vector<std::string> warnings = {};
+  /// Each column that is used and has missing cells, with their number.
+  std::vector<std::pair<std::string, Index>> missing_cells = {};
 };
 
 struct TableResult : Result, TableReport {};
@@ -124,8 +149,9 @@ struct Encoded : TableReport {
 /// For the functions that take a matrix, which cannot tell absorbed terms from other unpenalised
 /// columns. Give their models the encoding.
 AARBCD_API Encoded encode(const Table& table, const Formula& formula, const Options& options = {});
-/// For applying a model. It leaves out the rows with a missing cell, or with an absorbed level that
-/// the model lacks. If the table has the targets, a row without one gets the weight 0.
+/// For applying a model. It leaves out the rows with a missing cell, with an absorbed level that
+/// the model lacks, or like those that were separated. If the table has the targets, a row without
+/// one gets the weight 0.
 AARBCD_API Encoded encode(const Table& table, const Model& model);
 
 /// As for a matrix, with NaN for each row that `encode` leaves out.

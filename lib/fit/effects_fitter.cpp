@@ -24,7 +24,16 @@ EffectsFitter::EffectsFitter(EffectsProblem problem, const Options& options, con
       route_(std::move(route)),
       engine_(std::move(engine)),
       rows_(problem_, team, budget),
-      ordered_offsets_(rows_.in_order(sample.offsets, offsets_)) {}
+      ordered_offsets_(rows_.in_order(sample.offsets, offsets_)) {
+  for (const TermColumns& term : problem_.covariates) {
+    factors_.insert(factors_.end(), term.levels, term.penalty.factor);
+    lower_.insert(lower_.end(), term.levels, term.penalty.lower);
+    upper_.insert(upper_.end(), term.levels, term.penalty.upper);
+  }
+  if (std::ranges::count(factors_, 1) == std::ssize(factors_)) factors_.clear();
+  if (!binds(lower_)) lower_.clear();
+  if (!binds(upper_)) upper_.clear();
+}
 
 void EffectsFitter::prepare(Part& part, Targets& targets, ConstSpan weights) {
   if (part.solver) return;
@@ -63,12 +72,7 @@ void EffectsFitter::prepare(Part& part, Targets& targets, ConstSpan weights) {
 }
 
 Penalty EffectsFitter::penalty_at(Strength strength) const {
-  const auto bound = [](ConstSpan bounds) { return binds(bounds) ? bounds : ConstSpan(); };
-  return {.l2 = strength.l2,
-          .features = std::ssize(rows_.covariates()),
-          .l1 = strength.l1,
-          .lower = bound(options_.lower_bounds),
-          .upper = bound(options_.upper_bounds)};
+  return {strength.l2, std::ssize(rows_.covariates()), factors_, strength.l1, lower_, upper_};
 }
 
 // Where the engine proves a ray, its rows are dropped and the route is followed again.
@@ -231,10 +235,10 @@ Fitter::Column EffectsFitter::column(Index j) {
   columns_.resize(columns());
   for (const auto* terms : {&problem_.factors, &problem_.covariates}) {
     for (const TermColumns& term : *terms) {
-      Penalty unit = penalty_at({1, 1});
-      unit.features = term.is_absorbed ? 0 : 1;
+      const auto [factor, lower, upper] = term.penalty;
+      const ColumnPenalty unit{factor, factor, lower, upper};
       const std::span<Column> columns = std::span(columns_).subspan(term.first_column, term.levels);
-      std::ranges::fill(columns, Column{0, 0, unit.of(0)});
+      std::ranges::fill(columns, Column{0, 0, unit});
       if (term.codes.empty()) {
         const auto [length, squares] = rows_.team().sum_shares(sample_.rows, [&](Range rows) {
           const Double2 sums = sum_pairs(rows.size(), [x = &term.values[rows.begin]](Index i) {
@@ -242,7 +246,7 @@ Fitter::Column EffectsFitter::column(Index j) {
           });
           return Sums<2>{sums[0], sums[1]};
         });
-        columns[0] = {static_cast<Index>(length), squares, unit.of(0)};
+        columns[0] = {static_cast<Index>(length), squares, unit};
       }
       for (Index i = 0; i < std::ssize(term.codes); ++i) {
         columns[term.codes[i]].length += term.value(i) != 0 ? 1 : 0;
@@ -253,13 +257,13 @@ Fitter::Column EffectsFitter::column(Index j) {
   return columns_[j];
 }
 
-bool EffectsFitter::is_explained(Range columns) const {
+double EffectsFitter::mean_square_left(Range columns) const {
   const std::vector<Covariate>& all = rows_.covariates();
   const Index first = std::ranges::find(all, columns.begin, &Covariate::column) - all.begin();
-  for (Index c = first; c < first + columns.size(); ++c) {
-    if (!whole_.solver || !whole_.solver->is_explained(c)) return false;
-  }
-  return true;
+  double most = whole_.solver ? 0 : kInfinity;
+  for (Index c = first; c < first + columns.size() && whole_.solver; ++c)
+    most = std::max(most, whole_.solver->mean_square_left(c));
+  return most;
 }
 
 std::vector<Index> EffectsFitter::separated_rows() const {

@@ -43,8 +43,8 @@ class EffectsFitter final : public Fitter {
   [[nodiscard]] bool can_refit_effects() const override { return !rows_.has_penalised_items(); }
 
   // These two are of the fits on all rows so far.
-  /// Whether the factors explain each of these columns, which must be covariates, in full.
-  [[nodiscard]] bool is_explained(Range columns) const;
+  /// The most that the factors leave of any of these columns, which must be covariates.
+  [[nodiscard]] double mean_square_left(Range columns) const;
   /// The rows that Newton's method has found to be separated, and left out.
   [[nodiscard]] std::vector<Index> separated_rows() const;
 
@@ -73,6 +73,10 @@ class EffectsFitter final : public Fitter {
   GroupedRows rows_;
   Buffer<double> offsets_;
   ConstSpan ordered_offsets_;
+  // Of the covariates, as in a Penalty.
+  std::vector<double> factors_;
+  std::vector<double> lower_;
+  std::vector<double> upper_;
   std::vector<Column> columns_;  // empty until they are asked for
   Part whole_;
   // The fit that is being visited.

@@ -30,6 +30,10 @@ bool is_finite(ConstSpan values) {
 
 bool is_consistent(const Term& term) {
   const Index width = std::ssize(term.factors);
+  const auto is_typed = [](const Factor& factor) { return factor.type <= ColumnType::duration; };
+  if ((!term.ray.empty() && std::ssize(term.ray) != term.columns()) || !is_finite(term.ray) ||
+      !std::ranges::all_of(term.factors, is_typed))
+    return false;
   if (width < 2) return term.combinations.empty() && (width == 1 || !term.numbers.empty());
   const std::span all(term.combinations);
   for (Index k = 0; k < std::ssize(all); ++k) {
@@ -56,7 +60,8 @@ bool suits_its_encoding(const Model& model) {
          model.needs_offsets == (!encoding.offset.empty() || !encoding.exposure.empty()) &&
          (encoding.class_names.empty() ||
           (!model.classes.empty() && std::ranges::all_of(model.classes, has_name))) &&
-         std::ranges::all_of(encoding.terms, is_consistent);
+         (encoding.decimal == 0 || encoding.decimal == '.' || encoding.decimal == ',') &&
+         std::isfinite(encoding.ray) && std::ranges::all_of(encoding.terms, is_consistent);
 }
 
 void check_suits(const Model& model, const Labels& labels) {

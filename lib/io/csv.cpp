@@ -1,17 +1,18 @@
 // Reads a block of text at a time, and parses its pieces in parallel. A piece is taken to start at
 // a record. If the one before it proves to end within a quoted cell, it is read again.
 #include <algorithm>
-#include <array>
 #include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <utility>
 #include <vector>
 
-#include "io/csv_column.hpp"
 #include "io/csv_header.hpp"
+#include "io/csv_piece.hpp"
 #include "io/readers.hpp"
+#include "io/shards.hpp"
 #include "support/text.hpp"
 #include "table/frame.hpp"
 
@@ -22,202 +23,236 @@ constexpr std::size_t kCsvPiece = 1U << 19U;
 // The header is sought in this much text, or in as many whole lines as it takes.
 constexpr std::size_t kHeaderText = 1U << 18U;
 
-/// What a piece of text holds. Its rows and lines are counted from 0 within it.
-struct CsvPiece {
-  std::vector<ColumnPiece> columns;
-  std::vector<std::pair<Index, Index>> lines;
-  Index rows = 0;
-  Index line_count = 0;
-  std::size_t taken = 0;
-  std::optional<SyntaxError> error;
-};
-
+/// Reads one file, or the parts of one, into a table.
 class CsvReader {
  public:
-  CsvReader(TextFile& file, const CsvOptions& options)
-      : file_(file), options_(options), team_(options.threads) {}
+  explicit CsvReader(const CsvOptions& options) : options_(options), team_(options.threads) {}
 
+  /// A part may be empty, and need not repeat the header.
   template <class Uses>
-  Table read(const Uses& uses) {
-    read_header(names_in(uses));
-    const std::vector<Role> roles = roles_of(table_, uses);
-    for (Index c = 0; c < std::ssize(roles); ++c) {
-      if (roles[c] == Role::unused) continue;
-      places_.push_back(c);
-      columns_.emplace_back(roles[c], team_.size());
+  void read(TextFile& file, const Uses& uses, bool is_part) {
+    file_ = &file;
+    line_ = 1;
+    has_ended_ = false;
+    while (text_.size() < kHeaderText && !has_ended_) fetch(kHeaderText);
+    if (text_.starts_with("\xEF\xBB\xBF")) text_.erase(0, 3);
+    if (is_part && has_ended_ && text_.find_first_not_of("\r\n") == std::string::npos)
+      return text_.clear();
+    if (is_part) table_.parts.emplace_back(table_.rows, file.name());
+    if (layout_.header.names.empty()) {
+      take_header(header_with(names_in(uses)));
+      choose_columns(use_of(table_, uses));
+    } else {
+      pass_repeated_header();
     }
     while (read_block()) {
     }
-    if (table_.rows == 0) file_.fail(line_, "the table has a header, but no rows");
-    const char decimal = find_decimal_mark();
-    for_tasks(team_, std::ssize(columns_), table_.rows,
-              [&](Index k) { columns_[k].finish(decimal, table_.columns[places_[k]]); });
+    if (table_.rows == 0 && !is_part) file.fail(line_, "the table has a header, but no rows");
+  }
+
+  Table finish(const std::string& name) {
+    table_.file = name;
+    if (table_.rows == 0) throw Error(name + ": the folder has no part with any rows");
+    for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
+      const ColumnText& text = columns_[k].gather(layout_.header.is_quoted);
+      if (k < used_)
+        marks_[layout_.places[k]] = marks_in(text, *use_, layout_.header.delimiter == ',');
+    });
+    for (const Index c : layout_.watched) marks_[c] = unused_[c].marks();
+    const char decimal =
+        choose_decimal_mark(table_, *use_, marks_, options_.decimal, layout_.header.delimiter);
+    for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
+      const Index c = layout_.places[k];
+      k < used_ ? columns_[k].finish(use_->columns[c], *use_, decimal, table_.columns[c])
+                : columns_[k].finish_as_text(table_.kept[k - used_]);
+    });
     return std::move(table_);
   }
 
  private:
   void fetch(std::size_t size) {
-    const std::string_view block = file_.next_block(size, line_);
+    const std::string_view block = file_->next_block(size, line_);
     has_ended_ = block.empty();
     text_ += block;
   }
 
-  void read_header(const std::vector<std::string>& wanted) {
-    while (text_.size() < kHeaderText && !has_ended_) fetch(kHeaderText);
-    if (text_.starts_with("\xEF\xBB\xBF")) text_.erase(0, 3);
+  void warn(Index line, std::string_view message) {
+    table_.warnings.push_back(concat(file_->name(), ":", line, ": ", message));
+  }
+
+  CsvHeader header_with(const std::vector<std::string>& wanted) {
     try {
-      header_ = find_header(text_, has_ended_, options_.delimiter, wanted);
+      return find_header(text_, has_ended_, options_.delimiter, wanted);
     } catch (const SyntaxError& error) {
-      file_.fail(1 + error.line, error.what());
+      file_->fail(1 + error.line, error.what());
     }
-    text_.erase(0, header_.bytes);
-    line_ += header_.lines;
-    table_.file = file_.name();
-    for (const std::string& name : header_.names) table_.columns.push_back({name});
+  }
+
+  void pass(const CsvHeader& header) {
+    text_.erase(0, header.bytes);
+    line_ += header.lines;
+  }
+
+  void take_header(CsvHeader header) {
+    pass(header);
+    table_.file = file_->name();
+    for (const std::string& name : header.names) table_.columns.push_back({name});
     try {
       const ColumnIndex unique(table_);
     } catch (const Error& error) {
-      file_.fail(1 + header_.line, error.what());
+      file_->fail(1 + header.line, error.what());
     }
-    for (std::size_t c = 1; c < header_.names.size(); ++c) {
-      if (header_.names[c].empty() && table_.warnings.empty())
-        table_.warnings.push_back(concat(file_.name(), ":", 1 + header_.line, ": column ", c + 1,
-                                         " has no name, and is not read"));
-    }
+    const auto unnamed = std::find(header.names.begin() + 1, header.names.end(), "");
+    if (unnamed != header.names.end())
+      warn(1 + header.line,
+           concat("column ", unnamed - header.names.begin() + 1, " has no name, and is not read"));
+    layout_.header = std::move(header);
   }
 
-  CsvPiece parse(std::string_view text, bool is_last, int part) {
-    CsvPiece piece;
-    CsvRecords records(text, header_.delimiter, is_last);
-    std::vector<std::string_view> cells;
-    std::vector<std::string_view> used =
-        std::move(used_cells_[part]);  // neighbours share its cache line
-    used.clear();
+  // A record with most of the names is a header. Other columns would be read as the wrong ones.
+  void pass_repeated_header() {
+    const std::vector<std::string>& names = layout_.header.names;
+    CsvHeader own;
     try {
-      for (Index next_line = -1; records.next(cells);) {
-        std::size_t filled = cells.size();
-        while (filled > 0 && cells[filled - 1].empty()) --filled;
-        if (filled == 0) continue;
-        if (filled > header_.names.size() || cells.size() < header_.names.size()) {
-          throw SyntaxError(
-              records.record_line(),
-              concat("the row has ", cells.size(), cells.size() == 1 ? " cell" : " cells",
-                     ", and the header on line ", 1 + header_.line, " has ", header_.names.size()));
-        }
-        if (std::exchange(next_line, records.record_line() + 1) != records.record_line())
-          piece.lines.emplace_back(piece.rows, records.record_line());
-        for (const Index c : places_) used.push_back(cells[c]);
-        ++piece.rows;
-      }
-    } catch (const SyntaxError& error) {
-      piece.error = error;
-      return piece;
+      own = find_header(text_, has_ended_, layout_.header.delimiter, names);
+    } catch (const SyntaxError&) {
+      return;  // its first record is a row, which will be read by any rule for quotes
     }
-    piece.taken = records.taken();
-    piece.line_count = records.lines();
-    for (Index k = 0; k < std::ssize(columns_) && piece.rows > 0; ++k) {
-      piece.columns.emplace_back(&used[k], piece.rows, std::ssize(columns_), columns_[k].role(),
-                                 options_.decimal, part, columns_[k].dictionary(part));
+    if (own.names == names) return pass(own);
+    if (2 * own.matches >= std::ssize(names) && own.line <= layout_.header.line)
+      file_->fail(1 + own.line,
+                  concat("the header differs from that of ", table_.parts.front().second));
+  }
+
+  void choose_columns(TableUse use) {
+    for (Index c = 0; c < std::ssize(use.columns); ++c) {
+      const Role role = use.columns[c].role;
+      (role == Role::unused ? layout_.watched : layout_.places).push_back(c);
+      if (role != Role::unused) columns_.emplace_back(role, team_.size());
     }
-    used_cells_[part] = std::move(used);
-    return piece;
+    used_ = std::ssize(columns_);
+    for (const std::string& name : options_.keep) {
+      layout_.places.push_back(ColumnIndex(table_).place(name));
+      columns_.emplace_back(Role::text, team_.size());
+      table_.kept.push_back({table_.columns[layout_.places.back()].name});
+    }
+    layout_.keeps_empty_rows = use.is_for_model;
+    marks_.resize(use.columns.size());
+    unused_.resize(use.columns.size());
+    use_ = std::move(use);
+  }
+
+  /// Whether the columns that are not used may have to decide the decimal mark. They are looked at
+  /// in the first block, and after that only while the used ones have left it in doubt.
+  [[nodiscard]] bool needs_witnesses() const {
+    const auto any_has = [&](MarksSeen::Rows MarksSeen::*kind) {
+      return std::ranges::any_of(columns_,
+                                 [&](const CsvColumn& each) { return (each.marks().*kind).any(); });
+    };
+    return options_.decimal == 0 &&
+           (table_.rows == 0 || (any_has(&MarksSeen::doubtful) && !any_has(&MarksSeen::certain)));
   }
 
   void add(CsvPiece piece) {
-    if (piece.error) file_.fail(line_ + piece.error->line, piece.error->what());
+    if (piece.joined_line && !std::exchange(has_joined_rows_, true))
+      warn(line_ + *piece.joined_line,
+           "a quoted cell takes in lines that look like rows; if they are, its quotes are "
+           "unbalanced");
     for (const auto& [row, line] : piece.lines)
       table_.lines.emplace_back(table_.rows + row, line_ + line);
+    for (std::size_t k = 0; k < piece.unused.size(); ++k)
+      unused_[layout_.watched[k]].add(piece.unused[k], table_.rows);
     table_.rows += piece.rows;
     if (table_.rows > kMaxDimension)
-      file_.fail(line_, concat("there are more rows than the limit of ", kMaxDimension));
+      file_->fail(line_, concat("there are more rows than the limit of ", kMaxDimension));
     double bytes = 0;
     for (std::size_t k = 0; k < piece.columns.size(); ++k) {
       columns_[k].add(std::move(piece.columns[k]));
       bytes += columns_[k].bytes();
       if (columns_[k].levels() > kMostLevels)
-        file_.fail(line_, concat("column ", quote_text(header_.names[places_[k]]),
-                                 " has more levels than the limit of ", kMostLevels));
+        file_->fail(line_, concat("column ", quote_text(layout_.header.names[layout_.places[k]]),
+                                  " has more levels than the limit of ", kMostLevels));
     }
-    file_.require_memory(line_, bytes, "reading the table");
+    file_->require_memory(line_, bytes, "reading the table");
     line_ += piece.line_count;
+  }
+
+  /// The text's pieces, as far as each starts where the one before it ends, and up to any fault.
+  std::vector<CsvPiece> parse() {
+    const std::vector<std::string_view> texts = split_at_lines(text_, is_stuck_ ? 1 : team_.size());
+    std::vector<CsvPiece> pieces(texts.size());
+    team_.run(
+        [&](int part) {
+          if (part < std::ssize(texts))
+            pieces[part] = parse_piece(texts[part], has_ended_ && part + 1 == std::ssize(texts),
+                                       layout_, columns_, part, scratch_[part]);
+        },
+        std::ssize(text_));
+    std::size_t count = 0;
+    for (std::size_t taken = 0;
+         count < texts.size() && texts[count].data() == text_.data() + taken;) {
+      taken += pieces[count].taken;
+      if (pieces[count++].error) break;
+    }
+    pieces.resize(count);
+    return pieces;
+  }
+
+  /// Text that is faulty by RFC 4180 may be right by another rule for quotes, which then stays.
+  std::vector<CsvPiece> parse_with_any_quoting() {
+    std::vector<CsvPiece> pieces = parse();
+    if (pieces.empty()) return pieces;
+    const std::optional<SyntaxError> error = pieces.back().error;
+    if (!error) return pieces;
+    Index line = line_ + error->line;
+    for (const CsvPiece& piece : pieces) line += piece.line_count;
+    const bool may_change = layout_.quoting == Quoting::doubled;
+    for (const Quoting other : {Quoting::backslash, Quoting::within_cells}) {
+      const bool may_be = other == Quoting::backslash ? text_.find("\\\"") != std::string::npos
+                                                      : layout_.header.delimiter == '\t';
+      if (!may_change || !may_be) continue;
+      layout_.quoting = other;
+      pieces = parse();
+      if (pieces.back().error) continue;
+      if (other == Quoting::within_cells)
+        warn(line,
+             "a quote is unbalanced, so no quoted cell is taken to go past a tab or a line end");
+      return pieces;
+    }
+    file_->fail(line, error->what());
   }
 
   /// Returns whether there is more.
   bool read_block() {
     const std::size_t size = kCsvPiece * team_.size();
     if (!has_ended_ && (text_.size() < size || is_stuck_)) fetch(std::max(size, text_.size()));
-    const std::vector<std::string_view> texts = split_at_lines(text_, is_stuck_ ? 1 : team_.size());
-    std::vector<CsvPiece> pieces(texts.size());
-    team_.run(
-        [&](int part) {
-          if (part < std::ssize(texts))
-            pieces[part] = parse(texts[part], has_ended_ && part + 1 == std::ssize(texts), part);
-        },
-        std::ssize(text_));
+    layout_.watches = needs_witnesses();
     std::size_t taken = 0;
-    for (std::size_t k = 0; k < texts.size() && texts[k].data() == text_.data() + taken; ++k) {
-      taken += pieces[k].taken;
-      add(std::move(pieces[k]));
+    for (CsvPiece& piece : parse_with_any_quoting()) {
+      taken += piece.taken;
+      add(std::move(piece));
     }
     text_.erase(0, taken);
     is_stuck_ = taken == 0;  // on a record that is longer than a piece
     return !has_ended_ || !text_.empty();
   }
 
-  // Semicolons are what spreadsheets write where the decimal mark is a comma.
-  char find_decimal_mark() {
-    std::vector<MarksSeen> seen(columns_.size());
-    for_tasks(team_, std::ssize(columns_), table_.rows,
-              [&](Index k) { seen[k] = columns_[k].marks(); });
-    std::array<std::optional<std::size_t>, 2>
-        first;  // a column with the mark, for a point and a comma
-    std::array<bool, 2> is_certain{};
-    for (std::size_t k = 0; k < seen.size(); ++k) {
-      for (const int which : {0, 1}) {
-        if (seen[k][which].row < 0 || (columns_[k].role() != Role::value && which == 0)) continue;
-        if (!first[which] && columns_[k].role() == Role::value) first[which] = k;
-        is_certain[which] =
-            is_certain[which] || (seen[k][which].is_certain && header_.delimiter != ',');
-      }
-    }
-    const auto fail = [&](int which, std::string_view cause) {
-      const std::size_t k = first[which].value_or(0);
-      fail_at(table_, seen[k][which].row, table_.columns[places_[k]], cause);
-    };
-    const bool has_semicolons = header_.delimiter == ';';
-    if (options_.decimal == ',' && first[0])
-      fail(0,
-           "the number has a point, but the decimal mark is a comma; thousands separators are not "
-           "read");
-    if (options_.decimal != 0) return options_.decimal;
-    if (first[0] && first[1]) {
-      fail(is_certain[1] && !is_certain[0] ? 0 : 1,
-           "some numbers have a point and some a comma: write them all like 1234.5, or name a "
-           "column that is not numeric in --categorical");
-    }
-    if (first[1] && !is_certain[1] && !has_semicolons)
-      fail(1,
-           "a comma may be a decimal mark or separate thousands: give --decimal , or write the "
-           "numbers like 1234.5, or name the column in --categorical");
-    if (first[0] && !is_certain[0] && has_semicolons)
-      fail(0,
-           "a point may be a decimal mark or separate thousands: give --decimal . or write the "
-           "numbers without separators");
-    return !first[0] && (first[1] || is_certain[1]) ? ',' : '.';
-  }
-
-  TextFile& file_;
   CsvOptions options_;
   Team team_;
   Table table_;
-  CsvHeader header_;
-  std::vector<Index> places_;  // of the columns that are used
-  std::vector<CsvColumn> columns_;
-  std::vector<std::vector<std::string_view>> used_cells_{static_cast<std::size_t>(team_.size())};
+  CsvLayout layout_;
+  std::optional<TableUse> use_;
+  std::vector<CsvColumn> columns_;  // those that are used, and then those that are kept
+  Index used_ = 0;
+  std::vector<MarksSeen> marks_;  // this and the next are by the file's column
+  std::vector<UnusedColumn> unused_;
+  std::vector<std::vector<std::string_view>> scratch_{static_cast<std::size_t>(team_.size())};
+  TextFile* file_ = nullptr;
   std::string text_;
   Index line_ = 1;  // on which the text starts
   bool has_ended_ = false;
   bool is_stuck_ = false;
+  bool has_joined_rows_ = false;
 };
 
 template <class Uses>
@@ -227,14 +262,24 @@ Table read_csv_file(const std::filesystem::path& path, const Uses& uses,
     throw OptionError(concat("decimal is ", quote({&options.decimal, 1}), "; it must be . or ,"));
   if (options.delimiter == '"' || options.delimiter == '\n' || options.delimiter == '\r')
     throw OptionError("the delimiter cannot be a quote or a line end");
-  TextFile file(path, MemoryBudget(options.memory_limit));
-  return CsvReader(file, options).read(uses);
+  std::error_code ignored;
+  const bool is_folder = path != "-" && std::filesystem::is_directory(path, ignored);
+  CsvReader reader(options);
+  std::string name = path.string();
+  for (const std::filesystem::path& part : is_folder ? part_files({&path, 1}) : std::vector{path}) {
+    TextFile file(part, MemoryBudget(options.memory_limit));
+    reader.read(file, uses, is_folder);
+    if (!is_folder) name = file.name();
+  }
+  return reader.finish(name);
 }
 
 }  // namespace
 
 Table read_table(TextFile& file, const Formula& formula, const CsvOptions& options) {
-  return CsvReader(file, options).read(formula);
+  CsvReader reader(options);
+  reader.read(file, formula, false);
+  return reader.finish(file.name());
 }
 
 Table read_table(const std::filesystem::path& path, const Formula& formula,

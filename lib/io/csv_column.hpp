@@ -2,55 +2,37 @@
 // text.
 #pragma once
 
-#include <array>
-#include <cstdint>
-#include <optional>
-#include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
-#include "table/formula.hpp"
-#include "table/numbering.hpp"
+#include "table/cell_dictionary.hpp"
+#include "table/typing.hpp"
 
 namespace aarbcd {
 
-/// The distinct cells that one thread has met in a column.
-class CellDictionary {
- public:
-  /// The cell must not be empty.
-  Id code_of(std::string_view cell);
-  [[nodiscard]] Index size() const { return std::ssize(ends_) - 1; }
-  std::string_view operator[](Id code) const {
-    return {bytes_.data() + ends_[code], ends_[code + 1] - ends_[code]};
-  }
+/// Some rows of a column: numbers if many cells are plain numbers, and otherwise codes.
+struct ColumnPiece {
+  /// Cell k is cells[k * stride], with the quote that it may have opened with.
+  ColumnPiece(const std::string_view* cells, Index rows, Index stride, Role role, int part,
+              CellDictionary& dictionary);
+
+  /// Turns its numbers into codes for their text.
+  void spell_out(CellDictionary& dictionary);
+  [[nodiscard]] Index rows() const { return std::ssize(numbers) + std::ssize(codes); }
   [[nodiscard]] double bytes() const;
 
- private:
-  PlaceTable table_;
-  std::string bytes_;
-  std::vector<std::size_t> ends_ = {0};
-  std::vector<std::uint64_t> keys_;
-};
-
-/// Where a decimal mark was first seen, and whether it may always have stood between thousands.
-struct MarkSeen {
-  Index row = -1;
-  bool is_certain = false;
-};
-
-/// For the point, and for the comma.
-using MarksSeen = std::array<MarkSeen, 2>;
-
-/// Some rows of a column: numbers if all cells are plain numbers or missing, and otherwise codes.
-struct ColumnPiece {
-  /// Cell k is cells[k * stride].
-  ColumnPiece(const std::string_view* cells, Index rows, Index stride, Role role, char decimal,
-              int part, CellDictionary& dictionary);
-
-  std::vector<double> numbers;
-  std::vector<Id> codes;
-  int thread;  ///< whose dictionary has the codes
+  std::vector<double> numbers;           ///< NaN where the cell is empty or a word
+  std::vector<Spelling> spellings;       ///< empty if they are all whole, without a plus
+  std::vector<std::pair<Id, Id>> words;  ///< the row and the code of each word among them
+  Index number_count = 0;
   MarksSeen marks;
+  std::vector<Id> codes;  ///< -1 where the cell is empty
+  int thread;             ///< whose dictionary has the codes
+
+ private:
+  bool take_numbers(const std::string_view* cells, Index rows, Index stride, Role role,
+                    CellDictionary& dictionary);
 };
 
 class CsvColumn {
@@ -63,23 +45,29 @@ class CsvColumn {
   [[nodiscard]] double bytes() const;
   /// A lower bound.
   [[nodiscard]] Index levels() const;
+  /// The decimal marks of its plain numbers so far.
+  [[nodiscard]] const MarksSeen& marks() const { return text_.marks; }
 
-  /// After the last piece: the marks of its numbers, unless it is text.
-  MarksSeen marks() const;
-  /// Joins the pieces, given the file's decimal mark.
-  void finish(char decimal, TableColumn& column);
+  /// After the last piece: its distinct words.
+  const ColumnText& gather(bool quotes_text);
+  /// After that: types it and joins the pieces, given the file's decimal mark.
+  void finish(const ColumnUse& use, const TableUse& table, char decimal, TableColumn& column);
+  /// In place of that: each cell as its text.
+  void finish_as_text(TableColumn& column);
 
  private:
-  template <class Visit>
-  void for_first_uses(const Visit& visit) const;
-  void finish_numbers(TableColumn& column);
-  void finish_text(char decimal, TableColumn& column);
+  void spell_out();
+  void join_numbers(const TypedWords& typed, TableColumn& column);
+  Buffer<Id> join_codes();
 
   Role role_;
   std::vector<CellDictionary> dictionaries_;
   std::vector<ColumnPiece> pieces_;
   Index rows_ = 0;
   double cell_bytes_ = 0;
+  ColumnText text_;
+  CellDictionary words_;                 // which the text's words lie in
+  std::vector<std::vector<Id>> places_;  // of each thread's codes among them
 };
 
 }  // namespace aarbcd

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "io/scanner.hpp"
+#include "support/unicode.hpp"
 
 namespace aarbcd {
 namespace {
@@ -22,7 +23,8 @@ constexpr int kMostTitles = 30;
 // guess. Titles are counted by their cells that are not empty, and an unnamed index counts as one.
 CsvHeader find_header(std::string_view text, bool is_all, char delimiter,
                       const std::vector<std::string>& wanted) {
-  const std::set<std::string_view> names(wanted.begin(), wanted.end());
+  std::set<std::string> names;
+  for (const std::string& name : wanted) names.insert(case_folded(name));
   CsvHeader best;
   std::pair<Index, Index> best_score{0, 0};
   std::optional<SyntaxError> fault;
@@ -36,7 +38,8 @@ CsvHeader find_header(std::string_view text, bool is_all, char delimiter,
         if (cells.empty()) continue;
         std::set<std::string> found;
         for (const std::string_view cell : cells) {
-          if (std::string name = as_utf8(cell); names.contains(name)) found.insert(std::move(name));
+          if (std::string name = case_folded(as_utf8(unquoted(cell))); names.contains(name))
+            found.insert(std::move(name));
         }
         const std::pair score{std::ssize(found),
                               1 + std::count_if(cells.begin() + 1, cells.end(),
@@ -52,8 +55,11 @@ CsvHeader find_header(std::string_view text, bool is_all, char delimiter,
         best = {.delimiter = tried,
                 .line = records.record_line(),
                 .lines = records.lines(),
-                .bytes = records.taken()};
-        for (const std::string_view cell : cells) best.names.push_back(as_utf8(cell));
+                .bytes = records.taken(),
+                .matches = score.first,
+                .is_quoted = std::ranges::all_of(
+                    cells, [](auto cell) { return cell.empty() || cell.front() == '"'; })};
+        for (const std::string_view cell : cells) best.names.push_back(as_utf8(unquoted(cell)));
       }
     } catch (const SyntaxError& error) {
       if (!fault && records.lines() == 0) fault = error;

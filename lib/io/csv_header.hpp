@@ -14,6 +14,8 @@ struct CsvHeader {
   Index line = 0;                       ///< on which it starts, counted from 0
   Index lines = 0;                      ///< up to its end
   std::size_t bytes = 0;
+  Index matches = 0;       ///< how many of the wanted names it has, in any letter case
+  bool is_quoted = false;  ///< all of its names are, as in a file that quotes its text
 };
 
 /// Finds the header in the start of a file, under any titles: the record that has most of the

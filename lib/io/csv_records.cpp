@@ -12,19 +12,6 @@
 namespace aarbcd {
 namespace {
 
-/// Without spaces, no-break spaces and the end-of-file mark of DOS.
-inline std::string_view trimmed(std::string_view cell) {
-  const auto is_plain = [](char c) { return c > ' ' && c < '\x7F'; };
-  if (cell.empty() || (is_plain(cell.front()) && is_plain(cell.back()))) return cell;
-  for (std::size_t size = 0; std::exchange(size, cell.size()) != cell.size();) {
-    for (const std::string_view space : {" ", "\t", "\x1A", "\xC2\xA0", "\xEF\xBB\xBF"}) {
-      if (cell.starts_with(space)) cell.remove_prefix(space.size());
-      if (cell.ends_with(space)) cell.remove_suffix(space.size());
-    }
-  }
-  return cell;
-}
-
 /// Goes on, eight bytes at a time, as far as the first byte that may end a cell.
 inline const char* skip_plain_words(const char* at, const char* end, char delimiter) {
   constexpr std::uint64_t kOnes = 0x0101010101010101U;
@@ -46,12 +33,13 @@ std::string too_long() {
 
 }  // namespace
 
-CsvRecords::CsvRecords(std::string_view text, char delimiter, bool is_last)
+CsvRecords::CsvRecords(std::string_view text, char delimiter, bool is_last, Quoting quoting)
     : begin_(text.data()),
       at_(begin_),
       end_(at_ + text.size()),
       delimiter_(delimiter),
-      is_last_(is_last) {
+      is_last_(is_last),
+      quoting_(quoting) {
   for (const char c : {delimiter, '\n', '\r'}) ends_[static_cast<unsigned char>(c)] = true;
 }
 
@@ -59,9 +47,32 @@ void CsvRecords::fail(const std::string& cause) const {
   throw SyntaxError(line_, cause);
 }
 
+inline const char* CsvRecords::end_of_bare_cell() const {
+  const char* stop = skip_plain_words(at_, end_, delimiter_);
+  while (stop != end_ && !ends_cell(*stop)) ++stop;
+  return stop;
+}
+
+bool CsvRecords::is_closed_in_its_cell() const {
+  std::string_view rest = trimmed({at_ + 1, end_of_bare_cell()});
+  std::size_t quote = rest.find('"');
+  while (quote != std::string_view::npos && rest.substr(quote).starts_with("\"\""))
+    quote = rest.find('"', quote + 2);
+  return quote != std::string_view::npos && quote + 1 == rest.size();
+}
+
+std::string_view CsvRecords::as_quoted(std::string_view text) {
+  return text.empty() ? text : unescaped_.emplace_back(concat('"', text));
+}
+
 // From the opening quote on. Line breaks in the cell all become \n.
 bool CsvRecords::take_quoted(std::string_view& cell) {
   const char* first = ++at_;
+  const bool has_backslashes = quoting_ == Quoting::backslash;
+  const auto is_escape = [&](const char* c) {
+    if (c + 1 == end_) return false;
+    return *c == '"' ? c[1] == '"' : has_backslashes && *c == '\\' && (c[1] == '"' || c[1] == '\\');
+  };
   bool is_plain = true;
   Index breaks = 0;
   for (;; ++at_) {
@@ -69,25 +80,30 @@ bool CsvRecords::take_quoted(std::string_view& cell) {
       fail(too_long() + "; is a quote not closed?");
     if (at_ == end_ && is_last_) fail("a quote is not closed");
     if (at_ == end_) return false;
-    if (*at_ > '"') continue;
-    const bool is_doubled = *at_ == '"' && at_ + 1 != end_ && at_[1] == '"';
-    if (*at_ == '"' && !is_doubled) break;
+    if (*at_ > '"' && !has_backslashes) continue;
+    const bool escapes = is_escape(at_);
+    if (*at_ == '"' && !escapes) break;
     breaks += *at_ == '\r' || (*at_ == '\n' && at_[-1] != '\r') ? 1 : 0;
-    is_plain = is_plain && !is_doubled && *at_ != '\r';
-    at_ += is_doubled ? 1 : 0;
+    is_plain = is_plain && !escapes && *at_ != '\r';
+    at_ += escapes ? 1 : 0;
   }
-  cell = {first, at_};
+  cell = trimmed({first, at_});
   if (!is_plain) {
-    std::string& own = unescaped_.emplace_back();
-    for (const char* c = first; c != at_; c += *c == '"' || (*c == '\r' && c[1] == '\n') ? 2 : 1)
+    std::string own;
+    for (const char* c = first; c != at_; ++c) {
+      c += is_escape(c) || (*c == '\r' && c[1] == '\n') ? 1 : 0;
       own += *c == '\r' ? '\n' : *c;
-    cell = own;
+    }
+    cell = as_quoted(trimmed(own));
+  } else {
+    cell = cell.data() == first && !cell.empty() ? std::string_view(first - 1, cell.size() + 1)
+                                                 : as_quoted(cell);
   }
   const char* rest = ++at_;
   while (at_ != end_ && !ends_cell(*at_)) ++at_;
   if (!trimmed({rest, at_}).empty()) {
-    fail(concat("the quoted cell ", quote_text(cell), " is followed by ", quote_text({rest, at_}),
-                "; a quote within one must be doubled"));
+    fail(concat("the quoted cell ", quote_text(unquoted(cell)), " is followed by ",
+                quote_text({rest, at_}), "; a quote within one must be doubled"));
   }
   line_ += breaks;
   return true;
@@ -100,11 +116,13 @@ bool CsvRecords::next(std::vector<std::string_view>& cells) {
   for (cells.clear();; ++at_) {
     while (at_ != end_ && *at_ == ' ' && delimiter_ != ' ') ++at_;
     std::string_view cell;
-    if (at_ == end_ || *at_ != '"') {
-      const char* stop = skip_plain_words(at_, end_, delimiter_);
-      while (stop != end_ && !ends_cell(*stop)) ++stop;
+    if (at_ == end_ || *at_ != '"' ||
+        (quoting_ == Quoting::within_cells && !is_closed_in_its_cell())) {
+      const char* stop = end_of_bare_cell();
       cell = {std::exchange(at_, stop), stop};
       if (cell.size() > kLongestCell) fail(too_long());
+      cell = trimmed(cell);
+      if (cell.starts_with('"')) cell = as_quoted(cell);
     } else if (!take_quoted(cell)) {
       at_ = start;
       line_ = record_line_;
@@ -112,7 +130,7 @@ bool CsvRecords::next(std::vector<std::string_view>& cells) {
     }
     if (cells.size() == kMostColumns)
       fail(concat("there are more columns than the limit of ", kMostColumns));
-    cells.push_back(trimmed(cell));
+    cells.push_back(cell);
     if (at_ == end_ || *at_ != delimiter_) break;
   }
   if (at_ != end_ && *at_++ == '\r' && at_ != end_ && *at_ == '\n') ++at_;
@@ -121,14 +139,19 @@ bool CsvRecords::next(std::vector<std::string_view>& cells) {
 }
 
 std::string csv_cell(std::string_view text) {
+  if (text.find_first_of("\",;\t\r\n") == std::string_view::npos) return std::string(text);
+  std::string cell = "\"";
+  for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
+  return cell + '"';
+}
+
+std::string spreadsheet_cell(std::string_view text) {
   const std::size_t first = text.find_first_not_of(' ');
   const bool is_formula =
       first != std::string_view::npos &&
       std::string_view("=+-@\t\r").find(text[first]) != std::string_view::npos &&
       !(text[0] == '-' && read_number(text).is_number);
-  std::string cell = is_formula ? "'" : "";
-  for (const char c : text) cell.append(c == '"' ? 2 : 1, c);
-  return text.find_first_of("\",;\t\r\n") == std::string_view::npos ? cell : concat('"', cell, '"');
+  return csv_cell(concat(is_formula ? "'" : "", text));
 }
 
 std::string as_utf8(std::string_view bytes) {

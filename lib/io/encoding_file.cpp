@@ -1,6 +1,7 @@
 #include "io/encoding_file.hpp"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <span>
 #include <string>
@@ -51,7 +52,23 @@ std::vector<std::string> words_at(LineReader& lines, std::string_view key) {
   return words;
 }
 
-Term read_term(LineReader& lines) {
+constexpr std::array<std::string_view, 8> kTypeNames = {
+    "unspecified", "integer", "real", "boolean", "text", "category", "time", "duration"};
+
+/// The lines that format version 6 adds to a term.
+void read_types_and_ray(LineReader& lines, Term& term) {
+  at_key(lines, "types");
+  for (Factor& factor : term.factors) {
+    const std::string name = read_word(lines);
+    const auto* type = std::ranges::find(kTypeNames, name);
+    if (type == kTypeNames.end()) lines.fail(concat("the type ", quote(name), " is unknown"));
+    factor.type = static_cast<ColumnType>(type - kTypeNames.begin());
+  }
+  term.lost_levels = answer_at(lines, "lost_levels");
+  for (at_key(lines, "ray"); lines.has_token();) term.ray.push_back(lines.number("ray"));
+}
+
+Term read_term(LineReader& lines, Index version) {
   Term term{.name = read_word(at_key(lines, "term"))};
   term.absorbed = answer_at(lines, "absorbed");
   term.numbers = words_at(lines, "numbers");
@@ -59,12 +76,27 @@ Term read_term(LineReader& lines) {
     term.factors.push_back({std::move(column), words_at(lines, "levels")});
   for (at_key(lines, "combinations"); lines.has_token();)
     term.combinations.push_back(static_cast<Id>(std::min(lines.index("level"), kMaxDimension)));
+  if (version >= 6) read_types_and_ray(lines, term);
   return term;
 }
 
 }  // namespace
 
+Index version_of(const Encoding& encoding) {
+  const auto needs_6 = [](const Term& term) {
+    return term.lost_levels || !term.ray.empty() ||
+           std::ranges::any_of(term.factors, [](const Factor& factor) {
+             return factor.type != ColumnType::unspecified;
+           });
+  };
+  return encoding.missing_marks || encoding.decimal != 0 || encoding.ray != 0 ||
+                 std::ranges::any_of(encoding.terms, needs_6)
+             ? 6
+             : 5;
+}
+
 std::string text_of(const Encoding& encoding) {
+  const Index version = version_of(encoding);
   std::string text;
   const auto line = [&](std::string_view key, std::span<const std::string> words) {
     append_words(text += key, words);
@@ -74,8 +106,15 @@ std::string text_of(const Encoding& encoding) {
   line("class_names", encoding.class_names);
   line("offset_column", {&encoding.offset, 1});
   line("exposure_column", {&encoding.exposure, 1});
-  text += concat("missing_level ", answer(encoding.missing_is_level), "\nterms ",
-                 encoding.terms.size(), "\n");
+  text += concat("missing_level ", answer(encoding.missing_is_level), "\n");
+  if (version >= 6) {
+    text += concat("own_marks ", answer(encoding.missing_marks.has_value()), "\n");
+    line("marks", encoding.missing_marks.value_or(std::vector<std::string>()));
+    const std::string decimal(encoding.decimal != 0 ? 1 : 0, encoding.decimal);
+    line("decimal", {&decimal, 1});
+    text += concat("ray ", encoding.ray + 0.0, "\n");
+  }
+  text += concat("terms ", encoding.terms.size(), "\n");
   for (const Term& term : encoding.terms) {
     line("term", {&term.name, 1});
     text += concat("absorbed ", answer(term.absorbed), "\n");
@@ -87,18 +126,32 @@ std::string text_of(const Encoding& encoding) {
     text += "combinations";
     for (const Id level : term.combinations) append(text += ' ', level);
     text += '\n';
+    if (version < 6) continue;
+    text += "types";
+    for (const Factor& factor : term.factors)
+      append(text += ' ', kTypeNames.at(static_cast<std::size_t>(factor.type)));
+    text += concat("\nlost_levels ", answer(term.lost_levels), "\nray");
+    for (const double entry : term.ray) append(text += ' ', entry + 0.0);
+    text += '\n';
   }
   return text;
 }
 
-Encoding read_encoding(LineReader& lines) {
+Encoding read_encoding(LineReader& lines, Index version) {
   Encoding encoding{.targets = words_at(lines, "targets")};
   encoding.class_names = words_at(lines, "class_names");
   encoding.offset = read_word(at_key(lines, "offset_column"));
   encoding.exposure = read_word(at_key(lines, "exposure_column"));
   encoding.missing_is_level = answer_at(lines, "missing_level");
+  if (version >= 6) {
+    const bool has_marks = answer_at(lines, "own_marks");
+    std::vector<std::string> marks = words_at(lines, "marks");
+    if (has_marks) encoding.missing_marks = std::move(marks);
+    encoding.decimal = read_word(at_key(lines, "decimal"))[0];
+    encoding.ray = at_key(lines, "ray").number("ray");
+  }
   for (Index left = at_key(lines, "terms").index("number of terms"); left > 0; --left)
-    encoding.terms.push_back(read_term(lines));
+    encoding.terms.push_back(read_term(lines, version));
   return encoding;
 }
 

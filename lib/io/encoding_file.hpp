@@ -8,8 +8,10 @@
 
 namespace aarbcd {
 
+/// The oldest format version that holds it whole, in which text_of writes it.
+Index version_of(const Encoding& encoding);
 std::string text_of(const Encoding& encoding);
 /// From the reader's next line on.
-Encoding read_encoding(LineReader& lines);
+Encoding read_encoding(LineReader& lines, Index version);
 
 }  // namespace aarbcd

@@ -14,14 +14,14 @@ void write_csv(const Model& model, std::ostream& out) {
   };
   write_row("term,level", [&](Index k) {
     return model.outputs() == 1 ? "coefficient"
-                                : csv_cell(name_of_output(model, model.encoding, k));
+                                : spreadsheet_cell(name_of_output(model, model.encoding, k));
   });
   write_row("(intercept),", [&](Index k) { return model.intercepts[k]; });
   const ColumnNames names(model.encoding);
   for (Index j = 0; j < model.columns(); ++j) {
     if (model.is_sparse() && !is_used(model, j)) continue;
     const auto [term, level] = names.of(model.feature(j));
-    write_row(concat(csv_cell(term), ',', csv_cell(level)),
+    write_row(concat(spreadsheet_cell(term), ',', spreadsheet_cell(level)),
               [&](Index k) { return coefficients_of(model, k)[j]; });
   }
 }

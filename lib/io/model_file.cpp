@@ -27,7 +27,7 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 5;
+constexpr Index kFormatVersion = 6;
 
 /// Whether its coefficients are so numerous that decimals would take longer than fitting them.
 bool is_packed(const Model& model) {
@@ -39,7 +39,7 @@ bool is_packed(const Model& model) {
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
-  if (!model.encoding.empty()) return 5;
+  if (!model.encoding.empty()) return version_of(model.encoding);
   const bool has_targets = model.classes.empty() && model.outputs() > 1;
   if (model.multilabel || has_targets || is_packed(model)) return 4;
   return std::max(family_of(model.loss).format_version,
@@ -157,7 +157,7 @@ Model read_fields(LineReader& lines, Index version) {
   }
   if (version >= 4) model.multilabel = answer_at(lines, "multilabel");
   const bool is_packed = version >= 4 && answer_at(lines, "packed");
-  Encoding encoding = version >= 5 ? read_encoding(lines) : Encoding();
+  Encoding encoding = version >= 5 ? read_encoding(lines, version) : Encoding();
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
   lines.has_token();

@@ -21,6 +21,9 @@ Dataset read_data(TextFile& file, const Team& team, Multilabel multilabel = Mult
 std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> features,
                                          Index* unused);
 std::vector<FeatureBounds> read_bounds(TextFile& file);
+/// The same files for a table, with a term's name in place of each index.
+void read_term_factors(TextFile& file, Formula& formula);
+void read_term_bounds(TextFile& file, Formula& formula);
 /// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
 /// Any number of such columns, one after another, of which it keeps some rows.

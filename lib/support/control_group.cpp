@@ -1,6 +1,7 @@
 #include "support/control_group.hpp"
 
 #include <algorithm>
+#include <charconv>
 #include <filesystem>
 #include <fstream>
 #include <iterator>
@@ -22,8 +23,9 @@ std::vector<double> limits_in(const fs::path& path) {
   return numbers;
 }
 
+// Past memory.high the kernel throttles the group, which is as good as a limit.
 void take_limits(const fs::path& folder, GroupLimits& limits) {
-  for (const char* name : {"memory.max", "memory.limit_in_bytes"}) {
+  for (const char* name : {"memory.max", "memory.high", "memory.limit_in_bytes"}) {
     for (const double bytes : limits_in(folder / name))
       limits.bytes = std::min(limits.bytes, bytes);
   }
@@ -36,6 +38,18 @@ void take_limits(const fs::path& folder, GroupLimits& limits) {
 
 bool lists(const std::string& list, const std::string& item) {
   return ("," + list + ",").find("," + item + ",") != std::string::npos;
+}
+
+/// mountinfo writes a space, a tab, a line break or a backslash in a path as \ and three octal
+/// digits.
+std::string unescaped_path(std::string path) {
+  for (std::size_t k = path.find('\\'); k != std::string::npos; k = path.find('\\', k + 1)) {
+    const char* digits = path.data() + k + 1;
+    unsigned char byte = 0;
+    if (k + 3 < path.size() && std::from_chars(digits, digits + 3, byte, 8).ptr == digits + 3)
+      path.replace(k, 4, 1, static_cast<char>(byte));
+  }
+  return path;
 }
 
 /// Lines of  ID:CONTROLLERS:PATH.  Version 2 names no controller.
@@ -66,9 +80,10 @@ GroupLimits GroupLimits::read(const std::string& root) {
     std::istringstream(line.substr(dash)) >> passed >> type >> passed >> options;
     for (const std::string controller : {"", "memory", "cpu"}) {
       if (type == "cgroup2" ? !controller.empty() : !lists(options, controller)) continue;
-      fs::path folder = root + place;
+      fs::path folder = root + unescaped_path(place);
       take_limits(folder, limits);
-      for (const fs::path& part : group_of(root, controller).lexically_relative(top)) {
+      for (const fs::path& part :
+           group_of(root, controller).lexically_relative(unescaped_path(top))) {
         if (part == "..") break;
         take_limits(folder /= part, limits);
       }

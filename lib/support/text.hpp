@@ -35,6 +35,11 @@ std::string concat(const Parts&... parts) {
   return out;
 }
 
+/// As in "1 row" and "2 rows".
+inline std::string counted(long long count, std::string_view noun) {
+  return concat(count, " ", noun, count == 1 ? "" : "s");
+}
+
 /// Untrusted bytes for a message: in quotes, escaped and cut short. Text that is known to be UTF-8
 /// keeps its letters.
 inline std::string quote(std::string_view bytes, bool is_utf8 = false) {

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <limits>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -13,6 +14,8 @@
 #include "support/simd.hpp"
 #include "support/text.hpp"
 #include "table/cells.hpp"
+#include "table/formatted_numbers.hpp"
+#include "table/missing_marks.hpp"
 #include "table/numbering.hpp"
 
 namespace aarbcd {
@@ -25,66 +28,105 @@ constexpr Index kMostGrades = 30;
 constexpr Index kLeastWords = 5;
 constexpr Index kTenth = 10;
 
-bool is_number(const CellNumber& number) {
-  return number.is_number && number.mark != ',';
+bool is_flagged(const TableColumn& column, Index row) {
+  return !column.missing.empty() && column.missing[row] != 0;
 }
 
-bool is_number(std::string_view level) {
-  return is_number(read_number(level));
+Id code_at(const TableColumn& column, Index row) {
+  return is_flagged(column, row) ? -1 : std::max(column.codes[row], -1);
 }
 
-[[noreturn]] void fail_at_first_word(const Table& table, const TableColumn& column,
-                                     std::string_view advice) {
-  std::vector<char> is_word;
-  is_word.reserve(column.levels.size());
-  for (const std::string& level : column.levels) is_word.push_back(is_number(level) ? 0 : 1);
-  const auto word =
-      std::ranges::find_if(column.codes, [&](Id code) { return code >= 0 && is_word[code] != 0; });
-  const std::string& text = column.levels[*word];
-  std::string_view cause = " is not a number";
-  if (is_formatted_number(text)) cause = " is a formatted number: write it like 1234.5";
-  if (read_number(text).is_number)
-    cause = " has a comma: write it like 1234.5, or give --decimal , if that is its decimal mark";
-  fail_at(table, word - column.codes.begin(), column, concat(quote_text(text), cause, advice));
+/// What a level is, in a column that could not be read as numbers. The later, the more likely it is
+/// the cause of that.
+enum class Look { number, mark, formatted, word };
+
+Look look_of(std::string_view level) {
+  if (const CellNumber number = read_number(level); number.is_number)
+    return number.mark == ',' ? Look::formatted : Look::number;
+  if (read_formatted(level, '.') || read_formatted(level, ',')) return Look::formatted;
+  if (read_infinity(level)) return Look::number;
+  return MissingMarks().scope_of(level) == MissingMarks::Scope::nowhere ? Look::word : Look::mark;
 }
 
 std::vector<Index> counts_of(const TableColumn& column) {
   std::vector<Index> counts(column.levels.size() + 1);
-  for (const Id code : column.codes) ++counts[std::max(code, -1) + 1];
+  for (Index i = 0; i < std::ssize(column.codes); ++i) ++counts[code_at(column, i) + 1];
   counts.erase(counts.begin());
   return counts;
 }
 
-Levels levels_of_text(const TableColumn& column) {
+[[noreturn]] void fail_at_first_word(const Table& table, const TableColumn& column,
+                                     std::string_view advice) {
+  std::vector<Look> looks;
+  looks.reserve(column.levels.size());
+  for (const std::string& level : column.levels) looks.push_back(look_of(trimmed(level)));
+  std::pair worst{Look::number, Index{0}};
+  for (Index i = 0; i < table.rows; ++i) {
+    const Id code = code_at(column, i);
+    if (code >= 0 && looks[code] > worst.first) worst = {looks[code], i};
+  }
+  const std::string& text = column.levels[column.codes[worst.second]];
+  std::string_view cause = " is not a number";
+  if (worst.first == Look::mark) cause = " is not a number, nor among the missing marks of --na";
+  if (worst.first == Look::formatted)
+    cause = " is a formatted number, but its column has no one format: write it like 1234.5";
+  if (read_number(text).is_number)
+    cause = " has a comma: write it like 1234.5, or give --decimal , if that is its decimal mark";
+  fail_at(table, worst.second, column, concat(quote_text(text), cause, advice));
+}
+
+// Cells are one level if they have one key. Booleans and times keep their first spelling as its
+// name.
+Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
   struct Ranked {
     double value;
     Id code;
   };
+  const ColumnType type = type_of(column);
+  const bool is_by_value = goes_by_value(type) && !is_version_5;
+  const bool keeps_spelling =
+      is_by_value && (type == ColumnType::boolean || type == ColumnType::time);
   const std::vector<Index> counts = counts_of(column);
   std::vector<Ranked> ranked;
-  std::vector<std::string> names(counts.size());
+  std::vector<std::string> keys(counts.size());
   for (Id code = 0; code < std::ssize(counts); ++code) {
     if (counts[code] == 0) continue;
     const std::string& level = column.levels[code];
-    const CellNumber number = read_number(level);
-    const bool numeric = is_number(number);
-    ranked.push_back({numeric ? number.value : kInfinity, code});
-    names[code] = numeric ? level_of(level) : level;
+    if (is_by_value) keys[code] = spelled_value(trimmed(level));
+    if (keys[code].empty()) keys[code] = is_version_5 ? version_5_level(level) : normal_text(level);
+    const CellNumber number = read_number(keys[code]);
+    ranked.push_back({number.is_number && number.mark != ',' ? number.value : kInfinity, code});
   }
   const auto precedes = [&](Ranked a, Ranked b) {
-    return a.value != b.value ? a.value < b.value : names[a.code] < names[b.code];
+    if (a.value != b.value) return a.value < b.value;
+    const int order = keys[a.code].compare(keys[b.code]);
+    return order != 0 ? order < 0 : a.code < b.code;
   };
   if (!std::ranges::is_sorted(ranked, precedes)) std::ranges::sort(ranked, precedes);
   Levels found{Buffer<Id>(column.codes.size()), {}};
   found.names.reserve(ranked.size());
   std::vector<Id> map(counts.size());
+  std::vector<Id> firsts;
   for (const Ranked each : ranked) {
-    if (found.names.empty() || found.names.back() != names[each.code])
-      found.names.push_back(std::move(names[each.code]));
+    if (found.names.empty() || found.names.back() != keys[each.code]) {
+      found.names.push_back(std::move(keys[each.code]));
+      firsts.push_back(each.code);
+    } else if (!found.merged) {
+      // 3.1 and 3.10 may be two codes. 10 and 10.0, or two Unicode forms, are not.
+      const std::string& one = column.levels[firsts.back()];
+      const std::string& other = column.levels[each.code];
+      const bool is_fraction = each.value != std::trunc(each.value);
+      if (one != other && (is_by_value ? is_fraction : trimmed(one) == trimmed(other)))
+        found.merged.emplace(one, other);
+    }
     map[each.code] = static_cast<Id>(found.names.size() - 1);
   }
-  std::ranges::transform(column.codes, found.codes.begin(),
-                         [&](Id code) { return code < 0 ? -1 : map[code]; });
+  for (std::size_t k = 0; k < firsts.size() && keeps_spelling; ++k)
+    found.names[k] = normal_text(column.levels[firsts[k]]);
+  for (Index i = 0; i < std::ssize(column.codes); ++i) {
+    const Id code = code_at(column, i);
+    found.codes[i] = code < 0 ? -1 : map[code];
+  }
   return found;
 }
 
@@ -100,13 +142,15 @@ Levels levels_of_numbers(const TableColumn& column, Index rows) {
     return std::isnan(x) ||
            (std::abs(x) < kLargestWhole && static_cast<double>(static_cast<Index>(x)) == x);
   });
-  Numbering found = numbers.empty()
-                        ? number_keys(rows, [&](Index i) { return column.integers[i]; })
-                        : number_keys(rows, [&](Index i) {
-                            if (std::isnan(numbers[i])) return kNoKey;
-                            return are_whole ? static_cast<Index>(numbers[i])
-                                             : ordered(std::bit_cast<Index>(numbers[i] + 0.0));
-                          });
+  Numbering found =
+      numbers.empty()
+          ? number_keys(
+                rows, [&](Index i) { return is_flagged(column, i) ? kNoKey : column.integers[i]; })
+          : number_keys(rows, [&](Index i) {
+              if (std::isnan(numbers[i]) || is_flagged(column, i)) return kNoKey;
+              return are_whole ? static_cast<Index>(numbers[i])
+                               : ordered(std::bit_cast<Index>(numbers[i] + 0.0));
+            });
   check_level_count(column.name, std::ssize(found.keys));
   std::vector<std::string> names;
   names.reserve(found.keys.size());
@@ -117,17 +161,54 @@ Levels levels_of_numbers(const TableColumn& column, Index rows) {
 
 }  // namespace
 
-void fail_at(const Table& table, Index row, const TableColumn& column, std::string_view cause) {
+ColumnType type_of(const TableColumn& column) {
+  if (column.type != ColumnType::unspecified) return column.type;
+  if (is_coded(column)) return column.categorical ? ColumnType::category : ColumnType::text;
+  return column.integers.empty() ? ColumnType::real : ColumnType::integer;
+}
+
+bool goes_by_value(ColumnType type) {
+  return type != ColumnType::unspecified && type != ColumnType::text &&
+         type != ColumnType::category;
+}
+
+bool is_categorical(const TableColumn& column) {
+  const ColumnType type = type_of(column);
+  return (is_coded(column) && column.categorical) || !goes_by_value(type) ||
+         type == ColumnType::time;
+}
+
+Index count_missing(const TableColumn& column) {
+  Index count = 0;
+  for (Index i = 0; i < std::ssize(column.numbers); ++i)
+    count += std::isnan(column.numbers[i]) || is_flagged(column, i) ? 1 : 0;
+  for (Index i = 0; i < std::ssize(column.integers); ++i) count += is_flagged(column, i) ? 1 : 0;
+  for (Index i = 0; i < std::ssize(column.codes); ++i) count += code_at(column, i) < 0 ? 1 : 0;
+  return count;
+}
+
+std::string place_of(const Table& table, Index row) {
   const auto next = std::ranges::upper_bound(table.lines, row, {}, &std::pair<Index, Index>::first);
-  const std::string place = next == table.lines.begin()
-                                ? concat("row ", row)
-                                : concat(table.file, ":", next[-1].second + (row - next[-1].first));
-  throw Error(concat(place, ": column ", quote_text(column.name), ": ", cause));
+  if (next == table.lines.begin()) return concat("row ", row);
+  const auto part =
+      std::ranges::upper_bound(table.parts, row, {}, &std::pair<Index, std::string>::first);
+  return concat(part == table.parts.begin() ? table.file : part[-1].second, ":",
+                next[-1].second + (row - next[-1].first));
+}
+
+void fail_at(const Table& table, Index row, const TableColumn& column, std::string_view cause) {
+  throw Error(concat(place_of(table, row), ": column ", quote_text(column.name), ": ", cause));
 }
 
 void check_level_count(std::string_view name, Index count) {
   if (count > kMostLevels)
     throw Error(concat(quote_text(name), " has more levels than the limit of ", kMostLevels));
+}
+
+void check_row_count(const Table& table) {
+  if (table.rows < 1 || table.rows > kMaxDimension)
+    throw Error(
+        concat("the table has ", table.rows, " rows; the limits are 1 and ", kMaxDimension));
 }
 
 void check_column(const Table& table, const TableColumn& column) {
@@ -137,6 +218,9 @@ void check_column(const Table& table, const TableColumn& column) {
                        " must have numbers, integers or codes, for each of the ", table.rows,
                        " rows"));
   }
+  if (!column.missing.empty() && std::ssize(column.missing) != table.rows)
+    throw Error(concat("column ", quote_text(column.name), " has ", column.missing.size(),
+                       " missing flags for ", table.rows, " rows"));
   check_level_count(column.name, std::ssize(column.levels));
   const auto wild = std::ranges::find_if(
       column.codes, [&](Id code) { return code >= std::ssize(column.levels); });
@@ -146,53 +230,62 @@ void check_column(const Table& table, const TableColumn& column) {
 }
 
 void check_not_numeric(const Table& table, const TableColumn& column) {
-  if (!is_text(column) || column.categorical) return;
+  if (type_of(column) != ColumnType::text || column.categorical) return;
   const std::vector<Index> counts = counts_of(column);
   Index cells = 0;
+  Index plain = 0;
   Index numbers = 0;
-  Index formatted = 0;
+  Index words = 0;
   Index distinct = 0;
   for (std::size_t k = 0; k < counts.size(); ++k) {
+    const Look look = look_of(trimmed(column.levels[k]));
+    const bool is_number = look == Look::number || look == Look::formatted;
     cells += counts[k];
-    const bool is_plain = is_number(column.levels[k]);
-    if (counts[k] == 0 || !(is_plain || read_number(column.levels[k]).is_number ||
-                            is_formatted_number(column.levels[k])))
-      continue;
-    (is_plain ? numbers : formatted) += counts[k];
-    ++distinct;
+    plain += look == Look::number ? counts[k] : 0;
+    numbers += is_number ? counts[k] : 0;
+    words += look == Look::word ? counts[k] : 0;
+    distinct += is_number && counts[k] > 0 ? 1 : 0;
   }
-  const Index words = cells - numbers - formatted;
-  const bool are_grades = distinct <= kMostGrades &&
-                          (2 * words > cells || (words >= kLeastWords && kTenth * words >= cells));
-  if (numbers == cells || are_grades || kTenth * (cells - words) < cells) return;
+  const bool are_grades =
+      distinct <= kMostGrades &&
+      (words > numbers || (words >= kLeastWords && kTenth * words >= words + numbers));
+  if (numbers == 0 || plain == cells || are_grades || kTenth * numbers < words + numbers) return;
   fail_at_first_word(table, column, "; if the column is not numeric, name it in --categorical");
 }
 
 Numbers numbers_of(const Table& table, const TableColumn& column) {
-  if (!column.numbers.empty()) {
-    const ConstSpan given = column.numbers;
-    if (sum_terms(table.rows, [&](Index i) { return given[i] * 0; }) == 0) return Numbers(given);
-    const auto infinite = std::ranges::find_if(given, [](double x) { return std::isinf(x); });
-    if (infinite != given.end())
-      fail_at(table, infinite - given.begin(), column, concat(*infinite, " is not finite"));
-    return Numbers(given);
+  Numbers found(column.numbers);
+  if (column.numbers.empty() || !column.missing.empty()) {
+    Buffer<double> numbers(table.rows);
+    std::ranges::copy(column.numbers, numbers.begin());
+    std::ranges::transform(column.integers, numbers.begin(),
+                           [](Index x) { return static_cast<double>(x); });
+    std::vector<std::optional<double>> values;
+    values.reserve(column.levels.size());
+    for (const std::string& level : column.levels) values.push_back(read_value(trimmed(level)));
+    for (Index i = 0; i < std::ssize(column.codes); ++i) {
+      const Id code = code_at(column, i);
+      if (code >= 0 && !values[code]) fail_at_first_word(table, column, "");
+      numbers[i] = code < 0 ? std::nan("") : values[code].value_or(0);
+    }
+    for (Index i = 0; i < std::ssize(column.missing); ++i)
+      numbers[i] = column.missing[i] != 0 ? std::nan("") : numbers[i];
+    found = Numbers(std::move(numbers));
   }
-  Buffer<double> numbers(table.rows);
-  std::ranges::transform(column.integers, numbers.begin(),
-                         [](Index x) { return static_cast<double>(x); });
-  std::vector<double> values;
-  values.reserve(column.levels.size());
-  for (const std::string& level : column.levels)
-    values.push_back(is_number(level) ? read_number(level).value : kInfinity);
-  for (Index i = 0; i < std::ssize(column.codes); ++i) {
-    numbers[i] = column.codes[i] < 0 ? std::nan("") : values[column.codes[i]];
-    if (std::isinf(numbers[i])) fail_at_first_word(table, column, "");
-  }
-  return Numbers(std::move(numbers));
+  const ConstSpan all = found.view;
+  if (!column.integers.empty() || sum_terms(table.rows, [&](Index i) { return all[i] * 0; }) == 0)
+    return found;
+  const auto infinite = std::ranges::find_if(all, [](double x) { return std::isinf(x); });
+  if (infinite != all.end())
+    fail_at(table, infinite - all.begin(), column,
+            concat("the cell is infinite (", *infinite, "); to drop such rows, name it in --na"));
+  return found;
 }
 
-Levels levels_of(const Table& table, const TableColumn& column, bool missing_is_level) {
-  Levels found = is_text(column) ? levels_of_text(column) : levels_of_numbers(column, table.rows);
+Levels levels_of(const Table& table, const TableColumn& column, bool missing_is_level,
+                 bool is_version_5) {
+  Levels found = is_coded(column) ? levels_of_codes(column, is_version_5)
+                                  : levels_of_numbers(column, table.rows);
   if (!missing_is_level || std::ranges::none_of(found.codes, [](Id code) { return code < 0; }))
     return found;
   const auto missing =

@@ -10,29 +10,36 @@
 #include "route/thresholds.hpp"
 #include "support/random.hpp"
 #include "support/text.hpp"
+#include "table/numbering.hpp"
+#include "table/precision.hpp"
 #include "table/separation.hpp"
 
 namespace aarbcd {
 
 // A fit has shown which of its covariates are explained. Otherwise a term with levels is explained
 // if a random combination of its columns is.
-void name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
+bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
                           const Monitor& monitor) {
   constexpr double kProbeShare = 1e-17;  // the tolerance that tells an explained column from others
   EffectsProblem probes = effects_of(frame, &Term::absorbed, false);
   const EffectsProblem all = effects_of(
       frame, [](const Term& /*term*/) { return true; }, true);
-  const auto name = [&](std::string_view term, std::string_view cause) {
-    frame.warn_once(concat("the ", cause, " terms explain ", quote_text(term),
-                           " fully, so its coefficient means nothing"));
+  bool is_any_explained = false;
+  const auto judge = [&](const TermColumns& term, double mean_square, std::string_view cause) {
+    const bool is_explained = mean_square == 0;
+    is_any_explained = is_any_explained || is_explained;
+    if (is_explained || (term.codes.empty() && is_within_digits(term.values, mean_square)))
+      frame.warn_once(concat("the ", cause, " terms explain ", quote_text(term.name),
+                             is_explained ? " fully" : " to within the digits that it has",
+                             ", so its coefficient means nothing"));
   };
   std::deque<Buffer<double>> columns;
   for (const TermColumns& term :
        probes.factors.empty() ? std::vector<TermColumns>() : all.covariates) {
     if (fitted != nullptr && (term.codes.empty() || levels_are_covariates)) {
       const bool are_all_absorbed = fitted->can_refit_effects();
-      if (fitted->is_explained({term.first_column, term.first_column + term.levels}))
-        name(term.name, are_all_absorbed ? "absorbed" : "absorbed and categorical");
+      judge(term, fitted->mean_square_left({term.first_column, term.first_column + term.levels}),
+            are_all_absorbed ? "absorbed" : "absorbed and categorical");
       continue;
     }
     Buffer<double>& probe = columns.emplace_back(term.codes.size());
@@ -50,10 +57,10 @@ void name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels
     Absorber absorber(rows, {}, 0, 0, [&] { return !monitor.is_halted(); });
     absorber.set_weights({}, 0);
     absorber.find_explained(kProbeShare);
-    for (Index c = 0; c < std::ssize(probes.covariates); ++c) {
-      if (absorber.is_explained(c)) name(probes.covariates[c].name, "absorbed");
-    }
+    for (Index c = 0; c < std::ssize(probes.covariates); ++c)
+      judge(probes.covariates[c], absorber.mean_square_left(c), "absorbed");
   }
+  return is_any_explained;
 }
 
 }  // namespace aarbcd

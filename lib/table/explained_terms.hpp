@@ -6,9 +6,10 @@
 
 namespace aarbcd {
 
-/// Warns of each term that the absorbed ones explain in full, whose coefficient means nothing.
+/// Warns of each term that the absorbed ones explain in full, or to within its digits, whose
+/// coefficient means nothing. Returns whether they explain any in full.
 /// `fitted` is the fit on all of the frame's rows, or null if that went through a matrix.
-void name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
+bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
                           const Monitor& monitor);
 
 }  // namespace aarbcd

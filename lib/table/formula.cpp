@@ -1,7 +1,8 @@
 #include "table/formula.hpp"
 
 #include <algorithm>
-#include <numeric>
+#include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -13,34 +14,6 @@
 
 namespace aarbcd {
 namespace {
-
-/// The edits that turn one into the other, whatever their case. Long names are compared by their
-/// starts.
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  constexpr std::size_t kCompared = 64;
-  const auto lower = [](char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; };
-  a = a.substr(0, kCompared);
-  b = b.substr(0, kCompared);
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t k = 1; k <= b.size(); ++k) {
-      const std::size_t replaced = diagonal + (lower(letter) == lower(b[k - 1]) ? 0 : 1);
-      diagonal = std::exchange(row[k], std::min({replaced, row[k] + 1, row[k - 1] + 1}));
-    }
-  }
-  return row.back();
-}
-
-std::vector<std::string> between(std::string_view term, char separator) {
-  std::vector<std::string> parts;
-  for (std::size_t end = 0; end != std::string_view::npos; term.remove_prefix(end + 1)) {
-    end = term.find(separator);
-    parts.emplace_back(term.substr(0, end));
-  }
-  return parts;
-}
 
 /// An absorbed term, as in  unit:state[year,age].
 struct AbsorbedTerm {
@@ -73,9 +46,10 @@ std::vector<std::string> special_columns(const Formula& formula) {
   return names;
 }
 
-/// pandas gives an index that it has once read back such a name.
+/// pandas gives these names to an index that it has read back from CSV, or written to Arrow.
 bool is_row_index(const Table& table, const TableColumn& column) {
-  return column.name.empty() || (&column == table.columns.data() && column.name == "Unnamed: 0");
+  return column.name.empty() || column.name.starts_with("__index_level_") ||
+         (&column == table.columns.data() && column.name == "Unnamed: 0");
 }
 
 std::vector<std::string> features_of(const Table& table, const ColumnIndex& index,
@@ -110,8 +84,8 @@ Term feature_term(const Table& table, const ColumnIndex& index, const Formula& f
   for (const std::string& part : parts) {
     const bool is_declared = contains(formula.categorical, part);
     if (!is_declared && !contains(formula.absorb, part)) check_not_numeric(table, index[part]);
-    is_declared || is_text(index[part]) ? term.factors.push_back({part})
-                                        : term.numbers.push_back(part);
+    is_declared || is_categorical(index[part]) ? term.factors.push_back({part})
+                                               : term.numbers.push_back(part);
   }
   const auto absorbed = std::ranges::find_first_of(term.numbers, formula.absorb);
   if (parts.size() > 1 && term.factors.empty() && absorbed != term.numbers.end()) {
@@ -123,26 +97,37 @@ Term feature_term(const Table& table, const ColumnIndex& index, const Formula& f
 
 }  // namespace
 
-ColumnIndex::ColumnIndex(const Table& table) : table_(table) {
-  for (const TableColumn& column : table.columns) {
-    if (!column.name.empty() &&
-        !places_.emplace(column.name, &column - table.columns.data()).second)
-      throw Error(concat("the column name ", quote_text(column.name), " is repeated"));
+Formula in_table_spelling(const Table& table, Formula formula) {
+  const ColumnIndex index(table);
+  const auto respell = [&](std::string& name) {
+    if (const std::optional<Index> place = index.find(name)) name = table.columns[*place].name;
+  };
+  const auto joined = [&](std::vector<std::string> names, char separator) {
+    std::ranges::for_each(names, respell);
+    std::string text = names.front();
+    for (std::size_t k = 1; k < names.size(); ++k) text += separator + names[k];
+    return text;
+  };
+  const auto respell_term = [&](std::string& term) { term = joined(index.parts(term), ':'); };
+  std::ranges::for_each(formula.targets, respell);
+  std::ranges::for_each(formula.categorical, respell);
+  for (std::string* name : {&formula.weight, &formula.offset, &formula.exposure, &formula.group})
+    respell(*name);
+  if (formula.features) std::ranges::for_each(*formula.features, respell_term);
+  for (std::string& term : formula.absorb) {
+    auto [levels, slopes] = absorbed_term(index, term);
+    respell_term(levels);
+    term = slopes.empty() ? levels : concat(levels, '[', joined(slopes, ','), ']');
   }
-}
-
-Index ColumnIndex::place(std::string_view name) const {
-  if (const auto found = places_.find(name); found != places_.end()) return found->second;
-  std::pair<std::size_t, std::string_view> nearest{std::string_view::npos, ""};
-  for (const auto& [other, place] : places_)
-    nearest = std::min(nearest, {edit_distance(name, other), other});
-  throw Error(
-      concat(table_.file, table_.file.empty() ? "" : ": ", "there is no column ", quote_text(name),
-             places_.empty() ? "" : concat("; the nearest name is ", quote_text(nearest.second))));
-}
-
-std::vector<std::string> ColumnIndex::parts(std::string_view term) const {
-  return has(term) ? std::vector{std::string(term)} : between(term, ':');
+  for (auto* by_term : {&formula.penalty_factors, &formula.lower_bounds, &formula.upper_bounds}) {
+    for (const auto& [given, value] : std::exchange(*by_term, {})) {
+      std::string term = given;
+      respell_term(term);
+      if (!by_term->emplace(term, value).second)
+        throw OptionError(concat("the term ", quote_text(term), " is given twice"));
+    }
+  }
+  return formula;
 }
 
 std::vector<std::string> names_in(const Formula& formula) {
@@ -169,15 +154,18 @@ std::vector<std::string> names_in(const Encoding& encoding) {
   return names;
 }
 
-std::vector<Role> roles_of(const Table& table, const Formula& formula) {
-  if (formula.targets.empty()) throw OptionError("the formula has no target");
+TableUse use_of(const Table& table, const Formula& given) {
+  if (given.targets.empty()) throw OptionError("the formula has no target");
+  const Formula formula = in_table_spelling(table, given);
   const ColumnIndex index(table);
-  std::vector<Role> roles(table.columns.size());
+  TableUse use{std::vector<ColumnUse>(table.columns.size()), MissingMarks(formula.missing_marks)};
   const auto give = [&](const std::string& name, Role role) {
-    Role& own = roles[index.place(name)];
-    own = std::max(own, role);
+    ColumnUse& own = use.columns[index.place(name)];
+    own.role = std::max(own.role, role);
+    own.wants_values = own.wants_values || role == Role::value;
   };
   for (const std::string& name : special_columns(formula)) give(name, Role::value);
+  for (const std::string& name : formula.targets) give(name, Role::label);
   const auto give_parts = [&](const std::vector<std::string>& terms, Role role) {
     for (const std::string& term : terms) {
       for (const std::string& part : index.parts(term)) {
@@ -195,24 +183,50 @@ std::vector<Role> roles_of(const Table& table, const Formula& formula) {
   if (!formula.group.empty()) give(formula.group, Role::level);
   give_parts(features_of(table, index, formula), Role::value);
   for (const std::string& name : formula.categorical) {
-    if (roles[index.place(name)] != Role::unused) give(name, Role::text);
+    if (use.columns[index.place(name)].role != Role::unused) give(name, Role::text);
   }
-  return roles;
+  return use;
 }
 
-std::vector<Role> roles_of(const Table& table, const Encoding& encoding) {
-  const ColumnIndex index(table);
-  std::vector<Role> roles(table.columns.size());
+bool has_targets(const ColumnIndex& index, const Encoding& encoding) {
+  std::set<std::optional<Index>> taken{std::nullopt};
   for (const std::string& name : names_in(encoding)) {
-    if (index.has(name) || !contains(encoding.targets, name))
-      roles[index.place(name)] = Role::value;
+    if (!contains(encoding.targets, name)) taken.insert(index.find(name));
   }
+  return std::ranges::none_of(
+      encoding.targets, [&](const std::string& name) { return taken.contains(index.find(name)); });
+}
+
+TableUse use_of(const Table& table, const Encoding& encoding) {
+  const ColumnIndex index(table);
+  TableUse use{std::vector<ColumnUse>(table.columns.size()), MissingMarks(encoding.missing_marks),
+               true, encoding.decimal};
+  const bool is_labelled = has_targets(index, encoding);
+  std::map<Index, std::string> names;
+  for (const std::string& name : names_in(encoding)) {
+    if (!is_labelled && contains(encoding.targets, name)) continue;
+    const auto& [place, first] = *names.emplace(index.place(name), name).first;
+    if (first != name) {
+      throw Error(concat("the model has the columns ", quote_text(first), " and ", quote_text(name),
+                         ", and the table has only ", quote_text(table.columns[place].name)));
+    }
+    use.columns[place] = {Role::value, true};
+  }
+  const auto give_levels = [&](const Factor& factor, const std::vector<std::string>& levels) {
+    ColumnUse& own = use.columns[index.place(factor.column)];
+    own.role = Role::text;
+    own.is_version_5 = factor.type == ColumnType::unspecified;
+    for (const std::string& level : levels) {
+      if (use.marks.scope_of(level) != MissingMarks::Scope::nowhere)
+        own.known_marks.push_back(level);
+    }
+  };
   for (const Term& term : encoding.terms) {
-    for (const Factor& factor : term.factors) roles[index.place(factor.column)] = Role::text;
+    for (const Factor& factor : term.factors) give_levels(factor, factor.levels);
   }
-  if (!encoding.class_names.empty() && index.has(encoding.targets.front()))
-    roles[index.place(encoding.targets.front())] = Role::text;
-  return roles;
+  if (is_labelled && !encoding.class_names.empty())
+    give_levels({encoding.targets.front(), {}, ColumnType::text}, encoding.class_names);
+  return use;
 }
 
 Encoding resolve(const Table& table, const Formula& formula) {
@@ -220,7 +234,9 @@ Encoding resolve(const Table& table, const Formula& formula) {
   Encoding encoding{.targets = formula.targets,
                     .offset = formula.offset,
                     .exposure = formula.exposure,
-                    .missing_is_level = formula.missing_is_level};
+                    .missing_is_level = formula.missing_is_level,
+                    .missing_marks = formula.missing_marks,
+                    .decimal = table.decimal};
   for (const std::string& name : features_of(table, index, formula))
     encoding.terms.push_back(feature_term(table, index, formula, name));
   // Slopes come after their levels' own effects, which need not be named too.
@@ -245,6 +261,9 @@ Encoding resolve(const Table& table, const Formula& formula) {
   for (const Term& term : encoding.terms) {
     if (!seen.emplace(term.name, term.absorbed).second)
       throw OptionError(concat("the term ", quote_text(term.name), " is given twice"));
+  }
+  for (Term& term : encoding.terms) {
+    for (Factor& factor : term.factors) factor.type = type_of(index[factor.column]);
   }
   return encoding;
 }

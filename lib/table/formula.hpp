@@ -1,50 +1,51 @@
 // Which columns a formula or a model uses, and how.
 #pragma once
 
-#include <map>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "aarbcd/table.hpp"
+#include "table/column_index.hpp"
+#include "table/missing_marks.hpp"
 
 namespace aarbcd {
 
-/// What a reader must keep of a column.
+/// What a reader must keep of a column. One with several parts takes the last of their roles.
 enum class Role {
   unused,
   value,  ///< numbers if all its cells are
-  level,  ///< the same, unless that would lose a spelling such as 007
-  text
+  label,  ///< the same, unless that would lose the spelling of a class such as 007
+  level,  ///< levels, which go by value if the column is numeric
+  text    ///< levels that go by their text
+};
+
+struct ColumnUse {
+  Role role = Role::unused;
+  bool wants_values = false;  ///< some term takes it as numbers, if it has them
+  /// For a model: whether its levels follow the rules of format version 5, and those of them that
+  /// look like missing marks.
+  bool is_version_5 = false;
+  std::vector<std::string> known_marks = {};
+};
+
+/// How to read a table.
+struct TableUse {
+  std::vector<ColumnUse> columns;
+  MissingMarks marks;
+  bool is_for_model = false;
+  char decimal = 0;  ///< of the table that the model was fitted to
 };
 
 /// The names that a header should have some of.
 std::vector<std::string> names_in(const Formula& formula);
 std::vector<std::string> names_in(const Encoding& encoding);
 
-/// The role of each of the table's columns, of which only the names are read. A name that it lacks
-/// is an error that suggests the nearest.
-std::vector<Role> roles_of(const Table& table, const Formula& formula);
-std::vector<Role> roles_of(const Table& table, const Encoding& encoding);
+/// With each name as the table has it. This and the next two read only the columns' names.
+Formula in_table_spelling(const Table& table, Formula formula);
+TableUse use_of(const Table& table, const Formula& given);
+TableUse use_of(const Table& table, const Encoding& encoding);
+bool has_targets(const ColumnIndex& index, const Encoding& encoding);
 
-/// The formula's terms on this table, without their levels.
+/// The terms of a formula in the table's spelling, without their levels.
 Encoding resolve(const Table& table, const Formula& formula);
-
-/// A table's columns by name.
-class ColumnIndex {
- public:
-  /// Throws if a name is repeated. The table must outlive it.
-  explicit ColumnIndex(const Table& table);
-
-  [[nodiscard]] bool has(std::string_view name) const { return places_.contains(name); }
-  [[nodiscard]] Index place(std::string_view name) const;
-  const TableColumn& operator[](std::string_view name) const { return table_.columns[place(name)]; }
-  /// The columns of a term: itself if that is a name, or else its parts between colons.
-  [[nodiscard]] std::vector<std::string> parts(std::string_view term) const;
-
- private:
-  const Table& table_;
-  std::map<std::string_view, Index> places_;
-};
 
 }  // namespace aarbcd

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "support/text.hpp"
+#include "table/level_warnings.hpp"
 #include "table/numbering.hpp"
 
 namespace aarbcd {
@@ -16,13 +17,17 @@ namespace {
 
 /// Gives the term its levels and their combinations, in the order of those levels.
 Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool missing_is_level,
-                         Term& term) {
+                         Term& term, std::vector<std::string>& warnings) {
   Buffer<Id> codes;
   std::vector<Id> combinations;
   for (Index f = 0; f < std::ssize(term.factors); ++f) {
-    Levels own = levels_of(table, index[term.factors[f].column], missing_is_level);
+    Factor& factor = term.factors[f];
+    const TableColumn& column = index[factor.column];
+    Levels own = levels_of(table, column, missing_is_level, factor.type == ColumnType::unspecified);
+    warn_of_merged_levels(column, own, warnings);
+    factor.type = type_of(column);
     const Index count = std::ssize(own.names);
-    term.factors[f].levels = std::move(own.names);
+    factor.levels = std::move(own.names);
     if (f == 0) {
       codes = std::move(own.codes);
       continue;
@@ -86,16 +91,6 @@ Buffer<Value> selected(std::span<const Value> values, const std::vector<Id>& row
   return found;
 }
 
-/// Calls visit(row, column within the term, value) for each of its nonzeros.
-template <class Visit>
-void for_nonzeros(const TermCells& cells, Index rows, const Visit& visit) {
-  for (Index i = 0; i < rows; ++i) {
-    const Id code = cells.codes.empty() ? 0 : cells.codes[i];
-    const double value = cells.values.view.empty() ? 1 : cells.values.view[i];
-    if (code >= 0 && value != 0) visit(i, code, value);
-  }
-}
-
 }  // namespace
 
 Frame::Frame(const Table& table, Encoding given, const Team& team, const MemoryBudget& budget)
@@ -114,11 +109,16 @@ Frame::Frame(const Table& table, Encoding given, const Team& team, const MemoryB
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, std::greater(),
                            [&](Index k) { return encoding.terms[k].factors.size(); });
+  std::vector<std::vector<std::string>> notes(terms.size());
   for_tasks(team, std::ssize(terms), table.rows, [&](Index place) {
     Term& term = encoding.terms[order[place]];
-    terms[order[place]] = {cross_factors(table, index, encoding.missing_is_level, term),
-                           multiply_numbers(table, index, term)};
+    terms[order[place]] = {
+        cross_factors(table, index, encoding.missing_is_level, term, notes[order[place]]),
+        multiply_numbers(table, index, term)};
   });
+  for (std::vector<std::string>& own : notes) {
+    for (std::string& note : own) warn_once(std::move(note));
+  }
   offsets = offsets_of(table, index, encoding);
 }
 
@@ -198,7 +198,7 @@ Index Frame::count_nonzeros() const {
   return static_cast<Index>(count);
 }
 
-Dataset Frame::matrix(const std::function<bool(const Term&)>& holds) const {
+Dataset Frame::matrix(const TermFilter& holds) const {
   std::vector<std::pair<Index, Index>> chosen;  // a term, and its first column
   Index columns = 0;
   for (Index k = 0; k < std::ssize(terms); ++k) {

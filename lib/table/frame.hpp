@@ -16,6 +16,18 @@ struct TermCells {
   Numbers values;    ///< empty if they are all 1
 };
 
+/// Calls visit(row, column within the term, value) for each of its nonzeros.
+template <class Visit>
+void for_nonzeros(const TermCells& cells, Index rows, const Visit& visit) {
+  for (Index i = 0; i < rows; ++i) {
+    const Id code = cells.codes.empty() ? 0 : cells.codes[i];
+    const double value = cells.values.view.empty() ? 1 : cells.values.view[i];
+    if (code >= 0 && value != 0) visit(i, code, value);
+  }
+}
+
+using TermFilter = std::function<bool(const Term&)>;
+
 /// Some rows of a table, encoded term by term. It may refer to the table's arrays.
 class Frame : public TableReport {
  public:
@@ -43,7 +55,7 @@ class Frame : public TableReport {
   [[nodiscard]] Index row_in_table(Index row) const { return places_.empty() ? row : places_[row]; }
   [[nodiscard]] Index count_nonzeros() const;
   /// The matrix of the terms for which holds(term).
-  [[nodiscard]] Dataset matrix(const std::function<bool(const Term&)>& holds) const;
+  [[nodiscard]] Dataset matrix(const TermFilter& holds) const;
 
   Encoding encoding;
   std::vector<TermCells> terms;

@@ -9,38 +9,80 @@
 #include <utility>
 
 #include "fit/model_checks.hpp"
+#include "support/unicode.hpp"
+#include "table/cells.hpp"
+#include "table/columns.hpp"
 
 namespace aarbcd {
 namespace {
 
+constexpr Id kUnmatched = -1;
+constexpr Id kAmbiguous = -2;
+
 /// Empty unless the level is digits alone.
-std::string_view without_padding(std::string_view level) {
-  if (level.empty() || level.find_first_not_of("0123456789") != std::string_view::npos) return {};
-  return level.substr(std::min(level.find_first_not_of('0'), level.size() - 1));
+std::string without_padding(std::string_view level) {
+  if (level.empty() || !std::ranges::all_of(level, is_digit)) return {};
+  return std::string(level.substr(std::min(level.find_first_not_of('0'), level.size() - 1)));
+}
+
+/// A data frame keeps the decimal commas that the reader of a file turns into points.
+std::string with_point(std::string level) {
+  if (read_number(level).is_number) std::ranges::replace(level, ',', '.');
+  return level;
+}
+
+bool are_numbers(const Factor& factor) {
+  return std::ranges::all_of(factor.levels, [](const std::string& level) {
+    return level == kMissingLevel || read_number(level).is_number;
+  });
+}
+
+/// Gives each unmatched level the known one that has its key. An empty key matches nothing. The
+/// table is made of the rows' levels, which are few where the rows are.
+template <class Key>
+void match_by(const Factor& factor, const Factor& known, std::vector<Id>& places, const Key& key) {
+  std::unordered_multimap<std::string, Id> wanted;
+  for (Id k = 0; k < std::ssize(places); ++k) {
+    if (places[k] != kUnmatched) continue;
+    if (std::string own = key(factor.levels[k]); !own.empty()) wanted.emplace(std::move(own), k);
+  }
+  for (Id place = 0; place < std::ssize(known.levels) && !wanted.empty(); ++place) {
+    for (auto [each, end] = wanted.equal_range(key(known.levels[place])); each != end; ++each)
+      places[each->second] = places[each->second] == kUnmatched ? place : kAmbiguous;
+  }
 }
 
 }  // namespace
 
-std::vector<Id> match_levels(const std::vector<std::string>& levels,
-                             const std::vector<std::string>& known) {
-  // The table is made of the rows' levels, which are few where the rows are.
-  std::unordered_multimap<std::string_view, Id> wanted(levels.size());
-  const auto key = [](std::string_view level) {
-    return without_padding(level).empty() ? level : without_padding(level);
-  };
-  for (Id k = 0; k < std::ssize(levels); ++k) wanted.emplace(key(levels[k]), k);
-  constexpr Id kAmbiguous = -2;
-  std::vector<Id> places(levels.size(), -1);
-  std::vector<bool> is_exact(levels.size());
-  for (Id place = 0; place < std::ssize(known); ++place) {
-    for (auto [each, end] = wanted.equal_range(key(known[place])); each != end; ++each) {
-      const Id k = each->second;
-      if (is_exact[k]) continue;
-      is_exact[k] = levels[k] == known[place];
-      places[k] = is_exact[k] || places[k] == -1 ? place : kAmbiguous;
-    }
+std::vector<Id> match_levels(const Factor& factor, const Factor& known) {
+  std::vector<Id> places(factor.levels.size(), kUnmatched);
+  std::unordered_map<std::string_view, Id> wanted(places.size());
+  for (Id k = 0; k < std::ssize(places); ++k) wanted.emplace(factor.levels[k], k);
+  for (Id place = 0; place < std::ssize(known.levels); ++place) {
+    if (const auto found = wanted.find(known.levels[place]); found != wanted.end())
+      places[found->second] = place;
   }
-  std::ranges::replace(places, kAmbiguous, -1);
+  match_by(factor, known, places, without_padding);
+  const auto is_either = [&](ColumnType type) { return factor.type == type || known.type == type; };
+  // Format version 5 has its numbers by value already, and only its other values as they were
+  // spelt.
+  const bool is_version_5 = known.type == ColumnType::unspecified;
+  if (!is_version_5) match_by(factor, known, places, with_point);
+  if (is_version_5 ? is_either(ColumnType::boolean) || is_either(ColumnType::time) ||
+                         is_either(ColumnType::duration)
+                   : goes_by_value(factor.type) || goes_by_value(known.type)) {
+    match_by(factor, known, places, [&](const std::string& level) {
+      return spelled_value(with_point(level), is_either(ColumnType::real));
+    });
+  } else if (!is_version_5 && are_numbers(factor) && are_numbers(known)) {
+    // One missing cell makes pandas write a column of whole numbers as 10.0.
+    match_by(factor, known, places, [](const std::string& level) {
+      const bool is_whole = level.find_first_of("eE") == std::string::npos &&
+                            spelled_value(level).find_first_of(".e") == std::string::npos;
+      return is_whole ? spelled_value(level) : "";
+    });
+  }
+  std::ranges::replace(places, kAmbiguous, kUnmatched);
   return places;
 }
 
@@ -50,7 +92,7 @@ std::vector<Id> match_columns(const Term& term, const Term& known) {
   std::vector<std::vector<Id>> levels;
   levels.reserve(width);
   for (Index f = 0; f < width; ++f)
-    levels.push_back(match_levels(term.factors[f].levels, known.factors[f].levels));
+    levels.push_back(match_levels(term.factors[f], known.factors[f]));
   if (width == 1) return levels.front();
   const auto combination = [&](Index column) {
     return std::span(known.combinations).subspan(column * width, width);

@@ -9,10 +9,10 @@
 
 namespace aarbcd {
 
-/// For each of the levels, its place among the known ones, or -1. A number that is not there may
-/// match one that differs only by leading zeros, which spreadsheets drop.
-std::vector<Id> match_levels(const std::vector<std::string>& levels,
-                             const std::vector<std::string>& known);
+/// For each of a factor's levels, its place among the known ones, or -1. A level that is not there
+/// as it is spelt may match the only one that differs by leading zeros, which spreadsheets drop; or
+/// the only one with its value, where either column's levels go by value.
+std::vector<Id> match_levels(const Factor& factor, const Factor& known);
 /// The same for the columns of two terms with the same factors.
 std::vector<Id> match_columns(const Term& term, const Term& known);
 

@@ -8,10 +8,12 @@
 #include "model/family.hpp"
 #include "solvers/engine/engine.hpp"
 #include "solvers/newton/ray_search.hpp"
+#include "table/term_penalties.hpp"
 
 namespace aarbcd {
 
-EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool levels_as_covariates) {
+EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool levels_as_covariates,
+                          const Options& by_term) {
   EffectsProblem problem{.rows = frame.used_rows};
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
     const Term& term = frame.encoding.terms[k];
@@ -22,7 +24,8 @@ EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool leve
                         problem.columns,
                         term.absorbed,
                         -1,
-                        term.name};
+                        term.name,
+                        penalty_of(term, frame.encoding, by_term)};
     problem.columns += term.columns();
     for (Index f = 0; f < std::ssize(problem.factors) && term.absorbed && !term.numbers.empty();
          ++f) {
@@ -39,15 +42,15 @@ EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool leve
   return problem;
 }
 
-bool drop_rows(Frame& frame, const std::vector<Index>& separated) {
-  if (separated.empty()) return false;
+void drop_rows(Frame& frame, const std::vector<Index>& separated, const TermFilter& is_free,
+               LostEstimates& lost) {
   if (std::ssize(separated) == frame.used_rows)
     throw Error("every row is separated: the unpenalised terms predict all labels perfectly");
   std::vector<char> is_kept(frame.used_rows, 1);
   for (const Index row : separated) is_kept[row] = 0;
+  lost.note(frame, is_kept, is_free);
   frame.separated_rows += frame.keep([&](Index i) { return is_kept[i] != 0; });
   frame.drop_empty_levels();
-  return true;
 }
 
 std::vector<Index> rows_separated_by_levels(const Frame& frame, const TermFilter& holds,

@@ -4,26 +4,24 @@
 
 #pragma once
 
-#include <functional>
 #include <span>
 #include <vector>
 
 #include "fit/targets.hpp"
 #include "linear/absorb/effects_problem.hpp"
 #include "support/monitor.hpp"
-#include "table/frame.hpp"
+#include "table/lost_estimates.hpp"
 
 namespace aarbcd {
 
-using TermFilter = std::function<bool(const Term&)>;
-
 /// The frame's terms that pass the filter. A term with levels is a factor if it is absorbed, or if
-/// levels are not taken as covariates.
-EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool levels_as_covariates);
+/// levels are not taken as covariates. The options are as in term_penalties.hpp.
+EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool levels_as_covariates,
+                          const Options& by_term = {});
 
-/// Drops these rows as separated, and the levels that they leave empty. Returns whether there were
-/// any.
-bool drop_rows(Frame& frame, const std::vector<Index>& separated);
+/// Drops these rows as separated, and the levels that they leave empty.
+void drop_rows(Frame& frame, const std::vector<Index>& separated, const TermFilter& is_free,
+               LostEstimates& lost);
 
 /// The rows that one or two of the factors that pass the filter separate.
 std::vector<Index> rows_separated_by_levels(const Frame& frame, const TermFilter& holds,

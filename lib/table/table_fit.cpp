@@ -22,6 +22,7 @@
 #include "table/matching.hpp"
 #include "table/numbering.hpp"
 #include "table/table_rows.hpp"
+#include "table/term_penalties.hpp"
 
 namespace aarbcd {
 
@@ -35,8 +36,9 @@ bool every_term(const Term& /*term*/) {
 Options table_options(Options options, const Formula& formula) {
   const auto refuse = [](bool is_set, std::string_view field) {
     if (is_set)
-      throw OptionError(
-          concat(field, " cannot go with a table, whose columns have names and no numbers"));
+      throw OptionError(concat(field,
+                               " cannot go with a table, whose columns have names and no numbers; "
+                               "a Formula has penalty factors and bounds by term"));
   };
   validate(options);
   refuse(!options.penalty_factors.empty(), "penalty_factors");
@@ -53,31 +55,34 @@ Options table_options(Options options, const Formula& formula) {
 TableFit::TableFit(const Table& table, const Formula& formula, const Options& options,
                    std::vector<double> classes)
     : table_(table),
-      group_(formula.group),
+      formula_(in_table_spelling(table, formula)),
       context_(table_options(options, formula)),
       monitor_(context_.options, context_.alarm),
-      frame_(training_rows(table, formula, family_of(options.loss).has_classes(),
+      frame_(training_rows(table, formula_, family_of(options.loss).has_classes(),
                            Team(options.threads), MemoryBudget(options.memory_limit))),
       classes_(std::move(classes)) {
   if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);
-  weigh_classes(formula);
+  weigh_classes();
+  set_term_penalties(formula_, frame_.encoding, context_.options);
   const ConstSpan weights = frame_.weights.view;
   frame_.total_weight = weights.empty() ? static_cast<double>(frame_.used_rows)
                                         : std::reduce(weights.begin(), weights.end());
 }
 
-void TableFit::weigh_classes(const Formula& formula) {
+void TableFit::weigh_classes() {
   const std::vector<std::string>& names = frame_.encoding.class_names;
-  for (const auto& [name, weight] : formula.class_weights) {
+  for (const auto& [name, weight] : formula_.class_weights) {
     require(weight >= 0 && std::isfinite(weight), concat("the weight of class ", quote_text(name)),
             weight, "finite and at least 0");
     const CellNumber label = read_number(name);
-    const auto place = std::ranges::find(names, level_of(name));
-    if (place == names.end() && !(names.empty() && label.is_number))
+    const std::string& target = formula_.targets.front();
+    const Id place = match_levels({target, {normal_text(name)}, ColumnType::text},
+                                  {target, names, type_of(ColumnIndex(table_)[target])})
+                         .front();
+    if (place < 0 && !(names.empty() && label.is_number))
       throw OptionError(
           concat("class_weights names the label ", quote_text(name), "; no row has it"));
-    context_.options
-        .class_weights[names.empty() ? label.value : static_cast<double>(place - names.begin())] =
+    context_.options.class_weights[names.empty() ? label.value : static_cast<double>(place)] =
         weight;
   }
 }
@@ -95,6 +100,7 @@ void TableFit::begin_run(Strength strength) {
   context_.options.l2 = strength.l2;
   context_.options.l1 = strength.l1;
   validate(context_.options);
+  is_penalised_ = strength.l2 > 0 || strength.l1 > 0;
   if (std::exchange(has_run_, true)) started_ = Alarm::Clock::now();
   context_.alarm.start(started_);
   if (matrix_ && effects_fitter_) matrix_->engine->start_run(started_);
@@ -113,29 +119,32 @@ Sample TableFit::sample() {
   return {labels, frame_.weights.view, frame_.offsets.view, frame_.used_rows};
 }
 
-/// With the terms' penalty factors and bounds.
-Options TableFit::matrix_options(const TermFilter& holds, Options options) const {
-  const auto by_column = [&](double absorbed, double others) {
-    std::vector<double> values;
-    for (const Term& term : frame_.encoding.terms)
-      values.insert(values.end(), holds(term) ? term.columns() : 0,
-                    term.absorbed ? absorbed : others);
-    return values;
+/// Those with neither a penalty nor bounds in the present run.
+TermFilter TableFit::free_terms() const {
+  return [this](const Term& term) {
+    const auto [factor, lower, upper] = penalty_of(term, frame_.encoding, context_.options);
+    return (factor == 0 || !is_penalised_) && lower == -kInfinity && upper == kInfinity;
   };
-  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed)) return options;
-  options.penalty_factors = by_column(0, 1);
-  if (binds(options.lower_bounds))
-    options.lower_bounds = by_column(-kInfinity, options.lower_bounds.front());
-  if (binds(options.upper_bounds))
-    options.upper_bounds = by_column(kInfinity, options.upper_bounds.front());
-  return options;
+}
+
+/// For a fit without a penalty that serves the present one.
+Options TableFit::plain_options(Loss loss) const {
+  const Options& given = context_.options;
+  return {.loss = loss,
+          .l2 = 0,
+          .intercept = given.intercept,
+          .threads = given.threads,
+          .seed = given.seed,
+          .memory_limit = given.memory_limit,
+          .keep_going = given.keep_going};
 }
 
 Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,
                              std::optional<Matrix>& matrix) {
   if (!matrix) {
     matrix.emplace().data = frame_.matrix(holds);
-    matrix->engine.emplace(matrix->data.view(), matrix_options(holds, options)).start_run(started_);
+    matrix->engine.emplace(matrix->data.view(), by_column(frame_.encoding, holds, options))
+        .start_run(started_);
   }
   return *matrix->engine;
 }
@@ -158,20 +167,14 @@ bool TableFit::drop(const std::vector<Index>& separated) {
   effects_fitter_.reset();
   matrix_fitter_.reset();
   matrix_.reset();
-  return drop_rows(frame_, separated);
+  drop_rows(frame_, separated, free_terms(), lost_);
+  return true;
 }
 
 // A fit of the unpenalised terms alone finds the rays, on the rows' levels where it can.
 std::vector<Index> TableFit::search_rays(const TermFilter& is_free,
                                          std::span<const signed char> escapes) {
-  const Options& given = context_.options;
-  const Options plain{.loss = given.loss,
-                      .l2 = 0,
-                      .intercept = given.intercept,
-                      .threads = given.threads,
-                      .seed = given.seed,
-                      .memory_limit = given.memory_limit,
-                      .keep_going = given.keep_going};
+  const Options plain = plain_options(context_.options.loss);
   const Route route = choose_route(shape_of_terms(is_free, plain, 0), plain);
   if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed) ||
       route.front().solver != SolverId::absorbed_newton)
@@ -185,23 +188,40 @@ std::vector<Index> TableFit::search_rays(const TermFilter& is_free,
   return search.separated_rows();
 }
 
+Model TableFit::least_squares(const TermFilter& holds, ConstSpan labels) {
+  const Options plain = plain_options(Loss::squared);
+  const Sample rows{Labels::several(labels, 1), {}, {}, frame_.used_rows};
+  const Route route = choose_route(shape_of_terms(holds, plain, 0), plain);
+  Monitor unseen = monitor_.with(plain);
+  std::optional<Matrix> matrix;
+  const auto engine = [&]() -> Engine& { return engine_for(holds, plain, matrix); };
+  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed) ||
+      route.front().solver != SolverId::absorbed_newton) {
+    MatrixFitter fitter(engine(), rows, unseen);
+    return solve(fitter, {}, nullptr).model;
+  }
+  EffectsFitter fitter(effects_of(frame_, holds, false), plain, rows, unseen, frame_.team(),
+                       frame_.budget(), route, engine);
+  return solve(fitter, {}, nullptr).model;
+}
+
 // Classes that no absorbed term separates are left to end as no_minimiser, as they do in a matrix.
-void TableFit::drop_separated(bool is_penalised, bool searches_rays) {
+void TableFit::drop_separated(bool searches_rays) {
   const Family& family = family_of(context_.options.loss);
   const std::vector<Term>& terms = frame_.encoding.terms;
   if (!family.traits.may_recede ||
       (family.has_classes() && std::ranges::none_of(terms, &Term::absorbed)))
     return;
-  const auto is_free = [&](const Term& term) { return term.absorbed || !is_penalised; };
+  const TermFilter is_free = free_terms();
   const auto escapes = [&] {
     return escapes_of(
         context_.options,
         Targets(context_.options, sample().labels, frame_.weights.view, {}, frame_.used_rows),
         frame_.used_rows);
   };
-  const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !is_penalised);
+  const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !is_penalised_);
   if (is_new) {
-    searched_as_penalised_ = is_penalised;
+    searched_as_penalised_ = is_penalised_;
     has_searched_rays_ = false;
     const std::vector<signed char> directions = escapes();
     if (std::ranges::count(directions, 0) == std::ssize(directions))
@@ -232,14 +252,14 @@ void TableFit::drop_separated(bool is_penalised, bool searches_rays) {
 }
 
 /// `penalties` is the number of values to be fitted, or 0 for one fit, which finds its own rays.
-Fitter& TableFit::prepare(Needs needs, bool is_penalised, Index penalties) {
+Fitter& TableFit::prepare(Needs needs, Index penalties) {
   const Options& options = context_.options;
   const bool has_absorbed = std::ranges::any_of(frame_.encoding.terms, &Term::absorbed);
   Shape shape = shape_of_terms(every_term, options, penalties);
   shape.needs |= needs;
   const Route route = has_absorbed ? choose_route(shape, options) : Route();
   const bool absorbs = has_absorbed && route.front().solver == SolverId::absorbed_newton;
-  drop_separated(is_penalised || has_bounds(options), !absorbs || penalties > 0);
+  drop_separated(!absorbs || penalties > 0);
 
   const bool as_covariates = takes_levels_as_covariates(shape) && shape.table->penalised_levels > 0;
   if (absorbs && effects_fitter_ && (levels_are_covariates_ || !as_covariates))
@@ -252,8 +272,8 @@ Fitter& TableFit::prepare(Needs needs, bool is_penalised, Index penalties) {
   Fitter* fitter = nullptr;
   if (absorbs) {
     fitter = &effects_fitter_.emplace(
-        effects_of(frame_, every_term, as_covariates), options, sample(), monitor_, frame_.team(),
-        frame_.budget(), route,
+        effects_of(frame_, every_term, as_covariates, options), options, sample(), monitor_,
+        frame_.team(), frame_.budget(), route,
         [this]() -> Engine& { return engine_for(every_term, context_.options, matrix_); });
   } else {
     const double before = monitor_.seconds();
@@ -269,9 +289,15 @@ Fitter& TableFit::prepare(Needs needs, bool is_penalised, Index penalties) {
   return *fitter;
 }
 
-void TableFit::warn_of_explained_terms() {
-  name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
-                       levels_are_covariates_, monitor_);
+bool TableFit::warn_of_explained_terms() {
+  return name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
+                              levels_are_covariates_, monitor_);
+}
+
+void TableFit::warn_of_lost_estimates(bool has_explained_terms) {
+  const TermFilter is_free = free_terms();
+  lost_.report(frame_, is_free, has_explained_terms,
+               [&](ConstSpan labels) { return least_squares(is_free, labels); });
 }
 
 void TableFit::note_route(std::vector<RouteStage>& route) {
@@ -288,11 +314,11 @@ void TableFit::note_route(std::vector<RouteStage>& route) {
 
 TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
   begin_run(strength);
-  Fitter& fitter = prepare(0, strength.l2 > 0 || strength.l1 > 0, 0);
+  Fitter& fitter = prepare(0, 0);
   const std::optional<Model> carried =
       start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
   TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
-  warn_of_explained_terms();
+  const bool has_explained_terms = warn_of_explained_terms();
   note_route(result.route);
   if (const std::vector<Index> separated =
           effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
@@ -301,6 +327,7 @@ TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
     drop(separated);
     result.model = carry_over(result.model, frame_.encoding);
   }
+  warn_of_lost_estimates(has_explained_terms);
   frame_.nonzeros = frame_.count_nonzeros();
   static_cast<TableReport&>(result) = frame_;
   result.model.encoding = is_last ? std::move(frame_.encoding) : frame_.encoding;
@@ -312,15 +339,16 @@ TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
 Fitter& TableFit::prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates) {
   begin_run(held);
   validate(path, context_.options);
+  is_penalised_ = true;
   const Index values = path.grid.empty() ? path.grid_size : std::ssize(path.grid);
-  return prepare(path.searched == Searched::l1 ? need::kL1 : 0, true,
+  return prepare(path.searched == Searched::l1 ? need::kL1 : 0,
                  prefers_covariates ? kMostCovariates : values);
 }
 
 std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path,
                                           const PointVisitor& visit) {
   std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path, visit);
-  warn_of_explained_terms();
+  warn_of_lost_estimates(warn_of_explained_terms());
   for (PathPoint& point : points) note_route(point.route);
   frame_.nonzeros = frame_.count_nonzeros();
   return points;
@@ -328,9 +356,9 @@ std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path
 
 Validation TableFit::cross_validate(Strength held, ValidationOptions validation) {
   const bool are_callers =
-      !validation.splits.empty() || !validation.groups.empty() || !group_.empty();
+      !validation.splits.empty() || !validation.groups.empty() || !formula_.group.empty();
   Fitter& fitter = prepare_grid(held, validate(validation, context_.options), are_callers);
-  count_frame_rows(table_, frame_, group_, validation);
+  count_frame_rows(table_, frame_, formula_.group, validation);
   Validation found = aarbcd::cross_validate(fitter, validation);
   note_route(found.route);
   if (found.unscored_rows > 0)
@@ -346,10 +374,10 @@ Validation TableFit::cross_validate(Strength held, ValidationOptions validation)
 
 Encoded TableFit::encode(Strength strength) {
   begin_run(strength);
-  drop_separated(strength.l2 > 0 || strength.l1 > 0 || has_bounds(context_.options), true);
-  warn_of_explained_terms();
-  const Options options = matrix_options(every_term, context_.options);
-  const std::vector<Index> groups = groups_of(table_, frame_, group_);
+  drop_separated(true);
+  warn_of_lost_estimates(warn_of_explained_terms());
+  const Options options = by_column(frame_.encoding, every_term, context_.options);
+  const std::vector<Index> groups = groups_of(table_, frame_, formula_.group);
   Encoded encoded = as_matrix(frame_);
   encoded.options = options;
   encoded.groups = groups;

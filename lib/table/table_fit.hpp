@@ -43,24 +43,27 @@ class TableFit {
     std::optional<Engine> engine;
   };
 
-  void weigh_classes(const Formula& formula);
+  void weigh_classes();
   void begin_run(Strength strength);
   Sample sample();
-  [[nodiscard]] Options matrix_options(const TermFilter& holds, Options options) const;
+  [[nodiscard]] TermFilter free_terms() const;
+  [[nodiscard]] Options plain_options(Loss loss) const;
   Engine& engine_for(const TermFilter& holds, const Options& options,
                      std::optional<Matrix>& matrix);
   [[nodiscard]] Shape shape_of_terms(const TermFilter& holds, const Options& options,
                                      Index penalties);
   bool drop(const std::vector<Index>& separated);
-  void drop_separated(bool is_penalised, bool searches_rays);
+  void drop_separated(bool searches_rays);
   std::vector<Index> search_rays(const TermFilter& is_free, std::span<const signed char> escapes);
-  Fitter& prepare(Needs needs, bool is_penalised, Index penalties);
+  Fitter& prepare(Needs needs, Index penalties);
   Fitter& prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates);
-  void warn_of_explained_terms();
+  Model least_squares(const TermFilter& holds, ConstSpan labels);
+  bool warn_of_explained_terms();
+  void warn_of_lost_estimates(bool has_explained_terms);
   void note_route(std::vector<RouteStage>& route);
 
   const Table& table_;
-  std::string group_;
+  Formula formula_;  // in the table's spelling
   Context context_;
   Monitor monitor_;
   Alarm::Clock::time_point started_ = Alarm::Clock::now();
@@ -68,6 +71,8 @@ class TableFit {
   Frame frame_;
   std::vector<double> classes_;
   std::vector<double> stacked_labels_;
+  bool is_penalised_ = true;  // whether the present run has an l1 or an l2
+  LostEstimates lost_;
   std::optional<bool> searched_as_penalised_;  // for separated rows
   bool has_searched_rays_ = false;
   std::optional<Matrix> matrix_;

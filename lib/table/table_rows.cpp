@@ -11,19 +11,18 @@
 
 #include "fit/model_checks.hpp"
 #include "support/text.hpp"
+#include "table/level_warnings.hpp"
+#include "table/lost_estimates.hpp"
 #include "table/matching.hpp"
 #include "table/numbering.hpp"
 
 namespace aarbcd {
 namespace {
 
-template <class Roles>
-void check_table(const Table& table, const Roles& roles) {
-  if (table.rows < 1 || table.rows > kMaxDimension)
-    throw Error(
-        concat("the table has ", table.rows, " rows; the limits are 1 and ", kMaxDimension));
-  for (std::size_t c = 0; c < roles.size(); ++c) {
-    if (roles[c] != Role::unused) check_column(table, table.columns[c]);
+void check_table(const Table& table, const TableUse& use) {
+  check_row_count(table);
+  for (std::size_t c = 0; c < use.columns.size(); ++c) {
+    if (use.columns[c].role != Role::unused) check_column(table, table.columns[c]);
   }
 }
 
@@ -43,26 +42,24 @@ void require_not_negative(const Table& table, const Frame& frame, ConstSpan valu
           concat("the ", what, " ", *negative, " is negative"));
 }
 
-[[noreturn]] void fail_without_rows(const Table& table, const std::vector<Role>& roles) {
-  std::pair<Index, std::string_view> emptiest;
-  for (std::size_t c = 0; c < roles.size(); ++c) {
-    const TableColumn& column = table.columns[c];
-    const Index missing =
-        std::ranges::count_if(column.numbers, [](double x) { return std::isnan(x); }) +
-        std::ranges::count_if(column.codes, [](Id code) { return code < 0; });
-    if (roles[c] != Role::unused && missing > emptiest.first) emptiest = {missing, column.name};
+void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {
+  if (frame.dropped_rows == 0 && !frame.encoding.missing_is_level) return;
+  for (std::size_t c = 0; c < use.columns.size(); ++c) {
+    const Index count = use.columns[c].role == Role::unused ? 0 : count_missing(table.columns[c]);
+    if (count > 0) frame.missing_cells.emplace_back(table.columns[c].name, count);
   }
+}
+
+[[noreturn]] void fail_without_rows(const Table& table, const Frame& frame) {
+  const auto& [name, count] =
+      *std::ranges::max_element(frame.missing_cells, {}, &std::pair<std::string, Index>::second);
   throw Error(concat(table.file, table.file.empty() ? "" : ": ",
-                     "every row has a missing cell in a column that is used; ",
-                     quote_text(emptiest.second), " has ", emptiest.first));
+                     "every row has a missing cell in a column that is used; ", quote_text(name),
+                     " has ", count));
 }
 
-std::string counted(Index count, std::string_view noun) {
-  return concat(count, " ", noun, count == 1 ? "" : "s");
-}
-
-/// Turns the frame's levels into the model's columns. An absorbed term's unseen levels leave their
-/// rows.
+/// Turns the frame's levels into the model's columns. A row is left out if its unseen level is
+/// absorbed, or may have been separated.
 void take_known_levels(Frame& frame, const Encoding& known) {
   for (std::size_t k = 0; k < known.terms.size() && frame.used_rows > 0; ++k) {
     const Term& term = known.terms[k];
@@ -74,11 +71,14 @@ void take_known_levels(Frame& frame, const Encoding& known) {
     renumber(codes, places);
     const Index unseen = std::ranges::count(codes, -1);
     if (unseen == 0) continue;
+    std::string_view fate =
+        term.absorbed ? "it is absorbed, so the prediction is missing" : "it adds 0";
+    if (term.lost_levels) fate = "it may have been separated, so the prediction is missing";
     frame.warnings.push_back(
         concat(quote_text(term.name), " has a level unseen in training, such as ",
-               quote_text(example), ", in ", counted(unseen, "row"),
-               term.absorbed ? ": it is absorbed, so the prediction is missing" : ": it adds 0"));
-    if (term.absorbed) frame.keep([&](Index i) { return frame.terms[k].codes[i] >= 0; });
+               quote_text(example), ", in ", counted(unseen, "row"), ": ", fate));
+    if (term.absorbed || term.lost_levels)
+      frame.keep([&](Index i) { return frame.terms[k].codes[i] >= 0; });
   }
   frame.encoding = known;
 }
@@ -100,12 +100,13 @@ void weigh_labelled_rows(const Model& model, Encoded& encoded) {
 
 Frame training_rows(const Table& table, const Formula& formula, bool has_classes, const Team& team,
                     const MemoryBudget& budget) {
-  check_table(table, roles_of(table, formula));
+  const TableUse use = use_of(table, formula);
+  check_table(table, use);
   Frame frame(table, resolve(table, formula), team, budget);
   const ColumnIndex index(table);
   for (const std::string& name : formula.targets) {
     const TableColumn& column = index[name];
-    if (!has_classes || !is_text(column)) {
+    if (!has_classes || !is_coded(column)) {
       frame.labels.push_back(numbers_of(table, column));
       continue;
     }
@@ -113,16 +114,20 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
     Levels levels = levels_of(table, column, false);
     std::vector<Id> labels(levels.names.size());
     std::iota(labels.begin(), labels.end(), 0);
+    warn_of_merged_levels(column, levels, frame.warnings);
+    warn_of_similar_levels(name, levels.names, frame);
     frame.labels.push_back(labels_of(levels, labels));
     frame.encoding.class_names = std::move(levels.names);
   }
   if (!formula.weight.empty()) frame.weights = numbers_of(table, index[formula.weight]);
   require_not_negative(table, frame, frame.weights.view, formula.weight, "weight");
   frame.drop_incomplete(true);
-  if (frame.used_rows == 0) fail_without_rows(table, roles_of(table, formula));
+  count_missing_cells(table, use, frame);
+  if (frame.used_rows == 0) fail_without_rows(table, frame);
   if (!formula.weight.empty()) frame.keep([&](Index i) { return frame.weights.view[i] > 0; });
   if (frame.used_rows == 0) throw Error("every weight is zero");
   frame.drop_empty_levels();
+  warn_of_odd_levels(formula, frame);
   return frame;
 }
 
@@ -203,25 +208,28 @@ Encoded encode(const Table& table, const Model& model) {
   check_model(model, model.columns());
   const Encoding& known = model.encoding;
   if (known.empty()) throw OptionError("the model was not fitted to a table");
-  check_table(table, roles_of(table, known));
+  const TableUse use = use_of(table, known);
+  check_table(table, use);
   Frame frame(table, known, Team(1), MemoryBudget(0));
   const ColumnIndex index(table);
-  if (std::ranges::all_of(known.targets,
-                          [&](const std::string& name) { return index.has(name); })) {
-    for (const std::string& name : known.targets) {
-      const Levels levels =
-          known.class_names.empty() ? Levels() : levels_of(table, index[name], false);
-      frame.labels.push_back(
-          known.class_names.empty()
-              ? numbers_of(table, index[name])
-              : labels_of(levels, match_levels(levels.names, known.class_names)));
+  for (const std::string& name :
+       has_targets(index, known) ? known.targets : std::vector<std::string>()) {
+    if (known.class_names.empty()) {
+      frame.labels.push_back(numbers_of(table, index[name]));
+      continue;
     }
+    const Levels levels = levels_of(table, index[name], false);
+    frame.labels.push_back(
+        labels_of(levels, match_levels({name, levels.names, type_of(index[name])},
+                                       {name, known.class_names, ColumnType::text})));
   }
   frame.drop_incomplete(false);
+  count_missing_cells(table, use, frame);
   if (frame.dropped_rows > 0)
     frame.warnings.push_back(concat("the prediction is missing in ",
                                     counted(frame.dropped_rows, "row"), " with a missing cell"));
   take_known_levels(frame, known);
+  drop_rows_along_ray(frame);
   Encoded encoded = as_matrix(frame);
   weigh_labelled_rows(model, encoded);
   return encoded;

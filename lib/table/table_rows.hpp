@@ -8,7 +8,8 @@
 
 namespace aarbcd {
 
-/// The complete rows that have weight, with their labels, and the levels that occur in them.
+/// The complete rows that have weight, with their labels, and the levels that occur in them. The
+/// formula must be in the table's spelling.
 Frame training_rows(const Table& table, const Formula& formula, bool has_classes, const Team& team,
                     const MemoryBudget& budget);
 /// Throws at the place of a negative label.

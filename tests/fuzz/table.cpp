@@ -10,6 +10,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   return fuzz::run<fuzz::Letters::utf8>(bytes, size, [&](TextFile& file) {
     Formula formula{.targets = {"y"}, .missing_is_level = size % 2 == 0};
     if (size % 3 == 0) formula.absorb = {"a:b"};
+    if (size % 5 == 0) formula.missing_marks = {"0", "x"};
+    if (size % 7 == 0) formula.categorical = {"a"};
     const Table table = read_table(file, formula, {{.threads = 1}});
     const Encoded encoded = encode(table, formula, {.threads = 1});
     fuzz::expect(encoded.used_rows + encoded.dropped_rows == table.rows);

@@ -97,6 +97,29 @@ TEST_CASE("the fixture of format version 5 opens whole, and its names may be any
   CHECK(error_of([&] { text_of(model); }) == Has{"encoding does not suit"});
 }
 
+TEST_CASE("the fixture of format version 6 opens whole, with its types, marks and ray") {
+  const Model model{
+      .loss = Loss::poisson,
+      .l2 = 0,
+      .coefficients = {0.5, -1, 2},
+      .intercepts = {0.25},
+      .encoding = {.targets = {"y"},
+                   .terms = {{.name = "s", .numbers = {"s"}, .ray = {1e5}},
+                             {.name = "day",
+                              .factors = {{"day", {"2020-01-01", "2020-01-02"}, ColumnType::time}},
+                              .absorbed = true,
+                              .lost_levels = true,
+                              .ray = {-3, -3}}},
+                   .missing_marks = std::vector<std::string>{"-999", "no data"},
+                   .decimal = ',',
+                   .ray = 3}};
+ CHECK(same(load_model(AARBCD_FIXTURES "/v6-table.model"), model));
+  std::string text = text_of(model);
+  CHECK(text.starts_with("aarbcd model 6"));
+  text.replace(text.find("types time"), 10, "types text");
+  CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
+}
+
 TEST_CASE("packed coefficients keep every bit, and damage to them is found") {
   Model model = wide_model();
   const Vector values = random_matrix(100'002, 1, 0.5, 1);

@@ -38,6 +38,15 @@ TEST_CASE("the limits of a control group's parents count, and those of its neigh
   CHECK(limits.cpus == 2.5);
 }
 
+TEST_CASE("memory.high is a limit, and a mount's paths may have spaces") {
+  const GroupLimits limits = limits_of(
+      {{"/proc/self/mountinfo", R"(30 23 0:26 /my\040box /c\040\134g rw - cgroup2 cgroup2 rw)"},
+       {"/proc/self/cgroup", "0::/my box/job"},
+       {R"(/c \g/job/memory.max)", "1000"},
+       {R"(/c \g/job/memory.high)", "700"}});
+  CHECK(limits.bytes == 700);
+}
+
 TEST_CASE("version 1 has a tree for each controller, and a container sees only its own part") {
   const GroupLimits limits =
       limits_of({{"/proc/self/mountinfo",

@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "csv_text.hpp"
 #include "io/csv_records.hpp"
 #include "io/readers.hpp"
 #include "support/dense.hpp"
@@ -14,20 +15,8 @@
 namespace aarbcd::test {
 namespace {
 
-const Formula kPriceFormula{.targets = {"price"}};
-
-Encoded encoded_text(std::string_view text, const Formula& formula = kPriceFormula,
-                     const CsvOptions& options = {}) {
-  TextFile file("f", text, MemoryBudget(0));
-  return encode(read_table(file, formula, options), formula);
-}
-
-std::string fault_in_text(std::string_view text, const Formula& formula = kPriceFormula) {
-  return error_of([&] { encoded_text(text, formula); });
-}
-
 bool are_equal(const Encoded& a, const Encoded& b) {
-  return a.encoding == b.encoding && a.data.labels == b.data.labels &&
+  return a.encoding.terms == b.encoding.terms && a.data.labels == b.data.labels &&
          a.data.values == b.data.values && a.data.row_indices == b.data.row_indices &&
          a.dropped_rows == b.dropped_rows;
 }
@@ -70,15 +59,16 @@ TEST_CASE("a fault in a table names its line, its cause and the cure") {
   CHECK(fault_in_text("price,a\n1,2\n1,3\n1,three\n") ==
         Has{"f:4: column 'a': 'three' is not a number; if the column is not numeric, name it in "
             "--categorical"});
-  CHECK(fault_in_text("price,a\n1,$2\n1,$3\n") ==
+  CHECK(fault_in_text("price,a\n1,$2\n1,3%\n") ==
         Has{"f:2: column 'a': '$2' is a formatted number"});
-  CHECK(fault_in_text("price,a\n1,2\n1,inf\n") == Has{"f:3: column 'a'"});
+  CHECK(fault_in_text("price,a\n1,2\n1,inf\n") ==
+        Has{"f:3: column 'a': the cell is infinite (inf)"});
   CHECK(
       fault_in_text("price\ta\n1\t2\n1\t1,234\n") ==
       Has{"f:3: column 'a': a comma may be a decimal mark or separate thousands: give --decimal"});
   CHECK(fault_in_text("price;a\n1;1.234\n") == Has{"give --decimal ."});
-  CHECK(fault_in_text("price;a\n1,5;2\n1;1.234\n") ==
-        Has{"f:3: column 'a': some numbers have a point and some a comma"});
+  CHECK(fault_in_text("price;a\n1,5;2\n1;1.25\n") ==
+        Has{"f:2: column 'price': some numbers have a decimal point and some a comma"});
   CHECK(fault_in_text("price,e\n1,1\n1,0\n", {.targets = {"price"}, .exposure = "e"}) ==
         Has{"f:3: column 'e': the exposure is 0"});
   CHECK(fault_in_text("price,a\n1," + std::string(2'000'000, 'x')) ==
@@ -91,15 +81,19 @@ TEST_CASE("a fault in a table names its line, its cause and the cure") {
         std::vector{1.234});
 }
 
-TEST_CASE("levels go by value, and codes keep their spelling") {
+TEST_CASE("the levels of a numeric column go by value, and all others by their text") {
   const auto levels = [](std::string_view cells, const Formula& formula) {
     std::string text = "price,a\n";
     for (const char c : cells) text += c == ' ' ? "\n1," : std::string(1, c);
     return encoded_text(text, formula).encoding.terms[0].factors.at(0).levels;
   };
   using Names = std::vector<std::string>;
-  CHECK(levels(" 10 10.0 1e+01 9 -0 0", {.targets = {"price"}, .categorical = {"a"}}) ==
+  CHECK(levels(" 10 10.0 1e+01 9 -0 0", {.targets = {"price"}, .absorb = {"a"}}) ==
         Names{"0", "9", "10"});
+  CHECK(levels(" 3.10 3.1 10 10.0", {.targets = {"price"}, .categorical = {"a"}}) ==
+        Names{"3.1", "3.10", "10", "10.0"});
+  CHECK(levels(" 3.10 3.1 V1", {.targets = {"price"}, .absorb = {"a"}}) ==
+        Names{"3.1", "3.10", "V1"});
   CHECK(levels(" 007 7 1E2 100", {.targets = {"price"}, .absorb = {"a"}}) ==
         Names{"007", "7", "100", "1E2"});
   CHECK(levels(" 9007199254740993 9007199254740992", {.targets = {"price"}, .absorb = {"a"}})
@@ -107,9 +101,9 @@ TEST_CASE("levels go by value, and codes keep their spelling") {
   CHECK(levels(" K K K K K 1 2 3 1 2 3", kPriceFormula) == Names{"1", "2", "3", "K"});
   CHECK(levels(" x NA", {.targets = {"price"}, .missing_is_level = true}) ==
         Names{"x", "(missing)"});
-  CHECK(csv_cell("=1+1") == "'=1+1");
-  CHECK(csv_cell("-2") == "-2");
-  CHECK(csv_cell("@a,\"b\"") == "\"'@a,\"\"b\"\"\"");
+  CHECK(spreadsheet_cell("=1+1") == "'=1+1");
+  CHECK(spreadsheet_cell("-2") == "-2");
+  CHECK(spreadsheet_cell("@a,\"b\"") == "\"'@a,\"\"b\"\"\"");
 }
 
 TEST_CASE("words that differ in one letter, or only in length, are different levels") {

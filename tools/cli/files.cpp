@@ -122,7 +122,7 @@ std::vector<std::filesystem::path> Input::data_paths() const {
 
 std::vector<std::string> Input::files() const {
   std::vector<std::string> names{data, rhs, weights, offsets};
-  if (ranks->is_launched()) std::ranges::copy(part_files(data_paths()), std::back_inserter(names));
+  std::ranges::copy(part_files(data_paths()), std::back_inserter(names));
   return names;
 }
 

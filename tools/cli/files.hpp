@@ -77,7 +77,9 @@ auto about_file(const std::string& name, const Work& work) {
   } catch (const OptionError&) {
     throw;
   } catch (const Error& error) {
-    if (std::string_view(error.what()).starts_with(name == "-" ? "standard input:" : name + ":"))
+    const std::string_view cause = error.what();
+    if (cause.starts_with(name == "-" ? "standard input:" : name + ":") ||
+        cause.starts_with((std::filesystem::path(name) / "").string()))
       throw;
     throw Error(name + ": " + error.what());
   }

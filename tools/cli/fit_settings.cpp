@@ -109,15 +109,13 @@ Options FitSettings::plain_options() const {
   plain.upper_bounds = {upper};
   if (is_table()) {
     require_no_row_files(input);
-    if (!penalty_factors.empty() || !bounds.empty() || !blocks.empty() ||
-        (exact_block && !exact_block->empty()))
-      throw OptionError(
-          "--penalty-factors, --bounds, --exact-block and --block name feature indices, which a "
-          "table lacks");
+    if (!blocks.empty() || (exact_block && !exact_block->empty()))
+      throw OptionError("--exact-block and --block name feature indices, which a table lacks");
     if (exact_block) plain.exact_block.emplace();
   } else {
     if (formula.features || !formula.absorb.empty() || !formula.categorical.empty() ||
-        formula.missing_is_level || !(formula.weight + formula.offset + formula.exposure).empty()) {
+        formula.missing_is_level || formula.missing_marks ||
+        !(formula.weight + formula.offset + formula.exposure).empty()) {
       throw OptionError("the flags for a table need --target NAME, the column to predict");
     }
     for (const auto& [label, weight] : formula.class_weights)
@@ -125,6 +123,18 @@ Options FitSettings::plain_options() const {
   }
   validate(plain);
   return plain;
+}
+
+Formula FitSettings::whole_formula() const {
+  Formula whole = formula;
+  const auto read = [&](const std::string& name, const auto& reader) {
+    if (name.empty()) return;
+    TextFile file(name, MemoryBudget(input.options.memory_limit));
+    reader(file, whole);
+  };
+  read(penalty_factors, read_term_factors);
+  read(bounds, read_term_bounds);
+  return whole;
 }
 
 Loaded FitSettings::load_labelled() const {
@@ -179,7 +189,8 @@ FlagGroup table_flags(Formula& formula) {
   return {
       "A table",
       {names_flag("target", "NAME",
-                  "the column to predict, or several; it makes DATA a CSV or TSV file",
+                  "the column to predict, or several; it makes DATA a CSV or TSV file, or a folder "
+                  "of its parts",
                   formula.targets),
        names_flag(
            "features", "LIST",
@@ -193,6 +204,10 @@ FlagGroup table_flags(Formula& formula) {
        column_flag("weight-column", "each row's weight", formula.weight),
        column_flag("offset-column", "a number to add to each row's x.w + c", formula.offset),
        column_flag("exposure-column", "the same, after its logarithm", formula.exposure),
+       names_flag(
+           "na", "LIST",
+           "the cells that are missing, beside empty ones (default: NA, \\N, #N/A and their like)",
+           formula.missing_marks),
        switch_flag("missing-level",
                    "a missing categorical cell is a level, and does not drop its row",
                    formula.missing_is_level)}};
@@ -208,13 +223,15 @@ FlagGroup problem_flags(FitSettings& settings) {
                    options.l1, settings.has_l1),
        number_flag("lower", "X", "the least that a coefficient may be", settings.lower),
        number_flag("upper", "X", "the most that it may be", settings.upper),
-       file_flag("bounds", "INDEX LOWER UPPER lines, in place of those two; inf is allowed",
+       file_flag("bounds",
+                 "INDEX LOWER UPPER lines, or TERM LOWER UPPER for a table, in place of those two; "
+                 "inf is allowed",
                  settings.bounds),
        switch_flag("no-intercept", "fit no intercept", options.intercept),
-       file_flag(
-           "penalty-factors",
-           "INDEX FACTOR lines that multiply those features' penalty; 0 leaves one unpenalised",
-           settings.penalty_factors),
+       file_flag("penalty-factors",
+                 "INDEX FACTOR lines, or TERM FACTOR for a table, that multiply those features' "
+                 "penalty; 0 leaves one unpenalised",
+                 settings.penalty_factors),
        number_flag("huber-delta", "X", "where the Huber loss turns linear", options.huber_delta),
        {.name = "class-weight",
         .value = "LIST",

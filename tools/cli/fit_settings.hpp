@@ -35,6 +35,8 @@ struct FitSettings {
   /// The options that need no data, checked.
   [[nodiscard]] Options plain_options() const;
 
+  /// With what the files of penalty factors and bounds say of its terms.
+  [[nodiscard]] Formula whole_formula() const;
   /// Reads a matrix, which must have labels.
   [[nodiscard]] Loaded load_labelled() const;
   /// The options for this matrix: features are turned into its columns, and its memory is counted.

@@ -56,6 +56,7 @@ inline std::vector<std::string> parse_names(std::string_view flag, std::string_v
   } catch (const Error& error) {
     throw OptionError(concat("--", flag, ": ", error.what()));
   }
+  for (std::string_view& cell : cells) cell = unquoted(cell);
   return {cells.begin(), cells.end()};
 }
 

@@ -85,9 +85,11 @@ void write_csv(const Fits& fits, std::ostream& out) {
     const std::string weights = concat(model.l1, ',', model.l2, ',');
     const auto row = [&](const std::pair<std::string, std::string>& name, Index output,
                          double value) {
-      out << concat(weights, csv_cell(name.first), ',', is_table ? csv_cell(name.second) + ',' : "",
-                    has_several ? csv_cell(name_of_output(model, fits.encoding, output)) + ',' : "",
-                    value, '\n');
+      out << concat(
+          weights, spreadsheet_cell(name.first), ',',
+          is_table ? spreadsheet_cell(name.second) + ',' : "",
+          has_several ? spreadsheet_cell(name_of_output(model, fits.encoding, output)) + ',' : "",
+          value, '\n');
     };
     for (Index k = 0; k < model.outputs(); ++k) row({"(intercept)", ""}, k, model.intercepts[k]);
     for_nonzeros(model, [&](Index feature, Index output, double value) {

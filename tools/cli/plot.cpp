@@ -5,6 +5,7 @@
 #include <cmath>
 #include <string_view>
 
+#include "io/csv_records.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "watch.hpp"
@@ -25,7 +26,13 @@ constexpr double kMostTicks = 8;
 constexpr std::array kColours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
                                  "#e69f00", "#56b4e9", "#555555"};
 
-std::string escaped(std::string_view text) {
+// XML 1.0 has no way to write most control characters, U+FFFE or U+FFFF.
+std::string escaped(std::string_view given) {
+  std::string text = as_utf8(given);
+  for (const std::string_view forbidden : {"\xEF\xBF\xBE", "\xEF\xBF\xBF"}) {
+    for (std::size_t k = text.find(forbidden); k != std::string::npos; k = text.find(forbidden, k))
+      text.replace(k, forbidden.size(), "\uFFFD");
+  }
   std::string out;
   for (const char c : text) {
     if (c == '<' || c == '>' || c == '&' || c == '"') {

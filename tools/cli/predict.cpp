@@ -25,6 +25,9 @@ struct PredictSettings {
   Input input;
   bool probability = false;
   std::optional<Index> top;
+
+  /// Beside kept columns, a line is CSV throughout.
+  [[nodiscard]] char separator() const { return input.options.keep.empty() ? ' ' : ','; }
 };
 
 /// Makes a row's line of output, without its end.
@@ -50,17 +53,20 @@ LineMaker predictions(const PredictSettings& settings, const Model& model, const
   if (settings.top) {
     return [&, best = top_classes(model, matrix, *settings.top, loaded.offsets),
             width = std::min(*settings.top, classes)](Index row) {
-      return joined(width, ' ', [&](Index k) {
-        return concat(word_for(model, best[row * width + k].label), ':',
-                      best[row * width + k].score);
+      return joined(width, settings.separator(), [&](Index k) {
+        const auto [label, score] = best[row * width + k];
+        return settings.separator() == ' '
+                   ? concat(word_for(model, label), ':', score)
+                   : csv_cell(concat(name_of_class(model.encoding, label), ':', score));
       });
     };
   }
   std::vector<double> found = settings.probability ? probabilities(model, matrix, loaded.offsets)
                                                    : predict(model, matrix, loaded.offsets);
   if (settings.probability || classes == 0) {
-    return [values = std::move(found), width = classes > 0 ? classes : model.outputs()](Index row) {
-      return joined(width, ' ', [&](Index k) { return values[row * width + k]; });
+    return [&settings, values = std::move(found),
+            width = classes > 0 ? classes : model.outputs()](Index row) {
+      return joined(width, settings.separator(), [&](Index k) { return values[row * width + k]; });
     };
   }
   return [&, values = std::move(found), classes](Index row) {
@@ -75,17 +81,20 @@ LineMaker predictions(const PredictSettings& settings, const Model& model, const
 
 /// A line for each of the file's rows. One that a table's model cannot be applied to gets nan.
 void write_rows(const PredictSettings& settings, const Model& model, const Loaded& loaded,
-                Index rows) {
+                Index rows, const std::vector<TableColumn>& kept) {
   const LineMaker line =
       about_file(settings.input.data, [&] { return predictions(settings, model, loaded); });
   const Index classes = std::ssize(model.classes);
   const Index width =
       classes == 0 ? model.outputs() : (settings.probability && !settings.top ? classes : 1);
-  const std::string missing = joined(width, ' ', [](Index /*k*/) { return "nan"; });
+  const std::string missing =
+      joined(width, settings.separator(), [](Index /*k*/) { return "nan"; });
   write_output(settings.output, [&](std::ostream& out) {
     for (Index row = 0, used = 0; row < rows; ++row) {
       const bool is_used =
           used < loaded.used_rows && (loaded.rows.empty() || loaded.rows[used] == row);
+      for (const TableColumn& column : kept)
+        out << (column.codes[row] < 0 ? "" : csv_cell(column.levels[column.codes[row]])) << ',';
       out << (is_used ? line(used++) : missing) << '\n';
     }
   });
@@ -98,6 +107,9 @@ void write_rows(const PredictSettings& settings, const Model& model, const Loade
 /// Gives the model the file's features.
 Loaded load_matrix(const PredictSettings& settings, Model& model) {
   const Input& input = settings.input;
+  if (!input.options.keep.empty())
+    throw OptionError(concat("--keep names a table's columns, and ", settings.model,
+                             " was not fitted to a table"));
   if (model.needs_offsets == input.offsets.empty()) {
     throw OptionError(settings.model +
                       (model.needs_offsets
@@ -132,18 +144,20 @@ ExitCode write_predictions(const PredictSettings& settings) {
   }
   Loaded loaded;
   Index rows = 0;
+  std::vector<TableColumn> kept;
   if (model.encoding.empty()) {
     loaded = load_matrix(settings, model);
     rows = loaded.used_rows;
   } else {
     require_no_row_files(input);
-    const Table table =
+    Table table =
         load_table([&] { return read_table(input.data, model, input.options); }, loaded.seconds);
     loaded =
         as_loaded(about_file(input.data, [&] { return encode(table, model); }), loaded.seconds);
     rows = table.rows;
+    kept = std::move(table.kept);
   }
-  write_rows(settings, model, loaded, rows);
+  write_rows(settings, model, loaded, rows, kept);
   if (input.quiet || !loaded.has_labels()) return kDone;
   const auto scores = [&] {
     return score(model, loaded.data.view(), loaded.labels(), loaded.weights, loaded.offsets);
@@ -164,6 +178,11 @@ Command predict_command() {
       {file_flag("output", "where to write (default: standard output)", settings->output, 'o'),
        switch_flag("probability", "write each class's probability, in ascending order of label",
                    settings->probability),
+       {"keep", "LIST",
+        "columns of the table to copy before each prediction, which makes the lines CSV",
+        [settings](const std::string& text) {
+          settings->input.options.keep = parse_names("keep", text);
+        }},
        {"top", "K",
         "write the K best classes as LABEL:SCORE, with probabilities if the model has them",
         [settings](const std::string& text) {

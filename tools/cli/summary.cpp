@@ -74,6 +74,8 @@ void describe_table(const Loaded& loaded) {
   constexpr std::size_t kSummaryWidth = 90;
   std::cerr << concat("dropped    ", loaded.dropped_rows, " rows with a missing cell, ",
                       loaded.separated_rows, " separated rows\n");
+  for (const auto& [column, count] : loaded.missing_cells)
+    std::cerr << concat("missing    ", quote_text(column), ": ", counted(count, "cell"), "\n");
   std::string numeric;
   const auto end_run = [&] {
     if (!numeric.empty()) std::cerr << "numeric    " << std::exchange(numeric, "") << '\n';
@@ -175,6 +177,10 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   if (loaded.encoding.empty()) return json;
   add("dropped_rows", loaded.dropped_rows);
   add("separated_rows", loaded.separated_rows);
+  std::string missing;
+  for (const auto& [column, count] : loaded.missing_cells)
+    missing += concat(missing.empty() ? "" : ", ", json_text(column), ": ", count);
+  add("missing_cells", concat('{', missing, '}'));
   std::string terms;
   for (const Term& term : result.model.encoding.terms) {
     terms += concat(terms.empty() ? "" : ", ", R"({"name": )", json_text(term.name),

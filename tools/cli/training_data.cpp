@@ -9,16 +9,17 @@ namespace aarbcd::cli {
 TrainingData::TrainingData(const FitSettings& settings, Watch& watch)
     : settings_(settings), watch_(watch), options_(settings.plain_options()) {
   const Input& input = settings.input;
+  const Formula formula = settings.is_table() ? settings.whole_formula() : Formula();
   if (settings.is_table()) {
-    table_ = load_table([&] { return read_table(input.data, settings.formula, input.options); },
-                        loaded_.seconds);
+    table_ =
+        load_table([&] { return read_table(input.data, formula, input.options); }, loaded_.seconds);
   } else {
     loaded_ = settings.load_labelled();
     input.ranks->together([&] { options_ = settings.options_for(loaded_); });
   }
   watch.attach(options_);
   if (settings.is_table())
-    about_file(input.data, [&] { rows_.emplace(table_, settings.formula, options_); });
+    about_file(input.data, [&] { rows_.emplace(table_, formula, options_); });
 }
 
 void TrainingData::follow_table() {

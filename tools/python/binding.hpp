@@ -110,7 +110,8 @@ FitCounter counter_of(nb::handle function);
 ValidationOptions validation_of(ValidationOptions folds, const PathOptions& path, nb::handle on_fit,
                                 nb::handle scorer);
 
-/// After the types that it uses.
+// These come after the types that they use.
+void bind_frames(nb::module_& module);
 void bind_tables(nb::module_& module);
 
 }  // namespace aarbcd::python

@@ -1,8 +1,4 @@
-#include <cstdint>
-#include <memory>
-#include <span>
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -14,35 +10,7 @@
 namespace aarbcd::python {
 namespace {
 
-/// The column keeps NumPy's array alive.
-template <class Cell>
-TableColumn& add_column(Table& table, std::string_view name,
-                        std::span<const Cell> TableColumn::*field, const Array<Cell>& cells) {
-  TableColumn& column = table.columns.emplace_back(
-      TableColumn{.name = std::string(name), .owner = std::make_shared<Array<Cell>>(cells)});
-  column.*field = span_of(cells);
-  return column;
-}
-
-void bind_columns(nb::module_& module) {
-  nb::class_<Table>(module, "Table")
-      .def("__init__", [](Table* self, Index rows) { new (self) Table{.rows = rows}; })
-      .def("add_name",
-           [](Table& self, std::string name) { self.columns.push_back({std::move(name)}); })
-      .def("add_numbers",
-           [](Table& self, std::string_view name, const Array<double>& cells) {
-             add_column(self, name, &TableColumn::numbers, cells);
-           })
-      .def("add_integers",
-           [](Table& self, std::string_view name, const Array<Index>& cells) {
-             add_column(self, name, &TableColumn::integers, cells);
-           })
-      .def("add_codes", [](Table& self, std::string_view name, const Array<std::int32_t>& cells,
-                           std::vector<std::string> levels, bool categorical) {
-        TableColumn& column = add_column(self, name, &TableColumn::codes, cells);
-        column.levels = std::move(levels);
-        column.categorical = categorical;
-      });
+void bind_formula(nb::module_& module) {
   nb::class_<Formula>(module, "Formula")
       .def(nb::init<>())
       .def_rw("targets", &Formula::targets)
@@ -51,6 +19,10 @@ void bind_columns(nb::module_& module) {
       .def_rw("absorb", &Formula::absorb)
       .def_rw("weight", &Formula::weight)
       .def_rw("offset", &Formula::offset)
+      .def_rw("missing_marks", &Formula::missing_marks)
+      .def_rw("penalty_factors", &Formula::penalty_factors)
+      .def_rw("lower_bounds", &Formula::lower_bounds)
+      .def_rw("upper_bounds", &Formula::upper_bounds)
       .def_rw("missing_is_level", &Formula::missing_is_level);
 }
 
@@ -74,6 +46,12 @@ void bind_encoding(nb::module_& module) {
              inputs.targets.clear();
              return names_in(inputs);
            })
+      .def("terms",
+           [](const Encoding& self) {
+             std::vector<std::string> names;
+             for (const Term& term : self.terms) names.push_back(term.name);
+             return names;
+           })
       .def("names",
            [](const Encoding& self) {
              nb::list names;
@@ -88,10 +66,10 @@ void bind_encoding(nb::module_& module) {
       .def("__setstate__", [](Encoding& self, const std::string& state) {
         const std::string text = "encoding\n" + state;
         TextFile file("the pickle", text, MemoryBudget(0));
-        new (&self) Encoding(LineReader::read(file, [](LineReader& lines) {
+        new (&self) Encoding(LineReader::read(file, [&](LineReader& lines) {
           lines.next();
           lines.token();
-          return read_encoding(lines);
+          return read_encoding(lines, state.find("\nown_marks ") == std::string::npos ? 5 : 6);
         }));
       });
 }
@@ -99,11 +77,13 @@ void bind_encoding(nb::module_& module) {
 }  // namespace
 
 void bind_tables(nb::module_& module) {
-  bind_columns(module);
+  bind_formula(module);
   bind_encoding(module);
+  bind_frames(module);
   nb::class_<TableReport>(module, "TableReport")
       .def_ro("dropped_rows", &TableReport::dropped_rows)
       .def_ro("separated_rows", &TableReport::separated_rows)
+      .def_ro("missing_cells", &TableReport::missing_cells)
       .def_ro("total_weight", &TableReport::total_weight)
       .def_ro("warnings", &TableReport::warnings);
   nb::class_<Encoded, TableReport> encoded(module, "Encoded");

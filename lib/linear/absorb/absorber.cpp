@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -145,6 +146,17 @@ void Absorber::add_negligible_part(Lane& to, Index lane, double share, double mu
       square(multiple) * (share * (lane < responses_ ? norm : bulk(lane - responses_, norm)) +
                           kLastDigitsShare * of_mean);
   to.last_digits += square(multiple) * kLastDigitsShare * norm;
+}
+
+double Absorber::mean_square_left(Index covariate) const {
+  const Lane& lane = lanes_[responses_ + covariate];
+  if (lane.multiples.empty())
+    return lane.is_explained ? 0 : found_.left[responses_ + covariate] / total_weight();
+  std::vector<double> original(effects_.width());
+  std::ranges::copy(lane.multiples, original.begin() + responses_);
+  original[responses_ + covariate] += 1;
+  return std::max(quadratic_form(found_.gram, original) / total_weight(),
+                  std::numeric_limits<double>::min());
 }
 
 bool Absorber::has_drowned_column() const {

@@ -76,6 +76,8 @@ class Absorber {
   [[nodiscard]] bool is_explained(Index covariate) const {
     return lanes_[responses_ + covariate].is_explained;
   }
+  /// The weighted mean square that the factors leave of a covariate; 0 if they explain it.
+  [[nodiscard]] double mean_square_left(Index covariate) const;
   /// Whether a column was taken as collinear only because its far values drown the others.
   [[nodiscard]] bool has_drowned_column() const;
   [[nodiscard]] double total_weight() const { return projection_.total_weight(); }

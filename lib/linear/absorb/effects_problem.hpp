@@ -5,8 +5,16 @@
 #include <vector>
 
 #include "support/memory.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
+
+/// What holds for each of a term's coefficients.
+struct TermPenalty {
+  double factor = 1;
+  double lower = -kInfinity;
+  double upper = kInfinity;
+};
 
 /// One term of a table, as some neighbouring columns of a matrix that is never formed. Row i has
 /// the entry values[i] in the term's column codes[i].
@@ -18,6 +26,7 @@ struct TermColumns {
   bool is_absorbed;     ///< it has no penalty and no bounds
   Index slope_of = -1;  ///< for absorbed slopes: the factor that has the same levels' effects
   std::string_view name = {};
+  TermPenalty penalty = {is_absorbed ? 0.0 : 1.0};
 
   [[nodiscard]] double value(Index row) const { return values.empty() ? 1 : values[row]; }
 };

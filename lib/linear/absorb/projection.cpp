@@ -244,7 +244,7 @@ void Projection::set_weights(ConstSpan weights, double l2) {
   });
   for (const GroupedRows::Factor& factor : rows_.others()) {
     for (Index item = factor.items.begin; item < factor.items.end; ++item) {
-      double sum = penalties_[item] = factor.is_absorbed ? 0 : l2;
+      double sum = penalties_[item] = l2 * factor.penalty.factor;
       for (const std::vector<double>& part : diagonals) sum += part[item];
       inverse_diagonal_[item] = sum > std::numeric_limits<double>::min() ? 1 / sum : 0;
     }

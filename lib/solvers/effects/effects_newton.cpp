@@ -201,7 +201,8 @@ double EffectsNewton::penalty_at(const EffectValues& values, const Penalty& pena
   double sum = penalty.value(values.slopes, rows_.team());
   for (const GroupedRows::Factor& each : rows_.others()) {
     const double* effects = &values.items[each.items.begin];
-    if (!each.is_absorbed) sum += penalty.l2 / 2 * dot(each.levels, effects, effects);
+    if (!each.is_absorbed)
+      sum += penalty.l2 * each.penalty.factor / 2 * dot(each.levels, effects, effects);
   }
   return sum;
 }
@@ -218,7 +219,7 @@ Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) {
   double levels = flat_direction_gain(std::sqrt(sums.groups), 0, 0, 1, eigenvalue);
   for (const GroupedRows::Factor& each : rows_.others()) {
     levels +=
-        rows_.team().sum(each.levels, [&, l2 = each.is_absorbed ? 0 : penalty.l2](Index level) {
+        rows_.team().sum(each.levels, [&, l2 = penalty.l2 * each.penalty.factor](Index level) {
           const Double2 item = sums.variables[each.items.begin + level];
           return flat_direction_gain(item[0] + l2 * values_.items[each.items.begin + level], 0, l2,
                                      item[1], eigenvalue);
@@ -234,11 +235,11 @@ Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) {
   found.estimate = std::max(levels - found.unresolved, 0.0);
   for (Index c = 0; c < penalty.features; ++c) {
     const Double2 covariate = sums.variables[rows_.items() + c];
-    const double violation =
-        penalty.of(c).violation(values_.slopes[c], covariate[0] + penalty.l2 * values_.slopes[c]);
+    const double violation = penalty.of(c).violation(
+        values_.slopes[c], covariate[0] + penalty.at(c) * values_.slopes[c]);
     const double curvature = absorber_->bulk(c, covariate[1]);
     if (violation > 0 && !absorber_->is_explained(c))
-      found.estimate += flat_direction_gain(violation, noise * std::sqrt(curvature), penalty.l2,
+      found.estimate += flat_direction_gain(violation, noise * std::sqrt(curvature), penalty.at(c),
                                             curvature, slope_eigenvalue);
   }
   return judge(found);
@@ -289,9 +290,8 @@ EffectsNewton::Rays EffectsNewton::look_at_flat_rows(const Penalty& penalty) {
 
 EffectsNewton::Rays EffectsNewton::separate(const Penalty& penalty, ConstSpan directions,
                                             Buffer<double> moves) {
-  const bool are_free = penalty.l2 == 0 && !penalty.is_nonsmooth();
   const std::vector<Index> rows = find_separated_rows(rows_, options_, monitor_, data_.weights,
-                                                      are_free, directions, std::move(moves));
+                                                      penalty, directions, std::move(moves));
   if (rows.empty()) return Rays::none;
   if (!drop(rows)) return Rays::kept;
   evaluate_here(penalty);

@@ -28,9 +28,8 @@ constexpr int kMostRectifierRounds = 20;
 }  // namespace
 
 std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& options,
-                                       Monitor& monitor, ConstSpan weights,
-                                       bool are_covariates_free, ConstSpan directions,
-                                       Buffer<double> moves) {
+                                       Monitor& monitor, ConstSpan weights, const Penalty& given,
+                                       ConstSpan directions, Buffer<double> moves) {
   const Reservation held(rows.budget(), 4 * array_bytes(rows.rows()),
                          "the search for separated rows");
   const auto has_weight = [&](Index i) { return weights.empty() || weights[i] > 0; };
@@ -38,8 +37,15 @@ std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& o
   for (Index i = 0; i < rows.rows(); ++i)
     holds[i] = has_weight(i) ? (directions[i] != 0 ? kMovableWeight : 1) : 0;
   const Options plain{.seed = options.seed};
-  const Penalty penalty{.l2 = are_covariates_free ? 0 : kImmovablePenalty,
-                        .features = std::ssize(rows.covariates())};
+  std::vector<double> is_held(given.features);
+  for (Index c = 0; c < given.features; ++c) {
+    const ColumnPenalty psi = given.of(c);
+    is_held[c] =
+        psi.l2 > 0 || psi.l1 > 0 || psi.lower > -kInfinity || psi.upper < kInfinity ? 1 : 0;
+  }
+  const Penalty penalty{.l2 = given.l2 > 0 || given.is_nonsmooth() ? kImmovablePenalty : 0,
+                        .features = given.features,
+                        .factors = is_held};
   std::optional<EffectsLeastSquares> projection;
   Report unused;
   for (int round = 0; round < kMostRectifierRounds && !monitor.stop(); ++round) {

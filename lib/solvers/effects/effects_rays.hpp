@@ -15,8 +15,7 @@ namespace aarbcd {
 /// and 0 for the others. `moves` is the first u, with a largest entry of 1. Returns the rows that a
 /// ray moves, or none.
 std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& options,
-                                       Monitor& monitor, ConstSpan weights,
-                                       bool are_covariates_free, ConstSpan directions,
-                                       Buffer<double> moves);
+                                       Monitor& monitor, ConstSpan weights, const Penalty& given,
+                                       ConstSpan directions, Buffer<double> moves);
 
 }  // namespace aarbcd

@@ -34,8 +34,9 @@ class EffectsSolver {
   /// The sum of weights (label - prediction)^2, if that takes no pass for each fit.
   virtual std::optional<double> squared_error(ConstSpan /*weights*/) { return std::nullopt; }
 
-  [[nodiscard]] bool is_explained(Index covariate) const {
-    return is_analysed_ && absorber_->is_explained(covariate);
+  /// As in Absorber, or infinity while that is unknown.
+  [[nodiscard]] double mean_square_left(Index covariate) const {
+    return is_analysed_ ? absorber_->mean_square_left(covariate) : kInfinity;
   }
 
  protected:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,10 +12,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from aarbcd import _core
-from aarbcd._frames import Names
+from aarbcd._frames import Marks, Names, listed
 from aarbcd._input import to_bounds
 
 Seed = int | np.random.RandomState | None
+ByFeature = ArrayLike | Mapping[str, float] | None  # a table's are by term
+BY_FEATURE = "penalty_factors", "lower_bounds", "upper_bounds"
 # Each of scikit-learn's finds the same minimiser, so each stands for "auto".
 PEER_SOLVERS = {
     "cholesky",
@@ -42,15 +45,16 @@ class Arguments(BaseEstimator):
     max_iter: int | None
     n_jobs: int | None
     random_state: Seed
-    penalty_factors: ArrayLike | None = None
-    lower_bounds: ArrayLike | None = None
-    upper_bounds: ArrayLike | None = None
+    penalty_factors: ByFeature = None
+    lower_bounds: ByFeature = None
+    upper_bounds: ByFeature = None
     positive: bool = False
     form: str = "auto"
     absorb: Names = None
     categorical: Names = None
     features: Names = None
     missing: str = "drop"
+    na_values: Marks = None
     verbose: int = 0
 
     def _keep(self, arguments: dict[str, Any]) -> None:
@@ -69,6 +73,12 @@ class Arguments(BaseEstimator):
         if getattr(self, name) not in supported:
             rule = " or ".join(map(repr, supported)) + ", as aarbcd supports no other"
             self._require(name, False, rule)
+
+    def _threads(self) -> int:
+        """0 stands for all."""
+        if self.n_jobs is None or self.n_jobs == -1:
+            return 0
+        return self.n_jobs if self.n_jobs >= 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
 
     def _options(self) -> _core.Options:
         self._require_among("fit_intercept", True, False)
@@ -91,10 +101,7 @@ class Arguments(BaseEstimator):
         options.intercept = bool(self.fit_intercept)
         if self.max_iter is not None:
             options.max_epochs = self.max_iter
-        if self.n_jobs is not None and self.n_jobs != -1:
-            options.threads = (
-                self.n_jobs if self.n_jobs >= 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
-            )
+        options.threads = self._threads()
         if isinstance(self.random_state, Integral) and int(self.random_state) >= 0:
             options.seed = int(self.random_state)
         elif self.random_state is not None:
@@ -108,8 +115,49 @@ class Arguments(BaseEstimator):
             self._require("l1_ratio", False, "from 0 to 1")
         return float(share)
 
+    def _shares_under_penalty(self, name: str, shares: list[float], penalty: Any) -> list[float]:
+        """As in scikit-learn, a `penalty` that is named beats the l1 shares of this argument."""
+        if penalty not in ("l1", "l2", None):
+            return shares
+        named = 1.0 if penalty == "l1" else 0.0
+        if not set(shares) <= {0, named}:
+            message = f"penalty={penalty!r} is used, and {name}={getattr(self, name)!r} is ignored"
+            warnings.warn(message, stacklevel=4)
+        return [named]
+
     def _set_bounds(self, options: _core.Options, columns: int) -> None:
+        """Those that are given by term are left to the formula."""
         self._require_among("positive", True, False)
-        lower = to_bounds(self.lower_bounds, "lower_bounds", columns, -np.inf)
+        least, most = (
+            None if isinstance(each, Mapping) else each
+            for each in (self.lower_bounds, self.upper_bounds)
+        )
+        lower = to_bounds(least, "lower_bounds", columns, -np.inf)
         options.lower_bounds = np.maximum(lower, 0) if self.positive else lower
-        options.upper_bounds = to_bounds(self.upper_bounds, "upper_bounds", columns, np.inf)
+        options.upper_bounds = to_bounds(most, "upper_bounds", columns, np.inf)
+
+    def _names_columns(self) -> bool:
+        """Whether some argument makes sense for a table alone."""
+        named = self.absorb, self.categorical, self.features, self.na_values
+        return any(each is not None for each in named) or any(
+            isinstance(getattr(self, name), Mapping) for name in BY_FEATURE
+        )
+
+    def _formula(self) -> _core.Formula:
+        """With a stand-in for its targets, and without weights or offsets."""
+        formula = _core.Formula()
+        formula.targets = ["(target 0)"]
+        formula.absorb, formula.categorical = listed(self.absorb), listed(self.categorical)
+        formula.features = None if self.features is None else listed(self.features)
+        formula.missing_is_level = self.missing == "level"
+        formula.missing_marks = None if self.na_values is None else listed(self.na_values)
+        for name in BY_FEATURE:
+            given = getattr(self, name)
+            if not isinstance(given, Mapping):
+                is_common = given is None or (name != "penalty_factors" and np.ndim(given) == 0)
+                self._require(name, is_common, "a dict by term for a table, or one common bound")
+                continue
+            self._require(name, all(map(is_number, given.values())), "a dict of numbers")
+            least = 0 if name == "lower_bounds" and self.positive else -np.inf
+            setattr(formula, name, {str(k): max(float(x), least) for k, x in given.items()})
+        return formula

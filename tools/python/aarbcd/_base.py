@@ -1,6 +1,5 @@
 """What every estimator shares: moving a problem to the library and back."""
 
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,14 +14,26 @@ from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
 from aarbcd._arguments import Arguments
-from aarbcd._frames import has_text, is_frame, is_missing, listed, matrix_of, to_table
+from aarbcd._frames import (
+    ArrowFrame,
+    as_frame,
+    as_numbers,
+    exact_array,
+    is_frame,
+    is_matrix,
+    is_missing,
+    matrix_of,
+    to_table,
+)
 from aarbcd._input import (
+    USABLE_TYPES,
     Features,
     Floats,
     check_rows,
     finite_values,
     to_matrix,
     to_offsets,
+    to_table_weights,
     to_vector,
     to_weights,
 )
@@ -87,24 +98,20 @@ class LinearModel(Arguments):
 
     def _is_table(self, X: Features) -> bool:
         self._require_among("missing", "drop", "level")
-        is_named = any(each is not None for each in (self.absorb, self.categorical, self.features))
+        is_named = self._names_columns()
         if is_named and not is_frame(X):
             raise ValueError(
-                "absorb, categorical and features name columns, so X must be a data frame"
+                "absorb, categorical, features, na_values and dicts by term are about named "
+                "columns, so X must be a data frame"
             )
-        return is_named or (is_frame(X) and has_text(X))
+        return is_named or (is_frame(X) and not is_matrix(X))
 
     def _table_problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> TableProblem:
-        options, formula, rows = self._options(), _core.Formula(), len(X)
-        self._require(
-            "penalty_factors", self.penalty_factors is None, "None for a table; use absorb"
-        )
-        for name in ("lower_bounds", "upper_bounds"):
-            self._require(name, np.ndim(getattr(self, name)) == 0, "one number for a table")
+        options, formula, rows = self._options(), self._formula(), len(X)
         self._set_bounds(options, 1)
-        labels = np.asarray(y)
+        labels = exact_array(y)
         if labels.shape[:1] != (rows,) or labels.ndim > 2:
             raise ValueError(
                 f"y has shape {labels.shape}; it must have a row for each of X's {rows}"
@@ -116,18 +123,18 @@ class LinearModel(Arguments):
             title = getattr(y, "name", None)
             is_usable = isinstance(title, str) and title and title not in names
             more[str(title) if is_usable else f"(target {k})"] = own
-        weights = to_weights(sample_weight, rows)
-        offsets = None if offset is None else to_vector(offset, "offset", rows)
-        formula.absorb, formula.categorical = listed(self.absorb), listed(self.categorical)
-        formula.missing_is_level = self.missing == "level"
-        used = None
-        if self.features is not None:
-            formula.features = listed(self.features)
-            terms = [*listed(self.features), *formula.absorb]
-            used = {*terms, *(part for term in terms for part in re.split(r"[:\[\]]|, *", term))}
-            used |= {part for term in terms for part in term.split(":")}
+        weights = to_table_weights(sample_weight, rows)
+        offsets = None if offset is None else to_vector(as_numbers(offset), "offset", rows)
+        return TableProblem(X, weights, offsets, options, formula, more)
+
+    def _take_encoding(self, encoding: _core.Encoding) -> None:
+        """The names are those of the columns that are used, in the order of the coefficients. A
+        selector pairs the two wherever they are as many, so they are then the terms' names."""
+        self._encoding = encoding
+        names = [name for name in dict.fromkeys(encoding.columns()) if name != "(offset)"]
+        if len(names) == encoding.width == len(encoding.terms()):
+            names = encoding.terms()
         self.feature_names_in_, self.n_features_in_ = np.array(names, object), len(names)
-        return TableProblem(X, weights, offsets, options, formula, used, more)
 
     def _adopt(self, model: _core.Model) -> None:
         """Sets the fitted attributes."""
@@ -136,14 +143,19 @@ class LinearModel(Arguments):
     def _problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> Problem:
-        if self._is_table(X):
-            return self._table_problem(X, y, sample_weight, offset)
+        formula = self._formula() if self.features is not None else None
+        frame = X if type(X) in USABLE_TYPES else as_frame(X, formula, ["(target 0)"])
+        if self._is_table(frame):
+            return self._table_problem(frame, y, sample_weight, offset)
         options = self._options()
         self._encoding = None
-        X, labels = self._check_data(X, y, options)
+        X, labels = self._check_data(X if hasattr(X, "__array__") else frame, y, options)
+        if isinstance(frame, ArrowFrame):
+            self.feature_names_in_ = np.array(frame.columns, object)
         weights = to_weights(sample_weight, X.shape[0])
         if self.penalty_factors is not None:
-            options.penalty_factors = to_vector(self.penalty_factors, "penalty_factors", X.shape[1])
+            factors: Any = self.penalty_factors
+            options.penalty_factors = to_vector(factors, "penalty_factors", X.shape[1])
         if self.positive or self.lower_bounds is not None or self.upper_bounds is not None:
             self._set_bounds(options, X.shape[1])
         offsets = to_offsets(offset, X.shape[0])
@@ -171,8 +183,9 @@ class LinearModel(Arguments):
         return nullcontext() if is_table else finite_values(self, problem.features)
 
     def _conclude(self, result: _core.Result, report: _core.TableReport | None) -> None:
-        self._encoding = None if report is None else result.model.encoding.take()
         if report is not None:
+            self._take_encoding(result.model.encoding.take())
+            self.missing_cells_ = dict(report.missing_cells)
             self.dropped_rows_, self.separated_rows_ = report.dropped_rows, report.separated_rows
             warn_of_all(report)
         model = result.model
@@ -234,16 +247,21 @@ class LinearModel(Arguments):
         offset: ArrayLike | None,
         encoding: _core.Encoding,
     ) -> Floats:
-        if not is_frame(X):
-            raise ValueError("the model was fitted to a table, so X must be a data frame")
         if offset is not None and not encoding.offset:
             raise ValueError("the model was fitted without an offset, so it takes none")
         if offset is None and encoding.offset == "(offset)":
             raise ValueError("the model was fitted with offsets, so it needs one for each row")
-        more = {} if offset is None else {encoding.offset: to_vector(offset, "offset", len(X))}
-        more |= {name: np.full(len(X), np.nan) for name in encoding.targets if name in X.columns}
+        X = as_frame(
+            X, encoding, [*encoding.targets, *([] if offset is None else [encoding.offset])]
+        )
+        if not is_frame(X):
+            raise ValueError("the model was fitted to a table, so X must be a data frame")
+        # The frame's own targets are hidden, since they may not be what y was made from.
+        more = dict.fromkeys(encoding.targets, np.full(len(X), np.nan))
+        if offset is not None:
+            more[encoding.offset] = to_vector(as_numbers(offset), "offset", len(X))
         model = self._model()
-        encoded = _core.encode_for_model(to_table(X, set(encoding.columns()), more), model)
+        encoded = _core.encode_for_model(to_table(X, encoding, more, self._threads()), model)
         warn_of_all(encoded)
         rows, matrix, offsets = encoded.rows, matrix_of(encoded), encoded.offsets
         if len(rows) == 0:  # a row of zeros shows the width
@@ -282,10 +300,12 @@ class LinearModel(Arguments):
         # A subclass may have overridden predict without the offset.
         predicted = self.predict(X) if offset is None else self.predict(X, offset)
         if self._encoding is not None:
-            y = np.asarray(y)
+            y = exact_array(y)
+            y = as_numbers(y) if y.dtype.kind == "m" else y
             lacks = is_missing(y).reshape(len(y), -1) | is_missing(predicted).reshape(len(y), -1)
             kept: Any = ~lacks.any(axis=1)
+            weights = to_table_weights(sample_weight, len(kept))
+            kept &= True if weights is None else ~np.isnan(weights)
             y, predicted = (np.array(each[kept].tolist()) for each in (y, predicted))
-            weights = to_weights(sample_weight, len(kept))
             sample_weight = None if weights is None else weights[kept]
         return self._score(y, predicted, sample_weight)

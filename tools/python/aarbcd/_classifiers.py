@@ -11,9 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_sample_weight
 
 from aarbcd import _core
-from aarbcd._arguments import Seed, is_number
+from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._base import LinearModel
-from aarbcd._frames import Names, is_missing
+from aarbcd._frames import Marks, Names, is_missing
 from aarbcd._input import (
     Features,
     Floats,
@@ -24,6 +24,8 @@ from aarbcd._input import (
 )
 from aarbcd._problems import MatrixProblem, Problem, TableProblem
 
+# "auto" follows l1_ratio, and so does "deprecated", which is scikit-learn's default.
+PENALTIES = "auto", "deprecated", "l2", "l1", "elasticnet"
 ClassWeight = dict[Any, float] | str | None
 
 
@@ -237,7 +239,7 @@ class LogisticRegression(Logistic):
 
     def __init__(
         self,
-        penalty: str | None = "l2",
+        penalty: str | None = "auto",
         *,
         C: float = 1.0,
         l1_ratio: float | None = 0.0,
@@ -252,31 +254,29 @@ class LogisticRegression(Logistic):
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         multi_class: str | None = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
     def _options(self) -> _core.Options:
-        self._require_among("penalty", "l2", "l1", "elasticnet", None)
+        self._require_among("penalty", *PENALTIES, None)
         return super()._options()
 
     def _strength(self, total_weight: float) -> float:
         return 0 if self.penalty is None else super()._strength(total_weight)
 
     def _l1_share(self) -> float:
-        if self.penalty != "l1":
-            return super()._l1_share()
-        self._require("l1_ratio", super()._l1_share() in (0, 1), "left out beside penalty='l1'")
-        return 1
+        return self._shares_under_penalty("l1_ratio", [super()._l1_share()], self.penalty)[0]
 
 
 class LinearSVC(Classifier):
@@ -307,15 +307,16 @@ class LinearSVC(Classifier):
         max_iter: int | None = None,
         solver: str = "auto",
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -351,14 +352,15 @@ class RidgeClassifier(Classifier):
         positive: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 

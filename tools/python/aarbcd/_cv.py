@@ -11,14 +11,14 @@ from sklearn.base import MultiOutputMixin
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import LeaveOneOut, check_cv
 
-from aarbcd._arguments import Seed
-from aarbcd._classifiers import ClassWeight, Logistic
-from aarbcd._frames import Names, listed
+from aarbcd._arguments import ByFeature, Seed
+from aarbcd._classifiers import PENALTIES, ClassWeight, Logistic
+from aarbcd._frames import Marks, Names, listed
 from aarbcd._input import Features, Floats
 from aarbcd._lasso import SparseRegressor
 from aarbcd._problems import MatrixProblem, Problem
 from aarbcd._regressors import Regressor
-from aarbcd._validation import Search, Validating, stacked
+from aarbcd._validation import Routed, Search, Validating, knowing_classes, stacked
 
 MOST_LEFT_OUT = 1000  # rows that are left out one by one, each in a fit of its own
 
@@ -44,15 +44,16 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         solver: str = "auto",
         random_state: Seed = None,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -76,8 +77,8 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
     def _scoring(self, splitter: Any) -> Any:
         return None if self.cv is None and self.scoring is None else super()._scoring(splitter)
 
-    def _searches(self, problem: Problem, y: Any, groups: ArrayLike | None) -> list[Search]:
-        (search,) = super()._searches(problem, y, groups)
+    def _searches(self, problem: Problem, y: Any, routed: Routed) -> list[Search]:
+        (search,) = super()._searches(problem, y, routed)
         if self.cv is not None or self.scoring is not None:
             return [search]
         # scikit-learn weighs each row's squared error, where a fold's own weights cancel.
@@ -94,7 +95,7 @@ class LogisticRegressionCV(Validating, Logistic):
     Cs: Any
     C_: float
     l1_ratios: ArrayLike | None = None
-    penalty: str = "l2"
+    penalty: str = "auto"
     use_legacy_attributes: bool = True
     refit: bool = True
 
@@ -115,29 +116,29 @@ class LogisticRegressionCV(Validating, Logistic):
         class_weight: ClassWeight = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         l1_ratios: ArrayLike | None = None,
-        penalty: str = "l2",
+        penalty: str = "auto",
         one_se: bool = False,
         verbose: int = 0,
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         multi_class: str | None = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
     def _l1_shares(self) -> list[float]:
-        self._require_among("penalty", "l2", "l1", "elasticnet")
+        self._require_among("penalty", *PENALTIES)
         self._require_among("refit", True)
-        if self.penalty == "l1" or self.l1_ratios is None:
-            return [1 if self.penalty == "l1" else 0]
-        return self._checked_shares("l1_ratios")
+        shares = [0.0] if self.l1_ratios is None else self._checked_shares("l1_ratios")
+        return self._shares_under_penalty("l1_ratios", shares, self.penalty)
 
     def _grid(self, earlier: list[Search]) -> Any:
         return earlier[0].values if earlier else super()._grid(earlier)
@@ -168,7 +169,7 @@ class LogisticRegressionCV(Validating, Logistic):
         if self.scoring is None or offset is not None:
             return super().score(X, y, sample_weight, offset)
         more = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return check_scoring(self, self.scoring)(self, X, y, **more)
+        return knowing_classes(check_scoring(self, self.scoring), self)(self, X, y, **more)
 
 
 class ElasticNetCV(Validating, SparseRegressor):
@@ -198,13 +199,14 @@ class ElasticNetCV(Validating, SparseRegressor):
         one_se: bool = False,
         solver: str = "auto",
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -253,12 +255,13 @@ class LassoCV(ElasticNetCV):
         one_se: bool = False,
         solver: str = "auto",
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())

@@ -122,9 +122,7 @@ def load_model(
     class_names = model.encoding.class_names
     if model.encoding.targets:
         model.encoding.class_names = []
-        estimator._encoding = model.encoding.copy()
-        names = list(dict.fromkeys(model.encoding.columns()))
-        estimator.feature_names_in_, estimator.n_features_in_ = np.array(names, object), len(names)
+        estimator._take_encoding(model.encoding.copy())
     else:
         if features is None:
             positions = len(model.coefficients) // len(model.intercepts)

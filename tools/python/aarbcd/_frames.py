@@ -1,8 +1,10 @@
-"""Hands the columns of a pandas or Polars frame to the library, which encodes them. Neither package
-is imported unless the caller has."""
+"""Hands the columns of a data frame to the library as Arrow arrays. No package of frames is
+imported unless the caller has."""
 
 import sys
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,119 +12,143 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from aarbcd import _core
+from aarbcd import _core, _pandas
 
 Names = str | Sequence[str] | None
+Marks = str | float | Sequence[str | float] | None
+Uses = _core.Formula | _core.Encoding
+LEAST_INEXACT = 2.0**53  # from here on, a double skips whole numbers
 
 
-def _is_from(package: str, frame: Any) -> bool:
-    return isinstance(frame, getattr(sys.modules.get(package), "DataFrame", ()))
+@dataclass
+class ArrowFrame:
+    """What an Arrow stream held. A stream may be good for one reading only."""
+
+    rows: int
+    arrays: list[_core.Column]
+
+    @property
+    def columns(self) -> list[str]:
+        return [each.name for each in self.arrays]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, len(self.arrays)
+
+    def __len__(self) -> int:
+        return self.rows
+
+    def __getitem__(self, rows: NDArray[np.int64]) -> "ArrowFrame":
+        return ArrowFrame(len(rows), [each.take(rows) for each in self.arrays])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array([each.numbers(self.rows) for each in self.arrays], dtype).T
+
+
+def _is_from(package: str, frame: Any, kind: str = "DataFrame") -> bool:
+    return isinstance(frame, getattr(sys.modules.get(package), kind, ()))
 
 
 def is_frame(given: Any) -> bool:
-    return _is_from("pandas", given) or _is_from("polars", given)
+    """Of what `as_frame` has given."""
+    return _is_from("pandas", given) or _is_from("polars", given) or isinstance(given, ArrowFrame)
+
+
+def as_frame(given: Any, uses: Uses | None = None, more: Sequence[str] = ()) -> Any:
+    """Runs a lazy frame, for the columns that are used beside `more`, or reads a stream."""
+    if _is_from("polars", given, "LazyFrame"):
+        names = [name for name in given.collect_schema().names() if name not in more]
+        used = _core.columns_used([*names, *more], uses) if uses else []
+        wanted = [name for name, is_used in zip(names, used, strict=False) if is_used]
+        columns = [
+            sys.modules["polars"].nth(given.collect_schema().names().index(n)) for n in wanted
+        ]
+        return (given.select(columns) if columns else given).collect()
+    is_column = getattr(given, "ndim", 2) == 1 or _is_from("polars", given, "Series")
+    if is_frame(given) or is_column or not hasattr(given, "__arrow_c_stream__"):
+        return given
+    return ArrowFrame(*_core.read_stream(given.__arrow_c_stream__()))
 
 
 def take_rows(frame: Any, rows: NDArray[np.int64]) -> Any:
-    return frame[rows] if _is_from("polars", frame) else frame.iloc[rows]
+    return frame.iloc[rows] if _is_from("pandas", frame) else frame[rows]
 
 
-def _columns(frame: Any) -> list[Any]:
+def is_matrix(frame: Any) -> bool:
+    """Whether all of its columns are plain numbers."""
+    if isinstance(frame, ArrowFrame):
+        return all(each.is_plain_number for each in frame.arrays)
     if _is_from("polars", frame):
-        return list(frame.get_columns())
-    return [column for _, column in frame.items()]
+        others = sys.modules["polars"].Boolean, sys.modules["polars"].Null
+        return all(kind.is_numeric() or kind in others for kind in frame.dtypes)
+    return all(kind.kind in "biuf" for kind in frame.dtypes) or all(
+        _pandas.is_numeric(column) for _, column in frame.items()
+    )
 
 
-def _is_numeric(column: Any) -> bool:
-    kind = column.dtype
-    if hasattr(kind, "is_numeric"):
-        polars = sys.modules["polars"]
-        return bool(kind.is_numeric() or kind in (polars.Boolean, polars.Null))
-    if kind == np.dtype(object):
-        inferred = sys.modules["pandas"].api.types.infer_dtype(column)
-        return inferred in ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
-    return bool(kind.kind in "biuf")
-
-
-def has_text(frame: Any) -> bool:
-    if _is_from("pandas", frame) and all(kind.kind in "biuf" for kind in frame.dtypes):
-        return False
-    return not all(map(_is_numeric, _columns(frame)))
-
-
-def listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else [] if names is None else list(map(str, names))
+def listed(names: Marks) -> list[str]:
+    if names is None:
+        return []
+    return [str(names)] if isinstance(names, str | Real | float) else list(map(str, names))
 
 
 def is_missing(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """None, NaN, or pandas's NA."""
+    """None, NaN, NaT, or pandas's NA."""
     if values.dtype.kind != "O":
-        return np.isnan(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
-    absent = (None, getattr(sys.modules.get("pandas"), "NA", None))
-    marks = [
-        any(each is mark for mark in absent) or (isinstance(each, Real) and np.isnan(float(each)))
-        for each in values.flat
-    ]
+        return np.isnan(values) if values.dtype.kind in "fmM" else np.zeros(values.shape, bool)
+    if "pandas" in sys.modules:
+        return np.asarray(sys.modules["pandas"].isna(values))
+    marks = [each is None or each != each for each in values.flat]
     return np.reshape(np.array(marks, bool), values.shape)
 
 
-def _text(level: Any) -> str:
-    return level if type(level) is str else str(level).removesuffix(" 00:00:00")
+def exact_array(column: Any) -> NDArray[Any]:
+    """np.asarray, but long whole numbers beside a missing one keep their digits, as objects."""
+    values = np.asarray(column)
+    if values.dtype.kind != "f" or isinstance(column, np.ndarray) or values.ndim != 1:
+        return values
+    if not (np.abs(values) >= LEAST_INEXACT).any():
+        return values
+    to_list = getattr(column, "to_pylist", None) or getattr(column, "to_list", None)
+    return np.array(to_list() if to_list else column, object)
 
 
-def _add_pandas(table: _core.Table, name: str, column: Any) -> None:
-    if not _is_numeric(column):
-        is_declared = column.dtype.name == "category"
-        codes, levels = (
-            (column.cat.codes, column.cat.categories) if is_declared else column.factorize()
-        )
-        table.add_codes(
-            name, np.asarray(codes, np.int32), list(map(_text, levels.tolist())), is_declared
-        )
-    elif column.dtype.kind in "iu" and (isinstance(column.dtype, np.dtype) or not column.hasnans):
-        _add_whole(table, name, column.to_numpy())
-    else:
-        is_plain = column.dtype == np.float64
-        cells = column.to_numpy() if is_plain else column.to_numpy(np.float64, na_value=np.nan)
-        table.add_numbers(name, np.ascontiguousarray(cells))
+def as_numbers(column: Any) -> NDArray[np.float64]:
+    """NaN for a missing cell, and seconds for a duration."""
+    values = np.asarray(column)
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
+    is_object = values.dtype.kind == "O"
+    return np.asarray(np.where(is_missing(values), np.nan, values) if is_object else values, float)
 
 
-def _add_polars(table: _core.Table, name: str, column: Any) -> None:
-    polars = sys.modules["polars"]
-    if not _is_numeric(column):
-        text = column.cast(polars.String)
-        levels = text.drop_nulls().unique()
-        codes = text.cast(polars.Enum(levels)).to_physical().cast(polars.Int32).fill_null(-1)
-        names = [level.removesuffix(" 00:00:00.000000") for level in levels]
-        table.add_codes(name, codes.to_numpy(), names, column.dtype != polars.String)
-    elif column.dtype.is_integer() and column.null_count() == 0:
-        _add_whole(table, name, column.to_numpy())
-    else:
-        table.add_numbers(name, np.ascontiguousarray(column.cast(polars.Float64).to_numpy()))
-
-
-def _add_whole(table: _core.Table, name: str, cells: NDArray[Any]) -> None:
-    """Identifiers keep all of their digits."""
-    if cells.dtype != np.uint64 or cells.max(initial=0) < 2**63:
-        table.add_integers(name, np.ascontiguousarray(cells, np.int64))
-    else:
-        levels, codes = np.unique(cells, return_inverse=True)
-        table.add_codes(name, codes.astype(np.int32), list(map(str, levels)), True)
+def _arrow_column(frame: Any, place: int) -> _core.Column:
+    if isinstance(frame, ArrowFrame):
+        return frame.arrays[place]
+    if _is_from("polars", frame):
+        return _core.Column.of_stream(frame.to_series(place).__arrow_c_stream__())
+    return _pandas.arrow_column(frame.iloc[:, place])
 
 
 def to_table(
-    frame: Any, used: Collection[str] | None, more: dict[str, NDArray[np.float64]]
+    frame: Any, uses: Uses, more: dict[str, NDArray[np.float64]], threads: int
 ) -> _core.Table:
-    """`used` are the columns to convert, or None for all. `more` replace any of their names."""
-    table = _core.Table(len(frame))
-    add = _add_polars if _is_from("polars", frame) else _add_pandas
-    for column in _columns(frame):
-        name = str(column.name)
-        if name in more:
-            continue
-        add(table, name, column) if used is None or name in used else table.add_name(name)
-    for name, cells in more.items():
-        table.add_numbers(name, np.ascontiguousarray(cells, np.float64))
+    """Only the columns that are used are converted. `more` replace any of their names."""
+    places = [k for k, name in enumerate(frame.columns) if str(name) not in more]
+    names = [str(name) for name in frame.columns if str(name) not in more]
+    used = _core.columns_used([*names, *more], uses)
+    columns = [
+        _arrow_column(frame, place) if is_used else _core.Column()
+        for place, is_used in zip(places, used, strict=False)
+    ]
+    for cells in more.values():
+        columns.append(_pandas.array_column(np.asarray(cells, np.float64)))
+        columns[-1].takes_marks = False
+    for column, name in zip(columns, [*names, *more], strict=True):
+        column.name = name
+    table = _core.make_table(len(frame), columns, uses, threads)
+    for message in table.warnings:
+        warnings.warn(message, stacklevel=2)
     return table
 
 

@@ -14,6 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from aarbcd import _core
+from aarbcd._frames import ArrowFrame, as_frame, as_numbers
 
 Floats = NDArray[np.float64]
 Features = Any  # a SciPy sparse matrix or array, a dense array or a data frame
@@ -50,6 +51,13 @@ def check_training_data(
 
 
 def check_rows(estimator: BaseEstimator, X: Features) -> Features:
+    if type(X) not in USABLE_TYPES and not hasattr(X, "__array__"):
+        X = as_frame(X)
+    names = list(getattr(estimator, "feature_names_in_", ()))
+    if isinstance(X, ArrowFrame) and names:  # scikit-learn cannot see its names
+        if X.columns != names:
+            raise ValueError(f"X has the columns {X.columns}, and the model {names}")
+        return check_array(X, **AS_GIVEN)
     return validate_data(estimator, X, reset=False, **AS_GIVEN)
 
 
@@ -115,6 +123,13 @@ def to_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
     if weights.shape != (rows,):
         raise ValueError(f"sample_weight has shape {weights.shape}; it must be ({rows},)")
     return weights
+
+
+def to_table_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
+    """A missing weight stays NaN, and the library drops its row."""
+    if sample_weight is None or np.ndim(sample_weight) == 0:
+        return to_weights(sample_weight, rows)
+    return to_vector(as_numbers(sample_weight), "sample_weight", rows)
 
 
 def to_vector(given: ArrayLike, name: str, size: int) -> Floats:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin
 
 from aarbcd import _core
-from aarbcd._arguments import Seed
-from aarbcd._frames import Names
+from aarbcd._arguments import ByFeature, Seed
+from aarbcd._frames import Marks, Names
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_path
 from aarbcd._regressors import MeanRegressor
@@ -47,13 +47,14 @@ class ElasticNet(MultiOutputMixin, SparseRegressor):
         selection: str = "cyclic",
         solver: str = "auto",
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -78,13 +79,14 @@ class Lasso(ElasticNet):
         selection: str = "cyclic",
         solver: str = "auto",
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 

@@ -73,7 +73,6 @@ class TableProblem(Problem):
     """Its rows are encoded at their first use. Its last use is `solve`."""
 
     formula: _core.Formula
-    used: set[str] | None  # the frame's columns; None for all
     targets: dict[str, Floats]
     classes: list[float] = field(default_factory=list)  # empty: those that the rows have
 
@@ -85,7 +84,7 @@ class TableProblem(Problem):
             self.formula.weight, more["(weight)"] = "(weight)", self.weights
         if self.offsets is not None:
             self.formula.offset, more["(offset)"] = "(offset)", self.offsets
-        table = to_table(self.features, self.used, more)
+        table = to_table(self.features, self.formula, more, self.options.threads)
         return _core.TableFit(table, self.formula, self.options, self.classes)
 
     @property

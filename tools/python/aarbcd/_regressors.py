@@ -9,9 +9,9 @@ from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import Tags, get_tags
 
 from aarbcd import _core
-from aarbcd._arguments import Seed, is_number
+from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._base import LinearModel
-from aarbcd._frames import Names, is_missing
+from aarbcd._frames import Marks, Names, as_numbers
 from aarbcd._input import Features, Floats, check_training_data, to_labels
 from aarbcd._problems import MatrixProblem, Problem
 
@@ -38,9 +38,7 @@ class Regressor(RegressorMixin, LinearModel):
         if y.ndim == 2 and y.shape[1] > 1 and not get_tags(self).target_tags.multi_output:
             raise ValueError(f"y has {y.shape[1]} columns; {type(self).__name__} takes one")
         self._has_target_axis = y.ndim == 2
-        return np.asarray(
-            np.where(is_missing(y), np.nan, y) if y.dtype.kind == "O" else y, np.float64
-        )
+        return as_numbers(y)
 
     def _adopt(self, model: _core.Model) -> None:
         intercepts, coefficients = model.intercepts, model.take_coefficients()
@@ -87,14 +85,15 @@ class Ridge(MultiOutputMixin, Regressor):
         positive: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -117,12 +116,13 @@ class LinearRegression(MultiOutputMixin, Regressor):
         max_iter: int | None = None,
         solver: str = "auto",
         random_state: Seed = None,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -168,16 +168,17 @@ class Huber(Regressor):
         warm_start: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         l1_ratio: float = 0.0,
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 
@@ -210,16 +211,17 @@ class PoissonRegressor(MeanRegressor):
         verbose: int = 0,
         random_state: Seed = None,
         n_jobs: int | None = None,
-        penalty_factors: ArrayLike | None = None,
+        penalty_factors: ByFeature = None,
         form: str = "auto",
         l1_ratio: float = 0.0,
         positive: bool = False,
-        lower_bounds: ArrayLike | None = None,
-        upper_bounds: ArrayLike | None = None,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
         absorb: Names = None,
         categorical: Names = None,
         features: Names = None,
         missing: str = "drop",
+        na_values: Marks = None,
     ) -> None:
         self._keep(locals())
 

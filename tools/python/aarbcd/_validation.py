@@ -1,22 +1,30 @@
 """Chooses a penalty on the library's warm-started folds."""
 
 import copy
+import inspect
 import sys
 import warnings
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, stages_of
-from aarbcd._frames import is_missing, listed, take_rows
+from aarbcd._frames import as_numbers, exact_array, is_missing, listed, take_rows
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_counter, make_grid, values_of
 from aarbcd._problems import Problem, Rows, Scorer, TableProblem
@@ -62,17 +70,85 @@ def stacked(arrays: list[Floats]) -> Floats:
     return found
 
 
+def knowing_classes(scorer: Any, estimator: Any) -> Any:
+    """A score of probabilities must be told the classes, or it fails on rows that lack a rare one.
+    scikit-learn has no public way to give a finished scorer an argument."""
+    function = getattr(scorer, "_score_func", None)
+    takes_labels = function is not None and "labels" in inspect.signature(function).parameters
+    if not takes_labels or "predict_proba" not in str(scorer._response_method):
+        return scorer
+    told = copy.copy(scorer)
+    told._kwargs = {"labels": estimator.classes_, **scorer._kwargs}
+    return told
+
+
+def _group_codes(groups: ArrayLike) -> Rows:
+    """A row without a group is on its own."""
+    values = exact_array(groups)
+    lacks = is_missing(values)
+    codes = -1 - np.arange(len(values), dtype=np.int64)
+    codes[~lacks] = np.unique(values[~lacks], return_inverse=True)[1]
+    return codes
+
+
+@dataclass(frozen=True)
+class Routed:
+    """The metadata for the splitter and for the scorer. None leaves the scorer the weights."""
+
+    split: dict[str, Any]
+    score: dict[str, Any] | None
+
+
 class Validating(LinearModel):
     """After `fit`, cv_results_ holds each value tried with its mean score and standard error.
 
     A number of folds without `scoring` means the library's shuffled folds and its own score. All
     else is as in scikit-learn."""
 
+    __metadata_request__fit: ClassVar = {"groups": True}  # as a splitter of groups asks
     cv: Any
     scoring: Any = None
     one_se: bool = False
     _grid_name: str  # the argument that lists the values to try, or counts them
     _best_name: str
+
+    def _scorer_has_requests(self) -> bool:
+        request = get_routing_for_object(self.scoring) if callable(self.scoring) else None
+        requests = getattr(getattr(request, "score", None), "requests", {})
+        return any(each is not None for each in requests.values())
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if hasattr(self.cv, "split"):
+            router.add(
+                splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
+            )
+        if self._scorer_has_requests():
+            router.add(
+                scorer=self.scoring,
+                method_mapping=MethodMapping().add(caller="fit", callee="score"),
+            )
+        return router
+
+    def _route(self, sample_weight: Any, groups: Any, params: dict[str, Any]) -> Routed:
+        """The estimator's own arguments are always taken. Others must have been asked for."""
+        split = {} if groups is None else {"groups": groups}
+        if not get_config()["enable_metadata_routing"]:
+            if params:
+                raise TypeError(f"fit takes {', '.join(params)} only under metadata routing")
+            return Routed(split, None)
+        routed = process_routing(self, "fit", **params)
+        split |= routed["splitter"]["split"] if params and hasattr(self.cv, "split") else {}
+        if not self._scorer_has_requests():
+            return Routed(split, None)
+        score = dict(routed["scorer"]["score"]) if params else {}
+        is_weighted = get_routing_for_object(self.scoring).score.requests.get(
+            "sample_weight", None
+        ) in (True, None)
+        weights = (
+            {"sample_weight": sample_weight} if is_weighted and sample_weight is not None else {}
+        )
+        return Routed(split, weights | score)
 
     def _splitter(self, problem: Problem, y: Any, has_groups: bool) -> Any:
         """None for the library's folds."""
@@ -88,10 +164,8 @@ class Validating(LinearModel):
             return None
         return check_scoring(self, self.scoring or ("accuracy" if is_classifier(self) else "r2"))
 
-    def _folds(
-        self, problem: Problem, splitter: Any, y: Any, groups: ArrayLike | None
-    ) -> _core.Folds:
-        rows = y.shape[0]
+    def _folds(self, problem: Problem, splitter: Any, y: Any, routed: Routed) -> _core.Folds:
+        rows, groups = y.shape[0], routed.split.get("groups")
         if groups is not None and np.shape(groups) != (rows,):
             raise ValueError(f"groups has shape {np.shape(groups)}; it must be ({rows},)")
         folds = _core.Folds()
@@ -99,21 +173,27 @@ class Validating(LinearModel):
         if splitter is None:
             folds.count = 5 if self.cv is None else self.cv
             if groups is not None:
-                folds.groups = np.unique(groups, return_inverse=True)[1].astype(np.int64)
+                folds.groups = _group_codes(groups)
             return folds
         places = np.arange(rows)
         if isinstance(problem, TableProblem):  # a row without a label is dropped from its split
             lacks = is_missing(y)
             y = np.array(np.where(lacks, y[~lacks].flat[0], y).tolist())
-        splits = list(splitter.split(places, y, **({} if groups is None else {"groups": groups})))
+        is_inexact = groups is not None and exact_array(groups).dtype != np.asarray(groups).dtype
+        metadata = routed.split | (
+            {"groups": _group_codes(routed.split["groups"])} if is_inexact else {}
+        )
+        splits = list(splitter.split(places, y, **metadata))
         self._require("cv", len(splits) > 0, "at least one split")
         for split in splits:
             folds.add_split(*(places[np.asarray(each)] for each in split))
         return folds
 
-    def _scorer(self, problem: Problem, scoring: Any, y: Any) -> Scorer:
+    def _scorer(self, problem: Problem, scoring: Any, y: Any, routed: Routed) -> Scorer:
         """The scorer sees an estimator with the fold's coefficients, and the held-out rows."""
         X = problem.features.tocsr() if sp.issparse(problem.features) else problem.features
+        weights = {} if problem.weights is None else {"sample_weight": problem.weights}
+        metadata = weights if routed.score is None else routed.score
 
         def score(model: _core.Model, rows: Rows) -> float:
             fitted: Any = copy.copy(self)
@@ -126,8 +206,11 @@ class Validating(LinearModel):
                 vars(fitted).pop("feature_names_in_", None)
                 model, held_out = _core.align(model, np.arange(X.shape[1])), (X[rows], y[rows])
             fitted._adopt(model)
-            more = {} if problem.weights is None else {"sample_weight": problem.weights[rows]}
-            return float(scoring(fitted, *held_out, **more))
+            more = {
+                name: np.asarray(value)[rows] if np.shape(value)[:1] == y.shape[:1] else value
+                for name, value in metadata.items()
+            }
+            return float(knowing_classes(scoring, fitted)(fitted, *held_out, **more))
 
         return score
 
@@ -175,13 +258,14 @@ class Validating(LinearModel):
             "l1_ratio": np.concatenate([np.full(len(e.values), e.l1_share) for e in searches]),
         }
 
-    def _searches(self, problem: Problem, y: Any, groups: ArrayLike | None) -> list[Search]:
+    def _searches(self, problem: Problem, y: Any, routed: Routed) -> list[Search]:
         if problem.features.shape[0] == 1:
             raise ValueError("cross-validation needs more than one sample")
-        y = sp.csr_array(y) if sp.issparse(y) else np.asarray(y)
-        splitter = self._splitter(problem, y, groups is not None)
-        folds, scoring = self._folds(problem, splitter, y, groups), self._scoring(splitter)
-        scorer = None if scoring is None else self._scorer(problem, scoring, y)
+        y = sp.csr_array(y) if sp.issparse(y) else exact_array(y)
+        y = as_numbers(y) if y.dtype.kind == "m" else y
+        splitter = self._splitter(problem, y, "groups" in routed.split)
+        folds, scoring = self._folds(problem, splitter, y, routed), self._scoring(splitter)
+        scorer = None if scoring is None else self._scorer(problem, scoring, y, routed)
         searches: list[Search] = []
         for share in self._l1_shares():
             searches.append(self._search(problem, folds, scorer, self._grid(searches), share))
@@ -196,10 +280,12 @@ class Validating(LinearModel):
         offset: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
+        routed = self._route(sample_weight, groups, params)
         with self._all_or_nothing():
             problem = self._problem(X, y, sample_weight, offset)
-            searches = self._searches(problem, y, groups)
+            searches = self._searches(problem, y, routed)
             chosen = min(searches, key=lambda each: float(each.means[each.choice(False)]))
             if chosen.is_at_edge:
                 message = f"the best {self._best_name} is at an end of the grid; try a wider one"

@@ -1,0 +1,85 @@
+#include "table/level_warnings.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "support/text.hpp"
+#include "support/unicode.hpp"
+#include "table/cell_dictionary.hpp"
+#include "table/cells.hpp"
+
+namespace aarbcd {
+namespace {
+
+// With this share of new levels, a column is a name or a note. A few rows cannot show that.
+constexpr double kShareOfNames = 0.9;
+constexpr Index kLeastRowsForNames = 20;
+// From here on, a double skips whole numbers.
+constexpr double kLeastInexact = 0x1p53;
+
+}  // namespace
+
+void warn_of_merged_levels(const TableColumn& column, const Levels& levels,
+                           std::vector<std::string>& warnings) {
+  const std::string name = quote_text(column.name);
+  if (levels.merged) {
+    warnings.push_back(concat(
+        name, " has both ", quote_text(levels.merged->first), " and ",
+        quote_text(levels.merged->second), ", which are taken as one level",
+        goes_by_value(type_of(column)) ? "; to keep them apart, name it in --categorical" : ""));
+  }
+  if (std::ranges::any_of(column.numbers, [](double x) {
+        return std::abs(x) >= kLeastInexact && std::isfinite(x);
+      }))
+    warnings.push_back(concat(name,
+                              " has floating-point numbers above 2^53, which may have merged "
+                              "different ids; read it as integers or as text"));
+}
+
+void warn_of_similar_levels(std::string_view column, const std::vector<std::string>& levels,
+                            Frame& frame) {
+  CellDictionary keys;
+  std::vector<const std::string*> firsts;
+  std::string example;
+  Index count = 0;
+  for (const std::string& level : levels) {
+    const bool is_number = read_number(level).is_number;
+    const std::string key = is_number && level.find_first_of("eE,") == std::string::npos
+                                ? spelled_value(level)
+                                : letters_and_digits(level);
+    if (key.empty() || level == kMissingLevel) continue;
+    const Id code = keys.code_of(key);
+    if (code == std::ssize(firsts)) {
+      firsts.push_back(&level);
+    } else if (count++ == 0) {
+      example = concat(quote_text(*firsts[code]), " and ", quote_text(level));
+    }
+  }
+  if (count > 0)
+    frame.warn_once(
+        concat(quote_text(column), " has ", counted(count, "level"),
+               " that only case, spacing, punctuation or zeros tell from another, such as ",
+               example, "; they are kept apart"));
+}
+
+void warn_of_odd_levels(const Formula& formula, Frame& frame) {
+  std::set<std::string_view> seen;
+  for (const Term& term : frame.encoding.terms) {
+    for (const Factor& factor : term.factors) {
+      if (!goes_by_value(factor.type) && seen.insert(factor.column).second)
+        warn_of_similar_levels(factor.column, factor.levels, frame);
+    }
+    if (term.absorbed || term.factors.size() != 1 || frame.used_rows < kLeastRowsForNames ||
+        static_cast<double>(term.columns()) <
+            kShareOfNames * static_cast<double>(frame.used_rows) ||
+        std::ranges::count(formula.categorical, term.factors.front().column) > 0)
+      continue;
+    frame.warn_once(
+        concat(quote_text(term.name), " has ", term.columns(), " levels in ", frame.used_rows,
+               " rows, so it is probably an id or free text; leave it out of --features, or "
+               "name it in --categorical"));
+  }
+}
+
+}  // namespace aarbcd

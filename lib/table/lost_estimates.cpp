@@ -1,0 +1,155 @@
+#include "table/lost_estimates.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <utility>
+
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+#include "table/numbering.hpp"
+
+namespace aarbcd {
+namespace {
+
+constexpr Index kNamedLevels = 3;
+// Each term moves an ordinary row by about 1 along the ray. A move this small is the error of the
+// least-squares fit, and so is one within the second factor of the largest on a row that was kept.
+constexpr double kLeastMove = 1e-5;
+constexpr double kAboveKeptMoves = 30;
+// The scale of a term that is 0 on every row, so that any other value is far along the ray.
+constexpr double kScaleOfZeros = 1e-30;
+
+/// Each row's product with the encoding's ray.
+Buffer<double> moves_along_ray(const Frame& frame) {
+  Buffer<double> moves(frame.used_rows, frame.encoding.ray);
+  for (std::size_t k = 0; k < frame.terms.size(); ++k) {
+    const std::vector<double>& ray = frame.encoding.terms[k].ray;
+    if (ray.empty()) continue;
+    for_nonzeros(frame.terms[k], frame.used_rows,
+                 [&](Index row, Id code, double value) { moves[row] += ray[code] * value; });
+  }
+  return moves;
+}
+
+/// Half the range of a term's values, or their size if they are all the same.
+double scale_of(const TermCells& cells) {
+  if (cells.values.view.empty()) return 1;
+  const auto [least, most] = std::ranges::minmax(cells.values.view);
+  return least < most ? most / 2 - least / 2 : std::max(std::abs(most), kScaleOfZeros);
+}
+
+bool is_constant(const TermCells& cells) {
+  const ConstSpan values = cells.values.view;
+  return !values.empty() &&
+         std::ranges::all_of(values, [&](double x) { return x == values.front(); });
+}
+
+// For random coefficients r, and any least-squares solution b of  X b = X r,  the difference r - b
+// is a random vector in the null space of X. So it is orthogonal to a row x only if x lies in X's
+// row space, which is when x's prediction is the same for all solutions (Searle 1971, section 5.4).
+void find_ray(Frame& frame, const TermFilter& is_free, const LostEstimates::LeastSquares& fit) {
+  Encoding& encoding = frame.encoding;
+  std::vector<double> scales(frame.terms.size(), 1);
+  std::uint64_t drawn = 0;
+  for (std::size_t k = 0; k < scales.size(); ++k) {
+    if (!is_free(encoding.terms[k])) continue;
+    scales[k] = scale_of(frame.terms[k]);
+    encoding.terms[k].ray.resize(encoding.terms[k].columns());
+    for (double& entry : encoding.terms[k].ray)
+      entry = (1 + 0x1p-64 * static_cast<double>(scrambled(++drawn))) / scales[k];
+  }
+  const Model fitted = fit(moves_along_ray(frame));
+  encoding.ray = -fitted.intercepts.front();
+  const double* coefficient = fitted.coefficients.data();
+  for (std::size_t k = 0; k < scales.size(); ++k) {
+    Term& term = encoding.terms[k];
+    for (Index c = 0; c < std::ssize(term.ray); ++c) {
+      term.ray[c] -= *coefficient++;
+      if (!term.absorbed && !term.numbers.empty() && std::abs(term.ray[c]) * scales[k] < kLeastMove)
+        term.ray[c] = 0;
+    }
+    if (is_zero(term.ray)) term.ray.clear();
+  }
+  // Clearing the small entries of a column with a large mean moves every row alike.
+  Buffer<double> moves = moves_along_ray(frame);
+  const auto [least, most] = std::ranges::minmax(moves);
+  const double unit = std::max(kLeastMove, kAboveKeptMoves * (most - least));
+  encoding.ray = (encoding.ray - (least + most) / 2) / unit;
+  for (Term& term : encoding.terms) {
+    for (double& entry : term.ray) entry /= unit;
+  }
+}
+
+std::string listed_names(const std::vector<std::string>& names) {
+  std::string text;
+  for (const std::string& name : names) text += concat(text.empty() ? "" : ", ", quote_text(name));
+  return text;
+}
+
+}  // namespace
+
+void LostEstimates::note(Frame& frame, const std::vector<char>& is_kept,
+                         const TermFilter& is_free) {
+  is_reported_ = false;
+  levels_.resize(frame.terms.size());
+  frame.encoding.ray = 0;
+  std::vector<char> is_covered = is_kept;
+  for (std::size_t k = 0; k < frame.terms.size(); ++k) {
+    Term& term = frame.encoding.terms[k];
+    term.ray.clear();
+    const Buffer<Id>& codes = frame.terms[k].codes;
+    std::vector<char> has_rows(codes.empty() ? 0 : term.columns());
+    for (Index i = 0; i < std::ssize(codes); ++i)
+      has_rows[codes[i]] = is_kept[i] != 0 ? is_kept[i] : has_rows[codes[i]];
+    for (Index c = 0; c < std::ssize(has_rows); ++c) {
+      if (has_rows[c] == 0 && levels_[k].count++ < kNamedLevels)
+        levels_[k].examples.push_back(term.level(c));
+    }
+    if (!is_free(term) || std::ranges::count(has_rows, 0) == 0) continue;
+    term.lost_levels = true;
+    for (Index i = 0; i < std::ssize(codes); ++i) {
+      if (has_rows[codes[i]] == 0) is_covered[i] = 1;
+    }
+  }
+  needs_ray_ = needs_ray_ || std::ranges::count(is_covered, 0) > 0;
+}
+
+void LostEstimates::report(Frame& frame, const TermFilter& is_free, bool has_explained_terms,
+                           const LeastSquares& fit) {
+  if (std::exchange(is_reported_, true)) return;
+  bool may_have_ray = needs_ray_ || has_explained_terms;
+  for (std::size_t k = 0; k < levels_.size(); ++k) {
+    const Term& term = frame.encoding.terms[k];
+    may_have_ray = may_have_ray || (is_free(term) && is_constant(frame.terms[k]));
+    if (levels_[k].count == 0 || (term.absorbed && !term.numbers.empty())) continue;
+    frame.warn_once(concat("separation removed ", counted(levels_[k].count, "level"), " of ",
+                           quote_text(term.name), " (", listed_names(levels_[k].examples),
+                           levels_[k].count > kNamedLevels ? ", ...)" : ")",
+                           term.lost_levels ? ", for which the prediction is missing" : ""));
+  }
+  if (!may_have_ray) return;
+  find_ray(frame, is_free, fit);
+  std::vector<std::string> numeric;
+  std::vector<std::string> categorical;
+  for (const Term& term : frame.encoding.terms) {
+    if (!term.ray.empty())
+      (term.absorbed || term.numbers.empty() ? categorical : numeric).push_back(term.name);
+  }
+  if (numeric.empty() && (categorical.empty() || !needs_ray_)) return;
+  frame.warn_once(concat("separation left no estimate for ",
+                         numeric.empty() ? "some combinations of the levels of " : "",
+                         listed_names(numeric.empty() ? categorical : numeric),
+                         "; the prediction is missing for a row that depends on that"));
+}
+
+void drop_rows_along_ray(Frame& frame) {
+  if (std::ranges::all_of(frame.encoding.terms, [](const Term& term) { return term.ray.empty(); }))
+    return;
+  const Buffer<double> moves = moves_along_ray(frame);
+  if (const Index count = frame.keep([&](Index i) { return std::abs(moves[i]) <= 1; }); count > 0)
+    frame.warnings.push_back(concat("the prediction is missing in ", counted(count, "row"),
+                                    " for which separation has left no estimate"));
+}
+
+}  // namespace aarbcd
