@@ -208,8 +208,11 @@ Validation extended(Validation first, const PathOptions& path, bool distrusts_fl
   };
   Validation found = first;
   for (int round = 0; round < kMostExtensions; ++round) {
-    const bool downwards = (found.is_at_edge && found.best > 0) ||
-                           (distrusts_flat_end && !beats(found, found.rows.back().mean));
+    // A large column of noise costs the low end a little, and hides what the others would gain.
+    const ValidationRow& best = found.rows[found.best];
+    const bool is_flat = !beats(found, found.rows.back().mean) ||
+                         lead(found, best.mean, found.rows.back().mean) <= best.standard_error;
+    const bool downwards = (found.is_at_edge && found.best > 0) || (distrusts_flat_end && is_flat);
     if (!downwards && !found.is_at_edge) break;
     const ValidationRow& last = downwards ? found.rows.back() : found.rows.front();
     const std::vector<ValidationRow> more =

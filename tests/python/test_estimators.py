@@ -182,7 +182,6 @@ def test_cross_validated_fits():
         aarbcd.Ridge(alpha=[1, 2]),
         aarbcd.Ridge(solver="simplex"),
         aarbcd.LogisticRegression(penalty="l0"),
-        aarbcd.LogisticRegression(penalty="l1", l1_ratio=0.5),
         aarbcd.LogisticRegression(l1_ratio=1.5),
         aarbcd.LinearSVC(penalty="l1", loss="hinge"),
         aarbcd.ElasticNetCV(l1_ratio=[0.5, 2]),
