@@ -76,7 +76,7 @@ class ArrowImport {
 
   [[nodiscard]] MarksSeen marks(const TableUse& table) const {
     return out_.type == ColumnType::text && text_.source == TextSource::frame
-               ? marks_in(text_, use_, table, false)
+               ? marks_in(text_, table, false)
                : MarksSeen();
   }
 

@@ -56,8 +56,7 @@ class CsvReader {
     for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
       const ColumnText& text = columns_[k].gather(layout_.header.is_quoted);
       if (k < used_)
-        marks_[layout_.places[k]] = marks_in(text, use_->columns[layout_.places[k]], *use_,
-                                             layout_.header.delimiter == ',');
+        marks_[layout_.places[k]] = marks_in(text, *use_, layout_.header.delimiter == ',');
     });
     for (const Index c : layout_.watched) marks_[c] = unused_[c].marks();
     const char decimal =

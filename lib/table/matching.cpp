@@ -25,7 +25,7 @@ std::string without_padding(std::string_view level) {
   return std::string(level.substr(std::min(level.find_first_not_of('0'), level.size() - 1)));
 }
 
-/// A data frame keeps the decimal commas that the reader of a file turns into points.
+/// The reader of a file turns decimal commas into points, but only where it can tell that they are.
 std::string with_point(std::string level) {
   if (read_number(level).is_number) std::ranges::replace(level, ',', '.');
   return level;
@@ -67,7 +67,9 @@ std::vector<Id> match_levels(const Factor& factor, const Factor& known) {
   // Format version 5 has its numbers by value already, and only its other values as they were
   // spelt.
   const bool is_version_5 = known.type == ColumnType::unspecified;
-  if (!is_version_5) match_by(factor, known, places, with_point);
+  match_by(factor, known, places, [&](const std::string& level) {
+    return is_version_5 ? version_5_level(with_point(level)) : with_point(level);
+  });
   if (is_version_5 ? is_either(ColumnType::boolean) || is_either(ColumnType::time) ||
                          is_either(ColumnType::duration)
                    : goes_by_value(factor.type) || goes_by_value(known.type)) {

@@ -178,20 +178,14 @@ class Typist {
 }  // namespace
 
 // A few words do not make it text: they will be an error, which must name them and not a number.
-MarksSeen marks_in(const ColumnText& text, const ColumnUse& use, const TableUse& table,
-                   bool has_comma_delimiter) {
+MarksSeen marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter) {
   MarksSeen marks = text.marks;
   if (has_comma_delimiter)
     MarksSeen::note(marks.doubtful.comma, std::exchange(marks.certain.comma, -1));
   Index lead = text.numbers;  // of the numbers over the words
   for (const Word& word : text.words) {
     const std::string_view cell = trimmed(word.text);
-    if (use.is_version_5 ? is_version_5_mark(cell) : table.marks.scope_of(cell) != Scope::nowhere)
-      continue;
-    if (use.is_version_5 && !read_number(cell).is_number) {
-      --lead;
-      continue;
-    }
+    if (table.marks.scope_of(cell) != Scope::nowhere) continue;
     const std::optional<FormattedNumber> point = read_formatted(cell, '.');
     const bool has_marks = cell.find_first_of(".,") != std::string_view::npos;
     const std::optional<FormattedNumber> comma = has_marks ? read_formatted(cell, ',') : point;

@@ -41,8 +41,7 @@ struct TypedWords {
 
 /// The decimal marks of the column, unless it is mostly words. Between commas, a quoted "1,5" may
 /// well be a list, and proves nothing.
-MarksSeen marks_in(const ColumnText& text, const ColumnUse& use, const TableUse& table,
-                   bool has_comma_delimiter);
+MarksSeen marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter);
 
 TypedWords type_words(const ColumnText& text, const ColumnUse& use, const TableUse& table,
                       char decimal);

@@ -84,7 +84,7 @@ def test_a_plot_is_well_formed_for_any_level(tool):
 
 
 def test_a_model_of_format_version_5_matches_rows_as_it_did(tool):
-    """Its levels are 3.1, 007, N/A, \\N, TRUE and the two Unicode forms of é, with effects 1 to 7."""
+    """Its levels are 3.1, 007, N/A, \\N, TRUE and é in two forms, with the effects 1 to 7."""
     cells = ["3.10", "3.1", "7", "N/A", "\\N", "TRUE", "\u00e9", "e\u0301", '"NA"', "True", "#N/A"]
     Path("new.csv").write_text('"g"\n' + "\n".join(cells))
     found = tool.predict(FIXTURES / "v5-levels.model", "new.csv")
