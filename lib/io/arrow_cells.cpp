@@ -185,20 +185,21 @@ double ArrowCells::number(const ArrowChunk& chunk, Index row) const {
     return seconds_of(time_of(load_at<Index>(own), ticks_per_second_, false));
   // One division of two exact doubles rounds as reading the decimal's text does (Clinger 1990).
   constexpr Index kLargestExact = Index{1} << std::numeric_limits<double>::digits;
-  constexpr int kLargestExactPower = 22;
   const std::optional<Index> whole = integer(chunk, row);
   if (!whole || *whole > kLargestExact || *whole < -kLargestExact || scale_ < 0 ||
-      scale_ > kLargestExactPower)
+      scale_ >= std::ssize(kExactPowersOfTen))
     return read_value(concat(digits(chunk, row), 'e', -scale_)).value_or(0);
-  double power = 1;
-  for (int k = 0; k < scale_; ++k) power *= 10;
-  return static_cast<double>(*whole) / power;
+  return static_cast<double>(*whole) / kExactPowersOfTen.at(scale_);
 }
 
 bool ArrowCells::copy_integers(const ArrowChunk& chunk, Index* out) const {
-  if (is_signed_ && (width_ == sizeof(std::int32_t) || width_ == sizeof(Index))) {
-    (width_ == sizeof(Index) ? copy_as<Index, Index>
-                             : copy_as<std::int32_t, Index>)(bytes(chunk, 0), chunk.length, out);
+  constexpr std::array kCopies = {copy_as<std::int8_t, Index>,  copy_as<std::int16_t, Index>,
+                                  copy_as<std::int32_t, Index>, copy_as<Index, Index>,
+                                  copy_as<std::uint8_t, Index>, copy_as<std::uint16_t, Index>,
+                                  copy_as<std::uint32_t, Index>};
+  if (width_ < Index{sizeof(Index)} || (width_ == sizeof(Index) && is_signed_)) {
+    kCopies.at(std::countr_zero(static_cast<unsigned>(width_)) + (is_signed_ ? 0 : 4))(
+        bytes(chunk, 0), chunk.length, out);
     return true;
   }
   for (Index i = 0; i < chunk.length; ++i) {

@@ -178,9 +178,11 @@ class ArrowImport {
     codes_.resize(rows_);
     std::string scratch;
     for_chunks([&](const ArrowChunk& chunk, Index first) {
+      const bool may_have_nulls = chunk.may_have_nulls();
       for (Index i = 0; i < chunk.length; ++i)
-        codes_[first + i] =
-            chunk.is_null(i) ? -1 : code_of(cells.text(chunk, i, scratch), first + i);
+        codes_[first + i] = may_have_nulls && chunk.is_null(i)
+                                ? -1
+                                : code_of(cells.text(chunk, i, scratch), first + i);
     });
   }
 

@@ -31,10 +31,7 @@ ColumnPiece::ColumnPiece(const std::string_view* cells, Index rows, Index stride
   number_count = 0;
   marks = {};
   codes.resize(rows);
-  for (Index k = 0; k < rows; ++k) {
-    const std::string_view cell = cells[k * stride];
-    codes[k] = cell.empty() ? -1 : dictionary.code_of(cell);
-  }
+  dictionary.encode([&](Index k) { return cells[k * stride]; }, codes);
 }
 
 // Levels need their spelling, so only a whole number's value can stand for one.
@@ -43,7 +40,7 @@ bool ColumnPiece::take_numbers(const std::string_view* cells, Index rows, Index 
   numbers.resize(rows);
   for (Index k = 0; k < rows; ++k) {
     const std::string_view cell = cells[k * stride];
-    const CellNumber number = read_number(unquoted(cell));
+    const CellNumber number = read_short_number(unquoted(cell));
     const bool is_whole = number.spelling.flags == 0;
     if (!number.is_number || !number.is_plain || (role == Role::level && !is_whole)) {
       numbers[k] = std::nan("");
@@ -103,6 +100,7 @@ const ColumnText& CsvColumn::gather(bool quotes_text) {
   text_.quotes_text = quotes_text;
   text_.words.clear();
   words_ = {};
+  words_.reserve(levels());
   places_.clear();
   for (const CellDictionary& each : dictionaries_) places_.emplace_back(each.size(), -1);
   Index first = 0;

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <limits>
 #include <system_error>
+#include <utility>
 
 #include "aarbcd/base.hpp"
 #include "support/text.hpp"
@@ -37,7 +38,7 @@ std::string whole_number(std::string_view cell) {
 
 }  // namespace
 
-CellNumber read_number(std::string_view cell) {
+[[gnu::flatten]] CellNumber read_number(std::string_view cell) {
   // Signs come at random, so nothing branches on them.
   const char sign = cell.empty() ? '0' : cell.front();
   const auto plus = static_cast<std::uint8_t>(sign == '+');
@@ -144,6 +145,16 @@ std::string version_5_level(std::string_view cell) {
   const bool is_whole = mark != std::string_view::npos &&
                         cell.find_first_not_of('0', mark + 1) == std::string_view::npos;
   return std::string(is_whole ? cell.substr(0, mark) : cell);
+}
+
+std::string_view without_spaces(std::string_view cell) {
+  for (std::size_t size = 0; std::exchange(size, cell.size()) != cell.size();) {
+    for (const std::string_view space : {" ", "\t", "\x1A", "\xC2\xA0", "\xEF\xBB\xBF"}) {
+      if (cell.starts_with(space)) cell.remove_prefix(space.size());
+      if (cell.ends_with(space)) cell.remove_suffix(space.size());
+    }
+  }
+  return cell;
 }
 
 std::string normal_text(std::string_view cell) {

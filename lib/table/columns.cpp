@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 #include <optional>
 #include <string>
@@ -80,6 +81,7 @@ std::vector<Index> counts_of(const TableColumn& column) {
 Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
   struct Ranked {
     double value;
+    std::uint64_t start;  // of its key, which spares most comparisons a visit to memory
     Id code;
   };
   const ColumnType type = type_of(column);
@@ -95,10 +97,15 @@ Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
     if (is_by_value) keys[code] = spelled_value(trimmed(level));
     if (keys[code].empty()) keys[code] = is_version_5 ? version_5_level(level) : normal_text(level);
     const CellNumber number = read_number(keys[code]);
-    ranked.push_back({number.is_number && number.mark != ',' ? number.value : kInfinity, code});
+    std::uint64_t start = 0;
+    for (std::size_t k = 0; k < sizeof start; ++k)
+      start = start << 8U | static_cast<unsigned char>(k < keys[code].size() ? keys[code][k] : 0);
+    ranked.push_back(
+        {number.is_number && number.mark != ',' ? number.value : kInfinity, start, code});
   }
   const auto precedes = [&](Ranked a, Ranked b) {
     if (a.value != b.value) return a.value < b.value;
+    if (a.start != b.start) return a.start < b.start;
     const int order = keys[a.code].compare(keys[b.code]);
     return order != 0 ? order < 0 : a.code < b.code;
   };
@@ -179,12 +186,14 @@ bool is_categorical(const TableColumn& column) {
 }
 
 Index count_missing(const TableColumn& column) {
-  Index count = 0;
-  for (Index i = 0; i < std::ssize(column.numbers); ++i)
-    count += std::isnan(column.numbers[i]) || is_flagged(column, i) ? 1 : 0;
-  for (Index i = 0; i < std::ssize(column.integers); ++i) count += is_flagged(column, i) ? 1 : 0;
-  for (Index i = 0; i < std::ssize(column.codes); ++i) count += code_at(column, i) < 0 ? 1 : 0;
-  return count;
+  const auto count = [&](const auto& cells, const auto& lacks) {
+    return static_cast<Index>(sum_terms(std::ssize(cells), [&](Index i) {
+      return std::max(lacks(cells[i]) ? 1.0 : 0.0, is_flagged(column, i) ? 1.0 : 0.0);
+    }));
+  };
+  return count(column.numbers, [](double x) { return std::isnan(x); }) +
+         count(column.integers, [](Index /*x*/) { return false; }) +
+         count(column.codes, [](Id code) { return code < 0; });
 }
 
 std::string place_of(const Table& table, Index row) {

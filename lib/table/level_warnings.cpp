@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <set>
+#include <utility>
 
 #include "support/text.hpp"
 #include "support/unicode.hpp"
-#include "table/cell_dictionary.hpp"
 #include "table/cells.hpp"
 
 namespace aarbcd {
@@ -39,28 +40,35 @@ void warn_of_merged_levels(const TableColumn& column, const Levels& levels,
 
 void warn_of_similar_levels(std::string_view column, const std::vector<std::string>& levels,
                             Frame& frame) {
-  CellDictionary keys;
-  std::vector<const std::string*> firsts;
-  std::string example;
-  Index count = 0;
+  const auto key_of = [](const std::string& level) {
+    if (level == kMissingLevel) return std::string();
+    const bool is_number =
+        read_number(level).is_number && level.find_first_of("eE,") == std::string::npos;
+    return is_number ? spelled_value(level) : letters_and_digits(level);
+  };
+  // Sorting hashes takes a fraction of the time of looking millions of keys up.
+  std::vector<std::pair<std::size_t, const std::string*>> hashed;
+  bool are_own_keys = true;
   for (const std::string& level : levels) {
-    const bool is_number = read_number(level).is_number;
-    const std::string key = is_number && level.find_first_of("eE,") == std::string::npos
-                                ? spelled_value(level)
-                                : letters_and_digits(level);
-    if (key.empty() || level == kMissingLevel) continue;
-    const Id code = keys.code_of(key);
-    if (code == std::ssize(firsts)) {
-      firsts.push_back(&level);
-    } else if (count++ == 0) {
-      example = concat(quote_text(*firsts[code]), " and ", quote_text(level));
-    }
+    const std::string key = key_of(level);
+    are_own_keys = are_own_keys && key == level;
+    if (!key.empty()) hashed.emplace_back(std::hash<std::string>()(key), &level);
+  }
+  if (are_own_keys) return;
+  std::sort(hashed.begin(), hashed.end());
+  std::pair<const std::string*, const std::string*> example;
+  Index count = 0;
+  for (std::size_t k = 1; k < hashed.size(); ++k) {
+    const std::pair both{hashed[k - 1].second, hashed[k].second};
+    if (hashed[k - 1].first != hashed[k].first || key_of(*both.first) != key_of(*both.second))
+      continue;
+    example = count++ == 0 ? both : std::min(example, both);
   }
   if (count > 0)
-    frame.warn_once(
-        concat(quote_text(column), " has ", counted(count, "level"),
-               " that only case, spacing, punctuation or zeros tell from another, such as ",
-               example, "; they are kept apart"));
+    frame.warn_once(concat(
+        quote_text(column), " has ", counted(count, "level"),
+        " that only case, spacing, punctuation or zeros tell from another, such as ",
+        quote_text(*example.first), " and ", quote_text(*example.second), "; they are kept apart"));
 }
 
 void warn_of_odd_levels(const Formula& formula, Frame& frame) {

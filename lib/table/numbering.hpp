@@ -38,14 +38,22 @@ class PlaceTable {
   /// given the next place. hash_of(place) serves when the table grows.
   template <class IsSame, class HashOf>
   Id find(std::uint64_t hash, const IsSame& is_same, const HashOf& hash_of) {
-    if (2 * size_ >= std::ssize(slots_)) {
-      slots_.assign(std::max<std::size_t>(2 * slots_.size(), 16), -1);
-      shift_ = 64 - std::countr_zero(slots_.size());
-      for (Id place = 0; place < size_; ++place)
-        slot_for(hash_of(place), [](Id /*other*/) { return false; }) = place;
-    }
+    if (2 * size_ >= std::ssize(slots_)) reserve(2 * size_, hash_of);
     Id& slot = slot_for(hash, is_same);
     return slot >= 0 ? slot : slot = static_cast<Id>(size_++);
+  }
+
+  /// The place that a search for this hash would look at first, or -1; and a prefetch of that.
+  [[nodiscard]] Id first_place(std::uint64_t hash) const { return slots_[hash >> shift_]; }
+  void prefetch(std::uint64_t hash) const { __builtin_prefetch(&slots_[hash >> shift_]); }
+
+  /// Makes room for this many things in all.
+  template <class HashOf>
+  void reserve(Index count, const HashOf& hash_of) {
+    slots_.assign(std::bit_ceil(std::max<std::size_t>(2 * std::max(count, size_), 16)), -1);
+    shift_ = 64 - std::countr_zero(slots_.size());
+    for (Id place = 0; place < size_; ++place)
+      slot_for(hash_of(place), [](Id /*other*/) { return false; }) = place;
   }
 
  private:

@@ -118,6 +118,9 @@ TEST_CASE("a plain number's spelling comes back from its value") {
     for (auto left = random() % 9; left > 0; --left) text += static_cast<char>('0' + random() % 10);
     const CellNumber number = read_number(text);
     CHECK(spelled(number.value, number.spelling) == text);
+    const CellNumber quick = read_short_number(text);
+    CHECK(spelled(quick.value, quick.spelling) == text);
+    CHECK((quick.value == number.value && quick.may_be_thousands == number.may_be_thousands));
   }
 }
 
