@@ -1,5 +1,6 @@
 #include "certify/separated_levels.hpp"
 
+#include <algorithm>
 #include <numeric>
 #include <span>
 #include <utility>
@@ -78,6 +79,25 @@ Index mark_pair(const TermColumns& first, const TermColumns& second,
 }
 
 }  // namespace
+
+// Union-find with path halving. A parent always comes before its child.
+std::vector<Id> connected_components(const TermColumns& first, const TermColumns& second,
+                                     ConstSpan weights) {
+  std::vector<Id> parents(first.levels + second.levels);
+  std::iota(parents.begin(), parents.end(), 0);
+  const auto root = [&](Index node) {
+    while (parents[node] != node) node = parents[node] = parents[parents[node]];
+    return static_cast<Id>(node);
+  };
+  for (std::size_t i = 0; i < first.codes.size(); ++i) {
+    if (!weights.empty() && weights[i] == 0) continue;
+    const Id a = root(first.codes[i]);
+    const Id b = root(first.levels + second.codes[i]);
+    if (a != b) parents[std::max(a, b)] = std::min(a, b);
+  }
+  for (Id& parent : parents) parent = parents[parent];
+  return parents;
+}
 
 // Without one pair's rows another pair may separate more, so the pairs are taken in turn until none
 // does.

@@ -21,4 +21,10 @@ namespace aarbcd {
 Index mark_separated_rows(std::span<const TermColumns> factors,
                           std::span<const signed char> escapes, std::vector<char>& is_kept);
 
+/// The connected component of each level of `first`, and then of `second`, in the graph whose edges
+/// are the rows with weight, or all rows if there are no weights. The sum of two levels' effects is
+/// determined only within a component, which is named by its first level.
+std::vector<Id> connected_components(const TermColumns& first, const TermColumns& second,
+                                     ConstSpan weights);
+
 }  // namespace aarbcd

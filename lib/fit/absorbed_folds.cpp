@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <numeric>
 #include <span>
 #include <utility>
 #include <vector>
@@ -21,25 +20,12 @@ std::vector<Id> level_counts(const TermColumns& term, ConstSpan weights) {
   return counts;
 }
 
-/// The sum of two levels' effects is determined only if training rows connect the levels. This is
-/// union-find with path halving.
-void drop_disconnected(const TermColumns& first, const TermColumns& second, Fold& fold) {
-  std::vector<Id> parents(first.levels + second.levels);
-  std::iota(parents.begin(), parents.end(), 0);
-  const auto root = [&](Index node) {
-    while (parents[node] != node) node = parents[node] = parents[parents[node]];
-    return static_cast<Id>(node);
-  };
-  const auto roots = [&](std::size_t row) {
-    return std::pair(root(second.levels + first.codes[row]), root(second.codes[row]));
-  };
+void drop_disconnected(const TermColumns& large, const TermColumns& small, Fold& fold) {
+  const std::vector<Id> components = connected_components(small, large, fold.weights);
   for (std::size_t i = 0; i < fold.weights.size(); ++i) {
-    if (fold.weights[i] == 0) continue;
-    const auto [a, b] = roots(i);
-    parents[std::max(a, b)] = std::min(a, b);
-  }
-  for (std::size_t i = 0; i < fold.weights.size(); ++i) {
-    if (fold.test_weights[i] > 0 && roots(i).first != roots(i).second) fold.test_weights[i] = 0;
+    if (fold.test_weights[i] > 0 &&
+        components[small.codes[i]] != components[small.levels + large.codes[i]])
+      fold.test_weights[i] = 0;
   }
 }
 

@@ -52,7 +52,7 @@ CellNumber read_number(std::string_view cell);
 /// are. Its digits and its power of ten are exact, so their quotient is rounded correctly (Clinger
 /// 1990).
 AARBCD_INLINE CellNumber read_short_number(std::string_view cell) {
-  if (cell.empty()) return {};
+  if (cell.empty() || cell.front() > '9') return {};
   if (cell.size() > kExactDigits) return read_number(cell);
   const bool is_negative = cell.front() == '-';
   const char* first = cell.data() + static_cast<int>(is_negative);

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "certify/separated_levels.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "table/numbering.hpp"
@@ -81,6 +82,36 @@ void find_ray(Frame& frame, const TermFilter& is_free, const LostEstimates::Leas
   }
 }
 
+// Where pairs of factors were the cause, it takes no fit: within each connected component, one
+// factor's effects can rise by any amount while the other's fall by it. Whole numbers keep those
+// sums exact.
+void find_ray_of_pairs(Frame& frame, const TermFilter& is_free) {
+  std::vector<std::pair<TermColumns, Term*>> factors;
+  for (std::size_t k = 0; k < frame.terms.size(); ++k) {
+    Term& term = frame.encoding.terms[k];
+    if (is_free(term) && term.numbers.empty())
+      factors.emplace_back(TermColumns{frame.terms[k].codes, {}, term.columns(), 0, true}, &term);
+  }
+  std::uint64_t pairs = 0;
+  for (const auto& [first, rising] : factors) {
+    for (const auto& [second, falling] : factors) {
+      if (falling == rising) break;
+      const std::vector<Id> components = connected_components(first, second, {});
+      if (std::ranges::max(components) == 0) continue;
+      const std::uint64_t salt = ++pairs << 32U;
+      const auto move = [&](Index level) {
+        return components[level] == 0
+                   ? 0
+                   : static_cast<double>(scrambled(salt + components[level]) >> 24U);
+      };
+      rising->ray.resize(first.levels);
+      falling->ray.resize(second.levels);
+      for (Index c = 0; c < first.levels; ++c) rising->ray[c] += move(c);
+      for (Index c = 0; c < second.levels; ++c) falling->ray[c] -= move(first.levels + c);
+    }
+  }
+}
+
 std::string listed_names(const std::vector<std::string>& names) {
   std::string text;
   for (const std::string& name : names) text += concat(text.empty() ? "" : ", ", quote_text(name));
@@ -89,7 +120,7 @@ std::string listed_names(const std::vector<std::string>& names) {
 
 }  // namespace
 
-void LostEstimates::note(Frame& frame, const std::vector<char>& is_kept,
+void LostEstimates::note(Frame& frame, const std::vector<char>& is_kept, Cause cause,
                          const TermFilter& is_free) {
   is_reported_ = false;
   levels_.resize(frame.terms.size());
@@ -112,31 +143,32 @@ void LostEstimates::note(Frame& frame, const std::vector<char>& is_kept,
       if (has_rows[codes[i]] == 0) is_covered[i] = 1;
     }
   }
-  needs_ray_ = needs_ray_ || std::ranges::count(is_covered, 0) > 0;
+  if (std::ranges::count(is_covered, 0) > 0) cause_ = std::max(cause_.value_or(cause), cause);
 }
 
 void LostEstimates::report(Frame& frame, const TermFilter& is_free, bool has_explained_terms,
                            const LeastSquares& fit) {
   if (std::exchange(is_reported_, true)) return;
-  bool may_have_ray = needs_ray_ || has_explained_terms;
+  bool needs_fit = cause_ == Cause::any_terms;
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const Term& term = frame.encoding.terms[k];
-    may_have_ray = may_have_ray || (is_free(term) && is_constant(frame.terms[k]));
+    if (is_free(term) && !term.numbers.empty())
+      needs_fit = needs_fit || has_explained_terms || is_constant(frame.terms[k]);
     if (levels_[k].count == 0 || (term.absorbed && !term.numbers.empty())) continue;
     frame.warn_once(concat("separation removed ", counted(levels_[k].count, "level"), " of ",
                            quote_text(term.name), " (", listed_names(levels_[k].examples),
                            levels_[k].count > kNamedLevels ? ", ...)" : ")",
                            term.lost_levels ? ", for which the prediction is missing" : ""));
   }
-  if (!may_have_ray) return;
-  find_ray(frame, is_free, fit);
+  if (!needs_fit && !cause_) return;
+  needs_fit ? find_ray(frame, is_free, fit) : find_ray_of_pairs(frame, is_free);
   std::vector<std::string> numeric;
   std::vector<std::string> categorical;
   for (const Term& term : frame.encoding.terms) {
     if (!term.ray.empty())
       (term.absorbed || term.numbers.empty() ? categorical : numeric).push_back(term.name);
   }
-  if (numeric.empty() && (categorical.empty() || !needs_ray_)) return;
+  if (numeric.empty() && (categorical.empty() || !cause_)) return;
   frame.warn_once(concat("separation left no estimate for ",
                          numeric.empty() ? "some combinations of the levels of " : "",
                          listed_names(numeric.empty() ? categorical : numeric),

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,11 +14,14 @@ namespace aarbcd {
 
 class LostEstimates {
  public:
+  /// What has separated some rows.
+  enum class Cause { pairs_of_factors, any_terms };
+
   /// Gives a least-squares fit of these labels on the terms that are free.
   using LeastSquares = std::function<Model(ConstSpan labels)>;
 
   /// Before the frame drops the rows that are not kept. `is_free` says which terms have no penalty.
-  void note(Frame& frame, const std::vector<char>& is_kept, const TermFilter& is_free);
+  void note(Frame& frame, const std::vector<char>& is_kept, Cause cause, const TermFilter& is_free);
 
   /// Warns, and gives the encoding its ray, unless it has done so since the last rows were dropped.
   /// `has_explained_terms` says whether the absorbed terms explain another.
@@ -31,7 +35,7 @@ class LostEstimates {
   };
 
   std::vector<LostLevels> levels_;  // by term
-  bool needs_ray_ = false;          // some dropped row has lost none of its levels
+  std::optional<Cause> cause_;      // of the dropped rows that have lost none of their levels
   bool is_reported_ = true;
 };
 

@@ -42,13 +42,13 @@ EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool leve
   return problem;
 }
 
-void drop_rows(Frame& frame, const std::vector<Index>& separated, const TermFilter& is_free,
-               LostEstimates& lost) {
+void drop_rows(Frame& frame, const std::vector<Index>& separated, LostEstimates::Cause cause,
+               const TermFilter& is_free, LostEstimates& lost) {
   if (std::ssize(separated) == frame.used_rows)
     throw Error("every row is separated: the unpenalised terms predict all labels perfectly");
   std::vector<char> is_kept(frame.used_rows, 1);
   for (const Index row : separated) is_kept[row] = 0;
-  lost.note(frame, is_kept, is_free);
+  lost.note(frame, is_kept, cause, is_free);
   frame.separated_rows += frame.keep([&](Index i) { return is_kept[i] != 0; });
   frame.drop_empty_levels();
 }

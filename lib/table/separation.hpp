@@ -20,8 +20,8 @@ EffectsProblem effects_of(const Frame& frame, const TermFilter& holds, bool leve
                           const Options& by_term = {});
 
 /// Drops these rows as separated, and the levels that they leave empty.
-void drop_rows(Frame& frame, const std::vector<Index>& separated, const TermFilter& is_free,
-               LostEstimates& lost);
+void drop_rows(Frame& frame, const std::vector<Index>& separated, LostEstimates::Cause cause,
+               const TermFilter& is_free, LostEstimates& lost);
 
 /// The rows that one or two of the factors that pass the filter separate.
 std::vector<Index> rows_separated_by_levels(const Frame& frame, const TermFilter& holds,

@@ -162,12 +162,12 @@ Shape TableFit::shape_of_terms(const TermFilter& holds, const Options& options, 
   return shape;
 }
 
-bool TableFit::drop(const std::vector<Index>& separated) {
+bool TableFit::drop(const std::vector<Index>& separated, LostEstimates::Cause cause) {
   if (separated.empty()) return false;
   effects_fitter_.reset();
   matrix_fitter_.reset();
   matrix_.reset();
-  drop_rows(frame_, separated, free_terms(), lost_);
+  drop_rows(frame_, separated, cause, free_terms(), lost_);
   return true;
 }
 
@@ -238,7 +238,8 @@ void TableFit::drop_separated(bool searches_rays) {
     // Classes that are wholly separable end as no_minimiser, unless one absorbed term is the cause.
     std::vector<Index> rows = separated_by(is_free);
     if (are_all(rows)) rows = separated_by(&Term::absorbed);
-    if (!are_all(rows) || std::ranges::any_of(terms, fixes_labels)) drop(rows);
+    if (!are_all(rows) || std::ranges::any_of(terms, fixes_labels))
+      drop(rows, LostEstimates::Cause::pairs_of_factors);
   }
   const Index free = std::ranges::count_if(terms, is_free);
   const bool are_pairs_enough = free <= 2 && std::ranges::none_of(terms, [&](const Term& term) {

@@ -52,7 +52,8 @@ class TableFit {
                      std::optional<Matrix>& matrix);
   [[nodiscard]] Shape shape_of_terms(const TermFilter& holds, const Options& options,
                                      Index penalties);
-  bool drop(const std::vector<Index>& separated);
+  bool drop(const std::vector<Index>& separated,
+            LostEstimates::Cause cause = LostEstimates::Cause::any_terms);
   void drop_separated(bool searches_rays);
   std::vector<Index> search_rays(const TermFilter& is_free, std::span<const signed char> escapes);
   Fitter& prepare(Needs needs, Index penalties);
