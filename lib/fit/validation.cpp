@@ -35,6 +35,8 @@ struct HeldOut {
       : rows(std::move(test_rows)),
         targets(all.labels.targets),
         offsets(are_sets(all.labels) ? 1 : 0) {
+    values.reserve(targets * rows.size());
+    weights.reserve(rows.size());
     for (Index target = 0; target < targets; ++target) {
       for (const Index row : rows) {
         const ConstSpan classes = classes_of(all.labels, target * all.rows + row);
@@ -43,6 +45,7 @@ struct HeldOut {
       }
     }
     for (const Index row : rows) weights.push_back(all.weights.empty() ? 1 : all.weights[row]);
+    total_weight = std::reduce(weights.begin(), weights.end());
   }
 
   [[nodiscard]] Labels labels() const {
@@ -54,6 +57,7 @@ struct HeldOut {
   std::vector<Index> offsets;
   std::vector<double> values;
   std::vector<double> weights;
+  double total_weight;
 };
 
 /// What a fit's outputs have given towards its score. It is kept only until the last one comes.
@@ -84,7 +88,7 @@ struct Search {
 
   [[nodiscard]] HeldOut scored_rows(Index number, Fold& fold) const {
     std::vector<Index> rows = folds.test_rows(number);
-    if (fitter.absorbed.empty()) return {fitter.sample(), rows};
+    if (fitter.absorbed.empty()) return {fitter.sample(), std::move(rows)};
     fold.refits_effects = found.refits_effects;
     keep_predictable_rows(fitter, fold);
     found.unscored_rows += static_cast<Index>(
@@ -92,7 +96,7 @@ struct Search {
     if (rows.empty() || is_zero(fold.weights))
       throw Error(concat("fold ", number + 1,
                          " has no row that its absorbed terms can predict; use fewer folds"));
-    return {fitter.sample(), rows};
+    return {fitter.sample(), std::move(rows)};
   }
 
   /// Returns the score once the last output has come.
@@ -112,9 +116,7 @@ struct Search {
     }
     if (const std::optional<double> squares = fitter.squared_error()) {
       partial.squared_error += *squares;
-      return is_whole ? std::optional(rmse_of(partial.squared_error,
-                                              std::reduce(test.weights.begin(), test.weights.end()),
-                                              outputs))
+      return is_whole ? std::optional(rmse_of(partial.squared_error, test.total_weight, outputs))
                       : std::nullopt;
     }
     if (fitted.outputs.begin == 0)
