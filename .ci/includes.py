@@ -26,7 +26,7 @@ cmath: abs asinh atanh ceil copysign cos exp expm1 floor fma fmax fmin hypot ilo
 concepts: convertible_to same_as signed_integral
 csignal: raise sig_atomic_t signal
 cstddef: max_align_t
-cstdint: int16_t int32_t int64_t uint16_t uint32_t uint64_t uint8_t uintmax_t uintptr_t
+cstdint: int8_t int16_t int32_t int64_t uint16_t uint32_t uint64_t uint8_t uintmax_t uintptr_t
 cstdlib: abort free getenv
 cstring: memchr memcpy memmove memset
 deque: deque
@@ -36,10 +36,10 @@ fstream: ifstream ofstream
 functional: function greater greater_equal hash identity less mem_fn plus
 iomanip: setw
 iostream: cerr cout
-iterator: back_inserter next prev
+iterator: back_inserter distance next prev
 limits: numeric_limits
 locale: locale numpunct
-map: map
+map: map multimap
 memory: align make_shared make_unique shared_ptr unique_ptr
 mutex: mutex scoped_lock unique_lock
 new: align_val_t bad_alloc nothrow_t

@@ -84,7 +84,7 @@ void add_sparse_outputs(Model& model, const Model& solution) {
     first = is_used.find(1, end);
   }
   std::vector<Index> features(width);
-  vectorised(widest_vectors(), [&, next = features.data()]() {
+  vectorised(widest_vectors(), [&, next = features.data()] {
     Index* out = next;
     for (const Range run : runs) {
       for_lanes(run.size(), [=](Index c) { out[c] = run.begin + c; });

@@ -29,9 +29,10 @@ Value load_at(const char* bytes) {
 
 template <class Value, class Out>
 void copy_as(const char* bytes, Index count, Out* out) {
-  for (Index i = 0; i < count; ++i)
-    out[i] = static_cast<Out>(load_at<Value>(
-        bytes + i * sizeof(Value)));  // NOLINT(bugprone-signed-char-misuse): these are numbers
+  for (Index i = 0; i < count; ++i) {
+    // NOLINTNEXTLINE(bugprone-signed-char-misuse): these are numbers
+    out[i] = static_cast<Out>(load_at<Value>(bytes + i * sizeof(Value)));
+  }
 }
 
 /// IEEE 754's binary16: a sign, 5 bits of exponent and 10 of fraction.
@@ -238,7 +239,7 @@ std::string_view ArrowCells::stored_text(const ArrowChunk& chunk, Index row) con
 std::string ArrowCells::time_text(Index ticks) const {
   const Time time = ticks_per_second_ == 0 ? Time{ticks * kSecondsPerDay}
                                            : time_of(ticks, ticks_per_second_, has_date_);
-  const std::string text = spelled_time(time);
+  std::string text = spelled_time(time);
   if (!has_zone_) return text;
   return concat(text, text.find(':') == std::string::npos ? " 00:00:00" : "", "+00:00");
 }

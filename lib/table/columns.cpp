@@ -39,13 +39,13 @@ Id code_at(const TableColumn& column, Index row) {
 
 /// What a level is, in a column that could not be read as numbers. The later, the more likely it is
 /// the cause of that.
-enum class Look { number, mark, formatted, word };
+enum class Look { number, infinity, mark, formatted, word };
 
 Look look_of(std::string_view level) {
   if (const CellNumber number = read_number(level); number.is_number)
     return number.mark == ',' ? Look::formatted : Look::number;
   if (read_formatted(level, '.') || read_formatted(level, ',')) return Look::formatted;
-  if (read_infinity(level)) return Look::number;
+  if (read_infinity(level)) return Look::infinity;
   return MissingMarks().scope_of(level) == MissingMarks::Scope::nowhere ? Look::word : Look::mark;
 }
 
@@ -250,7 +250,7 @@ void check_not_numeric(const Table& table, const TableColumn& column) {
     const Look look = look_of(trimmed(column.levels[k]));
     const bool is_number = look == Look::number || look == Look::formatted;
     cells += counts[k];
-    plain += look == Look::number ? counts[k] : 0;
+    plain += look <= Look::infinity ? counts[k] : 0;
     numbers += is_number ? counts[k] : 0;
     words += look == Look::word ? counts[k] : 0;
     distinct += is_number && counts[k] > 0 ? 1 : 0;

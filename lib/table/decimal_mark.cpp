@@ -52,11 +52,12 @@ char settle_doubt(Table& table, const Witnesses& doubtful, const Witnesses& othe
   if (mark == 0) {
     mark = delimiter == ';' ? ',' : '.';
     refuse_cell(table, doubtful.of(mark == ',' ? '.' : ','),
-                mark == ','
-                    ? "a point may be a decimal mark or separate thousands: give --decimal . or "
-                      "write the numbers without separators"
-                    : "a comma may be a decimal mark or separate thousands: give --decimal , or "
-                      "write the numbers like 1234.5, or name the column in --categorical");
+                concat(mark == ',' ? "a point" : "a comma",
+                       " may be a decimal mark or separate thousands: ",
+                       delimiter == 0 ? "convert the column to numbers"
+                                      : "give --decimal . if the decimal mark is a point, or "
+                                        "--decimal , if it is a comma",
+                       ", or name the column in --categorical"));
   } else if (const std::optional<Witness>& cell = doubtful.of(mark == ',' ? '.' : ',')) {
     table.warnings.push_back(
         concat(place_of(table, cell->row), ": column ", quote_text(cell->column->name), ": the ",

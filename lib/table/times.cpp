@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
-#include <cstdlib>
+#include <cmath>
 
 #include "support/text.hpp"
 #include "support/unicode.hpp"

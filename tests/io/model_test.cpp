@@ -113,7 +113,7 @@ TEST_CASE("the fixture of format version 6 opens whole, with its types, marks an
                    .missing_marks = std::vector<std::string>{"-999", "no data"},
                    .decimal = ',',
                    .ray = 3}};
- CHECK(same(load_model(AARBCD_FIXTURES "/v6-table.model"), model));
+  CHECK(same(load_model(AARBCD_FIXTURES "/v6-table.model"), model));
   std::string text = text_of(model);
   CHECK(text.starts_with("aarbcd model 6"));
   text.replace(text.find("types time"), 10, "types text");

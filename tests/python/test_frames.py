@@ -203,6 +203,22 @@ def test_marks_can_be_listed_and_are_counted():
         assert np.isnan(model.predict(frame)).tolist() == [False, False, True, True, False]
 
 
+def test_a_target_has_missing_marks_too():
+    frame = pd.DataFrame({"x": [0, 1, 2, 3, 4, 5], "g": "a"})
+    labels = pd.Series(["0", "0", "\\N", "1", "1", "."])
+    model = aarbcd.LogisticRegression().fit(frame, labels)
+    assert (model.classes_.tolist(), model.dropped_rows_) == (["0", "1"], 2)
+    assert model.score(frame, labels) == 1
+    assert len(aarbcd.LinearSVC().fit(frame, ["None", "some"] * 3).classes_) == 2
+    for y, marks in ((["$0", "$2", "#N/A", "$6", "$8", ""], None), ([0, 2, -9, 6, 8, -9], -9)):
+        assert aarbcd.LinearRegression(na_values=marks).fit(frame, y).coef_[0] == pytest.approx(2)
+
+
+def test_a_duckdb_connection_gives_its_last_result():
+    result = duckdb.connect().execute("select range x, 'a' g from range(3)")
+    assert aarbcd.LinearRegression().fit(result, [0, 2, 4]).coef_[0] == pytest.approx(2)
+
+
 def test_pandas_needs_no_pyarrow():
     script = """
 import sys

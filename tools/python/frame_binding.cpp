@@ -85,8 +85,9 @@ bool is_plain_number(const ArrowColumn& column) {
   return cells && column.dictionary_format.empty() && cells->kind() <= ArrowCells::Kind::real;
 }
 
-auto numbers_in(const ArrowColumn& column, Index rows) {
-  const Table table = table_of({rows, {column}}, {{{Role::value}}, MissingMarks()}, Team(1));
+auto numbers_in(const ArrowColumn& column, Index rows,
+                const std::optional<std::vector<std::string>>& marks) {
+  const Table table = table_of({rows, {column}}, {{{Role::value}}, MissingMarks(marks)}, Team(1));
   const Numbers numbers = numbers_of(table, table.columns[0]);
   return to_numpy(std::vector<double>(numbers.view.begin(), numbers.view.end()));
 }
@@ -125,7 +126,7 @@ void bind_frames(nb::module_& module) {
                   })
       .def("with_dictionary", with_dictionary)
       .def("take", take_rows)
-      .def("numbers", numbers_in)
+      .def("numbers", numbers_in, "rows"_a, "marks"_a = nb::none())
       .def_prop_ro("is_plain_number", is_plain_number);
   module.def("read_stream", [](const nb::capsule& capsule) {
     ArrowArrayStream* stream = stream_in(capsule);

@@ -49,6 +49,7 @@ void bind_encoding(nb::module_& module) {
       .def("terms",
            [](const Encoding& self) {
              std::vector<std::string> names;
+             names.reserve(self.terms.size());
              for (const Term& term : self.terms) names.push_back(term.name);
              return names;
            })

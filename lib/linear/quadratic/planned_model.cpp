@@ -21,8 +21,7 @@ PlannedModel::PlannedModel(const Design& design, PlanRequest request, Growth gro
       growth_(request_.exact ? Growth::none : growth),
       context_(context),
       factory_(std::move(factory)),
-      held_(design.reserve_vectors(0, 1)),
-      allowance_(kEpochsBeforeLargerBlock) {}
+      held_(design.reserve_vectors(0, 1)) {}
 
 void PlannedModel::grow_request() {
   ExactBudget& budget = request_.budget;

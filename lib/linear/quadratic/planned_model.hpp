@@ -6,6 +6,7 @@
 #include "linear/quadratic/model_solver.hpp"
 #include "linear/quadratic/quadratic_model.hpp"
 #include "route/factor_policy.hpp"
+#include "route/thresholds.hpp"
 
 namespace aarbcd {
 
@@ -52,7 +53,7 @@ class PlannedModel {
   std::unique_ptr<QuadraticModel> model_;
   std::unique_ptr<ModelSolver> solver_;
   Buffer<double> solution_;
-  Index allowance_;
+  Index allowance_ = kEpochsBeforeLargerBlock;
   bool outgrown_ = false;
   FactorPolicy refactoring_;  // in passes
 };

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -18,11 +19,12 @@ from aarbcd._frames import (
     ArrowFrame,
     as_frame,
     as_numbers,
-    exact_array,
     is_frame,
     is_matrix,
     is_missing,
+    listed,
     matrix_of,
+    target_array,
     to_table,
 )
 from aarbcd._input import (
@@ -106,17 +108,23 @@ class LinearModel(Arguments):
             )
         return is_named or (is_frame(X) and not is_matrix(X))
 
+    def _target(self, y: ArrayLike) -> NDArray[Any]:
+        marks = None if self.na_values is None else listed(self.na_values)
+        return target_array(y, marks, is_classifier(self))
+
     def _table_problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> TableProblem:
         options, formula, rows = self._options(), self._formula(), len(X)
         self._set_bounds(options, 1)
-        labels = exact_array(y)
+        labels = self._target(y)
         if labels.shape[:1] != (rows,) or labels.ndim > 2:
             raise ValueError(
                 f"y has shape {labels.shape}; it must have a row for each of X's {rows}"
             )
         names = list(map(str, X.columns))
+        if rows == 0:
+            raise ValueError("the table has no rows")
         more: dict[str, Floats] = {}
         by_target = self._table_labels(labels, options).reshape(rows, -1).T
         for k, own in enumerate(by_target):
@@ -300,8 +308,7 @@ class LinearModel(Arguments):
         # A subclass may have overridden predict without the offset.
         predicted = self.predict(X) if offset is None else self.predict(X, offset)
         if self._encoding is not None:
-            y = exact_array(y)
-            y = as_numbers(y) if y.dtype.kind == "m" else y
+            y = self._target(y)
             lacks = is_missing(y).reshape(len(y), -1) | is_missing(predicted).reshape(len(y), -1)
             kept: Any = ~lacks.any(axis=1)
             weights = to_table_weights(sample_weight, len(kept))

@@ -64,6 +64,8 @@ def as_frame(given: Any, uses: Uses | None = None, more: Sequence[str] = ()) -> 
             sys.modules["polars"].nth(given.collect_schema().names().index(n)) for n in wanted
         ]
         return (given.select(columns) if columns else given).collect()
+    if _is_from("duckdb", given, "DuckDBPyConnection"):  # it holds its last query's result
+        given = given.arrow()
     is_column = getattr(given, "ndim", 2) == 1 or _is_from("polars", given, "Series")
     if is_frame(given) or is_column or not hasattr(given, "__arrow_c_stream__"):
         return given
@@ -104,7 +106,7 @@ def is_missing(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 def exact_array(column: Any) -> NDArray[Any]:
     """np.asarray, but long whole numbers beside a missing one keep their digits, as objects."""
-    values = np.asarray(column)
+    values = np.asarray(column.collect() if _is_from("polars", column, "LazyFrame") else column)
     if values.dtype.kind != "f" or isinstance(column, np.ndarray) or values.ndim != 1:
         return values
     if not (np.abs(values) >= LEAST_INEXACT).any():
@@ -120,6 +122,36 @@ def as_numbers(column: Any) -> NDArray[np.float64]:
         values = values / np.timedelta64(1, "s")
     is_object = values.dtype.kind == "O"
     return np.asarray(np.where(is_missing(values), np.nan, values) if is_object else values, float)
+
+
+def target_array(y: Any, marks: list[str] | None, has_classes: bool) -> NDArray[Any]:
+    """A table's target, in which the missing marks have become None or NaN. Text is read as the
+    library reads a column: as numbers for a regression, while classes keep their spelling."""
+    values = exact_array(y)
+    if values.dtype.kind == "m":
+        return as_numbers(values)
+    is_text = values.dtype.kind == "U" or (
+        values.dtype.kind == "O" and any(isinstance(each, str) for each in values.flat)
+    )
+    if not is_text and marks is None:
+        return values
+    lacks = is_missing(values)
+    cells = values[~lacks].tolist()
+    places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+    column = _core.Column.of_texts(list(map(str, places)))
+    column.name = "y"
+    try:
+        distinct = column.numbers(len(places), marks)
+    except _core.Error:
+        if not has_classes:
+            raise
+        distinct = np.array([np.nan if str(cell) in (marks or ()) else 0 for cell in places])
+    numbers = np.full(values.shape, np.nan)
+    numbers[~lacks] = distinct[[places[cell] for cell in cells]]
+    is_marked = np.isnan(numbers)
+    if not has_classes:
+        return numbers
+    return np.where(is_marked, np.array(None), values) if is_marked.any() else values
 
 
 def _arrow_column(frame: Any, place: int) -> _core.Column:

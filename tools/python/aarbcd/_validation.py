@@ -24,7 +24,7 @@ from sklearn.utils.metadata_routing import (
 
 from aarbcd import _core
 from aarbcd._base import LinearModel, stages_of
-from aarbcd._frames import as_numbers, exact_array, is_missing, listed, take_rows
+from aarbcd._frames import exact_array, is_missing, listed, take_rows
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_counter, make_grid, values_of
 from aarbcd._problems import Problem, Rows, Scorer, TableProblem
@@ -261,8 +261,8 @@ class Validating(LinearModel):
     def _searches(self, problem: Problem, y: Any, routed: Routed) -> list[Search]:
         if problem.features.shape[0] == 1:
             raise ValueError("cross-validation needs more than one sample")
-        y = sp.csr_array(y) if sp.issparse(y) else exact_array(y)
-        y = as_numbers(y) if y.dtype.kind == "m" else y
+        y = self._target(y) if isinstance(problem, TableProblem) else y
+        y = sp.csr_array(y) if sp.issparse(y) else np.asarray(y)
         splitter = self._splitter(problem, y, "groups" in routed.split)
         folds, scoring = self._folds(problem, splitter, y, routed), self._scoring(splitter)
         scorer = None if scoring is None else self._scorer(problem, scoring, y, routed)
