@@ -91,31 +91,34 @@ PEERS = [
 ]
 
 
-def tight_coefficients(case: Case) -> Vector:
-    """From fereg, or else from a tight fit of ours, where fereg would take minutes. It runs in a
-    process of its own, since the workers are forked and would wait for threads that they lack."""
+def tight_coefficients(run: Run) -> Vector | None:
+    """None if that would take minutes. It runs in a process of its own, since the workers are
+    forked and would wait for threads that they lack."""
     with tempfile.NamedTemporaryFile() as file:
 
         def keep(solution: Vector) -> float:
             solution.tofile(file.name)
             return 0
 
-        for prepare in (PEERS[0].prepare, partial(_ours, is_tight=True)):
-            worker = Worker(prepare(case), keep, 4 * LONGEST_SECONDS)
-            is_done = worker.run(1e-12, 2) is not None
-            worker.close()
-            if is_done:
-                break
-            print("fereg gives no reference in time", flush=True)
-        return np.fromfile(file.name)
+        worker = Worker(run, keep, 4 * LONGEST_SECONDS)
+        is_done = worker.run(1e-12, 2) is not None
+        worker.close()
+        return np.fromfile(file.name) if is_done else None
 
 
 def race(name: str, case: Case, peers: list[Solver] = PEERS) -> tuple[Timing, Timing]:
-    """The coefficients must have six digits of a tight fit."""
-    reference = tight_coefficients(case)
+    """The coefficients must have six digits of a tight fit by fereg, or else by us. One that
+    separation leaves without an estimate is 0 in ours, and counts for nobody."""
+    own = tight_coefficients(_ours(case, is_tight=True))
+    if own is None:
+        raise RuntimeError(f"{name}: our tight fit has run out of time")
+    theirs = tight_coefficients(PEERS[0].prepare(case))
+    if theirs is None:
+        print(f"{name}: fereg gives no reference in time", flush=True)
+    counts, reference = own != 0, own if theirs is None else theirs
 
     def error_of(solution: Vector) -> float:
-        return float(np.abs(solution / reference - 1).max())
+        return float(np.abs(solution[counts] / reference[counts] - 1).max())
 
     best = Timing(f"none within {LONGEST_SECONDS:g} s", LONGEST_SECONDS)
     for peer in peers:

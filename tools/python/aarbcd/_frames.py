@@ -65,7 +65,7 @@ def as_frame(given: Any, uses: Uses | None = None, more: Sequence[str] = ()) -> 
         ]
         return (given.select(columns) if columns else given).collect()
     if _is_from("duckdb", given, "DuckDBPyConnection"):  # it holds its last query's result
-        given = given.arrow()
+        given = (getattr(given, "to_arrow_reader", None) or given.fetch_record_batch)()
     is_column = getattr(given, "ndim", 2) == 1 or _is_from("polars", given, "Series")
     if is_frame(given) or is_column or not hasattr(given, "__arrow_c_stream__"):
         return given
