@@ -112,6 +112,19 @@ TEST_CASE("also with fixed effects") {
   });
 }
 
+// In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.
+TEST_CASE("absorbed slopes that lose their digits in raw years are not called converged") {
+  RawProblem raw(202'115);
+  const auto [data, formula] = raw.add_absorbed_terms();
+  const TableResult result = fit(data.table(), formula, raw.options);
+  const Encoding& encoding = result.model.encoding;
+  const Standing truth =
+      standing_of(data.one_hot(encoding, encode(data.table(), result.model).rows),
+                  one_hot_options(raw.options, encoding), result.model);
+  CHECK((result.status != Status::converged ||
+         truth.error <= raw.options.tol * truth.scale + truth.rounding));
+}
+
 // The logistic problems, with a further class or two split off their larger one. The first rows
 // stay in disagreeing pairs, but three classes may be separable where two were not.
 TEST_CASE("and under softmax") {

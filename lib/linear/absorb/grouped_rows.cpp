@@ -190,6 +190,21 @@ double GroupedRows::largest_term(const EffectValues& values) const {
          });
 }
 
+double GroupedRows::largest_trend(const EffectValues& values) const {
+  double largest = 0;
+  for (const auto& [slope, earlier, multiples] : eliminations_) {
+    const Index own =
+        std::ranges::find(grouping_, slope, &TermColumns::first_column) - grouping_.begin();
+    const auto other = std::ranges::find(others_, slope, &TermColumns::first_column);
+    for (Index l = 0; l < std::ssize(multiples); ++l) {
+      const double effect = other != others_.end() ? values.items[other->items.begin + l]
+                                                   : values.groups[l * effects_per_group() + own];
+      largest = std::max(largest, std::abs(multiples[l] * effect));
+    }
+  }
+  return largest;
+}
+
 double GroupedRows::write(const EffectValues& values, bool has_intercept, Span coefficients) const {
   double intercept = values.constant;
   for (Index e = 0; e < effects_per_group(); ++e) {

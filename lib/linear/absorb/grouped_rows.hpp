@@ -77,6 +77,7 @@ class GroupedRows {
     return cells_.data() + row * std::ssize(others_);
   }
   [[nodiscard]] bool has_slopes() const { return has_slopes_; }
+  [[nodiscard]] bool has_trends() const { return !eliminations_.empty(); }
   [[nodiscard]] bool has_penalised_items() const {
     return !std::ranges::all_of(others_, &Factor::is_absorbed);
   }
@@ -126,6 +127,9 @@ class GroupedRows {
   /// About the largest term that the written model adds to a margin. Its last digit is lost in
   /// every row. The effects may be left empty.
   [[nodiscard]] double largest_term(const EffectValues& values) const;
+  /// The largest that an absorbed slope adds to those once it multiplies its raw column, such as a
+  /// year.
+  [[nodiscard]] double largest_trend(const EffectValues& values) const;
 
  private:
   /// A step of Gram-Schmidt within each level: one slope's column has lost these multiples of an

@@ -73,8 +73,10 @@ Outcome EffectsLeastSquares::minimise(Index output, const Penalty& penalty, Repo
     describe(penalty, verdict, report);
     stall.record(verdict.estimate);
     if (verdict.converged)
-      return conclude(Status::converged, {constants_[output], {}, {}, slopes_[output]},
-                      options_.tol * value_, noise_, report);
+      return conclude(
+          Status::converged,
+          rows_.has_trends() ? values() : EffectValues{constants_[output], {}, {}, slopes_[output]},
+          options_.tol * value_, noise_, report);
     if (const auto stop = monitor_.stop()) return *stop;
     if (!is_analysed_) return kTooSlow;
     if (stall.is_stalled()) return kRoundingStall;

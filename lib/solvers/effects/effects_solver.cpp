@@ -17,6 +17,8 @@ constexpr double kLevelMargin = 0.05;
 // The largest term overstates the usual one. So a model's rounding counts only at this multiple of
 // the centred objective's, which an exact fit has to live with anyway.
 constexpr double kHarmlessRounding = 30;
+// A trend in calendar years has terms of up to this multiple of its effect on a row, in any model.
+constexpr double kOrdinaryTrend = 1e4;
 
 }  // namespace
 
@@ -67,14 +69,19 @@ double EffectsSolver::level_tolerance() const {
 
 Outcome EffectsSolver::conclude(Outcome outcome, const EffectValues& values, double allowed,
                                 double noise, Report& report) const {
-  const double rounding =
-      absorber_->total_weight() * square(2 * kEpsilon * rows_.largest_term(values));
-  report.error_estimate += rounding;
-  report.gap += rounding;
+  const auto rounding_of = [&](double term) {
+    return absorber_->total_weight() * square(2 * kEpsilon * term);
+  };
+  const double term = rows_.largest_term(values);
+  const double rounding = rounding_of(term);
+  const double with_trends = rounding_of(term + rows_.largest_trend(values));
+  report.error_estimate += with_trends;
+  report.gap += with_trends;
   if (status_of(outcome) != Status::converged) return outcome;
   if (absorber_->has_drowned_column())
     return HandOver{"far values hide whether a numeric column is collinear"};
-  if (rounding > std::max(allowed / 2, kHarmlessRounding * noise))
+  if (rounding > std::max(allowed / 2, kHarmlessRounding * noise) ||
+      with_trends > std::max(allowed / 2, kHarmlessRounding * square(kOrdinaryTrend) * noise))
     return HandOver{"the last digits of the coefficients matter"};
   return outcome;
 }
