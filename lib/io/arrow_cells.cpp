@@ -244,15 +244,15 @@ std::string ArrowCells::time_text(Index ticks) const {
   return concat(text, text.find(':') == std::string::npos ? " 00:00:00" : "", "+00:00");
 }
 
-std::string_view ArrowCells::text(const ArrowChunk& chunk, Index row, std::string& scratch) const {
+std::string_view ArrowCells::text(const ArrowChunk& chunk, Index row, std::string& scratch,
+                                  bool as_double) const {
   if (kind_ == Kind::text) return stored_text(chunk, row);
   if (kind_ == Kind::integer) return scratch = digits(chunk, row);
   if (kind_ == Kind::time) return scratch = time_text(integer(chunk, row).value_or(0));
   const double value = number(chunk, row);
   if (std::isnan(value)) return {};
-  // A float's shortest digits are those that a file of it would have.
   const bool is_float =
-      kind_ == Kind::real && width_ == sizeof(float) && value != std::trunc(value);
+      !as_double && kind_ == Kind::real && width_ == sizeof(float) && value != std::trunc(value);
   return scratch = is_float ? concat(static_cast<float>(value)) : level_of(value);
 }
 

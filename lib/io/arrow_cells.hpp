@@ -32,8 +32,10 @@ class ArrowCells {
   /// For booleans, reals, decimals and durations.
   void copy_numbers(const ArrowChunk& chunk, double* out) const;
 
-  /// The exact text of a cell that is not null. It may lie in `scratch`.
-  std::string_view text(const ArrowChunk& chunk, Index row, std::string& scratch) const;
+  /// The exact text of a cell that is not null. It may lie in `scratch`. A float has its own
+  /// shortest digits, as in a file, unless it is taken `as_double`.
+  std::string_view text(const ArrowChunk& chunk, Index row, std::string& scratch,
+                        bool as_double = false) const;
   [[nodiscard]] std::string time_text(Index ticks) const;
 
   /// The chunk's values where they lie, if they are of this type and aligned for it.

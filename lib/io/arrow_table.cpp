@@ -72,6 +72,8 @@ class ArrowImport {
         throw Error(concat("row ", text_.words[code].row, " has bytes that are not UTF-8 text"));
     }
     text_.source = column_.source;
+    // Models of format version 5 took whole numbers beside a null as doubles.
+    if (use_.is_version_5 && !out_.missing.empty()) out_.type = ColumnType::real;
   }
 
   [[nodiscard]] MarksSeen marks(const TableUse& table) const {
@@ -202,9 +204,10 @@ class ArrowImport {
         if (place >= dictionary.length)
           throw Error(concat("row ", row, " lies outside its dictionary"));
         if (map[place] == kNotMet)
-          map[place] = dictionary.is_null(place)
-                           ? -1
-                           : code_of(values.text(dictionary, place, scratch), row);
+          map[place] =
+              dictionary.is_null(place)
+                  ? -1
+                  : code_of(values.text(dictionary, place, scratch, use_.is_version_5), row);
         return map[place];
       };
       for (Index start = 0; start < chunk.length; start += kBatch) {

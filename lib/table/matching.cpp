@@ -76,6 +76,10 @@ std::vector<Id> match_levels(const Factor& factor, const Factor& known) {
     match_by(factor, known, places, [&](const std::string& level) {
       return spelled_value(with_point(level), is_either(ColumnType::real));
     });
+  } else if (is_version_5 && factor.type == ColumnType::real) {
+    match_by(factor, known, places, [](const std::string& level) {
+      return level.size() > kExactDigits ? spelled_value(level, true) : "";
+    });
   } else if (!is_version_5 && are_numbers(factor) && are_numbers(known)) {
     // One missing cell makes pandas write a column of whole numbers as 10.0.
     match_by(factor, known, places, [](const std::string& level) {

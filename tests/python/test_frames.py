@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -201,6 +202,17 @@ def test_marks_can_be_listed_and_are_counted():
     assert model.missing_cells_ == {"x": 1, "g": 1}
     with pytest.warns(UserWarning, match="missing in 2 rows"):
         assert np.isnan(model.predict(frame)).tolist() == [False, False, True, True, False]
+
+
+@pytest.mark.filterwarnings("ignore:the prediction is missing")
+def test_a_model_of_format_version_5_finds_the_levels_that_went_through_doubles():
+    """Its levels are the doubles of float32's 0.1 and of 2^60 + 999, with the effects 1 and 2."""
+    model = aarbcd.load_model(Path(__file__).parents[1] / "fixtures/v5-doubles.model")
+    singles = pd.DataFrame({"g": np.array([0.1], np.float32)})
+    for frame in (singles, singles.astype("category")):
+        assert model.predict(frame) == pytest.approx([1])
+    ids = pd.DataFrame({"g": pd.array([2**60 + 999, None], "Int64")})
+    np.testing.assert_allclose(model.predict(ids), [2, np.nan])
 
 
 def test_a_target_has_missing_marks_too():
