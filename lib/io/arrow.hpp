@@ -31,6 +31,10 @@ struct ArrowChunk {
   std::shared_ptr<const ArrowChunk> dictionary = {};
   ArrowBits valid_rows = {};  ///< those of its record batch, if that has null rows
 
+  [[nodiscard]] ArrowChunk slice(Index first, Index count) const {
+    return {
+        count, offset + first, buffers, dictionary, {valid_rows.bytes, valid_rows.offset + first}};
+  }
   [[nodiscard]] bool may_have_nulls() const {
     return buffers.empty() || buffers[0] != nullptr || valid_rows.bytes != nullptr;
   }

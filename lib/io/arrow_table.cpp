@@ -211,10 +211,7 @@ class ArrowImport {
         return map[place];
       };
       for (Index start = 0; start < chunk.length; start += kBatch) {
-        ArrowChunk batch = chunk;
-        batch.length = std::min(kBatch, chunk.length - start);
-        batch.offset += start;
-        batch.valid_rows.offset += start;
+        const ArrowChunk batch = chunk.slice(start, std::min(kBatch, chunk.length - start));
         if (!places.copy_integers(batch, own.data()))
           throw Error("a place lies outside its dictionary");
         for (Index i = 0, row = first + start; i < batch.length; ++i, ++row)

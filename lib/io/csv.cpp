@@ -53,14 +53,15 @@ class CsvReader {
   Table finish(const std::string& name) {
     table_.file = name;
     if (table_.rows == 0) throw Error(name + ": the folder has no part with any rows");
+    std::vector<MarksSeen> marks(table_.columns.size());
     for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
       const ColumnText& text = columns_[k].gather(layout_.header.is_quoted);
       if (k < used_)
-        marks_[layout_.places[k]] = marks_in(text, *use_, layout_.header.delimiter == ',');
+        marks[layout_.places[k]] = marks_in(text, *use_, layout_.header.delimiter == ',');
     });
-    for (const Index c : layout_.watched) marks_[c] = unused_[c].marks();
+    for (const Index c : layout_.watched) marks[c] = unused_[c].marks();
     const char decimal =
-        choose_decimal_mark(table_, *use_, marks_, options_.decimal, layout_.header.delimiter);
+        choose_decimal_mark(table_, *use_, marks, options_.decimal, layout_.header.delimiter);
     for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
       const Index c = layout_.places[k];
       k < used_ ? columns_[k].finish(use_->columns[c], *use_, decimal, table_.columns[c])
@@ -137,7 +138,6 @@ class CsvReader {
       table_.kept.push_back({table_.columns[layout_.places.back()].name});
     }
     layout_.keeps_empty_rows = use.is_for_model;
-    marks_.resize(use.columns.size());
     unused_.resize(use.columns.size());
     use_ = std::move(use);
   }
@@ -244,8 +244,7 @@ class CsvReader {
   std::optional<TableUse> use_;
   std::vector<CsvColumn> columns_;  // those that are used, and then those that are kept
   Index used_ = 0;
-  std::vector<MarksSeen> marks_;  // this and the next are by the file's column
-  std::vector<UnusedColumn> unused_;
+  std::vector<UnusedColumn> unused_;  // by the file's column
   std::vector<std::vector<std::string_view>> scratch_{static_cast<std::size_t>(team_.size())};
   TextFile* file_ = nullptr;
   std::string text_;

@@ -137,6 +137,11 @@ std::string level_of(double value) {
              : concat(value);
 }
 
+std::string with_point(std::string cell) {
+  if (read_number(cell).is_number) std::ranges::replace(cell, ',', '.');
+  return cell;
+}
+
 std::string version_5_level(std::string_view cell) {
   const CellNumber number = read_number(cell);
   if (!number.is_number || number.mark == ',') return std::string(cell);

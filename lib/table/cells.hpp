@@ -92,6 +92,8 @@ std::optional<double> read_value(std::string_view cell);
 /// digits, unless they are `rounded` to a double.
 std::string spelled_value(std::string_view cell, bool rounded = false);
 std::string level_of(double value);
+/// A number with a point for its comma. Other text stays as it is.
+std::string with_point(std::string cell);
 /// The level that a cell has in a model of format version 5: that of its value if it is a plain
 /// number, and otherwise its text.
 std::string version_5_level(std::string_view cell);

@@ -25,12 +25,6 @@ std::string without_padding(std::string_view level) {
   return std::string(level.substr(std::min(level.find_first_not_of('0'), level.size() - 1)));
 }
 
-/// The reader of a file turns decimal commas into points, but only where it can tell that they are.
-std::string with_point(std::string level) {
-  if (read_number(level).is_number) std::ranges::replace(level, ',', '.');
-  return level;
-}
-
 bool are_numbers(const Factor& factor) {
   return std::ranges::all_of(factor.levels, [](const std::string& level) {
     return level == kMissingLevel || read_number(level).is_number;
@@ -67,6 +61,8 @@ std::vector<Id> match_levels(const Factor& factor, const Factor& known) {
   // Format version 5 has its numbers by value already, and only its other values as they were
   // spelt.
   const bool is_version_5 = known.type == ColumnType::unspecified;
+  // The reader of a file turns decimal commas into points, but only where it can tell that they
+  // are.
   match_by(factor, known, places, [&](const std::string& level) {
     return is_version_5 ? version_5_level(with_point(level)) : with_point(level);
   });

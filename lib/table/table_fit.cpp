@@ -32,6 +32,12 @@ bool every_term(const Term& /*term*/) {
   return true;
 }
 
+/// Whether the solvers for fixed effects take the fit, and not an engine on the one-hot matrix.
+bool is_absorbing(const Encoding& encoding, const Route& route) {
+  return std::ranges::any_of(encoding.terms, &Term::absorbed) &&
+         route.front().solver == SolverId::absorbed_newton;
+}
+
 /// Those that a table can have, at a penalty that suits any loss.
 Options table_options(Options options, const Formula& formula) {
   const auto refuse = [](bool is_set, std::string_view field) {
@@ -176,8 +182,7 @@ std::vector<Index> TableFit::search_rays(const TermFilter& is_free,
                                          std::span<const signed char> escapes) {
   const Options plain = plain_options(context_.options.loss);
   const Route route = choose_route(shape_of_terms(is_free, plain, 0), plain);
-  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed) ||
-      route.front().solver != SolverId::absorbed_newton)
+  if (!is_absorbing(frame_.encoding, route))
     return rows_on_a_ray(frame_, is_free, escapes, plain, monitor_);
   Monitor unseen = monitor_.with(plain);
   std::optional<Matrix> matrix;
@@ -195,8 +200,7 @@ Model TableFit::least_squares(const TermFilter& holds, ConstSpan labels) {
   Monitor unseen = monitor_.with(plain);
   std::optional<Matrix> matrix;
   const auto engine = [&]() -> Engine& { return engine_for(holds, plain, matrix); };
-  if (std::ranges::none_of(frame_.encoding.terms, &Term::absorbed) ||
-      route.front().solver != SolverId::absorbed_newton) {
+  if (!is_absorbing(frame_.encoding, route)) {
     MatrixFitter fitter(engine(), rows, unseen);
     return solve(fitter, {}, nullptr).model;
   }
@@ -259,7 +263,7 @@ Fitter& TableFit::prepare(Needs needs, Index penalties) {
   Shape shape = shape_of_terms(every_term, options, penalties);
   shape.needs |= needs;
   const Route route = has_absorbed ? choose_route(shape, options) : Route();
-  const bool absorbs = has_absorbed && route.front().solver == SolverId::absorbed_newton;
+  const bool absorbs = is_absorbing(frame_.encoding, route);
   drop_separated(!absorbs || penalties > 0);
 
   const bool as_covariates = takes_levels_as_covariates(shape) && shape.table->penalised_levels > 0;

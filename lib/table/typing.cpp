@@ -137,17 +137,15 @@ class Typist {
       return true;
     }
     if (text_.numbers > 0) return false;
-    if (all_words([](std::string_view cell, double& /*value*/) {
-          return read_boolean(cell).has_value();
-        })) {
+    const auto all_read_by = [&](const auto& read) {
+      return all_words(
+          [&](std::string_view cell, double& /*value*/) { return read(cell).has_value(); });
+    };
+    if (all_read_by(read_boolean)) {
       typed_.type = ColumnType::boolean;
-    } else if (all_words([](std::string_view cell, double& /*value*/) {
-                 return read_time(cell).has_value();
-               })) {
+    } else if (all_read_by(read_time)) {
       typed_.type = ColumnType::time;
-    } else if (all_words([](std::string_view cell, double& /*value*/) {
-                 return read_duration(cell).has_value();
-               })) {
+    } else if (all_read_by(read_duration)) {
       typed_.type = ColumnType::duration;
     }
     return typed_.type != ColumnType::text;
@@ -225,8 +223,7 @@ void fill_column(const ColumnText& text, const TypedWords& typed, char decimal, 
     if (std::isnan(typed.values[k])) continue;
     map[k] = static_cast<Id>(column.levels.size());
     std::string& level = column.levels.emplace_back(text.words[k].text);
-    if (decimal == ',' && text.source == TextSource::file && read_number(level).is_number)
-      std::ranges::replace(level, ',', '.');
+    if (decimal == ',' && text.source == TextSource::file) level = with_point(std::move(level));
   }
   if (column.levels.size() < map.size()) renumber(codes, map);
   column.codes = adopt(std::move(codes), column);

@@ -69,12 +69,8 @@ ArrowColumn take_rows(const ArrowColumn& column, const Array<Index>& rows) {
   for (const Index row : span_of(rows)) {
     if (row < 0 || row >= starts.back()) throw nb::index_error("a row lies outside the table");
     const Index k = std::ranges::upper_bound(starts, row) - starts.begin() - 1;
-    if (std::exchange(next, row + 1) != row || row == starts[k]) {
-      ArrowChunk& run = taken.chunks.emplace_back(column.chunks[k]);
-      run.length = 0;
-      run.offset += row - starts[k];
-      run.valid_rows.offset += row - starts[k];
-    }
+    if (std::exchange(next, row + 1) != row || row == starts[k])
+      taken.chunks.push_back(column.chunks[k].slice(row - starts[k], 0));
     ++taken.chunks.back().length;
   }
   return taken;

@@ -57,12 +57,11 @@ def is_frame(given: Any) -> bool:
 def as_frame(given: Any, uses: Uses | None = None, more: Sequence[str] = ()) -> Any:
     """Runs a lazy frame, for the columns that are used beside `more`, or reads a stream."""
     if _is_from("polars", given, "LazyFrame"):
-        names = [name for name in given.collect_schema().names() if name not in more]
-        used = _core.columns_used([*names, *more], uses) if uses else []
-        wanted = [name for name, is_used in zip(names, used, strict=False) if is_used]
-        columns = [
-            sys.modules["polars"].nth(given.collect_schema().names().index(n)) for n in wanted
-        ]
+        names = given.collect_schema().names()
+        places = [k for k, name in enumerate(names) if name not in more]
+        used = _core.columns_used([*(names[k] for k in places), *more], uses) if uses else []
+        nth = sys.modules["polars"].nth
+        columns = [nth(k) for k, is_used in zip(places, used, strict=False) if is_used]
         return (given.select(columns) if columns else given).collect()
     if _is_from("duckdb", given, "DuckDBPyConnection"):  # it holds its last query's result
         given = (getattr(given, "to_arrow_reader", None) or given.fetch_record_batch)()

@@ -53,8 +53,8 @@ def check_training_data(
 def check_rows(estimator: BaseEstimator, X: Features) -> Features:
     if type(X) not in USABLE_TYPES and not hasattr(X, "__array__"):
         X = as_frame(X)
-    names = list(getattr(estimator, "feature_names_in_", ()))
-    if isinstance(X, ArrowFrame) and names:  # scikit-learn cannot see its names
+    # scikit-learn cannot see the names of an Arrow stream.
+    if isinstance(X, ArrowFrame) and (names := list(getattr(estimator, "feature_names_in_", ()))):
         if X.columns != names:
             raise ValueError(f"X has the columns {X.columns}, and the model {names}")
         return check_array(X, **AS_GIVEN)
