@@ -1,5 +1,5 @@
 """Each problem's optimum, proven by a duality gap in NumPy. Newton's method in SciPy finds it, or
-under an L1 penalty or for many classes a tight fit of our own."""
+under an L1 penalty, for many classes or on large data a tight fit of our own."""
 
 import json
 import zlib
@@ -124,16 +124,20 @@ def _prove_sparse(problem: Problem, data: Data) -> list[float]:
     return list(map(float, bounds))
 
 
-def _prove_classes(problem: Problem, data: Data) -> float:
+def _prove_smooth(problem: Problem, data: Data) -> float:
     """Once Newton's method has settled the intercepts, the gap is |gradient|^2 / (2 l2)."""
     solution = fit_ours(problem, data, data.matrix, tol=PROVEN / 10).solutions()
-    w, y = solution[:, :-1].T, problem.signs(data)
-    for _ in range(3 if problem.loss == "softmax" else 0):
-        p = softmax(data.matrix @ w + solution[:, -1], axis=1)
-        hessian = np.diag(p.sum(axis=0)) - p.T @ p + 1
-        solution[:, -1] -= solve(hessian, (p - (y > 0)).sum(axis=0))
-    t = data.matrix @ w + solution[:, -1]
-    is_joint = problem.loss == "softmax"
+    w, y = solution.T[:-1], problem.signs(data)
+    products, is_joint = data.matrix @ w, problem.loss == "softmax"
+    for _ in range(3 if problem.intercept else 0):
+        if is_joint:
+            p = softmax(products + solution[:, -1], axis=1)
+            hessian = np.diag(p.sum(axis=0)) - p.T @ p + 1
+            solution[:, -1] -= solve(hessian, (p - (y > 0)).sum(axis=0))
+        else:
+            slope, curvature = _smooth_derivatives(problem.loss, y, products + solution[..., -1])
+            solution[..., -1] -= slope.sum(axis=0) / curvature.sum(axis=0)
+    t = products + solution[..., -1]
     slopes = (
         softmax(t, axis=1) - (y > 0) if is_joint else _smooth_derivatives(problem.loss, y, t)[0]
     )
@@ -148,10 +152,10 @@ def optimum(problem: Problem, data: Data) -> Vector:
     """One for each value of the penalty. It is kept beside the prepared data, since some take
     minutes."""
     kept: dict[str, Any] = json.loads(KEPT.read_text()) if KEPT.exists() else {}
-    content = zlib.crc32(data.matrix.data.tobytes(), zlib.crc32(data.labels.tobytes()))
+    content = zlib.crc32(data.matrix.data, zlib.crc32(data.labels.tobytes()))
     key = f"{problem.name}, {content}"
     if key not in kept:
-        smooth = _prove_classes if problem.has_classes else _solve
+        smooth = _prove_smooth if problem.has_classes or problem.is_large else _solve
         kept[key] = (_prove_sparse if problem.l1_share else smooth)(problem, data)
         KEPT.write_text(json.dumps(kept, indent=1))
     return np.atleast_1d(kept[key])

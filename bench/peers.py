@@ -51,23 +51,23 @@ def run_liblinear(kind: int, task: Task) -> Run:
         return liblinear.train(task.forms["liblinear"], f"{flags} -e {tolerance}{parallel}")
 
     def read(model: Any) -> Vector:
+        columns = task.data.matrix.shape[1]
+        size = columns + problem.intercept
         if problem.has_classes:
             order = np.argsort(model.get_labels())
-            by_feature = np.ctypeslib.as_array(model.w, (task.data.matrix.shape[1], len(order)))
-            return np.column_stack([by_feature.T[order], np.zeros(len(order))])
+            by_class = np.ctypeslib.as_array(model.w, (size, len(order))).T[order]
+            return np.pad(by_class, ((0, 0), (0, columns + 1 - size)))
         sign = 1 if problem.loss == "squared" else model.get_labels()[0]
-        columns = task.data.matrix.shape[1]
         solution = np.zeros(columns + 1)
-        size = columns + problem.intercept
         solution[:size] = sign * np.ctypeslib.as_array(model.w, (size,))
         return solution
 
     return timed(fit, read)
 
 
-def _cyanure(solver: str, task: Task) -> Run:
+def _cyanure(solver: str, form: str, task: Task) -> Run:
     estimators = importlib.import_module("cyanure.estimators")
-    matrix, problem = task.matrix("dense" if task.is_dense else "csr"), task.problem
+    matrix, problem = task.matrix(form), task.problem
     loss = {"logistic": "logistic", "softmax": "multiclass-logistic"}.get(problem.loss, "sqhinge")
     classifier = partial(estimators.Classifier, loss=loss)
     kind = estimators.Regression if problem.loss == "squared" else classifier
@@ -136,17 +136,23 @@ def _scikit_learn_solver(name: str, form: str, **arguments: Any) -> Solver:
     return Solver(f"scikit-learn {name} ({form})", prepare, not direct)
 
 
+def _dense_forms(task: Task) -> list[str]:
+    """A solver that is too coarse in float32 may still win in float64."""
+    return ["float32", "dense"] if task.problem.is_single else ["dense"]
+
+
 def _scikit_learn_solvers(task: Task) -> list[Solver]:
     """Its copy of LIBLINEAR would penalise an intercept."""
     solver, problem = _scikit_learn_solver, task.problem
     if "hinge" in problem.loss:
         duals = [] if problem.intercept else [True] if problem.loss == "hinge" else [True, False]
         return [solver(f"LinearSVC {'dual' if d else 'primal'}", "csr", dual=d) for d in duals]
-    forms = ["dense"] if task.is_dense else ["csr", "csc"]
+    forms = _dense_forms(task) if task.is_dense else ["csr", "csc"]
     if problem.loss == "softmax":
         is_narrow = task.data.matrix.shape[1] <= WIDEST_DENSE
         names = ["newton-cg", "sag", "lbfgs", "saga", *["newton-cholesky"] * is_narrow]
-        return [solver(name, forms[0]) for name in names]
+        both = forms if task.is_dense else forms[:1]
+        return [solver(name, form) for name in names for form in both]
     if problem.loss == "squared":
         found = [solver(name, form) for name in ("sparse_cg", "lsqr") for form in forms]
         found += [] if problem.intercept else [solver("cholesky", "csr"), solver("saga", forms[0])]
@@ -163,7 +169,8 @@ def _direct_solvers(task: Task) -> list[Solver]:
     if not task.is_dense and task.data.matrix.shape[1] > WIDEST_DENSE:
         return []
     names = {"squared": ["cholesky", "svd"], "logistic": ["newton-cholesky"]}
-    return [_scikit_learn_solver(name, "dense") for name in names.get(task.problem.loss, [])]
+    forms = _dense_forms(task)
+    return [_scikit_learn_solver(n, f) for n in names.get(task.problem.loss, []) for f in forms]
 
 
 def _liblinear_solvers(task: Task) -> list[Solver]:
@@ -191,7 +198,9 @@ def peers(task: Task) -> list[Solver]:
         return [solver] if loss == "squared" else []
 
     def cyanure(solver: str) -> list[Solver]:
-        return [] if loss == "hinge" else [Solver(f"cyanure {solver}", partial(_cyanure, solver))]
+        forms = [] if loss == "hinge" else _dense_forms(task) if task.is_dense else ["csr"]
+        names = [f"cyanure {solver}{' (float32)' * (form == 'float32')}" for form in forms]
+        return [Solver(n, partial(_cyanure, solver, f)) for n, f in zip(names, forms, strict=True)]
 
     is_wide = task.data.matrix.shape[1] > task.data.matrix.shape[0]
     liblinear = _liblinear_solvers(task)

@@ -19,6 +19,8 @@ class Problem:
     l1_share: float = 0  # of the least l1 that leaves every coefficient at 0
     values: int = 1  # more make a path from that l1 down to this share of it
     has_classes: bool = False  # over two; a solution then has a row for each
+    is_single: bool = False  # every solver that takes a float32 array gets one
+    is_large: bool = False  # SciPy would take many minutes to find the optimum
 
     @property
     def name(self) -> str:
@@ -74,6 +76,14 @@ def classes(data: str, loss: str, l2: float) -> Problem:
     return Problem(data, loss, l2, intercept=loss == "softmax", has_classes=True)
 
 
+def large(data: str, loss: str, l2: float) -> Problem:
+    return Problem(data, loss, l2, intercept=True, is_large=True)
+
+
+def dense(data: str, loss: str, l2: float, *, has_classes: bool = False) -> Problem:
+    return replace(large(data, loss, l2), has_classes=has_classes, is_single=True)
+
+
 GCIDE = ("gcide_tfidf", "gcide_counts", "gcide_bigrams")
 SPARSE = [
     lasso("gcide_tfidf", 1e-3),
@@ -99,6 +109,20 @@ SUITES = {
         Problem("mice", "squared", 100, intercept=True),
         Problem("gcide_bigrams", "logistic", 0.1),
         *(Problem(data, "squared-hinge", 1) for data in GCIDE),
+    ],
+    "large": [
+        large("gcide_characters", "logistic", 0.1),
+        large("gcide_characters", "squared-hinge", 1),
+        large("gcide_characters", "squared", 1),
+        large("flights_crossed", "logistic", 10),
+        large("power_law", "squared", 1),
+    ],
+    "dense": [
+        dense("embeddings", "softmax", 0.1, has_classes=True),
+        dense("embeddings", "squared-hinge", 1, has_classes=True),
+        dense("all_garments", "softmax", 1, has_classes=True),
+        dense("factors", "squared", 1),
+        dense("factors_high", "logistic", 1),
     ],
     "hinge": [Problem(data, "hinge", 1) for data in GCIDE],
     "sparse": SPARSE,

@@ -1,17 +1,20 @@
-"""Races the Python package against its peers. Writes a summary, and every solver's time as CSV."""
+"""Races the Python package against its peers. Writes a summary, a chart, and every solver's time
+as CSV. A later race reads that file: it takes each peer's tolerance from it, and skips the peers
+that were far behind."""
 
 import csv
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from statistics import geometric_mean
 
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from bench import report
 from bench.optimum import optimum
 from bench.peers import peers
 from bench.problems import SUITES, Problem
-from bench.solvers import Task, ours
+from bench.solvers import ROOT, Task, ours
 from bench.sparse_peers import sparse_peers
 from bench.timing import Timing, time_solver
 from datasets.prepare import prepared
@@ -19,7 +22,10 @@ from datasets.problem import Data, Vector
 
 LONGEST_SECONDS = 15.0
 LONGEST_PATH_SECONDS = 30.0
-PATIENCE = 1.15  # a peer this many times slower than the best so far is not waited for
+LONGEST_LARGE_SECONDS = 60.0
+FAR_BEHIND = 1.5  # times the best peer's time, which is more than the noise between runs
+
+Recalled = dict[str, dict[str, dict[str, str]]]  # the file's lines, by problem and solver
 
 
 @dataclass
@@ -31,6 +37,8 @@ class Outcome:
 
     @property
     def longest(self) -> float:
+        if self.problem.is_large:
+            return LONGEST_LARGE_SECONDS
         return LONGEST_PATH_SECONDS if self.problem.values > 1 else LONGEST_SECONDS
 
     @property
@@ -44,7 +52,27 @@ class Outcome:
         return peer / own if peer and own else None
 
 
-def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> Outcome:
+def recall(path: Path) -> Recalled:
+    recalled: Recalled = {}
+    with path.open(newline="") as file:
+        for line in csv.DictReader(file):
+            recalled.setdefault(line["problem"], {})[line["solver"]] = line
+    return recalled
+
+
+def far_behind(earlier: dict[str, dict[str, str]]) -> dict[str, str]:
+    """The peers that an earlier race has ruled out, with its remarks."""
+    lines = {name: line for name, line in earlier.items() if not name.startswith("aarbcd")}
+    times = {name: float(line["seconds"]) for name, line in lines.items() if line["seconds"]}
+    limit = FAR_BEHIND * min(times.values(), default=0)
+    slow = {name: f"took {each:.2g} s" for name, each in times.items() if each > limit}
+    failed = {name: line["remark"] for name, line in lines.items() if name not in times}
+    return {name: why for name, why in (slow | failed).items() if why != "not installed"}
+
+
+def race(
+    suite: str, problem: Problem, folder: Path, peer_names: list[str], recalled: Recalled
+) -> Outcome:
     path = prepared(problem.data, folder)
     task = Task(problem, Data.load(path), path)
     with threadpool_limits(1):  # the workers are forked, and would wait for threads they lack
@@ -58,13 +86,18 @@ def race(suite: str, problem: Problem, folder: Path, peer_names: list[str]) -> O
         print(f"{problem.name}: {timing.solver}: {timing.seconds or timing.remark}", flush=True)
         return timing
 
+    earlier = recalled.get(problem.name, {})
+    skipped = far_behind(earlier)
     for peer in (sparse_peers if problem.l1_share else peers)(task):
-        if any(name in peer.name for name in peer_names):
-            limit = min(PATIENCE * (outcome.fastest_peer.seconds or 0), outcome.longest)
-            outcome.peers.append(shown(time_solver(peer, task, error_of, limit)))
-    for method in (
-        ("auto", "aar-bcd") if (suite, problem.loss) == ("tuned", "squared") else ["auto"]
-    ):
+        if peer.name in skipped:
+            remark = "earlier: " + skipped[peer.name].removeprefix("earlier: ")
+            outcome.peers.append(Timing(peer.name, remark=remark))
+        elif any(name in peer.name for name in peer_names):
+            limit = min(FAR_BEHIND * (outcome.fastest_peer.seconds or 0), outcome.longest)
+            tolerance = float(earlier.get(peer.name, {}).get("tolerance") or 0)
+            outcome.peers.append(shown(time_solver(peer, task, error_of, limit, tolerance)))
+    has_own_method = suite == "large" or (suite, problem.loss) == ("tuned", "squared")
+    for method in ("auto", "aar-bcd") if has_own_method else ["auto"]:
         outcome.ours[method] = shown(time_solver(ours(method), task, error_of, outcome.longest))
     return outcome
 
@@ -79,6 +112,25 @@ def summary(title: str, outcomes: list[Outcome], method: str) -> str:
     mean = geometric_mean(x for x in ratios if x) if all(ratios) else None
     rows.append(["geometric mean", None, None, None, None, mean])
     return report.table([title, "fastest peer", "s", "what ran", "s", "times faster"], rows)
+
+
+def draw(outcomes: list[Outcome], path: Path) -> None:
+    """A bar for each suite's geometric mean, and a dot for each of its problems."""
+    ratios: dict[str, list[float]] = {}
+    for each in outcomes:
+        if ratio := each.ratio("auto"):
+            ratios.setdefault(each.suite, []).append(ratio)
+    figure = Figure(figsize=(7.2, 0.9 + 0.32 * len(ratios)), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="times as fast as the fastest peer")
+    for place, each_suite in enumerate(ratios.values()):
+        axes.barh(place, geometric_mean(each_suite) - 1, left=1, height=0.6, color="#9ecae1")
+        axes.plot(each_suite, [place] * len(each_suite), "o", color="#08519c", markersize=3)
+    names = [f"{suite} ({geometric_mean(each):.1f})" for suite, each in ratios.items()]
+    axes.set_yticks(range(len(ratios)), names)
+    axes.invert_yaxis()
+    axes.axvline(1, color="black", linewidth=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    report.save(figure, path)
 
 
 def write_every_solver(outcomes: list[Outcome], path: Path) -> None:
@@ -99,17 +151,25 @@ def main() -> None:
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--only", nargs="+", default=[""], help="problems with this in their name")
     parser.add_argument("--peers", nargs="+", default=[""], help="peers with this in their name")
+    parser.add_argument(
+        "--recall", type=Path, default=ROOT / "docs" / "race.csv", help="a race's CSV"
+    )
+    parser.add_argument("--search", action="store_true", help="recall nothing, and try every peer")
     arguments = parser.parse_args()
-    outcomes = [
-        race(suite, problem, arguments.data, arguments.peers)
-        for suite in arguments.suites
-        for problem in SUITES[suite]
-        if any(part in problem.name for part in arguments.only)
-    ]
-    groups = [(s, [each for each in outcomes if each.suite == s], "auto") for s in arguments.suites]
-    groups.append(("`aar-bcd`", [each for each in outcomes if "aar-bcd" in each.ours], "aar-bcd"))
+    recalled = {} if arguments.search else recall(arguments.recall)
     stem = report.output(arguments, "race")
-    write_every_solver(outcomes, stem.with_suffix(".csv"))
+    outcomes = []
+    for suite in arguments.suites:
+        for problem in SUITES[suite]:
+            if any(part in problem.name for part in arguments.only):
+                outcomes.append(race(suite, problem, arguments.data, arguments.peers, recalled))
+                write_every_solver(outcomes, stem.with_suffix(".csv"))
+    by_suite = [(s, [each for each in outcomes if each.suite == s]) for s in arguments.suites]
+    groups = [(suite, own, "auto") for suite, own in by_suite]
+    for suite, own in by_suite:
+        chosen = [each for each in own if "aar-bcd" in each.ours]
+        groups.append((f"{suite}, by `aar-bcd`", chosen, "aar-bcd"))
+    draw(outcomes, stem.with_suffix(".png"))
     report.write(stem, *(summary(*group) for group in groups if group[1]))
 
 

@@ -43,10 +43,14 @@ class Task:
     def is_dense(self) -> bool:
         return bool(self.data.matrix.nnz > DENSE_SHARE * np.prod(self.data.matrix.shape))
 
+    @property
+    def usual_form(self) -> str:
+        return "float32" if self.problem.is_single else "dense" if self.is_dense else "csr"
+
     def matrix(self, form: str) -> Any:
         if form not in self.forms:
-            given = self.data.matrix
-            order = {"dense": "C", "dense by columns": "F"}.get(form)
+            given = self.data.matrix.astype(np.float32) if form == "float32" else self.data.matrix
+            order = {"dense": "C", "float32": "C", "dense by columns": "F"}.get(form)
             self.forms[form] = given.toarray(order=order) if order else given.asformat(form)
         return self.forms[form]
 
@@ -65,8 +69,9 @@ def coefficients(model: Any) -> Vector:
     if count > 2:
         by_class = model.coef_ if len(model.coef_) == count else model.coef_.T
         intercepts = np.broadcast_to(np.ravel(getattr(model, "intercept_", 0)), count)
-        return np.column_stack([by_class, intercepts])
-    return np.append(np.ravel(model.coef_), np.ravel(getattr(model, "intercept_", 0))[0])
+        return np.column_stack([by_class, intercepts]).astype(np.float64)
+    intercept = np.ravel(getattr(model, "intercept_", 0))[0]
+    return np.append(np.ravel(model.coef_), intercept).astype(np.float64)
 
 
 def timed(
@@ -136,7 +141,7 @@ def fit_ours(
 
 
 def _estimator(method: str, task: Task) -> Run:
-    matrix = task.matrix("dense" if task.is_dense else "csr")
+    matrix = task.matrix(task.usual_form)
     l1 = task.problem.l1_values(task.data)[-1] if task.problem.l1_share else 0
 
     def fit(_: float, threads: int) -> Fitted:

@@ -22,6 +22,8 @@ TIGHTEST = 14  # decades
 GRACE_SECONDS = 0.15
 LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
 
+CLOSE_SHARE = 0.85  # of its limit; repeats cannot make up for more
+
 Judge = Callable[[Vector], float]  # a solution's relative error
 
 
@@ -127,18 +129,22 @@ class Trials:
             loose, tight = (loose, middle) if error is None or error <= TARGET else (middle, tight)
         return float(10**-tight)
 
-    def repeat(self, tolerance: float) -> None:
+    def repeat(self, tolerance: float, to_beat: float) -> None:
+        """The first thread count has had one run. A long one that is clearly behind gets no more."""
         is_long = (self.best.seconds or 0) > LONG_SECONDS
-        for threads in self._solver.threads:
+        for threads in self._solver.threads[is_long:]:
             for _ in range(1 if is_long else REPEATS):
                 if self.error_at(tolerance, threads) is None:
                     break
-        for _ in range(REPEATS - 1 if is_long else 0):
+        for _ in range(REPEATS - 1 if is_long and (self.best.seconds or 0) < to_beat else 0):
             self.error_at(tolerance, self.best.threads or 1)
 
 
-def time_solver(solver: Solver, task: Any, error_of: Judge, limit: float) -> Timing:
-    """A solver is "over" if every tolerance either misses the target or takes over `limit`."""
+def time_solver(
+    solver: Solver, task: Any, error_of: Judge, limit: float, known_tolerance: float | None = None
+) -> Timing:
+    """A solver is "over" if every tolerance either misses the target or takes over `limit`. A known
+    tolerance spares the search, unless it no longer reaches the target."""
     cores = os.sched_getaffinity(0)
     try:
         run = solver.prepare(task)
@@ -148,12 +154,13 @@ def time_solver(solver: Solver, task: Any, error_of: Judge, limit: float) -> Tim
     worker = Worker(run, error_of, limit + GRACE_SECONDS + solver.start_seconds)
     trials = Trials(solver, worker)
     try:
-        if solver.has_tolerance:
+        tolerance = known_tolerance or TARGET
+        if known_tolerance or not solver.has_tolerance:
+            trials.error_at(tolerance, solver.threads[0])
+        if solver.has_tolerance and trials.best.seconds is None:
             tolerance = trials.find_tolerance()
-        else:
-            trials.error_at(tolerance := TARGET, solver.threads[0])
         if trials.best.seconds is not None:
-            trials.repeat(tolerance)
+            trials.repeat(tolerance, CLOSE_SHARE * limit)
         elif solver.has_tolerance or trials.least_error == math.inf:
             trials.best.remark = f"over {limit:.2g} s"
         else:

@@ -71,6 +71,17 @@ def correlated_columns(rows: int, columns: int, seed: int = 0) -> Data:
     return Data(sp.csc_matrix(matrix), signal / signal.std() + random.normal(size=rows) / 2)
 
 
+def common_factors(rows: int, columns: int, factors: int, seed: int = 0) -> Data:
+    """Dense float32 columns, each a random mixture of the factors plus noise of its own."""
+    random = np.random.default_rng(seed)
+    values = random.standard_normal((columns, rows), np.float32)
+    loadings = random.standard_normal((columns, factors), np.float32)
+    values += loadings @ random.standard_normal((factors, rows), np.float32)
+    indices = np.tile(np.arange(rows, dtype=np.int32), columns)
+    arrays = (values.ravel().astype(np.float64), indices, np.arange(columns + 1) * rows)
+    return _with_labels(sp.csc_matrix(arrays, shape=(rows, columns)), random)
+
+
 def topics(rows: int, columns: int, classes: int, seed: int = 0) -> Data:
     """Rows of 30 words by Zipf's law, a third of which are in an order of their class's own."""
     random = np.random.default_rng(seed)

@@ -35,6 +35,17 @@ RECIPES: dict[str, Callable[[Path], Data]] = {
     "gcide_parts": lambda folder: sources.parts_of_speech(RECIPES["gcide_tfidf"](folder)),
     "fashion": lambda _: sources.fashion(),
     "correlated": lambda _: generators.correlated_columns(800, 8000),
+    "gcide_characters": lambda _: sources.gcide(
+        tfidf=True, analyzer="char_wb", ngram_range=(3, 5), min_df=5
+    ),
+    "flights_crossed": lambda folder: sources.above(
+        sources.crossed_flights(folder / "flights.csv.gz"), 15
+    ),
+    "power_law": lambda _: generators.power_law_text(2_000_000, 500_000, 100_000_000),
+    "embeddings": lambda folder: sources.embedded_intents(folder / "text" / "clinc150.csv.gz"),
+    "all_garments": lambda _: sources.in_single_precision(sources.garments()),
+    "factors": lambda _: generators.common_factors(200_000, 500, 20),
+    "factors_high": lambda folder: sources.above(RECIPES["factors"](folder), 0),
     "ratings": lambda _: sources.ratings(),
 }
 

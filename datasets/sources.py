@@ -2,6 +2,7 @@
 
 import gzip
 import importlib.util
+import itertools
 import string
 import zipfile
 from pathlib import Path
@@ -29,6 +30,7 @@ FLIGHT_FACTORS = [
     "month day hour",
     "carrier month",
 ]
+EMBEDDING_MODEL = "Xenova/all-MiniLM-L6-v2"
 DICTIONARY = Path("/usr/share/dictd")
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 
@@ -59,6 +61,14 @@ def flights(path: Path) -> Data:
     return Data(one_hot(table, FLIGHT_FACTORS), table["arr_delay"].to_numpy(np.float64))
 
 
+def crossed_flights(path: Path) -> Data:
+    """The factors, and every pair of them that is not one already."""
+    table = pd.read_csv(path) if path.exists() else packaged_flights()
+    pairs = itertools.combinations_with_replacement(FLIGHT_FACTORS, 2)
+    factors = {" ".join(sorted({*first.split(), *second.split()})) for first, second in pairs}
+    return Data(one_hot(table, sorted(factors)), table["arr_delay"].to_numpy(np.float64))
+
+
 def _dictionary_entries() -> list[str]:
     digits = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 
@@ -82,7 +92,8 @@ def parts_of_speech(data: Data) -> Data:
 
 def gcide(*, tfidf: bool, **counting: Any) -> Data:
     entries = _dictionary_entries()
-    counts = CountVectorizer(token_pattern="[a-z]{2,}", **counting).fit_transform(entries)
+    words = None if "analyzer" in counting else "[a-z]{2,}"
+    counts = CountVectorizer(token_pattern=words, **counting).fit_transform(entries)
     matrix = TfidfTransformer().fit_transform(counts) if tfidf else counts
     labels = np.array([1.0 if ", n." in entry[:200] else -1.0 for entry in entries])
     return Data(sp.csc_matrix(matrix, dtype=np.float64), labels)
@@ -115,6 +126,37 @@ def intents(path: Path) -> Data:
     table = pd.read_csv(path, keep_default_na=False)
     matrix = TfidfVectorizer(ngram_range=(1, 2)).fit_transform(table["text"])
     return Data(sp.csc_matrix(matrix), table.groupby("intent").ngroup().to_numpy(np.float64))
+
+
+def embedded_intents(path: Path) -> Data:
+    """Each request as the mean of its tokens' vectors under all-MiniLM-L6-v2, at unit length."""
+    batch = 100
+    download = importlib.import_module("huggingface_hub").hf_hub_download
+    tokenizers = importlib.import_module("tokenizers")
+    tokenizer = tokenizers.Tokenizer.from_file(
+        download(EMBEDDING_MODEL, "tokenizer.json")
+    ).compile()
+    model = importlib.import_module("onnxruntime").InferenceSession(
+        download(EMBEDDING_MODEL, "onnx/model.onnx")
+    )
+    table = pd.read_csv(path, keep_default_na=False)
+    sums = []
+    for first in range(0, len(table), batch):
+        texts = tokenizer.encode_batch(list(table["text"][first : first + batch]))
+        mask = np.array([each.attention_mask for each in texts])
+        longest = mask.sum(axis=1).max()  # the rest is padding
+        tokens, mask = np.array([each.ids for each in texts])[:, :longest], mask[:, :longest]
+        inputs = {"input_ids": tokens, "attention_mask": mask, "token_type_ids": 0 * tokens}
+        sums.append((model.run(None, inputs)[0] * mask[:, :, None]).sum(axis=1))
+    vectors = np.vstack(sums)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    labels = table.groupby("intent").ngroup().to_numpy(np.float64)
+    return in_single_precision(Data(sp.csc_matrix(vectors), labels))
+
+
+def in_single_precision(data: Data) -> Data:
+    """With values that a float32 array holds exactly."""
+    return Data(data.matrix.astype(np.float32).astype(np.float64), data.labels)
 
 
 def first_half(data: Data) -> Data:
