@@ -130,7 +130,7 @@ class Trials:
         return float(10**-tight)
 
     def repeat(self, tolerance: float, to_beat: float) -> None:
-        """The first thread count has had one run. A long one that is clearly behind gets no more."""
+        """The first thread count has had one run. A long one that is well behind gets no more."""
         is_long = (self.best.seconds or 0) > LONG_SECONDS
         for threads in self._solver.threads[is_long:]:
             for _ in range(1 if is_long else REPEATS):

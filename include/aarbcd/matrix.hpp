@@ -1,6 +1,8 @@
 // Views of a caller's matrix. The arrays are not copied and must outlive every use of the view.
+// Values may be doubles or floats.
 #pragma once
 
+#include <concepts>
 #include <variant>
 
 #include "aarbcd/csc.hpp"
@@ -21,13 +23,21 @@ struct CsrView {
         wide_offsets(sizeof(Offset) == 8),
         wide_column_indices(sizeof(Column) == 8) {}
 
+  template <CscIndex Offset, CscIndex Column, std::same_as<float> Single>
+  CsrView(Index row_count, Index column_count, const Offset* row_offsets,
+          const Column* entry_columns, const Single* entry_values)
+      : CsrView(row_count, column_count, row_offsets, entry_columns, nullptr) {
+    float_values = entry_values;
+  }
+
   Index rows;
   Index columns;
   const void* offsets;
   const void* column_indices;
   const double* values;
-  bool wide_offsets;         ///< 64-bit, not 32-bit
-  bool wide_column_indices;  ///< 64-bit, not 32-bit
+  bool wide_offsets;                    ///< 64-bit, not 32-bit
+  bool wide_column_indices;             ///< 64-bit, not 32-bit
+  const float* float_values = nullptr;  ///< read where `values` is null
 };
 
 /// One array of rows times columns values, with no gaps.
@@ -37,10 +47,17 @@ struct DenseView {
   DenseView(Index row_count, Index column_count, const double* all_values, Order value_order)
       : rows(row_count), columns(column_count), values(all_values), order(value_order) {}
 
+  template <std::same_as<float> Single>
+  DenseView(Index row_count, Index column_count, const Single* all_values, Order value_order)
+      : DenseView(row_count, column_count, nullptr, value_order) {
+    float_values = all_values;
+  }
+
   Index rows;
   Index columns;
   const double* values;
   Order order;
+  const float* float_values = nullptr;  ///< read where `values` is null
 };
 
 using MatrixView = std::variant<CscView, CsrView, DenseView>;

@@ -73,10 +73,12 @@ std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
                                 std::span<const double> weights, std::span<const double> offsets) {
   validate(path, options);
   const auto started = Alarm::Clock::now();
-  Engine engine(matrix, options);
-  Monitor monitor = engine.start_run(started);
-  MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-  return fit_path(fitter, path);
+  return team_for(matrix, options).host([&] {
+    Engine engine(matrix, options);
+    Monitor monitor = engine.start_run(started);
+    MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
+    return fit_path(fitter, path);
+  });
 }
 
 }  // namespace aarbcd

@@ -91,15 +91,17 @@ Result minimise(const CscView& matrix, const RowFunction& function, const Option
 Result minimise(const MatrixView& matrix, const RowFunction& function, const Options& options) {
   validate_for_own_function(options);
   const auto started = Alarm::Clock::now();
-  Engine engine(matrix, validated(options), make_loss(function));
-  Monitor monitor = engine.start_run(started);
-  engine.prepare(engine.strength(), {});
-  engine.start(engine.problem({}, engine.strength()));
-  Result result{engine.minimise(monitor), {.l2 = options.l2}};
-  const ConstSpan w = engine.point().coefficients();
-  result.model.coefficients.assign(w.begin(), w.begin() + engine.design().features());
-  result.model.intercepts = {options.intercept ? w.back() : 0};
-  return result;
+  return team_for(matrix, options).host([&] {
+    Engine engine(matrix, validated(options), make_loss(function));
+    Monitor monitor = engine.start_run(started);
+    engine.prepare(engine.strength(), {});
+    engine.start(engine.problem({}, engine.strength()));
+    Result result{engine.minimise(monitor), {.l2 = options.l2}};
+    const ConstSpan w = engine.point().coefficients();
+    result.model.coefficients.assign(w.begin(), w.begin() + engine.design().features());
+    result.model.intercepts = {options.intercept ? w.back() : 0};
+    return result;
+  });
 }
 
 }  // namespace aarbcd

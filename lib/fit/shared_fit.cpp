@@ -127,7 +127,8 @@ Result fit_local_rows(const Ranks& ranks, const MatrixView& matrix, const Labels
   Monitor monitor = engine->start_run(started);
   engine->share_among(ranks);
   MatrixFitter fitter(*engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-  Result result = solve(fitter, engine->strength(), start);
+  Result result =
+      engine->design().team().host([&] { return solve(fitter, engine->strength(), start); });
   agree_on(ranks, {{"the bits of their result; they need one kind of processor and one BLAS",
                     digest_of(result.model)}});
   return result;

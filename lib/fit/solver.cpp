@@ -78,7 +78,9 @@ Solver::Solver(const CscView& matrix, const Options& options, std::span<const do
     : Solver(matrix, options, weights, {}) {}
 Solver::Solver(const MatrixView& matrix, const Options& options, std::span<const double> weights,
                std::span<const double> offsets)
-    : parts_(std::make_unique<Parts>(matrix, options, weights, offsets)) {}
+    : parts_(team_for(matrix, validated(options)).host([&] {
+        return std::make_unique<Parts>(matrix, options, weights, offsets);
+      })) {}
 Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
@@ -86,7 +88,8 @@ Solver::~Solver() = default;
 Result Solver::solve(const Labels& labels, const Model* start) {
   Monitor monitor = parts_->start_run();
   MatrixFitter fitter(parts_->engine, parts_->sample(labels), monitor);
-  return aarbcd::solve(fitter, parts_->engine.strength(), start);
+  return parts_->engine.design().team().host(
+      [&] { return aarbcd::solve(fitter, parts_->engine.strength(), start); });
 }
 
 Result Solver::solve(std::span<const double> labels) {
@@ -114,11 +117,13 @@ std::vector<Result> Solver::path(std::span<const double> labels,
     reserve_large(results.back().model.coefficients,
                   outputs.outputs() * engine.design().features());
   }
-  fitter.follow(strengths, nullptr, nullptr, [&](const Fitted& fitted) {
-    add_report(results[fitted.position], fitted.report);
-    add_outputs(results[fitted.position].model, fitter.solution());
+  return engine.design().team().host([&] {
+    fitter.follow(strengths, nullptr, nullptr, [&](const Fitted& fitted) {
+      add_report(results[fitted.position], fitted.report);
+      add_outputs(results[fitted.position].model, fitter.solution());
+    });
+    return std::move(results);
   });
-  return results;
 }
 
 Result fit(const CscView& matrix, std::span<const double> labels, const Options& options,
@@ -128,7 +133,9 @@ Result fit(const CscView& matrix, std::span<const double> labels, const Options&
 
 Result fit(const MatrixView& matrix, const Labels& labels, const Options& options,
            std::span<const double> weights, std::span<const double> offsets) {
-  return Solver(matrix, options, weights, offsets).solve(labels);
+  return team_for(matrix, validated(options)).host([&] {
+    return Solver(matrix, options, weights, offsets).solve(labels);
+  });
 }
 
 }  // namespace aarbcd

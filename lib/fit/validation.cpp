@@ -290,10 +290,12 @@ Validation cross_validate(const MatrixView& matrix, const Labels& labels, const 
                           std::span<const double> offsets) {
   validate(validation, options);
   const auto started = Alarm::Clock::now();
-  Engine engine(matrix, options);
-  Monitor monitor = engine.start_run(started);
-  MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-  return cross_validate(fitter, validation);
+  return team_for(matrix, options).host([&] {
+    Engine engine(matrix, options);
+    Monitor monitor = engine.start_run(started);
+    MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
+    return cross_validate(fitter, validation);
+  });
 }
 
 }  // namespace aarbcd

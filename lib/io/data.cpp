@@ -110,7 +110,8 @@ std::vector<double> read_targets(TextFile& file, Index rows) {
 
 Dataset read_data(const std::filesystem::path& path, const ReadOptions& options) {
   TextFile file(path, MemoryBudget(options.memory_limit));
-  return read_data(file, Team(options.threads), options.multilabel);
+  const Team team(options.threads);
+  return team.host([&] { return read_data(file, team, options.multilabel); });
 }
 
 std::vector<double> read_targets(const std::filesystem::path& path, Index rows,

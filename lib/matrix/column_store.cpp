@@ -52,7 +52,7 @@ void ColumnStore::copy_values(std::span<const Id> features) {
   const Index count = std::ssize(features);
   held_.emplace_back(design_.budget(), array_bytes(rows * count), "a copy of some columns");
   double* out = values_.emplace_back(rows * count).data();
-  const double* given = lines_->values();
+  const ValueArray given = lines_->values();
   const Index width = design_.features();
   design_.team().run(
       [&](int part) {
@@ -83,14 +83,14 @@ void ColumnStore::copy_rows(std::span<const Id> features) {
 
 PlainColumn ColumnStore::operator[](Id variable) const {
   const auto rows = static_cast<Id>(design_.rows());
-  if (variable == design_.features()) return {nullptr, nullptr, rows};
+  if (variable == design_.features()) return {nullptr, {}, rows};
   if (lines_->are_rows()) return {nullptr, static_cast<const double*>(copies_[variable]), rows};
   const bool ones = !lines_->is_dense() && design_.value_kind() == ValueKind::ones;
   return design_.with_columns_of(*lines_, [&](auto column) -> PlainColumn {
     const auto source = column(variable);
     const void* indices = copies_.empty() ? source.rows : copies_[variable];
     return {source.size == rows ? nullptr : static_cast<const Id*>(indices),
-            ones ? nullptr : source.values, static_cast<Id>(source.size)};
+            ones ? ValueArray() : source.values, static_cast<Id>(source.size)};
   });
 }
 

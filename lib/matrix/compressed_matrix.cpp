@@ -8,9 +8,18 @@
 
 namespace aarbcd {
 
+namespace {
+
+template <class View>
+ValueArray values_of(const View& view) {
+  return view.values != nullptr ? ValueArray(view.values) : ValueArray(view.float_values);
+}
+
+}  // namespace
+
 CompressedMatrix::CompressedMatrix(const MatrixView& matrix, const MemoryBudget& budget) {
   std::visit([&](const auto& view) { take(view, budget); }, matrix);
-  if (entries() > 0 && (indices_ == nullptr || values_ == nullptr)) {
+  if (entries() > 0 && (indices_ == nullptr || values_.is_null())) {
     throw Error(concat("the matrix has entries, but its ",
                        is_dense_ ? "" : (are_rows_ ? "column indices or " : "row indices or "),
                        "values are a null pointer"));
@@ -18,7 +27,7 @@ CompressedMatrix::CompressedMatrix(const MatrixView& matrix, const MemoryBudget&
 }
 
 CompressedMatrix::CompressedMatrix(CscMatrix matrix, bool are_rows, Reservation held,
-                                   const double* values)
+                                   ValueArray values)
     : held_(std::move(held)),
       owned_(std::move(matrix)),
       are_rows_(are_rows),
@@ -26,7 +35,17 @@ CompressedMatrix::CompressedMatrix(CscMatrix matrix, bool are_rows, Reservation 
       length_(owned_.rows),
       offsets_(owned_.offsets.data()),
       indices_(owned_.indices.data()),
-      values_(values != nullptr ? values : owned_.values.data()) {}
+      values_(values.is_null() ? owned_.values.data() : values) {}
+
+CompressedMatrix::CompressedMatrix(CscMatrix pattern, Buffer<float> values, Reservation held)
+    : CompressedMatrix(std::move(pattern), false, std::move(held), values.data()) {
+  owned_singles_ = std::move(values);
+}
+
+double CompressedMatrix::bytes() const {
+  const std::size_t index_bytes = is_dense_ ? 0 : (wide_indices_ ? sizeof(Index) : sizeof(Id));
+  return array_bytes(entries(), values_.item_bytes() + index_bytes) + array_bytes(count_ + 1);
+}
 
 void CompressedMatrix::take_shape(Index rows, Index columns, bool are_rows) {
   if (rows < 0 || columns < 0 || rows > kMaxDimension || columns > kMaxDimension) {
@@ -61,7 +80,7 @@ void CompressedMatrix::take(const CscView& matrix, const MemoryBudget& budget) {
   take_offsets(matrix.offsets, matrix.wide_offsets, budget);
   indices_ = matrix.row_indices;
   wide_indices_ = matrix.wide_row_indices;
-  values_ = matrix.values;
+  values_ = values_of(matrix);
 }
 
 void CompressedMatrix::take(const CsrView& matrix, const MemoryBudget& budget) {
@@ -69,7 +88,7 @@ void CompressedMatrix::take(const CsrView& matrix, const MemoryBudget& budget) {
   take_offsets(matrix.offsets, matrix.wide_offsets, budget);
   indices_ = matrix.column_indices;
   wide_indices_ = matrix.wide_column_indices;
-  values_ = matrix.values;
+  values_ = values_of(matrix);
 }
 
 void CompressedMatrix::take(const DenseView& matrix, const MemoryBudget& budget) {
@@ -83,7 +102,7 @@ void CompressedMatrix::take(const DenseView& matrix, const MemoryBudget& budget)
   is_dense_ = true;
   offsets_ = owned_.offsets.data();
   indices_ = owned_.indices.data();
-  values_ = matrix.values;
+  values_ = values_of(matrix);
 }
 
 std::vector<Index> CompressedMatrix::splits(int parts, Index extra) const {
@@ -103,12 +122,13 @@ std::vector<Index> CompressedMatrix::splits(int parts, Index extra) const {
 
 MatrixView CompressedMatrix::transposed() const {
   using Order = DenseView::Order;
-  if (is_dense_) {
-    return DenseView(columns(), rows(), values_, are_rows_ ? Order::by_columns : Order::by_rows);
-  }
-  return with([&](auto line) -> MatrixView {
-    if (are_rows_) return CscView(columns(), rows(), offsets_, line.indices, values_);
-    return CsrView(columns(), rows(), offsets_, line.indices, values_);
+  return values_.with([&](const auto* values) {
+    return with([&](auto line) -> MatrixView {
+      if (is_dense_)
+        return DenseView(columns(), rows(), values, are_rows_ ? Order::by_columns : Order::by_rows);
+      if (are_rows_) return CscView(columns(), rows(), offsets_, line.indices, values);
+      return CsrView(columns(), rows(), offsets_, line.indices, values);
+    });
   });
 }
 

@@ -5,6 +5,7 @@
 
 #include "aarbcd/matrix.hpp"
 #include "matrix/csc_matrix.hpp"
+#include "matrix/value_array.hpp"
 #include "support/team.hpp"
 
 namespace aarbcd {
@@ -21,7 +22,7 @@ inline Index columns_of(const MatrixView& matrix) {
 template <class Position>
 struct CompressedVector {
   const Position* indices;
-  const double* values;
+  ValueArray values;
   Index size;
   /// `size` indices from further on in the matrix, for software prefetching.
   const Position* later;
@@ -37,7 +38,7 @@ class CompressedMatrix {
   struct At {
     const Index* offsets;
     const Position* indices;
-    const double* values;
+    ValueArray values;
     Index index_mask;  // 0 where all lines share their indices
     Index entries;
 
@@ -53,8 +54,9 @@ class CompressedMatrix {
 
   CompressedMatrix(const MatrixView& matrix, const MemoryBudget& budget);
   /// Its lines are the columns of `matrix`, which `held` pays for. `values` replace the matrix's.
-  CompressedMatrix(CscMatrix matrix, bool are_rows, Reservation held,
-                   const double* values = nullptr);
+  CompressedMatrix(CscMatrix matrix, bool are_rows, Reservation held, ValueArray values = {});
+  /// The same with values in single precision.
+  CompressedMatrix(CscMatrix pattern, Buffer<float> values, Reservation held);
   CompressedMatrix(CompressedMatrix&&) = default;
   CompressedMatrix& operator=(CompressedMatrix&&) = default;
   CompressedMatrix(const CompressedMatrix&) = delete;
@@ -72,7 +74,10 @@ class CompressedMatrix {
   [[nodiscard]] Index columns() const { return are_rows_ ? length_ : count_; }
   [[nodiscard]] Index entries() const { return offsets_[count_]; }
   [[nodiscard]] const Index* offsets() const { return offsets_; }
-  [[nodiscard]] const double* values() const { return values_; }
+  [[nodiscard]] ValueArray values() const { return values_; }
+
+  /// What its arrays take, whoever owns them.
+  [[nodiscard]] double bytes() const;
 
   /// Calls visit(line), where line(k) is a CompressedVector of the caller's index type.
   template <class Visit>
@@ -103,6 +108,7 @@ class CompressedMatrix {
 
   Reservation held_;
   CscMatrix owned_;  // whichever arrays the caller did not give in a usable form
+  Buffer<float> owned_singles_;
   bool are_rows_ = false;
   bool is_dense_ = false;
   bool wide_indices_ = false;
@@ -110,7 +116,7 @@ class CompressedMatrix {
   Index length_ = 0;
   const Index* offsets_ = nullptr;
   const void* indices_ = nullptr;
-  const double* values_ = nullptr;
+  ValueArray values_;
 };
 
 }  // namespace aarbcd

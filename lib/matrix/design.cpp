@@ -186,16 +186,9 @@ void Design::hold_partial_sums() {
 }
 
 const CompressedMatrix& Design::copy(const Team& team) const {
-  // Ones are the same in any order, so the caller's serve.
-  const bool shares_values = survey_.kind == ValueKind::ones;
-  const Index entries = offsets_[features()];
-  Reservation held(
-      budget_, CscMatrix::bytes(entries, features()) - (shares_values ? array_bytes(entries) : 0),
-      "a copy of the matrix by columns");
-  CscMatrix columns = to_columns(given_, survey_.column_offsets, !shares_values, team, budget_);
-  if (given_.is_dense()) kind_ = kind_of(columns.values);
-  return copy_.emplace(std::move(columns), false, std::move(held),
-                       shares_values ? given_.values() : nullptr);
+  copy_.emplace(to_columns(given_, survey_.column_offsets, survey_.kind, team, budget_));
+  if (given_.is_dense()) kind_ = kind_of(copy_->values(), copy_->entries());
+  return *copy_;
 }
 
 std::vector<Index> Design::splits_of(const CompressedMatrix& lines) const {
@@ -210,9 +203,7 @@ void Design::set_basis(Basis basis) {
   if (basis.empty() && basis_.empty()) return;
   Reservation held = reserve_vectors(0, basis.empty() ? 0 : 2);
   const CompressedMatrix& columns = sparse_columns();
-  const auto given_values = [&](Index j) { return columns.values() + offsets_[j]; };
-  Buffer<const double*> replaced(basis.empty() ? 0 : features());
-  for (Index j = 0; j < std::ssize(replaced); ++j) replaced[j] = given_values(j);
+  Buffer<const double*> replaced(basis.empty() ? 0 : features(), nullptr);
   Buffer<double> residues(replaced.size(), 0.0);
   for (const Basis::Change& change : basis.changes()) {
     replaced[change.column] = change.values.data();
@@ -222,10 +213,11 @@ void Design::set_basis(Basis basis) {
   std::vector<double> norms;
   for (const Basis* each : {&basis_, &basis}) {
     for (const Basis::Change& change : each->changes()) {
-      const double* values =
-          replaced.empty() ? given_values(change.column) : replaced[change.column];
-      changed.push_back(change.column);
-      norms.push_back(dot(local_length(change.column), values, values));
+      const Id j = change.column;
+      const bool is_replaced = !replaced.empty() && replaced[j] != nullptr;
+      const ValueArray values = is_replaced ? replaced[j] : columns.values() + offsets_[j];
+      changed.push_back(j);
+      norms.push_back(values.squared_norm(local_length(j)));
     }
   }
   row_sums().finish(Span(norms));

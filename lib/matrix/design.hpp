@@ -17,7 +17,7 @@ namespace aarbcd {
 template <class Row>
 struct Column {
   const Row* rows;
-  const double* values;
+  ValueArray values;
   Index size;
 
   /// The first entry at or after `row`.
@@ -163,14 +163,16 @@ class Design {
     CompressedMatrix::At<Row> line;
     Index features;
     Column<Row> intercept;
-    const double* const* replaced;  // each feature's values, if the basis changes any
+    const double* const* replaced;  // with a basis, each feature's new values, or null
 
     [[nodiscard]] Columns given() const { return {line, features, intercept, nullptr}; }
 
-    Column<Row> operator()(Index j) const {
-      if (j == features) return intercept;
+    Column<Row> operator()(Index j) const { return j == features ? intercept : line_of(j); }
+    /// Of a matrix by rows, this is a row.
+    [[nodiscard]] Column<Row> line_of(Index j) const {
       const CompressedVector<Row> local = line(j);
-      return {local.indices, replaced != nullptr ? replaced[j] : local.values, local.size};
+      const bool is_replaced = replaced != nullptr && replaced[j] != nullptr;
+      return {local.indices, is_replaced ? replaced[j] : local.values, local.size};
     }
   };
 

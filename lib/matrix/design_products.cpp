@@ -25,33 +25,35 @@ Reading reading_of(const CompressedMatrix& lines, ValueKind kind) {
           lines.length() * static_cast<Index>(sizeof(double)) > kCachesToFetch * cache_bytes()};
 }
 
-template <class Position>
-void add_line(const CompressedVector<Position>& line, Reading reading, double factor, double* out) {
+template <class Position, class Value>
+void add_line(const CompressedVector<Position>& line, const Value* values, Reading reading,
+              double factor, double* out) {
   if (line.size == reading.dense_size) {
-    add_scaled(line.size, factor, line.values, out);
+    add_scaled(line.size, factor, values, out);
   } else if (reading.fetches) {
     for (Index k = 0; k < line.size; ++k) {
       __builtin_prefetch(out + line.later[k]);
-      out[line.indices[k]] += factor * line.values[k];
+      out[line.indices[k]] += factor * values[k];
     }
   } else if (reading.ones) {
     scatter_column(line.indices, Ones{}, line.size, factor, out);
   } else {
-    scatter_column(line.indices, line.values, line.size, factor, out);
+    scatter_column(line.indices, values, line.size, factor, out);
   }
 }
 
-template <class Position>
-double dot_line(const CompressedVector<Position>& line, Reading reading, const double* x) {
-  if (line.size == reading.dense_size) return dot(line.size, line.values, x);
+template <class Position, class Value>
+double dot_line(const CompressedVector<Position>& line, const Value* values, Reading reading,
+                const double* x) {
+  if (line.size == reading.dense_size) return dot<kBytesAhead>(line.size, values, x);
   if (reading.fetches) {
     return sum_terms(line.size, [&](Index k) {
       __builtin_prefetch(x + line.later[k]);
-      return line.values[k] * x[line.indices[k]];
+      return values[k] * x[line.indices[k]];
     });
   }
   return reading.ones ? gather_column(line.indices, Ones{}, line.size, ArrayAt{x})
-                      : gather_column(line.indices, line.values, line.size, ArrayAt{x});
+                      : gather_column(line.indices, values, line.size, ArrayAt{x});
 }
 
 /// Calls visit(line), where line(k) has the basis's values.
@@ -61,7 +63,7 @@ void with_lines(const CompressedMatrix& lines, const Buffer<const double*>& repl
   lines.with([&, values = replaced.empty() ? nullptr : replaced.data()](auto given) {
     visit([=](Index k) {
       auto line = given(k);
-      if (values != nullptr) line.values = values[k];
+      if (values != nullptr && values[k] != nullptr) line.values = values[k];
       return line;
     });
   });
@@ -78,8 +80,11 @@ const CompressedMatrix& Design::longest_lines() const {
 void Design::dot_lines(const CompressedMatrix& lines, const double* x, double* out) const {
   const Reading reading = reading_of(lines, kind_);
   with_lines(lines, replaced_, [&](auto line) {
-    row_sums().per_column(lines.splits(team_.size()), Span(out, lines.count()),
-                          [=](Index k) { return dot_line(line(k), reading, x); });
+    row_sums().per_column(lines.splits(team_.size()), Span(out, lines.count()), [=](Index k) {
+      const auto source = line(k);
+      return source.values.with(
+          [&](const auto* values) { return dot_line(source, values, reading, x); });
+    });
   });
 }
 
@@ -95,7 +100,10 @@ void Design::add_lines(const CompressedMatrix& lines, const double* factors, dou
       std::fill_n(sums, size, 0.0);
       vectorised(team_.vectors(), [&] {
         for (Index k = splits[part]; k < splits[part + 1]; ++k) {
-          if (factors[k] != 0) add_line(line(k), reading, factors[k], sums);
+          if (factors[k] == 0) continue;
+          const auto source = line(k);
+          source.values.with(
+              [&](const auto* values) { add_line(source, values, reading, factors[k], sums); });
         }
       });
     });

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "matrix/kernels.hpp"
+#include "matrix/value_array.hpp"
 #include "support/memory.hpp"
 #include "support/team.hpp"
 
@@ -16,23 +17,22 @@ struct EveryRow {
 
 /// A column with one type, whatever the form of its matrix.
 struct PlainColumn {
-  const Id* rows = nullptr;        ///< null if they follow each other
-  const double* values = nullptr;  ///< null if they are all 1
+  const Id* rows = nullptr;  ///< null if they follow each other
+  ValueArray values = {};    ///< null if they are all 1
   Id size = 0;
   Id first_row = 0;  ///< where there are no rows
 
   /// Calls visit(rows, values), which can both be indexed by entry.
   template <class Visit>
   AARBCD_INLINE auto with_entries(const Visit& visit) const {
-    if (rows == nullptr) {
-      return values == nullptr ? visit(EveryRow{first_row}, Ones{})
-                               : visit(EveryRow{first_row}, values);
-    }
-    return values == nullptr ? visit(rows, Ones{}) : visit(rows, values);
+    const auto with_rows = [&](auto typed) {
+      return rows == nullptr ? visit(EveryRow{first_row}, typed) : visit(rows, typed);
+    };
+    return values.is_null() ? with_rows(Ones{}) : values.with(with_rows);
   }
 
   [[nodiscard]] PlainColumn entries(Index first, Index end) const {
-    return {rows != nullptr ? rows + first : nullptr, values != nullptr ? values + first : nullptr,
+    return {rows != nullptr ? rows + first : nullptr, values.is_null() ? values : values + first,
             static_cast<Id>(end - first), static_cast<Id>(first_row + first)};
   }
   /// The first entry at or after `row`.
@@ -47,7 +47,8 @@ struct PlainColumn {
 
   /// x.r
   [[nodiscard]] AARBCD_INLINE double times(const double* r) const {
-    if (rows == nullptr && values != nullptr) return dot(size, values, r + first_row);
+    if (rows == nullptr && !values.is_null())
+      return values.with([&](const auto* typed) { return dot(size, typed, r + first_row); });
     return with_entries([&](auto row, auto value) {
       return sum_terms(size, [&](Index k) { return value[k] * r[row[k]]; });
     });

@@ -60,12 +60,14 @@ Findings for_lines(const CompressedMatrix& lines, const Team& team, const Visit&
   lines.with([&](auto line) {
     team.run([&](int part) {
       findings[part] = vectorised(team.vectors(), [&] {
-        Findings found{.kind = lines.is_dense() ? ValueKind::doubles : ValueKind::ones};
+        const ValueKind stored =
+            lines.values().is_single() ? ValueKind::floats : ValueKind::doubles;
+        Findings found{.kind = lines.is_dense() ? stored : ValueKind::ones};
         for (Index first = splits[part]; first < splits[part + 1]; first += kLinesAtOnce) {
           const Index end = std::min(first + kLinesAtOnce, splits[part + 1]);
           for (Index j = first; j < end; ++j) visit(part, j, line(j), found);
           found.kind =
-              kind_of({line(first).values, lines.values() + line.offsets[end]}, found.kind);
+              kind_of(line(first).values, line.offsets[end] - line.offsets[first], found.kind);
         }
         return found;
       });
@@ -81,7 +83,7 @@ Findings for_lines(const CompressedMatrix& lines, const Team& team, const Visit&
 
 Findings survey_sparse_columns(const CompressedMatrix& lines, const Team& team, Survey& out) {
   return for_lines(lines, team, [&](int /*part*/, Index j, const auto& column, Findings& found) {
-    out.squared_norms[j] = dot(column.size, column.values, column.values);
+    out.squared_norms[j] = column.values.squared_norm(column.size);
     if (column.size == 0) return;
     const auto* rows = column.indices;
     int falls = 0;
@@ -94,7 +96,7 @@ Findings survey_sparse_columns(const CompressedMatrix& lines, const Team& team, 
 
 Findings survey_dense_columns(const CompressedMatrix& lines, const Team& team, Survey& out) {
   return for_lines(lines, team, [&](int /*part*/, Index j, const auto& column, Findings& /*all*/) {
-    out.squared_norms[j] = dot(column.size, column.values, column.values);
+    out.squared_norms[j] = column.values.squared_norm(column.size);
     Index length = 0;
     for (Index k = 0; k < column.size; ++k) length += column.values[k] != 0 ? 1 : 0;
     out.column_offsets[j + 1] = length;
@@ -108,11 +110,14 @@ Findings survey_dense_rows(const CompressedMatrix& lines, const Team& team, Surv
   const Findings found =
       for_lines(lines, team, [&](int part, Index /*row*/, const auto& row, Findings& /*all*/) {
         double* local = tallies[part].data();
+        row.values.with([&](const auto* values) {
 #pragma omp simd
-        for (Index j = 0; j < columns; ++j) {
-          local[j] += row.values[j] * row.values[j];
-          local[columns + j] += row.values[j] != 0 ? 1 : 0;
-        }
+          for (Index j = 0; j < columns; ++j) {
+            const double value = values[j];
+            local[j] += value * value;
+            local[columns + j] += value != 0 ? 1 : 0;
+          }
+        });
       });
   for (int part = 1; part < team.size(); ++part)
     add_scaled(2 * columns, 1, tallies[part].data(), tallies[0].data());
@@ -160,15 +165,16 @@ Findings survey_sparse_rows(const CompressedMatrix& lines, const Team& team, Sur
 
 }  // namespace
 
-ValueKind kind_of(ConstSpan values, ValueKind least) {
-  Index other = 0;
-  if (least == ValueKind::ones) {
-    for (const double value : values) other |= value != 1 ? 1 : 0;
-    if (std::exchange(other, 0) == 0) return least;
-  }
-  if (least == ValueKind::doubles) return least;
-  for (const double value : values) other |= value != static_cast<float>(value) ? 1 : 0;
-  return other == 0 ? ValueKind::floats : ValueKind::doubles;
+ValueKind kind_of(ValueArray values, Index size, ValueKind least) {
+  const auto any = [&](const auto& holds) {
+    Index found = 0;
+    for (Index k = 0; k < size; ++k) found |= holds(values[k]) ? 1 : 0;
+    return found != 0;
+  };
+  if (least == ValueKind::ones && !any([](double value) { return value != 1; })) return least;
+  if (values.is_single()) return ValueKind::floats;
+  const auto is_long = [](double value) { return value != static_cast<float>(value); };
+  return least == ValueKind::doubles || any(is_long) ? ValueKind::doubles : ValueKind::floats;
 }
 
 Survey survey(const CompressedMatrix& lines, const Team& team, const MemoryBudget& budget) {

@@ -13,7 +13,7 @@ struct Survey {
   Buffer<double> squared_norms;
   /// What the offsets of sparse columns would be; empty where the lines are those.
   Buffer<Index> column_offsets;
-  /// Of sparse lines.
+  /// For a dense array, the type that it has.
   ValueKind kind = ValueKind::doubles;
   /// A column's rows do not ascend, or a row repeats a column. The figures are then void.
   bool needs_sorting = false;
@@ -23,6 +23,6 @@ struct Survey {
 Survey survey(const CompressedMatrix& lines, const Team& team, const MemoryBudget& budget);
 
 /// The narrowest kind, from `least` on, that holds these values.
-ValueKind kind_of(ConstSpan values, ValueKind least = ValueKind::ones);
+ValueKind kind_of(ValueArray values, Index size, ValueKind least = ValueKind::ones);
 
 }  // namespace aarbcd

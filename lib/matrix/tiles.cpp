@@ -118,10 +118,10 @@ class Tiles::Builder {
     }
   }
 
-  static void store(Entries& entries, Index at, Index row, const double* value) {
+  static void store(Entries& entries, Index at, Index row, [[maybe_unused]] double value) {
     entries.rows[at] = static_cast<std::uint16_t>(row);
-    if constexpr (std::is_same_v<Value, float>) entries.floats[at] = static_cast<float>(*value);
-    if constexpr (std::is_same_v<Value, double>) entries.doubles[at] = *value;
+    if constexpr (std::is_same_v<Value, float>) entries.floats[at] = static_cast<float>(value);
+    if constexpr (std::is_same_v<Value, double>) entries.doubles[at] = value;
   }
 
   void add_piece(Range positions, Range tile) {
@@ -142,11 +142,10 @@ class Tiles::Builder {
     const auto source = column_(partition_.columns[position]);
     Index k = cursors_[position].entry;
     if (is_padded(source.size)) {
-      const double zero = 0;
-      for (Index i = 0; i < tile.size(); ++i) store(part_.run, run_entries_ + i, i, &zero);
+      for (Index i = 0; i < tile.size(); ++i) store(part_.run, run_entries_ + i, i, 0);
       for (const Index end = source.seek(tile.end); k < end; ++k) {
         const Index row = source.rows[k] - tile.begin;
-        store(part_.run, run_entries_ + row, row, source.values + k);
+        store(part_.run, run_entries_ + row, row, source.values[k]);
       }
       part_.runs[runs_++] = {static_cast<Id>(position), static_cast<Id>(tile.size())};
       run_entries_ += tile.size();
@@ -157,7 +156,7 @@ class Tiles::Builder {
       const Index at = run_entries_;
 #pragma omp simd
       for (Index i = 0; i < size; ++i) {
-        store(part_.run, at + i, first[i] - tile.begin, source.values + k + i);
+        store(part_.run, at + i, first[i] - tile.begin, source.values[k + i]);
       }
       part_.runs[runs_++] = {static_cast<Id>(position), static_cast<Id>(size)};
       run_entries_ += size;
@@ -165,7 +164,7 @@ class Tiles::Builder {
     } else {
       for (; k < source.size && source.rows[k] < tile.end; ++k) {
         part_.flat_positions[flat_entries_] = static_cast<Id>(position);
-        store(part_.flat, flat_entries_++, source.rows[k] - tile.begin, source.values + k);
+        store(part_.flat, flat_entries_++, source.rows[k] - tile.begin, source.values[k]);
       }
     }
     cursors_[position] = cursor_at(source, k);

@@ -3,14 +3,14 @@
 
 #include <span>
 
-#include "matrix/compressed_matrix.hpp"
+#include "matrix/survey.hpp"
 
 namespace aarbcd {
 
-/// `offsets` are those that a survey of the lines has found. Without `with_values` it has only the
-/// pattern.
-CscMatrix to_columns(const CompressedMatrix& lines, std::span<const Index> offsets,
-                     bool with_values, const Team& team, const MemoryBudget& budget);
+/// `offsets` and `kind` are what a survey of the lines has found. The values are stored in single
+/// precision where that holds them.
+CompressedMatrix to_columns(const CompressedMatrix& lines, std::span<const Index> offsets,
+                            ValueKind kind, const Team& team, const MemoryBudget& budget);
 
 /// Of some ascending ranges of rows alone, which keep their numbers. The lines must be rows.
 CscMatrix sample_to_columns(const CompressedMatrix& lines, std::span<const Range> rows);

@@ -36,10 +36,36 @@ inline constexpr Index kLargestDenseBlock = 8192;
 /// number, plus the second for each pass of the budget.
 inline constexpr double kCostPerEntry = 6;
 inline constexpr double kCostPerEntryAndPass = 2.0 / 3;
-/// An outdated factor can serve as a preconditioner. A solve then takes at least the first number
-/// of passes, and the second more if the matrix must first be copied into columns.
+/// An outdated factor can serve as a preconditioner. A solve then takes at least this many passes.
 inline constexpr Index kPassesOnFreshFactor = 2;
-inline constexpr Index kPassesForColumns = 3;
+
+// A factor of a sample of the rows.
+
+/// With fewer rows for each column, the sample's smallest eigenvalues are far too small.
+inline constexpr Index kLeastRowsPerColumn = 8;
+/// What the error must fall by before the gap proves the default tolerance.
+inline constexpr double kTypicalErrorFall = 1e14;
+/// A sample may miss rows that matter, so it must promise at least this gain in speed.
+inline constexpr double kGainFromSampling = 1.2;
+/// Where a pass takes fewer nanoseconds, the exact factor is worth its last digits.
+inline constexpr double kLeastSampledPass = 1e7;
+/// About how many Gram matrices Newton's method forms on a loss that is not quadratic.
+inline constexpr double kTypicalGrams = 3;
+/// The same in a panel, over all of its classes.
+inline constexpr double kPanelGrams = 30;
+
+// The matrix where it lies, or a copy that is laid out for iterating.
+
+/// What the copy, its tiles and a partial exact block cost together. They often halve the epochs,
+/// so they are bought once the epochs in place have cost as much, or are forecast to cost double.
+inline constexpr double kPassesForLayout = 24;
+/// Columns need no transposing, so for them it is this.
+inline constexpr double kPassesForLayoutOfColumns = 12;
+/// Unless the rows are well penalised, the layout is made at once for fewer nonzeros than this.
+/// The copy then stays in cache, and costs less than trying without it.
+inline constexpr Index kManyNonzeros = 10'000'000;
+/// Where a pass takes fewer nanoseconds than this, the layout is always made.
+inline constexpr double kLeastPassInPlace = 1e6;
 
 // The preconditioner of conjugate gradients.
 

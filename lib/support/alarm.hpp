@@ -46,7 +46,12 @@ class Alarm {
     if (is_callers_thread() && options_.keep_going && !interrupted_ &&
         now >= asked_at_ + kSecondsBetweenQuestions) {
       asked_at_ = now;
-      interrupted_ = !options_.keep_going();
+      try {
+        interrupted_ = !options_.keep_going();
+      } catch (...) {
+        interrupted_ = true;  // so that the other threads stop too
+        throw;
+      }
     }
     if (interrupted_) return Status::interrupted;
     if (now >= options_.max_seconds) return Status::time_limit;

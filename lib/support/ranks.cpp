@@ -73,7 +73,8 @@ void Ranks::reduce(Span values, Operation operation) const {
   const Span last =
       values.last(std::min<std::size_t>(values.size(), chunk_bytes_ / sizeof(double) - kFlags));
   reduce_plainly(values.first(values.size() - last.size()), operation);
-  const std::optional<Status> wish = alarm_ != nullptr ? alarm_->local_cause() : std::nullopt;
+  const Status wish =
+      alarm_ != nullptr ? alarm_->local_cause().value_or(Status::converged) : Status::converged;
   message_.assign(last.begin(), last.end());
   message_.insert(message_.end(), {failure_ ? 1.0 : 0.0, wish == Status::interrupted ? 1.0 : 0.0,
                                    wish == Status::time_limit ? 1.0 : 0.0});

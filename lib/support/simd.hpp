@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include "aarbcd/base.hpp"
 
@@ -36,6 +37,9 @@ AARBCD_INLINE Double4 four_at(const double* place) {
   return reinterpret_cast<const Loose4*>(place)->lanes;
 }
 
+AARBCD_INLINE Double4 four_at(const float* place) {
+  return Double4{place[0], place[1], place[2], place[3]};
+}
 AARBCD_INLINE void set_four_at(double* place, const Double4& lanes) {
   reinterpret_cast<Loose4*>(place)->lanes = lanes;
 }
@@ -111,8 +115,20 @@ auto fully_vectorised(Vectors vectors, const Kernel& kernel) {
   return vectors == Vectors::widest ? run_widest(kernel) : vectorised(vectors, kernel);
 }
 
+/// This many bytes of a stream cover the memory's delay, also across the end of a page.
+inline constexpr Index kBytesAhead = 4096;
+
+/// The place may lie beyond the array's end, which a prefetch allows and a pointer does not.
+template <Index Ahead = kBytesAhead>
+AARBCD_INLINE void fetch_ahead(const void* place) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(
+      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(place) + Ahead));
+}
+
 /// y += factor * x
-AARBCD_INLINE void add_scaled(Index size, double factor, const double* x, double* y) {
+template <class Value>
+AARBCD_INLINE void add_scaled(Index size, double factor, const Value* x, double* y) {
 #pragma omp simd
   for (Index i = 0; i < size; ++i) y[i] += factor * x[i];
 }
@@ -153,16 +169,19 @@ AARBCD_INLINE Double2 sum_pairs(Index size, const Term& term) {
   return (first + second) + (third + fourth);
 }
 
-AARBCD_INLINE double dot(Index size, const double* x, const double* y) {
+/// With `Ahead`, x is part of a long array in memory, which is fetched that many bytes in advance.
+template <Index Ahead = 0, class Left, class Right>
+AARBCD_INLINE double dot(Index size, const Left* x, const Right* y) {
   Index i = 0;
   Double4 low{};
   Double4 high{};
   for (; i + 8 <= size; i += 8) {
+    if constexpr (Ahead > 0) fetch_ahead<Ahead>(x + i);
     low += four_at(x + i) * four_at(y + i);
     high += four_at(x + i + 4) * four_at(y + i + 4);
   }
   double sum = sum_lanes(low + high);
-  for (; i < size; ++i) sum += x[i] * y[i];
+  for (; i < size; ++i) sum += static_cast<double>(x[i]) * y[i];
   return sum;
 }
 

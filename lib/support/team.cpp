@@ -30,9 +30,7 @@ Team::Team(int threads, Vectors vectors, const Alarm* alarm)
     : threads_(startable(std::min(threads > 0 ? threads : offered(), kMaxThreads))),
       cores_(threads_ > 1 ? cores() : 1),
       vectors_(std::min(vectors, widest_vectors())),
-      alarm_(alarm) {
-  run([](int /*part*/) {});  // start the threads while there is room for them
-}
+      alarm_(alarm) {}
 
 Team Team::sized_for(double work, double work_per_thread) const {
   Team team = *this;
@@ -54,36 +52,33 @@ int Team::cores() {
   return within_quota(omp_get_num_procs());
 }
 
-bool Team::can_run_together() const {
-  if (threads_ == 1 || threads_ > cores_ || omp_get_dynamic() != 0 || omp_in_parallel() != 0)
-    return false;
-  int granted = 0;
-#pragma omp parallel num_threads(threads_)
-  if (omp_get_thread_num() == 0) granted = omp_get_num_threads();
-  return granted == threads_;
-}
-
 void Team::fork(void (*call)(const void*, int), const void* context, Index work) const {
   if (threads_ == 1 || work < kSmallWork) {
     for (int part = 0; part < threads_; ++part) call(context, part);
     return;
   }
+  const int tasks = std::min(threads_, cores_);
   std::exception_ptr failure;
   int failed_part = threads_;
   std::mutex guard;
-#pragma omp parallel num_threads(std::min(threads_, cores_))
-  for (int part = omp_get_thread_num(); part < threads_; part += omp_get_num_threads()) {
-    try {
-      call(context, part);
-    } catch (...) {
-      // The first part's error wins, so that a message does not depend on timing.
-      const std::scoped_lock lock(guard);
-      if (part < failed_part) {
-        failed_part = part;
-        failure = std::current_exception();
+  const auto run_parts = [=, &failure, &failed_part, &guard, parts = threads_](int task) {
+    for (int part = task; part < parts; part += tasks) {
+      try {
+        call(context, part);
+      } catch (...) {
+        // The first part's error wins, so that a message does not depend on timing.
+        const std::scoped_lock lock(guard);
+        if (part < failed_part) {
+          failed_part = part;
+          failure = std::current_exception();
+        }
       }
     }
-  }
+  };
+  const auto run_task = [](const void* local, int task) noexcept {
+    (*static_cast<const decltype(run_parts)*>(local))(task);
+  };
+  share_tasks(tasks, {run_task, &run_parts}, alarm_);
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -11,6 +11,7 @@
 
 #include "aarbcd/base.hpp"
 #include "support/alarm.hpp"
+#include "support/crew.hpp"
 #include "support/simd.hpp"
 
 namespace aarbcd {
@@ -60,7 +61,8 @@ class Team {
     if (alarm_ != nullptr && alarm_->cause()) throw Halted{};
   }
 
-  /// Calls task(part) for each part. An exception in a task is rethrown here.
+  /// Calls task(part) for each part; no task may wait for another. An exception in a task is
+  /// rethrown here.
   template <class Task>
   void run(const Task& task, Index work = kSmallWork) const {
     fork([](const void* context, int part) { (*static_cast<const Task*>(context))(part); }, &task,
@@ -71,9 +73,11 @@ class Team {
   static int cores();
   /// The threads that it uses unless it is told otherwise.
   static int offered();
-  /// Whether OpenMP gives each part a thread of its own here, which it need not within a caller's
-  /// region. Only then may the tasks of run() wait for each other.
-  [[nodiscard]] bool can_run_together() const;
+  /// Runs work that forks many times, with the threads kept ready for it, and returns its result.
+  template <class Work>
+  auto host(const Work& work) const {
+    return with_threads_ready(std::min(threads_, cores_), work);
+  }
 
   /// Calls kernel(range), vectorised, on a share of 0..size for each part.
   template <class Kernel>
@@ -139,7 +143,7 @@ class Team {
   void fork(void (*call)(const void*, int), const void* context, Index work) const;
 
   int threads_;
-  int cores_;  // more threads than these would spin against each other, so they share the parts
+  int cores_;  // more threads than these would only take turns, so they share the parts
   Vectors vectors_;
   const Alarm* alarm_;
 };

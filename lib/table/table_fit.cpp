@@ -64,8 +64,10 @@ TableFit::TableFit(const Table& table, const Formula& formula, const Options& op
       formula_(in_table_spelling(table, formula)),
       context_(table_options(options, formula)),
       monitor_(context_.options, context_.alarm),
-      frame_(training_rows(table, formula_, family_of(options.loss).has_classes(),
-                           Team(options.threads), MemoryBudget(options.memory_limit))),
+      frame_(Team(options.threads).host([&] {
+        return training_rows(table, formula_, family_of(options.loss).has_classes(),
+                             Team(options.threads), MemoryBudget(options.memory_limit));
+      })),
       classes_(std::move(classes)) {
   if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);
   weigh_classes();
@@ -318,26 +320,28 @@ void TableFit::note_route(std::vector<RouteStage>& route) {
 }
 
 TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
-  begin_run(strength);
-  Fitter& fitter = prepare(0, 0);
-  const std::optional<Model> carried =
-      start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
-  TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
-  const bool has_explained_terms = warn_of_explained_terms();
-  note_route(result.route);
-  if (const std::vector<Index> separated =
-          effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
-      !separated.empty()) {
-    result.model.encoding = frame_.encoding;
-    drop(separated);
-    result.model = carry_over(result.model, frame_.encoding);
-  }
-  warn_of_lost_estimates(has_explained_terms);
-  frame_.nonzeros = frame_.count_nonzeros();
-  static_cast<TableReport&>(result) = frame_;
-  result.model.encoding = is_last ? std::move(frame_.encoding) : frame_.encoding;
-  result.seconds = monitor_.seconds();
-  return result;
+  return frame_.team().host([&] {
+    begin_run(strength);
+    Fitter& fitter = prepare(0, 0);
+    const std::optional<Model> carried =
+        start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
+    TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
+    const bool has_explained_terms = warn_of_explained_terms();
+    note_route(result.route);
+    if (const std::vector<Index> separated =
+            effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
+        !separated.empty()) {
+      result.model.encoding = frame_.encoding;
+      drop(separated);
+      result.model = carry_over(result.model, frame_.encoding);
+    }
+    warn_of_lost_estimates(has_explained_terms);
+    frame_.nonzeros = frame_.count_nonzeros();
+    static_cast<TableReport&>(result) = frame_;
+    result.model.encoding = is_last ? std::move(frame_.encoding) : frame_.encoding;
+    result.seconds = monitor_.seconds();
+    return result;
+  });
 }
 
 // Only covariates can be held fixed while held-out rows get effects of their own.
@@ -352,29 +356,33 @@ Fitter& TableFit::prepare_grid(Strength held, const PathOptions& path, bool pref
 
 std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path,
                                           const PointVisitor& visit) {
-  std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path, visit);
-  warn_of_lost_estimates(warn_of_explained_terms());
-  for (PathPoint& point : points) note_route(point.route);
-  frame_.nonzeros = frame_.count_nonzeros();
-  return points;
+  return frame_.team().host([&] {
+    std::vector<PathPoint> points = aarbcd::fit_path(prepare_grid(held, path, false), path, visit);
+    warn_of_lost_estimates(warn_of_explained_terms());
+    for (PathPoint& point : points) note_route(point.route);
+    frame_.nonzeros = frame_.count_nonzeros();
+    return points;
+  });
 }
 
 Validation TableFit::cross_validate(Strength held, ValidationOptions validation) {
-  const bool are_callers =
-      !validation.splits.empty() || !validation.groups.empty() || !formula_.group.empty();
-  Fitter& fitter = prepare_grid(held, validate(validation, context_.options), are_callers);
-  count_frame_rows(table_, frame_, formula_.group, validation);
-  Validation found = aarbcd::cross_validate(fitter, validation);
-  note_route(found.route);
-  if (found.unscored_rows > 0)
-    frame_.warn_once(concat(found.unscored_rows,
-                            " held-out rows were not scored, because their absorbed levels give "
-                            "them no prediction in their fold"));
-  if (found.refits_effects)
-    frame_.warn_once(
-        "the folds leave out whole levels of an absorbed term, so the held-out rows were "
-        "scored with effects of their own");
-  return found;
+  return frame_.team().host([&] {
+    const bool are_callers =
+        !validation.splits.empty() || !validation.groups.empty() || !formula_.group.empty();
+    Fitter& fitter = prepare_grid(held, validate(validation, context_.options), are_callers);
+    count_frame_rows(table_, frame_, formula_.group, validation);
+    Validation found = aarbcd::cross_validate(fitter, validation);
+    note_route(found.route);
+    if (found.unscored_rows > 0)
+      frame_.warn_once(concat(found.unscored_rows,
+                              " held-out rows were not scored, because their absorbed levels give "
+                              "them no prediction in their fold"));
+    if (found.refits_effects)
+      frame_.warn_once(
+          "the folds leave out whole levels of an absorbed term, so the held-out rows were "
+          "scored with effects of their own");
+    return found;
+  });
 }
 
 Encoded TableFit::encode(Strength strength) {

@@ -19,42 +19,48 @@
 namespace aarbcd::python {
 namespace {
 
+using Reals = std::variant<Array<double>, Array<float>>;
+
 /// Holds SciPy's or NumPy's arrays alive, and views them in place.
 class Matrix {
  public:
   /// Compressed rows, or compressed columns.
-  Matrix(Index length, const Indices& offsets, const Indices& indices, const Array<double>& values,
+  Matrix(Index length, const Indices& offsets, const Indices& indices, const Reals& values,
          bool by_rows)
       : offsets_(offsets),
         indices_(indices),
         values_(values),
         view_(std::visit(
-            [&](const auto& starts, const auto& places) -> MatrixView {
-              const auto stored = static_cast<Index>(std::min(places.size(), values.size()));
+            [&](const auto& starts, const auto& places, const auto& reals) -> MatrixView {
+              const auto stored = static_cast<Index>(std::min(places.size(), reals.size()));
               if (starts.size() == 0 || starts(starts.size() - 1) > stored) {
                 throw Error("the matrix's offsets run past its entries");
               }
               const Index lines = std::ssize(starts) - 1;
               if (by_rows)
-                return CsrView(lines, length, starts.data(), places.data(), values.data());
-              return CscView(length, lines, starts.data(), places.data(), values.data());
+                return CsrView(lines, length, starts.data(), places.data(), reals.data());
+              return CscView(length, lines, starts.data(), places.data(), reals.data());
             },
-            offsets, indices)) {}
+            offsets, indices, values)) {}
 
   /// All values, row by row or column by column.
-  Matrix(Index rows, Index columns, const Array<double>& values, bool by_rows)
+  Matrix(Index rows, Index columns, const Reals& values, bool by_rows)
       : values_(values),
-        view_(DenseView(rows, columns, values.data(),
-                        by_rows ? DenseView::Order::by_rows : DenseView::Order::by_columns)) {
-    if (std::ssize(values) != rows * columns) throw Error("the array does not have that shape");
-  }
+        view_(std::visit(
+            [&](const auto& reals) {
+              if (std::ssize(reals) != rows * columns)
+                throw Error("the array does not have that shape");
+              return DenseView(rows, columns, reals.data(),
+                               by_rows ? DenseView::Order::by_rows : DenseView::Order::by_columns);
+            },
+            values)) {}
 
   [[nodiscard]] const MatrixView& view() const { return view_; }
 
  private:
   Indices offsets_;
   Indices indices_;
-  Array<double> values_;
+  Reals values_;
   MatrixView view_;
 };
 
@@ -89,10 +95,10 @@ void show_progress(Options& options) {
 
 void bind_types(nb::module_& module) {
   nb::class_<Matrix>(module, "Matrix")
-      .def(nb::init<Index, Indices, Indices, Array<double>, bool>(), "length"_a,
-           "offsets"_a.noconvert(), "indices"_a.noconvert(), "values"_a.noconvert(), "by_rows"_a)
-      .def(nb::init<Index, Index, Array<double>, bool>(), "rows"_a, "columns"_a,
-           "values"_a.noconvert(), "by_rows"_a);
+      .def(nb::init<Index, Indices, Indices, Reals, bool>(), "length"_a, "offsets"_a.noconvert(),
+           "indices"_a.noconvert(), "values"_a.noconvert(), "by_rows"_a)
+      .def(nb::init<Index, Index, Reals, bool>(), "rows"_a, "columns"_a, "values"_a.noconvert(),
+           "by_rows"_a);
 
   nb::class_<HeldLabels>(module, "Labels")
       .def(nb::init<Array<double>, Index, std::optional<Array<Index>>, ByRow>(), "values"_a,

@@ -7,7 +7,7 @@
 #include <array>
 #include <vector>
 
-#include "linear/exact/tile.hpp"
+#include "matrix/register_tile.hpp"
 
 namespace aarbcd {
 namespace {
@@ -63,7 +63,7 @@ class StripProducts {
   template <class Shape>
   void add_chunk(Index end, Range chunk, double* sums) {
     const auto is_array = [](const PlainColumn& each) {
-      return each.rows == nullptr && each.values != nullptr;
+      return each.rows == nullptr && !each.values.is_null();
     };
     for (Index j = 0; j < end;) {
       const auto next = rest_.begin() + j;
@@ -78,8 +78,12 @@ class StripProducts {
 
   template <class Shape>
   void add_arrays(Index first, Range chunk, double* sums) {
+    std::array<ValueArray, Shape::kHeight> given;
+    for (Index i = 0; i < Shape::kHeight; ++i) given[i] = take_head(first + i, chunk).values;
     std::array<const double*, Shape::kHeight> values;
-    for (Index i = 0; i < Shape::kHeight; ++i) values[i] = take_head(first + i, chunk).values;
+    widened_.resize(Shape::kHeight * chunk_rows_);
+    for (Index i = 0; i < Shape::kHeight; ++i)
+      values[i] = given[i].as_doubles(chunk.size(), &widened_[i * chunk_rows_]);
     for (Index lane = 0; lane < kNewAtOnce; lane += Shape::kWidth) {
       Shape::add(
           chunk.size(), [&](Index k, Index i) { return values[i][k]; },
@@ -105,6 +109,7 @@ class StripProducts {
   ConstSpan curvature_;
   Index chunk_rows_;
   Buffer<double> spread_;
+  Buffer<double> widened_;         // the single-precision columns of a tile
   std::vector<PlainColumn> rest_;  // what is left of each column
 };
 

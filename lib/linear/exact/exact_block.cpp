@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "linear/exact/dense_gram.hpp"
+#include "linear/exact/row_sample.hpp"
 #include "support/random.hpp"
 
 namespace aarbcd {
@@ -82,6 +83,11 @@ void ExactBlock::set_curvature(ConstSpan curvature) {
   held_by_gram_ = {};
   unscaled_values_ = Buffer<double>();
   curvature_ = curvature;
+  if (is_sampled()) {
+    if (sampled_curvature_.empty()) held_by_sample_ = design_.reserve_vectors(1, 0);
+    sample_curvature(curvature, sampled_rows_, sampled_curvature_);
+    curvature = sampled_curvature_;
+  }
   rounded_ = may_round_ && gains_from_rounding(design_.all_rows(), size(), dense_columns) &&
              uses_dense_gram(size(), dense_columns);
   gram_ = uses_dense_gram(size(), dense_columns)
@@ -208,7 +214,7 @@ double ExactBlock::inverse_iteration() {
 
 double ExactBlock::least_eigenvalue() {
   if (columns_.empty()) return 1;
-  if (rounded_) return 0;
+  if (rounded_ || is_sampled()) return 0;
   if (least_eigenvalue_) return *least_eigenvalue_;
   const double found = inverse_iteration();
   const bool clear = found >= kClearOfShift * (shifted_ ? relative_shift_ : kGramRounding);

@@ -31,6 +31,12 @@ class ExactBlock {
   [[nodiscard]] std::span<const Id> columns() const { return columns_; }
   [[nodiscard]] Index size() const { return std::ssize(columns_); }
 
+  /// From now on a dense Gram matrix is estimated from about this many rows, or is of all for 0.
+  /// The factor of an estimate is only a preconditioner, and proves no eigenvalue.
+  void sample_rows(double count) { sampled_rows_ = count; }
+  [[nodiscard]] double sampled_rows() const { return sampled_rows_; }
+  [[nodiscard]] bool is_sampled() const { return sampled_rows_ > 0; }
+
   /// Forms the Gram matrix; the first call also analyses its pattern. With may_round, `curvature`
   /// must stay as it is for every factorise() that follows.
   void set_curvature(ConstSpan curvature);
@@ -72,6 +78,9 @@ class ExactBlock {
   const Context& context_;
   bool may_round_;
   bool rounded_ = false;
+  double sampled_rows_ = 0;
+  Reservation held_by_sample_;
+  Buffer<double> sampled_curvature_;
   ConstSpan curvature_;
   Reservation held_by_gram_;
   Reservation held_by_copies_;

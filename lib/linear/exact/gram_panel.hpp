@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "linear/exact/tile.hpp"
+#include "matrix/register_tile.hpp"
 #include "support/memory.hpp"
 #include "support/team.hpp"
 

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "linear/exact/tile.hpp"
+#include "matrix/register_tile.hpp"
 #include "support/memory.hpp"
 #include "support/team.hpp"
 

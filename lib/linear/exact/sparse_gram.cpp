@@ -26,7 +26,7 @@ void for_entries(Columns column, std::span<const Id> columns, Range rows, const 
       const auto source = column(columns[c]);
       Index k = next[c];
       for (; k < source.size && source.rows[k] < end; ++k)
-        visit(c, source.rows[k], source.values + k);
+        visit(c, source.rows[k], source.values[k]);
       next[c] = k;
     }
   }
@@ -52,15 +52,15 @@ SparseGram::SparseGram(const Design& design, std::span<const Id> columns)
   // offsets[row + 1] counts, then points to the row's next free entry, and ends as its end.
   Buffer<Index>& offsets = by_rows_.offsets;
   offsets.assign(design.rows() + 1, 0);
-  in_parallel([&](Index /*c*/, Index row, const double* /*value*/) { ++offsets[row + 1]; });
+  in_parallel([&](Index /*c*/, Index row, double /*value*/) { ++offsets[row + 1]; });
   Index total = 0;
   for (Index& offset : offsets) total += std::exchange(offset, total);
   by_rows_.indices.resize(total);
   by_rows_.values.resize(ones ? 0 : total);
-  in_parallel([&](Index c, Index row, const double* value) {
+  in_parallel([&](Index c, Index row, double value) {
     const Index at = offsets[row + 1]++;
     by_rows_.indices[at] = static_cast<Id>(c);
-    if (!ones) by_rows_.values[at] = *value;
+    if (!ones) by_rows_.values[at] = value;
   });
 }
 

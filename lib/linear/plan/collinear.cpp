@@ -114,7 +114,7 @@ struct Combination {
 void compute_values(const Design& design, Basis::Change& change) {
   change.values.resize(design.local_length(change.column));
   design.with_given_columns([&](auto column) {
-    std::vector<const double*> anchors;
+    std::vector<ValueArray> anchors;
     anchors.reserve(change.anchors.size());
     for (const Basis::Anchor& each : change.anchors) anchors.push_back(column(each.column).values);
     design.team().for_shares(std::ssize(change.values),
@@ -181,7 +181,7 @@ class Piece {
     for (Index k = 0; k < count; ++k) sample_.push_back(entries_[k * entries_.size() / count]);
     if (count == entries_.size()) return;
     for (std::size_t c = 0; c < values_.size(); ++c) {
-      const double* values = values_[c];
+      const ValueArray values = values_[c];
       const double sampled = sum_terms(count, [&](Index k) { return square(values[sample_[k]]); });
       if (design_.squared_norm(columns_[c]) / static_cast<double>(length_) <=
           kFarMeanSquare * sampled / static_cast<double>(count)) {
@@ -231,7 +231,7 @@ class Piece {
     }
     std::erase_if(made.anchors, [](const Basis::Anchor& anchor) { return anchor.multiple == 0; });
     compute_values(design_, made);
-    const auto squared_norm = [&](const double* values) {
+    const auto squared_norm = [&](ValueArray values) {
       return sum_terms(entries_.size(), [&](Index k) { return square(values[entries_[k]]); });
     };
     if (squared_norm(made.values.data()) < squared_norm(values_[c]) / kWorthwhileShortening) {
@@ -243,7 +243,7 @@ class Piece {
   std::vector<Id> columns_;
   Index length_;
   const WeightedEntries& entries_;
-  std::vector<const double*> values_;
+  std::vector<ValueArray> values_;
   std::vector<Index> sample_;
 };
 

@@ -34,6 +34,13 @@ double pass_cost(const Design& design) {
          kPerVectorEntry * static_cast<double>(design.all_rows() + design.features());
 }
 
+double in_place_pass_cost(const Design& design) {
+  const CompressedMatrix& lines = design.compressed();
+  return lines.is_dense()
+             ? kPerDenseByte * lines.bytes() + kPerVectorEntry * static_cast<double>(design.rows())
+             : pass_cost(design);
+}
+
 double factor_cost(double flops, double entries) {
   return kPerFactorFlop * flops + kPerFactorEntry * entries;
 }
@@ -45,8 +52,10 @@ double dense_factor_cost(double size) {
 double refactoring_passes(const Design& design, const ExactBlock& block) {
   GramCost gram(design);
   for (const Id j : block.columns()) gram.add(j);
-  return (gram.cost() + factor_cost(block.factor_flops(), block.factor_entries())) /
-         std::max(pass_cost(design), kLeastPass);
+  const double share =
+      block.is_sampled() ? block.sampled_rows() / static_cast<double>(design.rows()) : 1;
+  return (share * gram.cost() + factor_cost(block.factor_flops(), block.factor_entries())) /
+         std::max(in_place_pass_cost(design), kLeastPass);
 }
 
 double row_gram_cost(const Design& design) {

@@ -11,6 +11,7 @@ namespace aarbcd {
 
 // Measured on a current x86 server. Only their ratios matter.
 inline constexpr double kPerNonzero = 1.3;        ///< in X p and X' r together
+inline constexpr double kPerDenseByte = 0.1;      ///< of an array, in the same two products
 inline constexpr double kPerVectorEntry = 2;      ///< of the vector work in a pass
 inline constexpr double kPerDenseProduct = 0.06;  ///< of two dense columns' entries, with AVX2
 inline constexpr double kPerMixedProduct = 0.12;  ///< of a dense and a sparse column's
@@ -24,6 +25,8 @@ inline constexpr double kPerRound = 2e4;          ///< a sum over the ranks, on 
 
 /// One product with X and one with X'.
 double pass_cost(const Design& design);
+/// The same on the matrix where it lies, which is far less for an array.
+double in_place_pass_cost(const Design& design);
 /// Of dense columns' Gram matrix, over the given number of rows.
 double dense_gram_cost(const Design& design, double rows, double columns, bool may_round);
 double factor_cost(double flops, double entries);

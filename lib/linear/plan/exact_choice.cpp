@@ -26,11 +26,34 @@ double least_sparse_cost(const Design& design, std::span<const Id> features) {
   return kPerOrderedProduct * entries * entries / (2 * static_cast<double>(design.all_rows()));
 }
 
+/// The number of rows at which some Gram matrices, and the iterations that they leave, cost least;
+/// 0 for all rows. With m rows for n columns, an iteration of conjugate gradients shrinks the error
+/// by about n / m (Marchenko and Pastur 1967).
+double best_sample(const Design& design, const GramCost& gram, double grams) {
+  if (!design.compressed().are_rows() || design.is_shared() ||
+      pass_cost(design) < kLeastSampledPass || gram.size() == 0)
+    return 0;
+  const auto rows = static_cast<double>(design.rows());
+  double best = 0;
+  double least = grams * gram.cost() / kGainFromSampling;
+  for (Index times = kLeastRowsPerColumn; static_cast<double>(times) * gram.size() < rows / 2;
+       times *= 2) {
+    const auto ratio = static_cast<double>(times);
+    const double iterations = std::log(kTypicalErrorFall) / std::log(ratio);
+    const double cost =
+        grams * gram.cost() * ratio * gram.size() / rows + iterations * in_place_pass_cost(design);
+    if (cost < least) best = ratio * gram.size();
+    least = std::min(least, cost);
+  }
+  return best;
+}
+
 /// A block of all the features, or null if it would cost more than `passes`. Where the factor may
 /// be sparse, CHOLMOD's analysis decides.
 std::unique_ptr<ExactBlock> affordable_block(const Design& design, std::span<const Id> features,
                                              double passes, ConstSpan curvature,
-                                             const Context& context, bool may_round = false) {
+                                             const Context& context, bool may_round = false,
+                                             double sampled_grams = 0) {
   const double allowed = passes * std::max(pass_cost(design), kLeastPass);
   if (allowed == 0 || (std::ssize(features) > kLargestDenseBlock &&
                        least_sparse_cost(design, features) >= allowed)) {
@@ -45,14 +68,16 @@ std::unique_ptr<ExactBlock> affordable_block(const Design& design, std::span<con
   }
   const double full = gram.size() * gram.size() / 2;
   const double by_rows = gram.is_dense() ? 0 : gram.entries();
-  const bool fits_densely =
-      gram.cost() + dense_factor_cost(gram.size()) <= allowed && fits_memory(design, full, by_rows);
+  const double sample = gram.is_dense() ? best_sample(design, gram, sampled_grams) : 0;
+  const double gram_share = sample > 0 ? sample / static_cast<double>(design.rows()) : 1;
+  const bool fits_densely = gram_share * gram.cost() + dense_factor_cost(gram.size()) <= allowed &&
+                            fits_memory(design, full, by_rows);
   const bool worth_analysing = !gram.is_dense() &&
                                kPerOrderedProduct * gram.products() <= allowed &&
                                fits_memory(design, std::min(full, gram.products()), by_rows);
   if (!fits_densely && !worth_analysing) return nullptr;
-  auto block =
-      make_exact_block(design, {features.begin(), features.end()}, curvature, context, may_round);
+  auto block = make_exact_block(design, {features.begin(), features.end()}, curvature, context,
+                                may_round, sample);
   const bool affordable = factor_cost(block->factor_flops(), block->factor_entries()) <= allowed &&
                           fits_memory(design, block->factor_entries());
   return fits_densely || affordable ? std::move(block) : nullptr;
@@ -94,6 +119,7 @@ bool fits_memory(const Design& design, double factor_entries, double row_entries
 
 std::vector<Id> heaviest_columns(const Design& design, std::span<const Id> candidates,
                                  const ExactBudget& budget, bool by_norm) {
+  if (budget.part == 0) return {};
   design.sparse_columns();  // iterating on the others will need them
   const double allowed = budget.part * pass_cost(design);
   Index most = std::min(kLargestDenseBlock, std::ssize(candidates) / 2);
@@ -137,7 +163,7 @@ std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<c
                                                ConstSpan curvature, const Penalty& penalty,
                                                const Context& context) {
   if (auto whole = affordable_block(design, candidates, budget.whole, curvature, context,
-                                    budget.may_round)) {
+                                    budget.may_round, budget.sampled_grams)) {
     return whole;
   }
   std::vector<Id> heavy = heaviest_columns(design, candidates, budget, penalty.l2 > 0);
@@ -164,11 +190,12 @@ std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<c
 
 std::unique_ptr<ExactBlock> make_exact_block(const Design& design, std::vector<Id> features,
                                              ConstSpan curvature, const Context& context,
-                                             bool may_round) {
+                                             bool may_round, double sampled_rows) {
   if (design.has_intercept()) features.push_back(static_cast<Id>(design.features()));
   std::stable_sort(features.begin(), features.end(),
                    [&](Id a, Id b) { return design.length(a) > design.length(b); });
   auto block = std::make_unique<ExactBlock>(design, std::move(features), context, may_round);
+  block->sample_rows(sampled_rows);
   block->set_curvature(curvature);
   return block;
 }

@@ -16,6 +16,9 @@ struct ExactBudget {
   double whole = 0;             ///< if it takes every column, so that no iterations remain
   bool cross_products = false;  ///< whether C'B must be formed too
   bool may_round = false;       ///< whether a block of every column may use single precision
+  /// If above 0, a block of every column may be estimated from a sample of the rows, where that
+  /// pays for this many Gram matrices.
+  double sampled_grams = 0;
 };
 
 /// Whether a factor fits the spare memory, with a copy of some entries by rows.
@@ -35,6 +38,6 @@ std::unique_ptr<ExactBlock> choose_exact_block(const Design& design, std::span<c
 /// A block of these features and the intercept, with its Gram matrix formed.
 std::unique_ptr<ExactBlock> make_exact_block(const Design& design, std::vector<Id> features,
                                              ConstSpan curvature, const Context& context,
-                                             bool may_round = false);
+                                             bool may_round = false, double sampled_rows = 0);
 
 }  // namespace aarbcd

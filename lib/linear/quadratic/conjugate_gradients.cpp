@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "linear/pcg.hpp"
+#include "route/forecast.hpp"
 
 namespace aarbcd {
 namespace {
@@ -30,8 +31,22 @@ ConjugateGradients::ConjugateGradients(QuadraticModel& model)
       rows_(model.design().rows()),
       weighted_rows_(model.design().rows()) {}
 
+void ConjugateGradients::multiply_in_place(Range given, Range wanted) {
+  model_.in_place()->multiply(direction_, given, wanted, model_.sums().start(0, {}));
+  team_.run(
+      [&](int part) {
+        if (part > 0) model_.sums().start(part, wanted);
+      },
+      wanted.size());
+}
+
 // rows (+)= X_right p,  then each thread's share of  X_left' D rows.
 void ConjugateGradients::multiply_blocks(Index right, bool add_to_rows, Index left) {
+  if (model_.is_in_place()) {
+    const Partition& blocks = model_.partition();
+    return multiply_in_place(add_to_rows ? Range{0, exact_.end} : blocks.block(right),
+                             blocks.block(left));
+  }
   const Tiles& tiles = model_.tiles();
   PartialSums& sums = model_.sums();
   const double* curvature = model_.curvature().data();
@@ -55,6 +70,7 @@ void ConjugateGradients::multiply_blocks(Index right, bool add_to_rows, Index le
 
 // Each thread's share of  X'D X p.
 void ConjugateGradients::multiply_jointly() {
+  if (model_.is_in_place()) return multiply_in_place({0, exact_.end}, {0, exact_.end});
   const Index last = model_.partition().last();
   if (model_.is_whole()) return multiply_blocks(last, false, last);
   const Tiles& tiles = model_.tiles();
@@ -214,26 +230,39 @@ Index ConjugateGradients::solve(const InnerSolve& inner, Span solution) {
   // gradients run only if the caller comes back with the same model.
   const bool first_try = std::exchange(solved_revision_, model_.revision()) != model_.revision() &&
                          (inner.is_objective || !hides);
-  if (whole && (first <= floor || (model_.is_factor_current() && (first_try || !shifted)))) {
+  if (whole && (first <= floor ||
+                (model_.is_direct() && model_.is_factor_current() && (first_try || !shifted)))) {
     std::copy(preconditioned_.begin(), preconditioned_.end(), solution.begin());
     std::ignore = inner.end_epoch(1, value - first / 2, kNoGap);
     return 0;
   }
   using Number = std::array<double, 1>;
+  Forecast forecast(inner.patience);
+  double least_excess = kInfinity;
+  bool gave_up = false;
+  const auto is_too_slow = [&](Index iterations, double excess) {
+    const auto epochs = static_cast<double>(iterations);
+    least_excess = std::min(least_excess, excess);
+    return inner.patience < kInfinity && excess > 1 &&
+           epochs + forecast.record(epochs, least_excess) > inner.patience;
+  };
   const auto goes_on = [&](const CgState<Number>& state) {
     if (state.iterations == 0) return true;
     value -= state.falls[0];
-    return inner.end_epoch(1, value, size.gap) && state.iterations < inner.allowance &&
+    gave_up = inner.is_objective && inner.tolerance.tol > 0 &&
+              is_too_slow(state.iterations, size.gap / (inner.tolerance.tol * std::abs(value)));
+    return inner.end_epoch(1, value, size.gap) && state.iterations < inner.allowance && !gave_up &&
            !(size.scaled <= floor) && (hides || !inner.is_met(value, size, first));
   };
   const auto multiply = [&](const CgState<Number>& state) {
     set_direction(state.betas[0]);
     return Number{multiply_direction()};
   };
-  return pcg(Number{first}, Number{1}, goes_on, multiply, [&](Number length) {
+  const Index epochs = pcg(Number{first}, Number{1}, goes_on, multiply, [&](Number length) {
     size = step_along_direction(length[0], solution);
     return Number{size.scaled};
   });
+  return gave_up ? std::max(epochs, inner.allowance) : epochs;
 }
 
 }  // namespace aarbcd

@@ -27,6 +27,7 @@ class ConjugateGradients final : public ModelSolver {
  private:
   [[nodiscard]] bool has_hidden_gradient(double floor);
   double minimise_exact_block(Span solution);
+  void multiply_in_place(Range given, Range wanted);
   void multiply_blocks(Index right, bool add_to_rows, Index left);
   void multiply_jointly();
   double multiply_direction();

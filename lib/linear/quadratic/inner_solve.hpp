@@ -37,6 +37,9 @@ struct InnerSolve {
   /// space of a singular model, where iterating on it would only send the solution far away.
   double noise = 0;
   bool counts_iterations = true;  ///< false while it serves the certificate
+  /// On the objective itself, conjugate gradients give up once they are forecast to need more
+  /// epochs.
+  double patience = kInfinity;
 
   /// `running` is the function's value now, and `first_scaled` the size where it started.
   [[nodiscard]] bool is_met(double running, const GradientSize& size, double first_scaled) const {

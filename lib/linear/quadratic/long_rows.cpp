@@ -25,7 +25,9 @@ constexpr double kBytesPerEntry = 72;
 
 std::unique_ptr<LongRows> LongRows::find(QuadraticModel& model) {
   const Design& design = model.design();
-  if (model.is_whole() || model.iterates_free_columns() || design.is_shared()) return nullptr;
+  if (model.is_whole() || model.is_in_place() || model.iterates_free_columns() ||
+      design.is_shared())
+    return nullptr;
   const double vectors = design.vector_bytes(1, 4 + design.team().size());
   if (2 * vectors > design.budget().spare()) return nullptr;
   Reservation held(design.budget(), vectors, "the long rows");

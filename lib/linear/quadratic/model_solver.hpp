@@ -10,7 +10,8 @@ class ModelSolver {
  public:
   virtual ~ModelSolver() = default;
 
-  /// Starts from d = 0, writes d by position, and returns the epochs spent iterating.
+  /// Starts from d = 0, writes d by position, and returns the epochs spent iterating. One
+  /// that runs out of patience counts as having spent its allowance.
   virtual Index solve(const InnerSolve& inner, Span solution) = 0;
 };
 

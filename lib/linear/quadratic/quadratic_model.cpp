@@ -23,6 +23,17 @@ double gap_weight(double l2) {
 
 }  // namespace
 
+bool is_well_penalised(const Design& design, const Penalty& penalty, double curvature) {
+  const auto suits = [&](double squared_norm, double l2) {
+    return l2 > kLeastSingleSquare * curvature && squared_norm < kLargestSingleSquare &&
+           squared_norm * curvature <= kLargestStiffness * l2;
+  };
+  if (penalty.factors.empty()) return suits(design.largest_squared_norm(), penalty.l2);
+  return penalty.sum(design.team(), [&](Index j, ColumnPenalty psi) {
+    return design.length(j) == 0 || suits(design.squared_norm(j), psi.l2) ? 0.0 : 1.0;
+  }) == 0;
+}
+
 QuadraticModel::QuadraticModel(const Design& design, const PlanRequest& request,
                                ConstSpan curvature, const Penalty& penalty, const Context& context)
     : design_(design),
@@ -58,20 +69,6 @@ bool QuadraticModel::copy_curvature(ConstSpan curvature) {
   return most[2] > 0;
 }
 
-// Whether l2 is within kLargestStiffness of every column's curvature. The model may then store
-// values in single precision, and eliminate single-entry columns by dividing by l2. The outer
-// loop's next step corrects the error, as in iterative refinement.
-bool QuadraticModel::is_well_penalised() const {
-  const auto suits = [&](double squared_norm, double l2) {
-    return l2 > kLeastSingleSquare * largest_curvature_ && squared_norm < kLargestSingleSquare &&
-           squared_norm * largest_curvature_ <= kLargestStiffness * l2;
-  };
-  if (penalty_.factors.empty()) return suits(design_.largest_squared_norm(), penalty_.l2);
-  return penalty_.sum(team_, [&](Index j, ColumnPenalty psi) {
-    return design_.length(j) == 0 || suits(design_.squared_norm(j), psi.l2) ? 0.0 : 1.0;
-  }) == 0;
-}
-
 void QuadraticModel::reduce_curvature() {
   if (!singletons_) return;
   reduced_ = curvature_;
@@ -79,9 +76,11 @@ void QuadraticModel::reduce_curvature() {
 }
 
 void QuadraticModel::plan(const PlanRequest& request) {
-  takes_shortcuts_ = is_well_penalised() && request.blocks.blocks() == 0;
+  takes_shortcuts_ =
+      is_well_penalised(design_, penalty_, largest_curvature_) && request.blocks.blocks() == 0;
   Buffer<Id> features = features_of_length(design_, 1);
-  if (takes_shortcuts_ && !request.exact && !design_.is_shared()) {
+  is_in_place_ = request.in_place;
+  if (takes_shortcuts_ && !is_in_place_ && !request.exact && !design_.is_shared()) {
     Buffer<Id> longer = features_of_length(design_, 2);
     const Index count = std::ssize(features) - std::ssize(longer);
     const double bytes = Singletons::bytes(design_) + design_.vector_bytes(3, 0);
@@ -96,9 +95,12 @@ void QuadraticModel::plan(const PlanRequest& request) {
   }
   ExactBudget budget = request.budget;
   budget.may_round = takes_shortcuts_;
+  if (!takes_shortcuts_ || singletons_) budget.sampled_grams = 0;
+  if (is_in_place_) budget.part = 0;
   exact_ = request.exact ? make_exact_block(design_, *request.exact, curvature(), context_)
-                         : choose_exact_block(design_, features, budget, request.stiff, curvature(),
-                                              penalty_, context_);
+                         : choose_exact_block(design_, features, budget,
+                                              is_in_place_ ? StiffGroups{} : request.stiff,
+                                              curvature(), penalty_, context_);
   features = without(std::move(features), exact_->columns());
   if (request.blocks.blocks() > 0) {
     partition_ = request.blocks;
@@ -136,11 +138,12 @@ ByPosition QuadraticModel::gap_weights() const {
 bool QuadraticModel::update(ConstSpan curvature, const Penalty& penalty, bool keep_factor) {
   const bool new_curvature = copy_curvature(curvature);
   const bool new_penalty = !std::exchange(penalty_, penalty).curves_like(penalty);
-  if (takes_shortcuts_ && !is_well_penalised()) return false;
+  if (takes_shortcuts_ && !is_well_penalised(design_, penalty_, largest_curvature_)) return false;
   if (new_penalty) lay_out_penalties();
   if (new_curvature || new_penalty) {
     reduce_curvature();
     inverse_diagonal_.clear();
+    if (in_place_ && new_curvature) in_place_->set_curvature(curvature_);
     gram_current_ = gram_current_ && !new_curvature && !singletons_;
     factor_current_ = false;
     ++revision_;
@@ -150,6 +153,16 @@ bool QuadraticModel::update(ConstSpan curvature, const Penalty& penalty, bool ke
   exact_->factorise(penalty_);
   gram_current_ = factor_current_ = true;
   return true;
+}
+
+InPlaceProducts* QuadraticModel::in_place() {
+  if (is_in_place_ && !in_place_) in_place_.emplace(design_, partition_).set_curvature(curvature_);
+  return is_in_place_ ? &*in_place_ : nullptr;
+}
+
+void QuadraticModel::lay_out() {
+  is_in_place_ = false;
+  in_place_.reset();
 }
 
 const Tiles& QuadraticModel::tiles() {
@@ -177,6 +190,10 @@ ConstSpan QuadraticModel::inverse_diagonal() {
   };
   if (has_unit_curvature()) {
     invert([&](Index j) { return design_.squared_norm(partition_.columns[j]); });
+    return inverse_diagonal_;
+  }
+  if (InPlaceProducts* products = in_place()) {
+    invert([&, norms = products->curved_norms()](Index j) { return norms[partition_.columns[j]]; });
     return inverse_diagonal_;
   }
   const Tiles& layout = tiles();

@@ -6,6 +6,7 @@
 
 #include "linear/exact/exact_block.hpp"
 #include "linear/plan/exact_choice.hpp"
+#include "linear/quadratic/in_place_products.hpp"
 #include "linear/quadratic/singletons.hpp"
 #include "matrix/tiles.hpp"
 
@@ -19,7 +20,15 @@ struct PlanRequest {
   std::optional<std::vector<Id>> exact = {};
   Partition blocks = {};
   StiffGroups stiff = {};
+  /// Whether to read the matrix where it lies. The exact block is then all columns or the
+  /// intercept.
+  bool in_place = false;
 };
+
+/// Whether l2 is not tiny beside any column's curvature, for rows with at most this curvature. A
+/// model may then store values in single precision, and eliminate single-entry columns by dividing
+/// by l2. The outer loop's next step corrects the error, as in iterative refinement.
+bool is_well_penalised(const Design& design, const Penalty& penalty, double curvature);
 
 /// A number for each position, which needs no array where they are all the same.
 struct ByPosition {
@@ -53,6 +62,8 @@ class QuadraticModel {
   [[nodiscard]] Range exact_range() const { return partition_.block(partition_.last()); }
   [[nodiscard]] bool is_whole() const { return exact_range().begin == 0; }
   [[nodiscard]] bool is_factor_current() const { return factor_current_; }
+  /// Whether the factor solves the model by itself, once it is current.
+  [[nodiscard]] bool is_direct() const { return is_whole() && !exact_->is_sampled(); }
   /// Counts the updates that changed anything.
   [[nodiscard]] Index revision() const { return revision_; }
   [[nodiscard]] const Penalty& penalty() const { return penalty_; }
@@ -60,6 +71,11 @@ class QuadraticModel {
   [[nodiscard]] ConstSpan curvature() const { return singletons_ ? reduced_ : curvature_; }
   [[nodiscard]] bool has_unit_curvature() const { return unit_ && !singletons_; }
   ExactBlock& exact() { return *exact_; }
+  /// Null unless it reads the matrix where it lies.
+  InPlaceProducts* in_place();
+  [[nodiscard]] bool is_in_place() const { return is_in_place_; }
+  /// From now on it reads tiles.
+  void lay_out();
   const Tiles& tiles();
   PartialSums& sums();
 
@@ -74,7 +90,7 @@ class QuadraticModel {
 
  private:
   bool copy_curvature(ConstSpan curvature);
-  [[nodiscard]] bool is_well_penalised() const;
+
   void reduce_curvature();
   void plan(const PlanRequest& request);
   void lay_out_penalties();
@@ -92,6 +108,7 @@ class QuadraticModel {
   bool factor_current_ = true;
   bool gram_current_ = true;
   bool iterates_free_ = false;
+  bool is_in_place_ = false;
   Index revision_ = 0;
   std::optional<Singletons> singletons_;
   Buffer<double> reduced_;
@@ -100,6 +117,7 @@ class QuadraticModel {
   Partition partition_;
   std::optional<PartialSums> sums_;
   std::optional<Tiles> tiles_;
+  std::optional<InPlaceProducts> in_place_;
   Buffer<double> gradient_;
   Buffer<double> inverse_diagonal_;
   Buffer<double> penalties_;

@@ -11,7 +11,7 @@
 
 #include "certify/stall_rule.hpp"
 #include "matrix/kernels.hpp"
-#include "solvers/dual/forecast.hpp"
+#include "route/forecast.hpp"
 #include "solvers/dual/proximal_rules.hpp"
 #include "support/random.hpp"
 
@@ -19,12 +19,12 @@ namespace aarbcd {
 namespace {
 
 // Rows in one block shorten each other's steps, so there must be many blocks. Within that, a block
-// should have enough entries to outweigh its fixed costs, and a thread enough to pay for an
-// exchange.
+// should have enough entries to outweigh its fixed costs, and a thread enough to pay for a
+// fork.
 constexpr Index kLeastBlocks = 100;
 constexpr double kBlockEntries = 8000;
 constexpr double kEntriesPerThread = 400;
-// Every thread steps every row and pads its share of it, which a shorter share would not repay.
+// Every thread pads its share of every row, which a shorter share would not repay.
 constexpr double kRowEntriesPerThread = 5;
 
 // Without momentum a step still descends if it is less than twice too long. So the rows' smoothness
@@ -80,15 +80,15 @@ void for_blocks(Index rows, const Visit& visit) {
     visit(Range{first, std::min(first + RowPack::kLargestBlock, rows)});
 }
 
-double working_bytes(const Design& design, int threads) {
-  return threads * Sweeper::bytes_per_thread(design.rows()) + design.vector_bytes(1, 0);
+double working_bytes(const Design& design) {
+  return Sweeper::bytes(design.rows()) + design.vector_bytes(1, 0);
 }
 
 }  // namespace
 
 double DualSolver::bytes(const Design& design, bool may_round) {
   const int threads = team_for(design).size();
-  return working_bytes(design, threads) + 2 * RowLayout::bytes(design, threads, may_round) +
+  return working_bytes(design) + 2 * RowLayout::bytes(design, threads, may_round) +
          design.vector_bytes(17 + design.team().size(), 9);
 }
 
@@ -98,7 +98,7 @@ DualSolver::DualSolver(const Design& design, const Options& options, bool may_ro
       method_(options.method == Method::aar_bcd ? Method::aar_bcd : Method::ar_bcd),
       block_size_(block_size_for(design)),
       team_(team_for(design)),
-      held_(design.budget(), working_bytes(design, team_.size()), "the dual method"),
+      held_(design.budget(), working_bytes(design), "the dual method"),
       order_(shuffled_rows(design, options.seed)),
       layout_(design, order_, team_, may_round, options.penalty_factors),
       term_(design, layout_, team_),

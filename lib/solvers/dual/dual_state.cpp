@@ -21,12 +21,12 @@ std::vector<Index> row_blocks(const DualRows& rows) {
 }  // namespace
 
 DualState::DualState(const DualRows& rows, const RowLoss& loss, const DualProducts& products,
-                     Range parts, ConstSpan alpha)
+                     ConstSpan alpha)
     : State(row_blocks(rows)),
       rows_(rows),
       loss_(loss),
       products_(products),
-      parts_(parts),
+      by_row_(products.team.size() + 1),
       margins_(alpha.size(), 0.0) {
   std::copy(alpha.begin(), alpha.end(), reset().begin());
 }
@@ -39,33 +39,49 @@ Index DualState::blocks_in_a_run() const {
   return 1 + blocks() / kRuns;
 }
 
+template <class Task>
+void DualState::after_pending_move(const Task& task) {
+  products_.team.run([this, task, due = std::exchange(pending_, Move{})](int part) {
+    const RowPack& pack = products_.layout.selected(part);
+    const double* steps = by_row_.back().values.data();
+    if (due.rows.size() > 0) {
+      products_.pairs.empty() ? pack.add(due.rows, steps, -due.into[1], products_.r_v.data())
+                              : pack.add(due.rows, steps, -due.into, products_.pairs.data());
+    }
+    task(part);
+  });
+}
+
 void DualState::start() {
-  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+  if (products_.pairs.empty()) return;
+  after_pending_move([&](int part) {
     const Range local = products_.layout.positions_of(part);
-    for (Index j = local.begin; j < local.end && !products_.pairs.empty(); ++j)
+    for (Index j = local.begin; j < local.end; ++j)
       products_.pairs[j] = Double2{0, products_.r_v[j]};
-  }
+  });
+}
+
+void DualState::finish() {
+  if (pending_.rows.size() > 0) after_pending_move([](int /*part*/) {});
 }
 
 // t = X (s r_u + r_v) - singleton_term (s u + v) + base
 void DualState::find_margins(Range range, double s) {
-  static_assert(RowPack::kLargestBlock <= Exchange::kLongest);
-  ++round_;
-  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+  after_pending_move([this, range, s](int part) {
     const RowPack& pack = products_.layout.selected(part);
-    double* sums = products_.exchange.slot(part, round_);
+    double* sums = by_row_[part].values.data();
     products_.pairs.empty() ? pack.multiply(range, products_.r_v.data(), sums)
                             : pack.multiply(range, products_.pairs.data(), s, sums);
-    products_.exchange.publish(part, round_);
-  }
-  vectorised(products_.vectors, [&] {
+  });
+  vectorised(products_.team.vectors(), [&] {
     const double* local = &rows_.singleton_terms[range.begin];
     double* t = &margins_[range.begin];
     const double* bases = &rows_.bases[range.begin];
     const double* alpha = &v()[range.begin];
     for (Index k = 0; k < range.size(); ++k) t[k] = bases[k] - local[k] * alpha[k];
     for (Index k = 0; k < range.size() && s != 0; ++k) t[k] -= local[k] * s * u()[range.begin + k];
-    products_.exchange.add_total(round_, range.size(), t);
+    for (int part = 0; part < products_.team.size(); ++part)
+      add_scaled(range.size(), 1, by_row_[part].values.data(), t);
   });
 }
 
@@ -96,7 +112,7 @@ bool DualState::proximal_step(Index block, double s, double stretch, Span out) {
   const double* from = &v()[range.begin];
   loss_.dual_steps({rows_.labels, rows_.weights}, {range.begin, range.size()},
                    &margins_[range.begin], stretch != 1 ? shrunk.data() : constants, from, step);
-  movement_ += vectorised(products_.vectors, [&] {
+  movement_ += vectorised(products_.team.vectors(), [&] {
     double movement = 0;
 #pragma omp simd reduction(+ : movement)
     for (Index k = 0; k < range.size(); ++k) {
@@ -109,23 +125,19 @@ bool DualState::proximal_step(Index block, double s, double stretch, Span out) {
 }
 
 void DualState::follow_move(Index block, ConstSpan step, double into_u, double into_v) {
-  const Range range = this->block(block);
-  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
-    const RowPack& pack = products_.layout.selected(part);
-    products_.pairs.empty()
-        ? pack.add(range, &step[range.begin], -into_v, products_.r_v.data())
-        : pack.add(range, &step[range.begin], Double2{-into_u, -into_v}, products_.pairs.data());
-  }
+  finish();
+  pending_ = {this->block(block), Double2{into_u, into_v}};
+  std::copy_n(&step[pending_.rows.begin], pending_.rows.size(), by_row_.back().values.begin());
 }
 
 void DualState::follow_fold(double into_v, double keep) {
-  for (auto part = static_cast<int>(parts_.begin); part < parts_.end; ++part) {
+  after_pending_move([&](int part) {
     const Range local = products_.layout.positions_of(part);
     for (Index j = local.begin; j < local.end; ++j) {
       products_.pairs[j] = Residuals::folded(products_.pairs[j], into_v, keep);
       products_.r_v[j] = products_.pairs[j][1];
     }
-  }
+  });
 }
 
 void DualState::exact_step(Index /*block*/, double /*s*/, Span /*out*/) {

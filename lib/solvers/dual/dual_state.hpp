@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <span>
 #include <utility>
 #include <vector>
@@ -7,7 +8,6 @@
 #include "matrix/row_layout.hpp"
 #include "model/row_loss.hpp"
 #include "solvers/block/state.hpp"
-#include "support/exchange.hpp"
 
 namespace aarbcd {
 
@@ -22,12 +22,11 @@ struct DualRows {
   Index block_size = 1;
 };
 
-/// What the states of all threads work on together.
+/// The products that the residual scheme keeps.
 struct DualProducts {
   const RowLayout& layout;
-  Exchange& exchange;
-  Vectors vectors;
-  Span r_v;  ///< a constant less X'v, which is the coefficients at alpha = v
+  const Team& team;  ///< with a thread for each of the layout's parts
+  Span r_v;          ///< a constant less X'v, which is the coefficients at alpha = v
   /// For a method with momentum: r_u = -X'u beside r_v, which is then current only after a fold.
   std::span<Double2> pairs;
 };
@@ -35,12 +34,12 @@ struct DualProducts {
 /// The residual scheme on the dual,  min_alpha |b - X'alpha|^2 / 2 + sum_j phi_j*(alpha_j):  the
 /// same iteration on the transpose, with a prox for each row in place of the gradient step.
 ///
-/// Each thread runs the whole method on a state of its own, with the same seed. It keeps r_u and
-/// r_v on its own columns alone, and the threads add up a block's margins before each step.
+/// Each thread keeps r_u and r_v on its own columns. For a block it follows the last block's move,
+/// and then sums its share of this block's margins, so an iteration forks once.
 class DualState final : public State {
  public:
-  /// It works on the layout's parts in `parts`. `alpha` is by position.
-  DualState(const DualRows& rows, const RowLoss& loss, const DualProducts& products, Range parts,
+  /// `alpha` is by position.
+  DualState(const DualRows& rows, const RowLoss& loss, const DualProducts& products,
             ConstSpan alpha);
 
   /// Each row's margin when it was last sampled.
@@ -50,6 +49,8 @@ class DualState final : public State {
 
   /// Takes up r_v as it is now, without momentum.
   void start();
+  /// Brings the products up to date with the last move.
+  void finish();
 
   [[nodiscard]] Index blocks_in_a_run() const override;
   void gradient(Index block, double s, Span out) override;
@@ -58,6 +59,17 @@ class DualState final : public State {
   double value(double s) override;
 
  private:
+  /// A number for each row of a block, on cache lines of its own.
+  struct alignas(2 * kCacheLine) ByRow {
+    std::array<double, RowPack::kLargestBlock> values;
+  };
+  struct Move {
+    Range rows;
+    Double2 into;
+  };
+
+  template <class Task>
+  void after_pending_move(const Task& task);
   void follow_move(Index block, ConstSpan step, double into_u, double into_v) override;
   void follow_fold(double into_v, double keep) override;
   void find_margins(Range range, double s);
@@ -65,8 +77,8 @@ class DualState final : public State {
   const DualRows& rows_;
   const RowLoss& loss_;
   DualProducts products_;
-  Range parts_;
-  Index round_ = 0;
+  Move pending_{};             // without rows if there is none
+  std::vector<ByRow> by_row_;  // each part's share of the margins, and then the pending steps
   Buffer<double> margins_;
   double movement_ = 0;
 };

@@ -29,18 +29,8 @@ constexpr double kRowVectorsOfCallers = 3;
 Reservation matrix_share(const Design& design, const Options& options) {
   if (options.memory_limit > 0) return {};
   // A matrix that is mapped from a file may be larger than the memory.
-  const double bytes = design.compressed().is_dense()
-                           ? array_bytes(design.compressed().entries())
-                           : CscMatrix::bytes(design.nonzeros(), design.compressed().count());
+  const double bytes = design.compressed().bytes();
   return {design.budget(), std::min(bytes, design.budget().left() / 2), "the matrix"};
-}
-
-/// Waking the threads would take longer than a fit on a matrix with so few cells.
-int threads_for(const MatrixView& matrix, const Options& options) {
-  constexpr double kFewCells = 2e4;
-  const double cells =
-      static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
-  return cells < kFewCells ? 1 : options.threads;
 }
 
 // Refuses an unpenalised column whose squared norm underflows, since the fit would silently ignore
@@ -53,7 +43,8 @@ void require_squarable_columns(const Problem& problem) {
   for (Index j = 0; j < design.features(); ++j) {
     if (design.squared_norm(j) >= kLeastSquaredNorm || !problem.is_free(j)) continue;
     is_lost = is_lost || !design.with_columns([&](auto column) {
-      return is_zero({column(j).values, static_cast<std::size_t>(column(j).size)});
+      const auto source = column(j);
+      return sum_terms(source.size, [&](Index k) { return std::abs(source.values[k]); }) == 0;
     });
   }
   if (design.ranks().maximum(is_lost ? 1 : 0) > 0)
@@ -106,12 +97,20 @@ double first_intercept(const Problem& problem) {
 
 }  // namespace
 
+Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors,
+              const Alarm* alarm) {
+  constexpr double kFewCells = 2e4;  // waking the threads would take longer than the fit
+  const double cells =
+      static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
+  return Team(cells < kFewCells ? 1 : options.threads, vectors, alarm);
+}
+
 Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
                Vectors vectors)
     : context_(options),
       budget_(options.memory_limit),
-      design_(matrix, options.intercept,
-              Team(threads_for(matrix, options), vectors, &context_.alarm), budget_),
+      design_(matrix, options.intercept, team_for(matrix, options, vectors, &context_.alarm),
+              budget_),
       point_(design_),
       held_(design_.reserve_vectors(kRowVectorsOfCallers, 2 + vectors_among(options))),
       step_(design_.variables()),

@@ -10,6 +10,10 @@
 
 namespace aarbcd {
 
+/// The most threads that an engine on this matrix will use.
+Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors = Vectors::widest,
+              const Alarm* alarm = nullptr);
+
 /// Solves problems on one matrix, and keeps what it planned and factored for the next.
 class Engine {
  public:

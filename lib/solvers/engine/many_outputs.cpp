@@ -1,13 +1,10 @@
 #include "solvers/engine/many_outputs.hpp"
 
 #include <algorithm>
-#include <atomic>
-#include <chrono>
 #include <limits>
 #include <memory>
 #include <numeric>
 #include <span>
-#include <thread>
 #include <utility>
 #include <vector>
 
@@ -52,8 +49,7 @@ Route ManyOutputs::route_for(Index outputs) const {
 }
 
 // A dual sweep visits the rows one after another, so threads cannot share one. Each thread takes
-// its own outputs in its own panel. The caller's thread waits for the others by polling, since only
-// it may run the caller's `keep_going`.
+// its own outputs in its own panel.
 void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
                         const Monitor& monitor) {
   const Context& context = engine_.context();
@@ -74,15 +70,11 @@ void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& s
     each = left - design.budget().left();
   }
   const Team team = most.sized_for(static_cast<double>(workers.size()), 1);
-  const bool are_together = team.can_run_together();
-  std::atomic<int> running = team.size();
   team.run([&](int part) {
     const Range mine = share({0, count}, part, team.size());
     try {
       LaneScheduler(workers[part]->point, context, monitor, solutions, stage)
           .serve(std::span(outputs).subspan(mine.begin, mine.size()), workers[part]->sweeps);
-      for (--running; are_together && part == 0 && running > 0 && !monitor.is_halted();)
-        std::this_thread::sleep_for(std::chrono::microseconds(100));
     } catch (...) {
       context.alarm.interrupt();
       throw;

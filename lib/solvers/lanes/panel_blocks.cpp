@@ -8,6 +8,7 @@
 #include "linear/plan/cost.hpp"
 #include "linear/quadratic/planned_model.hpp"
 #include "route/thresholds.hpp"
+#include "solvers/lanes/sweep_rows.hpp"
 
 namespace aarbcd {
 namespace {
@@ -22,6 +23,20 @@ void for_row_diagonals(PanelPoint& point, const Visit& visit) {
 }
 
 }  // namespace
+
+bool may_round(const Problem& problem) {
+  const ConstSpan weights = problem.data.weights;
+  const double heaviest = weights.empty() ? 1 : std::ranges::max(weights);
+  return !problem.traits().quadratic && !problem.matrix->is_shared() &&
+         SweepRows::is_in_range(problem) &&
+         is_well_penalised(*problem.matrix, problem.penalty, heaviest);
+}
+
+// A block leaves many iterations whatever its accuracy, so a small sample serves, until the blocks
+// have once been outgrown.
+double PanelBlocks::sampled_grams(const PanelPoint& point) const {
+  return effort_ == 1 && may_round(point.problem()) ? kPanelGrams : 0;
+}
 
 Index PanelBlocks::size() const {
   Index most = shared_.factor ? shared_.factor->size() : 0;
@@ -62,6 +77,7 @@ void PanelBlocks::update_shared(PanelPoint& point, const ByLane& lanes) {
     budget.part *= effort_;
     budget.whole *= effort_ * std::max(sharers, 1.0);
     budget.may_round = !point.problem().has_free_features();
+    budget.sampled_grams = sampled_grams(point);
     shared_.factor = choose_exact_block(design, features_of_length(design, 1), budget, stiff_,
                                         mean_curvature_, penalty, context_);
     shared_policy_.set_price(refactoring_passes(design, *shared_.factor));
@@ -111,6 +127,11 @@ void PanelBlocks::make_class_blocks(PanelPoint& point) {
   const Reservation held = design.reserve_vectors(1, 1);
   Buffer<double> curvature(design.rows());
   Buffer<double> damped(design.features(), 0.0);
+  const double grams = sampled_grams(point);
+  const ExactBudget budget{.part = class_budget_ / kBlockGrowth,
+                           .whole = class_budget_,
+                           .may_round = grams > 0,
+                           .sampled_grams = grams};
   for (Index lane = 0; lane < point.classes(); ++lane) {
     design.team().for_each(design.rows(), [&](Index i) { curvature[i] = by_row[i][lane]; });
     std::vector<Id> features;
@@ -121,9 +142,9 @@ void PanelBlocks::make_class_blocks(PanelPoint& point) {
       if (variables.is_movable(item, lane)) features.push_back(j);
     }
     const Penalty local{.l2 = 1, .features = design.features(), .factors = damped};
-    auto factor = choose_exact_block(
-        design, features, {class_budget_ / kBlockGrowth, class_budget_},
-        penalty.is_nonsmooth() ? StiffGroups{} : stiff_, curvature, penalty, context_);
+    auto factor = choose_exact_block(design, features, budget,
+                                     penalty.is_nonsmooth() ? StiffGroups{} : stiff_, curvature,
+                                     penalty, context_);
     factor->factorise(local);
     const bool is_small = pass_cost(design) < kLeastPass;
     class_policy_.set_price(class_policy_.price() + refactoring_passes(design, *factor) +

@@ -29,6 +29,10 @@ struct PanelVariables {
   }
 };
 
+/// Whether Newton's model may be coarse: in single precision, and with factors of sampled rows. A
+/// quadratic is solved in one step, which no later one would correct.
+bool may_round(const Problem& problem);
+
 /// The exact blocks that precondition Newton's model on a panel.
 ///
 /// At first all lanes share one factor, at their mean curvature, which for the squared loss is each
@@ -60,6 +64,7 @@ class PanelBlocks {
     Buffer<double> scratch;
   };
 
+  [[nodiscard]] double sampled_grams(const PanelPoint& point) const;
   void update_shared(PanelPoint& point, const ByLane& lanes);
   void scale_shared(Index width);
   [[nodiscard]] bool are_class_blocks_due(const PanelPoint& point) const;

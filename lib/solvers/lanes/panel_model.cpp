@@ -49,7 +49,7 @@ void PanelModel::move_to_point() {
   const bool is_measured =
       std::exchange(measured_l2_, penalty.l2) == penalty.l2 && point_.problem().traits().quadratic;
   if (!is_measured) {
-    pass().run({.out = &variables_.diagonal, .squares = true}, 0,
+    pass().run({.out = &variables_.diagonal, .squares = true, .may_round = may_round_}, 0,
                [&](Range rows, double* tile, double* /*sums*/) {
                  point_.loss().diagonal(rows, point_.curvature(rows.begin), tile);
                });
@@ -74,9 +74,10 @@ void PanelModel::prepare(const ByLane& lanes) {
 
 // Sets the product to H in, with each lane's shift times the diagonal, and returns in'H in.
 ByLane PanelModel::multiply(const Panel& in, const ByLane& shifts) {
-  pass().run({&in, &cg_.product}, 0, [&](Range rows, double* tile, double* /*sums*/) {
-    point_.loss().curve(rows, point_.curvature(rows.begin), tile);
-  });
+  pass().run({.in = &in, .out = &cg_.product, .may_round = may_round_}, 0,
+             [&](Range rows, double* tile, double* /*sums*/) {
+               point_.loss().curve(rows, point_.curvature(rows.begin), tile);
+             });
   const ByLane none(width_);
   return point_.pooled(sum_items(team_, in, 1, [&](Index item, double* sums) {
     const double l2 = point_.problem().penalty.at(variables_.ids[item]);

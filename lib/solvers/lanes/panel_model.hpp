@@ -26,6 +26,8 @@ class PanelModel {
   /// On some ascending features, each lane of which is movable or not.
   PanelModel(PanelPoint& point, PanelBlocks& blocks, std::vector<Id> features);
 
+  /// Whether products with H may be in single precision, which Newton's next step corrects.
+  void allow_rounding(bool may_round) { may_round_ = may_round; }
   /// Takes the smooth part's gradient and the curvature at the evaluated point, and sets d = 0.
   void move_to_point();
   /// Once the gradient and the movable lanes are final, makes ready for minimise().
@@ -67,6 +69,7 @@ class PanelModel {
   PanelVectors cg_;     // the solution is the step d
   ByLane first_sizes_;  // of the residual at d = 0
   double measured_l2_ = -1;
+  bool may_round_ = false;
 };
 
 }  // namespace aarbcd

@@ -72,7 +72,9 @@ void PanelNewton::move_model(const ByLane& lanes, bool adds_variables) {
   if (is_nonsmooth_) {
     orthant_.reset();
     orthant_.emplace(point_, blocks_, adds_variables ? damping_ : 0, adds_variables);
+    orthant_->model().allow_rounding(adds_variables && may_round(point_.problem()));
   } else {
+    whole_->allow_rounding(adds_variables && may_round(point_.problem()));
     whole_->move_to_point();
     whole_->prepare(lanes);
   }

@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "route/forecast.hpp"
 #include "solvers/dual/adaptive_weight.hpp"
-#include "solvers/dual/forecast.hpp"
 #include "solvers/lanes/lane_scheduler.hpp"
 #include "solvers/lanes/sweep_rows.hpp"
 #include "support/random.hpp"

@@ -111,7 +111,8 @@ class NewtonBlockMinimisers::Block {
     for (int k = 0; k < kMostNewtonSteps && !monitor.stop(); ++k) {
       point_.settle();
       if (design_.features() == 0) break;
-      model_.move_to(point_.curvature(), problem.penalty, !quadratic);
+      model_.move_to(point_.curvature(), problem.penalty,
+                     quadratic ? PlannedModel::Accuracy::exact : PlannedModel::Accuracy::outdated);
       const InnerTolerance tolerance{.reduction = quadratic ? kQuadraticReduction : kModelReduction,
                                      .least_eigenvalue = 0};
       model_.solve(point_.gradient(),

@@ -18,7 +18,7 @@ class ModelCorrector final : public Corrector {
       : point_(point), penalty_(penalty), model_(model), monitor_(monitor) {}
 
   ExactBlock& exact_block() override {
-    model_.move_to(point_.curvature(), penalty_, false);
+    model_.move_to(point_.curvature(), penalty_, PlannedModel::Accuracy::exact);
     return model_.exact_block();
   }
 

@@ -58,7 +58,9 @@ InnerTolerance ModelStepper::tolerance(const Point& point, double tol) const {
 }
 
 void ModelStepper::find_step(const Point& point, double tol, Monitor& monitor, Span step) {
-  model_.move_to(point.curvature(), point.problem().penalty, !loss_.quadratic);
+  using Accuracy = PlannedModel::Accuracy;
+  model_.move_to(point.curvature(), point.problem().penalty,
+                 loss_.quadratic ? Accuracy::sampled : Accuracy::outdated);
   model_.solve(point.gradient(),
                {.tolerance = tolerance(point, tol),
                 .value = point.value(),

@@ -102,7 +102,7 @@ std::vector<bool> RaySearch::receding_rows(const Point& point) const {
     });
     design.correlate(moves, gradient);
     const double size = design.row_sums().sum([&](Index i) { return square(moves[i]); });
-    model.move_to(weights, penalty, false);
+    model.move_to(weights, penalty, PlannedModel::Accuracy::exact);
     model.solve(gradient,
                 {.tolerance = {.least_eigenvalue = 0},
                  .value = size,

@@ -29,6 +29,7 @@ std::unique_ptr<Stepper> make_stepper(SolverId solver, const Point& point, const
   PlanRequest request = automatic_request(quadratic);
   request.exact = given_exact_block(design, options);
   request.stiff = stiff;
+  if (solver == SolverId::newton) request.budget.sampled_grams = quadratic ? 1 : kTypicalGrams;
   if (solver == SolverId::block_newton) {
     request.budget.part *= kPassesPerEpoch;
     // Where the columns are few, the heavier half of them is cheap and leaves little to iterate on.

@@ -8,8 +8,8 @@
 #include "linear/exact/cross_gram.hpp"
 #include "linear/exact/dense_gram.hpp"
 #include "linear/exact/sparse_gram.hpp"
-#include "linear/exact/tile.hpp"
 #include "linear/plan/cost.hpp"
+#include "matrix/register_tile.hpp"
 
 namespace aarbcd {
 namespace {

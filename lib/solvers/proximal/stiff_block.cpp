@@ -33,7 +33,7 @@ StiffBlock::StiffBlock(std::vector<Member*> members, const WorkingSet& set,
   for (const Member* first : members_) {
     const PlainColumn x = columns[first->feature];
     for (const Member* second : members_) {
-      const double* other = columns[second->feature].values;
+      const ValueArray other = columns[second->feature].values;
       const double product = sum_terms(
           x.size, [&](Index k) { return x.values[k] * other[k] * set.curvature()[x.rows[k]]; });
       hessian_.push_back(first == second

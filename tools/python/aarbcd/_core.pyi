@@ -14,12 +14,12 @@ class Matrix:
         length: int,
         offsets: NDArray[np.int32 | np.int64],
         indices: NDArray[np.int32 | np.int64],
-        values: NDArray[np.float64],
+        values: NDArray[np.float64 | np.float32],
         by_rows: bool,
     ) -> None: ...
     @overload
     def __init__(
-        self, rows: int, columns: int, values: NDArray[np.float64], by_rows: bool
+        self, rows: int, columns: int, values: NDArray[np.float64 | np.float32], by_rows: bool
     ) -> None: ...
 
 class Labels:

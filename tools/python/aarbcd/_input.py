@@ -22,7 +22,7 @@ Features = Any  # a SciPy sparse matrix or array, a dense array or a data frame
 # The library checks the values as it reads them; see `finite_values`.
 AS_GIVEN: dict[str, Any] = {
     "accept_sparse": ["csc", "csr"],
-    "dtype": np.float64,
+    "dtype": [np.float64, np.float32],  # any other becomes the first
     "ensure_all_finite": False,
 }
 USABLE_TYPES = (np.ndarray, sp.csr_matrix, sp.csr_array, sp.csc_matrix, sp.csc_array)
@@ -34,7 +34,7 @@ def check_training_data(
     """scikit-learn's checks take longer than a small fit, so plain arrays pass by them."""
     is_plain = (
         type(X) in USABLE_TYPES
-        and X.dtype == np.float64
+        and X.dtype in AS_GIVEN["dtype"]
         and X.ndim == 2
         and min(X.shape) > 0
         and type(y) is np.ndarray
@@ -104,7 +104,7 @@ def to_matrix(checked: Features) -> _core.Matrix:
     rows, columns = checked.shape
     if isinstance(checked, np.ndarray):
         by_rows = checked.flags.c_contiguous or not checked.flags.f_contiguous
-        values: Floats = np.require(checked if by_rows else checked.T, np.float64, ["C", "A", "E"])
+        values = np.require(checked if by_rows else checked.T, requirements=["C", "A", "E"])
         return _core.Matrix(rows, columns, values.ravel(), by_rows)
     by_rows = checked.format == "csr"
     offsets, indices, data = map(
