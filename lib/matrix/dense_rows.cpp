@@ -14,45 +14,12 @@ constexpr Index kDepth = 256;
 // Smaller numbers are dropped in single precision, where their products would be subnormal and
 // slow.
 constexpr double kLeastSingle = 1e-30;
-// A tile may read this many rows or columns beyond the last.
-constexpr Index kOverhang = 12;
 
 /// An odd number of cache lines, so that a column's entries do not evict each other.
 template <class Real>
 Index stride_for(Index items) {
   constexpr Index kLine = kCacheLine / sizeof(Real);
-  return ((items + kOverhang + kLine - 1) / kLine | 1) * kLine;
-}
-
-/// A matrix whose entry (i, k) is at values[i across + k along].
-template <class Real>
-struct Strided {
-  const Real* values;
-  Index across;
-  Index along;
-};
-
-/// out[i] += sum_k left(i, k) right[k],  for `count` rows i of the panel's width, and k in a range.
-template <class Real>
-void add_product(Strided<Real> left, Index count, Range depth, const PanelStrips<Real>& right,
-                 double* out, Vectors vectors) {
-  const Index width = right.width();
-  with_tile<Real>(vectors, [&]<class Widest>(Widest) {
-    for (Index lane = 0; lane < width; lane += Widest::kWidth) {
-      const Index lanes = std::min(Widest::kWidth, width - lane);
-      Widest::narrowed(lanes, [&]<class Shape>(Shape) {
-        for (Index first = 0; first < count; first += Shape::kHeight) {
-          const Real* from = left.values + first * left.across + depth.begin * left.along;
-          Shape::add(
-              depth.size(),
-              [=](Index k, Index i) { return from[i * left.across + k * left.along]; },
-              [strip = right.at(depth.begin, lane)](Index k) { return strip + k * Widest::kWidth; },
-              1, [=](Index i) { return out + (first + i) * width + lane; },
-              std::min(Shape::kHeight, count - first), lanes);
-        }
-      });
-    }
-  });
+  return ((items + Strided<Real>::kOverhang + kLine - 1) / kLine | 1) * kLine;
 }
 
 }  // namespace
@@ -132,14 +99,15 @@ void DenseRows<Real>::multiply(const PanelStrips<Real>& w, double* tile) const {
   std::fill_n(tile, rows_ * w.width(), 0.0);
   const auto slices = static_cast<int>((items_ + kDepth - 1) / kDepth);
   for (int slice = 0; slice < slices; ++slice)
-    add_product<Real>({values_.data(), stride_, 1}, rows_, share({0, items_}, slice, slices), w,
-                      tile, vectors_);
+    add_product<Real>({values_.data(), stride_, 1}, rows_, share({0, items_}, slice, slices),
+                      w.view(), w.width(), tile, vectors_);
 }
 
 template <class Real>
 void DenseRows<Real>::add(const double* tile, Panel& out) {
   factors_.take({0, rows_}, tile, vectors_);
-  add_product<Real>({values_.data(), 1, stride_}, items_, {0, rows_}, factors_, out[0], vectors_);
+  add_product<Real>({values_.data(), 1, stride_}, items_, {0, rows_}, factors_.view(), out.width(),
+                    out[0], vectors_);
 }
 
 template class PanelStrips<float>;

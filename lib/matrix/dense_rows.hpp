@@ -1,9 +1,7 @@
-// Products of a dense matrix with a panel, as blocked matrix products (Goto and van de Geijn 2008).
-//
-// BLAS cannot serve here. Its serial builds do not allow calls from two threads, its threaded ones
-// neither repeat their bits nor share the cores, and none multiplies floats by doubles.
+// Products of a dense matrix with a panel, as blocked matrix products.
 #pragma once
 
+#include "matrix/blocked_product.hpp"
 #include "matrix/compressed_matrix.hpp"
 #include "matrix/panel.hpp"
 
@@ -20,7 +18,7 @@ class PanelStrips {
   void take(Range rows, const double* values, Vectors vectors);
 
   [[nodiscard]] Index width() const { return width_; }
-  [[nodiscard]] const Real* at(Index row, Index lane) const { return &values_[place(row, lane)]; }
+  [[nodiscard]] Strided<Real> view() const { return {values_.data(), rows_, strip_}; }
 
  private:
   /// Of a lane that starts a strip.

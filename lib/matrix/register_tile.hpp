@@ -32,6 +32,7 @@ struct Tile {
 
   /// out(i)[j] += sign sum_k left(k, i) right(k)[j].  Each right(k) is aligned like a register. The
   /// whole tile is computed, and its leading rows and columns are added, four columns at a time.
+  /// Sums in single precision are aligned too, and take every column.
   template <class Left, class Right, class Out>
   static void add(Index depth, const Left& left, const Right& right, double sign, const Out& out,
                   Index rows = Height, Index columns = kWidth) {
@@ -46,14 +47,23 @@ struct Tile {
         for (Index j = 0; j < Registers; ++j) tile[i][j] += left(k, i) * row[j];
       }
     }
-    alignas(Bytes) std::array<Value, Height * kWidth> found;
+    if constexpr (std::is_same_v<decltype(out(0)), float*>) {
 #pragma GCC unroll 24
-    for (Index k = 0; k < Registers * Height; ++k)
-      reinterpret_cast<Vector*>(found.data())[k] = tile[k / Registers][k % Registers];
-    for (Index i = 0; i < rows; ++i) {
-      double* sums = out(i);
-      for (Index j = 0; j < columns; j += 4)
-        add_four_at(sums + j, sign * four_at(&found[i * kWidth + j]));
+      for (Index k = 0; k < Registers * Height; ++k) {
+        if (k / Registers < rows)
+          reinterpret_cast<Vector*>(out(k / Registers))[k % Registers] +=
+              static_cast<Value>(sign) * tile[k / Registers][k % Registers];
+      }
+    } else {
+      alignas(Bytes) std::array<Value, Height * kWidth> found;
+#pragma GCC unroll 24
+      for (Index k = 0; k < Registers * Height; ++k)
+        reinterpret_cast<Vector*>(found.data())[k] = tile[k / Registers][k % Registers];
+      for (Index i = 0; i < rows; ++i) {
+        double* sums = out(i);
+        for (Index j = 0; j < columns; j += 4)
+          add_four_at(sums + j, sign * four_at(&found[i * kWidth + j]));
+      }
     }
   }
 };

@@ -27,10 +27,6 @@ constexpr double kEntriesPerThread = 400;
 // Every thread pads its share of every row, which a shorter share would not repay.
 constexpr double kRowEntriesPerThread = 5;
 
-// Without momentum a step still descends if it is less than twice too long. So the rows' smoothness
-// constants need count only a little over half of what they share within a block.
-constexpr double kCountedShare = 0.6;
-
 // A round with few rows and columns still counts as this share of an epoch, so that limits hold.
 constexpr double kLeastRoundShare = 0.01;
 

@@ -12,6 +12,10 @@ namespace aarbcd {
 /// rho stays within this factor of its first value.
 inline constexpr double kRhoRange = 1e6;
 
+/// Without momentum a step still descends if it is less than twice too long. So the rows'
+/// smoothness constants need count only a little over half of what they share within a block.
+inline constexpr double kCountedShare = 0.6;
+
 /// The diagonal M_j / rho of the proximal term: the column's squared norm, but less for very long
 /// columns. Those are the nearly collinear ones, whose centre converges slowly, and a weaker term
 /// on so few hardly shortens the rows' steps.

@@ -48,13 +48,13 @@ Route ManyOutputs::route_for(Index outputs) const {
   return choose_route(shape, engine_.options());
 }
 
-// A dual sweep visits the rows one after another, so threads cannot share one. Each thread takes
-// its own outputs in its own panel.
+// Where the outputs fill several panels, each thread takes its own outputs in its own panel, and
+// waits for no other. Otherwise the threads share the sweeps.
 void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
                         const Monitor& monitor) {
   const Context& context = engine_.context();
   const Design& design = engine_.design();
-  const SweepRows layout(problem_, context.options.seed);
+
   const Index count = std::ssize(outputs);
   const Index width =
       Panel::width_for(problem_.is_joint() ? count : std::min(count, PanelSweeps::kLanes));
@@ -62,6 +62,8 @@ void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& s
 
   const Team most = design.team().sized_for(static_cast<double>(panels), 1);
   const Team local = most.size() > 1 ? design.team().sized_for(1, 1) : design.team();
+  const SweepRows layout(problem_, context.options.seed, std::max(width, PanelSweeps::kLanes),
+                         local);
   std::vector<std::unique_ptr<Sweeping>> workers;
   for (double each = 0; std::ssize(workers) < most.size() && each <= design.budget().spare();) {
     const double left = design.budget().left();

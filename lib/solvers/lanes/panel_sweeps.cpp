@@ -1,7 +1,6 @@
 #include "solvers/lanes/panel_sweeps.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <numeric>
 #include <span>
@@ -9,7 +8,6 @@
 #include <vector>
 
 #include "solvers/dual/proximal_rules.hpp"
-#include "solvers/lanes/row_steps.hpp"
 #include "support/names.hpp"
 
 namespace aarbcd {
@@ -22,9 +20,6 @@ constexpr Index kLeastSample = 1000;
 // of the tolerance. A softmax goes further, since a failed certificate serves no other output.
 constexpr double kSampleMargin = 0.6;
 constexpr double kJointSampleMargin = 0.2;
-// Shrinking: a row that has not moved in any lane is visited half as often each time, down to once
-// in every kLongestRest + 1 sweeps.
-constexpr unsigned kLongestRest = 7;
 
 }  // namespace
 
@@ -35,12 +30,14 @@ PanelSweeps::PanelSweeps(PanelPoint& point, const SweepRows& layout, const Optio
       tol_(options.tol),
       patience_(static_cast<double>(patience)),
       width_((point.width() + kLanes - 1) / kLanes * kLanes),
-      labels_per_row_(point.problem().is_joint() ? 1 : width_),
+
       held_(point.design().budget(),
             array_bytes(std::ssize(layout.columns) * (width_ + 3)) +
-                array_bytes(layout.size() * (width_ + labels_per_row_ + 2), sizeof(float)),
+                DualPanel::bytes(point.problem(), layout, width_),
             "a panel of outputs"),
-      blocks_((layout.size() + SweepRows::kBlock - 1) / SweepRows::kBlock),
+      products_((point.problem().by_rows->rows().is_dense() ? make_dense_sweep : make_sparse_sweep)(
+          point.problem(), layout, width_)),
+      blocks_(layout.blocks()),
       lanes_(point.width(), {Forecast(patience_)}),
       random_(options.seed) {
   std::iota(blocks_.begin(), blocks_.end(), 0);
@@ -57,8 +54,8 @@ void PanelSweeps::describe(Report& report) const {
 void PanelSweeps::set_rho(double rho) {
   rho = std::clamp(rho, layout_.first_rho / kRhoRange, layout_.first_rho * kRhoRange);
   if (rho == std::exchange(rho_, rho)) return;
-  vectorised(point_.team().vectors(), [&] {
-    for (Index i = 0; i < std::ssize(terms_); ++i) {
+  point_.team().for_shares(std::ssize(terms_), [&](Range local) {
+    for (Index i = local.begin; i < local.end; ++i) {
       const double l2 = point_.problem().penalty.at(layout_.columns[i]);
       const double added = rho * layout_.proximal_weights[i];
       const float old_share = terms_[i].share;
@@ -74,12 +71,7 @@ void PanelSweeps::set_rho(double rho) {
       });
     }
   });
-  for (Index row = 0; row < layout_.size(); ++row) {
-    float sum = 0;
-    for (const auto [position, value] : layout_.entries_of(row))
-      sum += value * value * inverses_[position];
-    constants_[row] = sum;
-  }
+  products_->set_inverses(inverses_.data());
 }
 
 // A warm start takes the rows' slopes as alpha. The hinge's slopes say little about alpha, so it
@@ -89,11 +81,10 @@ void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
   const Index positions = std::ssize(layout_.columns);
   if (rho_ == 0) {  // the first touch, on the thread that will use them
     for (Buffer<float>* each : {&w_, &centre_}) each->assign(positions * width_, 0);
-    alpha_.assign(layout_.size() * width_, 0);
-    labels_.assign(layout_.size() * labels_per_row_, 1);
+    dual_.emplace(problem, layout_, width_);
     inverses_.assign(positions, 1);
     terms_.resize(positions);
-    constants_.resize(layout_.size());
+
     set_rho(layout_.first_rho);
   }
   const bool shifts = problem.traits().quadratic && point_.design().has_intercept();
@@ -117,7 +108,7 @@ void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
 void PanelSweeps::read_point(const std::vector<float>& is_chosen,
                              const std::vector<float>& has_alpha) {
   const Index width = point_.width();
-  rests_.assign(layout_.size(), 0);
+  dual_->wake_rows();
   const Panel& given = point_.coefficients();
   const bool reads_alpha = std::ranges::count(has_alpha, 1) > 0;
   const ByLane none(width);
@@ -144,60 +135,14 @@ void PanelSweeps::read_point(const std::vector<float>& is_chosen,
       const Id id = layout_.rows[row].id;
       const double* alpha = reads_alpha ? point_.alpha()[id] : none.data();
       const double* labels = point_.loss().labels(id);
-      take_lanes(&alpha_[row * width_], [&](Index l) { return has_alpha[l] * alpha[l]; });
+      take_lanes(dual_->alpha(row), [&](Index l) { return has_alpha[l] * alpha[l]; });
       if (point_.problem().is_joint()) {
-        labels_[row] = static_cast<float>(labels[0]);
+        *dual_->labels(row) = static_cast<float>(labels[0]);
       } else {
-        take_lanes(&labels_[row * width_], [&](Index l) { return labels[l] - shifts[l]; });
+        take_lanes(dual_->labels(row), [&](Index l) { return labels[l] - shifts[l]; });
       }
     }
   });
-}
-
-template <class Step>
-void PanelSweeps::sweep(Step step, ByLane& measures) {
-  random_.shuffle(std::span(blocks_));
-  ++sweeps_;
-  Buffer<float> scratch(2 * width_, 0);
-  fully_vectorised(point_.team().vectors(), [&, w = w_.data(), inverses = inverses_.data()] {
-    const Index width = step.width();
-    float* lanes = scratch.data();
-    float* movement = lanes + width;
-    for (const Index block : blocks_) {
-      const Index end = std::min((block + 1) * SweepRows::kBlock, layout_.size());
-      for (Index row = block * SweepRows::kBlock; row < end; ++row) {
-        if ((sweeps_ & rests_[row]) != 0) continue;
-        const std::span entries = layout_.entries_of(row);
-        const auto item = [&](Index k) { return w + entries[k].position * width; };
-        float* alpha = &alpha_[row * width];
-        for_lanes(width, [&](Index l) { lanes[l] = 0; });
-        gather_lanes<1>(
-            std::ssize(entries), width, [&](Index /*line*/, Index k) { return entries[k].value; },
-            item, lanes);
-        step({layout_.rows[row], constants_[row], &labels_[row * step.labels()], alpha}, lanes);
-        const auto constant =
-            static_cast<float>(constants_[row] + layout_.rows[row].singleton_term);
-        unsigned moved = 0;
-        for_lanes(width, [&](Index l) {
-          const float fall = alpha[l] - lanes[l];
-          moved |= std::bit_cast<unsigned>(fall);
-          alpha[l] = std::exchange(lanes[l], fall);
-          movement[l] += constant * fall * fall;
-        });
-        // The shift drops the sign bit, so that -0 counts as no move.
-        rests_[row] = moved << 1U != 0 ? 0 : (2U * rests_[row] + 1) & kLongestRest;
-        if (rests_[row] != 0) continue;
-        scatter_lanes<1>(
-            std::ssize(entries), width,
-            [&](Index /*line*/, Index k) {
-              return entries[k].value * inverses[entries[k].position];
-            },
-            item, lanes);
-      }
-    }
-  });
-  for (Index l = 0; l < point_.width(); ++l)
-    measures[kMovement * point_.width() + l] = scratch[width_ + l] / 2;
 }
 
 // The objective's derivative at the dual point is  x_j.alpha + l2_j w_j = M_j (centre_j - w_j).
@@ -209,24 +154,33 @@ void PanelSweeps::move_centre(ByLane& measures) {
         std::reduce(last, last + point_.classes()) / static_cast<float>(point_.classes());
     for_lanes(point_.classes(), [&](Index l) { last[l] -= mean; });
   }
-  Buffer<float> sums(3 * width_, 0);
-  fully_vectorised(point_.team().vectors(), [&, width = width_, local = sums.data()] {
-    for (Index i = 0; i < std::ssize(terms_); ++i) {
-      for_lanes(width,
-                [&, w = &w_[i * width], centre = &centre_[i * width], term = terms_[i]](Index l) {
-                  const float distance = w[l] - centre[l];
-                  local[l] += term.l2 * w[l] * w[l];
-                  local[width + l] += term.gap_weight * distance * distance;
-                  local[2 * width + l] += term.strength * distance * distance;
-                  centre[l] = w[l];
-                  w[l] += term.share * distance;
-                });
+  const Team& team = point_.team();
+  std::vector<Buffer<float>> parts(team.size());
+  team.run(
+      [&](int part) {
+        parts[part].assign(3 * width_, 0);
+        const Range mine = share({0, std::ssize(terms_)}, part, team.size());
+        fully_vectorised(team.vectors(), [&, width = width_, local = parts[part].data()] {
+          for (Index i = mine.begin; i < mine.end; ++i) {
+            for_lanes(width, [&, w = &w_[i * width], centre = &centre_[i * width],
+                              term = terms_[i]](Index l) {
+              const float distance = w[l] - centre[l];
+              local[l] += term.l2 * w[l] * w[l];
+              local[width + l] += term.gap_weight * distance * distance;
+              local[2 * width + l] += term.strength * distance * distance;
+              centre[l] = w[l];
+              w[l] += term.share * distance;
+            });
+          }
+        });
+      },
+      std::ssize(w_) / kLanes);
+  for (const Buffer<float>& sums : parts) {
+    for (Index l = 0, width = point_.width(); l < width; ++l) {
+      measures[kValue * width + l] += sums[l] / 2;
+      measures[kGap * width + l] += sums[width_ + l];
+      measures[kEnergy * width + l] += sums[2 * width_ + l] / 2;
     }
-  });
-  for (Index l = 0, width = point_.width(); l < width; ++l) {
-    measures[kValue * width + l] += sums[l] / 2;
-    measures[kGap * width + l] += sums[width_ + l];
-    measures[kEnergy * width + l] += sums[2 * width_ + l] / 2;
   }
 }
 
@@ -235,28 +189,31 @@ void PanelSweeps::measure_rows(ByLane& measures) {
   // An odd stride meets every place in the blocks, which are sorted by length.
   const Index stride =
       std::clamp<Index>(layout_.size() / kLeastSample, 1, kSparsestSample) / 2 * 2 + 1;
-  Buffer<float> products(width_);
+  std::vector<Index> sample;
+  for (Index k = random_.below(stride); k < layout_.size(); k += stride) sample.push_back(k);
+  Buffer<float> products(SweepRows::kBlock * width_);
   ByLane margins(width);
   ByLane alpha(width);
   ByLane shifts;
   for (const Lane& lane : lanes_) shifts.push_back(lane.shift);
   ByLane sums(PanelLoss::kDualSums * width);
-  vectorised(point_.team().vectors(), [&] {
-    for (Index k = random_.below(stride); k < layout_.size(); k += stride) {
-      const SweepRows::Row& row = layout_.rows[k];
-      const std::span entries = layout_.entries_of(k);
-      std::fill(products.begin(), products.end(), 0);
-      gather_lanes<1>(
-          std::ssize(entries), width_, [&](Index /*line*/, Index e) { return entries[e].value; },
-          [&](Index e) { return &centre_[entries[e].position * width_]; }, products.data());
-      for_lanes(width, [&](Index l) {
-        alpha[l] = alpha_[k * width_ + l];
-        margins[l] = products[l] + shifts[l] - row.singleton_term * alpha[l];
-        sums[PanelLoss::kValues * width + l] += row.singleton_term * alpha[l] * alpha[l] / 2;
-      });
-      point_.loss().dual_terms({row.id, row.id + 1}, margins.data(), alpha.data(), sums.data());
-    }
-  });
+  for (std::span<const Index> rest = sample; !rest.empty();) {
+    const std::span rows = rest.first(std::min(SweepRows::kBlock, std::ssize(rest)));
+    rest = rest.subspan(rows.size());
+    std::ranges::fill(products, 0);
+    products_->multiply(rows, centre_.data(), products.data());
+    vectorised(point_.team().vectors(), [&] {
+      for (Index k = 0; k < std::ssize(rows); ++k) {
+        const SweepRows::Row& row = layout_.rows[rows[k]];
+        for_lanes(width, [&, given = dual_->alpha(rows[k])](Index l) {
+          alpha[l] = given[l];
+          margins[l] = products[k * width_ + l] + shifts[l] - row.singleton_term * alpha[l];
+          sums[PanelLoss::kValues * width + l] += row.singleton_term * alpha[l] * alpha[l] / 2;
+        });
+        point_.loss().dual_terms({row.id, row.id + 1}, margins.data(), alpha.data(), sums.data());
+      }
+    });
+  }
   const auto share = static_cast<double>(stride);
   add_scaled(width, share, &sums[PanelLoss::kValues * width], &measures[kValue * width]);
   add_scaled(width, share, &sums[PanelLoss::kTerms * width], &measures[kGap * width]);
@@ -267,12 +224,10 @@ void PanelSweeps::measure_rows(ByLane& measures) {
 void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
   const Index width = point_.width();
   ByLane measures(kMeasures * width);
-  if (point_.problem().is_joint()) {
-    sweep(SoftmaxStep(width_, point_.classes()), measures);
-  } else {
-    with_dual_loss(point_.problem().kind,
-                   [&]<class Scalar>(Scalar) { sweep(SeparateStep<Scalar>{}, measures); });
-  }
+  random_.shuffle(std::span(blocks_));
+  dual_->start_sweep(point_.classes());
+  products_->sweep(blocks_, *dual_, w_.data());
+  for (Index l = 0; l < width; ++l) measures[kMovement * width + l] = dual_->movement(l);
   move_centre(measures);
   measure_rows(measures);
   measures = point_.pooled(std::move(measures));
@@ -311,7 +266,7 @@ void PanelSweeps::hand_over() {
   if (layout_.size() < alpha.items()) alpha.fill(team, 0);
   team.for_shares(layout_.size(), [&](Range local) {
     for (Index k = local.begin; k < local.end; ++k)
-      std::copy_n(&alpha_[k * width_], width, alpha[layout_.rows[k].id]);
+      std::copy_n(dual_->alpha(k), width, alpha[layout_.rows[k].id]);
   });
   for_items(team, w, [&](Index j) {
     const SweepRows::Place place = layout_.places[j];

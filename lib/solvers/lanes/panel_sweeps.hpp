@@ -1,13 +1,14 @@
 #pragma once
 
-#include <cstdint>
+#include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "route/forecast.hpp"
 #include "solvers/dual/adaptive_weight.hpp"
 #include "solvers/lanes/lane_scheduler.hpp"
-#include "solvers/lanes/sweep_rows.hpp"
+#include "solvers/lanes/sweep_products.hpp"
 #include "support/random.hpp"
 
 namespace aarbcd {
@@ -49,8 +50,7 @@ class PanelSweeps final : public PanelMethod {
 
   void set_rho(double rho);
   void read_point(const std::vector<float>& is_chosen, const std::vector<float>& has_alpha);
-  template <class Step>
-  void sweep(Step step, ByLane& measures);
+
   void move_centre(ByLane& measures);
   void measure_rows(ByLane& measures);
   void run_epoch(LaneScheduler& scheduler);
@@ -61,18 +61,15 @@ class PanelSweeps final : public PanelMethod {
   double tol_;
   double patience_;
   Index width_;  // of its own arrays, which may be wider than the point
-  Index labels_per_row_;
+
   Reservation held_;
   Buffer<float> w_;       // by position
   Buffer<float> centre_;  // between sweeps, the coefficients that go with alpha
-  Buffer<float> alpha_;   // by row of the layout
-  Buffer<float> labels_;
+
   Buffer<float> inverses_;  // 1 / (l2 + M)
   std::vector<Term> terms_;
-  Buffer<double> constants_;
-  Buffer<std::uint8_t>
-      rests_;  // a row is visited in the sweeps whose number has none of these bits
-  unsigned sweeps_ = 0;
+  std::optional<DualPanel> dual_;
+  std::unique_ptr<SweepProducts> products_;
   std::vector<Index> blocks_;
   std::vector<Lane> lanes_;
   Random random_;

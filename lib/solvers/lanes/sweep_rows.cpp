@@ -17,7 +17,7 @@ Buffer<SweepRows::Row> ordered_rows(const PanelProblem& problem, const SweepRows
                                     std::uint64_t seed) {
   const Design& design = *problem.matrix;
   std::vector<Id> lengths(design.rows());
-  design.team().for_each(design.rows(), [&](Index i) {
+  design.team().for_each(problem.by_rows->rows().is_dense() ? 0 : design.rows(), [&](Index i) {
     const CompressedVector<Id> line = problem.by_rows->row(i);
     Id length = design.has_intercept() ? 1 : 0;
     for (Index k = 0; k < line.size; ++k)
@@ -39,11 +39,60 @@ Buffer<SweepRows::Row> ordered_rows(const PanelProblem& problem, const SweepRows
   rows.reserve(size + 1);
   Index entries = 0;
   for (const Id i : order) {
-    rows.push_back({entries, i, problem.data.weight(i), problem.data.offset(i), 0});
+    rows.push_back({entries, i, lengths[i], problem.data.weight(i), problem.data.offset(i), 0});
     entries += lengths[i];
   }
-  rows.push_back({entries, 0, 0, 0, 0});
+  rows.push_back({entries, 0, 0, 0, 0, 0});
   return rows;
+}
+
+/// The threads that one sweep can keep busy.
+Team sweep_team(const PanelProblem& problem, Index width, const Team& offered) {
+  // A thread needs this many of a row's products to pay for its forks. A step costs each lane as
+  // much as the last number of entries.
+  constexpr double kDenseProductsPerThread = 4096;
+  constexpr double kSparseProductsPerThread = 1000;
+  constexpr double kEntriesPerStep = 20;
+  // Sparse rows move together, so a block must meet under this share of the columns.
+  constexpr double kLargestOverlap = 0.125;
+  constexpr double kLeastRowsPerThread = 8;
+  const Design& design = *problem.matrix;
+  const auto lanes = static_cast<double>(width);
+  if (problem.by_rows->rows().is_dense()) {
+    const auto items = static_cast<double>(design.variables());
+    return offered.sized_for(items * lanes, kDenseProductsPerThread)
+        .sized_for(items, kEntriesPerStep);
+  }
+  const double length = static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
+  const double shared = design.team().sum(
+      design.features(), [&](Index j) { return design.length(j) > 1 ? 1.0 : 0.0; });
+  if (SweepRows::kBlock * length > kLargestOverlap * shared) return offered.sized_for(1, 1);
+  return offered.sized_for((length + kEntriesPerStep) * lanes, kSparseProductsPerThread)
+      .sized_for(SweepRows::kBlock, kLeastRowsPerThread);
+}
+
+/// Moves to the end of each row the entries whose columns several threads meet in its block.
+void find_waiting_entries(SweepRows& layout) {
+  constexpr int kNobody = -1;
+  constexpr int kSeveral = -2;
+  std::vector<int> met_by(layout.columns.size(), kNobody);
+  for (Index block = 0; block < layout.blocks(); ++block) {
+    const Range rows = layout.rows_of(block);
+    for (Index row = rows.begin; row < rows.end; ++row) {
+      const auto part = static_cast<int>((row - rows.begin) % layout.team.size());
+      for (const auto [j, value] : layout.entries_of(row))
+        met_by[j] = met_by[j] == kNobody || met_by[j] == part ? part : kSeveral;
+    }
+    const auto start = [&](Index row) { return layout.entries.begin() + layout.rows[row].first; };
+    for (Index row = rows.begin; row < rows.end; ++row) {
+      const auto end = std::partition(start(row), start(row + 1), [&](SweepRows::Entry entry) {
+        return met_by[entry.position] != kSeveral;
+      });
+      layout.rows[row].prompt_entries = static_cast<Id>(end - start(row));
+    }
+    for (auto entry = start(rows.begin); entry != start(rows.end); ++entry)
+      met_by[entry->position] = kNobody;
+  }
 }
 
 }  // namespace
@@ -56,14 +105,18 @@ bool SweepRows::is_in_range(const Problem& problem) {
          (weights.empty() || suits(*std::max_element(weights.begin(), weights.end())));
 }
 
-SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
-    : held(problem.matrix->budget(),
-           array_bytes(problem.matrix->nonzeros()) + problem.matrix->vector_bytes(6, 4),
+SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed, Index width,
+                     const Team& offered)
+    : team(sweep_team(problem, width, offered)),
+      held(problem.matrix->budget(),
+           array_bytes(problem.by_rows->rows().is_dense() ? 0 : problem.matrix->nonzeros()) +
+               problem.matrix->vector_bytes(6, 4),
            "the dual method"),
       places(problem.matrix->variables()) {
   const Design& design = *problem.matrix;
+  const bool is_dense = problem.by_rows->rows().is_dense();
   for (Index j = 0; j < design.variables(); ++j) {
-    if (design.length(j) < 2 && j < design.features()) continue;
+    if (!is_dense && design.length(j) < 2 && j < design.features()) continue;
     places[j].position = static_cast<Id>(columns.size());
     columns.push_back(static_cast<Id>(j));
   }
@@ -72,6 +125,8 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
   const auto [weight, singleton_term] = design.team().sum_shares(size(), [&](Range range) {
     Sums<2> sums{};
     for (Row& row : std::span(rows).subspan(range.begin, range.size())) {
+      sums[0] += row.weight;
+      if (is_dense) continue;
       const CompressedVector<Id> line = problem.by_rows->row(row.id);
       Entry* next = entries.data() + row.first;
       for (Index k = 0; k < line.size; ++k) {
@@ -86,12 +141,12 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed)
         }
       }
       if (design.has_intercept()) *next = {places.back().position, 1};
-      sums[0] += row.weight;
       sums[1] += row.singleton_term;
     }
     return sums;
   });
 
+  if (!is_dense && team.size() > 1) find_waiting_entries(*this);
   const auto positions = static_cast<double>(columns.size());
   const double mean_length = static_cast<double>(design.entries_of(columns)) / positions;
   for (const Id j : columns) proximal_weights.push_back(proximal_weight(design, j, mean_length));

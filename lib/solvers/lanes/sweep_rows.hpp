@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -10,7 +11,8 @@ namespace aarbcd {
 
 /// The rows that have weight, laid out for dual sweeps on a panel: shuffled, in single precision,
 /// with the intercept as one more entry, and without the columns that have a single entry. The
-/// other columns have positions. Threads share it.
+/// other columns have positions. An array's rows stay where they are: they have no entries here,
+/// and all of its columns have positions. Threads share it.
 struct SweepRows {
   /// Rows are sampled in blocks of this many, within which they are sorted by length, so that the
   /// processor can predict where each ends.
@@ -23,6 +25,7 @@ struct SweepRows {
   struct Row {
     Index first;  ///< of its entries, which end where the next row's begin
     Id id;
+    Id prompt_entries;  ///< they come first, and no other thread meets their columns in this block
     double weight;
     double offset;
     double singleton_term;  ///< sum x_j^2 / l2_j over its single-entry columns
@@ -34,7 +37,8 @@ struct SweepRows {
     double multiple = 0;
   };
 
-  SweepRows(const PanelProblem& problem, std::uint64_t seed);
+  /// For panels of this width, each of which is offered these threads.
+  SweepRows(const PanelProblem& problem, std::uint64_t seed, Index width, const Team& offered);
   /// Whether single precision can hold the problem's numbers.
   static bool is_in_range(const Problem& problem);
 
@@ -43,6 +47,15 @@ struct SweepRows {
     return {entries.data() + rows[row].first, entries.data() + rows[row + 1].first};
   }
 
+  [[nodiscard]] std::span<const Entry> waiting_entries_of(Index row) const {
+    return entries_of(row).subspan(rows[row].prompt_entries);
+  }
+  [[nodiscard]] Index blocks() const { return (size() + kBlock - 1) / kBlock; }
+  [[nodiscard]] Range rows_of(Index block) const {
+    return {block * kBlock, std::min((block + 1) * kBlock, size())};
+  }
+
+  Team team;  ///< that shares one sweep
   Reservation held;
   Buffer<Row> rows;
   Buffer<Entry> entries;
