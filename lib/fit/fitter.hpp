@@ -47,6 +47,9 @@ class Fitter {
   /// Receives the loss's gradient by column, and its rounding error for a column of norm 1.
   using GradientVisitor = std::function<void(ConstSpan gradient, double noise)>;
 
+  /// It may use the fitter that it is given, and write results of its own number.
+  using Job = std::function<void(Fitter& fitter, Index number)>;
+
   struct Column {
     Index length;
     double squared_norm;
@@ -61,6 +64,12 @@ class Fitter {
   /// position is visited with its outputs in ascending order. `start` and `fold` may be null.
   virtual void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
                       const Visitor& visit) = 0;
+
+  /// Runs independent jobs on this fitter, or side by side on others like it. A job that runs out
+  /// of memory there is run again here.
+  virtual void run_jobs(Index count, const Job& job) {
+    for (Index number = 0; number < count; ++number) job(*this, number);
+  }
 
   // These three serve a visitor, and are about the outputs that it was given.
   /// Their coefficients and intercepts. The last strength's visitor may move them out.

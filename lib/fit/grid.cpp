@@ -112,18 +112,24 @@ std::vector<double> values_beyond(const PathOptions& path, double last, bool upw
   return values;
 }
 
-bool has_unscaled_column(Fitter& fitter) {
+double unscaled_decades(Fitter& fitter, Searched searched) {
   constexpr double kFarMeanSquare = 1e4;
   std::vector<double> mean_squares;
+  std::vector<double> squared_norms;
   for (Index j = 0; j < fitter.columns(); ++j) {
     const Fitter::Column column = fitter.column(j);
-    if (column.length > 0)
-      mean_squares.push_back(column.squared_norm / static_cast<double>(column.length));
+    if (column.length == 0) continue;
+    mean_squares.push_back(column.squared_norm / static_cast<double>(column.length));
+    squared_norms.push_back(column.squared_norm);
   }
-  if (mean_squares.empty()) return false;
-  const auto lower_middle = mean_squares.begin() + (std::ssize(mean_squares) - 1) / 2;
-  std::ranges::nth_element(mean_squares, lower_middle);
-  return std::ranges::max(mean_squares) > kFarMeanSquare * *lower_middle;
+  const auto largest_over_median = [](std::vector<double>& values) {
+    const auto lower_middle = values.begin() + (std::ssize(values) - 1) / 2;
+    std::ranges::nth_element(values, lower_middle);
+    return std::ranges::max(values) / *lower_middle;
+  };
+  if (mean_squares.empty() || !(largest_over_median(mean_squares) > kFarMeanSquare)) return 0;
+  // An l1 acts in proportion to a column's norm, and an l2 to its square.
+  return std::log10(largest_over_median(squared_norms)) / (searched == Searched::l1 ? 2 : 1);
 }
 
 }  // namespace aarbcd

@@ -22,8 +22,9 @@ std::vector<Strength> strengths_of(const PathOptions& path, const Options& optio
 /// grid, for three decades upwards or downwards. They come from the largest down.
 std::vector<double> values_beyond(const PathOptions& path, double last, bool upwards);
 
-/// Whether some column's entries are hundreds of times those of most. It then sets the default
-/// grid, on which the others may all be as good as 0.
-bool has_unscaled_column(Fitter& fitter);
+/// A column whose entries are hundreds of times those of most sets the default grid, on which the
+/// others may all be as good as 0. This is how many decades lower the grid of a typical column
+/// would lie, or 0 without such a column.
+double unscaled_decades(Fitter& fitter, Searched searched);
 
 }  // namespace aarbcd

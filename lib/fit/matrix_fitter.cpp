@@ -8,6 +8,7 @@
 #include "fit/model_checks.hpp"
 #include "fit/path.hpp"
 #include "fit/results.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/engine/shape.hpp"
 
 namespace aarbcd {
@@ -16,32 +17,93 @@ void MatrixFitter::follow(std::span<const Strength> strengths, const Model* star
                           const Visitor& visit) {
   std::optional<Targets> of_fold;
   Targets& targets = targets_of(fold, of_fold);
-  is_together_ = targets.outputs() > 1 && !strengths.empty() &&
-                 std::ranges::all_of(strengths, [&](Strength each) {
-                   return !choose_route(shape_of(engine_.problem(targets.shared(), each), options_,
-                                                 targets.outputs()),
-                                        options_)
-                               .empty();
-                 });
-  if (is_together_) {
+  const bool is_together = targets.outputs() > 1 && !strengths.empty() &&
+                           std::ranges::all_of(strengths, [&](Strength each) {
+                             return !choose_route(shape_of(engine_.problem(targets.shared(), each),
+                                                           options_, targets.outputs()),
+                                                  options_)
+                                         .empty();
+                           });
+  if (is_together) {
     start_panels(targets, start);
     return follow_together(targets, strengths, visit);
   }
-  for (Index k = 0; k < targets.outputs(); ++k) {
-    const PathStart from = start != nullptr
-                               ? PathStart{coefficients_of(*start, k), start->intercepts[k]}
-                               : PathStart{};
-    follow_path(
-        engine_, targets.observations(k, engine_.design().team()), sample_.weights, strengths,
-        monitor_,
-        [&](Index position, const Report& report) {
-          visit({position, {k, k + 1}, report});
-        },
-        from);
+  const Index at_once = outputs_at_once(targets, strengths);
+  for (Index first = 0; first < targets.outputs(); first += at_once) {
+    const Range outputs{first, std::min(first + at_once, targets.outputs())};
+    if (outputs.size() > 1) {
+      follow_side_by_side(outputs, strengths, start, fold, visit);
+    } else {
+      follow_alone(targets, first, strengths, start, visit);
+    }
+  }
+}
+
+void MatrixFitter::run_jobs(Index count, const Job& job) {
+  twins_.run(*this, count, job);
+}
+
+void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const Strength> strengths,
+                                const Model* start, const Visitor& visit) {
+  shown_ = Shown::in_engine;
+  const PathStart from = start != nullptr
+                             ? PathStart{coefficients_of(*start, output), start->intercepts[output]}
+                             : PathStart{};
+  follow_path(
+      engine_, targets.observations(output, engine_.design().team()), sample_.weights, strengths,
+      monitor_,
+      [&](Index position, const Report& report) {
+        visit({position, {output, output + 1}, report});
+      },
+      from);
+}
+
+// A smooth quadratic's outputs stay on one engine, whose factor serves them all.
+Index MatrixFitter::outputs_at_once(const Targets& targets,
+                                    std::span<const Strength> strengths) const {
+  if (strengths.empty()) return 1;
+  const Problem problem = engine_.problem({}, strengths.front());
+  if (problem.traits().quadratic && !problem.penalty.is_nonsmooth()) return 1;
+  const Index count = std::min(targets.outputs(),
+                               kMostKeptCoefficients / (std::ssize(strengths) * (columns() + 1)));
+  return twins_.share_of(count) > 0 ? count : 1;
+}
+
+void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> strengths,
+                                       const Model* start, const Fold* fold, const Visitor& visit) {
+  struct Kept {
+    Index position;
+    Report report;
+    std::vector<double> coefficients;
+    double intercept;
+  };
+  const Reservation held =
+      reserve_models(budget_, columns(), outputs.size(), std::ssize(strengths));
+  std::vector<std::vector<Kept>> paths(outputs.size());
+  twins_.run(*this, outputs.size(), [&](MatrixFitter& fitter, Index k) {
+    paths[k].clear();
+    std::optional<Targets> of_fold;
+    fitter.follow_alone(
+        fitter.targets_of(fold, of_fold), outputs.begin + k, strengths, start,
+        [&](const Fitted& fitted) {
+          Model& found = fitter.solution();
+          paths[k].push_back({fitted.position, fitted.report, std::move(found.coefficients),
+                              found.intercepts.front()});
+        });
+  });
+  shown_ = Shown::kept;
+  for (Index k = outputs.begin; k < outputs.end; ++k) {
+    for (Kept& kept : paths[k - outputs.begin]) {
+      solution_.coefficients = std::move(kept.coefficients);
+      solution_.intercepts = {kept.intercept};
+      kept.report.seconds = monitor_.seconds();
+      visit({kept.position, {k, k + 1}, kept.report});
+    }
   }
 }
 
 void MatrixFitter::start_panels(const Targets& targets, const Model* start) {
+  shown_ = Shown::in_panels;
   panels_.reset();
   held_ = {};
   held_ = reserve_models(budget_, columns(), targets.outputs());
@@ -90,7 +152,7 @@ void MatrixFitter::follow_together(const Targets& targets, std::span<const Stren
 }
 
 Model& MatrixFitter::solution() {
-  if (is_together_) return solution_;
+  if (shown_ != Shown::in_engine) return solution_;
   const ConstSpan w = engine_.point().coefficients();
   solution_.coefficients.clear();
   reserve_large(solution_.coefficients, columns());
@@ -100,12 +162,13 @@ Model& MatrixFitter::solution() {
 }
 
 void MatrixFitter::decide(Index output, Span decisions) {
-  if (!is_together_)
+  if (shown_ == Shown::in_engine)
     return engine_.design().team().for_each(
         sample_.rows, [&](Index i) { decisions[i] = engine_.point().decision(i); });
-  const ConstSpan coefficients = solutions_.of(output);
+  const Index place = shown_ == Shown::in_panels ? output : 0;
+  const ConstSpan coefficients = coefficients_of(solution_, place);
   Buffer<double> w(coefficients.begin(), coefficients.end());
-  w.push_back(solutions_.intercepts[output]);
+  w.push_back(solution_.intercepts[place]);
   multiply(w, decisions);
 }
 
@@ -137,15 +200,14 @@ void MatrixFitter::visit_slopes(ConstSpan slopes, double noise,
 void MatrixFitter::visit_null_gradients(double l2, const GradientVisitor& visit) {
   const Design& design = engine_.design();
   engine_.prepare({l2, 1}, sample_.weights);
-  is_together_ = targets_.is_softmax();
-  for (Index k = 0; k < targets_.outputs() && !is_together_; ++k) {
+
+  for (Index k = 0; k < targets_.outputs() && !targets_.is_softmax(); ++k) {
     start_at_null_model(engine_,
                         engine_.problem(targets_.observations(k, design.team()), {options_.l2, 1}),
                         monitor_);
     visit_slopes(engine_.point().slope(), engine_.point().noise().slope_sum, visit);
   }
-  if (!is_together_) return;
-
+  if (!targets_.is_softmax()) return;
   start_panels(targets_, nullptr);
   minimise_panels(targets_, {l2, 1},
                   PinnedPenalty(engine_.problem({}, {l2, 1}).penalty, budget_).penalty);

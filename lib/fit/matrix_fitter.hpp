@@ -4,12 +4,13 @@
 #include <span>
 
 #include "fit/fitter.hpp"
+#include "fit/twins.hpp"
 #include "solvers/engine/many_outputs.hpp"
 
 namespace aarbcd {
 
 /// Fits an engine's matrix. Outputs go through panels together where their route says so, and
-/// otherwise each follows the whole path alone.
+/// otherwise each follows the whole path alone, on all threads or side by side with others.
 class MatrixFitter final : public Fitter {
  public:
   MatrixFitter(Engine& engine, const Sample& sample, Monitor& monitor)
@@ -19,6 +20,7 @@ class MatrixFitter final : public Fitter {
 
   void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
               const Visitor& visit) override;
+  void run_jobs(Index count, const Job& job) override;
   Model& solution() override;
   void decide(Index output, Span decisions) override;
   void multiply(Span coefficients, Span decisions) override;
@@ -27,6 +29,15 @@ class MatrixFitter final : public Fitter {
   Column column(Index j) override;
 
  private:
+  /// The outputs that a visitor is being shown.
+  enum class Shown { in_engine, in_panels, kept };
+
+  void follow_alone(Targets& targets, Index output, std::span<const Strength> strengths,
+                    const Model* start, const Visitor& visit);
+  [[nodiscard]] Index outputs_at_once(const Targets& targets,
+                                      std::span<const Strength> strengths) const;
+  void follow_side_by_side(Range outputs, std::span<const Strength> strengths, const Model* start,
+                           const Fold* fold, const Visitor& visit);
   void start_panels(const Targets& targets, const Model* start);
   void minimise_panels(const Targets& targets, Strength prepared, const Penalty& penalty);
   void follow_together(const Targets& targets, std::span<const Strength> strengths,
@@ -35,10 +46,11 @@ class MatrixFitter final : public Fitter {
 
   Engine& engine_;
   Model solution_;
-  bool is_together_ = false;
+  Shown shown_ = Shown::in_engine;
   Reservation held_;
   Solutions solutions_;
   std::optional<ManyOutputs> panels_;
+  Twins twins_{engine_, sample_};
 };
 
 }  // namespace aarbcd

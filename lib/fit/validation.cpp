@@ -3,13 +3,16 @@
 #include "aarbcd/validation.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <functional>
 #include <iterator>
 #include <map>
 #include <numeric>
 #include <optional>
 #include <span>
 #include <string>
+#include <thread>
 #include <utility>
 #include <vector>
 
@@ -26,6 +29,10 @@ namespace {
 
 // A grid grows at most this many times, which covers columns a billion times too large.
 constexpr int kMostExtensions = 4;
+
+// Each time it may stop after every half of a decade. A piece starts its paths afresh, so shorter
+// ones would cost more than they save.
+constexpr std::size_t kPieces = 6;
 // Scores within this share of each other are as good: growth that gains less is taken back.
 constexpr double kVisibleGain = 1e-3;
 
@@ -68,31 +75,48 @@ struct PartialScore {
   double squared_error = 0;
 };
 
-/// What the folds of one cross-validation share.
+/// What one fold has given.
+struct FoldScores {
+  std::vector<Score> scores;  // by position in the grid, like the statuses
+  std::vector<Status> statuses;
+  std::vector<RouteStage> route;
+  Index unscored_rows = 0;
+};
+
+/// What the folds of one cross-validation share. They may run side by side, each on its own fitter.
 struct Search {
   const ValidationOptions& validation;
-  Fitter& fitter;
+  Fitter& owner;
   const Folds& folds;
   Validation& found;  // it takes all but the rows
-  Index fits = 0;
+  std::atomic<Index> fits = 0;
+  Index shown_fits = 0;
+  std::atomic<Index> fits_per_value = 0;
   Index planned_values = 0;
+  std::thread::id caller = std::this_thread::get_id();
+
+  /// Only the caller's thread calls it back.
+  void show_fits() {
+    if (!validation.on_fit || std::this_thread::get_id() != caller) return;
+    const Index total = fits_per_value * planned_values;
+    while (shown_fits < std::min<Index>(fits, total)) validation.on_fit(++shown_fits, total);
+  }
 
   /// The share of the rows' weight by which the penalty shrinks.
   [[nodiscard]] double penalty_share(const Fold& fold) const {
-    const ConstSpan all = fitter.sample().weights;
-    const double total = all.empty() ? static_cast<double>(fitter.sample().rows)
+    const ConstSpan all = owner.sample().weights;
+    const double total = all.empty() ? static_cast<double>(owner.sample().rows)
                                      : std::reduce(all.begin(), all.end());
     return validation.scales_penalty ? std::reduce(fold.weights.begin(), fold.weights.end()) / total
                                      : 1;
   }
 
-  [[nodiscard]] HeldOut scored_rows(Index number, Fold& fold) const {
+  [[nodiscard]] HeldOut scored_rows(Fitter& fitter, Index number, Fold& fold) const {
     std::vector<Index> rows = folds.test_rows(number);
     if (fitter.absorbed.empty()) return {fitter.sample(), std::move(rows)};
     fold.refits_effects = found.refits_effects;
     keep_predictable_rows(fitter, fold);
-    found.unscored_rows += static_cast<Index>(
-        std::erase_if(rows, [&](Index row) { return fold.test_weights[row] == 0; }));
+    std::erase_if(rows, [&](Index row) { return fold.test_weights[row] == 0; });
     if (rows.empty() || is_zero(fold.weights))
       throw Error(concat("fold ", number + 1,
                          " has no row that its absorbed terms can predict; use fewer folds"));
@@ -100,8 +124,8 @@ struct Search {
   }
 
   /// Returns the score once the last output has come.
-  std::optional<Score> add_outputs(const Fitted& fitted, Strength strength, const HeldOut& test,
-                                   PartialScore& partial) const {
+  std::optional<Score> add_outputs(Fitter& fitter, const Fitted& fitted, Strength strength,
+                                   const HeldOut& test, PartialScore& partial) const {
     const Index outputs = fitter.targets().outputs();
     const bool is_whole = fitted.outputs.end == outputs;
     if (fitted.outputs.begin == 0)
@@ -135,36 +159,55 @@ struct Search {
                     : std::nullopt;
   }
 
-  void score_fold(Index number, std::span<ValidationRow> grid) {
+  FoldScores score_fold(Fitter& fitter, Index number, std::vector<Strength> strengths) {
     Fold fold = folds.fold(number);
-    std::vector<Strength> strengths;
     const double share = penalty_share(fold);
-    for (const ValidationRow& each : grid) strengths.push_back({share * each.l2, share * each.l1});
-    const HeldOut test = scored_rows(number, fold);
-    std::vector<PartialScore> partial(grid.size());
+    for (Strength& each : strengths) each = {share * each.l2, share * each.l1};
+    const HeldOut test = scored_rows(fitter, number, fold);
+    FoldScores result{std::vector<Score>(strengths.size()),
+                      std::vector(strengths.size(), Status::converged),
+                      {},
+                      std::ssize(folds.test_rows(number)) - std::ssize(test.rows)};
+    std::vector<PartialScore> partial(strengths.size());
     fitter.follow(strengths, nullptr, &fold, [&](const Fitted& fitted) {
-      ValidationRow& row = grid[fitted.position];
-      if (row.status == Status::converged) row.status = fitted.report.status;
-      for (const RouteStage& stage : fitted.report.route) add_stage(found.route, stage);
-      if (validation.on_fit)
-        validation.on_fit(++fits, folds.count() * fitter.targets().outputs() /
-                                      fitted.outputs.size() * planned_values);
-      if (const auto score =
-              add_outputs(fitted, strengths[fitted.position], test, partial[fitted.position])) {
-        found.score = score->name;
-        row.scores.push_back(score->value);
-        partial[fitted.position] = {};
+      const Index k = fitted.position;
+      if (result.statuses[k] == Status::converged) result.statuses[k] = fitted.report.status;
+      for (const RouteStage& stage : fitted.report.route) add_stage(result.route, stage);
+      fits_per_value = folds.count() * fitter.targets().outputs() / fitted.outputs.size();
+      ++fits;
+      show_fits();
+      if (const auto score = add_outputs(fitter, fitted, strengths[k], test, partial[k])) {
+        result.scores[k] = *score;
+        partial[k] = {};
       }
     });
+    return result;
   }
 
   std::vector<ValidationRow> score(const std::vector<Strength>& strengths) {
+    planned_values += std::ssize(strengths);
+    std::vector<FoldScores> results(folds.count());
+    const auto job = [&](Fitter& fitter, Index fold) {
+      results[fold] = score_fold(fitter, fold, strengths);
+    };
+    // A caller's scorer must run on the caller's thread.
+    validation.scorer ? owner.Fitter::run_jobs(folds.count(), job)
+                      : owner.run_jobs(folds.count(), job);
+    show_fits();
+
     std::vector<ValidationRow> grid;
     grid.reserve(strengths.size());
     for (const auto [l2, l1] : strengths) grid.push_back({.l2 = l2, .l1 = l1});
-    planned_values += std::ssize(grid);
     found.unscored_rows = 0;
-    for (Index fold = 0; fold < folds.count(); ++fold) score_fold(fold, grid);
+    for (const FoldScores& fold : results) {
+      found.score = fold.scores.front().name;
+      found.unscored_rows += fold.unscored_rows;
+      for (const RouteStage& stage : fold.route) add_stage(found.route, stage);
+      for (std::size_t k = 0; k < grid.size(); ++k) {
+        grid[k].scores.push_back(fold.scores[k].value);
+        if (grid[k].status == Status::converged) grid[k].status = fold.statuses[k];
+      }
+    }
     return grid;
   }
 };
@@ -200,37 +243,69 @@ void summarise(Validation& validation, bool is_open_above) {
                           (validation.best + 1 == rows.size() && best.l1 + best.l2 > 0));
 }
 
-/// `score_values` gives the rows of further values of the searched weight.
-template <class ScoreValues>
-Validation extended(Validation first, const PathOptions& path, bool distrusts_flat_end,
-                    const ScoreValues& score_values) {
-  const bool is_l2 = path.searched == Searched::l2;
-  const auto beats = [&](const Validation& found, double mean) {
-    return lead(found, found.rows[found.best].mean, mean) > kVisibleGain * std::abs(mean);
-  };
-  Validation found = first;
-  for (int round = 0; round < kMostExtensions; ++round) {
-    // A large column of noise costs the low end a little, and hides what the others would gain.
-    const ValidationRow& best = found.rows[found.best];
-    const bool is_flat = !beats(found, found.rows.back().mean) ||
-                         lead(found, best.mean, found.rows.back().mean) <= best.standard_error;
-    const bool downwards = (found.is_at_edge && found.best > 0) || (distrusts_flat_end && is_flat);
-    if (!downwards && !found.is_at_edge) break;
-    const ValidationRow& last = downwards ? found.rows.back() : found.rows.front();
-    const std::vector<ValidationRow> more =
-        score_values(values_beyond(path, is_l2 ? last.l2 : last.l1, !downwards));
-    const double before = found.rows[found.best].mean;
-    found.rows.insert(downwards ? found.rows.end() : found.rows.begin(), more.begin(), more.end());
-    summarise(found, is_l2);
-    if (std::ranges::any_of(
-            more, [](const ValidationRow& row) { return row.status == Status::interrupted; }))
-      return found;
-    if (beats(found, before)) first = found;
-    if (more.back().status != Status::converged || !(distrusts_flat_end || beats(found, before)))
-      break;
-  }
-  return first;
+/// Whether the best mean is visibly better than this one.
+bool beats(const Validation& found, double mean) {
+  return lead(found, found.rows[found.best].mean, mean) > kVisibleGain * std::abs(mean);
 }
+
+bool is_clearly_worse(const Validation& found, const ValidationRow& row) {
+  const ValidationRow& best = found.rows[found.best];
+  return beats(found, row.mean) && !(lead(found, best.mean, row.mean) <= best.standard_error);
+}
+
+/// Grows a default grid beyond an end, three decades at a time.
+struct Growth {
+  const PathOptions& path;
+  /// Down to this value, scores that are flat may hide a gain: a large column of noise costs the
+  /// low end a little, while the other columns have yet to enter.
+  double least_doubtful;
+  std::size_t piece;  ///< how many values are scored at a time on the way down
+  std::function<std::vector<ValidationRow>(const std::vector<double>&)> score_values;
+
+  [[nodiscard]] double value_of(const ValidationRow& row) const {
+    return path.searched == Searched::l2 ? row.l2 : row.l1;
+  }
+  [[nodiscard]] bool is_doubtful(const Validation& found) const {
+    return value_of(found.rows.back()) > least_doubtful;
+  }
+
+  [[nodiscard]] bool may_gain_below(const Validation& found) const {
+    return (found.is_at_edge && found.best > 0) ||
+           (is_doubtful(found) && !is_clearly_worse(found, found.rows.back()));
+  }
+
+  /// Weak penalties are the dearest to fit, so it stops as soon as they cannot win. Returns the
+  /// status of the last value, or that it was interrupted.
+  Status extend(Validation& found, bool downwards) const {
+    const std::vector<double> values = values_beyond(
+        path, value_of(downwards ? found.rows.back() : found.rows.front()), !downwards);
+    for (ConstSpan rest = values;;) {
+      const ConstSpan taken = rest.first(downwards ? std::min(piece, rest.size()) : rest.size());
+      rest = rest.subspan(taken.size());
+      const std::vector<ValidationRow> more = score_values({taken.begin(), taken.end()});
+      found.rows.insert(downwards ? found.rows.end() : found.rows.begin(), more.begin(),
+                        more.end());
+      summarise(found, path.searched == Searched::l2);
+      if (std::ranges::count(more, Status::interrupted, &ValidationRow::status) > 0)
+        return Status::interrupted;
+      if (rest.empty() || more.back().status != Status::converged || !may_gain_below(found))
+        return more.back().status;
+    }
+  }
+
+  [[nodiscard]] Validation grown(Validation first) const {
+    Validation found = first;
+    for (int round = 0; round < kMostExtensions && (found.is_at_edge || may_gain_below(found));
+         ++round) {
+      const double before = found.rows[found.best].mean;
+      const Status status = extend(found, may_gain_below(found));
+      if (status == Status::interrupted) return found;
+      if (beats(found, before)) first = found;
+      if (status != Status::converged || !(is_doubtful(found) || beats(found, before))) break;
+    }
+    return first;
+  }
+};
 
 }  // namespace
 
@@ -262,12 +337,15 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   const Index size = std::ssize(grid);
   const bool may_grow = path.grid.empty() && path.grid_ratio == 0 && size >= 3;
   // The likely growth is scored at once where that spares further solves for each fold.
-  const bool is_unscaled = may_grow && has_unscaled_column(fitter);
+  const auto last_value = [&] {
+    return path.searched == Searched::l2 ? grid.back().l2 : grid.back().l1;
+  };
+  const double least_doubtful =
+      last_value() / std::pow(10, may_grow ? unscaled_decades(fitter, path.searched) : 0);
   std::map<std::vector<double>, Index> foreseen;  // each extension's place in the grid
   while (may_grow && fitter.has_cheap_grid() && !validation.scorer &&
-         std::ssize(foreseen) < (is_unscaled ? kMostExtensions : 1)) {
-    const std::vector<double> values =
-        values_beyond(path, path.searched == Searched::l2 ? grid.back().l2 : grid.back().l1, false);
+         std::ssize(foreseen) < (last_value() > least_doubtful ? kMostExtensions : 1)) {
+    const std::vector<double> values = values_beyond(path, last_value(), false);
     if (!foreseen.emplace(values, std::ssize(grid)).second) break;
     std::ranges::copy(strengths_of(path, fitter.options(), values), std::back_inserter(grid));
   }
@@ -275,12 +353,15 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   found.rows.assign(rows.begin(), rows.begin() + size);
   summarise(found, path.searched == Searched::l2 || !path.grid.empty());
   if (!may_grow || fitter.monitor().is_halted()) return found;
-  Validation grown = extended(found, path, is_unscaled, [&](const std::vector<double>& values) {
+  const std::size_t whole = values_beyond(path, 1, false).size();
+  const std::size_t piece = fitter.has_cheap_grid() ? whole : (whole + kPieces - 1) / kPieces;
+  const auto score_values = [&](const std::vector<double>& values) {
     if (!foreseen.contains(values))
       return search.score(strengths_of(path, fitter.options(), values));
     const auto first = rows.begin() + foreseen[values];
     return std::vector(first, first + std::ssize(values));
-  });
+  };
+  Validation grown = Growth{path, least_doubtful, piece, score_values}.grown(found);
   grown.route = found.route;
   return grown;
 }

@@ -10,9 +10,9 @@
 namespace aarbcd {
 namespace {
 
-// Long columns come first, in classes whose lengths differ fourfold, so that the coefficients that
+// Long columns come first, in classes whose lengths differ twofold, so that the coefficients that
 // most entries touch share few cache lines.
-constexpr int kLengthClasses = 5;
+constexpr int kLengthClasses = 32;
 // The threads' shares are made of this many groups of columns, which is fine enough to balance
 // them.
 constexpr Index kColumnGroups = 4096;
@@ -20,7 +20,7 @@ constexpr Index kLinesBetweenAlarms = 1024;
 
 int length_class(Index length) {
   return std::max(
-      0, kLengthClasses - static_cast<int>(std::bit_width(static_cast<std::uint64_t>(length))) / 2);
+      0, kLengthClasses - static_cast<int>(std::bit_width(static_cast<std::uint64_t>(length))));
 }
 
 bool has_position(const Design& design, Index j) {
@@ -235,14 +235,20 @@ void RowLayout::deal_columns(int part, Filling& filling) {
   });
 }
 
-// Where a thread's coefficients exceed the cache, most belong to columns with two or three entries.
+// Where a thread's coefficients exceed the cache, most belong to columns with a few entries.
 // Numbering those by first use makes their first access sequential.
 void RowLayout::order_rare_columns(Part& part) {
   constexpr Index kCachedShare = 8;  // the long columns keep this part of the cache
+  constexpr Index kRareLength = 16;  // in a longer column the first access counts for little
   const Index cached = cache_bytes() / static_cast<Index>(sizeof(double));
-  if (2 * part.positions.size() < cached) return;
   const Index first = part.positions.begin;
-  const Buffer<Id> numbers = part.all.renumber(rows_, first + cached / kCachedShare);
+  const std::span local = columns().subspan(first, part.positions.size());
+  const Index frequent =
+      std::max<Index>(cached / kCachedShare, std::ranges::partition_point(local, [&](Id j) {
+                                               return design_.length(j) >= kRareLength;
+                                             }) - local.begin());
+  if (2 * std::ssize(local) < cached || 2 * frequent > std::ssize(local)) return;
+  const Buffer<Id> numbers = part.all.renumber(rows_, first + frequent);
   const Buffer<Id> before(columns_.begin() + first, columns_.begin() + part.positions.end);
   for (std::size_t k = 0; k < before.size(); ++k) columns_[numbers[k]] = before[k];
 }

@@ -24,6 +24,24 @@ AARBCD_INLINE Double4 gathered(const RowPack::Chunk<Value>& chunk, const double*
   return Double4{x[at[0]], x[at[1]], x[at[2]], x[at[3]]};
 }
 
+/// sums[slot] = the sum of term(chunk) over each row's chunks, in a block's range of them. The
+/// running sum stays in a register and is only stored, since reading it back would take longer than
+/// a chunk does. Multiplying it by 0 starts a row without a branch.
+template <class Sum, class Value, class Term>
+AARBCD_INLINE void sum_rows(Range range, const RowPack::Chunk<Value>* chunks,
+                            const std::uint8_t* slots, Sum* sums, const Term& term) {
+  static constexpr std::array<std::decay_t<decltype(sums[0][0])>, 2> kKept{0, 1};
+  Sum sum{};
+  unsigned last = 0;
+  for (Index c = range.begin; c < range.end; ++c) {
+    __builtin_prefetch(chunks + c + kChunksAhead);
+    const unsigned slot = slots[c];
+    Sum added;
+    term(chunks[c], added);
+    sums[slot] = sum = kKept[slot == std::exchange(last, slot) ? 1 : 0] * sum + added;
+  }
+}
+
 }  // namespace
 
 double RowPack::bytes(Index rows, Index chunks, bool rounded) {
@@ -95,10 +113,9 @@ void RowPack::multiply(Range block, const double* w, double* out) const {
     std::array<Double4, kLargestBlock> sums;
     Double4* local = &sums[block.begin % kLargestBlock];
     std::fill_n(local, block.size(), Double4{});
-    for (Index c = starts_[block.begin], end = starts_[block.end]; c < end; ++c) {
-      __builtin_prefetch(chunks + c + kChunksAhead);
-      sums[slots[c]] += values_of(chunks[c]) * gathered(chunks[c], w);
-    }
+    sum_rows(
+        {starts_[block.begin], starts_[block.end]}, chunks, slots, sums.data(),
+        [w](const auto& chunk, Double4& term) { term = values_of(chunk) * gathered(chunk, w); });
     for (Index k = 0; k < block.size(); ++k) out[k] = sum_lanes(local[k]);
   });
 }
@@ -108,13 +125,13 @@ void RowPack::multiply(Range block, const Double2* pairs, double s, double* out)
     std::array<Double2, kLargestBlock> sums;
     Double2* local = &sums[block.begin % kLargestBlock];
     std::fill_n(local, block.size(), Double2{});
-    for (Index c = starts_[block.begin], end = starts_[block.end]; c < end; ++c) {
-      __builtin_prefetch(chunks + c + kChunksAhead);
-      const Double4 x = values_of(chunks[c]);
-      const auto& at = chunks[c].positions;
-      sums[slots[c]] +=
-          (x[0] * pairs[at[0]] + x[1] * pairs[at[1]]) + (x[2] * pairs[at[2]] + x[3] * pairs[at[3]]);
-    }
+    sum_rows({starts_[block.begin], starts_[block.end]}, chunks, slots, sums.data(),
+             [pairs](const auto& chunk, Double2& term) {
+               const Double4 x = values_of(chunk);
+               const auto& at = chunk.positions;
+               term = (x[0] * pairs[at[0]] + x[1] * pairs[at[1]]) +
+                      (x[2] * pairs[at[2]] + x[3] * pairs[at[3]]);
+             });
     for (Index k = 0; k < block.size(); ++k) out[k] = s * local[k][0] + local[k][1];
   });
 }
@@ -208,13 +225,13 @@ void RowPack::bound_blocks(Index rows, Index block_size, double share, double* o
       }
       Four* of_block = &sums[first % kLargestBlock];
       std::fill_n(of_block, size, Four{});
-      for (Index c = local.begin; c < local.end; ++c) {
-        const auto& [at, values] = chunks[c];
+      sum_rows(local, chunks, slots, sums.data(), [&](const Chunk<Value>& chunk, Four& term) {
+        const auto& [at, values] = chunk;
         const Four x{std::abs(values[0]), std::abs(values[1]), std::abs(values[2]),
                      std::abs(values[3])};
         const Four all{total(at[0]), total(at[1]), total(at[2]), total(at[3])};
-        sums[slots[c]] += x * (x + static_cast<Value>(share) * (all - x));
-      }
+        term = x * (x + static_cast<Value>(share) * (all - x));
+      });
       for (Index k = 0; k < size; ++k)
         out[first + k] = (of_block[k][0] + of_block[k][2]) + (of_block[k][1] + of_block[k][3]);
       for (Index c = local.begin; c < local.end; ++c) {

@@ -43,8 +43,13 @@ bool dual_pays(const Shape& shape) {
   if (shape.is_quadratic && shape.outputs == 1 && has(shape, need::kAutomaticMethod) &&
       shape.row_curvature < kWellPenalisedRow)
     least = kWellPenalisedColumnsPerRow;
+  if (!has(shape, need::kAutomaticMethod) && shape.rows > kMostCachedRows)
+    least = std::min(least, kUncachedColumnsPerRow);
+  const bool has_dear_grams = shape.outputs > 1 && !shape.is_quadratic &&
+                              shape.row_length >= kLeastSweptRow &&
+                              shape.row_curvature < kMostSweptCurvature;
   return shape.columns_per_row >= least && shape.dual_fits_memory &&
-         newton_steps(shape) * shape.column_factor > kPassesPerSolve;
+         (has_dear_grams || newton_steps(shape) * shape.column_factor > kPassesPerSolve);
 }
 
 Route route_for_table(const Shape& shape) {

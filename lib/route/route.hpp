@@ -29,7 +29,8 @@ struct Shape {
   std::optional<Table> table = {};
 
   // These matter only under a smooth penalty on every column.
-  bool is_small = true;          ///< a pass costs less than starting one
+  bool is_small = true;  ///< a pass costs less than starting one
+  Index rows = 0;
   double row_length = 0;         ///< the mean number of entries
   double columns_per_row = 0;    ///< of those that are not empty
   double row_curvature = 0;      ///< a row's mean squared norm, over l2

@@ -61,11 +61,9 @@ inline constexpr double kPanelGrams = 30;
 inline constexpr double kPassesForLayout = 24;
 /// Columns need no transposing, so for them it is this.
 inline constexpr double kPassesForLayoutOfColumns = 12;
-/// Unless the rows are well penalised, the layout is made at once for fewer nonzeros than this.
-/// The copy then stays in cache, and costs less than trying without it.
+/// For fewer nonzeros than this, the layout is made at once. The copy then stays in cache, and
+/// costs less than trying without it.
 inline constexpr Index kManyNonzeros = 10'000'000;
-/// Where a pass takes fewer nanoseconds than this, the layout is always made.
-inline constexpr double kLeastPassInPlace = 1e6;
 
 // The preconditioner of conjugate gradients.
 
@@ -92,6 +90,17 @@ inline constexpr double kLeastColumnsPerRow = 0.3;
 /// converge fast at any shape. Only the length of their vectors then counts against them.
 inline constexpr double kWellPenalisedRow = 4;
 inline constexpr double kWellPenalisedColumnsPerRow = 2;
+
+/// A block method in the primal visits its residuals in no order. With more rows than this they fit
+/// no cache, and its pass costs several of the dual's. The dual then pays with fewer columns.
+inline constexpr Index kMostCachedRows = 500'000;
+inline constexpr double kUncachedColumnsPerRow = 0.05;
+
+/// Under softmax or with many classes, Newton's method needs a Gram matrix for each class, however
+/// cheap their factors are. Sweeps beat that on rows of this many entries or more, whose squared
+/// norms are under this multiple of l2.
+inline constexpr double kLeastSweptRow = 64;
+inline constexpr double kMostSweptCurvature = 30;
 /// Sweeps that are forecast to need more epochs than the first hand over to Newton's method, if an
 /// exact block is likely to cure what slows them. Otherwise it would be slower still, until the
 /// second.
@@ -122,6 +131,15 @@ inline constexpr Index kPanelNewtonPatience = 300;
 inline constexpr double kLanesPerPass = 6;
 /// Choosing and forming a class's own exact block takes at least this many passes.
 inline constexpr double kLeastBlockPasses = 2;
+
+// Folds and outputs side by side, or each on all threads.
+
+/// Each thread then lays out a copy of its own. With more nonzeros for each thread than this, a
+/// fit's steps are long enough to share, and the copies only crowd the cache.
+inline constexpr Index kMostTwinNonzeros = 1'000'000;
+
+/// Outputs wait for their turn to be shown, with at most this many coefficients in all.
+inline constexpr Index kMostKeptCoefficients = 20'000'000;
 
 // Under an l1 or bounds: the active-set method, or coordinate sweeps.
 

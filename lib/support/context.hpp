@@ -15,10 +15,15 @@ struct Counters {
 
 /// What the parts of one solver share.
 struct Context {
-  explicit Context(Options given) : options(std::move(given)), alarm(options) {}
+  /// It has an alarm of its own, unless it is given one, which must outlive it.
+  explicit Context(Options given, Alarm* shared = nullptr)
+      : options(std::move(given)),
+        own_alarm(options),
+        alarm(shared != nullptr ? *shared : own_alarm) {}
 
   Options options;
-  mutable Alarm alarm;
+  Alarm own_alarm;
+  Alarm& alarm;
   mutable Counters counters;
 };
 

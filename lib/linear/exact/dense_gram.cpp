@@ -157,6 +157,13 @@ bool gains_from_rounding(Index rows, Index columns, Index dense_columns) {
 
 CscMatrix dense_gram(const Design& design, std::span<const Id> columns, ConstSpan curvature,
                      bool rounded) {
+  if (columns.size() == 1 && columns.front() == design.features()) {  // the intercept needs no pass
+    CscMatrix total;
+    total.rows = 1;
+    total.add(0, design.row_sums().sum([&](Index i) { return curvature[i]; }));
+    total.end_column();
+    return total;
+  }
   return rounded ? gram_in<float>(design, columns, curvature)
                  : gram_in<double>(design, columns, curvature);
 }

@@ -38,18 +38,12 @@ bool PlannedModel::has_room_for_layout() const {
 }
 
 // Unpenalised columns need the exact block, and their certificate needs the columns.
-bool PlannedModel::starts_in_place(ConstSpan curvature, const Penalty& penalty) const {
+bool PlannedModel::starts_in_place(const Penalty& penalty) const {
   if (is_laid_out_ || growth_ != Growth::any || design_.is_shared() || penalty.l2 == 0 ||
       std::ranges::count(penalty.factors, 0) > 0)
     return false;
-  if (design_.nonzeros() >= kManyNonzeros || design_.compressed().is_dense() ||
-      !has_room_for_layout())
-    return true;
-  const auto rows = static_cast<double>(design_.rows());
-  const double mean_curvature =
-      design_.row_sums().sum([&](Index i) { return curvature[i]; }) / rows;
-  return pass_cost(design_) >= kLeastPassInPlace && penalty.factors.empty() &&
-         mean_curvature * design_.total_squared_norm() / rows < kWellPenalisedRow * penalty.l2;
+  return design_.nonzeros() >= kManyNonzeros || design_.compressed().is_dense() ||
+         !has_room_for_layout();
 }
 
 void PlannedModel::plan(ConstSpan curvature, const Penalty& penalty, Accuracy accuracy) {
@@ -57,7 +51,7 @@ void PlannedModel::plan(ConstSpan curvature, const Penalty& penalty, Accuracy ac
   model_.reset();
   PlanRequest request = request_;
   if (penalty.l2 == 0) request.budget.whole *= kIllConditionedEffort;
-  request.in_place = starts_in_place(curvature, penalty);
+  request.in_place = starts_in_place(penalty);
   const double grams = request.budget.sampled_grams;
   if (accuracy == Accuracy::exact || uses_all_rows_) request.budget.sampled_grams = 0;
   model_ = std::make_unique<QuadraticModel>(design_, request, curvature, penalty, context_);

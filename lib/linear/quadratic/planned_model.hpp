@@ -47,7 +47,7 @@ class PlannedModel {
 
  private:
   void grow_request();
-  [[nodiscard]] bool starts_in_place(ConstSpan curvature, const Penalty& penalty) const;
+  [[nodiscard]] bool starts_in_place(const Penalty& penalty) const;
   [[nodiscard]] bool has_room_for_layout() const;
   void plan(ConstSpan curvature, const Penalty& penalty, Accuracy accuracy);
   [[nodiscard]] bool has_outgrown_its_start(Accuracy accuracy);

@@ -106,8 +106,9 @@ Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors,
 }
 
 Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,
-               Vectors vectors)
-    : context_(options),
+               Vectors vectors, Alarm* alarm)
+    : matrix_(matrix),
+      context_(options, alarm),
       budget_(options.memory_limit),
       design_(matrix, options.intercept, team_for(matrix, options, vectors, &context_.alarm),
               budget_),
@@ -119,6 +120,14 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
   penalty_ = unit_penalty(context_.options, design_.features());
   check_given_blocks(design_, options);
   held_by_matrix_ = matrix_share(design_, options);
+}
+
+std::unique_ptr<Engine> Engine::twin(double bytes) const {
+  Options alone = options();
+  alone.threads = 1;
+  alone.memory_limit = static_cast<Index>(bytes);
+  return std::make_unique<Engine>(matrix_, alone, nullptr, design_.team().vectors(),
+                                  &context_.alarm);
 }
 
 // The work on the coefficients is repeated on every rank, and must give the same bits there. So all

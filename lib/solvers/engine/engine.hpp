@@ -19,7 +19,11 @@ class Engine {
  public:
   /// The options must be valid. `loss` replaces the one that they name.
   Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss = nullptr,
-         Vectors vectors = Vectors::widest);
+         Vectors vectors = Vectors::widest, Alarm* alarm = nullptr);
+
+  /// An engine for the same matrix and run, with one thread and this many bytes of its own. It has
+  /// the loss that the options name.
+  [[nodiscard]] std::unique_ptr<Engine> twin(double bytes) const;
 
   /// Makes its matrix one rank's rows. All must call it, with the same options and width.
   void share_among(const Ranks& ranks);
@@ -61,6 +65,7 @@ class Engine {
   bool shrink();
   [[nodiscard]] Report report(Status status, const Monitor& monitor) const;
 
+  MatrixView matrix_;
   Context context_;
   MemoryBudget budget_;
   Reservation held_by_matrix_;

@@ -38,6 +38,7 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
   const double pass = std::max(pass_cost(design), kLeastPass);
   const double total_curvature = 2 * square(penalised_norm(problem));
   shape.is_small = pass_cost(design) < kLeastPass;
+  shape.rows = design.rows();
   shape.row_length = static_cast<double>(design.nonzeros()) / rows;
   shape.columns_per_row = columns / rows;
   shape.row_curvature = total_curvature / rows;

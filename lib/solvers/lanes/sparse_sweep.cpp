@@ -8,6 +8,9 @@
 //   waits).
 #include <cmath>
 #include <cstdint>
+#include <memory>
+#include <span>
+#include <type_traits>
 #include <vector>
 
 #include "solvers/dual/proximal_rules.hpp"
@@ -16,9 +19,11 @@
 namespace aarbcd {
 namespace {
 
+/// Width is an Index, or a constant for the panel of separate outputs, whose rows are short work.
+template <class Width>
 class SparseSweep final : public SweepProducts {
  public:
-  SparseSweep(const PanelProblem& problem, const SweepRows& layout, Index width)
+  SparseSweep(const PanelProblem& problem, const SweepRows& layout, Width width)
       : layout_(layout),
         team_(layout.team),
         width_(width),
@@ -114,7 +119,7 @@ class SparseSweep final : public SweepProducts {
 
   const SweepRows& layout_;
   const Team& team_;
-  Index width_;
+  Width width_;
   Reservation held_;
   const float* inverses_ = nullptr;
   Buffer<double> constants_;
@@ -125,7 +130,10 @@ class SparseSweep final : public SweepProducts {
 
 std::unique_ptr<SweepProducts> make_sparse_sweep(const PanelProblem& problem,
                                                  const SweepRows& layout, Index width) {
-  return std::make_unique<SparseSweep>(problem, layout, width);
+  using OneLine = std::integral_constant<Index, kCacheLine / sizeof(float)>;
+  if (width == OneLine::value)
+    return std::make_unique<SparseSweep<OneLine>>(problem, layout, OneLine{});
+  return std::make_unique<SparseSweep<Index>>(problem, layout, width);
 }
 
 }  // namespace aarbcd

@@ -1,12 +1,12 @@
 """An estimator's arguments, checked and turned into the library's options."""
 
-import os
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
@@ -78,7 +78,7 @@ class Arguments(BaseEstimator):
         """0 stands for all."""
         if self.n_jobs is None or self.n_jobs == -1:
             return 0
-        return self.n_jobs if self.n_jobs >= 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
+        return self.n_jobs if self.n_jobs >= 0 else max(1, cpu_count() + 1 + self.n_jobs)
 
     def _options(self) -> _core.Options:
         self._require_among("fit_intercept", True, False)
