@@ -1,6 +1,6 @@
 // Times a fit through the public interface. With path=N it times an N-value path from
 // path_top down to l2, and the same fits from cold. exact=K makes the first K columns exact,
-// and block_size=S cuts the others into blocks. matrix=csr or matrix=dense gives a fit that form.
+// and block_size=S cuts the others into blocks. matrix=csr, dense or float32 gives a fit that form.
 #include <malloc.h>
 
 #include <cmath>

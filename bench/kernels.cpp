@@ -1,8 +1,11 @@
 // Measurements that need the library's inside: the vector kernels against the baseline ones, the
-// residual scheme against full-vector updates, and the main kernel against a streaming read.
+// residual scheme against full-vector updates, and the main kernel against a streaming read. With
+// lanes=K it times the two products of a dense matrix with a panel instead.
 #include <vector>
 
+#include "common/forms.hpp"
 #include "common/program.hpp"
+#include "matrix/panel_matrix.hpp"
 #include "solvers/block/block_method.hpp"
 #include "solvers/block/quadratic_state.hpp"
 #include "solvers/engine/engine.hpp"
@@ -76,7 +79,26 @@ Figures bandwidths(const Settings& settings, const Design& design) {
           {"stream_bytes_per_second", 8 * total / reading}};
 }
 
+Figures panel_seconds(const Dataset& data, const Settings& settings) {
+  const HeldMatrix held(data, "float32");
+  const Design design(held.view(), false, Team(settings.options().threads));
+  const PanelMatrix matrix(design);
+  const Index width = Panel::width_for(settings.number("lanes", Index{0}));
+  Panel in(matrix.items(), width, design.budget());
+  Panel out(matrix.items(), width, design.budget());
+  in.fill(design.team(), 1);
+  PanelPass pass(matrix, width, design.team());
+  const auto seconds = [&](bool may_round) {
+    return settings.best_seconds([&] {
+      pass.run({.in = &in, .out = &out, .may_round = may_round}, 0,
+               [](Range /*rows*/, double* /*tile*/, double* /*sums*/) {});
+    });
+  };
+  return {{"float32", seconds(true)}, {"float64", seconds(false)}};
+}
+
 Figures measure(const Dataset& data, const Settings& settings) {
+  if (settings.has("lanes")) return panel_seconds(data, settings);
   const Design design(data.view(), false, Team(settings.options().threads));
   Figures figures = {{"wide", fit_seconds(data, settings, Vectors::widest)},
                      {"baseline", fit_seconds(data, settings, Vectors::baseline)}};

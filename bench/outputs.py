@@ -1,4 +1,4 @@
-"""Many outputs at once, against one at a time; their memory; and their model files."""
+"""Many outputs at once, against one at a time and against BLAS; their memory; their model files."""
 
 import tempfile
 import time
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import aarbcd
 from bench import report
@@ -44,6 +45,35 @@ def several_targets(folder: Path) -> str:
     return report.table([f"{TARGETS} targets", "together (s)", "apart (s)", "ratio"], rows)
 
 
+def blas_seconds(matrix: Any, classes: int) -> float:
+    """X W and X' R, each in the order and with the threads that suit it."""
+    w, r = (np.ones((size, classes), matrix.dtype) for size in matrix.shape[::-1])
+    products = [[(matrix, w), (w.T, matrix.T)], [(matrix.T, r), (r.T, matrix)]]
+
+    def best(left: Any, right: Any, threads: int) -> float:
+        with threadpool_limits(threads):
+            return seconds(partial(np.matmul, left, right, out=left @ right), 5)
+
+    return sum(min(best(*pair, t) for pair in orders for t in (1, 2)) for orders in products)
+
+
+def dense_products(folder: Path) -> str:
+    """A sweep's epoch has the same two products, and also its steps and its estimate of the gap."""
+    rows: list[list[report.Cell]] = []
+    for name in ("embeddings", "all_garments"):
+        path = prepared(name, folder)
+        data = Data.load(path)
+        classes, matrix = len(np.unique(data.labels)), data.matrix.toarray(order="C")
+        blas = {kind: blas_seconds(matrix.astype(kind), classes) for kind in ("float32", "float64")}
+        ours = run_program("bench_kernels", path, lanes=classes, repeats=10)
+        sweeps = {"loss": "softmax", "form": "dual", "max_epochs": 12, "matrix": "float32"}
+        epoch = min(run_program("bench_fit", path, **sweeps)["epoch_seconds"] for _ in range(3))
+        shares = [*(blas[kind] / ours[kind] for kind in blas), blas["float32"] / epoch]
+        rows.append([name, str(classes), blas["float32"], *shares])
+    shown = ["our speed over it", "in float64", "a whole sweep's"]
+    return report.table(["X W and X' R", "classes", "BLAS in float32 (s)", *shown], rows)
+
+
 def memory(scratch: Path) -> str:
     rows: list[list[report.Cell]] = []
     for classes in (100, 1000):
@@ -75,6 +105,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         tables = (
             several_targets(arguments.data),
+            dense_products(arguments.data),
             memory(Path(name)),
             files(arguments.data, Path(name)),
         )

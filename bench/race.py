@@ -3,6 +3,7 @@ as CSV. A later race reads that file: it takes each peer's tolerance from it, an
 that were far behind."""
 
 import csv
+import math
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from statistics import geometric_mean
@@ -23,6 +24,7 @@ from datasets.problem import Data, Vector
 LONGEST_SECONDS = 15.0
 LONGEST_PATH_SECONDS = 30.0
 LONGEST_LARGE_SECONDS = 60.0
+GREATEST_LEAD = 10  # that is measured on large data, where waiting for more would take hours
 FAR_BEHIND = 1.5  # times the best peer's time, which is more than the noise between runs
 
 Recalled = dict[str, dict[str, dict[str, str]]]  # the file's lines, by problem and solver
@@ -37,13 +39,17 @@ class Outcome:
 
     @property
     def longest(self) -> float:
+        """A peer that takes longer counts as if it had finished then."""
         if self.problem.is_large:
-            return LONGEST_LARGE_SECONDS
+            own = self.ours["auto"].seconds
+            return min(
+                max(GREATEST_LEAD * (own or math.inf), LONGEST_SECONDS), LONGEST_LARGE_SECONDS
+            )
         return LONGEST_PATH_SECONDS if self.problem.values > 1 else LONGEST_SECONDS
 
     @property
     def fastest_peer(self) -> Timing:
-        none = Timing(f"none within {self.longest:g} s", self.longest)
+        none = Timing(f"none within {self.longest:.3g} s", self.longest)
         finished = (each for each in self.peers if each.seconds)
         return min(finished, key=lambda each: each.seconds or 0, default=none)
 
@@ -86,6 +92,11 @@ def race(
         print(f"{problem.name}: {timing.solver}: {timing.seconds or timing.remark}", flush=True)
         return timing
 
+    has_own_method = suite == "large" or (suite, problem.loss) == ("tuned", "squared")
+    for method in ("auto", "aar-bcd") if has_own_method else ["auto"]:
+        outcome.ours[method] = shown(
+            time_solver(ours(method), task, error_of, LONGEST_LARGE_SECONDS)
+        )
     earlier = recalled.get(problem.name, {})
     skipped = far_behind(earlier)
     for peer in (sparse_peers if problem.l1_share else peers)(task):
@@ -96,9 +107,6 @@ def race(
             limit = min(FAR_BEHIND * (outcome.fastest_peer.seconds or 0), outcome.longest)
             tolerance = float(earlier.get(peer.name, {}).get("tolerance") or 0)
             outcome.peers.append(shown(time_solver(peer, task, error_of, limit, tolerance)))
-    has_own_method = suite == "large" or (suite, problem.loss) == ("tuned", "squared")
-    for method in ("auto", "aar-bcd") if has_own_method else ["auto"]:
-        outcome.ours[method] = shown(time_solver(ours(method), task, error_of, outcome.longest))
     return outcome
 
 

@@ -120,24 +120,10 @@ def write_sweeps(stem: Path) -> None:
     report.save(figure, stem.with_suffix(".png"))
 
 
-def write_largest(stem: Path) -> None:
-    text(5e8).save(SCRATCH)
-    figures = fit("auto")
-    row = [figures[key] for key in ("nonzeros", "converged", "epochs", "seconds")]
-    row += [figures["peak_bytes"] / 1e9, figures["peak_bytes"] / figures["nonzeros"]]
-    header = ["nonzeros", "converged", "epochs", "seconds", "peak GB", "bytes per nonzero"]
-    report.write(stem, report.table(header, [row]))
-
-
 def main() -> None:
-    parser = report.parser(__doc__, needs_data=False)
-    parser.add_argument("--largest", action="store_true", help="solve 5e8 nonzeros; needs 12 GB")
-    arguments = parser.parse_args()
+    arguments = report.parser(__doc__, needs_data=False).parse_args()
     try:
-        if arguments.largest:
-            write_largest(report.output(arguments, "largest"))
-        else:
-            write_sweeps(report.output(arguments, "scaling"))
+        write_sweeps(report.output(arguments, "scaling"))
     finally:
         SCRATCH.unlink(missing_ok=True)
 

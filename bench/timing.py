@@ -23,6 +23,7 @@ GRACE_SECONDS = 0.15
 LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
 
 CLOSE_SHARE = 0.85  # of its limit; repeats cannot make up for more
+FAR_OFF = 10  # times the target; a run that has used up that share with this error cannot arrive
 
 Judge = Callable[[Vector], float]  # a solution's relative error
 
@@ -98,10 +99,11 @@ class Worker:
 class Trials:
     """Runs a solver, and keeps the best run that reaches the target."""
 
-    def __init__(self, solver: Solver, worker: Worker) -> None:
+    def __init__(self, solver: Solver, worker: Worker, limit: float) -> None:
         self._solver, self._worker = solver, worker
         self.best = Timing(solver.name)
         self.least_error = math.inf
+        self._limit = limit
 
     def error_at(self, tolerance: float, threads: int) -> float | None:
         found = self._worker.run(tolerance, threads)
@@ -109,6 +111,8 @@ class Trials:
             return None
         seconds, error, remark = found
         self.least_error = min(self.least_error, error)
+        if seconds > max(CLOSE_SHARE * self._limit, LONG_SECONDS) and error > FAR_OFF * TARGET:
+            raise GaveUpError(f"over {self._limit:.2g} s")
         if error <= TARGET and seconds < (self.best.seconds or math.inf):
             used = tolerance if self._solver.has_tolerance else None
             self.best = Timing(self._solver.name, seconds, threads, used, error, remark)
@@ -152,7 +156,7 @@ def time_solver(
         return Timing(solver.name, remark="not installed")
     os.sched_setaffinity(0, cores)  # importing adelie pins this process to one
     worker = Worker(run, error_of, limit + GRACE_SECONDS + solver.start_seconds)
-    trials = Trials(solver, worker)
+    trials = Trials(solver, worker, limit)
     try:
         tolerance = known_tolerance or TARGET
         if known_tolerance or not solver.has_tolerance:

@@ -43,6 +43,28 @@ def power_law_text(rows: int, columns: int, nonzeros: int, seed: int = 0) -> Dat
     return _with_labels(_random_columns(rows, lengths, np.log(rows / lengths) / 30, random), random)
 
 
+def text_by_rows(
+    rows: int, columns: int, length: int, seed: int = 0
+) -> tuple[sp.csr_array, Vector]:
+    """Much the same as float32 CSR, with its labels, and with bounded memory beyond them. Each row
+    has one word from each of `length` stretches of equal frequency."""
+    random = np.random.default_rng(seed)
+    ends = np.rint(np.geomspace(10, columns + 10, length + 1) - 10).astype(np.int32)
+    sizes, names = np.diff(ends), random.permutation(columns).astype(np.int32)
+    scales, w = (np.log(1 + sizes) / 30).astype(np.float32), random.normal(size=columns)
+    indices, values = np.empty((rows, length), np.int32), np.empty((rows, length), np.float32)
+    signal = np.empty(rows)
+    for first in range(0, rows, ENTRIES_AT_ONCE // length):
+        span = slice(first, first + ENTRIES_AT_ONCE // length)
+        shape = indices[span].shape
+        indices[span] = names[ends[:-1] + (sizes * random.random(shape)).astype(np.int32)]
+        values[span] = scales * (0.5 + random.random(shape, np.float32))
+        signal[span] = (values[span] * w[indices[span]]).sum(axis=1)
+    offsets = np.arange(rows + 1, dtype=np.int32) * length
+    matrix = sp.csr_array((values.ravel(), indices.ravel(), offsets), (rows, columns))
+    return matrix, signal / signal.std() + random.normal(size=rows)
+
+
 def crossed_factors(rows: int, levels: list[int], seed: int = 0) -> Data:
     """One-hot factors whose levels are drawn independently, the first ones more often."""
     random = np.random.default_rng(seed)

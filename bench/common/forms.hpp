@@ -7,7 +7,7 @@
 
 namespace aarbcd::bench {
 
-/// A data set's matrix as "csc", "csr" or "dense".
+/// A data set's matrix as "csc", "csr", "dense" or, as a dense array of floats, "float32".
 class HeldMatrix {
  public:
   HeldMatrix(const Dataset& data, const std::string& form) : view_(data.view()) {
@@ -19,13 +19,16 @@ class HeldMatrix {
           CompressedMatrix(CompressedMatrix(view_, budget).transposed(), budget), {&all, 1});
       view_ = CsrView(data.rows, columns, rows_.offsets.data(), rows_.indices.data(),
                       rows_.values.data());
-    } else if (form == "dense") {
+    } else if (form != "csc") {
       dense_.assign(data.rows * columns, 0.0);
       for (Index j = 0; j < columns; ++j) {
         for (Index k = data.offsets[j]; k < data.offsets[j + 1]; ++k)
           dense_[data.row_indices[k] * columns + j] = data.values[k];
       }
       view_ = DenseView(data.rows, columns, dense_.data(), DenseView::Order::by_rows);
+      if (form == "dense") return;
+      floats_.assign(dense_.begin(), dense_.end());
+      view_ = DenseView(data.rows, columns, floats_.data(), DenseView::Order::by_rows);
     }
   }
 
@@ -34,6 +37,7 @@ class HeldMatrix {
  private:
   CscMatrix rows_;
   Buffer<double> dense_;
+  Buffer<float> floats_;
   MatrixView view_;
 };
 

@@ -14,10 +14,10 @@
 namespace aarbcd {
 namespace {
 
-// A thread that waits spins for about a microsecond, which covers the pause between two steps of a
+// A thread that waits spins for a few microseconds, which covers the pause between two steps of a
 // block method. Then it offers its core to other threads, and after some time it sleeps. That time
 // is several times what it takes to wake it.
-constexpr int kSpins = 2000;
+constexpr int kSpins = 8000;
 constexpr std::chrono::microseconds kWakefulTime{200};
 constexpr std::chrono::milliseconds kTimeBetweenPolls{20};
 constexpr std::size_t kCacheLinePair = 128;  // processors fetch lines in pairs

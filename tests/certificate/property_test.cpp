@@ -91,6 +91,14 @@ TEST_CASE("so they are with an l1 and bounds") {
   });
 }
 
+TEST_CASE("single precision is certified as the doubles that it equals") {
+  check_raw_problems([](RawProblem& raw, Index seed) {
+    if (seed % 3 == 0) raw.add_l1_and_bounds();
+    raw.problem.use_single_precision();
+    return fit_raw(raw.problem, raw.options, seed);
+  });
+}
+
 // Separated rows are left out of the reference; the Python tests check them with a linear
 // programme.
 TEST_CASE("also with fixed effects") {

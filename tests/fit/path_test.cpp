@@ -117,5 +117,18 @@ TEST_CASE("cross-validation of l1 matches fits on the rows that each split keeps
         Has{"split 1 names row 40"});
 }
 
+TEST_CASE("flat scores make a grid grow only as far as the columns' sizes differ") {
+  DenseProblem problem = random_problem(Loss::squared, 2000, 5, 1, 4);
+  problem.x.col(0) = 1e5 * random_matrix(2000, 1, 1, 9);
+  for (Index i = 0; i < 2000; ++i) problem.y[i] += problem.x(i, 1);
+  Index fits = 0;
+  const ValidationOptions validation{.searched = Searched::l1,
+                                     .on_fit = [&](Index done, Index /*all*/) { fits = done; }};
+  const Validation found =
+      cross_validate(sparse(problem.x).view(), problem.y, {.l2 = 0}, validation);
+  CHECK(found.rows[found.best].mean < 0.9 * found.rows[19].mean);
+  CHECK(fits < 5 * 3 * 20);  // five more decades, of the twelve that it may add
+}
+
 }  // namespace
 }  // namespace aarbcd::test

@@ -38,6 +38,9 @@ TEST_CASE("a pass over a panel is both products, at every width and in every for
         const auto nothing = [](Range /*rows*/, double* /*tile*/, double* /*sums*/) {};
         pass.run({&in, &out}, 0, nothing);
         CHECK((entries_of(out) - with_ones.transpose() * margins).norm() < 1e-9);
+        pass.run({.in = &in, .out = &out, .may_round = true}, 0, nothing);
+        CHECK((entries_of(out) - with_ones.transpose() * margins).norm() <
+              1e-5 * entries_of(out).norm());
         pass.run({&in, &out, true}, 0, nothing);
         CHECK((entries_of(out) - with_ones.cwiseAbs2().transpose() * margins).norm() < 1e-9);
       }

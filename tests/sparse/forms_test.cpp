@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "aarbcd/eigen.hpp"
+#include "fit/matrix_fitter.hpp"
 #include "solvers/engine/engine.hpp"
 #include "support/stored.hpp"
 
@@ -55,6 +56,62 @@ TEST_CASE("a factor of all columns or all rows, and the dual, make no copy by co
   }
   CHECK_FALSE(copies(random_problem(Loss::hinge, 200, 400, 0.02, 3), Storage::csr,
                      {.loss = Loss::hinge, .method = Method::ar_bcd}));
+}
+
+TEST_CASE("floats give the optimum and the predictions of the doubles that they equal") {
+  for (const double density : {0.05, 0.6}) {
+    DenseProblem problem = random_problem(Loss::squared_hinge, 120, 25, density, 4);
+    problem.use_single_precision();
+    for (Options options :
+         std::vector<Options>{{}, {.method = Method::aar_bcd}, {.form = Form::dual}, {.l1 = 2}}) {
+      options.loss = Loss::squared_hinge;
+      options.tol = 1e-10;
+      const double expected =
+          problem.objective(options, DenseProblem{problem.x, problem.y}.fit(options).model);
+      for (const Storage storage : kStorages) {
+        const Result result = problem.fit(options, storage);
+        CHECK(result.status == Status::converged);
+        CHECK(problem.objective(options, result.model) == doctest::Approx(expected).epsilon(2e-10));
+        CHECK(largest_difference(
+                  decision_values(result.model, Stored(problem.x, storage, true).view()),
+                  decision_values(result.model, sparse(problem.x).view())) < 1e-12);
+      }
+    }
+  }
+}
+
+// Too little memory for a copy keeps small problems on the path that large ones take.
+TEST_CASE("conjugate gradients run on any form where it lies, and their gap is true") {
+  for (std::uint64_t seed = 0; seed < 16; ++seed) {
+    const Loss loss = kLosses[seed % kLosses.size()];
+    DenseProblem problem = random_problem(loss, 800, 500, 0.4, seed);
+    problem.x /= 10;
+    problem.x.col(3).setZero();
+    if (seed % 8 < 4) problem.use_single_precision();
+    for (Index i = 0; i < 800 && seed % 3 == 0; ++i)
+      problem.weights.push_back(static_cast<double>(i % 3));
+    const Options options{.loss = loss,
+                          .l2 = 0.5,
+                          .intercept = seed % 7 != 0,
+                          .threads = 1 + static_cast<int>(seed % 3 % 2),
+                          .memory_limit = 700'000,
+                          .form = Form::primal};
+    const Storage storage = kStorages[seed % kStorages.size()];
+    const Stored stored(problem.x, storage, problem.is_single);
+    Engine engine(stored.view(), options);
+    Monitor monitor = engine.start_run();
+    MatrixFitter fitter(engine, {problem.y, problem.weights, {}, 800}, monitor);
+    const Result result = solve(fitter, engine.strength(), nullptr);
+    INFO("seed ", seed);
+    CHECK(result.status == Status::converged);
+    CHECK(result.method.ends_with("cg"));
+    CHECK(engine.design().has_sparse_columns() == (storage == Storage::csc));
+    const Model tight =
+        problem.fit({.loss = loss, .l2 = 0.5, .intercept = options.intercept, .tol = 1e-11}).model;
+    CHECK(problem.violation(options, tight) < 1e-5);
+    CHECK(problem.objective(options, result.model) - problem.objective(options, tight) <=
+          result.gap + 1e-13 * std::abs(result.objective));
+  }
 }
 
 template <class Offset, class Column>

@@ -161,7 +161,7 @@ double conjugate(const Options& options, double y, double slope) {
 }
 
 Result DenseProblem::fit(const Options& options, Storage storage) const {
-  return aarbcd::fit(Stored(x, storage).view(), y, options, weights, offsets);
+  return aarbcd::fit(Stored(x, storage, is_single).view(), y, options, weights, offsets);
 }
 
 double DenseProblem::objective(const Options& options, const Model& model) const {

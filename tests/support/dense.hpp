@@ -37,6 +37,13 @@ struct DenseProblem {
   std::vector<double> y;
   std::vector<double> weights = {};
   std::vector<double> offsets = {};
+  bool is_single = false;  ///< whether fit() hands over floats
+
+  /// Rounds the matrix, so that floats hold it exactly.
+  void use_single_precision() {
+    x = x.cast<float>().cast<double>();
+    is_single = true;
+  }
 
   [[nodiscard]] Result fit(const Options& options, Storage storage = Storage::csc) const;
   /// The contract's objective.

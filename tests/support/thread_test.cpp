@@ -5,6 +5,7 @@
 #include <random>
 #include <string>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "io/readers.hpp"
@@ -79,6 +80,71 @@ TEST_CASE("panels repeat their bits, also where their threads cannot run togethe
     const SingleThreaded nested;
     CHECK(fit(data.view(), data.labels, options).model.coefficients == first.model.coefficients);
   }
+}
+
+// The first is wide enough for its rows to move together, and the second is dense.
+TEST_CASE("threads that share a softmax's sweeps repeat their bits, and agree with one thread") {
+  for (const std::string& text : {make_text(9000, 100000, 1), make_text(300, 2, 200)}) {
+    Dataset data = parse(text, 2);
+    for (std::size_t i = 0; i < data.labels.size(); ++i)
+      data.labels[i] = static_cast<double>(i % 80);
+    const auto run = [&](int threads) {
+      return fit(
+          data.view(), data.labels,
+          {.loss = Loss::softmax, .l2 = 100, .tol = 1e-5, .threads = threads, .form = Form::dual});
+    };
+    const Result shared = run(2);
+    const Result alone = run(1);
+    CHECK(shared.status == Status::converged);
+    CHECK(shared.objective == doctest::Approx(alone.objective).epsilon(1e-5));
+    CHECK(shared.epochs <= alone.epochs + 3);
+    CHECK(run(2).model.coefficients == shared.model.coefficients);
+  }
+}
+
+TEST_CASE("folds side by side score as they do in turn, and call back on the caller's thread") {
+  const Dataset data = parse(make_text(6000, 100, 8), 2);
+  const std::thread::id caller = std::this_thread::get_id();
+  Index shown = 0;
+  ValidationOptions validation{.grid = {100, 10, 1}, .on_fit = [&](Index done, Index all) {
+                                 CHECK(std::this_thread::get_id() == caller);
+                                 CHECK(std::pair(done, all) == std::pair(++shown, Index{15}));
+                               }};
+  const auto scores = [&](int threads) {
+    shown = 0;
+    const Options options{.loss = Loss::logistic, .tol = 1e-12, .threads = threads};
+    std::vector<double> all;
+    for (const ValidationRow& row :
+         cross_validate(data.view(), data.labels, options, validation).rows)
+      all.insert(all.end(), row.scores.begin(), row.scores.end());
+    return all;
+  };
+  const std::vector<double> together = scores(2);
+  CHECK(shown == 15);
+  CHECK(scores(2) == together);
+  CHECK(largest_difference(scores(1), together) < 1e-7);
+  validation.on_fit = [](Index /*done*/, Index /*all*/) { throw Error("enough"); };
+  CHECK_THROWS_WITH(scores(2), "enough");
+}
+
+TEST_CASE("outputs side by side follow their paths as they do in turn, and can be stopped") {
+  Dataset data = parse(make_text(6000, 100, 8), 2);
+  for (std::size_t i = 0; i < data.labels.size(); ++i) data.labels[i] += static_cast<double>(i % 4);
+  Options options{.loss = Loss::logistic, .tol = 1e-12, .l1 = 0.5};
+  const auto path = [&](int threads) {
+    options.threads = threads;
+    return Solver(data.view(), options).path(data.labels, std::vector{1.0, 30.0});
+  };
+  const std::vector<Result> together = path(2);
+  const std::vector<Result> in_turn = path(1);
+  for (std::size_t k = 0; k < 2; ++k) {
+    CHECK(together[k].status == Status::converged);
+    CHECK(largest_difference(together[k].model.coefficients, in_turn[k].model.coefficients) < 1e-5);
+    CHECK(largest_difference(together[k].model.intercepts, in_turn[k].model.intercepts) < 1e-5);
+  }
+  CHECK(path(2)[0].model.coefficients == together[0].model.coefficients);
+  options.max_seconds = 0;
+  CHECK(path(2)[0].status == Status::time_limit);
 }
 
 TEST_CASE("the dual's threads repeat their bits, also where they cannot run together") {
