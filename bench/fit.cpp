@@ -76,11 +76,16 @@ Figures measure(const Dataset& data, const Settings& settings) {
   Result result;
   const HeldMatrix matrix(data, settings.text("matrix", "csc"));
   const double before = restart_peak();
-  const double seconds =
-      settings.best_seconds([&] { result = fit(matrix.view(), data.labels, options); });
+  double fastest = std::numeric_limits<double>::infinity();
+  double its_epoch = fastest;
+  const double seconds = settings.best_seconds([&] {
+    result = fit(matrix.view(), data.labels, options);
+    if (result.seconds < fastest) its_epoch = epoch_seconds;
+    fastest = std::min(fastest, result.seconds);
+  });
   settings.save_solution(result.model.coefficients, result.model.intercepts[0]);
   return {{"seconds", seconds},
-          {"epoch_seconds", std::isfinite(epoch_seconds) ? epoch_seconds : seconds},
+          {"epoch_seconds", std::isfinite(its_epoch) ? its_epoch : seconds},
           {"epochs", result.epochs},
           {"iterations", static_cast<double>(result.iterations)},
           {"exact_block_size", static_cast<double>(result.exact_block_size)},

@@ -17,17 +17,17 @@ from datasets.generators import power_law_text, text_by_rows
 from datasets.prepare import prepared
 from datasets.problem import Vector
 
-SIZES = (1e6, 1e7, 3e7, 1e8)
+SIZES = (1e6, 1e7, 1e8)
 REPEATS = 3
 ROWS_AT_ONCE = 200_000
 
 
 def best_fit(path: Path, **settings: object) -> dict[str, Any]:
     shared = {"intercept": 1, "matrix": "csr", **settings}
-    runs = [run_program("bench_fit", path, **shared) for _ in range(REPEATS)]
-    if not all(run["converged"] for run in runs):
+    run = run_program("bench_fit", path, repeats=REPEATS, **shared)
+    if not run["converged"]:
         raise RuntimeError(f"{path.stem} did not converge")
-    return min(runs, key=lambda run: run["seconds"])
+    return run
 
 
 def set_up(folder: Path) -> str:

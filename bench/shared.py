@@ -10,12 +10,13 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import aarbcd
 from bench import report
 from datasets.generators import power_law_text
 
-SIZES = (10**4, 10**5, 10**6, 10**7)
+SIZES = (10**4, 10**5, 5 * 10**5, 10**6, 10**7)
 ROUNDS = 5
 ROUND_SECONDS = 0.3  # a round repeats a short fit for this long
 
@@ -27,6 +28,7 @@ def jobs(nonzeros: int) -> dict[str, Job]:
     text, y = data.matrix.tocsr(), data.labels
     classes = np.argsort(np.argsort(y)) * 10 // len(y)
     array = np.random.default_rng(0).standard_normal((len(y) // 4, 100), np.float32) / 10
+    table = pd.DataFrame({"x": y[::-1], "a": np.arange(len(y)) // 10, "b": classes[::-1]})
     alpha = np.abs(text.T @ (y - y.mean())).max() / len(y) / 20
     return {
         "LinearSVC": (aarbcd.LinearSVC, text, y > 0),
@@ -36,7 +38,8 @@ def jobs(nonzeros: int) -> dict[str, Job]:
         "softmax": (aarbcd.LogisticRegression, text, classes),
         "logistic, dense": (aarbcd.LogisticRegression, array, y[::4] > 0),
         "softmax, dense": (aarbcd.LogisticRegression, array, classes[::4]),
-        "RidgeCV": (partial(aarbcd.RidgeCV, [1, 10], cv=2), text, y),
+        "RidgeCV": (partial(aarbcd.RidgeCV, cv=4), text, y),
+        "fixed effects": (partial(aarbcd.LinearRegression, absorb=["a", "b"]), table, y),
     }
 
 

@@ -86,7 +86,7 @@ struct Options {
   /// Called on the calling thread after each epoch. Return false to stop.
   std::function<bool(const Progress&)> progress = {};
 
-  int threads = 0;  ///< 0: as many as OpenMP offers
+  int threads = 0;  ///< 0: as many as OpenMP offers, or one for a single fit of small data
   std::uint64_t seed = 0;
   /// The bytes to use beside your own arrays. 0: what the machine and the process's limits allow.
   Index memory_limit = 0;

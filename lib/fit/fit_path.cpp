@@ -73,8 +73,9 @@ std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
                                 std::span<const double> weights, std::span<const double> offsets) {
   validate(path, options);
   const auto started = Alarm::Clock::now();
-  return team_for(matrix, options).host([&] {
-    Engine engine(matrix, options);
+  const Options threaded = for_many_fits(options);
+  return team_for(matrix, threaded).host([&] {
+    Engine engine(matrix, threaded);
     Monitor monitor = engine.start_run(started);
     MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
     return fit_path(fitter, path);

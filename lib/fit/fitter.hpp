@@ -67,7 +67,7 @@ class Fitter {
 
   /// Runs independent jobs on this fitter, or side by side on others like it. A job that runs out
   /// of memory there is run again here.
-  virtual void run_jobs(Index count, const Job& job) {
+  virtual void run_jobs(Index count, Index /*fits_each*/, const Job& job) {
     for (Index number = 0; number < count; ++number) job(*this, number);
   }
 

@@ -39,8 +39,8 @@ void MatrixFitter::follow(std::span<const Strength> strengths, const Model* star
   }
 }
 
-void MatrixFitter::run_jobs(Index count, const Job& job) {
-  twins_.run(*this, count, job);
+void MatrixFitter::run_jobs(Index count, Index fits_each, const Job& job) {
+  twins_.run(*this, count, fits_each, job);
 }
 
 void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const Strength> strengths,
@@ -66,7 +66,7 @@ Index MatrixFitter::outputs_at_once(const Targets& targets,
   if (problem.traits().quadratic && !problem.penalty.is_nonsmooth()) return 1;
   const Index count = std::min(targets.outputs(),
                                kMostKeptCoefficients / (std::ssize(strengths) * (columns() + 1)));
-  return twins_.share_of(count) > 0 ? count : 1;
+  return twins_.share_of(count, std::ssize(strengths)) > 0 ? count : 1;
 }
 
 void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> strengths,
@@ -80,7 +80,7 @@ void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> 
   const Reservation held =
       reserve_models(budget_, columns(), outputs.size(), std::ssize(strengths));
   std::vector<std::vector<Kept>> paths(outputs.size());
-  twins_.run(*this, outputs.size(), [&](MatrixFitter& fitter, Index k) {
+  twins_.run(*this, outputs.size(), std::ssize(strengths), [&](MatrixFitter& fitter, Index k) {
     paths[k].clear();
     std::optional<Targets> of_fold;
     fitter.follow_alone(

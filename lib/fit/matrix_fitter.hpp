@@ -20,7 +20,7 @@ class MatrixFitter final : public Fitter {
 
   void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
               const Visitor& visit) override;
-  void run_jobs(Index count, const Job& job) override;
+  void run_jobs(Index count, Index fits_each, const Job& job) override;
   Model& solution() override;
   void decide(Index output, Span decisions) override;
   void multiply(Span coefficients, Span decisions) override;

@@ -50,9 +50,10 @@ Result solve(Fitter& fitter, Strength strength, const Model* start) {
 }
 
 struct Solver::Parts {
-  Parts(const MatrixView& matrix, const Options& options, ConstSpan given_weights,
+  Parts(const MatrixView& given_matrix, const Options& options, ConstSpan given_weights,
         ConstSpan given_offsets)
-      : engine(matrix, validated(options)),
+      : matrix(given_matrix),
+        engine(std::make_unique<Engine>(matrix, validated(options))),
         weights(given_weights.begin(), given_weights.end()),
         offsets(given_offsets.begin(), given_offsets.end()) {
     check_weights(weights, rows_of(matrix));
@@ -61,14 +62,23 @@ struct Solver::Parts {
 
   /// The first run's clock includes the checks that the constructor made.
   Monitor start_run() {
-    return engine.start_run(Alarm::Clock::now() - std::exchange(unbilled, {}));
+    return engine->start_run(Alarm::Clock::now() - std::exchange(unbilled, {}));
+  }
+
+  /// A small matrix has started with one thread, and is cheap to take in again with more.
+  void expect_many_fits() {
+    if (engine->options().threads > 0) return;
+    const Options threaded = for_many_fits(engine->options());
+    if (team_for(matrix, threaded).size() > team_for(matrix, engine->options()).size())
+      engine = std::make_unique<Engine>(matrix, threaded);
   }
   [[nodiscard]] Sample sample(const Labels& labels) const {
-    return {labels, weights, offsets, engine.design().rows()};
+    return {labels, weights, offsets, engine->design().rows()};
   }
 
   Alarm::Clock::time_point created = Alarm::Clock::now();
-  Engine engine;
+  MatrixView matrix;
+  std::unique_ptr<Engine> engine;
   std::vector<double> weights;
   std::vector<double> offsets;
   Alarm::Clock::duration unbilled = Alarm::Clock::now() - created;
@@ -86,10 +96,12 @@ Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
 Result Solver::solve(const Labels& labels, const Model* start) {
+  if (has_many_outputs(labels, parts_->engine->options())) parts_->expect_many_fits();
+  Engine& engine = *parts_->engine;
   Monitor monitor = parts_->start_run();
-  MatrixFitter fitter(parts_->engine, parts_->sample(labels), monitor);
-  return parts_->engine.design().team().host(
-      [&] { return aarbcd::solve(fitter, parts_->engine.strength(), start); });
+  MatrixFitter fitter(engine, parts_->sample(labels), monitor);
+  return engine.design().team().host(
+      [&] { return aarbcd::solve(fitter, engine.strength(), start); });
 }
 
 Result Solver::solve(std::span<const double> labels) {
@@ -102,7 +114,8 @@ Result Solver::solve(std::span<const double> labels, const Model& start) {
 
 std::vector<Result> Solver::path(std::span<const double> labels,
                                  std::span<const double> l2_values) {
-  Engine& engine = parts_->engine;
+  parts_->expect_many_fits();
+  Engine& engine = *parts_->engine;
   Monitor monitor = parts_->start_run();
   MatrixFitter fitter(engine, parts_->sample(labels), monitor);
   const Targets& outputs = fitter.targets();

@@ -27,6 +27,16 @@ void check_count(std::string_view what, ConstSpan values, Index rows) {
 
 }  // namespace
 
+bool has_many_outputs(const Labels& labels, const Options& options) {
+  if (labels.targets > 1 || are_sets(labels)) return true;
+  if (!family_of(options.loss).has_classes()) return false;
+  const ConstSpan values = labels.values;
+  const auto second =
+      std::ranges::find_if(values, [&](double each) { return each != values.front(); });
+  return std::any_of(second, values.end(),
+                     [&](double each) { return each != values.front() && each != *second; });
+}
+
 std::string class_text(const Labels& labels, double label) {
   const bool is_named = label >= 0 && label < static_cast<double>(labels.names.size());
   return is_named ? quote_text(labels.names[static_cast<std::size_t>(label)]) : concat(label);

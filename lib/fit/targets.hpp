@@ -23,6 +23,9 @@ inline bool are_sets(const Labels& labels) {
   return !labels.set_offsets.empty();
 }
 
+/// Whether they make several outputs, as far as a glance at unchecked labels can tell.
+bool has_many_outputs(const Labels& labels, const Options& options);
+
 /// A class as its user knows it, for a message.
 std::string class_text(const Labels& labels, double label);
 

@@ -35,7 +35,7 @@ Twins::~Twins() = default;
 
 // Threads that share so small a fit gain about the root of their number. So a last round with fewer
 // jobs than that is better run on all of them.
-Index Twins::share_of(Index jobs) const {
+Index Twins::share_of(Index jobs, Index fits_each) const {
   const Design& design = engine_.design();
   const Index threads = design.team().size();
   const auto items = static_cast<double>(design.nonzeros() + design.rows() + design.features());
@@ -46,12 +46,13 @@ Index Twins::share_of(Index jobs) const {
       design.nonzeros() > threads * kMostTwinNonzeros ||
       each < kLeastTwinBytes + kTwinBytesPerItem * items)
     return 0;
+  if (twins_.empty() && jobs * fits_each < kLeastTwinFits * std::min(jobs, threads)) return 0;
   const Index last = jobs % threads;
   return last * last > threads ? jobs : jobs - last;
 }
 
-void Twins::run(MatrixFitter& owner, Index jobs, const Job& job) {
-  const Index shared = share_of(jobs);
+void Twins::run(MatrixFitter& owner, Index jobs, Index fits_each, const Job& job) {
+  const Index shared = share_of(jobs, fits_each);
   const Team& team = engine_.design().team();
   if (shared > 0 && twins_.empty()) {
     const MemoryBudget& budget = engine_.design().budget();

@@ -26,11 +26,11 @@ class Twins {
   ~Twins();
 
   /// How many of these jobs are faster side by side, and fit the memory so.
-  [[nodiscard]] Index share_of(Index jobs) const;
+  [[nodiscard]] Index share_of(Index jobs, Index fits_each) const;
 
   /// Runs that many, and then the others on `owner`. Each job's twin follows from its number, so
   /// results repeat.
-  void run(MatrixFitter& owner, Index jobs, const Job& job);
+  void run(MatrixFitter& owner, Index jobs, Index fits_each, const Job& job);
 
  private:
   struct Twin;

@@ -190,9 +190,10 @@ struct Search {
     const auto job = [&](Fitter& fitter, Index fold) {
       results[fold] = score_fold(fitter, fold, strengths);
     };
+    const Index fits_each = std::ssize(strengths) * owner.targets().outputs();
     // A caller's scorer must run on the caller's thread.
-    validation.scorer ? owner.Fitter::run_jobs(folds.count(), job)
-                      : owner.run_jobs(folds.count(), job);
+    validation.scorer ? owner.Fitter::run_jobs(folds.count(), fits_each, job)
+                      : owner.run_jobs(folds.count(), fits_each, job);
     show_fits();
 
     std::vector<ValidationRow> grid;
@@ -371,8 +372,9 @@ Validation cross_validate(const MatrixView& matrix, const Labels& labels, const 
                           std::span<const double> offsets) {
   validate(validation, options);
   const auto started = Alarm::Clock::now();
-  return team_for(matrix, options).host([&] {
-    Engine engine(matrix, options);
+  const Options threaded = for_many_fits(options);
+  return team_for(matrix, threaded).host([&] {
+    Engine engine(matrix, threaded);
     Monitor monitor = engine.start_run(started);
     MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
     return cross_validate(fitter, validation);

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <numeric>
+#include <type_traits>
 #include <utility>
+#include <variant>
 
 #include "support/text.hpp"
 
@@ -16,6 +18,23 @@ ValueArray values_of(const View& view) {
 }
 
 }  // namespace
+
+Index entries_of(const MatrixView& matrix) {
+  const auto is_valid = [](Index size) { return size >= 0 && size <= kMaxDimension; };
+  if (!is_valid(rows_of(matrix)) || !is_valid(columns_of(matrix))) return 0;
+  return std::visit(
+      []<class View>(const View& view) -> Index {
+        if constexpr (std::is_same_v<View, DenseView>) {
+          return view.rows * view.columns;
+        } else {
+          if (view.offsets == nullptr) return 0;
+          const Index lines = std::is_same_v<View, CsrView> ? view.rows : view.columns;
+          return view.wide_offsets ? static_cast<const Index*>(view.offsets)[lines]
+                                   : static_cast<const Id*>(view.offsets)[lines];
+        }
+      },
+      matrix);
+}
 
 CompressedMatrix::CompressedMatrix(const MatrixView& matrix, const MemoryBudget& budget) {
   std::visit([&](const auto& view) { take(view, budget); }, matrix);

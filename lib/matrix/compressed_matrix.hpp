@@ -18,6 +18,9 @@ inline Index columns_of(const MatrixView& matrix) {
   return std::visit([](const auto& view) { return view.columns; }, matrix);
 }
 
+/// How many it claims to store. Nothing has been checked yet, so that may be any number.
+Index entries_of(const MatrixView& matrix);
+
 /// A row or a column. A dense one has every index.
 template <class Position>
 struct CompressedVector {

@@ -138,6 +138,9 @@ inline constexpr double kLeastBlockPasses = 2;
 /// fit's steps are long enough to share, and the copies only crowd the cache.
 inline constexpr Index kMostTwinNonzeros = 1'000'000;
 
+/// A copy and its plan cost about as much as a fit, so each thread needs this many fits.
+inline constexpr Index kLeastTwinFits = 5;
+
 /// Outputs wait for their turn to be shown, with at most this many coefficients in all.
 inline constexpr Index kMostKeptCoefficients = 20'000'000;
 

@@ -156,6 +156,13 @@ class Playing {
   Role before_;
 };
 
+// At a region's end, and after it, OpenMP's own threads spin for milliseconds, which on a shared
+// machine takes longer than a small fit. GCC's runtime spins only briefly if it has more threads
+// than processors. So a region on every processor gets one more thread, which does nothing.
+int with_spare_thread(int threads) {
+  return threads == omp_get_num_procs() ? threads + 1 : threads;
+}
+
 }  // namespace
 
 void keep_threads_ready(int threads, const std::function<void()>& work) {
@@ -164,7 +171,7 @@ void keep_threads_ready(int threads, const std::function<void()>& work) {
   // OpenMP may grant fewer threads. The leader then takes back the tasks of the missing ones.
   Crew crew(threads);
   std::exception_ptr failure;
-#pragma omp parallel num_threads(threads)
+#pragma omp parallel num_threads(with_spare_thread(threads))
   {
     const bool leads = omp_get_thread_num() == 0;
     const Playing playing({leads ? &crew : nullptr, !leads});
@@ -175,7 +182,7 @@ void keep_threads_ready(int threads, const std::function<void()>& work) {
         failure = std::current_exception();
       }
       crew.dismiss();
-    } else {
+    } else if (omp_get_thread_num() < threads) {
       crew.help(omp_get_thread_num());
     }
   }

@@ -56,6 +56,13 @@ Options table_options(Options options, const Formula& formula) {
   return options;
 }
 
+Team table_team(const Table& table, const Options& options) {
+  constexpr double kRowsPerThread = 500;  // with fewer, waking it would take longer than the fit
+  const Team offered(options.threads);
+  return options.threads > 0 ? offered
+                             : offered.sized_for(static_cast<double>(table.rows), kRowsPerThread);
+}
+
 }  // namespace
 
 TableFit::TableFit(const Table& table, const Formula& formula, const Options& options,
@@ -64,9 +71,9 @@ TableFit::TableFit(const Table& table, const Formula& formula, const Options& op
       formula_(in_table_spelling(table, formula)),
       context_(table_options(options, formula)),
       monitor_(context_.options, context_.alarm),
-      frame_(Team(options.threads).host([&] {
+      frame_(table_team(table, options).host([&] {
         return training_rows(table, formula_, family_of(options.loss).has_classes(),
-                             Team(options.threads), MemoryBudget(options.memory_limit));
+                             table_team(table, options), MemoryBudget(options.memory_limit));
       })),
       classes_(std::move(classes)) {
   if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);

@@ -99,10 +99,18 @@ double first_intercept(const Problem& problem) {
 
 Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors,
               const Alarm* alarm) {
-  constexpr double kFewCells = 2e4;  // waking the threads would take longer than the fit
-  const double cells =
-      static_cast<double>(rows_of(matrix)) * static_cast<double>(columns_of(matrix) + 1);
-  return Team(cells < kFewCells ? 1 : options.threads, vectors, alarm);
+  // Below the first number, waking the threads would take longer than the fit. Below the second
+  // they gain a single fit little, and lose more than that on a shared machine.
+  constexpr Index kFewEntries = 20'000;
+  constexpr Index kFewEntriesByDefault = 400'000;
+  const bool is_small = std::max(entries_of(matrix), rows_of(matrix)) <
+                        (options.threads > 0 ? kFewEntries : kFewEntriesByDefault);
+  return Team(is_small ? 1 : options.threads, vectors, alarm);
+}
+
+Options for_many_fits(Options options) {
+  if (options.threads == 0) options.threads = Team::offered();
+  return options;
 }
 
 Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr<RowLoss> loss,

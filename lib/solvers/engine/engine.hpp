@@ -14,6 +14,9 @@ namespace aarbcd {
 Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors = Vectors::widest,
               const Alarm* alarm = nullptr);
 
+/// These options for a path, folds or many outputs, which keep the threads busy on less data.
+Options for_many_fits(Options options);
+
 /// Solves problems on one matrix, and keeps what it planned and factored for the next.
 class Engine {
  public:
