@@ -12,7 +12,8 @@ NAMES_BY_HEADER = """
 algorithm: adjacent_find all_of any_of binary_search clamp copy copy_if copy_n count count_if equal
     fill fill_n find find_first_of find_if find_if_not for_each includes inplace_merge is_sorted
     is_sorted_until lexicographical_compare lower_bound max max_element min min_element minmax
-    none_of nth_element partial_sort partial_sort_copy partition_point remove_if replace reverse
+    none_of nth_element partial_sort partial_sort_copy partition partition_point
+    remove_if replace reverse
     rotate set_difference set_union shuffle sort stable_partition stable_sort swap_ranges transform
     replace_if unique upper_bound
 array: array
@@ -41,6 +42,7 @@ limits: numeric_limits
 locale: locale numpunct
 map: map multimap
 memory: align make_shared make_unique shared_ptr unique_ptr
+condition_variable: condition_variable
 mutex: mutex scoped_lock unique_lock
 new: align_val_t bad_alloc nothrow_t
 numbers: numbers

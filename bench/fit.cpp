@@ -3,6 +3,7 @@
 // and block_size=S cuts the others into blocks. matrix=csr, dense or float32 gives a fit that form.
 #include <malloc.h>
 
+#include <algorithm>
 #include <cmath>
 #include <fstream>
 #include <limits>

@@ -14,7 +14,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 from bench import report
 from bench.outputs import seconds
-from bench.race import LONGEST_SECONDS, PATIENCE
+from bench.race import FAR_BEHIND, LONGEST_SECONDS
 from bench.solvers import PROGRAMS, Run, Solver, timed
 from bench.table_cases import SUITES, Case
 from bench.timing import Timing, Worker, time_solver
@@ -122,7 +122,7 @@ def race(name: str, case: Case, peers: list[Solver] = PEERS) -> tuple[Timing, Ti
 
     best = Timing(f"none within {LONGEST_SECONDS:g} s", LONGEST_SECONDS)
     for peer in peers:
-        found = time_solver(peer, case, error_of, PATIENCE * (best.seconds or 0))
+        found = time_solver(peer, case, error_of, FAR_BEHIND * (best.seconds or 0))
         print(f"{name}: {found}", flush=True)
         best = min(best, found, key=lambda each: each.seconds or np.inf)
     return best, time_solver(Solver("aarbcd", _ours, False), case, error_of, LONGEST_SECONDS)

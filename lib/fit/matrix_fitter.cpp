@@ -4,6 +4,8 @@
 #include <cmath>
 #include <optional>
 #include <span>
+#include <utility>
+#include <vector>
 
 #include "fit/model_checks.hpp"
 #include "fit/path.hpp"

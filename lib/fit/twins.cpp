@@ -65,6 +65,7 @@ void Twins::run(MatrixFitter& owner, Index jobs, Index fits_each, const Job& job
     try {
       for (Index number = part; number < shared; number += team.size()) {
         if (!twins_[part]) twins_[part] = std::make_unique<Twin>(engine_, sample_, bytes_each_);
+        twins_[part]->fitter.absorbed = owner.absorbed;
         job(twins_[part]->fitter, number);
         is_done[number] = 1;
       }

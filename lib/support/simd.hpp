@@ -121,9 +121,8 @@ inline constexpr Index kBytesAhead = 4096;
 /// The place may lie beyond the array's end, which a prefetch allows and a pointer does not.
 template <Index Ahead = kBytesAhead>
 AARBCD_INLINE void fetch_ahead(const void* place) {
-  // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  __builtin_prefetch(
-      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(place) + Ahead));
+  const std::uintptr_t later = reinterpret_cast<std::uintptr_t>(place) + Ahead;
+  __builtin_prefetch(reinterpret_cast<const void*>(later));  // NOLINT(performance-no-int-to-ptr)
 }
 
 /// y += factor * x

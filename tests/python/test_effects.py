@@ -86,6 +86,16 @@ def test_folds_that_leave_out_whole_units_refit_their_effects(by):
     assert model.coef_[0] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_folds_side_by_side_on_the_one_hot_matrix_score_only_rows_with_a_prediction():
+    frame, y = panel(units=900, years=20)
+    frame.loc[:2, "unit"] = [-1, -2, -3]
+    named = {"features": ["x", "noise"], "absorb": "unit", "solver": "aar-bcd", "cv": 4}
+    alone, together = (aarbcd.RidgeCV(n_jobs=k, **named).fit(frame, y) for k in (1, 2))
+    assert together.unscored_rows_ == alone.unscored_rows_ == 3
+    assert together.best_score_ == pytest.approx(alone.best_score_, rel=1e-5)
+
+
 def test_a_grid_that_grows_absorbs_each_fold_once():
     frame, y = panel()
     frame["noise"] *= 1e7  # so that the default grid ends far above the best value

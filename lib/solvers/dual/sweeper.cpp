@@ -1,5 +1,7 @@
 #include "solvers/dual/sweeper.hpp"
 
+#include <vector>
+
 namespace aarbcd {
 
 Sweeper::Sweeper(const Options& options, const Team& team, const RowLayout& layout,
