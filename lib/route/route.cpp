@@ -36,6 +36,13 @@ bool row_factor_pays(const Shape& shape) {
   return is_row_factor_cheap(shape) && shape.stiffness < kLargestRowStiffness;
 }
 
+bool has_dear_grams(const Shape& shape) {
+  const auto classes = static_cast<double>(shape.outputs);
+  const double least = has(shape, need::kSoftmax) ? kLeastJointSweptProducts : kLeastSweptProducts;
+  return shape.outputs > 1 && !shape.is_quadratic && classes * shape.row_length >= least &&
+         shape.row_curvature < kSweptCurvaturePerClass * classes;
+}
+
 // In a panel a sweep costs much less than a step of conjugate gradients. It is then worth trying on
 // data of any shape, unless one factor would serve all outputs.
 bool dual_pays(const Shape& shape) {
@@ -43,13 +50,12 @@ bool dual_pays(const Shape& shape) {
   if (shape.is_quadratic && shape.outputs == 1 && has(shape, need::kAutomaticMethod) &&
       shape.row_curvature < kWellPenalisedRow)
     least = kWellPenalisedColumnsPerRow;
-  if (!has(shape, need::kAutomaticMethod) && shape.rows > kMostCachedRows)
+  if (!has(shape, need::kAutomaticMethod) && shape.rows > kMostCachedRows &&
+      shape.row_length >= kLongRow)
     least = std::min(least, kUncachedColumnsPerRow);
-  const bool has_dear_grams = shape.outputs > 1 && !shape.is_quadratic &&
-                              shape.row_length >= kLeastSweptRow &&
-                              shape.row_curvature < kMostSweptCurvature;
+
   return shape.columns_per_row >= least && shape.dual_fits_memory &&
-         (has_dear_grams || newton_steps(shape) * shape.column_factor > kPassesPerSolve);
+         (has_dear_grams(shape) || newton_steps(shape) * shape.column_factor > kPassesPerSolve);
 }
 
 Route route_for_table(const Shape& shape) {
@@ -73,6 +79,9 @@ Route route_for_softmax(const Shape& shape) {
   }
   if (!may_run(shape, panel_sweeps) || !shape.suits_single_precision || !dual_pays(shape))
     return {primal};
+  if (has_dear_grams(shape))
+    return {{panel_sweeps, "the classes' Gram matrices are dear", kPatienceBeforeDearGrams},
+            primal};
   return {{panel_sweeps, "a factor of the columns is dear", kPatienceBeforePanel}, primal};
 }
 

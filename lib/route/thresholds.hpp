@@ -91,16 +91,18 @@ inline constexpr double kLeastColumnsPerRow = 0.3;
 inline constexpr double kWellPenalisedRow = 4;
 inline constexpr double kWellPenalisedColumnsPerRow = 2;
 
-/// A block method in the primal visits its residuals in no order. With more rows than this they fit
-/// no cache, and its pass costs several of the dual's. The dual then pays with fewer columns.
-inline constexpr Index kMostCachedRows = 500'000;
+/// A block method in the primal visits the residuals of long rows in no order. With more rows than
+/// this they fit no cache, and its pass costs several of the dual's. The dual then pays with fewer
+/// columns.
+inline constexpr Index kMostCachedRows = 1'000'000;
 inline constexpr double kUncachedColumnsPerRow = 0.05;
 
-/// Under softmax or with many classes, Newton's method needs a Gram matrix for each class, however
-/// cheap their factors are. Sweeps beat that on rows of this many entries or more, whose squared
-/// norms are under this multiple of l2.
-inline constexpr double kLeastSweptRow = 64;
-inline constexpr double kMostSweptCurvature = 30;
+/// Newton's method needs Gram matrices for each class, however cheap their factors are. Sweeps beat
+/// that where the classes times a row's entries reach the first number, or under softmax the
+/// second, and a row's squared norm averages under the third multiple of l2 for each class.
+inline constexpr double kLeastSweptProducts = 1000;
+inline constexpr double kLeastJointSweptProducts = 6000;
+inline constexpr double kSweptCurvaturePerClass = 20;
 /// Sweeps that are forecast to need more epochs than the first hand over to Newton's method, if an
 /// exact block is likely to cure what slows them. Otherwise it would be slower still, until the
 /// second.
@@ -124,6 +126,7 @@ inline constexpr double kLongRow = 12;
 /// The epochs that an output may take in a panel before it is handed over. They grow with the cost
 /// of the next stage, which is another panel, or a fit of each output by itself.
 inline constexpr Index kPatienceBeforePanel = 150;
+inline constexpr Index kPatienceBeforeDearGrams = 400;
 inline constexpr Index kPatienceBeforeSingles = 700;
 inline constexpr Index kPanelNewtonPatience = 300;
 

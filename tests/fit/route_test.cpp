@@ -28,7 +28,11 @@ TEST_CASE("the route follows from the shape and the options") {
   CHECK(solvers_for(tall, {.method = Method::rcdm}) == "block-method");
   CHECK(solvers_for({.columns_per_row = 9, .row_gram = 10}, {}) == "row-newton, newton");
 
-  Shape text{.is_small = false, .rows = 100'000, .columns_per_row = 0.2, .column_factor = 1e4};
+  Shape text{.is_small = false,
+             .rows = 100'000,
+             .row_length = 50,
+             .columns_per_row = 0.2,
+             .column_factor = 1e4};
   CHECK(solvers_for(text, {.method = Method::aar_bcd}) == "block-newton");
   text.rows *= 100;
   CHECK(solvers_for(text, {.method = Method::aar_bcd}) == "dual-sweeps, block-newton");
@@ -41,7 +45,7 @@ TEST_CASE("the route follows from the shape and the options") {
                    .row_curvature = 10,
                    .column_factor = 1};
   CHECK(solvers_for(embeddings, {}) == "panel-sweeps, softmax-newton");
-  embeddings.row_curvature = 1000;
+  embeddings.row_curvature = 1e4;
   CHECK(solvers_for(embeddings, {}) == "softmax-newton");
 
   const Shape panel{.needs = need::kAbsorbed, .table = Shape::Table{10, 0, 0}};
