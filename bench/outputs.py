@@ -68,9 +68,11 @@ def dense_products(folder: Path) -> str:
         ours = run_program("bench_kernels", path, lanes=classes, repeats=10)
         sweeps = {"loss": "softmax", "form": "dual", "max_epochs": 12, "matrix": "float32"}
         epoch = min(run_program("bench_fit", path, **sweeps)["epoch_seconds"] for _ in range(3))
-        shares = [*(blas[kind] / ours[kind] for kind in blas), blas["float32"] / epoch]
+        eigen = run_program("bench_peers", path, lanes=classes, repeats=10)["seconds"]
+        shares = [blas[kind] / ours[kind] for kind in blas]
+        shares += [blas["float32"] / each for each in (epoch, eigen)]
         rows.append([name, str(classes), blas["float32"], *shares])
-    shown = ["our speed over it", "in float64", "a whole sweep's"]
+    shown = ["our speed over it", "in float64", "a whole sweep's", "Eigen's products"]
     return report.table(["X W and X' R", "classes", "BLAS in float32 (s)", *shown], rows)
 
 

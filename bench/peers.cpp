@@ -59,7 +59,25 @@ Eigen::VectorXd normal_equations(ByColumns& transposed, const Eigen::VectorXd& r
   return x;
 }
 
+/// X W and X' R in float32, for a dense X by rows.
+double dense_products(const Dataset& data, const Settings& settings) {
+  using ByRows = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  ByRows matrix = ByRows::Zero(data.rows, std::ssize(data.features));
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    for (Index k = data.offsets[j]; k < data.offsets[j + 1]; ++k)
+      matrix(data.row_indices[k], j) = static_cast<float>(data.values[k]);
+  }
+  ByRows panel = ByRows::Ones(matrix.cols(), settings.number("lanes", Index{0}));
+  ByRows margins(matrix.rows(), panel.cols());
+  ByRows products = panel;
+  return settings.best_seconds([&] {
+    margins.noalias() = matrix * panel;
+    products.noalias() = matrix.transpose() * margins;
+  });
+}
+
 Figures measure(const Dataset& data, const Settings& settings) {
+  if (settings.has("lanes")) return {{"seconds", dense_products(data, settings)}};
   const Options options = settings.least_squares_options();
   const ByColumns matrix = stacked(data, options);
   Eigen::VectorXd rhs = Eigen::VectorXd::Zero(matrix.rows());

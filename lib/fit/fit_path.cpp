@@ -72,14 +72,8 @@ std::vector<PathPoint> fit_path(const MatrixView& matrix, const Labels& labels,
                                 const Options& options, const PathOptions& path,
                                 std::span<const double> weights, std::span<const double> offsets) {
   validate(path, options);
-  const auto started = Alarm::Clock::now();
-  const Options threaded = for_many_fits(options);
-  return team_for(matrix, threaded).host([&] {
-    Engine engine(matrix, threaded);
-    Monitor monitor = engine.start_run(started);
-    MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-    return fit_path(fitter, path);
-  });
+  return with_fitter_for_many(matrix, {labels, weights, offsets, rows_of(matrix)}, options,
+                              [&](Fitter& fitter) { return fit_path(fitter, path); });
 }
 
 }  // namespace aarbcd

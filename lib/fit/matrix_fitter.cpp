@@ -82,11 +82,14 @@ void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> 
   const Reservation held =
       reserve_models(budget_, columns(), outputs.size(), std::ssize(strengths));
   std::vector<std::vector<Kept>> paths(outputs.size());
+
+  std::vector<std::optional<Targets>> of_fold(engine_.design().team().size());  // one for each twin
   twins_.run(*this, outputs.size(), std::ssize(strengths), [&](MatrixFitter& fitter, Index k) {
     paths[k].clear();
-    std::optional<Targets> of_fold;
+    std::optional<Targets>& own = of_fold[k % of_fold.size()];
+    if (!own) targets_of(fold, own);
     fitter.follow_alone(
-        fitter.targets_of(fold, of_fold), outputs.begin + k, strengths, start,
+        own ? *own : fitter.targets_, outputs.begin + k, strengths, start,
         [&](const Fitted& fitted) {
           Model& found = fitter.solution();
           paths[k].push_back({fitted.position, fitted.report, std::move(found.coefficients),

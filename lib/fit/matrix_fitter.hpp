@@ -53,4 +53,18 @@ class MatrixFitter final : public Fitter {
   Twins twins_{engine_, sample_};
 };
 
+/// Returns work(fitter), for a path or folds on this matrix.
+template <class Work>
+auto with_fitter_for_many(const MatrixView& matrix, const Sample& sample, const Options& options,
+                          const Work& work) {
+  const auto started = Alarm::Clock::now();
+  const Options threaded = for_many_fits(options);
+  return team_for(matrix, threaded).host([&] {
+    Engine engine(matrix, threaded);
+    Monitor monitor = engine.start_run(started);
+    MatrixFitter fitter(engine, sample, monitor);
+    return work(fitter);
+  });
+}
+
 }  // namespace aarbcd

@@ -33,18 +33,22 @@ struct Twins::Twin {
 Twins::Twins(const Engine& engine, const Sample& sample) : engine_(engine), sample_(sample) {}
 Twins::~Twins() = default;
 
+double Twins::bytes_each() const {
+  const Design& design = engine_.design();
+  return (twins_.empty() ? kTwinsShare * design.budget().spare() : held_.bytes()) /
+         design.team().size();
+}
+
 // Threads that share so small a fit gain about the root of their number. So a last round with fewer
 // jobs than that is better run on all of them.
 Index Twins::share_of(Index jobs, Index fits_each) const {
   const Design& design = engine_.design();
   const Index threads = design.team().size();
   const auto items = static_cast<double>(design.nonzeros() + design.rows() + design.features());
-  const double each = twins_.empty()
-                          ? kTwinsShare * design.budget().spare() / static_cast<double>(threads)
-                          : bytes_each_;
+
   if (threads == 1 || design.is_shared() || has_run_out_ ||
       design.nonzeros() > threads * kMostTwinNonzeros ||
-      each < kLeastTwinBytes + kTwinBytesPerItem * items)
+      bytes_each() < kLeastTwinBytes + kTwinBytesPerItem * items)
     return 0;
   if (twins_.empty() && jobs * fits_each < kLeastTwinFits * std::min(jobs, threads)) return 0;
   const Index last = jobs % threads;
@@ -55,16 +59,14 @@ void Twins::run(MatrixFitter& owner, Index jobs, Index fits_each, const Job& job
   const Index shared = share_of(jobs, fits_each);
   const Team& team = engine_.design().team();
   if (shared > 0 && twins_.empty()) {
-    const MemoryBudget& budget = engine_.design().budget();
-    bytes_each_ = kTwinsShare * budget.spare() / team.size();
-    held_ = {budget, bytes_each_ * team.size(), "fits side by side"};
+    held_ = {engine_.design().budget(), bytes_each() * team.size(), "fits side by side"};
     twins_.resize(team.size());
   }
   std::vector<std::uint8_t> is_done(jobs);
   const auto run_share = [&](int part) {
     try {
       for (Index number = part; number < shared; number += team.size()) {
-        if (!twins_[part]) twins_[part] = std::make_unique<Twin>(engine_, sample_, bytes_each_);
+        if (!twins_[part]) twins_[part] = std::make_unique<Twin>(engine_, sample_, bytes_each());
         twins_[part]->fitter.absorbed = owner.absorbed;
         job(twins_[part]->fitter, number);
         is_done[number] = 1;

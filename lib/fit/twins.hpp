@@ -35,10 +35,11 @@ class Twins {
  private:
   struct Twin;
 
+  [[nodiscard]] double bytes_each() const;
+
   const Engine& engine_;
   const Sample& sample_;
   Reservation held_;
-  double bytes_each_ = 0;
   bool has_run_out_ = false;  // of memory
   std::vector<std::unique_ptr<Twin>> twins_;
 };

@@ -12,7 +12,6 @@
 #include <optional>
 #include <span>
 #include <string>
-#include <thread>
 #include <utility>
 #include <vector>
 
@@ -93,11 +92,10 @@ struct Search {
   Index shown_fits = 0;
   std::atomic<Index> fits_per_value = 0;
   Index planned_values = 0;
-  std::thread::id caller = std::this_thread::get_id();
 
   /// Only the caller's thread calls it back.
   void show_fits() {
-    if (!validation.on_fit || std::this_thread::get_id() != caller) return;
+    if (!validation.on_fit || !owner.monitor().is_callers_thread()) return;
     const Index total = fits_per_value * planned_values;
     while (shown_fits < std::min<Index>(fits, total)) validation.on_fit(++shown_fits, total);
   }
@@ -254,6 +252,11 @@ bool is_clearly_worse(const Validation& found, const ValidationRow& row) {
   return beats(found, row.mean) && !(lead(found, best.mean, row.mean) <= best.standard_error);
 }
 
+/// Of a Strength or a ValidationRow.
+double searched_value(const PathOptions& path, const auto& point) {
+  return path.searched == Searched::l2 ? point.l2 : point.l1;
+}
+
 /// Grows a default grid beyond an end, three decades at a time.
 struct Growth {
   const PathOptions& path;
@@ -263,11 +266,8 @@ struct Growth {
   std::size_t piece;  ///< how many values are scored at a time on the way down
   std::function<std::vector<ValidationRow>(const std::vector<double>&)> score_values;
 
-  [[nodiscard]] double value_of(const ValidationRow& row) const {
-    return path.searched == Searched::l2 ? row.l2 : row.l1;
-  }
   [[nodiscard]] bool is_doubtful(const Validation& found) const {
-    return value_of(found.rows.back()) > least_doubtful;
+    return searched_value(path, found.rows.back()) > least_doubtful;
   }
 
   [[nodiscard]] bool may_gain_below(const Validation& found) const {
@@ -279,7 +279,7 @@ struct Growth {
   /// status of the last value, or that it was interrupted.
   Status extend(Validation& found, bool downwards) const {
     const std::vector<double> values = values_beyond(
-        path, value_of(downwards ? found.rows.back() : found.rows.front()), !downwards);
+        path, searched_value(path, downwards ? found.rows.back() : found.rows.front()), !downwards);
     for (ConstSpan rest = values;;) {
       const ConstSpan taken = rest.first(downwards ? std::min(piece, rest.size()) : rest.size());
       rest = rest.subspan(taken.size());
@@ -338,9 +338,7 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   const Index size = std::ssize(grid);
   const bool may_grow = path.grid.empty() && path.grid_ratio == 0 && size >= 3;
   // The likely growth is scored at once where that spares further solves for each fold.
-  const auto last_value = [&] {
-    return path.searched == Searched::l2 ? grid.back().l2 : grid.back().l1;
-  };
+  const auto last_value = [&] { return searched_value(path, grid.back()); };
   const double least_doubtful =
       last_value() / std::pow(10, may_grow ? unscaled_decades(fitter, path.searched) : 0);
   std::map<std::vector<double>, Index> foreseen;  // each extension's place in the grid
@@ -371,14 +369,8 @@ Validation cross_validate(const MatrixView& matrix, const Labels& labels, const 
                           const ValidationOptions& validation, std::span<const double> weights,
                           std::span<const double> offsets) {
   validate(validation, options);
-  const auto started = Alarm::Clock::now();
-  const Options threaded = for_many_fits(options);
-  return team_for(matrix, threaded).host([&] {
-    Engine engine(matrix, threaded);
-    Monitor monitor = engine.start_run(started);
-    MatrixFitter fitter(engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-    return cross_validate(fitter, validation);
-  });
+  return with_fitter_for_many(matrix, {labels, weights, offsets, rows_of(matrix)}, options,
+                              [&](Fitter& fitter) { return cross_validate(fitter, validation); });
 }
 
 }  // namespace aarbcd

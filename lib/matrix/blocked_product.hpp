@@ -5,6 +5,7 @@
 // compiled.
 #pragma once
 
+#include "support/memory.hpp"
 #include "support/simd.hpp"
 #include "support/team.hpp"
 
@@ -15,6 +16,13 @@ template <class Real>
 struct Strided {
   /// A product may read this many rows beyond the last.
   static constexpr Index kOverhang = 12;
+
+  /// Room for a line of `items` and the overhang, in an odd number of cache lines, so that a
+  /// column's entries do not evict each other.
+  static Index stride_for(Index items) {
+    constexpr Index kLine = kCacheLine / sizeof(Real);
+    return ((items + kOverhang + kLine - 1) / kLine | 1) * kLine;
+  }
 
   const Real* values;
   Index across;

@@ -15,13 +15,6 @@ constexpr Index kDepth = 256;
 // slow.
 constexpr double kLeastSingle = 1e-30;
 
-/// An odd number of cache lines, so that a column's entries do not evict each other.
-template <class Real>
-Index stride_for(Index items) {
-  constexpr Index kLine = kCacheLine / sizeof(Real);
-  return ((items + Strided<Real>::kOverhang + kLine - 1) / kLine | 1) * kLine;
-}
-
 }  // namespace
 
 template <class Real>
@@ -58,14 +51,14 @@ void PanelStrips<Real>::take(Range rows, const double* values, Vectors vectors) 
 
 template <class Real>
 double DenseRows<Real>::bytes(Index items, Index width) {
-  return array_bytes(kMostRows * stride_for<Real>(items), sizeof(Real)) +
+  return array_bytes(kMostRows * Strided<Real>::stride_for(items), sizeof(Real)) +
          PanelStrips<Real>::bytes(kMostRows, width);
 }
 
 template <class Real>
 DenseRows<Real>::DenseRows(Index items, Index width, Vectors vectors)
     : items_(items),
-      stride_(stride_for<Real>(items)),
+      stride_(Strided<Real>::stride_for(items)),
       vectors_(vectors),
       values_(kMostRows * stride_, Real{0}) {
   factors_.resize(kMostRows, width, vectors);

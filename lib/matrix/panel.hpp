@@ -136,26 +136,18 @@ AARBCD_INLINE void gather_lanes(Index size, Index width, const Value& value, con
   });
 }
 
-/// item(k) += sum_line value(line, k) factors[line]:  the transpose.
-template <Index Count, class Real, class Value, class Item>
+/// item(k) += value(0, k) factors:  the transpose, for one line.
+template <class Real, class Value, class Item>
 AARBCD_INLINE void scatter_lanes(Index size, Index width, const Value& value, const Item& item,
                                  const Real* factors) {
   using Own = Pack<Real>;
-  for_packs<packs_for(Count), Real>(width, [&]<class Packs>(Packs packs, Index first) {
-    typename Own::Register held[Count][Packs::value];  // NOLINT(modernize-avoid-c-arrays)
-    for (Index line = 0; line < Count; ++line) {
-      for (Index p = 0; p < packs; ++p)
-        held[line][p] = Own::at(factors + line * width + first, p).lanes;
-    }
+  for_packs<packs_for(1), Real>(width, [&]<class Packs>(Packs packs, Index first) {
+    typename Own::Register held[Packs::value];  // NOLINT(modernize-avoid-c-arrays)
+    for (Index p = 0; p < packs; ++p) held[p] = Own::at(factors + first, p).lanes;
     for (Index k = 0; k < size; ++k) {
       Real* target = item(k) + first;
-      std::array<Real, Count> values;
-      for (Index line = 0; line < Count; ++line) values[line] = value(line, k);
-      for (Index p = 0; p < packs; ++p) {
-        typename Own::Register sum = Own::at(target, p).lanes;
-        for (Index line = 0; line < Count; ++line) sum += values[line] * held[line][p];
-        Own::at(target, p).lanes = sum;
-      }
+      const Real factor = value(0, k);
+      for (Index p = 0; p < packs; ++p) Own::at(target, p).lanes += factor * held[p];
     }
   });
 }

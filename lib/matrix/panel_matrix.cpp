@@ -130,7 +130,7 @@ void PanelMatrix::add(Range rows, const double* tile, Panel& out, bool squares) 
     for (Index i = rows.begin; i < rows.end; ++i, tile += width) {
       if (intercept != nullptr) add_scaled(width, 1, tile, intercept);
       const CompressedVector<Id> line = line_(i);
-      scatter_lanes<1>(
+      scatter_lanes(
           line.size, width,
           [&](Index /*line*/, Index k) {
             return squares ? square(line.values[k]) : line.values[k];

@@ -135,6 +135,22 @@ inline constexpr double kLanesPerPass = 6;
 /// Choosing and forming a class's own exact block takes at least this many passes.
 inline constexpr double kLeastBlockPasses = 2;
 
+// How many threads.
+
+/// With fewer entries than this, waking the threads would take longer than the fit.
+inline constexpr Index kFewEntries = 20'000;
+/// With fewer than this they gain a single fit little, and lose more than that on a shared machine.
+inline constexpr Index kFewEntriesByDefault = 400'000;
+/// The first of these limits, for a table.
+inline constexpr double kTableRowsPerThread = 500;
+/// In a softmax's sweep, a thread needs this many of a row's products to pay for its forks.
+inline constexpr double kDenseProductsPerThread = 4096;
+inline constexpr double kSparseProductsPerThread = 1000;
+/// A row's step costs each lane as much as this many entries.
+inline constexpr double kEntriesPerStep = 20;
+/// A dense batch's steps are not shared, so with fewer columns for each thread they would dominate.
+inline constexpr double kDenseColumnsPerThread = 20;
+
 // Folds and outputs side by side, or each on all threads.
 
 /// Each thread then lays out a copy of its own. With more nonzeros for each thread than this, a

@@ -74,6 +74,8 @@ class Reservation {
     if (total_) total_->held -= bytes_;
   }
 
+  [[nodiscard]] double bytes() const { return bytes_; }
+
  private:
   std::shared_ptr<MemoryBudget::Total> total_;
   double bytes_ = 0;

@@ -43,6 +43,7 @@ class Monitor {
     if (cause != Status::interrupted && epochs_ >= options_.max_epochs) return Status::epoch_limit;
     return cause;
   }
+  [[nodiscard]] bool is_callers_thread() const { return alarm_.is_callers_thread(); }
   /// Whether the alarm has rung, so that even an epoch must be cut short.
   [[nodiscard]] bool is_halted() const { return alarm_.cause().has_value(); }
 

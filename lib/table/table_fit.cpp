@@ -56,11 +56,15 @@ Options table_options(Options options, const Formula& formula) {
   return options;
 }
 
-Team table_team(const Table& table, const Options& options) {
-  constexpr double kRowsPerThread = 500;  // with fewer, waking it would take longer than the fit
+Frame rows_to_fit(const Table& table, const Formula& formula, const Options& options) {
   const Team offered(options.threads);
-  return options.threads > 0 ? offered
-                             : offered.sized_for(static_cast<double>(table.rows), kRowsPerThread);
+  const Team team = options.threads > 0
+                        ? offered
+                        : offered.sized_for(static_cast<double>(table.rows), kTableRowsPerThread);
+  return team.host([&] {
+    return training_rows(table, formula, family_of(options.loss).has_classes(), team,
+                         MemoryBudget(options.memory_limit));
+  });
 }
 
 }  // namespace
@@ -71,10 +75,7 @@ TableFit::TableFit(const Table& table, const Formula& formula, const Options& op
       formula_(in_table_spelling(table, formula)),
       context_(table_options(options, formula)),
       monitor_(context_.options, context_.alarm),
-      frame_(table_team(table, options).host([&] {
-        return training_rows(table, formula_, family_of(options.loss).has_classes(),
-                             table_team(table, options), MemoryBudget(options.memory_limit));
-      })),
+      frame_(rows_to_fit(table, formula_, options)),
       classes_(std::move(classes)) {
   if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);
   weigh_classes();

@@ -75,7 +75,7 @@ class DenseCholesky final : public Cholesky {
       }
       for (Index i = size_ - 1; i >= 0; --i) {
         divide(i);
-        scatter_lanes<1>(i, width, left_of(i), item, item(i));
+        scatter_lanes(i, width, left_of(i), item, item(i));
       }
     });
   }

@@ -187,7 +187,7 @@ void SparseCholesky::solve_lanes(Span x, Index width) const {
   };
   const auto forward = [&](double* local, double pivot, Index size, auto value, auto item) {
     for_lanes(width, [&](Index l) { local[l] /= pivot; });
-    scatter_lanes<1>(size, width, value, item, local);
+    scatter_lanes(size, width, value, item, local);
   };
   const auto backward = [&](double* local, double pivot, Index size, auto value, auto item) {
     gather_lanes<1>(size, width, value, item, local);

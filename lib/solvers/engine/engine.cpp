@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "linear/plan/blocks.hpp"
+#include "route/thresholds.hpp"
 #include "solvers/dual/augmented_lagrangian.hpp"
 #include "solvers/dual/dual_loop.hpp"
 #include "solvers/engine/shape.hpp"
@@ -99,10 +100,6 @@ double first_intercept(const Problem& problem) {
 
 Team team_for(const MatrixView& matrix, const Options& options, Vectors vectors,
               const Alarm* alarm) {
-  // Below the first number, waking the threads would take longer than the fit. Below the second
-  // they gain a single fit little, and lose more than that on a shared machine.
-  constexpr Index kFewEntries = 20'000;
-  constexpr Index kFewEntriesByDefault = 400'000;
   const bool is_small = std::max(entries_of(matrix), rows_of(matrix)) <
                         (options.threads > 0 ? kFewEntries : kFewEntriesByDefault);
   return Team(is_small ? 1 : options.threads, vectors, alarm);

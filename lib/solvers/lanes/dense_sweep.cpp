@@ -50,7 +50,7 @@ class BatchColumns {
   BatchColumns(Range items, Index width, Vectors vectors)
       : items_(items),
         width_(width),
-        stride_(stride_for(items.size())),
+        stride_(Strided<float>::stride_for(items.size())),
         vectors_(vectors),
         values_(kLongBatch * stride_, 0),
         scaled_(kLongBatch * stride_, 0),
@@ -58,7 +58,8 @@ class BatchColumns {
         gram_(kLongBatch * kLongBatch, 0) {}
 
   static double bytes(Index items, Index width) {
-    return array_bytes(kLongBatch * (2 * stride_for(items) + width + kLongBatch), sizeof(float));
+    return array_bytes(kLongBatch * (2 * Strided<float>::stride_for(items) + width + kLongBatch),
+                       sizeof(float));
   }
 
   /// Copies these rows of the layout, and fetches the `next` ones.
@@ -116,12 +117,6 @@ class BatchColumns {
 
  private:
   static constexpr Index kGramTile = 4;
-
-  /// An odd number of cache lines, so that a column's entries do not evict each other.
-  static Index stride_for(Index items) {
-    return ((items + Strided<float>::kOverhang + kFloatsPerLine - 1) / kFloatsPerLine | 1) *
-           kFloatsPerLine;
-  }
 
   /// The entries from (i, k) on, as dot products, with `Count` floats in a register.
   template <Index Count, Index Columns>

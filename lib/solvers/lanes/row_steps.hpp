@@ -26,7 +26,6 @@ template <HasDual Scalar>
 struct SeparateStep {
   /// The lanes fill one cache line.
   static constexpr Index width() { return kCacheLine / sizeof(float); }
-  static constexpr Index labels() { return width(); }
 
   /// Replaces x.w by alpha'.
   AARBCD_INLINE void operator()(const RowVisit& visit, float* lanes) const {
@@ -68,7 +67,6 @@ class SoftmaxStep {
   }
 
   [[nodiscard]] Index width() const { return width_; }
-  static constexpr Index labels() { return 1; }
 
   AARBCD_INLINE void operator()(const RowVisit& visit, float* lanes) {
     const Index width = width_;

@@ -87,7 +87,7 @@ class SparseSweep final : public SweepProducts {
   }
 
   AARBCD_INLINE void scatter(Entries entries, const float* falls, float* w) const {
-    scatter_lanes<1>(
+    scatter_lanes(
         std::ssize(entries), width_,
         [&, inverses = inverses_](Index /*line*/, Index k) {
           return entries[k].value * inverses[entries[k].position];

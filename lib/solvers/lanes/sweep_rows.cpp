@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "route/thresholds.hpp"
 #include "solvers/dual/proximal_rules.hpp"
 #include "support/random.hpp"
 
@@ -48,11 +49,6 @@ Buffer<SweepRows::Row> ordered_rows(const PanelProblem& problem, const SweepRows
 
 /// The threads that one sweep can keep busy.
 Team sweep_team(const PanelProblem& problem, Index width, const Team& offered) {
-  // A thread needs this many of a row's products to pay for its forks. A step costs each lane as
-  // much as the last number of entries.
-  constexpr double kDenseProductsPerThread = 4096;
-  constexpr double kSparseProductsPerThread = 1000;
-  constexpr double kEntriesPerStep = 20;
   // Sparse rows move together, so a block must meet under this share of the columns.
   constexpr double kLargestOverlap = 0.125;
   constexpr double kLeastRowsPerThread = 8;
@@ -61,7 +57,7 @@ Team sweep_team(const PanelProblem& problem, Index width, const Team& offered) {
   if (problem.by_rows->rows().is_dense()) {
     const auto items = static_cast<double>(design.variables());
     return offered.sized_for(items * lanes, kDenseProductsPerThread)
-        .sized_for(items, kEntriesPerStep);
+        .sized_for(items, kDenseColumnsPerThread);
   }
   const double length = static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
   const double shared = design.team().sum(
