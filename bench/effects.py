@@ -18,6 +18,7 @@ from bench.table_cases import Case
 from bench.tables import PEERS, race
 from datasets.generators import employment
 
+GENERATED = "simple", "difficult", "movers"
 L1_SHARE = 0.05  # of the smallest l1 at which every slope is 0
 
 
@@ -59,7 +60,7 @@ def penppml_trade(folder: Path, _: int) -> Panel:
 
 
 PANELS: dict[str, Callable[[Path, int], Panel]] = {
-    **{kind: partial(generated, kind) for kind in ("simple", "difficult", "movers")},
+    **{kind: partial(generated, kind) for kind in GENERATED},
     "flights": flights,
     "penppml_trade": penppml_trade,
 }

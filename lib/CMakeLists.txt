@@ -7,7 +7,7 @@ set(linked SuiteSparse::CHOLMOD OpenMP::OpenMP_CXX ZLIB::ZLIB BZip2::BZip2 LibLZ
 add_library(aarbcd_objects OBJECT ${sources})
 target_compile_features(aarbcd_objects PUBLIC cxx_std_20)
 target_include_directories(aarbcd_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
-target_link_libraries(aarbcd_objects PUBLIC ${linked} PRIVATE Eigen3::Eigen FastFloat::fast_float)
+target_link_libraries(aarbcd_objects PUBLIC ${linked} PRIVATE Boost::headers Eigen3::Eigen FastFloat::fast_float)
 target_compile_definitions(aarbcd_objects
   PRIVATE AARBCD_VERSION="${PROJECT_VERSION}"
   PUBLIC EIGEN_DONT_PARALLELIZE EIGEN_DONT_VECTORIZE)  # it only sees small matrices

@@ -23,10 +23,10 @@ foreach(folder sparse problem exact plan certificate method dual proximal panel 
 endforeach()
 add_doctest(thread support/thread_test.cpp)
 
-foreach(example first_fit rates own_objective row_function)
+foreach(example first_fit rates own_objective row_function regression)
   add_executable(example_${example} ../docs/examples/${example}.cpp)
   target_link_libraries(example_${example} PRIVATE aarbcd::aarbcd)
-  add_test(NAME example_${example} COMMAND example_${example})
+  add_test(NAME example_${example} COMMAND example_${example} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endforeach()
 
 # The tool is tested from outside, against NumPy and LIBLINEAR's programs.

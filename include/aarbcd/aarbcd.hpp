@@ -12,5 +12,6 @@
 #include "aarbcd/objective.hpp"
 #include "aarbcd/options.hpp"
 #include "aarbcd/path.hpp"
+#include "aarbcd/regression.hpp"
 #include "aarbcd/table.hpp"
 #include "aarbcd/validation.hpp"

@@ -44,7 +44,8 @@ struct Term {
   bool absorbed = false;  ///< it has no penalty and no bounds
   /// With several factors: the first column's level in each of them, then each further column's.
   std::vector<std::int32_t> combinations = {};
-  /// Separation took some of its levels, so a row with a level that it lacks has no prediction.
+  /// Separation took some of its levels, or it is a regression's, so a row with a level that it lacks
+/// has no prediction.
   bool lost_levels = false;
   /// Its columns' part in Encoding's ray, or empty if it has none.
   std::vector<double> ray = {};
@@ -81,6 +82,9 @@ struct Encoding {
   /// After separation, the coefficients can move along a ray without changing any fitted row. This
   /// is the intercept's part in it. A row x with |x.ray| > 1 has no prediction.
   double ray = 0;
+  /// The names among the targets and the terms' numbers that are no columns, but expressions in
+  /// them, such as log(x).
+  std::vector<std::string> computed = {};
 
   [[nodiscard]] bool empty() const { return targets.empty(); }
 

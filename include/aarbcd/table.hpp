@@ -76,6 +76,11 @@ struct Formula {
   std::map<std::string, double> penalty_factors = {};
   std::map<std::string, double> lower_bounds = {};
   std::map<std::string, double> upper_bounds = {};
+  /// In place of `features` and `absorb`: a formula such as "y ~ x + log(z) | unit + year", as in
+  /// docs/formulas.md. `targets` then choose among those on its left, or stand for that side.
+  std::string text = {};
+  /// For regress: the columns by which errors are clustered; a^b crosses two.
+  std::vector<std::string> clusters = {};
 };
 
 struct CsvOptions : ReadOptions {

@@ -27,7 +27,7 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 6;
+constexpr Index kFormatVersion = 7;
 
 /// Whether its coefficients are so numerous that decimals would take longer than fitting them.
 bool is_packed(const Model& model) {

@@ -22,6 +22,7 @@ struct Logistic {
     return {log1p_of_fraction(odds) - (margin < 0 ? margin : 0), -y * wrong, curvature + least};
   }
 
+  static double probability(double t) { return at(-1, t, 0).slope; }
   static double escape(double y) { return y; }
 
   static Slopes slopes(double y) { return {y > 0 ? -1.0 : 0.0, y > 0 ? 0.0 : 1.0}; }

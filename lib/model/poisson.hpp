@@ -27,6 +27,10 @@ struct Poisson {
   static double mean(double t) { return std::exp(t); }
   static double deviance(double y, double t) { return 2 * at(y, t, 0).value; }
 
+  static double saturated(double y) {
+    int sign = 0;  // std::lgamma would write it to a global variable
+    return y == 0 ? 0 : -floor(y) - lgamma_r(y + 1, &sign);
+  }
   static double escape(double y) { return y == 0 ? -1 : 0; }
   static double floor(double y) { return y == 0 ? 0 : y - y * std::log(y); }
 };

@@ -35,6 +35,12 @@ std::string concat(const Parts&... parts) {
   return out;
 }
 
+/// A number to a few significant digits, for people.
+inline std::string rounded(double value, int digits) {
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
+}
+
 /// As in "1 row" and "2 rows".
 inline std::string counted(long long count, std::string_view noun) {
   return concat(count, " ", noun, count == 1 ? "" : "s");

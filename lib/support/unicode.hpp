@@ -31,4 +31,7 @@ std::string letters_and_digits(std::string_view text);
 std::string_view leading_currency(std::string_view text);
 std::string_view trailing_currency(std::string_view text);
 
+/// The columns that UTF-8 text takes on a terminal.
+std::size_t display_width(std::string_view text);
+
 }  // namespace aarbcd

@@ -20,7 +20,6 @@ namespace aarbcd {
 // if a random combination of its columns is.
 bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
                           const Monitor& monitor) {
-  constexpr double kProbeShare = 1e-17;  // the tolerance that tells an explained column from others
   EffectsProblem probes = effects_of(frame, &Term::absorbed, false);
   const EffectsProblem all = effects_of(
       frame, [](const Term& /*term*/) { return true; }, true);
@@ -28,7 +27,7 @@ bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels
   const auto judge = [&](const TermColumns& term, double mean_square, std::string_view cause) {
     const bool is_explained = mean_square == 0;
     is_any_explained = is_any_explained || is_explained;
-    if (is_explained || (term.codes.empty() && is_within_digits(term.values, mean_square)))
+    if (is_explained || (term.codes.empty() && mean_square <= rounding_square(term.values)))
       frame.warn_once(concat("the ", cause, " terms explain ", quote_text(term.name),
                              is_explained ? " fully" : " to within the digits that it has",
                              ", so its coefficient means nothing"));
@@ -56,7 +55,7 @@ bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels
     const GroupedRows rows(probes, frame.team(), frame.budget());
     Absorber absorber(rows, {}, 0, 0, [&] { return !monitor.is_halted(); });
     absorber.set_weights({}, 0);
-    absorber.find_explained(kProbeShare);
+    absorber.find_explained(kLoosestCovariateShare);
     for (Index c = 0; c < std::ssize(probes.covariates); ++c)
       judge(probes.covariates[c], absorber.mean_square_left(c), "absorbed");
   }

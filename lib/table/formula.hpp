@@ -6,6 +6,7 @@
 
 #include "table/column_index.hpp"
 #include "table/missing_marks.hpp"
+#include "table/formula_parser.hpp"
 
 namespace aarbcd {
 
@@ -39,13 +40,21 @@ struct TableUse {
 std::vector<std::string> names_in(const Formula& formula);
 std::vector<std::string> names_in(const Encoding& encoding);
 
-/// With each name as the table has it. This and the next two read only the columns' names.
+/// The same without the columns that only the targets need.
+std::vector<std::string> inputs_of(const Encoding& encoding);
+
+/// The columns that one of Formula::clusters crosses.
+std::vector<std::string> cluster_columns(const ColumnIndex& index, std::string cluster);
+
+/// With each name as the table has it, and with the targets of its text. This and the next two read only the columns' names.
 Formula in_table_spelling(const Table& table, Formula formula);
 TableUse use_of(const Table& table, const Formula& given);
 TableUse use_of(const Table& table, const Encoding& encoding);
 bool has_targets(const ColumnIndex& index, const Encoding& encoding);
 
-/// The terms of a formula in the table's spelling, without their levels.
-Encoding resolve(const Table& table, const Formula& formula);
+/// What a formula in the table's spelling says, whether as lists or as text.
+ParsedFormula terms_of(const Table& table, const Formula& formula);
+
+
 
 }  // namespace aarbcd

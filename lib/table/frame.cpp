@@ -11,11 +11,55 @@
 #include "support/text.hpp"
 #include "table/level_warnings.hpp"
 #include "table/numbering.hpp"
+#include "table/expression.hpp"
 
 namespace aarbcd {
 namespace {
 
-/// Gives the term its levels and their combinations, in the order of those levels.
+
+
+Numbers multiply_numbers(const Table& table, const ColumnIndex& index, const Encoding& encoding, const Term& term, std::vector<std::string>& warnings) {
+  Numbers product;
+  for (const std::string& name : term.numbers) {
+    Numbers own = numbers_named(name, table, index, encoding, warnings);
+    if (!product.view.empty()) {
+      Buffer<double> both(table.rows);
+      for (Index i = 0; i < table.rows; ++i) {
+        both[i] = product.view[i] * own.view[i];
+        if (std::isinf(both[i]))
+          fail_at(table, i, {name}, concat("the product ", quote_text(term.name), " overflows"));
+      }
+      own = Numbers(std::move(both));
+    }
+    product = std::move(own);
+  }
+  return product;
+}
+
+Numbers offsets_of(const Table& table, const ColumnIndex& index, const Encoding& encoding) {
+  Numbers given = encoding.offset.empty() ? Numbers() : numbers_of(table, index[encoding.offset]);
+  if (encoding.exposure.empty()) return given;
+  const TableColumn& column = index[encoding.exposure];
+  const Numbers exposures = numbers_of(table, column);
+  Buffer<double> sums(table.rows);
+  for (Index i = 0; i < table.rows; ++i) {
+    if (exposures.view[i] <= 0)
+      fail_at(table, i, column,
+              concat("the exposure is ", exposures.view[i], "; it must be above 0"));
+    sums[i] = std::log(exposures.view[i]) + (given.view.empty() ? 0 : given.view[i]);
+  }
+  return Numbers(std::move(sums));
+}
+
+template <class Value>
+Buffer<Value> selected(std::span<const Value> values, const std::vector<Id>& rows) {
+  Buffer<Value> found(values.empty() ? 0 : rows.size());
+  for (std::size_t k = 0; k < found.size(); ++k) found[k] = values[rows[k]];
+  return found;
+}
+
+}  // namespace
+
 Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool missing_is_level,
                          Term& term, std::vector<std::string>& warnings) {
   Buffer<Id> codes;
@@ -50,49 +94,6 @@ Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool miss
   return codes;
 }
 
-Numbers multiply_numbers(const Table& table, const ColumnIndex& index, const Term& term) {
-  Numbers product;
-  for (const std::string& name : term.numbers) {
-    Numbers own = numbers_of(table, index[name]);
-    if (!product.view.empty()) {
-      Buffer<double> both(table.rows);
-      for (Index i = 0; i < table.rows; ++i) {
-        both[i] = product.view[i] * own.view[i];
-        if (std::isinf(both[i]))
-          fail_at(table, i, index[name],
-                  concat("the product ", quote_text(term.name), " overflows"));
-      }
-      own = Numbers(std::move(both));
-    }
-    product = std::move(own);
-  }
-  return product;
-}
-
-Numbers offsets_of(const Table& table, const ColumnIndex& index, const Encoding& encoding) {
-  Numbers given = encoding.offset.empty() ? Numbers() : numbers_of(table, index[encoding.offset]);
-  if (encoding.exposure.empty()) return given;
-  const TableColumn& column = index[encoding.exposure];
-  const Numbers exposures = numbers_of(table, column);
-  Buffer<double> sums(table.rows);
-  for (Index i = 0; i < table.rows; ++i) {
-    if (exposures.view[i] <= 0)
-      fail_at(table, i, column,
-              concat("the exposure is ", exposures.view[i], "; it must be above 0"));
-    sums[i] = std::log(exposures.view[i]) + (given.view.empty() ? 0 : given.view[i]);
-  }
-  return Numbers(std::move(sums));
-}
-
-template <class Value>
-Buffer<Value> selected(std::span<const Value> values, const std::vector<Id>& rows) {
-  Buffer<Value> found(values.empty() ? 0 : rows.size());
-  for (std::size_t k = 0; k < found.size(); ++k) found[k] = values[rows[k]];
-  return found;
-}
-
-}  // namespace
-
 Frame::Frame(const Table& table, Encoding given, const Team& team, const MemoryBudget& budget)
     : encoding(std::move(given)),
       terms(encoding.terms.size()),
@@ -114,7 +115,7 @@ Frame::Frame(const Table& table, Encoding given, const Team& team, const MemoryB
     Term& term = encoding.terms[order[place]];
     terms[order[place]] = {
         cross_factors(table, index, encoding.missing_is_level, term, notes[order[place]]),
-        multiply_numbers(table, index, term)};
+        multiply_numbers(table, index, encoding, term, notes[order[place]])};
   });
   for (std::vector<std::string>& own : notes) {
     for (std::string& note : own) warn_once(std::move(note));
@@ -176,13 +177,15 @@ void Frame::drop_empty_levels() {
     Id kept = 0;
     for (Index c = 0; c < std::ssize(map); ++c) {
       if (std::exchange(map[c], kept) == 0) continue;
-      if (width == 1) std::swap(term.factors[0].levels[kept], term.factors[0].levels[c]);
+      if (!term.ray.empty()) term.ray[kept] = term.ray[c];
+ if (width == 1) std::swap(term.factors[0].levels[kept], term.factors[0].levels[c]);
       for (Index f = 0; f < width && width > 1; ++f)
         term.combinations[kept * width + f] = term.combinations[c * width + f];
       ++kept;
     }
     width == 1 ? term.factors[0].levels.resize(kept) : term.combinations.resize(kept * width);
-    renumber(terms[k].codes, map);
+    if (!term.ray.empty()) term.ray.resize(kept);
+ renumber(terms[k].codes, map);
   });
 }
 

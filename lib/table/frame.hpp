@@ -26,6 +26,11 @@ void for_nonzeros(const TermCells& cells, Index rows, const Visit& visit) {
   }
 }
 
+/// Gives the term its levels and their combinations, in the order of those levels, and returns each
+/// row's, or -1.
+Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool missing_is_level,
+                         Term& term, std::vector<std::string>& warnings);
+
 using TermFilter = std::function<bool(const Term&)>;
 
 /// Some rows of a table, encoded term by term. It may refer to the table's arrays.

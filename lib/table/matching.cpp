@@ -88,6 +88,10 @@ std::vector<Id> match_levels(const Factor& factor, const Factor& known) {
   return places;
 }
 
+Id find_level(const std::string& level, const Factor& known) {
+  return match_levels({known.column, {normal_text(level)}, ColumnType::text}, known).front();
+}
+
 std::vector<Id> match_columns(const Term& term, const Term& known) {
   const Index width = std::ssize(term.factors);
   if (width == 0) return {0};

@@ -13,6 +13,8 @@ namespace aarbcd {
 /// as it is spelt may match the only one that differs by leading zeros, which spreadsheets drop; or
 /// the only one with its value, where either column's levels go by value.
 std::vector<Id> match_levels(const Factor& factor, const Factor& known);
+/// The same for one level that a user has named.
+Id find_level(const std::string& level, const Factor& known);
 /// The same for the columns of two terms with the same factors.
 std::vector<Id> match_columns(const Term& term, const Term& known);
 

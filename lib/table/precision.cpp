@@ -45,7 +45,7 @@ bool is_single_precision(double value) {
 }  // namespace
 
 // Rounding to a step q leaves an error of at most q / 2, whose mean square is about q^2 / 12.
-bool is_within_digits(ConstSpan column, double mean_square) {
+double rounding_square(ConstSpan column, bool are_whole_numbers_exact) {
   std::vector<double> sample;
   for (Index k = 0; k < std::min(kSampledCells, std::ssize(column)); ++k)
     sample.push_back(column[std::ssize(column) > kSampledCells ? scrambled(k) % column.size() : k]);
@@ -55,7 +55,7 @@ bool is_within_digits(ConstSpan column, double mean_square) {
   };
   const double mean = mean_of([](double x) { return x; });
   const double coarsest = mean_of([&](double x) { return square(x - mean); }) / square(kLeastSteps);
-  if (!(mean_square <= coarsest / 4) || coarsest == 0) return false;
+  if (coarsest == 0) return 0;
 
   int digits = 0;
   int last_place = std::numeric_limits<int>::max();
@@ -65,7 +65,8 @@ bool is_within_digits(ConstSpan column, double mean_square) {
     digits = std::max(digits, own);
     last_place = std::min(last_place, exponent - own + 1);
   }
-  const bool is_single = std::ranges::all_of(sample, is_single_precision);
+  if (are_whole_numbers_exact && last_place >= 0) return 0;
+const bool is_single = std::ranges::all_of(sample, is_single_precision);
   const double squared_step = mean_of([&](double x) {
     const int place =
         x == 0 ? last_place : std::max(last_place, shortest_form(x).second - digits + 1);
@@ -73,7 +74,7 @@ bool is_within_digits(ConstSpan column, double mean_square) {
         is_single && x != 0 ? std::ldexp(std::numeric_limits<float>::epsilon(), std::ilogb(x)) : 0;
     return square(std::max(std::pow(10.0, place), single_step));
   });
-  return squared_step <= coarsest && mean_square <= squared_step / 4;
+  return squared_step <= coarsest ? squared_step / 4 : 0;
 }
 
 }  // namespace aarbcd

@@ -4,8 +4,11 @@
 
 namespace aarbcd {
 
-/// Whether a remainder with this mean square is no more than what rounding the column to the digits
-/// that it has would leave: to float32, or to the decimals that a file was written with.
-bool is_within_digits(ConstSpan column, double mean_square);
+/// A bound on the mean square of the error from rounding a column to the digits that it has: to
+/// float32, or to the decimals that a file was written with. It is 0 for a dummy or a small count.
+double rounding_square(ConstSpan column, bool are_whole_numbers_exact = false);
+
+/// Only a remainder with under this share of a column's mean square can be such an error.
+inline constexpr double kLargestRoundingShare = 1e-3;
 
 }  // namespace aarbcd

@@ -39,7 +39,7 @@ bool is_absorbing(const Encoding& encoding, const Route& route) {
 }
 
 /// Those that a table can have, at a penalty that suits any loss.
-Options table_options(Options options, const Formula& formula) {
+Options table_options(Options options, const Formula& formula, TableFit::Purpose purpose) {
   const auto refuse = [](bool is_set, std::string_view field) {
     if (is_set)
       throw OptionError(concat(field,
@@ -52,7 +52,11 @@ Options table_options(Options options, const Formula& formula) {
          "bounds on single columns");
   refuse(options.exact_block && !options.exact_block->empty(), "exact_block");
   refuse(!options.blocks.empty(), "blocks");
-  if (!formula.absorb.empty()) require_served(needs_of(options) | need::kAbsorbed, options);
+  const ParsedFormula written = formula.text.empty() ? ParsedFormula() : parse_formula(formula.text, nullptr);
+  if (purpose == TableFit::Purpose::prediction && !(written.endogenous.empty() && formula.clusters.empty()))
+    throw OptionError("instruments and clusters are for regress alone");
+  options.intercept = options.intercept && written.intercept;
+  if (!formula.absorb.empty() || !written.absorbed.empty()) require_served(needs_of(options) | need::kAbsorbed, options);
   return options;
 }
 
@@ -70,10 +74,9 @@ Frame rows_to_fit(const Table& table, const Formula& formula, const Options& opt
 }  // namespace
 
 TableFit::TableFit(const Table& table, const Formula& formula, const Options& options,
-                   std::vector<double> classes)
-    : table_(table),
+                   std::vector<double> classes, Purpose purpose) : table_(table), purpose_(purpose),
       formula_(in_table_spelling(table, formula)),
-      context_(table_options(options, formula)),
+      context_(table_options(options, formula_, purpose)),
       monitor_(context_.options, context_.alarm),
       frame_(rows_to_fit(table, formula_, options)),
       classes_(std::move(classes)) {
@@ -92,9 +95,7 @@ void TableFit::weigh_classes() {
             weight, "finite and at least 0");
     const CellNumber label = read_number(name);
     const std::string& target = formula_.targets.front();
-    const Id place = match_levels({target, {normal_text(name)}, ColumnType::text},
-                                  {target, names, type_of(ColumnIndex(table_)[target])})
-                         .front();
+    const Id place = find_level(name, {target, names, names.empty() ? ColumnType::real : type_of(ColumnIndex(table_)[target])});
     if (place < 0 && !(names.empty() && label.is_number))
       throw OptionError(
           concat("class_weights names the label ", quote_text(name), "; no row has it"));
@@ -224,7 +225,7 @@ void TableFit::drop_separated(bool searches_rays) {
   const Family& family = family_of(context_.options.loss);
   const std::vector<Term>& terms = frame_.encoding.terms;
   if (!family.traits.may_recede ||
-      (family.has_classes() && std::ranges::none_of(terms, &Term::absorbed)))
+      (family.has_classes() && purpose_ == Purpose::prediction && std::ranges::none_of(terms, &Term::absorbed)))
     return;
   const TermFilter is_free = free_terms();
   const auto escapes = [&] {
@@ -305,8 +306,10 @@ Fitter& TableFit::prepare(Needs needs, Index penalties) {
 }
 
 bool TableFit::warn_of_explained_terms() {
-  return name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
-                              levels_are_covariates_, monitor_);
+  const std::size_t earlier = frame_.warnings.size();
+const bool has_any = name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr, levels_are_covariates_, monitor_);
+if (purpose_ == Purpose::inference) frame_.warnings.resize(earlier);
+return has_any;
 }
 
 void TableFit::warn_of_lost_estimates(bool has_explained_terms) {

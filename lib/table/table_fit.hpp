@@ -15,14 +15,21 @@ namespace aarbcd {
 /// may drop separated rows, and each has the options' limits on epochs and seconds to itself.
 class TableFit {
  public:
-  /// The table must outlive it. The options' l1 and l2 are not used. `classes` are as in Labels.
+  /// For inference, rows are dropped as separated under any terms, the formula may have instruments
+/// and clusters, and the caller names the collinear terms.
+enum class Purpose { prediction, inference };
+
+/// The table must outlive it. The options' l1 and l2 are not used. `classes` are as in Labels.
   TableFit(const Table& table, const Formula& formula, const Options& options,
-           std::vector<double> classes = {});
+           std::vector<double> classes = {}, Purpose purpose = Purpose::prediction);
 
   [[nodiscard]] const TableReport& report() const { return frame_; }
   [[nodiscard]] const Encoding& encoding() const { return frame_.encoding; }
 
-  /// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
+  /// Rows may be dropped from it before the first fit. It may be moved from after the last.
+Frame& frame() { return frame_; }
+
+/// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
   void set_limits(const Options& options);
 
   /// `start` may be null. With `is_last`, the model takes the encoding in place of a copy.
@@ -64,7 +71,8 @@ class TableFit {
   void note_route(std::vector<RouteStage>& route);
 
   const Table& table_;
-  Formula formula_;  // in the table's spelling
+  Purpose purpose_;
+Formula formula_;  // in the table's spelling
   Context context_;
   Monitor monitor_;
   Alarm::Clock::time_point started_ = Alarm::Clock::now();

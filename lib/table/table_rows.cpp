@@ -15,6 +15,8 @@
 #include "table/lost_estimates.hpp"
 #include "table/matching.hpp"
 #include "table/numbering.hpp"
+#include "table/expression.hpp"
+#include "table/terms.hpp"
 
 namespace aarbcd {
 namespace {
@@ -38,8 +40,7 @@ void require_not_negative(const Table& table, const Frame& frame, ConstSpan valu
                           const std::string& name, std::string_view what) {
   const auto negative = std::ranges::find_if(values, [](double each) { return each < 0; });
   if (negative == values.end()) return;
-  fail_at(table, frame.row_in_table(negative - values.begin()), ColumnIndex(table)[name],
-          concat("the ", what, " ", *negative, " is negative"));
+  fail_at(table, frame.row_in_table(negative - values.begin()), {name}, concat("the ", what, " ", *negative, " is negative"));
 }
 
 void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {
@@ -51,6 +52,8 @@ void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) 
 }
 
 [[noreturn]] void fail_without_rows(const Table& table, const Frame& frame) {
+  if (frame.missing_cells.empty())
+    throw Error(concat("no row is left: ", frame.warnings.empty() ? "" : frame.warnings.back()));
   const auto& [name, count] =
       *std::ranges::max_element(frame.missing_cells, {}, &std::pair<std::string, Index>::second);
   throw Error(concat(table.file, table.file.empty() ? "" : ": ",
@@ -59,7 +62,7 @@ void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) 
 }
 
 /// Turns the frame's levels into the model's columns. A row is left out if its unseen level is
-/// absorbed, or may have been separated.
+/// absorbed, or cannot be taken as 0.
 void take_known_levels(Frame& frame, const Encoding& known) {
   for (std::size_t k = 0; k < known.terms.size() && frame.used_rows > 0; ++k) {
     const Term& term = known.terms[k];
@@ -73,7 +76,7 @@ void take_known_levels(Frame& frame, const Encoding& known) {
     if (unseen == 0) continue;
     std::string_view fate =
         term.absorbed ? "it is absorbed, so the prediction is missing" : "it adds 0";
-    if (term.lost_levels) fate = "it may have been separated, so the prediction is missing";
+    if (term.lost_levels) fate = "it has no estimate, so the prediction is missing";
     frame.warnings.push_back(
         concat(quote_text(term.name), " has a level unseen in training, such as ",
                quote_text(example), ", in ", counted(unseen, "row"), ": ", fate));
@@ -101,15 +104,19 @@ void weigh_labelled_rows(const Model& model, Encoded& encoded) {
 Frame training_rows(const Table& table, const Formula& formula, bool has_classes, const Team& team,
                     const MemoryBudget& budget) {
   const TableUse use = use_of(table, formula);
-  check_table(table, use);
-  Frame frame(table, resolve(table, formula), team, budget);
+  if (formula.targets.empty()) throw OptionError("the formula has no target");
+check_table(table, use);
+ const ParsedFormula parsed = terms_of(table, formula);
+  Frame frame(table, resolve(table, formula, parsed), team, budget);
+  check_references(parsed, frame.encoding);
   const ColumnIndex index(table);
-  for (const std::string& name : formula.targets) {
-    const TableColumn& column = index[name];
-    if (!has_classes || !is_coded(column)) {
-      frame.labels.push_back(numbers_of(table, column));
+  for (const Variable& target : parsed.targets) {
+    const std::string& name = target.name;
+    if (!has_classes || target.kind == Variable::Kind::computed || !is_coded(index[name])) {
+      frame.labels.push_back(numbers_named(name, table, index, frame.encoding, frame.warnings));
       continue;
     }
+    const TableColumn& column = index[name];
     if (std::ranges::count(formula.categorical, name) == 0) check_not_numeric(table, column);
     Levels levels = levels_of(table, column, false);
     std::vector<Id> labels(levels.names.size());
@@ -214,8 +221,7 @@ Encoded encode(const Table& table, const Model& model) {
   const ColumnIndex index(table);
   for (const std::string& name :
        has_targets(index, known) ? known.targets : std::vector<std::string>()) {
-    if (known.class_names.empty()) {
-      frame.labels.push_back(numbers_of(table, index[name]));
+    if (known.class_names.empty()) { frame.labels.push_back(numbers_named(name, table, index, known, frame.warnings));
       continue;
     }
     const Levels levels = levels_of(table, index[name], false);

@@ -30,6 +30,8 @@ struct Operand {
   std::string name;
   std::string* value;
   std::vector<std::string>* further = nullptr;  ///< if the last one may be repeated
+ /// If set, it may be left out, and a word is taken for it only if it has this character.
+ char mark = 0;
 };
 
 struct Command {
@@ -51,6 +53,7 @@ std::string describe_flags(const Command& command);
 
 /// The ranks must outlive it.
 Command train_command(const Ranks& ranks);
+Command regress_command();
 Command path_command();
 Command cv_command();
 Command predict_command();

@@ -10,7 +10,7 @@
 #include "aarbcd/validation.hpp"
 #include "flags.hpp"
 #include "grid_settings.hpp"
-#include "plot.hpp"
+#include "io/plot.hpp"
 #include "summary.hpp"
 #include "training_data.hpp"
 #include "watch.hpp"
@@ -162,13 +162,13 @@ Command cv_command() {
                    settings->takes_simplest),
        switch_flag("json", "print one JSON object in place of the table", settings->json)});
   return {.name = "cv",
-          .usage = "DATA [-o MODEL] [options]",
+          .usage = "DATA [FORMULA] [-o MODEL] [options]",
           .summary = "choose l1 or l2 by cross-validation",
           .details =
               "Prints the mean score of each penalty on the rows left out, and marks the best.\n"
               "It searches l2, or l1 if --l2 is given: --l2 0 cross-validates the lasso.\n"
               "The folds follow --seed, and are stratified under a classification loss.",
-          .operands = {{"DATA", &settings->input.data}},
+          .operands = {{"DATA", &settings->input.data}, formula_operand(settings->formula)},
           .groups = {own, table_flags(settings->formula), problem_flags(*settings),
                      solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
           .run = [settings] { return choose_penalty(*settings); }};

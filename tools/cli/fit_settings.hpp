@@ -31,7 +31,7 @@ struct FitSettings {
   std::optional<FeatureList> exact_block;
   std::vector<FeatureList> blocks;
 
-  [[nodiscard]] bool is_table() const { return !formula.targets.empty(); }
+  [[nodiscard]] bool is_table() const { return !formula.targets.empty() || !formula.text.empty(); }
   /// The options that need no data, checked.
   [[nodiscard]] Options plain_options() const;
 
@@ -43,6 +43,8 @@ struct FitSettings {
   [[nodiscard]] Options options_for(const Loaded& loaded) const;
   [[nodiscard]] std::vector<std::string> input_files() const;
 };
+
+inline Operand formula_operand(Formula& formula) { return {"FORMULA", &formula.text, nullptr, '~'}; }
 
 FlagGroup table_flags(Formula& formula);
 FlagGroup problem_flags(FitSettings& settings);

@@ -13,7 +13,7 @@
 #include "fit/model_checks.hpp"
 #include "flags.hpp"
 #include "grid_settings.hpp"
-#include "plot.hpp"
+#include "io/plot.hpp"
 #include "summary.hpp"
 #include "table/names.hpp"
 #include "training_data.hpp"
@@ -191,13 +191,13 @@ Command path_command() {
        switch_flag("json", "print one JSON object in place of the table", settings->json)});
   return {
       .name = "path",
-      .usage = "DATA [-o FILE.csv] [options]",
+      .usage = "DATA [FORMULA] [-o FILE.csv] [options]",
       .summary = "fit a grid of penalties",
       .details =
           "Prints each penalty with its number of nonzero coefficients and its training score.\n"
           "It varies l1, down from the least value that leaves every penalised coefficient at 0.\n"
           "l2 stays 1 unless given: --l2 0 gives the lasso's path.",
-      .operands = {{"DATA", &settings->input.data}},
+      .operands = {{"DATA", &settings->input.data}, formula_operand(settings->formula)},
       .groups = {own, table_flags(settings->formula), problem_flags(*settings),
                  solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return fit_grid(*settings); }};

@@ -58,17 +58,6 @@ std::string kind_of(const Term& term) {
   return term.numbers.empty() ? "categorical" : "slopes";
 }
 
-std::string json_text(std::string_view text) {
-  constexpr std::string_view kHex = "0123456789abcdef";
-  std::string json = "\"";
-  for (const unsigned char byte : as_utf8(text)) {
-    const bool is_plain = byte >= ' ' && byte != '"' && byte != '\\' && byte != 0x7F;
-    json += is_plain ? std::string(1, static_cast<char>(byte))
-                     : concat("\\u00", kHex[byte / 16], kHex[byte % 16]);
-  }
-  return json + '"';
-}
-
 // Runs of numeric terms share a line, since there may be thousands.
 void describe_table(const Loaded& loaded) {
   constexpr std::size_t kSummaryWidth = 90;
@@ -123,6 +112,17 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
 Index nonzeros_of(const Model& model) {
   return std::ssize(model.coefficients) -
          std::count(model.coefficients.begin(), model.coefficients.end(), 0.0);
+}
+
+std::string json_text(std::string_view text) {
+  constexpr std::string_view kHex = "0123456789abcdef";
+  std::string json = "\"";
+  for (const unsigned char byte : as_utf8(text)) {
+    const bool is_plain = byte >= ' ' && byte != '"' && byte != '\\' && byte != 0x7F;
+    json += is_plain ? std::string(1, static_cast<char>(byte))
+                     : concat("\\u00", kHex[byte / 16], kHex[byte % 16]);
+  }
+  return json + '"';
 }
 
 std::string json_number(double value) {

@@ -11,6 +11,8 @@ namespace aarbcd::cli {
 
 Index nonzeros_of(const Model& model);
 
+std::string json_text(std::string_view text);
+
 /// null where the number is not finite.
 std::string json_number(double value);
 /// A list of objects.

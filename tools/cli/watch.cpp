@@ -51,11 +51,7 @@ void catch_signals() {
 
 }  // namespace
 
-std::string rounded(double value, int digits) {
-  std::array<char, 32> text{};
-  return {text.data(),
-          std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
-}
+
 
 Watch::Watch(bool quiet, bool tracing)
     : is_quiet_(quiet), on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {}
@@ -79,9 +75,9 @@ void Watch::record(const Progress& progress) {
              progress.objective, ",", std::isnan(progress.gap) ? "" : concat(progress.gap), "\n");
 }
 
-void Watch::attach(Options& options) {
-  catch_signals();
-  options.keep_going = [] { return !interrupted; };
+std::function<bool()> Watch::catch_interruptions() { catch_signals(); return [] { return !interrupted; }; }
+
+void Watch::attach(Options& options) { options.keep_going = catch_interruptions();
   options.progress = [this](const Progress& progress) {
     record(progress);
     show(progress);

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "aarbcd/path.hpp"
+#include "support/text.hpp"
 
 namespace aarbcd::cli {
 
@@ -15,7 +16,10 @@ class Watch {
   Watch& operator=(const Watch&) = delete;
   ~Watch();
 
-  /// Sets the callbacks, which must not outlive it.
+  /// For a run that needs no more than that. Returns its keep_going.
+static std::function<bool()> catch_interruptions();
+
+/// Sets the callbacks, which must not outlive it.
   void attach(Options& options);
   /// For a run of many fits, which the line then counts. A log gets a line now and then.
   FitCounter counter();
@@ -39,7 +43,6 @@ class Watch {
   std::string trace_ = "epoch,iterations,seconds,objective,gap\n";
 };
 
-/// A number to a few significant digits, for people.
-std::string rounded(double value, int digits);
+
 
 }  // namespace aarbcd::cli

@@ -113,5 +113,6 @@ ValidationOptions validation_of(ValidationOptions folds, const PathOptions& path
 // These come after the types that they use.
 void bind_frames(nb::module_& module);
 void bind_tables(nb::module_& module);
+void bind_regression(nb::module_& module);
 
 }  // namespace aarbcd::python

@@ -241,15 +241,50 @@ std::vector<Index> Absorber::factorise(double least_share) {
   return weak;
 }
 
-/// Back substitution: the least-squares coefficients of a lane on the covariates before it.
-std::vector<double> Absorber::fitted_multiples(Index lane) const {
-  const Index count = lane < responses_ ? covariates() : lane - responses_;
-  std::vector<double> a = projected(lane, count);
+void Absorber::back_substitute(Index count, Span a) const {
   for (Index c = count - 1; c >= 0; --c) {
     const double* row = &factor_[c * covariates()];
     if (row[c] > 0) add_scaled(c, -(a[c] /= row[c]), row, a.data());
   }
+}
+
+/// The least-squares coefficients of a lane on the covariates before it.
+std::vector<double> Absorber::fitted_multiples(Index lane) const {
+  const Index count = lane < responses_ ? covariates() : lane - responses_;
+  std::vector<double> a = projected(lane, count);
+  back_substitute(count, a);
   return a;
+}
+
+std::vector<double> Absorber::orthonormal(Index covariate) const {
+  std::vector<double> multiples(width());
+  multiples[responses_ + covariate] = 1;
+  back_substitute(covariate + 1, Span(multiples).subspan(responses_));
+  return multiples;
+}
+
+void Absorber::take_rows(Range rows, Index g, double* tile) const {
+  vectorised(rows_.team().vectors(), [&, width = width(), block = rows_.effects_per_group()] {
+    std::fill_n(tile, rows.size() * width, 0.0);
+    for (std::size_t c = 0; c < columns_.size(); ++c) {
+      columns_[c].with([&](auto x) {
+        for (Index i = rows.begin; i < rows.end; ++i) tile[(i - rows.begin) * width + c] = x(i);
+      });
+    }
+    rows_.for_groups(rows, g, [&](Index group, Range within) {
+      for (Index lane = 0; lane < width; lane += Panel::kUnit) {
+        for (Index i = within.begin; i < within.end; ++i) {
+          double* own = tile + (i - rows.begin) * width + lane;
+          Double4 left = four_at(own);
+          for (std::size_t f = 0; f < rows_.others().size(); ++f)
+            left -= rows_.others()[f].value(i) * four_at(effects_[rows_.cells(i)[f]] + lane);
+          for (Index e = 0; e < block; ++e)
+            left -= rows_.group_entry(i, e) * four_at(found_.group_effects[group * block + e] + lane);
+          set_four_at(own, left);
+        }
+      }
+    });
+  });
 }
 
 /// Subtracts multiples of the covariates' lanes from a lane.
@@ -309,7 +344,7 @@ std::vector<double> Absorber::reduced_response(Index response) const {
   return z;
 }
 
-/// y - X b as a combination of the lanes.
+
 std::vector<double> Absorber::combination(Index response, ConstSpan slopes) const {
   std::vector<double> v(effects_.width());
   const auto add = [&](Index lane, double share) {

@@ -10,6 +10,9 @@
 
 namespace aarbcd {
 
+/// However loose the tolerance, the covariates are solved this far, which tells the explained ones.
+inline constexpr double kLoosestCovariateShare = 1e-17;
+
 /// Takes the factors out of some responses and of all k covariates at once. By the
 /// Frisch-Waugh-Lovell theorem, what remains of a weighted least-squares fit of a response y is a
 /// problem in k slopes b:
@@ -62,7 +65,18 @@ class Absorber {
   /// The best effects for these slopes.
   void recover(Index response, ConstSpan slopes, EffectValues& values) const;
 
-  /// Sums over the remainder of  y - X b.
+  // Inference needs the remainders themselves. The absorber keeps them as the lanes of a panel, and
+// any other column is some multiples of those.
+
+[[nodiscard]] Index width() const { return effects_.width(); }
+/// Writes the lanes of some rows, given the group of the first or an earlier one.
+void take_rows(Range rows, Index g, double* tile) const;
+/// The multiples that give  y - X b.
+[[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;
+/// Those that give a column of Q in  X = Q R,  whose diagonal entry of R must not be 0.
+[[nodiscard]] std::vector<double> orthonormal(Index covariate) const;
+
+/// Sums over the remainder of  y - X b.
   struct Sizes {
     double squares;   ///< with the items' penalty
     double gradient;  ///< the norm of the items' scaled gradient
@@ -126,7 +140,7 @@ class Absorber {
   std::vector<Index> factorise(double least_share);
   void rebase(Index lane, ConstSpan multiples);
   [[nodiscard]] std::vector<double> fitted_multiples(Index lane) const;
-  [[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;
+  void back_substitute(Index count, Span a) const;
 
   const GroupedRows& rows_;
   Index responses_;

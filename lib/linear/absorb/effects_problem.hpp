@@ -39,6 +39,10 @@ struct EffectsProblem {
   std::vector<TermColumns> factors = {};
   /// The rest, which are few enough for a dense Gram matrix.
   std::vector<TermColumns> covariates = {};
+  /// The ascending columns of those that are not fitted, such as a reference level's.
+  std::vector<Index> left_out = {};
+  /// Whether an absorbed slope's column may lose its mean within each level, for accuracy.
+  bool centres_slopes = true;
 };
 
 }  // namespace aarbcd

@@ -17,6 +17,9 @@ namespace {
 
 // With fewer rows than this, a thread costs more to wake than it saves.
 constexpr double kRowsPerThread = 5000;
+// Without factors, a group has this many rows, which fill a tile of a Projection.
+constexpr Index kRowsPerRun = 128;
+
 // A slope's column that keeps under this share of its squared norm within a level is constant
 // there.
 constexpr double kConstantShare = 1e-26;
@@ -30,14 +33,36 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
       held_(budget,
             array_bytes(problem.rows) *
                 static_cast<double>(problem.factors.size() + problem.covariates.size()),
-            "the rows by their absorbed levels") {
+            "the rows by their absorbed levels"), columns_(problem.columns) {
+  if (problem.factors.empty()) {
+    for (Index first = 0; first < problem.rows; first += kRowsPerRun) starts_.push_back(first);
+    starts_.push_back(problem.rows);
+    grouping_.resize(1);
+  } else {
+    take_factors(problem);
+  }
+  for (int part = 0; part <= team_.size(); ++part)
+    splits_.push_back(std::ranges::lower_bound(starts_, rows() * part / team_.size()) - starts_.begin());
+  for (const TermColumns& term : problem.covariates) {
+    const double* values = stored_in_order(term.values).data();
+    const Id* codes = in_order(term.codes, copied_codes_.emplace_back()).data();
+    const double centre = term.codes.empty() && has_effects() ? sampled_median(term.values) : 0;
+    const double typical = sampled_typical_size(term.values, centre);
+    for (Id level = 0; level < term.levels; ++level) {
+ if (std::ranges::binary_search(problem.left_out, term.first_column + level)) continue;
+ covariates_.push_back({term.values.empty() ? nullptr : values, term.codes.empty() ? nullptr : codes, level, centre, term.first_column + level, typical > 0 ? typical : kInfinity});
+}
+  }
+}
+
+void GroupedRows::take_factors(const EffectsProblem& problem) {
   std::vector<TermColumns> factors = problem.factors;
   const auto size = [](const TermColumns& each) {
     return each.is_absorbed && each.slope_of < 0 ? each.levels : 0;
   };
   const Index largest = std::ranges::max_element(factors, {}, size) - factors.begin();
   sort_rows(factors[largest]);
-  orthogonalise_slopes(factors);
+  if (problem.centres_slopes) orthogonalise_slopes(factors);
   grouping_ = {factors[largest]};
   for (TermColumns& each : factors) {
     if (&each == &factors[largest]) continue;
@@ -54,16 +79,6 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
                    [&, codes = others_[f].codes, first = static_cast<Id>(others_[f].items.begin)](
                        Index i) { cells_[i * count + f] = first + codes[row_in_table(i)]; });
   }
-  for (const TermColumns& term : problem.covariates) {
-    const double* values = stored_in_order(term.values).data();
-    const Id* codes = in_order(term.codes, copied_codes_.emplace_back()).data();
-    const double centre = term.codes.empty() ? sampled_median(term.values) : 0;
-    const double typical = sampled_typical_size(term.values, centre);
-    for (Id level = 0; level < term.levels; ++level)
-      covariates_.push_back({term.values.empty() ? nullptr : values,
-                             term.codes.empty() ? nullptr : codes, level, centre,
-                             term.first_column + level, typical > 0 ? typical : kInfinity});
-  }
 }
 
 void GroupedRows::sort_rows(const TermColumns& grouping) {
@@ -79,9 +94,6 @@ void GroupedRows::sort_rows(const TermColumns& grouping) {
     for (Index i = 0; i < rows; ++i) order_[starts_[codes[i] + 1]++] = static_cast<Id>(i);
   }
   starts_.pop_back();
-  for (int part = 0; part <= team_.size(); ++part)
-    splits_.push_back(std::ranges::lower_bound(starts_, rows * part / team_.size()) -
-                      starts_.begin());
 }
 
 // Modified Gram-Schmidt within each level. A trend in calendar years would otherwise be all but

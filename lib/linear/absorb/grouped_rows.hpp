@@ -47,6 +47,8 @@ struct EffectValues {
 /// mean, and any absorbed trend, out of a column. The levels of all other factors B are called
 /// items.
 ///
+/// Without any factor, the groups are runs of rows that have no effects.
+///
 /// Arrays by row are in the groups' order, unless they are said to be the table's.
 class GroupedRows {
  public:
@@ -56,7 +58,10 @@ class GroupedRows {
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   [[nodiscard]] Index rows() const { return starts_.back(); }
-  [[nodiscard]] Index groups() const { return std::ssize(starts_) - 1; }
+  /// Of the model.
+[[nodiscard]] Index columns() const { return columns_; }
+[[nodiscard]] bool has_effects() const { return !grouping_.front().codes.empty(); }
+[[nodiscard]] Index groups() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Range group(Index g) const { return {starts_[g], starts_[g + 1]}; }
   /// The groups that a thread takes.
   [[nodiscard]] Range groups_of(int part) const { return {splits_[part], splits_[part + 1]}; }
@@ -66,7 +71,9 @@ class GroupedRows {
     return effect == 0 ? 1 : grouping_[effect].values[row];
   }
 
-  /// One of the factors B. Its values are in the groups' order.
+  [[nodiscard]] Index column_of_group(Index g, Index effect) const { return grouping_[effect].first_column + g; }
+
+/// One of the factors B. Its values are in the groups' order.
   struct Factor : TermColumns {
     Range items;
   };
@@ -140,14 +147,16 @@ class GroupedRows {
     std::vector<double> multiples;
   };
 
-  void sort_rows(const TermColumns& grouping);
+  void take_factors(const EffectsProblem& problem);
+void sort_rows(const TermColumns& grouping);
   void orthogonalise_slopes(std::vector<TermColumns>& factors);
   ConstSpan stored_in_order(ConstSpan given) { return in_order(given, copies_.emplace_back()); }
 
   Team team_;
   MemoryBudget budget_;
   Reservation held_;
-  Buffer<Id> order_;  // empty if the rows came in it
+Index columns_;
+ Buffer<Id> order_;  // empty if the rows came in it
   std::vector<Index> starts_;
   std::vector<Index> splits_;
   std::vector<TermColumns> grouping_;  // the factor, and then its slopes

@@ -217,7 +217,7 @@ void Projection::invert_group(Index g) {
   for (Index k = 0; k < size; ++k) {
     const double least =
         k == 0 ? std::numeric_limits<double>::min() : kLeastGroupPivot * product(k, k);
-    const double inverse = at(k, k) > least ? 1 / at(k, k) : 0;
+    const double inverse = at(k, k) > least && rows_.has_effects() ? 1 / at(k, k) : 0;
     at(k, k) = 1;
     for (Index b = 0; b < size; ++b) at(k, b) *= inverse;
     for (Index a = 0; a < size; ++a) {

@@ -24,8 +24,26 @@ class Cholesky {
   virtual void solve_lanes(Span x, Index width) const = 0;
 };
 
+/// Columns of L with one pattern, stored densely: a supernode, or one simplicial column.
+struct Supernode {
+  Index first;
+  Index width;
+  Index height;
+  const Index* rows;  ///< they ascend, and start with its own columns
+  const double* values;
+};
+
+/// A factor of the permuted matrix, whose parts can be read once it has been computed.
+class SparseFactor : public Cholesky {
+ public:
+  [[nodiscard]] virtual Index nodes() const = 0;
+  [[nodiscard]] virtual Supernode node(Index k) const = 0;
+  /// For each column of L, that of the matrix.
+  [[nodiscard]] virtual const Index* order() const = 0;
+};
+
 /// CHOLMOD's factor. It orders and analyses the pattern.
-std::unique_ptr<Cholesky> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors);
+std::unique_ptr<SparseFactor> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors);
 
 /// For large matrices with every entry, in order. CHOLMOD would factor them on one thread, after
 /// three transpositions. The team must outlive it.

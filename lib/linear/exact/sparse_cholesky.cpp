@@ -18,14 +18,7 @@ using Long = SuiteSparse_long;
 // short, CHOLMOD's simplicial code, which uses no BLAS, does the work.
 constexpr std::size_t kBlasWorkspace = std::size_t{320} << 20U;
 
-/// Columns of L with one pattern, stored densely: a supernode, or one simplicial column.
-struct Supernode {
-  Index first;
-  Index width;
-  Index height;
-  const Long* rows;
-  const double* values;
-};
+
 
 Supernode supernode_of(const cholmod_factor& factor, Index k) {
   const auto at = [](const void* array, Index i) { return static_cast<const Long*>(array)[i]; };
@@ -116,7 +109,7 @@ struct Handles {
   }
 };
 
-class SparseCholesky final : public Cholesky {
+class SparseCholesky final : public SparseFactor {
  public:
   SparseCholesky(const CscMatrix& upper, Vectors vectors);
 
@@ -125,6 +118,12 @@ class SparseCholesky final : public Cholesky {
   bool factorise(const CscMatrix& upper) override;
   void solve(Span x) override;
   void solve_lanes(Span x, Index width) const override;
+[[nodiscard]] Index nodes() const override {
+  const cholmod_factor& factor = *handles_.factor;
+  return static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+}
+[[nodiscard]] Supernode node(Index k) const override { return supernode_of(*handles_.factor, k); }
+[[nodiscard]] const Index* order() const override { return static_cast<const Long*>(handles_.factor->Perm); }
 
  private:
   Handles handles_;
@@ -159,8 +158,8 @@ bool SparseCholesky::factorise(const CscMatrix& upper) {
 // CHOLMOD's own solve allocates on each call, so this one walks the factor's arrays.
 void SparseCholesky::solve(Span x) {
   const cholmod_factor& factor = *handles_.factor;
-  const auto* order = static_cast<const Long*>(factor.Perm);
-  const auto nodes = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+  const Index* order = this->order();
+  const Index nodes = this->nodes();
   vectorised(vectors_, [&] {
     for (std::size_t i = 0; i < x.size(); ++i) permuted_[i] = x[order[i]];
     for (Index k = 0; k < nodes; ++k) {
@@ -175,8 +174,8 @@ void SparseCholesky::solve(Span x) {
 
 void SparseCholesky::solve_lanes(Span x, Index width) const {
   const cholmod_factor& factor = *handles_.factor;
-  const auto* order = static_cast<const Long*>(factor.Perm);
-  const auto nodes = static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+  const Index* order = this->order();
+  const Index nodes = this->nodes();
   // Gives column j of a supernode: its own lanes, its pivot, and what lies below, negated.
   const auto with_column = [&](const Supernode& node, Index j, const auto& visit) {
     const double* column = node.values + j * node.height + j;
@@ -207,7 +206,7 @@ void SparseCholesky::solve_lanes(Span x, Index width) const {
 
 }  // namespace
 
-std::unique_ptr<Cholesky> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors) {
+std::unique_ptr<SparseFactor> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors) {
   return std::make_unique<SparseCholesky>(upper, vectors);
 }
 

@@ -9,12 +9,7 @@
 
 namespace aarbcd {
 
-namespace {
 
-// However loose the tolerance, the covariates are solved this far, which tells the explained ones.
-constexpr double kLoosestCovariateShare = 1e-17;
-
-}  // namespace
 
 EffectsLeastSquares::EffectsLeastSquares(const GroupedRows& rows, const Options& options,
                                          Monitor& monitor, std::vector<ConstSpan> responses,

@@ -4,9 +4,12 @@ from aarbcd import _core
 from aarbcd._classifiers import LinearSVC, LogisticRegression, RidgeClassifier
 from aarbcd._cv import ElasticNetCV, LassoCV, LogisticRegressionCV, RidgeCV
 from aarbcd._files import load_libsvm, load_libsvm_compact, load_model, save_model
+from aarbcd._fixest import feglm, feols, fepois
 from aarbcd._lasso import ElasticNet, Lasso, enet_path, lasso_path
 from aarbcd._paths import fit_path
+from aarbcd._regression import Regression, Regressions
 from aarbcd._regressors import Huber, LinearRegression, PoissonRegressor, Ridge
+from aarbcd._reports import coefplot, etable, iplot, summary
 
 __version__ = _core.version()
 __all__ = [
@@ -20,14 +23,23 @@ __all__ = [
     "LogisticRegression",
     "LogisticRegressionCV",
     "PoissonRegressor",
+    "Regression",
+    "Regressions",
     "Ridge",
     "RidgeCV",
     "RidgeClassifier",
+    "coefplot",
     "enet_path",
+    "etable",
+    "feglm",
+    "feols",
+    "fepois",
     "fit_path",
+    "iplot",
     "lasso_path",
     "load_libsvm",
     "load_libsvm_compact",
     "load_model",
     "save_model",
+    "summary",
 ]

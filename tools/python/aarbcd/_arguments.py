@@ -55,6 +55,7 @@ class Arguments(BaseEstimator):
     features: Names = None
     missing: str = "drop"
     na_values: Marks = None
+    formula: str | None = None
     verbose: int = 0
 
     def _keep(self, arguments: dict[str, Any]) -> None:
@@ -138,7 +139,7 @@ class Arguments(BaseEstimator):
 
     def _names_columns(self) -> bool:
         """Whether some argument makes sense for a table alone."""
-        named = self.absorb, self.categorical, self.features, self.na_values
+        named = self.absorb, self.categorical, self.features, self.na_values, self.formula
         return any(each is not None for each in named) or any(
             isinstance(getattr(self, name), Mapping) for name in BY_FEATURE
         )
@@ -149,6 +150,8 @@ class Arguments(BaseEstimator):
         formula.targets = ["(target 0)"]
         formula.absorb, formula.categorical = listed(self.absorb), listed(self.categorical)
         formula.features = None if self.features is None else listed(self.features)
+        self._require("formula", isinstance(self.formula, str | None), "text or None")
+        formula.text = self.formula or ""
         formula.missing_is_level = self.missing == "level"
         formula.missing_marks = None if self.na_values is None else listed(self.na_values)
         for name in BY_FEATURE:

@@ -103,8 +103,8 @@ class LinearModel(Arguments):
         is_named = self._names_columns()
         if is_named and not is_frame(X):
             raise ValueError(
-                "absorb, categorical, features, na_values and dicts by term are about named "
-                "columns, so X must be a data frame"
+                "absorb, categorical, features, formula, na_values and dicts by term are about "
+                "named columns, so X must be a data frame"
             )
         return is_named or (is_frame(X) and not is_matrix(X))
 
@@ -151,7 +151,7 @@ class LinearModel(Arguments):
     def _problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
     ) -> Problem:
-        formula = self._formula() if self.features is not None else None
+        formula = self._formula() if self.features is not None or self.formula else None
         frame = X if type(X) in USABLE_TYPES else as_frame(X, formula, ["(target 0)"])
         if self._is_table(frame):
             return self._table_problem(frame, y, sample_weight, offset)

@@ -265,6 +265,7 @@ class LogisticRegression(Logistic):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -317,6 +318,7 @@ class LinearSVC(Classifier):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -361,6 +363,7 @@ class RidgeClassifier(Classifier):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -91,6 +91,8 @@ def make_table(
 ) -> Table: ...
 
 class Formula:
+    text: str
+    clusters: list[str]
     targets: list[str]
     features: list[str] | None
     categorical: list[str]
@@ -255,3 +257,77 @@ def save_model(model: Model, path: str | PathLike[str], /) -> None: ...
 def load_model(path: str | PathLike[str], /) -> Model: ...
 def read_data(path: str | PathLike[str], threads: int, multilabel: bool, /) -> Dataset: ...
 def version() -> str: ...
+
+class Coefficient:
+    term: str
+    figures: list[float]
+
+class WaldTest:
+    statistic: float
+    df1: float
+    df2: float
+    p_value: float
+
+class FirstStage:
+    term: str
+    plain: WaldTest
+    wald: WaldTest
+
+class RegressionSummary(TableReport):
+    status: str
+    target: str
+    singleton_rows: int
+    observations: float
+    collinear: list[str]
+    parameters: int
+    covariance: list[float]
+    joint: WaldTest
+    first_stages: list[FirstStage]
+    r2: float
+    adjusted_r2: float
+    within_r2: float
+    log_likelihood: float
+    deviance: float
+
+class Effects:
+    term: str
+    levels: list[str]
+    estimates: NDArray[np.float64]
+    std_errors: NDArray[np.float64]
+    components: NDArray[np.int64]
+
+class RegressionOptions:
+    frequency_weights: bool
+    keep_singletons: bool
+    references: dict[str, str]
+    dof: str
+    tol: float
+    threads: int
+    def choose(self, family: str, vcov: str) -> None: ...
+
+class Regression:
+    summary: RegressionSummary
+    def set_errors(self, vcov: str, table: Table | None, clusters: list[str]) -> None: ...
+    def coefficients(self, coverage: float) -> list[Coefficient]: ...
+    def wald_test(self, rows: NDArray[np.float64], values: NDArray[np.float64]) -> WaldTest: ...
+    def rows(self) -> NDArray[np.int64]: ...
+    def linear_predictors(self) -> NDArray[np.float64]: ...
+    def residuals(self) -> NDArray[np.float64]: ...
+    def effects(self, with_errors: bool) -> list[Effects]: ...
+    def model(self) -> Model: ...
+
+class TableStyle:
+    format: str
+    digits: int
+    terms: list[str] | None
+    labels: dict[str, str]
+    notes: str
+    heads: list[str]
+    stars: list[float]
+
+def regress(table: Table, formula: Formula, options: RegressionOptions) -> list[Regression]: ...
+def expected_labels(model: Model, margins: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def coefficient_table(summary: RegressionSummary, style: TableStyle) -> str: ...
+def model_table(summaries: list[RegressionSummary], style: TableStyle) -> str: ...
+def coefficient_plot(summaries: list[RegressionSummary], style: TableStyle) -> str: ...
+def event_study_plot(summaries: list[RegressionSummary], style: TableStyle) -> str: ...

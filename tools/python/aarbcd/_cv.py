@@ -54,6 +54,7 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -131,6 +132,7 @@ class LogisticRegressionCV(Validating, Logistic):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -207,6 +209,7 @@ class ElasticNetCV(Validating, SparseRegressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -263,5 +266,6 @@ class LassoCV(ElasticNetCV):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())

@@ -13,6 +13,7 @@ from aarbcd import _core
 from aarbcd._base import LinearModel
 from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression
 from aarbcd._lasso import ElasticNet, Lasso
+from aarbcd._regression import Regression
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
 
 FilePath = str | PathLike[str]
@@ -77,10 +78,11 @@ def load_libsvm(
 
 
 def save_model(
-    estimator: LinearModel, path: FilePath, *, features: ArrayLike | None = None
+    estimator: LinearModel | Regression, path: FilePath, *, features: ArrayLike | None = None
 ) -> None:
     """Saves a model file for the tool. `features` gives each column's index, if it is not j."""
-    check_is_fitted(estimator, "coef_")
+    if not isinstance(estimator, Regression):
+        check_is_fitted(estimator, "coef_")
     model = estimator._model()
     if isinstance(estimator, Classifier):
         if estimator.classes_.dtype.kind in "biuf":

@@ -55,6 +55,7 @@ class ElasticNet(MultiOutputMixin, SparseRegressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -87,6 +88,7 @@ class Lasso(ElasticNet):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

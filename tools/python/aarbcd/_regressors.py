@@ -94,6 +94,7 @@ class Ridge(MultiOutputMixin, Regressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -123,6 +124,7 @@ class LinearRegression(MultiOutputMixin, Regressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -179,6 +181,7 @@ class Huber(Regressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -222,6 +225,7 @@ class PoissonRegressor(MeanRegressor):
         features: Names = None,
         missing: str = "drop",
         na_values: Marks = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -1,0 +1,20 @@
+// The rules for a regression's options, which need no data.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "aarbcd/regression.hpp"
+
+namespace aarbcd {
+
+/// Throws OptionError. The second returns the kind of errors that the two ask for.
+void validate(Vcov vcov, const std::vector<std::string>& clusters);
+Vcov validate(const RegressionOptions& options, const Formula& formula);
+
+/// The families' names, joined by this, and the loss of the one with a name.
+std::string family_names(std::string_view separator);
+Loss loss_of_family(std::string_view name);
+
+}  // namespace aarbcd
