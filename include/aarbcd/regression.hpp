@@ -132,7 +132,8 @@ class AARBCD_API Regression {
 
   /// Changes the kind of errors, without a new fit. The table has the clusters' columns, on the
   /// same rows as the first.
-  void set_errors(Vcov vcov, const Table& table = {}, const std::vector<std::string>& clusters = {});
+  void set_errors(Vcov vcov, const Table& table = {},
+                  const std::vector<std::string>& clusters = {});
 
   /// The coefficients with intervals of another coverage.
   [[nodiscard]] std::vector<Coefficient> coefficients(double coverage) const;
@@ -166,7 +167,7 @@ enum class TableFormat { text, csv, markdown, latex, html };
 
 struct TableStyle {
   TableFormat format = TableFormat::text;
-  int digits = 4;  ///< the significant ones; CSV has them all
+  int digits = 4;                                      ///< the significant ones; CSV has them all
   std::optional<std::vector<std::string>> terms = {};  ///< the coefficients to show; unset: all
   std::map<std::string, std::string> labels = {};      ///< in place of these names
   std::string notes = {};

@@ -13,8 +13,8 @@
 namespace aarbcd {
 namespace {
 
-// The basis is orthonormal on all rows. A direction that keeps under this share without a cluster is
-// that cluster's alone, as far as the solves can tell.
+// The basis is orthonormal on all rows. A direction that keeps under this share without a cluster
+// is that cluster's alone, as far as the solves can tell.
 constexpr double kLeastShareLeft = 1e-7;
 
 /// What one thread needs to adjust a cluster's vectors.
@@ -28,7 +28,8 @@ struct Adjuster {
   }
 
   /// out(first + lane, c) += the vectors' products with these columns of a panel.
-  void add_products(std::span<const Id> rows, const Panel& panel, Range columns, Index first, Matrix& out) const {
+  void add_products(std::span<const Id> rows, const Panel& panel, Range columns, Index first,
+                    Matrix& out) const {
     const Index lanes = std::min(Panel::kUnit, out.rows() - first);
     for (std::size_t k = 0; k < rows.size(); ++k) {
       const double* x = panel[rows[k]] + columns.begin;
@@ -42,11 +43,14 @@ struct Adjuster {
 /// Calls visit(cluster, its rows, an adjuster that has taken them), on the threads. The hat matrix
 /// has the panel's first `regressors` columns beside the effects.
 template <class Visit>
-void for_clusters(const ClusterProblem& problem, const Panel& columns, Index regressors, double power,
-                  const Visit& visit) {
+void for_clusters(const ClusterProblem& problem, const Panel& columns, Index regressors,
+                  double power, const Visit& visit) {
   const GroupedRows& rows = problem.data.rows();
-  const Index largest_block = problem.system != nullptr ? prepare_for_clusters(*problem.system, problem.clusters, columns) : 0;
-  const Reservation held(rows.budget(), array_bytes(largest_block * largest_block * rows.team().size()),
+  const Index largest_block = problem.system != nullptr
+                                  ? prepare_for_clusters(*problem.system, problem.clusters, columns)
+                                  : 0;
+  const Reservation held(rows.budget(),
+                         array_bytes(largest_block * largest_block * rows.team().size()),
                          "the clusters' blocks of the hat matrix");
   problem.work.begin(concat("adjusting ", counted(problem.clusters.size(), "cluster")));
   const double bytes_each = rows.budget().left() / rows.team().size();
@@ -62,8 +66,8 @@ void for_clusters(const ClusterProblem& problem, const Panel& columns, Index reg
   });
 }
 
-/// The change of R b without a cluster, given the basis's products with itself and with the residual
-/// on the other rows. Returns false if some direction has no estimate there.
+/// The change of R b without a cluster, given the basis's products with itself and with the
+/// residual on the other rows. Returns false if some direction has no estimate there.
 bool change_without(const Equation& equation, const Matrix& products, Eigen::Ref<Vector> change) {
   const Index k = equation.size();
   const Index m = equation.instruments;
@@ -89,7 +93,8 @@ Jackknife jackknife(const ClusterProblem& problem) {
   const Equation& equation = problem.equation;
   const Panel columns = problem.data.columns(equation.basis_lanes);
   const Index all = equation.residual.size();
-  const Reservation held(problem.data.rows().budget(), 2 * array_bytes(equation.size() * problem.clusters.size()),
+  const Reservation held(problem.data.rows().budget(),
+                         2 * array_bytes(equation.size() * problem.clusters.size()),
                          "the clusters' scores");
   Matrix changes(equation.size(), problem.clusters.size());
   std::atomic<Index> essential = 0;
@@ -122,28 +127,33 @@ BiasReduced reduce_bias(const ClusterProblem& problem) {
   std::vector<std::vector<ClusterVector>> vectors(packs, std::vector<ClusterVector>(count));
   std::atomic<Index> bytes = 0;
   const MemoryBudget& budget = problem.data.rows().budget();
-  for_clusters(problem, columns, k, 0.5, [&](Index g, std::span<const Id> rows, Adjuster& adjuster) {
-    Matrix own = Matrix::Zero(k, 1);
-    Buffer<double> product(adjuster.vectors.size());
-    for (Index first = 0; first < k; first += Panel::kUnit) {
-      std::ranges::fill(adjuster.vectors, 0.0);
-      for (std::size_t r = 0; r < rows.size(); ++r)
-        gather_lanes<1>(
-            k, Panel::kUnit, [q = columns[rows[r]]](Index /*line*/, Index c) { return q[c]; },
-            [&](Index c) { return &directions(first, c); }, &adjuster.vectors[r * Panel::kUnit]);
-      adjuster.adjust();
-      adjuster.add_products(rows, columns, {k, k + 1}, first, own);
-      adjuster.hat.multiply(adjuster.vectors, product);
-      const ClusterVector& kept = vectors[first / Panel::kUnit][g] = {adjuster.hat.coordinates(), adjuster.vectors, product};
-      budget.require(static_cast<double>(bytes += kept.bytes()), "CR2's degrees of freedom");
-    }
-    scores.col(g) = own;
-  });
+  for_clusters(
+      problem, columns, k, 0.5, [&](Index g, std::span<const Id> rows, Adjuster& adjuster) {
+        Matrix own = Matrix::Zero(k, 1);
+        Buffer<double> product(adjuster.vectors.size());
+        for (Index first = 0; first < k; first += Panel::kUnit) {
+          std::ranges::fill(adjuster.vectors, 0.0);
+          for (std::size_t r = 0; r < rows.size(); ++r)
+            gather_lanes<1>(
+                k, Panel::kUnit, [q = columns[rows[r]]](Index /*line*/, Index c) { return q[c]; },
+                [&](Index c) { return &directions(first, c); },
+                &adjuster.vectors[r * Panel::kUnit]);
+          adjuster.adjust();
+          adjuster.add_products(rows, columns, {k, k + 1}, first, own);
+          adjuster.hat.multiply(adjuster.vectors, product);
+          const ClusterVector& kept = vectors[first / Panel::kUnit][g] = {
+              adjuster.hat.coordinates(), adjuster.vectors, product};
+          budget.require(static_cast<double>(bytes += kept.bytes()), "CR2's degrees of freedom");
+        }
+        scores.col(g) = own;
+      });
   BiasReduced found{scores * Matrix(scores.transpose()), Vector(k)};
   problem.work.begin("finding the degrees of freedom");
   for (Index first = 0; first < k; first += Panel::kUnit) {
-    const Satterthwaite own = satterthwaite(vectors[first / Panel::kUnit], problem.system, problem.data.rows().team(), problem.work);
-    for (Index c = first; c < std::min(first + Panel::kUnit, k); ++c) found.df[c] = own.df[c - first];
+    const Satterthwaite own = satterthwaite(vectors[first / Panel::kUnit], problem.system,
+                                            problem.data.rows().team(), problem.work);
+    for (Index c = first; c < std::min(first + Panel::kUnit, k); ++c)
+      found.df[c] = own.df[c - first];
     found.df_error = std::max(found.df_error, own.error);
   }
   return found;

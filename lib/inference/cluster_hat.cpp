@@ -64,9 +64,11 @@ void ClusterHat::gather_levels(ConstSpan in) {
       for (; k < group_ends_[local]; ++k) {
         const Index i = rows_[k];
         const Double4 v = four_at(&in[k * kHatLanes]);
-        for (Index e = 0; e < effects; ++e) add_four_at(sums + e * kHatLanes, system_->basis(i)[e] * v);
+        for (Index e = 0; e < effects; ++e)
+          add_four_at(sums + e * kHatLanes, system_->basis(i)[e] * v);
         for (Index f = 0; f < count; ++f)
-          add_four_at(item(layout.cells(i)[f]), system_->root_weight(i) * layout.others()[f].value(i) * v);
+          add_four_at(item(layout.cells(i)[f]),
+                      system_->root_weight(i) * layout.others()[f].value(i) * v);
       }
       const std::span<const Id> places = system_->items_of(found_.groups[local]);
       for (Index e = 0; e < effects; ++e) {
@@ -112,14 +114,17 @@ void ClusterHat::scatter_levels(Span out) {
       const double* cross = system_->cross(found_.groups[local]);
       for (Index e = 0; e < effects; ++e)
         gather_lanes<1>(
-            std::ssize(places), kHatLanes, [&](Index /*line*/, Index p) { return -cross[p * effects + e]; },
+            std::ssize(places), kHatLanes,
+            [&](Index /*line*/, Index p) { return -cross[p * effects + e]; },
             [&](Index p) { return item(places[p]); }, fitted + e * kHatLanes);
       for (; k < group_ends_[local]; ++k) {
         const Index i = rows_[k];
         Double4 sum{};
-        for (Index e = 0; e < effects; ++e) sum += system_->basis(i)[e] * four_at(fitted + e * kHatLanes);
+        for (Index e = 0; e < effects; ++e)
+          sum += system_->basis(i)[e] * four_at(fitted + e * kHatLanes);
         for (Index f = 0; f < count; ++f)
-          sum += system_->root_weight(i) * layout.others()[f].value(i) * four_at(item(layout.cells(i)[f]));
+          sum += system_->root_weight(i) * layout.others()[f].value(i) *
+                 four_at(item(layout.cells(i)[f]));
         add_four_at(&out[k * kHatLanes], -sum);
       }
     }

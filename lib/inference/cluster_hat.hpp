@@ -26,7 +26,8 @@ class ClusterHat {
   /// The system is null without absorbed terms. The first `regressors` lanes of `columns` are Q.
   /// A cluster that reaches at most `largest_block` items takes its entries of S^-1 from the
   /// system's inverse, and a larger one solves with the factor.
-  ClusterHat(const LevelSystem* system, const Panel& columns, Index regressors, Index largest_block);
+  ClusterHat(const LevelSystem* system, const Panel& columns, Index regressors,
+             Index largest_block);
 
   /// The rows ascend, and must stay while it is used.
   void take(std::span<const Id> rows);

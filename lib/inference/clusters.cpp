@@ -29,7 +29,8 @@ Clustering numbered(std::string name, Numbering found) {
 
 }  // namespace
 
-void drop_rows_without_cluster(const Table& table, const std::vector<std::string>& names, Frame& frame) {
+void drop_rows_without_cluster(const Table& table, const std::vector<std::string>& names,
+                               Frame& frame) {
   const ColumnIndex index(table);
   for (const std::string& name : names) {
     for (const Factor& factor : term_of_cluster(table, index, name).factors) {
@@ -37,8 +38,10 @@ void drop_rows_without_cluster(const Table& table, const std::vector<std::string
       const Index missing = count_missing(column);
       if (missing == 0) continue;
       const Levels levels = levels_of(table, column, false);
-      frame.dropped_rows += frame.keep([&](Index i) { return levels.codes[frame.row_in_table(i)] >= 0; });
-      if (frame.used_rows == 0) throw Error(concat("no complete row has a cell in ", quote_text(column.name)));
+      frame.dropped_rows +=
+          frame.keep([&](Index i) { return levels.codes[frame.row_in_table(i)] >= 0; });
+      if (frame.used_rows == 0)
+        throw Error(concat("no complete row has a cell in ", quote_text(column.name)));
       frame.drop_empty_levels();
       if (std::ranges::count(frame.missing_cells, std::pair(column.name, missing)) == 0)
         frame.missing_cells.emplace_back(column.name, missing);
@@ -61,15 +64,18 @@ std::vector<Clustering> clusterings_of(const Table& table, const std::vector<std
     } else {
       std::vector<std::string> unused;
       const Buffer<Id> codes = cross_factors(table, index, false, term, unused);
-      found.push_back(numbered(name, number_keys(frame.used_rows, [&](Index i) -> Index {
-        const Index row = frame.row_in_table(i);
-        if (codes[row] < 0)
-          fail_at(table, row, {name}, "the cluster is missing; name it at the fit, which then drops such rows");
-        return codes[row];
-      })));
+      found.push_back(numbered(
+          name, number_keys(frame.used_rows, [&](Index i) -> Index {
+            const Index row = frame.row_in_table(i);
+            if (codes[row] < 0)
+              fail_at(table, row, {name},
+                      "the cluster is missing; name it at the fit, which then drops such rows");
+            return codes[row];
+          })));
     }
     if (found.back().count < 2)
-      throw Error(concat(quote_text(name), " makes only one cluster; clustered errors need at least 2"));
+      throw Error(
+          concat(quote_text(name), " makes only one cluster; clustered errors need at least 2"));
   }
   return found;
 }

@@ -20,7 +20,8 @@ struct Clustering {
 inline constexpr std::size_t kMostClusterWays = 5;
 
 /// Drops the rows that have no cluster, as incomplete.
-void drop_rows_without_cluster(const Table& table, const std::vector<std::string>& names, Frame& frame);
+void drop_rows_without_cluster(const Table& table, const std::vector<std::string>& names,
+                               Frame& frame);
 
 /// Throws if one of the frame's rows has no cluster.
 std::vector<Clustering> clusterings_of(const Table& table, const std::vector<std::string>& names,

@@ -14,24 +14,30 @@ namespace {
 
 /// Solves for the effects again, under the system's references, and returns their variances over
 /// the dispersion.
-std::vector<double> refit_effects(const Estimate& estimate, const References& references, LongWork& work,
-                                  std::vector<double>& effects) {
+std::vector<double> refit_effects(const Estimate& estimate, const References& references,
+                                  LongWork& work, std::vector<double>& effects) {
   const Partialled& data = estimate.partialled();
   const GroupedRows& fitted = data.rows();
   // A level's effect is its value where its slopes' columns are 0, so those are not centred.
-  const GroupedRows rows({.rows = fitted.rows(), .columns = fitted.columns(), .factors = data.factors(), .centres_slopes = false},
+  const GroupedRows rows({.rows = fitted.rows(),
+                          .columns = fitted.columns(),
+                          .factors = data.factors(),
+                          .centres_slopes = false},
                          fitted.team(), fitted.budget());
   LevelSystem system(rows, data.weights(), references, work);
   system.analyse();
   system.factorise();
   if (fitted.has_trends() && system.rank() < rank_of(data.factors(), fitted, work))
-    throw Error("a slope's column lies too far from 0 for the effects at 0 to have errors; subtract a typical value from it");
+    throw Error(
+        "a slope's column lies too far from 0 for the effects at 0 to have errors; subtract a "
+        "typical value from it");
   system.invert();
   const auto effects_of = [&](Buffer<double> values, const Vector& multiples) {
     for (Index c = 0; c < multiples.size(); ++c) {
       const Covariate& covariate = fitted.covariates()[estimate.chosen()[c]];
       covariate.with([&](auto x) {
-        for (Index i = 0; i < rows.rows() && multiples[c] != 0; ++i) values[i] += multiples[c] * (x(i) + covariate.centre);
+        for (Index i = 0; i < rows.rows() && multiples[c] != 0; ++i)
+          values[i] += multiples[c] * (x(i) + covariate.centre);
       });
     }
     return fit_effects(system, values);
@@ -40,7 +46,8 @@ std::vector<double> refit_effects(const Estimate& estimate, const References& re
   effects = effects_of({data.response().begin(), data.response().end()}, -equation.coefficients);
   std::vector<double> variances = effect_variances(system);
   for (Index c = 0; c < equation.size(); ++c) {
-    const std::vector<double> own = effects_of(Buffer<double>(rows.rows(), 0.0), equation.inverse.col(c));
+    const std::vector<double> own =
+        effects_of(Buffer<double>(rows.rows(), 0.0), equation.inverse.col(c));
     for (std::size_t j = 0; j < own.size(); ++j) variances[j] += square(own[j]);
   }
   return variances;
@@ -76,20 +83,24 @@ void add_components(const std::vector<TermColumns>& factors, std::vector<Effects
 
 }  // namespace
 
-std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> dispersion, LongWork& work) {
+std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> dispersion,
+                                LongWork& work) {
   const Partialled& data = estimate.partialled();
   if (data.factors().empty()) return {};
   const References references(data.factors());
   std::vector<double> values(data.rows().columns());
   references.normalise(data.write(estimate.slopes(), values), values);
-  const std::vector<double> variances = dispersion ? refit_effects(estimate, references, work, values) : std::vector<double>();
+  const std::vector<double> variances =
+      dispersion ? refit_effects(estimate, references, work, values) : std::vector<double>();
   std::vector<Effects> found;
   for (const Term& term : estimate.frame().encoding.terms) {
     if (!term.absorbed) continue;
     const Index first = data.factors()[found.size()].first_column;
     Effects& own = found.emplace_back(Effects{absorbed_name(term)});
     for (Index level = 0; level < term.columns(); ++level) {
-      own.levels.push_back(term.factors.size() == 1 ? level_name(term.factors.front(), static_cast<Id>(level)) : term.level(level));
+      own.levels.push_back(term.factors.size() == 1
+                               ? level_name(term.factors.front(), static_cast<Id>(level))
+                               : term.level(level));
       own.estimates.push_back(values[first + level]);
       if (dispersion) own.std_errors.push_back(std::sqrt(*dispersion * variances[first + level]));
     }

@@ -11,6 +11,7 @@ namespace aarbcd {
 /// terms' columns D and the regressors' own effects G, their covariance is
 ///
 ///   s^2 ((D'W D)^-1 + G (X'W X)^-1 G').
-std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> dispersion, LongWork& work);
+std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> dispersion,
+                                LongWork& work);
 
 }  // namespace aarbcd

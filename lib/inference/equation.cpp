@@ -12,12 +12,14 @@ Equation::Equation(const Matrix& basis, Index given_instruments, const Matrix& g
   const auto [q, r] = orthogonalise(given.topRows(instruments), Vector::Zero(k));
   inverse = Matrix::Identity(k, k);
   for (Index c = 0; c < k; ++c) {
-    for (Index earlier = 0; earlier < c; ++earlier) inverse.col(c) -= r(earlier, c) * inverse.col(earlier);
+    for (Index earlier = 0; earlier < c; ++earlier)
+      inverse.col(c) -= r(earlier, c) * inverse.col(earlier);
     inverse.col(c) /= r(c, c);
   }
   // Back substitution keeps more digits than a product with the inverse.
   coefficients = q.transpose() * response.coordinates.head(instruments);
-  for (Index c = k - 1; c >= 0; --c) coefficients.head(c) -= (coefficients[c] /= r(c, c)) * r.col(c).head(c);
+  for (Index c = k - 1; c >= 0; --c)
+    coefficients.head(c) -= (coefficients[c] /= r(c, c)) * r.col(c).head(c);
   const Vector fitted = given * coefficients;
   residual = response.coordinates - fitted;
   squares = response.rest + residual.squaredNorm();

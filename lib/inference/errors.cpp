@@ -26,7 +26,8 @@ Matrix sandwich(const Equation& equation, const Matrix& meat) {
 }
 
 /// sums += tile' tile,  on its first sums.cols() columns. The sums have `width` rows.
-void add_outer_products(const double* tile, Index rows, Index width, Vectors vectors, Matrix& sums) {
+void add_outer_products(const double* tile, Index rows, Index width, Vectors vectors,
+                        Matrix& sums) {
   vectorised(vectors, [&] {
     for (Index c = 0; c < sums.cols(); ++c)
       gather_lanes<1>(
@@ -45,7 +46,8 @@ Matrix total_of(const std::vector<Matrix>& parts) {
 /// signs, and no units that could hide one. Returns whether there were any.
 bool repair(const Matrix& meat, Matrix& covariance) {
   Eigen::SelfAdjointEigenSolver<Matrix> solver(meat);
-  if (!(solver.eigenvalues()[0] < -kEigenvalueRounding * solver.eigenvalues()[meat.rows() - 1])) return false;
+  if (!(solver.eigenvalues()[0] < -kEigenvalueRounding * solver.eigenvalues()[meat.rows() - 1]))
+    return false;
   solver.compute(covariance);
   for (Index c = 0; c < meat.rows() && solver.eigenvalues()[c] < 0; ++c) {
     const Matrix direction = solver.eigenvectors().col(c);
@@ -56,7 +58,8 @@ bool repair(const Matrix& meat, Matrix& covariance) {
 
 }  // namespace
 
-Index parameters_in(const std::vector<TermColumns>& factors, Dof dof, const GroupedRows& rows, LongWork& work) {
+Index parameters_in(const std::vector<TermColumns>& factors, Dof dof, const GroupedRows& rows,
+                    LongWork& work) {
   if (dof == Dof::exact || factors.empty()) return rank_of(factors, rows, work);
   Index count = 1;
   for (const TermColumns& each : factors) count += each.levels - (each.slope_of < 0 ? 1 : 0);
@@ -95,7 +98,8 @@ LevelSystem* Errors::system() {
 }
 
 double Errors::dispersion(const Equation& equation) const {
-  return (estimate_.is_least_squares() ? equation.squares : estimate_.observations() - 1) / residual_df(equation);
+  return (estimate_.is_least_squares() ? equation.squares : estimate_.observations() - 1) /
+         residual_df(equation);
 }
 
 Covariance Errors::iid(const Equation& equation) const {
@@ -123,7 +127,8 @@ Matrix Errors::row_meat(const Equation& equation) {
       double factor = frequencies.empty() ? q[k] : q[k] / std::sqrt(copies);
       if (vcov_ != Vcov::hc1) {
         const double left = 1 - (dot(k, q, q) + (leverages_.empty() ? 0 : leverages_[i])) / copies;
-        factor = left < kLeastFreeShare ? 0 : factor / (vcov_ == Vcov::hc2 ? std::sqrt(left) : left);
+        factor =
+            left < kLeastFreeShare ? 0 : factor / (vcov_ == Vcov::hc2 ? std::sqrt(left) : left);
       }
       for (Index c = 0; c < k; ++c) q[c] *= factor;
     }
@@ -144,7 +149,8 @@ Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters
     vectorised(rows.team().vectors(), [&, &sums = totals[part]] {
       for (Index i = own.begin; i < own.end; ++i) {
         const double* q = tile + (i - own.begin) * width;
-        for (Index c = 0; c < k; c += Panel::kUnit) add_four_at(sums[codes[i]] + c, q[k] * four_at(q + c));
+        for (Index c = 0; c < k; c += Panel::kUnit)
+          add_four_at(sums[codes[i]] + c, q[k] * four_at(q + c));
       }
     });
   });
@@ -153,7 +159,8 @@ Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters
   rows.team().run([&](int part) {
     for_batches(share({0, clusters.count}, part, rows.team().size()), [&](RowBatch batch) {
       double* tile = totals.front()[batch.first];
-      for (const Panel& other : std::span(totals).subspan(1)) add_scaled(batch.size * width, 1, other[batch.first], tile);
+      for (const Panel& other : std::span(totals).subspan(1))
+        add_scaled(batch.size * width, 1, other[batch.first], tile);
       add_outer_products(tile, batch.size, width, rows.team().vectors(), parts[part]);
     });
   });
@@ -168,8 +175,9 @@ Lists Errors::rows_by_cluster(const Clustering& clusters) const {
 Matrix Errors::jackknife_meat(const Equation& equation, const Clustering& clusters) {
   Jackknife found = jackknife({data_, equation, system(), rows_by_cluster(clusters), work_});
   if (found.essential_clusters > 0)
-    warn_once("without one of the clusters some coefficient has no estimate, so cr3 leaves that "
-              "cluster out of its error, which is then too small");
+    warn_once(
+        "without one of the clusters some coefficient has no estimate, so cr3 leaves that "
+        "cluster out of its error, which is then too small");
   return std::move(found.meat);
 }
 
@@ -180,32 +188,40 @@ Covariance Errors::clustered(const Equation& equation) {
     const Clustering* own = nullptr;
     Clustering common;
     for (std::size_t way = 0; way < clusters_.size(); ++way) {
-      if ((subset >> way & 1U) != 0) own = own == nullptr ? &clusters_[way] : &(common = intersection(*own, clusters_[way]));
+      if ((subset >> way & 1U) != 0)
+        own = own == nullptr ? &clusters_[way] : &(common = intersection(*own, clusters_[way]));
     }
     meat += (std::popcount(subset) % 2 == 1 ? 1.0 : -1.0) *
             (vcov_ == Vcov::cr1 ? cluster_meat(equation, *own) : jackknife_meat(equation, *own));
   }
   std::vector<TermColumns> nested;
   for (const TermColumns& factor : data_.factors()) {
-    const auto holds = [&](const Clustering& each) { return is_nested(factor.codes, factor.levels, each); };
+    const auto holds = [&](const Clustering& each) {
+      return is_nested(factor.codes, factor.levels, each);
+    };
     if (factor.slope_of < 0 && std::ranges::any_of(clusters_, holds)) nested.push_back(factor);
   }
   const Index spared = std::max<Index>(parameters_in(nested, dof_, data_.rows(), work_) - 1, 0);
   const double n = estimate_.observations();
   const double left = n - static_cast<double>(absorbed_ - spared + equation.size());
-  const auto fewest = static_cast<double>(std::ranges::min_element(clusters_, {}, &Clustering::count)->count);
+  const auto fewest =
+      static_cast<double>(std::ranges::min_element(clusters_, {}, &Clustering::count)->count);
   meat *= (n - 1) / (left > 0 ? left : std::nan("")) * fewest / (fewest - 1);
   Matrix covariance = sandwich(equation, meat);
   if (clusters_.size() > 1 && left > 0 && repair(meat, covariance))
-    warn_once("the covariance matrix of these clusters had negative eigenvalues, which were set to 0");
+    warn_once(
+        "the covariance matrix of these clusters had negative eigenvalues, which were set to 0");
   return with_df(std::move(covariance), fewest - 1);
 }
 
 Covariance Errors::bias_reduced(const Equation& equation) {
-  BiasReduced found = reduce_bias({data_, equation, system(), rows_by_cluster(clusters_.front()), work_});
+  BiasReduced found =
+      reduce_bias({data_, equation, system(), rows_by_cluster(clusters_.front()), work_});
   if (found.df_error > 0)
-    warn_once(concat("with so many clusters the degrees of freedom were sampled; their relative standard error is ",
-                     rounded(found.df_error, 1)));
+    warn_once(
+        concat("with so many clusters the degrees of freedom were sampled; their relative standard "
+               "error is ",
+               rounded(found.df_error, 1)));
   const double least = found.df.minCoeff();
   return {std::move(found.covariance), std::move(found.df), least};
 }

@@ -21,8 +21,8 @@ struct Covariance {
 class Errors {
  public:
   /// The estimate and the work must outlive it. `absorbed` counts the effects' parameters.
-  Errors(const Estimate& estimate, Vcov vcov, std::vector<Clustering> clusters, Dof dof, Index absorbed,
-         LongWork& work);
+  Errors(const Estimate& estimate, Vcov vcov, std::vector<Clustering> clusters, Dof dof,
+         Index absorbed, LongWork& work);
 
   Covariance of(const Equation& equation);
   [[nodiscard]] Covariance iid(const Equation& equation) const;
@@ -55,6 +55,7 @@ class Errors {
 };
 
 /// How many parameters these absorbed terms count as.
-Index parameters_in(const std::vector<TermColumns>& factors, Dof dof, const GroupedRows& rows, LongWork& work);
+Index parameters_in(const std::vector<TermColumns>& factors, Dof dof, const GroupedRows& rows,
+                    LongWork& work);
 
 }  // namespace aarbcd

@@ -39,11 +39,13 @@ void check_cells(const Table& table, const Formula& formula, const RegressionOpt
                  const Frame& frame) {
   if (options.frequency_weights)
     require_each(table, frame, frame.weights.view, formula.weight,
-                 "a frequency weight must be a whole number", [](double x) { return x == std::trunc(x); });
+                 "a frequency weight must be a whole number",
+                 [](double x) { return x == std::trunc(x); });
   if (!family_of(options.loss).has_classes()) return;
   const std::string& target = frame.encoding.targets.front();
   if (frame.encoding.class_names.size() > 2)
-    throw Error(concat(quote_text(target), " has ", frame.encoding.class_names.size(), " classes; it must have 2"));
+    throw Error(concat(quote_text(target), " has ", frame.encoding.class_names.size(),
+                       " classes; it must have 2"));
   require_each(table, frame, frame.labels.front().view, target, "a binary outcome must be 0 or 1",
                [](double x) { return x == 0 || x == 1; });
 }
@@ -67,7 +69,8 @@ Estimate::Estimate(const Table& table, const Formula& formula, const RegressionO
     const double settled = std::max(kSettledShareOfTol * options.tol, kLeastSettledMove);
     for (int step = 0; loss_ && take_newton_step() > settled && is_solved; ++step)
       is_solved = step < kMostPolishingSteps && solve();
-    if (!is_solved && status_ == Status::converged) status_ = alarm_.cause().value_or(Status::stalled);
+    if (!is_solved && status_ == Status::converged)
+      status_ = alarm_.cause().value_or(Status::stalled);
     return 0;
   });
 }
@@ -77,10 +80,11 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
                         .l2 = 0,
                         .tol = options_.tol,
                         .max_seconds = options_.max_seconds,
-                        .progress = [this](const Progress& /*progress*/) {
-                          work_.show(std::nan(""));
-                          return true;
-                        },
+                        .progress =
+                            [this](const Progress& /*progress*/) {
+                              work_.show(std::nan(""));
+                              return true;
+                            },
                         .threads = options_.threads,
                         .memory_limit = options_.memory_limit,
                         .keep_going = [this] { return alarm_.cause() != Status::interrupted; }};
@@ -91,7 +95,8 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
     check_cells(table, formula, options_, frame);
     drop_rows_without_cluster(table, formula.clusters, frame);
     const auto drop = [&] {
-      if (!options_.keep_singletons) singletons_ += drop_singletons(frame, options_.frequency_weights);
+      if (!options_.keep_singletons)
+        singletons_ += drop_singletons(frame, options_.frequency_weights);
     };
     drop();
     if (!family_of(options_.loss).traits.quadratic) fit_likelihood(rows);
@@ -112,8 +117,9 @@ void Estimate::fit_likelihood(TableFit& rows) {
   add_scaled(std::ssize(frame.offsets.view), 1, frame.offsets.view.data(), margins.data());
   const double* coefficients = result.model.coefficients.data();
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
-    for_nonzeros(frame.terms[k], frame.used_rows,
-                 [&](Index row, Id code, double value) { margins[row] += coefficients[code] * value; });
+    for_nonzeros(frame.terms[k], frame.used_rows, [&](Index row, Id code, double value) {
+      margins[row] += coefficients[code] * value;
+    });
     coefficients += frame.encoding.terms[k].columns();
   }
   frame.labels.emplace_back(std::move(margins));
@@ -126,11 +132,14 @@ void Estimate::take_rows() {
   const GroupedRows& rows =
       partialled_.emplace(frame_, std::move(regressors), options_.tol, alarm_, work_).rows();
   held_ = {};
-  held_ = {frame_.budget(), array_bytes(rows.rows()) * (loss_ ? 6 : 3), "the rows by their absorbed levels"};
+  held_ = {frame_.budget(), array_bytes(rows.rows()) * (loss_ ? 6 : 3),
+           "the rows by their absorbed levels"};
   data_ = {rows.in_order(frame_.labels.front().view, ordered_[0]),
-           rows.in_order(frame_.weights.view, ordered_[1]), rows.in_order(frame_.offsets.view, ordered_[2])};
-  observations_ = options_.frequency_weights ? std::reduce(data_.weights.begin(), data_.weights.end())
-                                             : static_cast<double>(rows.rows());
+           rows.in_order(frame_.weights.view, ordered_[1]),
+           rows.in_order(frame_.offsets.view, ordered_[2])};
+  observations_ = options_.frequency_weights
+                      ? std::reduce(data_.weights.begin(), data_.weights.end())
+                      : static_cast<double>(rows.rows());
   if (family_of(options_.loss).has_classes()) {
     ordered_[0].resize(rows.rows());
     std::ranges::transform(data_.labels, ordered_[0].begin(), [](double y) { return 2 * y - 1; });
@@ -138,7 +147,8 @@ void Estimate::take_rows() {
   }
   if (!loss_) return;
   margins_.resize(rows.rows());
-  rows.team().for_each(rows.rows(), [&](Index i) { margins_[i] = frame_.labels.back().view[rows.row_in_table(i)]; });
+  rows.team().for_each(
+      rows.rows(), [&](Index i) { margins_[i] = frame_.labels.back().view[rows.row_in_table(i)]; });
 }
 
 // The working response of a generalised linear model is  t - offset - phi'(t) / phi''(t).
@@ -150,7 +160,8 @@ bool Estimate::solve() {
   team.run([&](int part) {
     for_batches(share({0, std::ssize(response_)}, part, team.size()), [&](RowBatch batch) {
       const Index first = batch.first;
-      if (loss_) loss_->evaluate(data_, batch, &margins_[first], 0, &response_[first], &curvature_[first]);
+      if (loss_)
+        loss_->evaluate(data_, batch, &margins_[first], 0, &response_[first], &curvature_[first]);
       for (Index i = first; i < first + batch.size; ++i) {
         const double step = loss_ && curvature_[i] > 0 ? -response_[i] / curvature_[i] : 0;
         response_[i] = (loss_ ? margins_[i] + step : data_.labels[i]) - data_.offset(i);
@@ -163,7 +174,8 @@ bool Estimate::solve() {
   return is_solved;
 }
 
-// An endogenous regressor is collinear if the other regressors explain it, whatever the instruments do.
+// An endogenous regressor is collinear if the other regressors explain it, whatever the instruments
+// do.
 void Estimate::choose_regressors() {
   using Part = Regressor::Part;
   const Partialled& data = *partialled_;
@@ -176,14 +188,16 @@ void Estimate::choose_regressors() {
     const Matrix columns = columns_at(places);
     Vector least = Vector::Zero(columns.cols());
     for (Index c = 0; c < least.size(); ++c) {
-      if (data.regressors()[places[c]].part == Part::endogenous) least[c] = kLeastProjectedShare * columns.col(c).norm();
+      if (data.regressors()[places[c]].part == Part::endogenous)
+        least[c] = kLeastProjectedShare * columns.col(c).norm();
     }
     return orthogonalise(columns.topRows(rows), least).second.diagonal();
   };
   std::vector<Index> wanted;
   for (Index c = 0; c < std::ssize(data.regressors()); ++c) {
     const Part part = data.regressors()[c].part;
-    if (part == Part::endogenous || (part == Part::exogenous && data.is_independent(c))) wanted.push_back(c);
+    if (part == Part::endogenous || (part == Part::exogenous && data.is_independent(c)))
+      wanted.push_back(c);
   }
   chosen_.clear();
   for (std::size_t c = 0; const double pivot : pivots_of(wanted, data.coordinates().rows())) {
@@ -192,8 +206,9 @@ void Estimate::choose_regressors() {
   }
   for (std::size_t c = 0; const double pivot : pivots_of(chosen_, data.instruments())) {
     if (pivot == 0)
-      throw Error(concat("the instruments do not identify ", quote_text(data.regressors()[chosen_[c]].name),
-                         ": each endogenous regressor needs one that the other terms do not explain"));
+      throw Error(
+          concat("the instruments do not identify ", quote_text(data.regressors()[chosen_[c]].name),
+                 ": each endogenous regressor needs one that the other terms do not explain"));
     ++c;
   }
   equation_.emplace(data.basis(), data.instruments(), columns_at(chosen_), data.remainder());
@@ -204,7 +219,8 @@ template <class Visit>
 void Estimate::for_working_residuals(const Visit& visit) const {
   partialled_->for_tiles(equation_->lanes.rightCols(1), false,
                          [&](int part, Range rows, const double* tile, Index width) {
-                           for (Index i = rows.begin; i < rows.end; ++i) visit(part, i, tile[(i - rows.begin) * width]);
+                           for (Index i = rows.begin; i < rows.end; ++i)
+                             visit(part, i, tile[(i - rows.begin) * width]);
                          });
 }
 
@@ -216,8 +232,9 @@ double Estimate::take_newton_step() {
     margins_[i] += moves[i];
   });
   const Team& team = partialled_->rows().team();
-  return std::sqrt(team.sum(frame_.used_rows, [&](Index i) { return curvature_[i] * square(moves[i]); }) /
-                   team.sum(frame_.used_rows, ArrayAt{curvature_.data()}));
+  return std::sqrt(team.sum(frame_.used_rows, [&](Index i) {
+    return curvature_[i] * square(moves[i]);
+  }) / team.sum(frame_.used_rows, ArrayAt{curvature_.data()}));
 }
 
 void Estimate::describe(RegressionSummary& summary) const {
@@ -240,7 +257,8 @@ void Estimate::describe(RegressionSummary& summary) const {
     if (!each.is_reference && is_used[each.column] == 0) summary.collinear.push_back(each.name);
   }
   if (partialled_->is_doubtful())
-    summary.warnings.emplace_back("a column was taken as collinear only because its far values drown the others");
+    summary.warnings.emplace_back(
+        "a column was taken as collinear only because its far values drown the others");
 
   const Team& team = partialled_->rows().team();
   const auto weighted_sum = [&](const auto& term) {
@@ -253,18 +271,24 @@ void Estimate::describe(RegressionSummary& summary) const {
       RowValues slopes;
       RowValues curvature;
       for_batches(rows, [&](RowBatch batch) {
-        sum[0] += loss_->evaluate(data_, batch, &margins_[batch.first], 0, slopes.data(), curvature.data()).value;
+        sum[0] +=
+            loss_
+                ->evaluate(data_, batch, &margins_[batch.first], 0, slopes.data(), curvature.data())
+                .value;
       });
       return sum;
     })[0];
     const auto saturated = family_of(options_.loss).saturated;
     summary.deviance = 2 * half;
     summary.log_likelihood =
-        (saturated != nullptr ? weighted_sum([&](Index i) { return saturated(data_.labels[i]); }) : 0) - half;
+        (saturated != nullptr ? weighted_sum([&](Index i) { return saturated(data_.labels[i]); })
+                              : 0) -
+        half;
     return;
   }
   const ConstSpan y = partialled_->response();
-  const double mean = weighted_sum(ArrayAt{y.data()}) / weighted_sum([](Index /*row*/) { return 1.0; });
+  const double mean =
+      weighted_sum(ArrayAt{y.data()}) / weighted_sum([](Index /*row*/) { return 1.0; });
   const Remainder& within = partialled_->remainder();
   summary.deviance = equation_->squares;
   summary.r2 = 1 - summary.deviance / weighted_sum([&](Index i) { return square(y[i] - mean); });
@@ -274,13 +298,16 @@ void Estimate::describe(RegressionSummary& summary) const {
   const double log_weights = team.sum(options_.frequency_weights ? 0 : std::ssize(data_.weights),
                                       [&](Index i) { return std::log(data_.weights[i]); });
   summary.log_likelihood =
-      (log_weights - observations_ * (1 + std::log(2 * std::numbers::pi * summary.deviance / observations_))) / 2;
+      (log_weights -
+       observations_ * (1 + std::log(2 * std::numbers::pi * summary.deviance / observations_))) /
+      2;
 }
 
 std::vector<double> Estimate::linear_predictors() const {
   std::vector<double> found(frame_.used_rows);
   for_working_residuals([&](int /*part*/, Index i, double residual) {
-    found[partialled_->rows().row_in_table(i)] = partialled_->response()[i] - residual + data_.offset(i);
+    found[partialled_->rows().row_in_table(i)] =
+        partialled_->response()[i] - residual + data_.offset(i);
   });
   return found;
 }
@@ -320,13 +347,15 @@ Model Estimate::model() const {
     const auto own = std::exchange(first, first + terms[k].columns());
     if (is_instrument[k] != 0) continue;
     model.coefficients.insert(model.coefficients.end(), own, first);
-    terms[k].lost_levels = terms[k].lost_levels || (!terms[k].absorbed && !terms[k].factors.empty());
+    terms[k].lost_levels =
+        terms[k].lost_levels || (!terms[k].absorbed && !terms[k].factors.empty());
     model.encoding.terms.push_back(std::move(terms[k]));
   }
   std::erase_if(model.encoding.computed, [&](const std::string& name) {
     return name != model.encoding.targets.front() &&
-           std::ranges::none_of(model.encoding.terms,
-                                [&](const Term& term) { return std::ranges::count(term.numbers, name) > 0; });
+           std::ranges::none_of(model.encoding.terms, [&](const Term& term) {
+             return std::ranges::count(term.numbers, name) > 0;
+           });
   });
   return model;
 }

@@ -28,7 +28,9 @@ class Estimate {
   [[nodiscard]] const std::vector<Regressor>& all_regressors() const { return regressors_; }
   [[nodiscard]] bool is_least_squares() const { return loss_ == nullptr; }
   /// The weights in the partialled rows' order if they are frequencies, and otherwise nothing.
-  [[nodiscard]] ConstSpan frequencies() const { return options_.frequency_weights ? data_.weights : ConstSpan(); }
+  [[nodiscard]] ConstSpan frequencies() const {
+    return options_.frequency_weights ? data_.weights : ConstSpan();
+  }
   [[nodiscard]] double observations() const { return observations_; }
 
   /// Writes all that does not depend on the errors, but for the coefficients and the adjusted R^2.

@@ -33,9 +33,10 @@ bool LanczosPower::advance(Lane& lane, double alpha, double beta) {
   lane.diagonal.push_back(alpha);
   lane.beside.push_back(beta);
   const std::size_t steps = lane.diagonal.size();
-  const bool is_due = lane.residual <= kLanczosTolerance || beta <= kZeroEigenvalue ||
-                      (steps >= kFirstExaminedStep && std::has_single_bit(steps) &&
-                       !(lane.residual < std::pow(kLanczosTolerance, static_cast<double>(steps) / 64)));
+  const bool is_due =
+      lane.residual <= kLanczosTolerance || beta <= kZeroEigenvalue ||
+      (steps >= kFirstExaminedStep && std::has_single_bit(steps) &&
+       !(lane.residual < std::pow(kLanczosTolerance, static_cast<double>(steps) / 64)));
   return is_due && conclude(lane);
 }
 
@@ -66,14 +67,16 @@ void LanczosPower::apply(const Multiply& multiply, Span v) {
   const auto vector = [&](Index step) { return Span(basis_).subspan(step * size, size); };
   const auto dot_lanes = [&](ConstSpan a, ConstSpan b) {
     std::array<double, kLanes> sums{};
-    for (Index k = 0; k < size; k += kLanes) add_four_at(sums.data(), four_at(&a[k]) * four_at(&b[k]));
+    for (Index k = 0; k < size; k += kLanes)
+      add_four_at(sums.data(), four_at(&a[k]) * four_at(&b[k]));
     return sums;
   };
   // x = kept x - multiples y,  by lane
   using ByLanes = std::array<double, kLanes>;
   const auto combine = [&](Span x, const ByLanes& kept, const ByLanes& multiples, ConstSpan y) {
     for (Index k = 0; k < size; k += kLanes)
-      set_four_at(&x[k], four_at(kept.data()) * four_at(&x[k]) - four_at(multiples.data()) * four_at(&y[k]));
+      set_four_at(&x[k], four_at(kept.data()) * four_at(&x[k]) -
+                             four_at(multiples.data()) * four_at(&y[k]));
   };
   constexpr ByLanes kOnes{1, 1, 1, 1};
   ByLanes norms = dot_lanes(v, v);
@@ -91,8 +94,9 @@ void LanczosPower::apply(const Multiply& multiply, Span v) {
   Index steps = 0;
   for (; !is_zero(scales); ++steps) {
     if (steps == kMostLanczosSteps)
-      throw Error("one cluster holds nearly all that is known of some effects, so its adjustment "
-                  "does not converge; use cr1");
+      throw Error(
+          "one cluster holds nearly all that is known of some effects, so its adjustment "
+          "does not converge; use cr1");
     if (array_bytes(2 * (steps + 2) * size) > most_bytes_)
       throw BudgetError(concat("adjusting a cluster of ", size / kLanes,
                                " rows needs more than the memory budget; use cr1"));
@@ -115,7 +119,8 @@ void LanczosPower::apply(const Multiply& multiply, Span v) {
   for (Index step = 0; step < steps; ++step) {
     ByLanes multiples{};
     for (Index l = 0; l < kLanes; ++l) {
-      if (step < lanes_[l].coefficients.size()) multiples[l] = -norms[l] * lanes_[l].coefficients[step];
+      if (step < lanes_[l].coefficients.size())
+        multiples[l] = -norms[l] * lanes_[l].coefficients[step];
     }
     combine(v, kOnes, multiples, vector(step));
   }

@@ -30,8 +30,8 @@ class LanczosPower {
   struct Lane {
     std::vector<double> diagonal;
     std::vector<double> beside;
-    double pivot = 0;     // of T's LDL' factorisation
-    double residual = 0;  // that conjugate gradients would have, relative to |v|
+    double pivot = 0;              // of T's LDL' factorisation
+    double residual = 0;           // that conjugate gradients would have, relative to |v|
     Eigen::VectorXd coefficients;  // T^-p e_1, once it is done
   };
 

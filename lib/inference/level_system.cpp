@@ -190,9 +190,9 @@ void LevelSystem::form_schur_complement(const Lists& cliques) {
   constexpr Index kColumnsAtOnce = 64;
   const Team& team = rows_.team();
   const Index count = std::ssize(rows_.others());
-  const Lists cells = count < 2 ? Lists()
-                                : Lists::places_by_key({rows_.cells(0), rows_.cells(rows_.rows())},
-                                                       rows_.items());
+  const Lists cells =
+      count < 2 ? Lists()
+                : Lists::places_by_key({rows_.cells(0), rows_.cells(rows_.rows())}, rows_.items());
   const Lists entries = Lists::places_by_key(items_.members, rows_.items());
   const Lists joined = Lists::places_by_key(cliques.members, rows_.items());
   const Buffer<Id> groups = owners_in(items_);
@@ -200,7 +200,8 @@ void LevelSystem::form_schur_complement(const Lists& cliques) {
   const auto add_column = [&](Id j, ColumnSums& sums) {
     sums.add(j, squares_[j]);
     // The items of a row ascend with their factors.
-    for (const Id cell : count > 1 && j >= rows_.others()[1].items.begin ? cells[j] : std::span<const Id>()) {
+    for (const Id cell :
+         count > 1 && j >= rows_.others()[1].items.begin ? cells[j] : std::span<const Id>()) {
       const Index i = cell / count;
       const double own = square(root_weight(i)) * rows_.others()[cell % count].value(i);
       for (Index f = 0; f < cell % count; ++f)
@@ -265,7 +266,8 @@ std::optional<std::vector<double>> LevelSystem::pivots_with(double shift) {
   for (Index j = 0; j < rows_.items(); ++j) {
     for (Index k = schur_.offsets[j]; k < schur_.offsets[j + 1]; ++k) {
       const Id i = schur_.indices[k];
-      values[k] = scales_[i] * schur_.values[k] * scales_[j] + (i != j ? 0 : (scales_[j] == 0 ? 1 : shift));
+      values[k] =
+          scales_[i] * schur_.values[k] * scales_[j] + (i != j ? 0 : (scales_[j] == 0 ? 1 : shift));
     }
   }
   const double seconds = factor_->flops() / kFlopsPerSecond;

@@ -12,7 +12,9 @@ namespace {
 class GroupInverse {
  public:
   explicit GroupInverse(const LevelSystem& system)
-      : system_(system), effects_(system.rows().effects_per_group()), places_(system.rows().items()) {}
+      : system_(system),
+        effects_(system.rows().effects_per_group()),
+        places_(system.rows().items()) {}
 
   void take(Index group) {
     const std::span<const Id> given = system_.items_of(group);
@@ -28,13 +30,15 @@ class GroupInverse {
       solved_[k] = dot(size_, &block_[k % size_ * size_], &cross_[k - k % size_]);
     inner_.resize(effects_ * effects_);
     for (Index k = 0; k < effects_ * effects_; ++k)
-      inner_[k] = dot(size_, cross_.data() + k / effects_ * size_, solved_.data() + k % effects_ * size_);
+      inner_[k] =
+          dot(size_, cross_.data() + k / effects_ * size_, solved_.data() + k % effects_ * size_);
   }
 
   /// u' (I + C S^-1 C') u
   [[nodiscard]] double variance_of(const double* u) const {
     double sum = 0;
-    for (Index e = 0; e < effects_; ++e) sum += u[e] * (u[e] + dot(effects_, &inner_[e * effects_], u));
+    for (Index e = 0; e < effects_; ++e)
+      sum += u[e] * (u[e] + dot(effects_, &inner_[e * effects_], u));
     return sum;
   }
 
@@ -42,7 +46,9 @@ class GroupInverse {
   [[nodiscard]] double leverage(Index row) const {
     const GroupedRows& rows = system_.rows();
     const double* u = system_.basis(row);
-    const auto entry = [&](std::size_t f) { return system_.root_weight(row) * rows.others()[f].value(row); };
+    const auto entry = [&](std::size_t f) {
+      return system_.root_weight(row) * rows.others()[f].value(row);
+    };
     double sum = variance_of(u);
     for (std::size_t f = 0; f < rows.others().size(); ++f) {
       const Index place = places_[rows.cells(row)[f]];
@@ -86,7 +92,8 @@ Buffer<double> leverages_of(const LevelSystem& system) {
   const GroupedRows& rows = system.rows();
   Buffer<double> leverages(rows.rows());
   for_group_inverses(system, [&](Index g, const GroupInverse& inverse) {
-    for (Index i = rows.group(g).begin; i < rows.group(g).end; ++i) leverages[i] = inverse.leverage(i);
+    for (Index i = rows.group(g).begin; i < rows.group(g).end; ++i)
+      leverages[i] = inverse.leverage(i);
   });
   return leverages;
 }
@@ -136,8 +143,8 @@ std::vector<double> fit_effects(const LevelSystem& system, ConstSpan values) {
   for_entries([](double& group, double cross, double x) { group -= cross * x; });
   std::vector<double> found(rows.columns());
   for (Index k = 0; k < std::ssize(groups); ++k)
-    found[rows.column_of_group(k / effects, k % effects)] =
-        dot(effects, system.triangle(k / effects) + k % effects * effects, &groups[k - k % effects]);
+    found[rows.column_of_group(k / effects, k % effects)] = dot(
+        effects, system.triangle(k / effects) + k % effects * effects, &groups[k - k % effects]);
   for (const GroupedRows::Factor& factor : rows.others()) {
     for (Index level = 0; level < factor.levels; ++level)
       found[factor.first_column + level] = item(factor.items.begin + level);

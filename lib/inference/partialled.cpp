@@ -70,7 +70,8 @@ bool Partialled::solve(ConstSpan values, ConstSpan weights) {
   const double share = kEffectsMargin * absorber_->level_eigenvalue() * tol_;
   bool is_solved = false;
   for (int restart = 0; restart <= kMostRestarts && !is_solved; ++restart)
-    is_solved = absorber_->solve_and_analyse({std::min(share, kLoosestCovariateShare), share}, true);
+    is_solved =
+        absorber_->solve_and_analyse({std::min(share, kLoosestCovariateShare), share}, true);
   take_coordinates();
   return is_solved;
 }
@@ -87,7 +88,8 @@ void Partialled::take_coordinates() {
   const Index size = count - std::count(pivots_.begin(), pivots_.end(), 0.0);
   basis_.resize(absorber_->width(), size);
   coordinates_.resize(size, count);
-  remainder_ = {as_vector(absorber_->combination(0, std::vector<double>(count))), Vector(size), square(z.back())};
+  remainder_ = {as_vector(absorber_->combination(0, std::vector<double>(count))), Vector(size),
+                square(z.back())};
   instruments_ = 0;
   for (Index c = 0, place = 0; c < count; ++c) {
     if (!is_independent(c)) continue;
@@ -102,7 +104,9 @@ void Partialled::take_coordinates() {
 std::vector<Index> Partialled::nearly_collinear() const {
   const std::vector<Covariate>& all = rows_.covariates();
   const auto rounding_of = [&](Index c) {
-    return all[c].codes != nullptr ? 0 : rounding_square({all[c].values, all[c].values + rows_.rows()}, true);
+    return all[c].codes != nullptr
+               ? 0
+               : rounding_square({all[c].values, all[c].values + rows_.rows()}, true);
   };
   for (Index c = 0; c < std::ssize(all); ++c) {
     const double left = square(pivots_[c]) / absorber_->total_weight();
@@ -113,13 +117,15 @@ std::vector<Index> Partialled::nearly_collinear() const {
     if (left > kMostRoundedColumns * own) continue;
     const std::vector<double> multiples = absorber_->orthonormal(c);
     double allowed = 0;
-    for (Index e = 0; e <= c; ++e) allowed += square(multiples[1 + e] * pivots_[c]) * rounding_of(e);
+    for (Index e = 0; e <= c; ++e)
+      allowed += square(multiples[1 + e] * pivots_[c]) * rounding_of(e);
     if (left <= allowed) return {c};
   }
   return {};
 }
 
-void Partialled::for_tiles(const Matrix& multiples, bool is_weighted, const TileVisitor& visit) const {
+void Partialled::for_tiles(const Matrix& multiples, bool is_weighted,
+                           const TileVisitor& visit) const {
   const Index lanes = absorber_->width();
   const Index width = Panel::width_for(multiples.cols());
   Matrix by_lane = Matrix::Zero(width, lanes);
@@ -138,10 +144,12 @@ void Partialled::for_tiles(const Matrix& multiples, bool is_weighted, const Tile
           std::fill(tile.begin(), tile.end(), 0.0);
           std::fill(given.begin() + own.size() * lanes, given.end(), 0.0);
           for (Index k = 0; k < own.size() && is_weighted && !weights_.empty(); ++k)
-            for_lanes(lanes, [x = &given[k * lanes], root = std::sqrt(weights_[first + k])](Index l) { x[l] *= root; });
+            for_lanes(lanes, [x = &given[k * lanes],
+                              root = std::sqrt(weights_[first + k])](Index l) { x[l] *= root; });
           for (Index k = 0; k < own.size(); k += kLines)
             gather_lanes<kLines>(
-                used, width, [x = &given[k * lanes], lanes](Index line, Index l) { return x[line * lanes + l]; },
+                used, width,
+                [x = &given[k * lanes], lanes](Index line, Index l) { return x[line * lanes + l]; },
                 [=](Index l) { return columns + l * width; }, &tile[k * width]);
         });
         visit(part, own, tile.data(), width);

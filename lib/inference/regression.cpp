@@ -35,14 +35,19 @@ std::vector<Index> shown_order(const Estimate& estimate) {
   return order;
 }
 
-std::vector<EventTerm> events_in(const Estimate& estimate, const std::vector<Coefficient>& coefficients) {
+std::vector<EventTerm> events_in(const Estimate& estimate,
+                                 const std::vector<Coefficient>& coefficients) {
   std::vector<EventTerm> events;
   Index term = -1;
   for (const Regressor& each : estimate.all_regressors()) {
-    const auto own = each.event_level ? std::ranges::find(coefficients, each.name, &Coefficient::term) : coefficients.end();
+    const auto own = each.event_level
+                         ? std::ranges::find(coefficients, each.name, &Coefficient::term)
+                         : coefficients.end();
     if (!each.event_level || (own == coefficients.end() && !each.is_reference)) continue;
-    if (std::exchange(term, each.term) != each.term) events.push_back({estimate.frame().encoding.terms[term].name});
-    events.back().levels.emplace_back(*each.event_level, each.is_reference ? -1 : own - coefficients.begin());
+    if (std::exchange(term, each.term) != each.term)
+      events.push_back({estimate.frame().encoding.terms[term].name});
+    events.back().levels.emplace_back(*each.event_level,
+                                      each.is_reference ? -1 : own - coefficients.begin());
   }
   return events;
 }
@@ -67,7 +72,8 @@ struct Regression::Parts {
     try {
       return estimate.frame().team().host(task);
     } catch (const Halted&) {
-      throw Error(concat("the work was stopped: ", name(context.alarm.cause().value_or(Status::interrupted))));
+      throw Error(concat("the work was stopped: ",
+                         name(context.alarm.cause().value_or(Status::interrupted))));
     }
   }
 
@@ -80,14 +86,16 @@ struct Regression::Parts {
   void take_coefficients(const Covariance& covariance, RegressionSummary& found) const {
     const std::vector<Index> order = shown_order(estimate);
     for (const Index c : order) {
-      found.coefficients.push_back({.term = estimate.partialled().regressors()[estimate.chosen()[c]].name,
-                                    .estimate = estimate.equation().coefficients[c],
-                                    .std_error = std::sqrt(std::max(covariance.matrix(c, c), 0.0)),
-                                    .df = covariance.df[c]});
+      found.coefficients.push_back(
+          {.term = estimate.partialled().regressors()[estimate.chosen()[c]].name,
+           .estimate = estimate.equation().coefficients[c],
+           .std_error = std::sqrt(std::max(covariance.matrix(c, c), 0.0)),
+           .df = covariance.df[c]});
       complete(found.coefficients.back(), kUsualCoverage);
       for (const Index other : order) found.covariance.push_back(covariance.matrix(c, other));
     }
-    const bool has_intercept = !order.empty() && estimate.partialled().regressors().front().term < 0;
+    const bool has_intercept =
+        !order.empty() && estimate.partialled().regressors().front().term < 0;
     found.joint = test_from(has_intercept ? 1 : 0, estimate.equation(), covariance);
     found.events = events_in(estimate, found.coefficients);
   }
@@ -101,8 +109,10 @@ struct Regression::Parts {
     found.first_stages = first_stages(estimate, errors);
     found.parameters = absorbed.value_or(0) + estimate.equation().size();
     const double left = found.observations - static_cast<double>(found.parameters);
-    found.adjusted_r2 = left > 0 ? 1 - (1 - found.r2) * (found.observations - 1) / left : std::nan("");
-    if (std::ranges::any_of(found.coefficients, [](const Coefficient& each) { return std::isnan(each.p_value); }))
+    found.adjusted_r2 =
+        left > 0 ? 1 - (1 - found.r2) * (found.observations - 1) / left : std::nan("");
+    if (std::ranges::any_of(found.coefficients,
+                            [](const Coefficient& each) { return std::isnan(each.p_value); }))
       errors.warnings.emplace_back("too few degrees of freedom are left for some errors or tests");
     found.warnings.insert(found.warnings.end(), errors.warnings.begin(), errors.warnings.end());
     summary = std::move(found);
@@ -115,7 +125,9 @@ struct Regression::Parts {
     summary.status = context.alarm.cause().value_or(Status::interrupted);
     summary.vcov = vcov;
     summary.adjusted_r2 = std::nan("");
-    take_coefficients({Matrix::Constant(size, size, std::nan("")), Vector::Constant(size, std::nan("")), std::nan("")}, summary);
+    take_coefficients({Matrix::Constant(size, size, std::nan("")),
+                       Vector::Constant(size, std::nan("")), std::nan("")},
+                      summary);
   }
 
   RegressionOptions options;
@@ -128,10 +140,12 @@ struct Regression::Parts {
   RegressionSummary summary;
 };
 
-Regression::Regression(const Table& table, const Formula& formula, const RegressionOptions& options) {
+Regression::Regression(const Table& table, const Formula& formula,
+                       const RegressionOptions& options) {
   const Formula spelt = in_table_spelling(table, formula);
   const Vcov vcov = validate(options, spelt);
-  if (spelt.targets.size() > 1) throw OptionError("a Regression has one target; regress takes several");
+  if (spelt.targets.size() > 1)
+    throw OptionError("a Regression has one target; regress takes several");
   try {
     parts_ = std::make_unique<Parts>(table, spelt, options);
     if (parts_->context.alarm.cause()) throw Halted{};
@@ -153,10 +167,12 @@ const RegressionSummary& Regression::summary() const {
   return parts_->summary;
 }
 
-void Regression::set_errors(Vcov vcov, const Table& table, const std::vector<std::string>& clusters) {
+void Regression::set_errors(Vcov vcov, const Table& table,
+                            const std::vector<std::string>& clusters) {
   validate(vcov, clusters);
   if (!clusters.empty() && table.rows != parts_->table_rows)
-    throw Error(concat("the clusters' table has ", counted(table.rows, "row"), ", and the fitted one ", parts_->table_rows));
+    throw Error(concat("the clusters' table has ", counted(table.rows, "row"),
+                       ", and the fitted one ", parts_->table_rows));
   parts_->run([&] {
     parts_->find_errors(vcov, table, clusters);
     return 0;
@@ -170,7 +186,8 @@ std::vector<Coefficient> Regression::coefficients(double coverage) const {
   return found;
 }
 
-WaldTest Regression::wald_test(std::span<const double> restrictions, std::span<const double> values) const {
+WaldTest Regression::wald_test(std::span<const double> restrictions,
+                               std::span<const double> values) const {
   const std::vector<Coefficient>& all = summary().coefficients;
   const Index k = std::ssize(all);
   if (values.empty() || restrictions.size() != values.size() * all.size())
@@ -202,7 +219,8 @@ std::vector<double> Regression::residuals() const {
 std::vector<Effects> Regression::effects(bool with_errors) const {
   return parts_->run([&] {
     std::optional<double> dispersion;
-    if (with_errors) dispersion = parts_->errors_of(Vcov::iid, {}).dispersion(parts_->estimate.equation());
+    if (with_errors)
+      dispersion = parts_->errors_of(Vcov::iid, {}).dispersion(parts_->estimate.equation());
     return effects_in(parts_->estimate, dispersion, parts_->work);
   });
 }
@@ -211,12 +229,12 @@ Model Regression::model() const {
   return parts_->run([&] { return parts_->estimate.model(); });
 }
 
-std::vector<Regression> regress(const Table& table, const Formula& formula, const RegressionOptions& options) {
+std::vector<Regression> regress(const Table& table, const Formula& formula,
+                                const RegressionOptions& options) {
   Formula own = in_table_spelling(table, formula);
   if (own.targets.empty()) throw OptionError("the formula has no target");
   std::vector<Regression> found;
   for (const std::string& target : std::vector(own.targets)) {
-    
     own.targets = {target};
     found.emplace_back(table, own, options);
   }

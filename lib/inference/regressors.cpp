@@ -64,15 +64,17 @@ struct Contrasts {
       if (variable.reference) {
         coding.reference = find_level(*variable.reference, factor);
       } else if (loses_level(product, variable)) {
-        coding.reference = first_level(
-            term, coding.factor, wanted == preferred.end() ? -1 : find_level(wanted->second, factor));
+        coding.reference =
+            first_level(term, coding.factor,
+                        wanted == preferred.end() ? -1 : find_level(wanted->second, factor));
       }
     }
     return found;
   }
 };
 
-void describe(const std::vector<Coding>& codings, const Term& term, Index column, Regressor& regressor) {
+void describe(const std::vector<Coding>& codings, const Term& term, Index column,
+              Regressor& regressor) {
   for (const auto& [variable, factor, reference] : codings) {
     if (!regressor.name.empty()) regressor.name += ':';
     if (factor < 0) {
@@ -81,9 +83,11 @@ void describe(const std::vector<Coding>& codings, const Term& term, Index column
     }
     const Id level = level_in(term, factor, column);
     const std::string name = level_name(term.factors[factor], level);
-    const bool is_indicator = variable->kind == Variable::Kind::indicator || variable->label.empty();
-    regressor.name += is_indicator ? concat(variable->name, "::", name)
-                                   : concat(variable->label, reference >= 0 ? "[T." : "[", name, ']');
+    const bool is_indicator =
+        variable->kind == Variable::Kind::indicator || variable->label.empty();
+    regressor.name += is_indicator
+                          ? concat(variable->name, "::", name)
+                          : concat(variable->label, reference >= 0 ? "[T." : "[", name, ']');
     regressor.is_reference = regressor.is_reference || level == reference;
     if (is_indicator && term.factors.size() == 1) regressor.event_level = term.level(column);
   }
@@ -101,9 +105,9 @@ std::vector<Regressor> regressors_of(const Frame& frame, const ParsedFormula& fo
   for (Index k = 0; k < std::ssize(products); ++k) {
     const Term& term = frame.encoding.terms[k];
     if (std::ssize(found) + term.columns() > kMostRegressors)
-      throw Error(concat("with the ", counted(term.columns(), "column"), " of ", quote_text(term.name),
-                         " there are more regressors than the limit of ", kMostRegressors,
-                         "; absorb a term of many levels, after a |"));
+      throw Error(concat("with the ", counted(term.columns(), "column"), " of ",
+                         quote_text(term.name), " there are more regressors than the limit of ",
+                         kMostRegressors, "; absorb a term of many levels, after a |"));
     const Index beyond = k - std::ssize(formula.regressors);
     Part part = beyond < std::ssize(formula.endogenous) ? Part::endogenous : Part::instrument;
     if (beyond < 0) part = Part::exogenous;

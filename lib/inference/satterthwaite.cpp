@@ -36,14 +36,18 @@ class OffDiagonal {
     for (Buffer<double>* sums : {&groups_, &items_, &regressors_}) std::ranges::fill(*sums, 0.0);
     for (std::size_t g = 0; g < clusters_.size(); ++g) {
       if (const double sign = z(g); sign != 0)
-        for_entries(g, [=](const double* own, double* sum) { add_four_at(sum, sign * four_at(own)); });
+        for_entries(g,
+                    [=](const double* own, double* sum) { add_four_at(sum, sign * four_at(own)); });
     }
     if (system_ != nullptr) system_->solve(items_);
     ByFourLanes norm{};
     for (std::size_t g = 0; g < clusters_.size(); ++g) {
       ByFourLanes product{};
-      for_entries(g, [&](const double* own, const double* sum) { add_four_at(product.data(), four_at(own) * four_at(sum)); });
-      for (Index l = 0; l < kLanes; ++l) norm[l] += square(product[l] - z(g) * clusters_[g].fitted[l]);
+      for_entries(g, [&](const double* own, const double* sum) {
+        add_four_at(product.data(), four_at(own) * four_at(sum));
+      });
+      for (Index l = 0; l < kLanes; ++l)
+        norm[l] += square(product[l] - z(g) * clusters_[g].fitted[l]);
     }
     return norm;
   }
@@ -59,8 +63,10 @@ class OffDiagonal {
       for (Index e = 0; e < per_group_; e += kLanes)
         visit(&own.on_groups[k * per_group_ + e], &groups_[own.groups[k] * per_group_ + e]);
     }
-    for (std::size_t k = 0; k < own.items.size(); ++k) visit(&own.on_items[k * kLanes], &items_[own.items[k] * kLanes]);
-    for (std::size_t k = 0; k < regressors_.size(); k += kLanes) visit(&own.on_regressors[k], &regressors_[k]);
+    for (std::size_t k = 0; k < own.items.size(); ++k)
+      visit(&own.on_items[k * kLanes], &items_[own.items[k] * kLanes]);
+    for (std::size_t k = 0; k < regressors_.size(); k += kLanes)
+      visit(&own.on_regressors[k], &regressors_[k]);
   }
 
   std::span<const ClusterVector> clusters_;
@@ -84,15 +90,18 @@ ClusterVector::ClusterVector(HatCoordinates given, ConstSpan p, ConstSpan produc
 Index ClusterVector::bytes() const {
   const auto total = [](const auto&... arrays) { return (std::span(arrays).size_bytes() + ...); };
   const auto& [groups, items, on_groups, on_items, on_regressors] = coordinates;
-  return static_cast<Index>(sizeof *this + total(groups, items, on_groups, on_items, on_regressors));
+  return static_cast<Index>(sizeof *this +
+                            total(groups, items, on_groups, on_items, on_regressors));
 }
 
 Satterthwaite satterthwaite(std::span<const ClusterVector> clusters, const LevelSystem* system,
                             const Team& team, LongWork& work) {
   const Index count = std::ssize(clusters);
   double entries = system != nullptr ? 2 * system->factor_entries() : 0;
-  for (const ClusterVector& each : clusters) entries += static_cast<double>(each.bytes()) / sizeof(Double4);
-  const bool is_exact = count <= kMostProbes || static_cast<double>(count) * entries <= kMostExactEntries;
+  for (const ClusterVector& each : clusters)
+    entries += static_cast<double>(each.bytes()) / sizeof(Double4);
+  const bool is_exact =
+      count <= kMostProbes || static_cast<double>(count) * entries <= kMostExactEntries;
   const Index most = is_exact ? count : kMostProbes;
   std::vector<OffDiagonal> products(team.size(), OffDiagonal(clusters, system));
   std::vector<ByFourLanes> norms;
@@ -114,13 +123,15 @@ Satterthwaite satterthwaite(std::span<const ClusterVector> clusters, const Level
     const Index probes = std::ssize(norms);
     found.error = 0;
     for (Index l = 0; l < Panel::kUnit; ++l) {
-      const double mean = sum_terms(probes, [&](Index p) { return norms[p][l]; }) / static_cast<double>(probes);
+      const double mean =
+          sum_terms(probes, [&](Index p) { return norms[p][l]; }) / static_cast<double>(probes);
       const double norm = sum_terms(count, [&](Index g) { return square(clusters[g].kept[l]); }) +
                           mean * static_cast<double>(is_exact ? probes : 1);
       found.df[l] = square(sum_terms(count, [&](Index g) { return clusters[g].kept[l]; })) / norm;
       const double spread = sum_terms(probes, [&](Index p) { return square(norms[p][l] - mean); });
       if (!is_exact)
-        found.error = std::fmax(found.error, std::sqrt(spread / static_cast<double>(probes * (probes - 1))) / norm);
+        found.error = std::fmax(
+            found.error, std::sqrt(spread / static_cast<double>(probes * (probes - 1))) / norm);
     }
     goes_on = probes < most && found.error > kSampledDfError;
   }

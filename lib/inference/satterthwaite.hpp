@@ -27,9 +27,9 @@ struct Satterthwaite {
   double error = 0;  ///< the largest relative standard error; 0 if they are exact
 };
 
-/// trace(K)^2 / |K|_F^2,  for  K_gh = p_g' (I - H)_gh p_h.  The diagonal is at hand. The rest of the
-/// norm is the sum of |K z|^2 over the unit vectors z. With very many clusters, it is the mean over
-/// some vectors of random signs instead (Hutchinson 1989).
+/// trace(K)^2 / |K|_F^2,  for  K_gh = p_g' (I - H)_gh p_h.  The diagonal is at hand. The rest of
+/// the norm is the sum of |K z|^2 over the unit vectors z. With very many clusters, it is the mean
+/// over some vectors of random signs instead (Hutchinson 1989).
 Satterthwaite satterthwaite(std::span<const ClusterVector> clusters, const LevelSystem* system,
                             const Team& team, LongWork& work);
 

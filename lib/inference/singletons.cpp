@@ -23,7 +23,8 @@ Index drop_singletons(Frame& frame, bool has_frequency_weights) {
   }
   for_tasks(frame.team(), std::ssize(codes), frame.used_rows, [&](Index f) {
     Level* own = levels[f].data();
-    for (Id i = 0; const Id code : codes[f]) own[code] = {own[code].count + 1, own[code].rows ^ i++};
+    for (Id i = 0; const Id code : codes[f])
+      own[code] = {own[code].count + 1, own[code].rows ^ i++};
   });
   std::vector<Id> waiting;
   const auto look_at = [&](const Level& level) {

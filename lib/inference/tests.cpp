@@ -18,7 +18,8 @@ WaldTest wald_test(const Vector& differences, const Matrix& covariance, double d
   const Index size = differences.size();
   Matrix scaled(size, size + 1);
   for (Index r = 0; r < size; ++r) {
-    for (Index c = 0; c < size; ++c) scaled(r, c) = covariance(r, c) / std::sqrt(covariance(r, r)) / std::sqrt(covariance(c, c));
+    for (Index c = 0; c < size; ++c)
+      scaled(r, c) = covariance(r, c) / std::sqrt(covariance(r, r)) / std::sqrt(covariance(c, c));
     scaled(r, size) = differences[r] / std::sqrt(covariance(r, r));
   }
   const bool is_regular = size > 0 && whiten(scaled, size, kLeastCorrelationPivot) == 0;
@@ -28,7 +29,8 @@ WaldTest wald_test(const Vector& differences, const Matrix& covariance, double d
 
 WaldTest test_from(Index first, const Equation& equation, const Covariance& covariance) {
   const Index count = equation.size() - first;
-  return wald_test(equation.coefficients.tail(count), covariance.matrix.bottomRightCorner(count, count), covariance.joint_df);
+  return wald_test(equation.coefficients.tail(count),
+                   covariance.matrix.bottomRightCorner(count, count), covariance.joint_df);
 }
 
 // The leading columns of the basis serve as the regressors: the later ones among them span what the
@@ -44,8 +46,9 @@ std::vector<FirstStage> first_stages(const Estimate& estimate, Errors& errors) {
       continue;
     }
     const Vector own = data.coordinates().col(c);
-    const Equation stage(data.basis().leftCols(count), count, Matrix::Identity(count, count),
-                         {data.basis() * own, own.head(count), own.tail(own.size() - count).squaredNorm()});
+    const Equation stage(
+        data.basis().leftCols(count), count, Matrix::Identity(count, count),
+        {data.basis() * own, own.head(count), own.tail(own.size() - count).squaredNorm()});
     found.push_back({data.regressors()[c].name, test_from(exogenous, stage, errors.iid(stage)),
                      test_from(exogenous, stage, errors.of(stage))});
   }

@@ -84,7 +84,7 @@ Term read_term(LineReader& lines, Index version) {
 }  // namespace
 
 Index version_of(const Encoding& encoding) {
- if (!encoding.computed.empty()) return 7;
+  if (!encoding.computed.empty()) return 7;
   const auto needs_6 = [](const Term& term) {
     return term.lost_levels || !term.ray.empty() ||
            std::ranges::any_of(term.factors, [](const Factor& factor) {
@@ -117,7 +117,7 @@ std::string text_of(const Encoding& encoding) {
     text += concat("ray ", encoding.ray + 0.0, "\n");
   }
   if (version >= 7) line("computed", encoding.computed);
- text += concat("terms ", encoding.terms.size(), "\n");
+  text += concat("terms ", encoding.terms.size(), "\n");
   for (const Term& term : encoding.terms) {
     line("term", {&term.name, 1});
     text += concat("absorbed ", answer(term.absorbed), "\n");
@@ -154,8 +154,14 @@ Encoding read_encoding(LineReader& lines, Index version) {
     encoding.ray = at_key(lines, "ray").number("ray");
   }
   if (version >= 7) encoding.computed = words_at(lines, "computed");
- for (const std::string& text : encoding.computed) { try { parse_expression(text); } catch (const Error&) { lines.fail(concat(quote(text), " is no expression")); } }
- for (Index left = at_key(lines, "terms").index("number of terms"); left > 0; --left)
+  for (const std::string& text : encoding.computed) {
+    try {
+      parse_expression(text);
+    } catch (const Error&) {
+      lines.fail(concat(quote(text), " is no expression"));
+    }
+  }
+  for (Index left = at_key(lines, "terms").index("number of terms"); left > 0; --left)
     encoding.terms.push_back(read_term(lines, version));
   return encoding;
 }

@@ -5,11 +5,11 @@
 #include <cmath>
 #include <string_view>
 
+#include "io/csv_records.hpp"
 #include "io/text_grid.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "support/unicode.hpp"
-#include "io/csv_records.hpp"
 
 namespace aarbcd {
 namespace {
@@ -74,7 +74,9 @@ class Drawing {
     const double zero = std::isfinite(across_.low) ? across_.low - 1 : 0;
     for (const double x : plot.x) across_.cover(logs_.emplace_back(x > 0 ? std::log10(x) : zero));
     if (!plot.categories.empty()) place_categories();
-for (const Plot::Curve& curve : plot.curves) { for (std::size_t i = 0; i < curve.y.size(); ++i) { up_.cover(curve.y[i]);
+    for (const Plot::Curve& curve : plot.curves) {
+      for (std::size_t i = 0; i < curve.y.size(); ++i) {
+        up_.cover(curve.y[i]);
         for (const double side : {-1, 1})
           up_.cover(curve.y[i] + (curve.errors.empty() ? 0 : side * curve.errors[i]));
       }
@@ -96,7 +98,7 @@ for (const Plot::Curve& curve : plot.curves) { for (std::size_t i = 0; i < curve
                    R"(" height=")", kBottom - kTop, R"(" fill="none" stroke="#777"/>)", '\n');
     text((kLeft + kRight) / 2, kTop - 1.3 * kLine, "middle", plot_.title);
     text((kLeft + kRight) / 2, kBottom + 3 * kLine + slanted_room_, "middle", plot_.x_name);
- if (!plot_.categories.empty()) line(kLeft, up_.at(0), kRight, up_.at(0), "#333");
+    if (!plot_.categories.empty()) line(kLeft, up_.at(0), kRight, up_.at(0), "#333");
     out_ << "<g transform=\"rotate(-90)\">";
     text(-(kTop + kBottom) / 2, 1.3 * kLine, "middle", plot_.y_name);
     out_ << "</g>\n";
@@ -110,9 +112,10 @@ for (const Plot::Curve& curve : plot.curves) { for (std::size_t i = 0; i < curve
     for (std::size_t i = 0; i < curve.y.size(); ++i) {
       if (!std::isfinite(curve.y[i])) continue;
       const double x = across_.at(logs_[i] + shift_of(number));
-if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve.y[i])), ' ');
+      if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve.y[i])), ' ');
       if (!curve.errors.empty() && std::isfinite(curve.errors[i]))
-        line(x, up_.at(curve.y[i] - curve.errors[i]), x, up_.at(curve.y[i] + curve.errors[i]), plot_.categories.empty() ? "#777" : colour);
+        line(x, up_.at(curve.y[i] - curve.errors[i]), x, up_.at(curve.y[i] + curve.errors[i]),
+             plot_.categories.empty() ? "#777" : colour);
       if (curve.errors.empty() && curve.y.size() > 1) continue;
       out_ << concat(R"(<circle r="2.5" cx=")", pixel(x), R"(" cy=")", pixel(up_.at(curve.y[i])),
                      R"(" fill=")", colour, "\"/>\n");
@@ -136,7 +139,9 @@ if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve
 
  private:
   /// Only every so many categories are named, if more would overlap.
-  [[nodiscard]] std::size_t category_step() const { return 1 + (plot_.categories.size() - 1) / kMostCategories; }
+  [[nodiscard]] std::size_t category_step() const {
+    return 1 + (plot_.categories.size() - 1) / kMostCategories;
+  }
 
   void place_categories() {
     const auto count = static_cast<double>(plot_.categories.size());
@@ -155,13 +160,14 @@ if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve
   /// The curves of one category stand side by side.
   [[nodiscard]] double shift_of(std::size_t curve) const {
     const auto count = static_cast<double>(plot_.curves.size());
-    return plot_.categories.empty() ? 0 : (static_cast<double>(curve) - (count - 1) / 2) / (2 * count);
+    return plot_.categories.empty() ? 0
+                                    : (static_cast<double>(curve) - (count - 1) / 2) / (2 * count);
   }
 
   void draw_categories() {
     for (std::size_t k = 0; k < logs_.size(); k += category_step()) {
-      out_ << concat(R"(<g transform="translate()", pixel(across_.at(logs_[k])), ' ', kBottom + 1.3 * kLine,
-                     slanted_room_ > 0 ? ") rotate(-60" : "", ")\">");
+      out_ << concat(R"(<g transform="translate()", pixel(across_.at(logs_[k])), ' ',
+                     kBottom + 1.3 * kLine, slanted_room_ > 0 ? ") rotate(-60" : "", ")\">");
       text(0, 0, slanted_room_ > 0 ? "end" : "middle", plot_.categories[k]);
       out_ << "</g>\n";
     }
@@ -192,7 +198,7 @@ if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve
   const Plot& plot_;
   std::ostream& out_;
   std::vector<double> logs_;  // or the categories' numbers
- double slanted_room_ = 0;
+  double slanted_room_ = 0;
   Axis across_{kLeft, kRight};
   Axis up_{kBottom, kTop};
 };
@@ -200,11 +206,12 @@ if (plot_.categories.empty()) points += concat(pixel(x), ',', pixel(up_.at(curve
 }  // namespace
 
 void write_svg(const Plot& plot, std::ostream& out) {
- Drawing drawing(plot, out);
+  Drawing drawing(plot, out);
   out << concat(R"(<svg xmlns="http://www.w3.org/2000/svg" width=")", kWidth, R"(" height=")",
                 drawing.height(), R"(" viewBox="0 0 )", kWidth, ' ', drawing.height(),
-                R"(" font-family="sans-serif" font-size="12">)", "\n<title>", xml_escaped(plot.title),
-                "</title>\n", R"(<rect width="100%" height="100%" fill="white"/>)", '\n');
+                R"(" font-family="sans-serif" font-size="12">)", "\n<title>",
+                xml_escaped(plot.title), "</title>\n",
+                R"(<rect width="100%" height="100%" fill="white"/>)", '\n');
   drawing.draw_frame();
   for (std::size_t number = plot.curves.size(); number-- > 0;) drawing.draw_curve(number);
   for (std::size_t number = 0; number < plot.marks.size(); ++number) drawing.draw_mark(number);

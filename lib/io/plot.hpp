@@ -26,7 +26,7 @@ struct Plot {
   std::vector<double> x = {};  ///< from the largest down
   std::vector<Curve> curves = {};
   std::vector<Mark> marks = {};
- std::vector<std::string> categories = {};  ///< in place of x
+  std::vector<std::string> categories = {};  ///< in place of x
 };
 
 /// Values that are not finite are left out.

@@ -24,7 +24,8 @@ std::string figure(double value, int digits) {
   if (value == 0) return "0";
   std::array<char, 48> store{};
   const auto written = [&](std::chars_format form, int decimals) {
-    return std::string(store.data(), std::to_chars(store.begin(), store.end(), value, form, decimals).ptr);
+    return std::string(store.data(),
+                       std::to_chars(store.begin(), store.end(), value, form, decimals).ptr);
   };
   std::string scientific = written(std::chars_format::scientific, digits - 1);
   const int exponent = std::stoi(scientific.substr(scientific.find('e') + 1));
@@ -58,43 +59,57 @@ std::string errors_of(const RegressionSummary& summary, const TableStyle& style,
 
 std::string test_line(const WaldTest& test, int digits) {
   const std::string statistic =
-      std::isinf(test.df2) ? concat("chi2(", test.df1, ") = ", figure(test.df1 * test.statistic, digits))
-                           : concat("F(", test.df1, ", ", test.df2 == std::trunc(test.df2) ? concat(test.df2) : figure(test.df2, digits),
-                                    ") = ", figure(test.statistic, digits));
-  return concat(statistic, ", p ", test.p_value == 0 ? "" : "= ", p_figure(test.p_value, std::min(digits, 3)));
+      std::isinf(test.df2)
+          ? concat("chi2(", test.df1, ") = ", figure(test.df1 * test.statistic, digits))
+          : concat("F(", test.df1, ", ",
+                   test.df2 == std::trunc(test.df2) ? concat(test.df2) : figure(test.df2, digits),
+                   ") = ", figure(test.statistic, digits));
+  return concat(statistic, ", p ", test.p_value == 0 ? "" : "= ",
+                p_figure(test.p_value, std::min(digits, 3)));
 }
 
 std::vector<std::string> notes_of(const RegressionSummary& summary, const TableStyle& style) {
-  const std::string_view estimator = summary.first_stages.empty() ? "least squares" : "two-stage least squares";
+  const std::string_view estimator =
+      summary.first_stages.empty() ? "least squares" : "two-stage least squares";
   const Family& family = family_of(summary.loss);
   std::vector<std::string> notes{
-      concat(label_of(summary.target, style), ": ", family.traits.quadratic ? estimator : family.regression_name,
-             " on ", summary.observations, " observations, with errors ", errors_of(summary, style, true))};
+      concat(label_of(summary.target, style), ": ",
+             family.traits.quadratic ? estimator : family.regression_name, " on ",
+             summary.observations, " observations, with errors ", errors_of(summary, style, true))};
   const auto add_list = [&](std::string_view title, const std::vector<std::string>& entries) {
     std::string list;
-    for (const std::string& each : entries) list += each.empty() ? "" : concat(list.empty() ? "" : ", ", each);
+    for (const std::string& each : entries)
+      list += each.empty() ? "" : concat(list.empty() ? "" : ", ", each);
     if (!list.empty()) notes.push_back(concat(title, list));
   };
   std::vector<std::string> absorbed;
   absorbed.reserve(summary.absorbed.size());
-  for (const auto& [name, levels] : summary.absorbed) absorbed.push_back(concat(label_of(name, style), " (", levels, ")"));
+  for (const auto& [name, levels] : summary.absorbed)
+    absorbed.push_back(concat(label_of(name, style), " (", levels, ")"));
   add_list("Absorbed: ", absorbed);
-  const auto rows = [](Index count, std::string_view kind) { return count > 0 ? counted(count, kind) : ""; };
-  add_list("Dropped: ", {rows(summary.dropped_rows, "incomplete row"), rows(summary.singleton_rows, "singleton"),
-                         rows(summary.separated_rows, "separated row")});
+  const auto rows = [](Index count, std::string_view kind) {
+    return count > 0 ? counted(count, kind) : "";
+  };
+  add_list("Dropped: ",
+           {rows(summary.dropped_rows, "incomplete row"), rows(summary.singleton_rows, "singleton"),
+            rows(summary.separated_rows, "separated row")});
   add_list("Collinear: ", summary.collinear);
   const auto named = [&](std::string_view name, double value) {
     return std::isfinite(value) ? concat(name, ' ', figure(value, style.digits)) : "";
   };
-  add_list("Fit: ", {named("R2", summary.r2), named("within R2", summary.within_r2),
-                     named("log likelihood", summary.log_likelihood), named("deviance", summary.deviance)});
-  if (std::isfinite(summary.joint.statistic)) notes.push_back("Joint test: " + test_line(summary.joint, style.digits));
+  add_list("Fit: ",
+           {named("R2", summary.r2), named("within R2", summary.within_r2),
+            named("log likelihood", summary.log_likelihood), named("deviance", summary.deviance)});
+  if (std::isfinite(summary.joint.statistic))
+    notes.push_back("Joint test: " + test_line(summary.joint, style.digits));
   for (const FirstStage& stage : summary.first_stages) {
-    notes.push_back(concat("First stage of ", label_of(stage.term, style), ": ", test_line(stage.plain, style.digits)));
+    notes.push_back(concat("First stage of ", label_of(stage.term, style), ": ",
+                           test_line(stage.plain, style.digits)));
     if (summary.vcov != Vcov::iid && std::isfinite(stage.wald.statistic))
       notes.back() += "; under these errors " + test_line(stage.wald, style.digits);
   }
-  if (summary.status != Status::converged) notes.push_back(concat("NOT CONVERGED: ", name(summary.status)));
+  if (summary.status != Status::converged)
+    notes.push_back(concat("NOT CONVERGED: ", name(summary.status)));
   return notes;
 }
 
@@ -112,7 +127,8 @@ struct SideBySide {
   void add_row(std::string title, const std::function<GridCell(const RegressionSummary&)>& cell) {
     GridRow row{{std::move(title)}};
     for (const RegressionSummary& each : summaries) row.push_back(cell(each));
-    if (std::any_of(row.begin() + 1, row.end(), [](const GridCell& each) { return !each.text.empty(); }))
+    if (std::any_of(row.begin() + 1, row.end(),
+                    [](const GridCell& each) { return !each.text.empty(); }))
       grid.sections.back().push_back(std::move(row));
   }
 
@@ -121,15 +137,17 @@ struct SideBySide {
     add_row(label_of(term, style), [&](const RegressionSummary& summary) {
       const Coefficient* own = find_coefficient(summary, term);
       GridCell cell = own != nullptr ? number_cell(own->estimate, style) : GridCell();
-      for (const double level : style.stars) cell.stars += own != nullptr && own->p_value < level ? 1 : 0;
+      for (const double level : style.stars)
+        cell.stars += own != nullptr && own->p_value < level ? 1 : 0;
       return cell;
     });
-    add_row(is_csv ? label_of(term, style) + " (std error)" : "", [&](const RegressionSummary& summary) {
-      const Coefficient* own = find_coefficient(summary, term);
-      GridCell cell = own != nullptr ? number_cell(own->std_error, style) : GridCell();
-      if (!is_csv && !cell.text.empty()) cell.text = concat('(', cell.text, ')');
-      return cell;
-    });
+    add_row(is_csv ? label_of(term, style) + " (std error)" : "",
+            [&](const RegressionSummary& summary) {
+              const Coefficient* own = find_coefficient(summary, term);
+              GridCell cell = own != nullptr ? number_cell(own->std_error, style) : GridCell();
+              if (!is_csv && !cell.text.empty()) cell.text = concat('(', cell.text, ')');
+              return cell;
+            });
   }
 
   void add_absorbed_terms() {
@@ -137,29 +155,44 @@ struct SideBySide {
     for (const RegressionSummary& model : summaries) {
       for (const auto& term : model.absorbed) {
         if (std::ranges::count(seen, term.first) > 0) continue;
-        add_row("Absorbed " + label_of(seen.emplace_back(term.first), style), [&](const RegressionSummary& each) {
-          return GridCell{std::ranges::count(each.absorbed, term.first, &std::pair<std::string, Index>::first) > 0 ? "yes" : "no"};
-        });
+        add_row("Absorbed " + label_of(seen.emplace_back(term.first), style),
+                [&](const RegressionSummary& each) {
+                  return GridCell{std::ranges::count(each.absorbed, term.first,
+                                                     &std::pair<std::string, Index>::first) > 0
+                                      ? "yes"
+                                      : "no"};
+                });
       }
     }
   }
 
   void add_figures() {
     using Summary = RegressionSummary;
-    const auto is_linear = [](const Summary& each) { return family_of(each.loss).traits.quadratic; };
+    const auto is_linear = [](const Summary& each) {
+      return family_of(each.loss).traits.quadratic;
+    };
     if (!std::ranges::all_of(summaries, is_linear))
-      add_row("Family", [](const Summary& each) { return GridCell{std::string(family_of(each.loss).regression_name)}; });
-    add_row("Observations", [](const Summary& each) { return GridCell{concat(each.observations), true}; });
+      add_row("Family", [](const Summary& each) {
+        return GridCell{std::string(family_of(each.loss).regression_name)};
+      });
+    add_row("Observations", [](const Summary& each) {
+      return GridCell{concat(each.observations), true};
+    });
     add_row("Errors", [&](const Summary& each) { return GridCell{errors_of(each, style, false)}; });
     add_row("R2", [&](const Summary& each) { return number_cell(each.r2, style); });
     add_row("Within R2", [&](const Summary& each) { return number_cell(each.within_r2, style); });
-    add_row("Log likelihood", [&](const Summary& each) { return is_linear(each) ? GridCell() : number_cell(each.log_likelihood, style); });
+    add_row("Log likelihood", [&](const Summary& each) {
+      return is_linear(each) ? GridCell() : number_cell(each.log_likelihood, style);
+    });
     add_row("First-stage F", [&](const Summary& each) {
       double least = std::nan("");
-      for (const FirstStage& stage : each.first_stages) least = std::fmin(least, stage.wald.statistic);
+      for (const FirstStage& stage : each.first_stages)
+        least = std::fmin(least, stage.wald.statistic);
       return number_cell(least, style);
     });
-    add_row("NOT CONVERGED", [](const Summary& each) { return GridCell{std::string(each.status == Status::converged ? "" : name(each.status))}; });
+    add_row("NOT CONVERGED", [](const Summary& each) {
+      return GridCell{std::string(each.status == Status::converged ? "" : name(each.status))};
+    });
   }
 };
 
@@ -169,9 +202,24 @@ std::string coefficient_table(const RegressionSummary& summary, const TableStyle
   check_style(style);
   const bool is_csv = style.format == TableFormat::csv;
   const bool has_df = is_csv || summary.vcov == Vcov::cr2;
-  const bool is_normal = !summary.coefficients.empty() && std::isinf(summary.coefficients.front().df);
-  Grid grid{is_csv ? GridRow{{"term"}, {"estimate"}, {"std_error"}, {"statistic"}, {"df"}, {"p_value"}, {"conf_low"}, {"conf_high"}}
-                   : GridRow{{"term"}, {"estimate"}, {"std error"}, {is_normal ? "z" : "t"}, {"df"}, {"p"}, {"2.5%"}, {"97.5%"}},
+  const bool is_normal =
+      !summary.coefficients.empty() && std::isinf(summary.coefficients.front().df);
+  Grid grid{is_csv ? GridRow{{"term"},
+                             {"estimate"},
+                             {"std_error"},
+                             {"statistic"},
+                             {"df"},
+                             {"p_value"},
+                             {"conf_low"},
+                             {"conf_high"}}
+                   : GridRow{{"term"},
+                             {"estimate"},
+                             {"std error"},
+                             {is_normal ? "z" : "t"},
+                             {"df"},
+                             {"p"},
+                             {"2.5%"},
+                             {"97.5%"}},
             {{}},
             notes_of(summary, style)};
   const auto without_df = [&](GridRow row) {
@@ -182,10 +230,16 @@ std::string coefficient_table(const RegressionSummary& summary, const TableStyle
   for (const std::string& term : shown_terms({&summary, 1}, style)) {
     const Coefficient& own = *find_coefficient(summary, term);
     const auto cell = [&](double value) { return number_cell(value, style); };
-    grid.sections.front().push_back(without_df(
-        {{label_of(term, style)}, cell(own.estimate), cell(own.std_error), cell(own.statistic), cell(own.df),
-         is_csv ? cell(own.p_value) : GridCell{p_figure(own.p_value, std::min(style.digits, 3)), true},
-         cell(own.conf_low), cell(own.conf_high)}));
+    grid.sections.front().push_back(
+        without_df({{label_of(term, style)},
+                    cell(own.estimate),
+                    cell(own.std_error),
+                    cell(own.statistic),
+                    cell(own.df),
+                    is_csv ? cell(own.p_value)
+                           : GridCell{p_figure(own.p_value, std::min(style.digits, 3)), true},
+                    cell(own.conf_low),
+                    cell(own.conf_high)}));
   }
   if (!style.notes.empty()) grid.notes.push_back(style.notes);
   return render(grid, style.format);
@@ -202,7 +256,8 @@ std::string model_table(std::span<const RegressionSummary> summaries, const Tabl
   std::vector<double> levels = style.stars;
   std::ranges::sort(levels, std::greater());
   std::string note = "Standard errors are in brackets.";
-  for (std::size_t k = 0; k < levels.size(); ++k) note += concat(k == 0 ? " " : ", ", std::string(k + 1, '*'), " p < ", levels[k]);
+  for (std::size_t k = 0; k < levels.size(); ++k)
+    note += concat(k == 0 ? " " : ", ", std::string(k + 1, '*'), " p < ", levels[k]);
   table.grid.notes = {note};
   if (!style.notes.empty()) table.grid.notes.push_back(style.notes);
   return render(table.grid, style.format);

@@ -32,7 +32,8 @@ std::string markdown_escaped(std::string_view given) {
 // A bracket or a star that starts a row would be taken as an argument of the line break before it.
 std::string latex_escaped(std::string_view given) {
   constexpr std::string_view kSpelt = "\\~^<>|";
-  constexpr std::array kCommands{"backslash", "asciitilde", "asciicircum", "less", "greater", "bar"};
+  constexpr std::array kCommands{"backslash", "asciitilde", "asciicircum",
+                                 "less",      "greater",    "bar"};
   std::string out;
   for (const char c : on_one_line(given)) {
     if (const std::size_t place = kSpelt.find(c); place != std::string_view::npos) {
@@ -52,7 +53,8 @@ std::string latex_number(const GridCell& cell) {
     const std::size_t end = std::min(text.find(')'), text.size());
     text.replace(e, end - e, concat(" \\times 10^{", std::stoi(text.substr(e + 1)), '}'));
   }
-  return concat('$', text, cell.stars > 0 ? concat("^{", std::string(cell.stars, '*'), '}') : "", '$');
+  return concat('$', text, cell.stars > 0 ? concat("^{", std::string(cell.stars, '*'), '}') : "",
+                '$');
 }
 
 std::string text_in(const GridCell& cell, TableFormat format) {
@@ -90,7 +92,8 @@ Frames frames_of(TableFormat format, const std::vector<std::size_t>& widths) {
   std::string dashes;
   std::string alignments = "|";
   for (const std::size_t width : widths) {
-    alignments += dashes.empty() ? concat(':', std::string(width + 1, '-'), '|') : concat(std::string(width + 1, '-'), ":|");
+    alignments += dashes.empty() ? concat(':', std::string(width + 1, '-'), '|')
+                                 : concat(std::string(width + 1, '-'), ":|");
     dashes.append(width + (dashes.empty() ? 0 : 2), '-');
   }
   switch (format) {
@@ -99,15 +102,16 @@ Frames frames_of(TableFormat format, const std::vector<std::size_t>& widths) {
     case TableFormat::markdown:
       return {"", "| ", " | ", " |\n", "", alignments + '\n', "", "\n"};
     case TableFormat::latex:
-      return {.top = concat("\\begin{tabular}{l", std::string(widths.size() - 1, 'r'), "}\n\\hline\n"),
-              .start = "",
-              .between = " & ",
-              .end = " \\\\\n",
-              .rule = "\\hline\n",
-              .bottom = "\\hline\n",
-              .note_start = concat("\\multicolumn{", widths.size(), "}{l}{\\footnotesize "),
-              .note_end = "} \\\\\n",
-              .last = "\\end{tabular}\n"};
+      return {
+          .top = concat("\\begin{tabular}{l", std::string(widths.size() - 1, 'r'), "}\n\\hline\n"),
+          .start = "",
+          .between = " & ",
+          .end = " \\\\\n",
+          .rule = "\\hline\n",
+          .bottom = "\\hline\n",
+          .note_start = concat("\\multicolumn{", widths.size(), "}{l}{\\footnotesize "),
+          .note_end = "} \\\\\n",
+          .last = "\\end{tabular}\n"};
     case TableFormat::html:
       return {.top = "<table style=\"text-align: right\">\n<thead>\n",
               .start = "<tr><td style=\"text-align: left\">",
@@ -129,7 +133,8 @@ Frames frames_of(TableFormat format, const std::vector<std::size_t>& widths) {
 std::string render(const Grid& grid, TableFormat format) {
   std::vector<std::size_t> widths(grid.head.size());
   const auto measure = [&](const GridRow& row) {
-    for (std::size_t c = 0; c < row.size(); ++c) widths[c] = std::max(widths[c], display_width(text_in(row[c], format)));
+    for (std::size_t c = 0; c < row.size(); ++c)
+      widths[c] = std::max(widths[c], display_width(text_in(row[c], format)));
   };
   measure(grid.head);
   for (const std::vector<GridRow>& section : grid.sections) std::ranges::for_each(section, measure);
@@ -153,7 +158,8 @@ std::string render(const Grid& grid, TableFormat format) {
   }
   out += frames.bottom;
   for (const std::string& note : grid.notes) {
-    if (format != TableFormat::csv) out += concat(frames.note_start, text_in({note}, format), frames.note_end);
+    if (format != TableFormat::csv)
+      out += concat(frames.note_start, text_in({note}, format), frames.note_end);
   }
   return out + frames.last;
 }

@@ -25,12 +25,12 @@ struct Family {
   /// A row's deviance, where that is the score.
   double (*deviance)(double label, double margin) = nullptr;
   /// Its family's name as a generalised linear model, if regress fits it.
-std::string_view regression_name = {};
-/// Then the label's expectation, where a class counts as 0 or 1.
-double (*expected)(double margin) = nullptr;
-/// The log likelihood of a label under the mean that equals it, where that is not 0.
-double (*saturated)(double label) = nullptr;
-/// Set if over two classes are one problem together: the loss that it equals for two.
+  std::string_view regression_name = {};
+  /// Then the label's expectation, where a class counts as 0 or 1.
+  double (*expected)(double margin) = nullptr;
+  /// The log likelihood of a label under the mean that equals it, where that is not 0.
+  double (*saturated)(double label) = nullptr;
+  /// Set if over two classes are one problem together: the loss that it equals for two.
   std::optional<Loss> of_two_classes = {};
   /// The end of its solver's name in LIBLINEAR's model files; empty if LIBLINEAR lacks the loss.
   std::string_view liblinear_name = {};

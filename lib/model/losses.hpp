@@ -35,10 +35,14 @@ struct LossEntry : Family {
 
 /// In the order of the enumeration Loss.
 inline constexpr std::tuple kLossTable{
-    LossEntry<Squared>({.name = "squared", .regression_name = "gaussian", .liblinear_name = "L2LOSS_SVR"}),
+    LossEntry<Squared>(
+        {.name = "squared", .regression_name = "gaussian", .liblinear_name = "L2LOSS_SVR"}),
     LossEntry<Logistic>({.name = "logistic",
                          .labels = LabelKind::classes,
-                         .score = "log_loss", .regression_name = "logit", .expected = Logistic::probability, .liblinear_name = "LR"}),
+                         .score = "log_loss",
+                         .regression_name = "logit",
+                         .expected = Logistic::probability,
+                         .liblinear_name = "LR"}),
     LossEntry<SquaredHinge>({.name = "squared-hinge",
                              .labels = LabelKind::classes,
                              .score = "accuracy",
@@ -49,7 +53,10 @@ inline constexpr std::tuple kLossTable{
                         .score = "deviance",
                         .link = Poisson::link,
                         .mean = Poisson::mean,
-                        .deviance = Poisson::deviance, .regression_name = "poisson", .expected = Poisson::mean, .saturated = Poisson::saturated}),
+                        .deviance = Poisson::deviance,
+                        .regression_name = "poisson",
+                        .expected = Poisson::mean,
+                        .saturated = Poisson::saturated}),
     LossEntry<Hinge>({.name = "hinge",
                       .labels = LabelKind::classes,
                       .score = "accuracy",

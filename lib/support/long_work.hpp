@@ -13,7 +13,8 @@ namespace aarbcd {
 
 /// What the tool and Python print for a listener's arguments.
 inline std::string progress_line(std::string_view step, double share) {
-  return concat("aarbcd: ", step, std::isnan(share) ? "" : concat(": ", std::floor(100 * share), '%'));
+  return concat("aarbcd: ", step,
+                std::isnan(share) ? "" : concat(": ", std::floor(100 * share), '%'));
 }
 
 /// Keeps the caller informed of work that has no epochs, once it has gone on for a while, and ends

@@ -6,8 +6,8 @@
 #include <string_view>
 
 #include "aarbcd/path.hpp"
-#include "support/text.hpp"
 #include "aarbcd/regression.hpp"
+#include "support/text.hpp"
 
 namespace aarbcd {
 
@@ -38,9 +38,15 @@ constexpr auto names_of(AamForm /*kind*/) {
 constexpr auto names_of(ExportFormat /*kind*/) {
   return name_list("text", "liblinear", "csv");
 }
-constexpr auto names_of(Vcov /*kind*/) { return name_list("iid", "hc1", "hc2", "hc3", "cr1", "cr2", "cr3"); }
-constexpr auto names_of(Dof /*kind*/) { return name_list("fixest", "exact"); }
-constexpr auto names_of(TableFormat /*kind*/) { return name_list("text", "csv", "markdown", "latex", "html"); }
+constexpr auto names_of(Vcov /*kind*/) {
+  return name_list("iid", "hc1", "hc2", "hc3", "cr1", "cr2", "cr3");
+}
+constexpr auto names_of(Dof /*kind*/) {
+  return name_list("fixest", "exact");
+}
+constexpr auto names_of(TableFormat /*kind*/) {
+  return name_list("text", "csv", "markdown", "latex", "html");
+}
 constexpr auto names_of(Status /*kind*/) {
   return name_list("converged", "epoch_limit", "time_limit", "stalled", "interrupted",
                    "no_minimiser");

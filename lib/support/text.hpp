@@ -38,7 +38,8 @@ std::string concat(const Parts&... parts) {
 /// A number to a few significant digits, for people.
 inline std::string rounded(double value, int digits) {
   std::array<char, 32> text{};
-  return {text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
+  return {text.data(),
+          std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
 }
 
 /// As in "1 row" and "2 rows".

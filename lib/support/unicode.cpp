@@ -86,7 +86,8 @@ std::size_t display_width(std::string_view text) {
   std::size_t width = 0;
   while (!text.empty()) {
     utf8proc_int32_t code = 0;
-    const utf8proc_ssize_t bytes = utf8proc_iterate(reinterpret_cast<const utf8proc_uint8_t*>(text.data()), std::ssize(text), &code);
+    const utf8proc_ssize_t bytes = utf8proc_iterate(
+        reinterpret_cast<const utf8proc_uint8_t*>(text.data()), std::ssize(text), &code);
     width += bytes > 0 ? utf8proc_charwidth(code) : 1;
     text.remove_prefix(std::max<utf8proc_ssize_t>(bytes, 1));
   }

@@ -26,7 +26,7 @@ ListedTerm split_slopes(const std::string& term) {
   const std::size_t open = term.find('[');
   if (open == std::string::npos || !term.ends_with(']')) return {term};
   ListedTerm found{term.substr(0, open),
-                     between(std::string_view(term).substr(open + 1, term.size() - open - 2), ',')};
+                   between(std::string_view(term).substr(open + 1, term.size() - open - 2), ',')};
   for (std::string& name : found.slopes) name.erase(0, name.find_first_not_of(' '));
   return found;
 }
@@ -59,7 +59,9 @@ std::vector<std::string> features_of(const Table& table, const ColumnIndex& inde
   const std::vector<std::string> special = special_columns(formula);
   std::set<std::string> taken(special.begin(), special.end());
   taken.insert(formula.group);
- for (const std::string& cluster : formula.clusters) { for (std::string& name : cluster_columns(index, cluster)) taken.insert(std::move(name)); }
+  for (const std::string& cluster : formula.clusters) {
+    for (std::string& name : cluster_columns(index, cluster)) taken.insert(std::move(name));
+  }
   for (const std::string& term : formula.absorb) {
     const auto [levels, slopes] = absorbed_term(index, term);
     for (std::string& name : index.parts(levels)) taken.insert(std::move(name));
@@ -147,7 +149,7 @@ Formula in_table_spelling(const Table& table, Formula formula) {
   const auto respell_term = [&](std::string& term) { term = joined(index.parts(term), ':'); };
   std::ranges::for_each(formula.targets, respell);
   if (!formula.text.empty()) take_targets(parse_formula(formula.text, &index), formula);
-std::ranges::for_each(formula.categorical, respell);
+  std::ranges::for_each(formula.categorical, respell);
   for (std::string* name : {&formula.weight, &formula.offset, &formula.exposure, &formula.group})
     respell(*name);
   if (formula.features) std::ranges::for_each(*formula.features, respell_term);
@@ -266,9 +268,10 @@ bool has_targets(const ColumnIndex& index, const Encoding& encoding) {
   const std::vector<std::string> inputs = inputs_of(encoding);
   std::set<std::optional<Index>> taken{std::nullopt};
   for (const std::string& name : inputs) taken.insert(index.find(name));
-  return std::ranges::none_of(columns_read(encoding, encoding.targets), [&](const std::string& name) {
-    return !contains(inputs, name) && taken.contains(index.find(name));
-  });
+  return std::ranges::none_of(columns_read(encoding, encoding.targets),
+                              [&](const std::string& name) {
+                                return !contains(inputs, name) && taken.contains(index.find(name));
+                              });
 }
 
 TableUse use_of(const Table& table, const Encoding& encoding) {

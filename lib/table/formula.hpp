@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "table/column_index.hpp"
-#include "table/missing_marks.hpp"
 #include "table/formula_parser.hpp"
+#include "table/missing_marks.hpp"
 
 namespace aarbcd {
 
@@ -46,7 +46,8 @@ std::vector<std::string> inputs_of(const Encoding& encoding);
 /// The columns that one of Formula::clusters crosses.
 std::vector<std::string> cluster_columns(const ColumnIndex& index, std::string cluster);
 
-/// With each name as the table has it, and with the targets of its text. This and the next two read only the columns' names.
+/// With each name as the table has it, and with the targets of its text. This and the next two read
+/// only the columns' names.
 Formula in_table_spelling(const Table& table, Formula formula);
 TableUse use_of(const Table& table, const Formula& given);
 TableUse use_of(const Table& table, const Encoding& encoding);
@@ -54,7 +55,5 @@ bool has_targets(const ColumnIndex& index, const Encoding& encoding);
 
 /// What a formula in the table's spelling says, whether as lists or as text.
 ParsedFormula terms_of(const Table& table, const Formula& formula);
-
-
 
 }  // namespace aarbcd

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "support/text.hpp"
-#include "table/expression.hpp"
 #include "table/cells.hpp"
+#include "table/expression.hpp"
 
 namespace aarbcd {
 namespace {
@@ -94,7 +94,8 @@ class FormulaParser {
   }
 
   bool takes_number(std::string_view digits) {
-    const bool is_next = tokens_.peek().kind == Token::Kind::number && tokens_.peek().text == digits;
+    const bool is_next =
+        tokens_.peek().kind == Token::Kind::number && tokens_.peek().text == digits;
     if (is_next) tokens_.next();
     return is_next;
   }
@@ -127,7 +128,8 @@ class FormulaParser {
     const bool is_indicator = kind == Variable::Kind::indicator;
     while (tokens_.take(",")) {
       if (is_indicator && product.size() == 1 && !tokens_.peek(1).is("=")) {
-        product.push_back(takes_call("C") ? levels(Variable::Kind::categorical).front() : column_or_call());
+        product.push_back(takes_call("C") ? levels(Variable::Kind::categorical).front()
+                                          : column_or_call());
         continue;
       }
       const bool is_second = tokens_.peek().text == "ref2" && product.size() > 1 &&

@@ -5,8 +5,8 @@
 #include <string_view>
 
 #include "support/text.hpp"
-#include "table/cells.hpp"
 #include "support/unicode.hpp"
+#include "table/cells.hpp"
 
 namespace aarbcd {
 namespace {
@@ -45,7 +45,8 @@ FormulaTokens::FormulaTokens(std::string_view text, const ColumnIndex* index)
   if (!is_utf8(text)) throw OptionError("the formula is not UTF-8 text");
   for (std::size_t place = 0; (place = text.find_first_not_of(" \t\r\n", place)) < text.size();) {
     const Token& token = tokens_.emplace_back(token_at(place));
-    const bool is_quoted = token.kind == Token::Kind::quoted_name || token.kind == Token::Kind::text;
+    const bool is_quoted =
+        token.kind == Token::Kind::quoted_name || token.kind == Token::Kind::text;
     place += token.text.size() + (is_quoted ? 2 : 0);
   }
   tokens_.push_back({Token::Kind::end, "", text.size()});

@@ -9,16 +9,15 @@
 #include <vector>
 
 #include "support/text.hpp"
+#include "table/expression.hpp"
 #include "table/level_warnings.hpp"
 #include "table/numbering.hpp"
-#include "table/expression.hpp"
 
 namespace aarbcd {
 namespace {
 
-
-
-Numbers multiply_numbers(const Table& table, const ColumnIndex& index, const Encoding& encoding, const Term& term, std::vector<std::string>& warnings) {
+Numbers multiply_numbers(const Table& table, const ColumnIndex& index, const Encoding& encoding,
+                         const Term& term, std::vector<std::string>& warnings) {
   Numbers product;
   for (const std::string& name : term.numbers) {
     Numbers own = numbers_named(name, table, index, encoding, warnings);
@@ -178,14 +177,14 @@ void Frame::drop_empty_levels() {
     for (Index c = 0; c < std::ssize(map); ++c) {
       if (std::exchange(map[c], kept) == 0) continue;
       if (!term.ray.empty()) term.ray[kept] = term.ray[c];
- if (width == 1) std::swap(term.factors[0].levels[kept], term.factors[0].levels[c]);
+      if (width == 1) std::swap(term.factors[0].levels[kept], term.factors[0].levels[c]);
       for (Index f = 0; f < width && width > 1; ++f)
         term.combinations[kept * width + f] = term.combinations[c * width + f];
       ++kept;
     }
     width == 1 ? term.factors[0].levels.resize(kept) : term.combinations.resize(kept * width);
     if (!term.ray.empty()) term.ray.resize(kept);
- renumber(terms[k].codes, map);
+    renumber(terms[k].codes, map);
   });
 }
 

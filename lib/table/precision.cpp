@@ -66,7 +66,7 @@ double rounding_square(ConstSpan column, bool are_whole_numbers_exact) {
     last_place = std::min(last_place, exponent - own + 1);
   }
   if (are_whole_numbers_exact && last_place >= 0) return 0;
-const bool is_single = std::ranges::all_of(sample, is_single_precision);
+  const bool is_single = std::ranges::all_of(sample, is_single_precision);
   const double squared_step = mean_of([&](double x) {
     const int place =
         x == 0 ? last_place : std::max(last_place, shortest_form(x).second - digits + 1);

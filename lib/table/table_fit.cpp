@@ -52,11 +52,14 @@ Options table_options(Options options, const Formula& formula, TableFit::Purpose
          "bounds on single columns");
   refuse(options.exact_block && !options.exact_block->empty(), "exact_block");
   refuse(!options.blocks.empty(), "blocks");
-  const ParsedFormula written = formula.text.empty() ? ParsedFormula() : parse_formula(formula.text, nullptr);
-  if (purpose == TableFit::Purpose::prediction && !(written.endogenous.empty() && formula.clusters.empty()))
+  const ParsedFormula written =
+      formula.text.empty() ? ParsedFormula() : parse_formula(formula.text, nullptr);
+  if (purpose == TableFit::Purpose::prediction &&
+      !(written.endogenous.empty() && formula.clusters.empty()))
     throw OptionError("instruments and clusters are for regress alone");
   options.intercept = options.intercept && written.intercept;
-  if (!formula.absorb.empty() || !written.absorbed.empty()) require_served(needs_of(options) | need::kAbsorbed, options);
+  if (!formula.absorb.empty() || !written.absorbed.empty())
+    require_served(needs_of(options) | need::kAbsorbed, options);
   return options;
 }
 
@@ -74,7 +77,9 @@ Frame rows_to_fit(const Table& table, const Formula& formula, const Options& opt
 }  // namespace
 
 TableFit::TableFit(const Table& table, const Formula& formula, const Options& options,
-                   std::vector<double> classes, Purpose purpose) : table_(table), purpose_(purpose),
+                   std::vector<double> classes, Purpose purpose)
+    : table_(table),
+      purpose_(purpose),
       formula_(in_table_spelling(table, formula)),
       context_(table_options(options, formula_, purpose)),
       monitor_(context_.options, context_.alarm),
@@ -95,7 +100,9 @@ void TableFit::weigh_classes() {
             weight, "finite and at least 0");
     const CellNumber label = read_number(name);
     const std::string& target = formula_.targets.front();
-    const Id place = find_level(name, {target, names, names.empty() ? ColumnType::real : type_of(ColumnIndex(table_)[target])});
+    const Id place = find_level(
+        name,
+        {target, names, names.empty() ? ColumnType::real : type_of(ColumnIndex(table_)[target])});
     if (place < 0 && !(names.empty() && label.is_number))
       throw OptionError(
           concat("class_weights names the label ", quote_text(name), "; no row has it"));
@@ -224,8 +231,8 @@ Model TableFit::least_squares(const TermFilter& holds, ConstSpan labels) {
 void TableFit::drop_separated(bool searches_rays) {
   const Family& family = family_of(context_.options.loss);
   const std::vector<Term>& terms = frame_.encoding.terms;
-  if (!family.traits.may_recede ||
-      (family.has_classes() && purpose_ == Purpose::prediction && std::ranges::none_of(terms, &Term::absorbed)))
+  if (!family.traits.may_recede || (family.has_classes() && purpose_ == Purpose::prediction &&
+                                    std::ranges::none_of(terms, &Term::absorbed)))
     return;
   const TermFilter is_free = free_terms();
   const auto escapes = [&] {
@@ -307,9 +314,10 @@ Fitter& TableFit::prepare(Needs needs, Index penalties) {
 
 bool TableFit::warn_of_explained_terms() {
   const std::size_t earlier = frame_.warnings.size();
-const bool has_any = name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr, levels_are_covariates_, monitor_);
-if (purpose_ == Purpose::inference) frame_.warnings.resize(earlier);
-return has_any;
+  const bool has_any = name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
+                                            levels_are_covariates_, monitor_);
+  if (purpose_ == Purpose::inference) frame_.warnings.resize(earlier);
+  return has_any;
 }
 
 void TableFit::warn_of_lost_estimates(bool has_explained_terms) {

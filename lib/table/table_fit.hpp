@@ -16,10 +16,10 @@ namespace aarbcd {
 class TableFit {
  public:
   /// For inference, rows are dropped as separated under any terms, the formula may have instruments
-/// and clusters, and the caller names the collinear terms.
-enum class Purpose { prediction, inference };
+  /// and clusters, and the caller names the collinear terms.
+  enum class Purpose { prediction, inference };
 
-/// The table must outlive it. The options' l1 and l2 are not used. `classes` are as in Labels.
+  /// The table must outlive it. The options' l1 and l2 are not used. `classes` are as in Labels.
   TableFit(const Table& table, const Formula& formula, const Options& options,
            std::vector<double> classes = {}, Purpose purpose = Purpose::prediction);
 
@@ -27,9 +27,9 @@ enum class Purpose { prediction, inference };
   [[nodiscard]] const Encoding& encoding() const { return frame_.encoding; }
 
   /// Rows may be dropped from it before the first fit. It may be moved from after the last.
-Frame& frame() { return frame_; }
+  Frame& frame() { return frame_; }
 
-/// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
+  /// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
   void set_limits(const Options& options);
 
   /// `start` may be null. With `is_last`, the model takes the encoding in place of a copy.
@@ -72,7 +72,7 @@ Frame& frame() { return frame_; }
 
   const Table& table_;
   Purpose purpose_;
-Formula formula_;  // in the table's spelling
+  Formula formula_;  // in the table's spelling
   Context context_;
   Monitor monitor_;
   Alarm::Clock::time_point started_ = Alarm::Clock::now();

@@ -11,11 +11,11 @@
 
 #include "fit/model_checks.hpp"
 #include "support/text.hpp"
+#include "table/expression.hpp"
 #include "table/level_warnings.hpp"
 #include "table/lost_estimates.hpp"
 #include "table/matching.hpp"
 #include "table/numbering.hpp"
-#include "table/expression.hpp"
 #include "table/terms.hpp"
 
 namespace aarbcd {
@@ -40,7 +40,8 @@ void require_not_negative(const Table& table, const Frame& frame, ConstSpan valu
                           const std::string& name, std::string_view what) {
   const auto negative = std::ranges::find_if(values, [](double each) { return each < 0; });
   if (negative == values.end()) return;
-  fail_at(table, frame.row_in_table(negative - values.begin()), {name}, concat("the ", what, " ", *negative, " is negative"));
+  fail_at(table, frame.row_in_table(negative - values.begin()), {name},
+          concat("the ", what, " ", *negative, " is negative"));
 }
 
 void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {
@@ -105,8 +106,8 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
                     const MemoryBudget& budget) {
   const TableUse use = use_of(table, formula);
   if (formula.targets.empty()) throw OptionError("the formula has no target");
-check_table(table, use);
- const ParsedFormula parsed = terms_of(table, formula);
+  check_table(table, use);
+  const ParsedFormula parsed = terms_of(table, formula);
   Frame frame(table, resolve(table, formula, parsed), team, budget);
   check_references(parsed, frame.encoding);
   const ColumnIndex index(table);
@@ -221,7 +222,8 @@ Encoded encode(const Table& table, const Model& model) {
   const ColumnIndex index(table);
   for (const std::string& name :
        has_targets(index, known) ? known.targets : std::vector<std::string>()) {
-    if (known.class_names.empty()) { frame.labels.push_back(numbers_named(name, table, index, known, frame.warnings));
+    if (known.class_names.empty()) {
+      frame.labels.push_back(numbers_named(name, table, index, known, frame.warnings));
       continue;
     }
     const Levels levels = levels_of(table, index[name], false);

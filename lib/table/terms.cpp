@@ -26,7 +26,8 @@ struct TermMaker {
   /// Returns its name, which the encoding then knows for an expression if it is one.
   const std::string& noted(const Variable& variable) {
     if (variable.kind != Variable::Kind::computed) return variable.name;
-    if (index.has(variable.name) && formula.text.find(written_name(variable.name)) != std::string::npos)
+    if (index.has(variable.name) &&
+        formula.text.find(written_name(variable.name)) != std::string::npos)
       throw OptionError(concat(quote_text(variable.name), " is both a column and an expression"));
     if (std::ranges::count(encoding.computed, variable.name) == 0)
       encoding.computed.push_back(variable.name);
@@ -57,13 +58,14 @@ struct TermMaker {
       is_factor(variable) ? term.factors.push_back({variable.name})
                           : term.numbers.push_back(noted(variable));
       if (variable.reference)
-        term.numbers.push_back(noted({concat("I(", written_name(variable.name), " != ",
-                                             written_text(*variable.reference), ')'),
+        term.numbers.push_back(noted({concat("I(", written_name(variable.name),
+                                             " != ", written_text(*variable.reference), ')'),
                                       Variable::Kind::computed}));
     }
     const auto absorbed = std::ranges::find_if(
         term.numbers, [&](const std::string& name) { return is_absorbed(name); });
-    if (formula.text.empty() && product.size() > 1 && term.factors.empty() && absorbed != term.numbers.end()) {
+    if (formula.text.empty() && product.size() > 1 && term.factors.empty() &&
+        absorbed != term.numbers.end()) {
       term.factors.push_back({*absorbed});
       term.numbers.erase(absorbed);
     }
@@ -93,7 +95,9 @@ struct TermMaker {
 }  // namespace
 
 Encoding resolve(const Table& table, const Formula& formula, const ParsedFormula& parsed) {
-  TermMaker maker{table, formula, parsed,
+  TermMaker maker{table,
+                  formula,
+                  parsed,
                   {.offset = formula.offset,
                    .exposure = formula.exposure,
                    .missing_is_level = formula.missing_is_level,

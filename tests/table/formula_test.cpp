@@ -16,7 +16,8 @@ std::string expanded(std::string_view text) {
   const ParsedFormula parsed = parse_formula(text, nullptr);
   std::string terms = parsed.intercept ? "1" : "0";
   for (const Product& product : parsed.regressors) {
-    for (const Variable& each : product) terms += (&each == product.data() ? " + " : ":") + each.name;
+    for (const Variable& each : product)
+      terms += (&each == product.data() ? " + " : ":") + each.name;
   }
   return terms;
 }
@@ -39,7 +40,8 @@ TEST_CASE("a formula expands as in R") {
 }
 
 TEST_CASE("a formula's parts are told apart") {
-  const ParsedFormula parsed = parse_formula("y + log(z) ~ x | a^b[t, u] + c | p + q ~ v*w", nullptr);
+  const ParsedFormula parsed =
+      parse_formula("y + log(z) ~ x | a^b[t, u] + c | p + q ~ v*w", nullptr);
   CHECK(parsed.targets.size() == 2);
   REQUIRE(parsed.absorbed.size() == 2);
   CHECK(parsed.absorbed[0].columns == std::vector<std::string>{"a", "b"});

@@ -71,14 +71,17 @@ bool parse(const Command& command, std::span<char*> words) {
   auto operand = command.operands.begin();
   for (const po::option& option : given) {
     if (option.position_key < 0) continue;
-    if (operand != command.operands.end() && (operand->mark == 0 || option.value.front().find(operand->mark) != std::string::npos)) { *(operand++)->value = option.value.front();
+    if (operand != command.operands.end() &&
+        (operand->mark == 0 || option.value.front().find(operand->mark) != std::string::npos)) {
+      *(operand++)->value = option.value.front();
     } else if (!command.operands.empty() && command.operands.back().further != nullptr) {
       command.operands.back().further->push_back(option.value.front());
     } else {
       throw OptionError("unexpected " + quote(option.value.front()));
     }
   }
-  if (operand != command.operands.end() && operand->mark == 0) throw OptionError(operand->name + " is missing");
+  if (operand != command.operands.end() && operand->mark == 0)
+    throw OptionError(operand->name + " is missing");
   for (const FlagGroup& group : command.groups) {
     for (const Flag& flag : group.flags) apply(flag, given);
   }

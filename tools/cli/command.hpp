@@ -30,8 +30,8 @@ struct Operand {
   std::string name;
   std::string* value;
   std::vector<std::string>* further = nullptr;  ///< if the last one may be repeated
- /// If set, it may be left out, and a word is taken for it only if it has this character.
- char mark = 0;
+  /// If set, it may be left out, and a word is taken for it only if it has this character.
+  char mark = 0;
 };
 
 struct Command {

@@ -44,7 +44,9 @@ struct FitSettings {
   [[nodiscard]] std::vector<std::string> input_files() const;
 };
 
-inline Operand formula_operand(Formula& formula) { return {"FORMULA", &formula.text, nullptr, '~'}; }
+inline Operand formula_operand(Formula& formula) {
+  return {"FORMULA", &formula.text, nullptr, '~'};
+}
 
 FlagGroup table_flags(Formula& formula);
 FlagGroup problem_flags(FitSettings& settings);

@@ -13,9 +13,9 @@
 #include "io/csv_records.hpp"
 #include "io/writers.hpp"
 #include "regression_json.hpp"
+#include "support/long_work.hpp"
 #include "table/formula.hpp"
 #include "watch.hpp"
-#include "support/long_work.hpp"
 
 namespace aarbcd::cli {
 namespace {
@@ -38,8 +38,10 @@ void check_settings(const RegressSettings& settings) {
   if (targets == 0) throw OptionError("the formula has no target: write it as 'y ~ x'");
   if (targets > 1 && !(settings.model.empty() && settings.effects.empty()))
     throw OptionError("-o and --effects take one target");
-  if (settings.json && settings.style.format != TableFormat::text) throw OptionError("--json cannot go with --format");
-  if (settings.effect_errors && settings.effects.empty()) throw OptionError("--effect-errors needs --effects");
+  if (settings.json && settings.style.format != TableFormat::text)
+    throw OptionError("--json cannot go with --format");
+  if (settings.effect_errors && settings.effects.empty())
+    throw OptionError("--effect-errors needs --effects");
   if (settings.model == "-" || settings.plot == "-" || settings.effects == "-")
     throw OptionError("the table needs standard output to itself");
   coefficient_table({}, settings.style);
@@ -50,14 +52,16 @@ void write_effects(const std::vector<Effects>& all, bool with_errors, std::ostre
   out << "term,level,estimate," << (with_errors ? "std_error," : "") << "component\n";
   for (const Effects& own : all) {
     for (std::size_t k = 0; k < own.levels.size(); ++k)
-      out << concat(spreadsheet_cell(own.term), ',', spreadsheet_cell(own.levels[k]), ',', own.estimates[k], ',',
-                    with_errors ? concat(own.std_errors[k], ',') : "",
+      out << concat(spreadsheet_cell(own.term), ',', spreadsheet_cell(own.levels[k]), ',',
+                    own.estimates[k], ',', with_errors ? concat(own.std_errors[k], ',') : "",
                     own.components.empty() ? "" : concat(own.components[k]), '\n');
   }
 }
 
-void write_files(const RegressSettings& settings, const Regression& first, const std::vector<RegressionSummary>& summaries) {
-  if (!settings.model.empty()) write_output(settings.model, [&](std::ostream& out) { write_model(first.model(), out); });
+void write_files(const RegressSettings& settings, const Regression& first,
+                 const std::vector<RegressionSummary>& summaries) {
+  if (!settings.model.empty())
+    write_output(settings.model, [&](std::ostream& out) { write_model(first.model(), out); });
   if (!settings.plot.empty()) {
     const auto draw = first.summary().events.empty() ? coefficient_plot : event_study_plot;
     write_output(settings.plot, [&](std::ostream& out) { out << draw(summaries, settings.style); });
@@ -72,7 +76,8 @@ ExitCode run_regress(const RegressSettings& settings) {
   check_settings(settings);
   const Input& input = settings.input;
   double seconds = 0;
-  const Table table = load_table([&] { return read_table(input.data, settings.formula, input.options); }, seconds);
+  const Table table =
+      load_table([&] { return read_table(input.data, settings.formula, input.options); }, seconds);
   RegressionOptions options = settings.options;
   options.threads = input.options.threads;
   options.memory_limit = input.options.memory_limit;
@@ -81,22 +86,26 @@ ExitCode run_regress(const RegressSettings& settings) {
     options.progress = [](std::string_view step, double share) {
       std::cerr << progress_line(step, share) + '\n';
     };
-  const std::vector<Regression> fits = about_file(input.data, [&] { return regress(table, settings.formula, options); });
+  const std::vector<Regression> fits =
+      about_file(input.data, [&] { return regress(table, settings.formula, options); });
   std::vector<RegressionSummary> summaries;
   ExitCode code = kDone;
   for (const Regression& each : fits) {
     const RegressionSummary& summary = summaries.emplace_back(each.summary());
     warn_of_all(summary.warnings);
-    for (const std::string& term : summary.collinear) warn(concat(quote_text(term), " is collinear, and was dropped"));
+    for (const std::string& term : summary.collinear)
+      warn(concat(quote_text(term), " is collinear, and was dropped"));
     if (summary.status == Status::converged) continue;
-    warn(concat("the fit of ", quote_text(summary.target), " stopped short of --tol: ", name(summary.status)));
+    warn(concat("the fit of ", quote_text(summary.target),
+                " stopped short of --tol: ", name(summary.status)));
     code = kStoppedShort;
   }
   write_output("", [&](std::ostream& out) {
     if (settings.json) {
       for (const RegressionSummary& each : summaries) out << json_of(each) << '\n';
     } else {
-      out << (fits.size() == 1 ? coefficient_table(summaries.front(), settings.style) : model_table(summaries, settings.style));
+      out << (fits.size() == 1 ? coefficient_table(summaries.front(), settings.style)
+                               : model_table(summaries, settings.style));
     }
   });
   write_files(settings, fits.front(), summaries);
@@ -105,7 +114,8 @@ ExitCode run_regress(const RegressSettings& settings) {
 
 /// Those of a group's flags that have these names.
 std::vector<Flag> chosen(FlagGroup group, std::initializer_list<std::string_view> names) {
-  std::erase_if(group.flags, [&](const Flag& flag) { return std::ranges::count(names, flag.name) == 0; });
+  std::erase_if(group.flags,
+                [&](const Flag& flag) { return std::ranges::count(names, flag.name) == 0; });
   return std::move(group.flags);
 }
 
@@ -121,33 +131,45 @@ Command regress_command() {
        {"vcov", joined_names<Vcov>("|"), "the standard errors (default iid, or cr1 with --cluster)",
         [&options](const std::string& text) { options.vcov = from_name<Vcov>("--vcov", text); }},
        {"cluster", "LIST", "the columns to cluster by; a^b crosses two",
-        [&formula = settings->formula](const std::string& text) { formula.clusters = parse_names("cluster", text); }},
+        [&formula = settings->formula](const std::string& text) {
+          formula.clusters = parse_names("cluster", text);
+        }},
        choice_flag("dof", "how the absorbed terms count among the parameters", options.dof),
-       switch_flag("frequency-weights", "a row stands for as many rows as its weight", options.frequency_weights),
-       switch_flag("keep-singletons", "keep the rows that are alone in an absorbed level", options.keep_singletons),
+       switch_flag("frequency-weights", "a row stands for as many rows as its weight",
+                   options.frequency_weights),
+       switch_flag("keep-singletons", "keep the rows that are alone in an absorbed level",
+                   options.keep_singletons),
        number_flag("tol", "X", "the error to reach, relative to the objective", options.tol),
-       number_flag("max-seconds", "S", "stop after this much work on a target", options.max_seconds)}};
+       number_flag("max-seconds", "S", "stop after this much work on a target",
+                   options.max_seconds)}};
   const FlagGroup output{
       "Output",
       {choice_flag("format", "the form of the table", settings->style.format),
        number_flag("digits", "N", "its significant digits", settings->style.digits),
        switch_flag("json", "print one JSON object for each target instead", settings->json),
-       file_flag("plot", "draw the coefficients as SVG, or the event study if there is a term i(x)", settings->plot),
+       file_flag("plot", "draw the coefficients as SVG, or the event study if there is a term i(x)",
+                 settings->plot),
        file_flag("effects", "write the absorbed terms' effects as CSV", settings->effects),
        switch_flag("effect-errors", "give those iid standard errors", settings->effect_errors),
        file_flag("output", "save the model, for predict", settings->model, 'o')}};
   return {.name = "regress",
           .usage = "DATA FORMULA [options]",
           .summary = "fit a regression, with standard errors",
-          .details = "Fits a formula such as 'y ~ x + log(z) + C(group) | firm + year | price ~ cost' without a\n"
-                     "penalty: regressors, then fixed effects, then endogenous regressors with their instruments.\n"
-                     "DATA is a CSV or TSV file, which may be compressed, or a folder of its parts.",
+          .details =
+              "Fits a formula such as 'y ~ x + log(z) + C(group) | firm + year | price ~ cost' "
+              "without a\n"
+              "penalty: regressors, then fixed effects, then endogenous regressors with their "
+              "instruments.\n"
+              "DATA is a CSV or TSV file, which may be compressed, or a folder of its parts.",
           .operands = {{"DATA", &settings->input.data}, {"FORMULA", &settings->formula.text}},
-          .groups = {model, output,
+          .groups = {model,
+                     output,
                      {"The table", chosen(table_flags(settings->formula),
-                                          {"categorical", "weight-column", "offset-column", "exposure-column", "na"})},
-                     {"Input and resources", chosen(input_flags(settings->input),
-                                                    {"delimiter", "decimal", "threads", "memory-limit", "quiet"})}},
+                                          {"categorical", "weight-column", "offset-column",
+                                           "exposure-column", "na"})},
+                     {"Input and resources",
+                      chosen(input_flags(settings->input),
+                             {"delimiter", "decimal", "threads", "memory-limit", "quiet"})}},
           .run = [settings] { return run_regress(*settings); }};
 }
 

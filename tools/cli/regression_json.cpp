@@ -14,7 +14,8 @@ namespace {
 
 std::string object_of(std::initializer_list<std::pair<std::string_view, std::string>> members) {
   std::string json;
-  for (const auto& [key, value] : members) json += concat(json.empty() ? "" : ", ", json_text(key), ": ", value);
+  for (const auto& [key, value] : members)
+    json += concat(json.empty() ? "" : ", ", json_text(key), ": ", value);
   return concat('{', json, '}');
 }
 
@@ -26,7 +27,11 @@ std::string joined(const Items& items, const Write& write) {
 }
 
 std::string counts_of(const std::vector<std::pair<std::string, Index>>& counts) {
-  return concat('{', joined(counts, [](const auto& each) { return concat(json_text(each.first), ": ", each.second); }), '}');
+  return concat(
+      '{',
+      joined(counts,
+             [](const auto& each) { return concat(json_text(each.first), ": ", each.second); }),
+      '}');
 }
 
 std::string json_test(const WaldTest& test) {
@@ -48,34 +53,37 @@ std::string json_coefficient(const Coefficient& own) {
 }
 
 std::string json_stage(const FirstStage& stage) {
-  return object_of({{"term", json_text(stage.term)}, {"plain", json_test(stage.plain)}, {"wald", json_test(stage.wald)}});
+  return object_of({{"term", json_text(stage.term)},
+                    {"plain", json_test(stage.plain)},
+                    {"wald", json_test(stage.wald)}});
 }
 
 }  // namespace
 
 std::string json_of(const RegressionSummary& summary) {
-  return object_of({{"status", json_text(name(summary.status))},
-                    {"target", json_text(summary.target)},
-                    {"family", json_text(family_of(summary.loss).regression_name)},
-                    {"rows", concat(summary.used_rows)},
-                    {"observations", json_number(summary.observations)},
-                    {"dropped_rows", concat(summary.dropped_rows)},
-                    {"singleton_rows", concat(summary.singleton_rows)},
-                    {"separated_rows", concat(summary.separated_rows)},
-                    {"missing_cells", counts_of(summary.missing_cells)},
-                    {"collinear", concat('[', joined(summary.collinear, json_text), ']')},
-                    {"absorbed", counts_of(summary.absorbed)},
-                    {"vcov", json_text(name_of(summary.vcov))},
-                    {"clusters", counts_of(summary.clusters)},
-                    {"parameters", concat(summary.parameters)},
-                    {"coefficients", concat('[', joined(summary.coefficients, json_coefficient), ']')},
-                    {"joint", json_test(summary.joint)},
-                    {"first_stages", concat('[', joined(summary.first_stages, json_stage), ']')},
-                    {"r2", json_number(summary.r2)},
-                    {"adjusted_r2", json_number(summary.adjusted_r2)},
-                    {"within_r2", json_number(summary.within_r2)},
-                    {"log_likelihood", json_number(summary.log_likelihood)},
-                    {"deviance", json_number(summary.deviance)}});
+  return object_of(
+      {{"status", json_text(name(summary.status))},
+       {"target", json_text(summary.target)},
+       {"family", json_text(family_of(summary.loss).regression_name)},
+       {"rows", concat(summary.used_rows)},
+       {"observations", json_number(summary.observations)},
+       {"dropped_rows", concat(summary.dropped_rows)},
+       {"singleton_rows", concat(summary.singleton_rows)},
+       {"separated_rows", concat(summary.separated_rows)},
+       {"missing_cells", counts_of(summary.missing_cells)},
+       {"collinear", concat('[', joined(summary.collinear, json_text), ']')},
+       {"absorbed", counts_of(summary.absorbed)},
+       {"vcov", json_text(name_of(summary.vcov))},
+       {"clusters", counts_of(summary.clusters)},
+       {"parameters", concat(summary.parameters)},
+       {"coefficients", concat('[', joined(summary.coefficients, json_coefficient), ']')},
+       {"joint", json_test(summary.joint)},
+       {"first_stages", concat('[', joined(summary.first_stages, json_stage), ']')},
+       {"r2", json_number(summary.r2)},
+       {"adjusted_r2", json_number(summary.adjusted_r2)},
+       {"within_r2", json_number(summary.within_r2)},
+       {"log_likelihood", json_number(summary.log_likelihood)},
+       {"deviance", json_number(summary.deviance)}});
 }
 
 }  // namespace aarbcd::cli

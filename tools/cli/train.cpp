@@ -105,10 +105,11 @@ Command train_command(const Ranks& ranks) {
   const auto settings = std::make_shared<TrainSettings>();
   settings->input.ranks = &ranks;
   const std::string_view data =
-      ranks.is_launched() ? "DATA are libsvm files, or folders of them, whose rows the ranks share "
-                            "out.\nThey may be compressed.\n"
-                          : "DATA is a libsvm or Matrix Market file, or with --target or a FORMULA a CSV or TSV "
-                            "file.\nIt may be compressed; - is standard input.\n";
+      ranks.is_launched()
+          ? "DATA are libsvm files, or folders of them, whose rows the ranks share "
+            "out.\nThey may be compressed.\n"
+          : "DATA is a libsvm or Matrix Market file, or with --target or a FORMULA a CSV or TSV "
+            "file.\nIt may be compressed; - is standard input.\n";
   const FlagGroup files{
       "Files",
       {file_flag("output", "where to save the model", settings->model, 'o'),
@@ -120,13 +121,17 @@ Command train_command(const Ranks& ranks) {
        switch_flag("json", "print the result as one JSON object", settings->json)}};
   return {
       .name = "train",
-      .usage = ranks.is_launched() ? "DATA... -o MODEL [options]" : "DATA [FORMULA] -o MODEL [options]",
+      .usage =
+          ranks.is_launched() ? "DATA... -o MODEL [options]" : "DATA [FORMULA] -o MODEL [options]",
       .summary = "fit a linear model",
       .details = concat(
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
           "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n",
           data, "Ctrl-C saves the best model so far."),
-      .operands = ranks.is_launched() ? std::vector<Operand>{{"DATA", &settings->input.data, &settings->input.further_data}} : std::vector<Operand>{{"DATA", &settings->input.data}, formula_operand(settings->formula)},
+      .operands = ranks.is_launched() ? std::vector<Operand>{{"DATA", &settings->input.data,
+                                                              &settings->input.further_data}}
+                                      : std::vector<Operand>{{"DATA", &settings->input.data},
+                                                             formula_operand(settings->formula)},
       .groups = {files, table_flags(settings->formula), problem_flags(*settings),
                  solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return train(*settings); }};

@@ -51,8 +51,6 @@ void catch_signals() {
 
 }  // namespace
 
-
-
 Watch::Watch(bool quiet, bool tracing)
     : is_quiet_(quiet), on_terminal_(!quiet && isatty(STDERR_FILENO) != 0), tracing_(tracing) {}
 
@@ -75,9 +73,13 @@ void Watch::record(const Progress& progress) {
              progress.objective, ",", std::isnan(progress.gap) ? "" : concat(progress.gap), "\n");
 }
 
-std::function<bool()> Watch::catch_interruptions() { catch_signals(); return [] { return !interrupted; }; }
+std::function<bool()> Watch::catch_interruptions() {
+  catch_signals();
+  return [] { return !interrupted; };
+}
 
-void Watch::attach(Options& options) { options.keep_going = catch_interruptions();
+void Watch::attach(Options& options) {
+  options.keep_going = catch_interruptions();
   options.progress = [this](const Progress& progress) {
     record(progress);
     show(progress);

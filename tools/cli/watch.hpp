@@ -17,9 +17,9 @@ class Watch {
   ~Watch();
 
   /// For a run that needs no more than that. Returns its keep_going.
-static std::function<bool()> catch_interruptions();
+  static std::function<bool()> catch_interruptions();
 
-/// Sets the callbacks, which must not outlive it.
+  /// Sets the callbacks, which must not outlive it.
   void attach(Options& options);
   /// For a run of many fits, which the line then counts. A log gets a line now and then.
   FitCounter counter();
@@ -42,7 +42,5 @@ static std::function<bool()> catch_interruptions();
   std::string fits_;
   std::string trace_ = "epoch,iterations,seconds,objective,gap\n";
 };
-
-
 
 }  // namespace aarbcd::cli

@@ -362,7 +362,7 @@ NB_MODULE(_core, module) {
   bind_data(module);
   bind_models_and_files(module);
   bind_tables(module);
- bind_regression(module);
+  bind_regression(module);
   // GNU OpenMP's child would wait for ever for threads that it has not inherited.
   pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
 }

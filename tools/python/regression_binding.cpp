@@ -15,8 +15,8 @@
 #include "binding.hpp"
 #include "inference/settings.hpp"
 #include "model/family.hpp"
-#include "table/formula_parser.hpp"
 #include "support/long_work.hpp"
+#include "table/formula_parser.hpp"
 
 namespace aarbcd::python {
 namespace {
@@ -25,7 +25,8 @@ void bind_summary(nb::module_& module) {
   nb::class_<Coefficient>(module, "Coefficient")
       .def_ro("term", &Coefficient::term)
       .def_prop_ro("figures", [](const Coefficient& own) {
-        return std::vector{own.estimate, own.std_error, own.statistic, own.p_value, own.conf_low, own.conf_high, own.df};
+        return std::vector{own.estimate, own.std_error, own.statistic, own.p_value,
+                           own.conf_low, own.conf_high, own.df};
       });
   nb::class_<WaldTest>(module, "WaldTest")
       .def_ro("statistic", &WaldTest::statistic)
@@ -70,11 +71,11 @@ void bind_output(nb::module_& module) {
       .def_rw("stars", &TableStyle::stars);
   def_named(style, "format", &TableStyle::format);
   module.def("coefficient_table", coefficient_table);
-  for (const auto& [name, function] : {std::pair("model_table", model_table), std::pair("coefficient_plot", coefficient_plot),
-                                       std::pair("event_study_plot", event_study_plot)})
-    module.def(name, [write = function](const std::vector<RegressionSummary>& summaries, const TableStyle& own) {
-      return write(summaries, own);
-    });
+  for (const auto& [name, function] :
+       {std::pair("model_table", model_table), std::pair("coefficient_plot", coefficient_plot),
+        std::pair("event_study_plot", event_study_plot)})
+    module.def(name, [write = function](const std::vector<RegressionSummary>& summaries,
+                                        const TableStyle& own) { return write(summaries, own); });
 }
 
 void show_step(std::string_view step, double share) {
@@ -101,19 +102,24 @@ void bind_regression(nb::module_& module) {
   def_named(options, "dof", &RegressionOptions::dof);
   nb::class_<Regression>(module, "Regression")
       .def_prop_ro("summary", [](const Regression& self) { return self.summary(); })
-      .def("set_errors",
-           [](Regression& self, std::string_view vcov, const Table* table, const std::vector<std::string>& clusters) {
-             const Table none;
-             self.set_errors(from_name<Vcov>("vcov", vcov), table != nullptr ? *table : none, clusters);
-           },
-           "vcov"_a, "table"_a.none(), "clusters"_a, WithoutGil())
+      .def(
+          "set_errors",
+          [](Regression& self, std::string_view vcov, const Table* table,
+             const std::vector<std::string>& clusters) {
+            const Table none;
+            self.set_errors(from_name<Vcov>("vcov", vcov), table != nullptr ? *table : none,
+                            clusters);
+          },
+          "vcov"_a, "table"_a.none(), "clusters"_a, WithoutGil())
       .def("coefficients", &Regression::coefficients)
       .def("wald_test",
-           [](const Regression& self, const Array<double>& restrictions, const Array<double>& values) {
+           [](const Regression& self, const Array<double>& restrictions,
+              const Array<double>& values) {
              return self.wald_test(span_of(restrictions), span_of(values));
            })
       .def("rows", [](const Regression& self) { return to_numpy(self.rows()); })
-      .def("linear_predictors", [](const Regression& self) { return to_numpy(self.linear_predictors()); })
+      .def("linear_predictors",
+           [](const Regression& self) { return to_numpy(self.linear_predictors()); })
       .def("residuals", [](const Regression& self) { return to_numpy(self.residuals()); })
       .def("effects", &Regression::effects, WithoutGil())
       .def("model", &Regression::model);
@@ -127,7 +133,8 @@ void bind_regression(nb::module_& module) {
       WithoutGil());
   module.def("expected_labels", [](const Model& model, const Array<double>& margins) {
     std::vector<double> means(margins.data(), margins.data() + margins.size());
-    if (const auto expected = family_of(model.loss).expected) std::ranges::transform(means, means.begin(), expected);
+    if (const auto expected = family_of(model.loss).expected)
+      std::ranges::transform(means, means.begin(), expected);
     return to_numpy(std::move(means));
   });
 }

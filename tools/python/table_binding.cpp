@@ -17,7 +17,9 @@ void bind_formula(nb::module_& module) {
       .def_rw("features", &Formula::features)
       .def_rw("categorical", &Formula::categorical)
       .def_rw("absorb", &Formula::absorb)
-      .def_rw("text", &Formula::text).def_rw("clusters", &Formula::clusters).def_rw("weight", &Formula::weight)
+      .def_rw("text", &Formula::text)
+      .def_rw("clusters", &Formula::clusters)
+      .def_rw("weight", &Formula::weight)
       .def_rw("offset", &Formula::offset)
       .def_rw("missing_marks", &Formula::missing_marks)
       .def_rw("penalty_factors", &Formula::penalty_factors)
@@ -65,8 +67,10 @@ void bind_encoding(nb::module_& module) {
         new (&self) Encoding(LineReader::read(file, [&](LineReader& lines) {
           lines.next();
           lines.token();
-          const auto has = [&](const char* key) { return state.find(key) != std::string::npos ? 1 : 0; };
-return read_encoding(lines, 5 + has("\nown_marks ") + has("\ncomputed "));
+          const auto has = [&](const char* key) {
+            return state.find(key) != std::string::npos ? 1 : 0;
+          };
+          return read_encoding(lines, 5 + has("\nown_marks ") + has("\ncomputed "));
         }));
       });
 }

@@ -279,7 +279,8 @@ void Absorber::take_rows(Range rows, Index g, double* tile) const {
           for (std::size_t f = 0; f < rows_.others().size(); ++f)
             left -= rows_.others()[f].value(i) * four_at(effects_[rows_.cells(i)[f]] + lane);
           for (Index e = 0; e < block; ++e)
-            left -= rows_.group_entry(i, e) * four_at(found_.group_effects[group * block + e] + lane);
+            left -=
+                rows_.group_entry(i, e) * four_at(found_.group_effects[group * block + e] + lane);
           set_four_at(own, left);
         }
       }
@@ -343,7 +344,6 @@ std::vector<double> Absorber::reduced_response(Index response) const {
   z.push_back(std::sqrt(std::max(rest, 0.0)));
   return z;
 }
-
 
 std::vector<double> Absorber::combination(Index response, ConstSpan slopes) const {
   std::vector<double> v(effects_.width());

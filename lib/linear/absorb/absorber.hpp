@@ -66,17 +66,17 @@ class Absorber {
   void recover(Index response, ConstSpan slopes, EffectValues& values) const;
 
   // Inference needs the remainders themselves. The absorber keeps them as the lanes of a panel, and
-// any other column is some multiples of those.
+  // any other column is some multiples of those.
 
-[[nodiscard]] Index width() const { return effects_.width(); }
-/// Writes the lanes of some rows, given the group of the first or an earlier one.
-void take_rows(Range rows, Index g, double* tile) const;
-/// The multiples that give  y - X b.
-[[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;
-/// Those that give a column of Q in  X = Q R,  whose diagonal entry of R must not be 0.
-[[nodiscard]] std::vector<double> orthonormal(Index covariate) const;
+  [[nodiscard]] Index width() const { return effects_.width(); }
+  /// Writes the lanes of some rows, given the group of the first or an earlier one.
+  void take_rows(Range rows, Index g, double* tile) const;
+  /// The multiples that give  y - X b.
+  [[nodiscard]] std::vector<double> combination(Index response, ConstSpan slopes) const;
+  /// Those that give a column of Q in  X = Q R,  whose diagonal entry of R must not be 0.
+  [[nodiscard]] std::vector<double> orthonormal(Index covariate) const;
 
-/// Sums over the remainder of  y - X b.
+  /// Sums over the remainder of  y - X b.
   struct Sizes {
     double squares;   ///< with the items' penalty
     double gradient;  ///< the norm of the items' scaled gradient

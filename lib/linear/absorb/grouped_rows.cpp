@@ -33,7 +33,8 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
       held_(budget,
             array_bytes(problem.rows) *
                 static_cast<double>(problem.factors.size() + problem.covariates.size()),
-            "the rows by their absorbed levels"), columns_(problem.columns) {
+            "the rows by their absorbed levels"),
+      columns_(problem.columns) {
   if (problem.factors.empty()) {
     for (Index first = 0; first < problem.rows; first += kRowsPerRun) starts_.push_back(first);
     starts_.push_back(problem.rows);
@@ -42,16 +43,19 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
     take_factors(problem);
   }
   for (int part = 0; part <= team_.size(); ++part)
-    splits_.push_back(std::ranges::lower_bound(starts_, rows() * part / team_.size()) - starts_.begin());
+    splits_.push_back(std::ranges::lower_bound(starts_, rows() * part / team_.size()) -
+                      starts_.begin());
   for (const TermColumns& term : problem.covariates) {
     const double* values = stored_in_order(term.values).data();
     const Id* codes = in_order(term.codes, copied_codes_.emplace_back()).data();
     const double centre = term.codes.empty() && has_effects() ? sampled_median(term.values) : 0;
     const double typical = sampled_typical_size(term.values, centre);
     for (Id level = 0; level < term.levels; ++level) {
- if (std::ranges::binary_search(problem.left_out, term.first_column + level)) continue;
- covariates_.push_back({term.values.empty() ? nullptr : values, term.codes.empty() ? nullptr : codes, level, centre, term.first_column + level, typical > 0 ? typical : kInfinity});
-}
+      if (std::ranges::binary_search(problem.left_out, term.first_column + level)) continue;
+      covariates_.push_back({term.values.empty() ? nullptr : values,
+                             term.codes.empty() ? nullptr : codes, level, centre,
+                             term.first_column + level, typical > 0 ? typical : kInfinity});
+    }
   }
 }
 

@@ -59,9 +59,9 @@ class GroupedRows {
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   [[nodiscard]] Index rows() const { return starts_.back(); }
   /// Of the model.
-[[nodiscard]] Index columns() const { return columns_; }
-[[nodiscard]] bool has_effects() const { return !grouping_.front().codes.empty(); }
-[[nodiscard]] Index groups() const { return std::ssize(starts_) - 1; }
+  [[nodiscard]] Index columns() const { return columns_; }
+  [[nodiscard]] bool has_effects() const { return !grouping_.front().codes.empty(); }
+  [[nodiscard]] Index groups() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Range group(Index g) const { return {starts_[g], starts_[g + 1]}; }
   /// The groups that a thread takes.
   [[nodiscard]] Range groups_of(int part) const { return {splits_[part], splits_[part + 1]}; }
@@ -71,9 +71,11 @@ class GroupedRows {
     return effect == 0 ? 1 : grouping_[effect].values[row];
   }
 
-  [[nodiscard]] Index column_of_group(Index g, Index effect) const { return grouping_[effect].first_column + g; }
+  [[nodiscard]] Index column_of_group(Index g, Index effect) const {
+    return grouping_[effect].first_column + g;
+  }
 
-/// One of the factors B. Its values are in the groups' order.
+  /// One of the factors B. Its values are in the groups' order.
   struct Factor : TermColumns {
     Range items;
   };
@@ -148,15 +150,15 @@ class GroupedRows {
   };
 
   void take_factors(const EffectsProblem& problem);
-void sort_rows(const TermColumns& grouping);
+  void sort_rows(const TermColumns& grouping);
   void orthogonalise_slopes(std::vector<TermColumns>& factors);
   ConstSpan stored_in_order(ConstSpan given) { return in_order(given, copies_.emplace_back()); }
 
   Team team_;
   MemoryBudget budget_;
   Reservation held_;
-Index columns_;
- Buffer<Id> order_;  // empty if the rows came in it
+  Index columns_;
+  Buffer<Id> order_;  // empty if the rows came in it
   std::vector<Index> starts_;
   std::vector<Index> splits_;
   std::vector<TermColumns> grouping_;  // the factor, and then its slopes

@@ -71,7 +71,8 @@ class Front {
             left[r] = row(below.begin + std::min(i + r, own.end - 1)) + below.begin + first;
           for (Index lane = 0; lane < panel.size(); lane += Shape::kWidth)
             Shape::add(
-                std::min(kDepth, below.size() - first), [&](Index k, Index r) { return left[r][k]; },
+                std::min(kDepth, below.size() - first),
+                [&](Index k, Index r) { return left[r][k]; },
                 [=](Index k) { return right + (first + k) * kInversePanel + lane; }, 1,
                 [=](Index r) { return sums + (i + r) * kInversePanel + lane; },
                 std::min(Shape::kHeight, own.end - i));

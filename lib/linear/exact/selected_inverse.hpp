@@ -27,7 +27,7 @@ class SelectedInverse {
  private:
   const SparseFactor& factor_;
   Reservation held_;
-  std::vector<Id> node_of_;     // by column
+  std::vector<Id> node_of_;    // by column
   std::vector<Index> starts_;  // of each supernode's values, which lie like those of L
   Buffer<double> values_;
 };

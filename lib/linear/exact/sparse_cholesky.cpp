@@ -18,8 +18,6 @@ using Long = SuiteSparse_long;
 // short, CHOLMOD's simplicial code, which uses no BLAS, does the work.
 constexpr std::size_t kBlasWorkspace = std::size_t{320} << 20U;
 
-
-
 Supernode supernode_of(const cholmod_factor& factor, Index k) {
   const auto at = [](const void* array, Index i) { return static_cast<const Long*>(array)[i]; };
   const auto* values = static_cast<const double*>(factor.x);
@@ -118,12 +116,14 @@ class SparseCholesky final : public SparseFactor {
   bool factorise(const CscMatrix& upper) override;
   void solve(Span x) override;
   void solve_lanes(Span x, Index width) const override;
-[[nodiscard]] Index nodes() const override {
-  const cholmod_factor& factor = *handles_.factor;
-  return static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
-}
-[[nodiscard]] Supernode node(Index k) const override { return supernode_of(*handles_.factor, k); }
-[[nodiscard]] const Index* order() const override { return static_cast<const Long*>(handles_.factor->Perm); }
+  [[nodiscard]] Index nodes() const override {
+    const cholmod_factor& factor = *handles_.factor;
+    return static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
+  }
+  [[nodiscard]] Supernode node(Index k) const override { return supernode_of(*handles_.factor, k); }
+  [[nodiscard]] const Index* order() const override {
+    return static_cast<const Long*>(handles_.factor->Perm);
+  }
 
  private:
   Handles handles_;

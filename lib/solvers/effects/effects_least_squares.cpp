@@ -9,8 +9,6 @@
 
 namespace aarbcd {
 
-
-
 EffectsLeastSquares::EffectsLeastSquares(const GroupedRows& rows, const Options& options,
                                          Monitor& monitor, std::vector<ConstSpan> responses,
                                          ConstSpan weights)
