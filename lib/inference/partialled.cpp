@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "support/typical_size.hpp"
+#include "support/median.hpp"
 #include "table/precision.hpp"
 #include "table/separation.hpp"
 

@@ -72,8 +72,8 @@ void bind_output(nb::module_& module) {
   def_named(style, "format", &TableStyle::format);
   module.def("coefficient_table", coefficient_table);
   for (const auto& [name, function] :
-       {std::pair("model_table", model_table), std::pair("coefficient_plot", coefficient_plot),
-        std::pair("event_study_plot", event_study_plot)})
+       {std::pair("model_table", &model_table), std::pair("coefficient_plot", &coefficient_plot),
+        std::pair("event_study_plot", &event_study_plot)})
     module.def(name, [write = function](const std::vector<RegressionSummary>& summaries,
                                         const TableStyle& own) { return write(summaries, own); });
 }
