@@ -88,6 +88,8 @@ def agreement(folder: Path, _: int) -> str:
     fereg, kinds = importlib.import_module("fereg"), ["iid", "HC1", "CRV1"]
     rows: list[list[report.Cell]] = []
     for name, job in real_jobs(folder).items():
+        if job.family == "logit":  # fereg finds fewer separated rows, and counts their levels
+            job.frame = job.frame.iloc[aarbcd.feglm(job.formula, job.frame, job.family).rows()]
         rows.append([name, job.family, *(difference(job.fit(aarbcd, kind), job.tight(fereg, kind)) for kind in kinds)])
         print(rows[-1], flush=True)
     return report.table(["largest relative difference", "family", *kinds], rows)
@@ -107,7 +109,7 @@ def speed(folder: Path, _: int) -> str:
                 theirs = seconds(partial(job.fit, fereg, kind), 5 if kind == "CRV1" else 2)
             except (ValueError, RuntimeError, NotImplementedError) as error:
                 print(f"{name}: fereg: {error}", flush=True)
-                rows[-1] += ["refuses", ours, None]
+                rows[-1] += ["fails", ours, None]
                 continue
             own.append(theirs / ours)
             rows[-1] += [theirs, ours, own[-1]]
@@ -149,9 +151,11 @@ def coverage(_: Path, __: int, draws: int = 2000) -> str:
 
 def timed_command(command: list[str]) -> tuple[float, float, str]:
     """Its seconds, its peak gigabytes and its output."""
-    done = subprocess.run(["time", "-f", "%e %M", *command], capture_output=True, text=True, check=True)
+    done = subprocess.run(["time", "-f", "%e %M", *command], capture_output=True, text=True, check=False)
     elapsed, peak = map(float, done.stderr.split()[-2:])
-    return elapsed, 1024e-9 * peak, done.stdout
+    if done.returncode != 0:
+        print(done.stderr[-2000:], flush=True)
+    return elapsed, 1024e-9 * peak, done.stdout if done.returncode == 0 else "failed"
 
 
 HDFE_STREAM = """import sys, polars, hdfe_stream
@@ -166,6 +170,7 @@ def large(_: Path, size: int) -> str:
         pl.from_pandas(employment("simple", size)).write_csv(path, float_precision=6)
         *ours, text = timed_command([str(PROGRAMS / "aarbcd"), "regress", str(path), PANEL_FORMULA, "--cluster", "worker", "--json"])
         first = json.loads(text)["coefficients"][0]
+        print(ours, first, flush=True)
         *theirs, text = timed_command([sys.executable, "-c", HDFE_STREAM, str(path), PANEL_FORMULA])
     rows: list[list[report.Cell]] = [
         ["aarbcd", *ours, f"{first['estimate']:.7g} ({first['std_error']:.6g})"],

@@ -50,7 +50,10 @@ class ColumnSums {
   explicit ColumnSums(Index size) : sums_(size), has_(size) {}
 
   void add(Id item, double value) {
-    if (std::exchange(has_[item], 1) == 0) present_.push_back(item);
+    if (has_[item] == 0) {
+      has_[item] = 1;
+      present_.push_back(item);
+    }
     sums_[item] += value;
   }
   void move_to(CscMatrix& matrix) {
@@ -222,6 +225,17 @@ void LevelSystem::form_schur_complement(const Lists& cliques) {
   };
   std::vector<ColumnSums> sums(team.size(), ColumnSums(rows_.items()));
   schur_ = {.rows = rows_.items()};
+  // Room that is never written costs nothing, where growing the arrays would copy them.
+  double most = 0;
+  for (const Lists* lists : {&std::as_const(items_), &cliques}) {
+    for (Index k = 0; k < lists->size(); ++k)
+      most += square(static_cast<double>((*lists)[k].size()) + 1) / 2;
+  }
+  const auto room =
+      static_cast<std::size_t>(std::min({most, square(static_cast<double>(rows_.items()) + 1) / 2,
+                                         rows_.budget().left() / kBytesPerSchurEntry}));
+  schur_.indices.reserve(room);
+  schur_.values.reserve(room);
   for (Index first = 0; first < rows_.items(); first += kColumnsAtOnce * team.size()) {
     const Range columns{first, std::min(first + kColumnsAtOnce * team.size(), rows_.items())};
     std::vector<CscMatrix> parts(team.size());
@@ -274,6 +288,7 @@ std::optional<std::vector<double>> LevelSystem::pivots_with(double shift) {
   work_.begin(concat("factoring the matrix of ", rows_.items(), " absorbed levels, which may take ",
                      std::ceil(seconds), " s"),
               seconds);
+  work_.advance(std::nan(""));
   std::swap(values, schur_.values);
   const bool is_definite = factor_->factorise(schur_);
   std::swap(values, schur_.values);
@@ -300,6 +315,7 @@ void LevelSystem::factorise() {
     if (!pivots_with(0))
       throw Error("the absorbed levels are too nearly collinear for an exact factor");
   }
+  schur_ = {};
   places_.resize(rows_.items());
   for (Index k = 0; k < rows_.items(); ++k) places_[factor_->order()[k]] = k;
 }

@@ -42,7 +42,7 @@ class LevelSystem {
   /// Forms and orders S. Its inverse will be at hand on each group's items and on each clique.
   /// Throws a BudgetError unless the factor fits.
   void analyse(const Lists& cliques = {});
-  /// Leaves out further items until S is regular.
+  /// Once after each analysis. Leaves out further items until S is regular.
   void factorise();
   void invert();
 

@@ -23,18 +23,6 @@ namespace {
 
 constexpr double kUsualCoverage = 0.95;
 
-/// The coefficients' places in the equation, as they are shown: the intercept, the endogenous
-/// regressors, and then the others.
-std::vector<Index> shown_order(const Estimate& estimate) {
-  std::vector<Index> order(estimate.chosen().size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Index c) {
-    const Regressor& own = estimate.partialled().regressors()[estimate.chosen()[c]];
-    return std::pair(own.term >= 0, own.part == Regressor::Part::exogenous);
-  });
-  return order;
-}
-
 std::vector<EventTerm> events_in(const Estimate& estimate,
                                  const std::vector<Coefficient>& coefficients) {
   std::vector<EventTerm> events;
@@ -84,18 +72,17 @@ struct Regression::Parts {
   }
 
   void take_coefficients(const Covariance& covariance, RegressionSummary& found) const {
-    const std::vector<Index> order = shown_order(estimate);
-    for (const Index c : order) {
+    const Index size = estimate.equation().size();
+    for (Index c = 0; c < size; ++c) {
       found.coefficients.push_back(
           {.term = estimate.partialled().regressors()[estimate.chosen()[c]].name,
            .estimate = estimate.equation().coefficients[c],
            .std_error = std::sqrt(std::max(covariance.matrix(c, c), 0.0)),
            .df = covariance.df[c]});
       complete(found.coefficients.back(), kUsualCoverage);
-      for (const Index other : order) found.covariance.push_back(covariance.matrix(c, other));
     }
-    const bool has_intercept =
-        !order.empty() && estimate.partialled().regressors().front().term < 0;
+    found.covariance.assign(covariance.matrix.data(), covariance.matrix.data() + size * size);
+    const bool has_intercept = size > 0 && estimate.partialled().regressors().front().term < 0;
     found.joint = test_from(has_intercept ? 1 : 0, estimate.equation(), covariance);
     found.events = events_in(estimate, found.coefficients);
   }

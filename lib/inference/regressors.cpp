@@ -73,6 +73,12 @@ struct Contrasts {
   }
 };
 
+/// Whether it is i(x, z) with levels in both, and no reference. Its columns then add up to 1.
+bool is_bare_pair(const std::vector<Coding>& codings) {
+  return codings.size() == 2 && codings[1].variable->label.empty() && codings[1].factor >= 0 &&
+         codings[0].reference < 0 && codings[1].reference < 0;
+}
+
 void describe(const std::vector<Coding>& codings, const Term& term, Index column,
               Regressor& regressor) {
   for (const auto& [variable, factor, reference] : codings) {
@@ -115,6 +121,8 @@ std::vector<Regressor> regressors_of(const Frame& frame, const ParsedFormula& fo
     for (Index column = 0; column < term.columns(); ++column) {
       found.push_back({"", part, k, std::ssize(found)});
       describe(codings, term, column, found.back());
+      if (column == 0 && is_bare_pair(codings))
+        found.back().is_reference = std::exchange(contrasts.has_constant, true);
     }
   }
   if (formula.intercept && formula.absorbed.empty())

@@ -34,7 +34,7 @@ class LongWork {
   void begin(std::string step, double silent_seconds = 0) {
     step_ = std::move(step);
     if (silent_seconds > kSecondsBetweenLines) shown_at_ = -kSecondsBetweenLines;
-    advance(std::nan(""));
+    show(std::nan(""));
   }
 
   /// Any thread may call it. Throws Halted if the alarm has rung.

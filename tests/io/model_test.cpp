@@ -120,6 +120,24 @@ TEST_CASE("the fixture of format version 6 opens whole, with its types, marks an
   CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
 }
 
+TEST_CASE("format version 7 keeps a formula's expressions") {
+  const Model model{
+      .l2 = 0,
+      .coefficients = {0.5, 0, -2},
+      .intercepts = {1},
+      .encoding = {.targets = {"log(y)"},
+                   .terms = {{.name = "I(`floor area` ^ 2)", .numbers = {"I(`floor area` ^ 2)"}},
+                             {.name = "C(g)",
+                              .factors = {{"g", {"a", "b"}, ColumnType::text}},
+                              .numbers = {"I(g != 'a')"}}},
+                   .computed = {"log(y)", "I(`floor area` ^ 2)", "I(g != 'a')"}}};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v7-formula.model"), model));
+  std::string text = text_of(model);
+  CHECK(text.starts_with("aarbcd model 7"));
+  text.replace(text.find("computed log"), 12, "computed run");
+  CHECK(error_of([&] { model_from(text); }) == Has{"is no expression"});
+}
+
 TEST_CASE("packed coefficients keep every bit, and damage to them is found") {
   Model model = wide_model();
   const Vector values = random_matrix(100'002, 1, 0.5, 1);

@@ -105,6 +105,11 @@ def test_the_reference_is_the_named_level_or_the_first_category(frame):
         )
 
 
+def test_a_pair_of_indicators_leaves_out_its_first_cell(frame):
+    means = frame.groupby(["treated", "kind"]).y.mean().to_numpy()
+    assert_allclose(aarbcd.feols("y ~ i(treated, kind)", frame).coef(), [means[0], *means[1:] - means[0]])
+
+
 def test_collinear_regressors_are_named_whatever_their_units_or_rounding(frame):
     frame = frame.assign(tiny=frame.z * 1e-9, a=frame.x.round(4), b=frame["size"].round(4))
     frame["total"] = (frame.x + frame["size"]).round(4)

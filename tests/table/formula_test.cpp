@@ -52,7 +52,6 @@ TEST_CASE("a formula's parts are told apart") {
 }
 
 TEST_CASE("a fault in a formula is pointed at, and its limits hold") {
-  using Has = doctest::Contains;
   CHECK(fault_in_formula("größe ~ x ^ 2") == Has{"character 11: arithmetic goes in I()"});
   CHECK(fault_in_formula("größe ~ x ^ 2") == Has{"\n  größe ~ x ^ 2\n            ^"});
   CHECK(fault_in_formula("y ~ `x") == Has{"never closed"});

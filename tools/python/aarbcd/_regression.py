@@ -1,6 +1,7 @@
 """A fitted regression, with pyfixest's methods. Its tables need pandas."""
 
 import importlib
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
@@ -252,7 +253,8 @@ class Regressions(Tidy):
         return self
 
     def tidy(self, alpha: float = 0.05) -> Any:
-        keys = [f"{each._summary.target} ~{each._text.partition('~')[2]}" for each in self._fits]
+        right = re.sub(r"\s*([|+~])\s*", r" \1 ", self._fits[0]._text.partition("~")[2]).strip()
+        keys = [f"{each._summary.target} ~ {right}" for each in self._fits]
         return _pandas().concat([each.tidy(alpha) for each in self._fits], keys=keys, names=["fml"])
 
     def summary(self, digits: int = 4) -> None:
