@@ -18,12 +18,13 @@ algorithm: adjacent_find all_of any_of binary_search clamp copy copy_if copy_n c
     replace_if unique upper_bound
 array: array
 atomic: atomic memory_order_acquire memory_order_release
-bit: bit_cast bit_ceil bit_floor bit_width countr_zero endian popcount rotl
+bit: bit_cast bit_ceil bit_floor bit_width countr_zero endian has_single_bit popcount rotl
 cctype: tolower toupper
 charconv: chars_format from_chars to_chars
 chrono: chrono
 cmath: abs asinh atanh ceil copysign cos exp expm1 floor fma fmax fmin hypot ilogb isfinite isinf
-    isnan ldexp log log10 log1p log2 lround nan nextafter pow round signbit sin sinh sqrt tanh trunc
+    isnan isunordered ldexp log log10 log1p log2 lround nan nextafter pow round signbit sin sinh
+    sqrt tanh trunc
 concepts: convertible_to same_as signed_integral
 csignal: raise sig_atomic_t signal
 cstddef: max_align_t
@@ -46,7 +47,7 @@ condition_variable: condition_variable
 mutex: mutex scoped_lock unique_lock
 new: align_val_t bad_alloc nothrow_t
 numbers: numbers
-numeric: accumulate inner_product iota partial_sum reduce
+numeric: accumulate inner_product iota partial_sum reduce transform_reduce
 optional: nullopt optional
 ostream: ostream
 random: bernoulli_distribution mt19937_64 normal_distribution poisson_distribution
@@ -56,7 +57,7 @@ span: as_bytes as_writable_bytes span
 sstream: istringstream ostringstream
 stdexcept: logic_error runtime_error
 streambuf: streambuf
-string: getline stod stol string to_string
+string: getline stod stoi stol string to_string
 string_view: string_view string_view_literals u16string_view
 system_error: errc error_code generic_category
 thread: jthread this_thread thread
@@ -64,7 +65,7 @@ tuple: apply ignore tie tuple tuple_size_v
 type_traits: conditional_t decay_t false_type integral_constant invoke_result_t is_arithmetic_v
     is_floating_point_v is_integral_v is_same_v true_type
 unordered_map: unordered_map unordered_multimap
-utility: exchange forward in_place move pair swap
+utility: as_const exchange forward in_place move pair swap
 variant: get_if holds_alternative variant visit
 vector: vector
 """

@@ -44,7 +44,9 @@ class Job:
         if package is not aarbcd:
             arguments |= {"copy_data": False, "store_data": False}
         logit = partial(package.feglm, family="logit")
-        function = {"gaussian": package.feols, "poisson": package.fepois, "logit": logit}[self.family]
+        function = {"gaussian": package.feols, "poisson": package.fepois, "logit": logit}[
+            self.family
+        ]
         return function(self.formula, self.frame, vcov=vcov, **arguments).tidy()
 
     def tight(self, package: Any, kind: str) -> Any:
@@ -64,16 +66,30 @@ def real_jobs(folder: Path) -> dict[str, Job]:
         return pd.read_csv(folder / f"{name}.csv.xz")
 
     cases = SUITES["tables"] | SUITES["other tables"]
-    jobs = {name: job_of(make(folder)) for name, make in cases.items() if name not in effects.GENERATED}
+    jobs = {
+        name: job_of(make(folder)) for name, make in cases.items() if name not in effects.GENERATED
+    }
     policies = read("tables/freMTPL2freq").assign(offset=lambda own: np.log(own["Exposure"]))
     rates = read("inference/MortalityRates").query("cause == 'Motor Vehicle'")
     return jobs | {
         "penppml_trade": job_of(effects.penppml_trade(folder, 0).case("squared"), "exp^imp"),
-        "freMTPL2": Job(policies, "ClaimNb ~ DrivAge + BonusMalus + C(Area) | VehBrand + Region", "Region", "poisson", "offset"),
+        "freMTPL2": Job(
+            policies,
+            "ClaimNb ~ DrivAge + BonusMalus + C(Area) | VehBrand + Region",
+            "Region",
+            "poisson",
+            "offset",
+        ),
         "Petersen": Job(read("inference/PetersenCL"), "y ~ x | firm + year", "firm + year"),
         "mortality": Job(rates, "mrate ~ legal + beertaxa | state[year] + year", "state"),
-        "card": Job(read("inference/card"), "lwage ~ exper + black | south66 | educ ~ nearc4 + nearc2", "age"),
-        "mroz": Job(read("inference/mroz"), "lwage ~ exper + expersq | educ ~ motheduc + fatheduc", "age"),
+        "card": Job(
+            read("inference/card"),
+            "lwage ~ exper + black | south66 | educ ~ nearc4 + nearc2",
+            "age",
+        ),
+        "mroz": Job(
+            read("inference/mroz"), "lwage ~ exper + expersq | educ ~ motheduc + fatheduc", "age"
+        ),
     }
 
 
@@ -90,7 +106,13 @@ def agreement(folder: Path, _: int) -> str:
     for name, job in real_jobs(folder).items():
         if job.family == "logit":  # fereg finds fewer separated rows, and counts their levels
             job.frame = job.frame.iloc[aarbcd.feglm(job.formula, job.frame, job.family).rows()]
-        rows.append([name, job.family, *(difference(job.fit(aarbcd, kind), job.tight(fereg, kind)) for kind in kinds)])
+        rows.append(
+            [
+                name,
+                job.family,
+                *(difference(job.fit(aarbcd, kind), job.tight(fereg, kind)) for kind in kinds),
+            ]
+        )
         print(rows[-1], flush=True)
     return report.table(["largest relative difference", "family", *kinds], rows)
 
@@ -114,20 +136,58 @@ def speed(folder: Path, _: int) -> str:
             own.append(theirs / ours)
             rows[-1] += [theirs, ours, own[-1]]
         print(rows[-1], flush=True)
-    rows.append(["geometric mean", *(cell for own in ratios.values() for cell in (None, None, geometric_mean(own)))])
-    return report.table(["table", *(head for kind in ratios for head in (f"{kind}: fereg (s)", "ours (s)", "times faster"))], rows)
+    rows.append(
+        [
+            "geometric mean",
+            *(cell for own in ratios.values() for cell in (None, None, geometric_mean(own))),
+        ]
+    )
+    return report.table(
+        [
+            "table",
+            *(
+                head
+                for kind in ratios
+                for head in (f"{kind}: fereg (s)", "ours (s)", "times faster")
+            ),
+        ],
+        rows,
+    )
 
 
 def jackknife(folder: Path, _: int) -> str:
     fereg = importlib.import_module("fereg")
     rows: list[list[report.Cell]] = []
-    for name, suite, cluster in (("flights", "tables", "dest"), ("ratings", "other tables", "dept"), ("star", "other tables", "sch")):
+    for name, suite, cluster in (
+        ("flights", "tables", "dest"),
+        ("ratings", "other tables", "dept"),
+        ("star", "other tables", "sch"),
+    ):
         job = job_of(SUITES[suite][name](folder), cluster)
         found: list[Any] = []
         theirs = seconds(lambda own=job, kept=found: kept.append(own.fit(fereg, "CRV3")), 1)  # type: ignore[misc]
         cr3, cr2 = (seconds(partial(job.fit, aarbcd, kind)) for kind in ("CRV3", "CRV2"))
-        rows.append([f"{name} by {cluster}", theirs, cr3, theirs / cr3, difference(job.fit(aarbcd, "CRV3"), found[0]), cr2 / cr3])
-    return report.table(["CR3", "fereg (s)", "ours (s)", "times faster", "relative difference", "our CR2 over our CR3"], rows)
+        rows.append(
+            [
+                f"{name} by {cluster}",
+                theirs,
+                cr3,
+                theirs / cr3,
+                difference(job.fit(aarbcd, "CRV3"), found[0]),
+                cr2 / cr3,
+            ]
+        )
+    return report.table(
+        [
+            "CR3",
+            "fereg (s)",
+            "ours (s)",
+            "times faster",
+            "relative difference",
+            "our CR2 over our CR3",
+        ],
+        rows,
+    )
 
 
 def coverage(_: Path, __: int, draws: int = 2000) -> str:
@@ -136,22 +196,34 @@ def coverage(_: Path, __: int, draws: int = 2000) -> str:
     random = np.random.default_rng(0)
     kinds = ["iid", "HC1", "HC3", "CRV1", "CRV2", "CRV3"]
     rows: list[list[report.Cell]] = []
-    for noise, clusters in (("independent", 50), ("heteroskedastic", 50), ("clustered", 200), ("clustered", 12)):
+    for noise, clusters in (
+        ("independent", 50),
+        ("heteroskedastic", 50),
+        ("clustered", 200),
+        ("clustered", 12),
+    ):
         state = np.repeat(np.arange(clusters), 8 * (1 + np.arange(clusters) % 4) ** 2)
         frame = pd.DataFrame({"state": state, "year": np.arange(len(state)) % 8})
         covered = np.zeros(len(kinds))
         for _draw in range(draws):
             trends = random.normal(size=(2, clusters))[:, state] * (frame["year"].to_numpy() / 4)
             x, y = random.normal(size=trends.shape) + trends * (noise == "clustered")
-            fit = aarbcd.feols("y ~ x | state + year", frame.assign(x=x, y=y * abs(x) ** (noise == "heteroskedastic")))
-            covered += [fit.vcov({k: "state"} if "CRV" in k else k).pvalue().iloc[0] > 0.05 for k in kinds]
+            fit = aarbcd.feols(
+                "y ~ x | state + year",
+                frame.assign(x=x, y=y * abs(x) ** (noise == "heteroskedastic")),
+            )
+            covered += [
+                fit.vcov({k: "state"} if "CRV" in k else k).pvalue().iloc[0] > 0.05 for k in kinds
+            ]
         rows.append([f"{noise}, {clusters} clusters", *covered / draws])
     return report.table(["share of 95% intervals that cover", *kinds], rows)
 
 
 def timed_command(command: list[str]) -> tuple[float, float, str]:
     """Its seconds, its peak gigabytes and its output."""
-    done = subprocess.run(["time", "-f", "%e %M", *command], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        ["time", "-f", "%e %M", *command], capture_output=True, text=True, check=False
+    )
     elapsed, peak = map(float, done.stderr.split()[-2:])
     if done.returncode != 0:
         print(done.stderr[-2000:], flush=True)
@@ -160,15 +232,26 @@ def timed_command(command: list[str]) -> tuple[float, float, str]:
 
 HDFE_STREAM = """import sys, polars, hdfe_stream
 path, formula = sys.argv[1:]
-fit = hdfe_stream.feols_stream(formula, polars.scan_csv(path), workdir=path + ".work", vcov={"CRV1": "worker"})
-print(f"{fit.coef()['x1']:.7g} ({fit.se()['x1']:.6g})")"""
+rows, vcov = polars.scan_csv(path), {"CRV1": "worker"}
+fit = hdfe_stream.feols_stream(formula, rows, workdir=path + ".work", vcov=vcov)
+print(f"{fit.beta[0]:.7g} ({fit.se[0]:.6g})")"""
 
 
 def large(_: Path, size: int) -> str:
     with tempfile.TemporaryDirectory() as name:
         path = Path(name) / "panel.csv"
         pl.from_pandas(employment("simple", size)).write_csv(path, float_precision=6)
-        *ours, text = timed_command([str(PROGRAMS / "aarbcd"), "regress", str(path), PANEL_FORMULA, "--cluster", "worker", "--json"])
+        *ours, text = timed_command(
+            [
+                str(PROGRAMS / "aarbcd"),
+                "regress",
+                str(path),
+                PANEL_FORMULA,
+                "--cluster",
+                "worker",
+                "--json",
+            ]
+        )
         first = json.loads(text)["coefficients"][0]
         print(ours, first, flush=True)
         *theirs, text = timed_command([sys.executable, "-c", HDFE_STREAM, str(path), PANEL_FORMULA])
@@ -186,7 +269,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=50_000_000, help="of the large panel")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    tables = [parts[name](arguments.data, arguments.rows) for name in arguments.parts]  # type: ignore[operator]
+    tables = [parts[name](arguments.data, arguments.rows) for name in arguments.parts]
     report.write(report.output(arguments, "regression"), *tables)
 
 

@@ -1,6 +1,7 @@
 #include "inference/cluster_hat.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <span>

@@ -1,6 +1,7 @@
 #include "inference/lanczos.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 

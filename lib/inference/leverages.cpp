@@ -1,6 +1,7 @@
 #include "inference/leverages.hpp"
 
 #include <algorithm>
+#include <span>
 #include <vector>
 
 #include "matrix/panel.hpp"

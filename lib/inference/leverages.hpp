@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "inference/level_system.hpp"
 
 namespace aarbcd {

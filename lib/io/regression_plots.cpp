@@ -3,6 +3,7 @@
 #include <span>
 #include <sstream>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "aarbcd/regression.hpp"

@@ -1,6 +1,7 @@
 #include "io/text_grid.hpp"
 
 #include <algorithm>
+#include <array>
 #include <string>
 #include <string_view>
 #include <vector>

@@ -100,5 +100,7 @@ class Dense:
         for own in members.T > 0:
             adjusted[own] = power(self.left[np.ix_(own, own)], -0.5) @ adjusted[own]
         scores = members.T @ (adjusted * self.e[:, None])
-        spreads = [(members * p[:, None]).T @ self.left @ (members * p[:, None]) for p in adjusted.T]
+        spreads = [
+            (members * p[:, None]).T @ self.left @ (members * p[:, None]) for p in adjusted.T
+        ]
         return scores.T @ scores, [np.trace(each) ** 2 / np.sum(each**2) for each in spreads]

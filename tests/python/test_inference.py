@@ -32,10 +32,14 @@ ABSORBED = [
 def panel(random, family):
     """Units lie in regions. Firms do too if the panel is disconnected."""
     units = random.integers(24, 40)
-    unit = np.repeat(np.arange(units), random.integers(1, 10 if family == "gaussian" else 16, units))
+    unit = np.repeat(
+        np.arange(units), random.integers(1, 10 if family == "gaussian" else 16, units)
+    )
     n, region = len(unit), unit % 6
     frame = pd.DataFrame({"unit": unit, "region": region, "year": random.integers(2001, 2007, n)})
-    frame["firm"] = random.integers(3, size=n) + 3 * (region if random.random() < 0.5 else random.integers(6, size=n))
+    frame["firm"] = random.integers(3, size=n) + 3 * (
+        region if random.random() < 0.5 else random.integers(6, size=n)
+    )
     frame["firm"] += 100 * np.arange(n) * (random.random(n) < 0.02)
     frame["cohort"] = frame.year - unit % 3
     frame["region_year"] = region * 10000 + frame.year
@@ -76,7 +80,9 @@ class Draw:
 
     def parameters(self, ways=()):
         plain = [term.partition("[")[0] for term in self.absorbed]
-        nested = [f for f in plain if any(self.frame.groupby(f)[w].nunique().max() == 1 for w in ways)]
+        nested = [
+            f for f in plain if any(self.frame.groupby(f)[w].nunique().max() == 1 for w in ways)
+        ]
 
         def count(terms):
             columns = columns_of(self.frame, terms)
@@ -96,8 +102,12 @@ class Draw:
             df = np.inf
         table = self.fit.tidy().loc[self.names]
         assert_allclose(self.fit.df()[self.names], df, rtol=1e-6)
-        assert_allclose(table["Pr(>|t|)"], 2 * stats.t.sf(abs(self.dense.b) / errors, df), atol=1e-6)
-        assert_allclose((table["97.5%"] - table["Estimate"]) / errors, stats.t.isf(0.025, df), rtol=1e-5)
+        assert_allclose(
+            table["Pr(>|t|)"], 2 * stats.t.sf(abs(self.dense.b) / errors, df), atol=1e-6
+        )
+        assert_allclose(
+            (table["97.5%"] - table["Estimate"]) / errors, stats.t.isf(0.025, df), rtol=1e-5
+        )
 
 
 def draw(seed):
@@ -110,7 +120,8 @@ def draw(seed):
     dof = random.choice(["fixest", "exact"])
     frame = panel(random, family).assign(Intercept=1.0)
     fit = aarbcd.feglm(
-        f"y ~ x1 + x2 + {int(has_intercept)} | {' + '.join(absorbed) or 0}" + " | price ~ z1 + z2" * has_instruments,
+        f"y ~ x1 + x2 + {int(has_intercept)} | {' + '.join(absorbed) or 0}"
+        + " | price ~ z1 + z2" * has_instruments,
         frame,
         family,
         weights=weights,
@@ -158,7 +169,9 @@ def test_every_kind_of_error_equals_that_of_a_dense_regression(seed):
         columns = [frame[way] for way in ways]
         for kind in ("CRV1", "CRV3"):
             covariance = dense.clustered(kind, columns, own.parameters(ways))
-            own.check({kind: "+".join(ways)}, covariance, min(each.nunique() for each in columns) - 1)
+            own.check(
+                {kind: "+".join(ways)}, covariance, min(each.nunique() for each in columns) - 1
+            )
         if len(ways) == 1:
             own.check({"CRV2": ways[0]}, *dense.bias_reduced(columns[0]))
 
@@ -168,7 +181,9 @@ def test_the_effects_and_their_errors_are_those_of_the_dummies_that_are_kept(see
     random = np.random.default_rng(seed)
     absorbed = ABSORBED[1 + seed % (len(ABSORBED) - 1)]
     frame = panel(random, "gaussian").assign(year=lambda own: own.year - 2000)
-    fit = aarbcd.feols(f"y ~ x1 + x2 | {' + '.join(absorbed)}", frame, weights="aweights", dof="exact")
+    fit = aarbcd.feols(
+        f"y ~ x1 + x2 | {' + '.join(absorbed)}", frame, weights="aweights", dof="exact"
+    )
     frame = frame.iloc[fit.rows()]
 
     def design(effects):
@@ -193,7 +208,11 @@ def test_the_effects_and_their_errors_are_those_of_the_dummies_that_are_kept(see
         assert_allclose(quick.estimate, effects.estimate, atol=1e-6)
         levels = design(effects)[:, 2:]
         count, found = connected_components(levels.T @ levels)
-        assert count == effects.component.nunique() == len(set(zip(found, effects.component, strict=True)))
+        assert (
+            count
+            == effects.component.nunique()
+            == len(set(zip(found, effects.component, strict=True)))
+        )
         firsts = effects[effects.term == "firm"].groupby("component").head(1)
         assert list(firsts.index) == list(effects.index.drop(kept.index))
 
@@ -202,13 +221,19 @@ def test_the_effects_and_their_errors_are_those_of_the_dummies_that_are_kept(see
 def test_a_large_factor_serves_leverages_and_clusters_alike(shape):
     random = np.random.default_rng(3)
     unit = np.arange(1200) // 4
-    firm = random.integers(150, size=1200) if shape == "mixed" else unit // 2 + random.integers(3, size=1200)
+    firm = (
+        random.integers(150, size=1200)
+        if shape == "mixed"
+        else unit // 2 + random.integers(3, size=1200)
+    )
     frame = pd.DataFrame({"unit": unit, "firm": firm, "other": random.integers(4, size=1200)})
     frame[["x", "y"]] = random.normal(size=(1200, 2))
     fit = aarbcd.feols("y ~ x | unit + firm", frame)
     frame = frame.iloc[fit.rows()]
     x, absorbed = frame[["x"]].to_numpy(), ["unit", "firm"]
-    dense = Dense(frame.y.to_numpy(), x, x, columns_of(frame, absorbed), np.ones(len(x)), 0, "gaussian")
+    dense = Dense(
+        frame.y.to_numpy(), x, x, columns_of(frame, absorbed), np.ones(len(x)), 0, "gaussian"
+    )
     own = Draw(frame, fit, dense, absorbed, ["x"], "fixest")
     own.check("HC3", dense.by_row("HC3", own.parameters()), len(x) - own.parameters())
     for way in ("unit", "firm", "other"):

@@ -55,7 +55,9 @@ def test_terms_contrasts_and_figures_are_those_of_statsmodels(frame, right):
         assert (ours.r2, ours.adjusted_r2) == pytest.approx((theirs.rsquared, theirs.rsquared_adj))
     rows = np.eye(len(theirs.params))[:2]
     assert ours.wald_test(rows, [0, 1], "chi2").statistic == pytest.approx(
-        theirs.wald_test((rows[:, ours.coef().index.get_indexer(theirs.params.index)], [0, 1]), scalar=True).statistic
+        theirs.wald_test(
+            (rows[:, ours.coef().index.get_indexer(theirs.params.index)], [0, 1]), scalar=True
+        ).statistic
     )
 
 
@@ -63,20 +65,33 @@ def test_terms_contrasts_and_figures_are_those_of_statsmodels(frame, right):
 def test_likelihoods_and_predictions_are_those_of_statsmodels(frame, family, target):
     ours = aarbcd.feglm(f"{target} ~ x + kind | year", frame, family, offset="z")
     kind = sm.families.Poisson() if family == "poisson" else sm.families.Binomial()
-    theirs = smf.glm(f"{target} ~ x + kind + C(year)", frame, family=kind, offset=frame.z).fit(tol=1e-12)
+    theirs = smf.glm(f"{target} ~ x + kind + C(year)", frame, family=kind, offset=frame.z).fit(
+        tol=1e-12
+    )
     assert_allclose(ours.coef(), theirs.params[ours.coef().index], rtol=1e-8)
     assert (ours.log_likelihood, ours.deviance) == pytest.approx((theirs.llf, theirs.deviance))
     assert_allclose(ours.predict(type="response"), theirs.mu, rtol=1e-7)
-    assert_allclose(ours.predict(frame.drop(columns=target)), theirs.predict(which="linear"), atol=1e-7)
+    assert_allclose(
+        ours.predict(frame.drop(columns=target)), theirs.predict(which="linear"), atol=1e-7
+    )
     assert_allclose(ours.resid(), theirs.resid_response, atol=1e-6)
 
 
 def test_first_stages_test_the_instruments(frame):
     fit = aarbcd.feols("y ~ x | year | price ~ z + size", frame, {"CRV1": "unit"})
     stage = smf.ols("price ~ x + z + size + C(year)", frame)
-    tests = [own.f_test("z = size = 0") for own in (stage.fit(), stage.fit("pinv", "cluster", {"groups": frame.unit}))]
-    assert_allclose(fit.first_stage().loc["price"], [x for own in tests for x in (own.fvalue, own.pvalue)], rtol=1e-7)
-    assert_allclose(fit.predict(frame.drop(columns=["z", "size"])), frame.y - fit.resid(), atol=1e-8)
+    tests = [
+        own.f_test("z = size = 0")
+        for own in (stage.fit(), stage.fit("pinv", "cluster", {"groups": frame.unit}))
+    ]
+    assert_allclose(
+        fit.first_stage().loc["price"],
+        [x for own in tests for x in (own.fvalue, own.pvalue)],
+        rtol=1e-7,
+    )
+    assert_allclose(
+        fit.predict(frame.drop(columns=["z", "size"])), frame.y - fit.resid(), atol=1e-8
+    )
     for instruments in ("z", "z + I(2 * x)"):
         with pytest.raises(ValueError, match="do not identify 'noise'"):
             aarbcd.feols(f"y ~ x | price + noise ~ {instruments}", frame)
@@ -97,7 +112,9 @@ def test_an_event_study_leaves_out_its_reference(frame):
 
 def test_the_reference_is_the_named_level_or_the_first_category(frame):
     named = aarbcd.fepois("count ~ C(kind, ref='c')", frame).coef()
-    ordered = aarbcd.fepois("count ~ C(kind)", frame.astype({"kind": pd.CategoricalDtype(list("cab"))})).coef()
+    ordered = aarbcd.fepois(
+        "count ~ C(kind)", frame.astype({"kind": pd.CategoricalDtype(list("cab"))})
+    ).coef()
     logs = np.log(frame.groupby("kind")["count"].mean())
     for found in (named, ordered):
         assert dict(found) == pytest.approx(
@@ -107,7 +124,9 @@ def test_the_reference_is_the_named_level_or_the_first_category(frame):
 
 def test_a_pair_of_indicators_leaves_out_its_first_cell(frame):
     means = frame.groupby(["treated", "kind"]).y.mean().to_numpy()
-    assert_allclose(aarbcd.feols("y ~ i(treated, kind)", frame).coef(), [means[0], *means[1:] - means[0]])
+    assert_allclose(
+        aarbcd.feols("y ~ i(treated, kind)", frame).coef(), [means[0], *means[1:] - means[0]]
+    )
 
 
 def test_collinear_regressors_are_named_whatever_their_units_or_rounding(frame):
@@ -141,7 +160,9 @@ def test_a_logit_drops_what_a_dummy_separates(frame):
     with warnings.catch_warnings(action="ignore"):
         fit = aarbcd.feglm("yes ~ x + sure", frame, "logit")
     assert (fit.separated_rows, fit.collinear) == (frame.sure.sum(), ["sure"])
-    assert_allclose(fit.tidy(), aarbcd.feglm("yes ~ x", frame[frame.sure == 0], "logit").tidy(), rtol=1e-6)
+    assert_allclose(
+        fit.tidy(), aarbcd.feglm("yes ~ x", frame[frame.sure == 0], "logit").tidy(), rtol=1e-6
+    )
     with pytest.raises(ValueError, match="predict"):
         aarbcd.feglm("yes ~ y", frame, "logit")
 
@@ -178,14 +199,19 @@ def test_fixef_adds_up_to_the_prediction(frame):
     fit = aarbcd.feols("y ~ x | kind + unit", frame)
     effects = fit.fixef()
     assert (len(effects["C(kind)"]), len(effects["C(unit)"])) == (3, 79)
-    total = frame.kind.map(effects["C(kind)"]) + frame.unit.astype(str).map(effects["C(unit)"]).fillna(0)
+    total = frame.kind.map(effects["C(kind)"]) + frame.unit.astype(str).map(
+        effects["C(unit)"]
+    ).fillna(0)
     assert_allclose(total + fit.coef().x * frame.x, fit.predict(), atol=1e-7)
 
 
 def test_tables_escape_their_names(frame, capsys):
     name = "[a_b] <&> 5% |"
     frame[name] = frame.x * 1e7
-    fits = [aarbcd.feols(f"y ~ `{name}`", frame), aarbcd.fepois("count ~ z | year", frame, "hetero")]
+    fits = [
+        aarbcd.feols(f"y ~ `{name}`", frame),
+        aarbcd.fepois("count ~ z | year", frame, "hetero"),
+    ]
     assert r"{[}a\_b] \textless{}\&\textgreater{} 5\% \textbar{}" in aarbcd.etable(fits, "tex")
     assert r"\times 10^{-" in aarbcd.etable(fits, "tex")
     aarbcd.etable(fits, "md", drop="Intercept", labels={"z": "zed"})

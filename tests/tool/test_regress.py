@@ -17,7 +17,10 @@ DATA = Path(os.environ.get("AARBCD_DATA", "none"))
 def frame(tool):
     random = np.random.default_rng(0)
     own = pd.DataFrame({"x": random.normal(size=300), "floor area": random.lognormal(size=300)})
-    own["firm"], own["year"] = random.choice(list("abcdefgh"), 300), random.integers(2001, 2005, 300)
+    own["firm"], own["year"] = (
+        random.choice(list("abcdefgh"), 300),
+        random.integers(2001, 2005, 300),
+    )
     own["y"] = np.exp(own.x + np.log(own["floor area"]) + random.normal(size=300))
     own["count"] = random.poisson(own["floor area"] * np.exp(own.x / 2))
     own.to_csv("data.csv", index=False)
@@ -37,7 +40,9 @@ def test_json_and_csv_have_the_clustered_errors_of_statsmodels(tool, frame):
     )
     assert (found["status"], found["rows"], found["vcov"]) == ("converged", 300, "cr1")
     assert (found["collinear"], found["clusters"]) == (["I(2 * x)"], {"firm": 8})
-    expected = np.c_[theirs.params, theirs.bse, theirs.tvalues, [7] * 6, theirs.pvalues, theirs.conf_int()]
+    expected = np.c_[
+        theirs.params, theirs.bse, theirs.tvalues, [7] * 6, theirs.pvalues, theirs.conf_int()
+    ]
     assert_allclose(table, expected[-2:], rtol=1e-8)
     text = tool("regress", *words, "--format", "csv").stdout
     assert_allclose(pd.read_csv(io.StringIO(text), index_col=0), table, rtol=1e-12)
@@ -47,7 +52,9 @@ def test_its_model_predicts_as_that_of_train_does(tool, frame):
     formula, flags = "count ~ x * C(year) | firm", ["--exposure-column", "floor area"]
     tool("regress", "data.csv", formula, "--family", "poisson", *flags, "-o", "first")
     tool("train", "data.csv", formula, "--loss", "poisson", "--l2", 0, *flags, "-o", "second")
-    assert_allclose(tool.predict("first", "data.csv"), tool.predict("second", "data.csv"), rtol=1e-5)
+    assert_allclose(
+        tool.predict("first", "data.csv"), tool.predict("second", "data.csv"), rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize("command", ["train", "path", "cv"])
@@ -61,15 +68,21 @@ def test_a_formula_equals_the_flags_on_transformed_columns(tool, frame, command)
         assert_allclose(first, second, rtol=1e-6, atol=1e-9)
     else:
         frame.drop(columns="y").to_csv("new.csv", index=False)
-        assert_allclose(tool.predict("first", "made.csv"), tool.predict("second", "new.csv"), atol=1e-9)
+        assert_allclose(
+            tool.predict("first", "made.csv"), tool.predict("second", "new.csv"), atol=1e-9
+        )
 
 
 def test_files_hold_the_plot_and_the_effects(tool, frame):
     flags = ["--plot", "plot.svg", "--effects", "effects.csv", "--effect-errors"]
     tool("regress", "data.csv", "y ~ i(year, x, ref=2002) | firm", *flags)
     assert len(ElementTree.parse("plot.svg").findall("{*}circle")) == 4
-    theirs = smf.ols("y ~ 0 + firm + " + " + ".join(f"I(x * (year == {y}))" for y in (2001, 2003, 2004)), frame).fit()
-    assert_allclose(pd.read_csv("effects.csv")[["estimate", "std_error"]], np.c_[theirs.params, theirs.bse][:8])
+    theirs = smf.ols(
+        "y ~ 0 + firm + " + " + ".join(f"I(x * (year == {y}))" for y in (2001, 2003, 2004)), frame
+    ).fit()
+    assert_allclose(
+        pd.read_csv("effects.csv")[["estimate", "std_error"]], np.c_[theirs.params, theirs.bse][:8]
+    )
 
 
 def test_several_targets_stand_side_by_side(tool, frame):
@@ -99,7 +112,9 @@ def test_faults_are_named(tool, frame, words, code, message):
 def test_an_exact_factor_beyond_the_budget_is_refused(tool):
     random = np.random.default_rng(0)
     own = pd.DataFrame({"a": np.arange(20_000) // 10, "b": random.integers(1900, size=20_000)})
-    own.assign(x=random.normal(size=20_000), y=random.normal(size=20_000)).to_csv("data.csv", index=False)
+    own.assign(x=random.normal(size=20_000), y=random.normal(size=20_000)).to_csv(
+        "data.csv", index=False
+    )
     words = "regress", "data.csv", "y ~ x | a + b", "--memory-limit", "12M", "--vcov"
     tool(*words, "hc1")
     assert "the exact factor of the absorbed levels needs" in tool(*words, "hc3", code=1).stderr
@@ -121,27 +136,51 @@ class TestPublishedFigures:
         ],
     )
     def test_petersen(self, tool, absorbed, flags, error):
-        _, table = regress(tool, DATA / "inference/PetersenCL.csv.xz", f"y ~ x | {absorbed}", *flags)
+        _, table = regress(
+            tool, DATA / "inference/PetersenCL.csv.xz", f"y ~ x | {absorbed}", *flags
+        )
         assert f"{table.std_error.x:.{len(error) - 2}f}" == error
         assert absorbed or round(table.estimate.x, 4) == 1.0348
 
     def test_mortality_rates(self, tool):
         rates = pd.read_csv(DATA / "inference/MortalityRates.csv.xz")
         rates.query("cause == 'Motor Vehicle' and year <= 1983").to_csv("rates.csv", index=False)
-        _, table = regress(tool, "rates.csv", "mrate ~ legal + beertaxa | state + year", "--vcov", "cr2", "--cluster", "state")
+        _, table = regress(
+            tool,
+            "rates.csv",
+            "mrate ~ legal + beertaxa | state + year",
+            "--vcov",
+            "cr2",
+            "--cluster",
+            "state",
+        )
         assert list(table.estimate.round(8)) == [7.58770762, 3.81867072]
         assert list(table.std_error.round(8)) == [2.51308217, 5.26501612]
         assert list(table.df.round(2)) == [24.58, 5.77]
 
     def test_mroz(self, tool):
-        found, table = regress(tool, DATA / "inference/mroz.csv.xz", "lwage ~ exper + expersq | educ ~ motheduc + fatheduc")
+        found, table = regress(
+            tool,
+            DATA / "inference/mroz.csv.xz",
+            "lwage ~ exper + expersq | educ ~ motheduc + fatheduc",
+        )
         assert list(table.loc["educ"].round(7)[:2]) == [0.0613966, 0.0314367]
         assert round(found["first_stages"][0]["plain"]["statistic"], 4) == 55.4003
 
-    @pytest.mark.parametrize(("name", "degree"), [("Longley", 0), ("Norris", 1), ("Pontius", 2), ("Wampler4", 5), ("Filip", 10)])
+    @pytest.mark.parametrize(
+        ("name", "degree"),
+        [("Longley", 0), ("Norris", 1), ("Pontius", 2), ("Wampler4", 5), ("Filip", 10)],
+    )
     def test_nist(self, tool, name, degree):
         lines = [line.split() for line in (DATA / f"nist/{name}.dat").read_text().splitlines()]
-        certified = np.array([own[1:] for own in lines if len(own) == 3 and own[0][1:].isdigit() and own[0][0] == "B"], float)
+        certified = np.array(
+            [
+                own[1:]
+                for own in lines
+                if len(own) == 3 and own[0][1:].isdigit() and own[0][0] == "B"
+            ],
+            float,
+        )
         rows = pd.DataFrame([own for own in lines[60:] if own]).add_prefix("v")
         rows.to_csv("rows.csv", index=False)
         terms = [f"I(v1^{k})" for k in range(1, degree + 1)] or rows.columns[1:]

@@ -1,8 +1,11 @@
+#include <algorithm>
 #include <cmath>
 #include <iostream>
 #include <memory>
 #include <ostream>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "aarbcd/regression.hpp"

@@ -7,6 +7,7 @@
 #include <charconv>
 #include <cmath>
 #include <csignal>
+#include <functional>
 #include <iostream>
 #include <string_view>
 #include <tuple>

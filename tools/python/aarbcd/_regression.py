@@ -101,7 +101,9 @@ class Regression(Tidy):
         kind, formula.clusters = errors_of(vcov)
         table = None
         if formula.clusters:
-            table = to_table(as_frame(self._data if data is None else data, formula), formula, {}, 0)
+            table = to_table(
+                as_frame(self._data if data is None else data, formula), formula, {}, 0
+            )
         earlier = set(self._summary.warnings)
         self._fit.set_errors(kind, table, formula.clusters)
         self._summary = self._fit.summary
@@ -134,7 +136,9 @@ class Regression(Tidy):
     def first_stage(self) -> Any:
         """For each endogenous regressor, the instruments' F under iid errors and under ours."""
         stages = self._summary.first_stages
-        rows = [[e.plain.statistic, e.plain.p_value, e.wald.statistic, e.wald.p_value] for e in stages]
+        rows = [
+            [e.plain.statistic, e.plain.p_value, e.wald.statistic, e.wald.p_value] for e in stages
+        ]
         return _pandas().DataFrame(rows, [e.term for e in stages], ["F", "p", "Wald F", "Wald p"])
 
     def wald_test(
@@ -150,7 +154,11 @@ class Regression(Tidy):
         values = np.array(np.broadcast_to(0 if q is None else q, len(rows)), float)
         test = self._fit.wald_test(rows.ravel(), values)
         total = test.df1 * test.statistic
-        found = (test.statistic, test.p_value) if distribution == "F" else (total, chdtrc(test.df1, total))
+        found = (
+            (test.statistic, test.p_value)
+            if distribution == "F"
+            else (total, chdtrc(test.df1, total))
+        )
         return _pandas().Series(found, ["statistic", "pvalue"])
 
     def rows(self) -> NDArray[np.int64]:
@@ -180,7 +188,9 @@ class Regression(Tidy):
             columns = {"term": own.term, "level": own.levels, "estimate": own.estimates}
             columns |= {"std_error": own.std_errors} if errors else {}
             components = own.components if len(own.components) else [None] * len(own.estimates)
-            parts.append(pandas.DataFrame(columns | {"component": pandas.array(components, "Int64")}))
+            parts.append(
+                pandas.DataFrame(columns | {"component": pandas.array(components, "Int64")})
+            )
         return pandas.concat(parts, ignore_index=True)
 
     def _effects(self, errors: bool) -> list[_core.Effects]:
@@ -189,7 +199,7 @@ class Regression(Tidy):
         raise ValueError("the model has no fixed effects")
 
     def fixef(self) -> dict[str, dict[str, float]]:
-        """The estimates as pyfixest gives them: a later term's first level, which is 0, is left out."""
+        """The estimates as pyfixest has them: without a later term's first level, which is 0."""
         found: dict[str, dict[str, float]] = {}
         for own in self._effects(errors=False):
             levels, _, slope = own.term.removesuffix("]").partition("[")

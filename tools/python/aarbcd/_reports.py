@@ -12,7 +12,14 @@ from typing import Any
 from aarbcd import _core
 
 Patterns = str | Sequence[str] | None
-FORMATS = {"gt": "html", "html": "html", "md": "markdown", "tex": "latex", "csv": "csv", "df": "csv"}
+FORMATS = {
+    "gt": "html",
+    "html": "html",
+    "md": "markdown",
+    "tex": "latex",
+    "csv": "csv",
+    "df": "csv",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +63,9 @@ def chosen(terms: list[str], keep: Patterns, drop: Patterns, exact_match: bool) 
         ]
 
     dropped = set(matching(drop))
-    return [each for each in dict.fromkeys(matching(keep) if keep else terms) if each not in dropped]
+    return [
+        each for each in dict.fromkeys(matching(keep) if keep else terms) if each not in dropped
+    ]
 
 
 def _each_of(models: Iterable[Any]) -> list[Any]:
