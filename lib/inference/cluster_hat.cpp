@@ -163,12 +163,13 @@ Index prepare_for_clusters(LevelSystem& system, const Lists& clusters, const Pan
     system.factorise();
     return 0;
   }
-  // A product with a larger block would take longer than a solve.
-  const auto largest_block = static_cast<Index>(std::sqrt(2 * entries));
+
   const Index items = system.rows().items();
   Lists cliques;
   ClusterHat hat(&system, columns, 0, 0);
   const bool is_nearly_full = 2 * entries >= kNearlyFullShare * square(static_cast<double>(items));
+  // A product with a larger block would take longer than a solve.
+  const Index largest_block = is_nearly_full ? items : static_cast<Index>(std::sqrt(2 * entries));
   for (Index g = 0; g < clusters.size(); ++g) {
     hat.find_reach(clusters[g]);
     const HatCoordinates& reach = hat.coordinates();

@@ -50,10 +50,10 @@ bool repair(const Matrix& meat, Matrix& covariance) {
   if (!(solver.eigenvalues()[0] < -kEigenvalueRounding * solver.eigenvalues()[meat.rows() - 1]))
     return false;
   solver.compute(covariance);
-  for (Index c = 0; c < meat.rows() && solver.eigenvalues()[c] < 0; ++c) {
-    const Matrix direction = solver.eigenvectors().col(c);
-    covariance -= solver.eigenvalues()[c] * Matrix(direction * Matrix(direction.transpose()));
-  }
+  Matrix root = solver.eigenvectors();
+  for (Index c = 0; c < root.cols(); ++c)
+    root.col(c) *= std::sqrt(std::max(solver.eigenvalues()[c], 0.0));
+  covariance = root * Matrix(root.transpose());
   return true;
 }
 

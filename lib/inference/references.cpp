@@ -14,7 +14,7 @@ References::References(std::span<const TermColumns> factors)
       are_enough_(factors.size() == 1 || (factors.size() == 2 && factors[1].slope_of < 0)) {
   for (const TermColumns& later : factors.subspan(1)) {
     if (later.slope_of >= 0) continue;
-    Pair best{};
+    Pair best{later, later, {}, {}};
     Index most = 0;
     for (const TermColumns& earlier : std::span(factors.data(), &later)) {
       if (earlier.slope_of >= 0) continue;
@@ -34,7 +34,8 @@ References::References(std::span<const TermColumns> factors)
 }
 
 void References::normalise(double intercept, Span coefficients) const {
-  for (auto pair = pairs_.rbegin(); pair != pairs_.rend(); ++pair) {
+  for (std::size_t k = pairs_.size(); k-- > 0;) {
+    const Pair* pair = &pairs_[k];
     const Span earlier = coefficients.subspan(pair->earlier.first_column, pair->earlier.levels);
     const Span later = coefficients.subspan(pair->later.first_column, pair->later.levels);
     const std::vector<double> before(later.begin(), later.end());

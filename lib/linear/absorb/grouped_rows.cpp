@@ -38,7 +38,7 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
   if (problem.factors.empty()) {
     for (Index first = 0; first < problem.rows; first += kRowsPerRun) starts_.push_back(first);
     starts_.push_back(problem.rows);
-    grouping_.resize(1);
+    grouping_ = {{{}, {}, 0, 0, true}};
   } else {
     take_factors(problem);
   }
