@@ -156,7 +156,7 @@ void LevelSystem::find_cross_products() {
   };
   std::vector<Part> parts(rows_.team().size());
   rows_.team().run([&](int part) {
-    Part own{.squares = std::vector<double>(rows_.items())};
+    Part own{{}, {}, std::vector<double>(rows_.items())};
     Buffer<Id>& items = own.items.members;
     std::vector<Index> places(rows_.items(), -1);
     for (Index g = rows_.groups_of(part).begin; g < rows_.groups_of(part).end; ++g) {
@@ -226,7 +226,8 @@ void LevelSystem::form_schur_complement(const Lists& cliques) {
     }
   };
   std::vector<ColumnSums> sums(team.size(), ColumnSums(rows_.items()));
-  schur_ = {.rows = rows_.items()};
+  schur_ = {};
+  schur_.rows = rows_.items();
   // Room that is never written costs nothing, where growing the arrays would copy them.
   double most = 0;
   for (const Lists* lists : {&std::as_const(items_), &cliques}) {

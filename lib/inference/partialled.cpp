@@ -168,7 +168,7 @@ Panel Partialled::columns(const Matrix& multiples) const {
 
 double Partialled::write(ConstSpan slopes, Span coefficients) const {
   if (rows_.has_effects()) {
-    EffectValues values{.constant = centre_};
+    EffectValues values{centre_, {}, {}, {}};
     absorber_->recover(0, slopes, values);
     return rows_.write(values, true, coefficients);
   }
