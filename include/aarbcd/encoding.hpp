@@ -44,9 +44,8 @@ struct Term {
   bool absorbed = false;  ///< it has no penalty and no bounds
   /// With several factors: the first column's level in each of them, then each further column's.
   std::vector<std::int32_t> combinations = {};
-  /// Separation took some of its levels, or it is a regression's, so a row with a level that it
-  /// lacks
-  /// has no prediction.
+  /// A row with a level that it lacks has no prediction: separation took some of its levels, or it
+  /// belongs to a regression.
   bool lost_levels = false;
   /// Its columns' part in Encoding's ray, or empty if it has none.
   std::vector<double> ray = {};

@@ -47,22 +47,21 @@ template <class Visit>
 void for_clusters(const ClusterProblem& problem, const Panel& columns, Index regressors,
                   double power, const Visit& visit) {
   const GroupedRows& rows = problem.data.rows();
-  const Index largest_block = problem.system != nullptr
-                                  ? prepare_for_clusters(*problem.system, problem.clusters, columns)
-                                  : 0;
-  const Reservation held(rows.budget(),
-                         array_bytes(largest_block * largest_block * rows.team().size()),
-                         "the clusters' blocks of the hat matrix");
-  problem.work.begin(concat("adjusting ", counted(problem.clusters.size(), "cluster")));
+  auto& plan = problem.clusters.plan;
+  const Lists& clusters = problem.clusters.rows;
+  if (!plan && problem.system != nullptr)
+    plan = prepare_for_clusters(*problem.system, clusters, columns);
+  const Index largest_block = plan ? plan->largest_block : 0;
+  problem.work.begin(concat("adjusting ", counted(clusters.size(), "cluster")));
   const double bytes_each = rows.budget().left() / rows.team().size();
   std::atomic<Index> next = 0;
   rows.team().run([&](int /*part*/) {
     Adjuster adjuster{{problem.system, columns, regressors, largest_block}, {power, bytes_each}};
-    for (Index g = next++; g < problem.clusters.size(); g = next++) {
-      problem.work.advance(static_cast<double>(g) / static_cast<double>(problem.clusters.size()));
-      adjuster.hat.take(problem.clusters[g]);
-      adjuster.vectors.resize(problem.clusters[g].size() * Panel::kUnit);
-      visit(g, problem.clusters[g], adjuster);
+    for (Index g = next++; g < clusters.size(); g = next++) {
+      problem.work.advance(static_cast<double>(g) / static_cast<double>(clusters.size()));
+      adjuster.hat.take(clusters[g]);
+      adjuster.vectors.resize(clusters[g].size() * Panel::kUnit);
+      visit(g, clusters[g], adjuster);
     }
   });
 }
@@ -82,9 +81,7 @@ bool change_without(const Equation& equation, const Matrix& products, Eigen::Ref
   Matrix second = Matrix(projected.leftCols(k).transpose()) * projected;
   const bool is_whole = whiten(second, k, kLeastShareLeft) == 0;
   change = second.col(k);
-  for (Index c = k - 1; c >= 0; --c) {
-    if (second(c, c) > 0) change.head(c) -= (change[c] /= second(c, c)) * second.col(c).head(c);
-  }
+  back_substitute(second, change);
   return is_whole;
 }
 
@@ -95,9 +92,9 @@ Jackknife jackknife(const ClusterProblem& problem) {
   const Panel columns = problem.data.columns(equation.basis_lanes);
   const Index all = equation.residual.size();
   const Reservation held(problem.data.rows().budget(),
-                         2 * array_bytes(equation.size() * problem.clusters.size()),
+                         2 * array_bytes(equation.size() * problem.clusters.rows.size()),
                          "the clusters' scores");
-  Matrix changes(equation.size(), problem.clusters.size());
+  Matrix changes(equation.size(), problem.clusters.rows.size());
   std::atomic<Index> essential = 0;
   for_clusters(problem, columns, 0, 1, [&](Index g, std::span<const Id> rows, Adjuster& adjuster) {
     Matrix products = Matrix::Zero(all, all + 1);
@@ -119,7 +116,7 @@ Jackknife jackknife(const ClusterProblem& problem) {
 BiasReduced reduce_bias(const ClusterProblem& problem) {
   const Equation& equation = problem.equation;
   const Index k = equation.size();
-  const Index count = problem.clusters.size();
+  const Index count = problem.clusters.rows.size();
   const Index packs = Panel::width_for(k) / Panel::kUnit;
   const Panel columns = problem.data.columns(equation.lanes);
   Matrix directions = Matrix::Zero(packs * Panel::kUnit, k);  // X (X'X)^-1 is Q R^-T

@@ -1,17 +1,24 @@
-// The two kinds of clustered errors that need each cluster's block H_gg of the hat matrix. The
-// system is null without absorbed terms, and has been prepared for these clusters.
+// The two kinds of clustered errors that need each cluster's block H_gg of the hat matrix.
 #pragma once
+
+#include <optional>
 
 #include "inference/cluster_hat.hpp"
 #include "inference/partialled.hpp"
 
 namespace aarbcd {
 
+/// What all equations with the same clusters share.
+struct ClusterRows {
+  Lists rows;
+  std::optional<HatPlan> plan = {};  ///< set once the system has been prepared for them
+};
+
 struct ClusterProblem {
   const Partialled& data;
   const Equation& equation;
-  LevelSystem* system;
-  const Lists& clusters;  ///< their rows
+  LevelSystem* system;  ///< null without absorbed terms
+  ClusterRows& clusters;
   LongWork& work;
 };
 

@@ -21,6 +21,37 @@ constexpr double kInverseOverFactor = 4;
 // A factor with this share of a full triangle loses little by being full, which spares the cliques.
 constexpr double kNearlyFullShare = 0.25;
 
+/// The sets of items on which the clusters need the inverse, and the size of the largest cluster
+/// that is to use it. The system has been analysed without cliques.
+std::pair<Lists, Index> cliques_of(const LevelSystem& system, const Lists& clusters,
+                                   const Panel& columns) {
+  const Index items = system.rows().items();
+  const double entries = system.factor_entries();
+  const bool is_nearly_full = 2 * entries >= kNearlyFullShare * square(static_cast<double>(items));
+  // A product with a larger block would take longer than a solve.
+  const Index limit = is_nearly_full ? items : static_cast<Index>(std::sqrt(2 * entries));
+  Lists cliques;
+  Index largest = 0;
+  bool joins_groups = false;  // the pattern has the items of each single group already
+  ClusterHat hat(&system, columns, 0, 0);
+  for (Index g = 0; g < clusters.size(); ++g) {
+    hat.find_reach(clusters[g]);
+    const HatCoordinates& reach = hat.coordinates();
+    if (std::ssize(reach.items) > limit) continue;
+    largest = std::max(largest, std::ssize(reach.items));
+    joins_groups = joins_groups || reach.groups.size() > 1;
+    if (is_nearly_full || reach.groups.size() < 2) continue;
+    cliques.members.insert(cliques.members.end(), reach.items.begin(), reach.items.end());
+    cliques.end_list();
+  }
+  if (is_nearly_full && joins_groups) {
+    cliques.members.resize(items);
+    std::iota(cliques.members.begin(), cliques.members.end(), 0);
+    cliques.end_list();
+  }
+  return {std::move(cliques), largest};
+}
+
 }  // namespace
 
 ClusterHat::ClusterHat(const LevelSystem* system, const Panel& columns, Index regressors,
@@ -155,45 +186,29 @@ void ClusterHat::multiply(ConstSpan in, Span out) {
   }
 }
 
-Index prepare_for_clusters(LevelSystem& system, const Lists& clusters, const Panel& columns) {
+HatPlan prepare_for_clusters(LevelSystem& system, const Lists& clusters, const Panel& columns) {
   system.analyse();
   const double entries = system.factor_entries();
   const double solves = kFlopsPerClusterAndEntry * entries * static_cast<double>(clusters.size());
-  if (solves <= kInverseOverFactor * system.factor_flops()) {
-    system.factorise();
-    return 0;
-  }
-
-  const Index items = system.rows().items();
-  Lists cliques;
-  ClusterHat hat(&system, columns, 0, 0);
-  const bool is_nearly_full = 2 * entries >= kNearlyFullShare * square(static_cast<double>(items));
-  // A product with a larger block would take longer than a solve.
-  const Index largest_block = is_nearly_full ? items : static_cast<Index>(std::sqrt(2 * entries));
-  for (Index g = 0; g < clusters.size(); ++g) {
-    hat.find_reach(clusters[g]);
-    const HatCoordinates& reach = hat.coordinates();
-    if (reach.groups.size() < 2 || std::ssize(reach.items) > largest_block) continue;
-    cliques.members.insert(cliques.members.end(), reach.items.begin(), reach.items.end());
-    if (is_nearly_full) {
-      cliques.members.resize(items);
-      std::iota(cliques.members.begin(), cliques.members.end(), 0);
-    }
-    cliques.end_list();
-    if (is_nearly_full) break;
-  }
   try {
-    if (cliques.size() > 0) system.analyse(cliques);
-    if (system.factor_flops() <= solves) {
-      system.factorise();
-      system.invert();
-      return largest_block;
+    if (solves > kInverseOverFactor * system.factor_flops()) {
+      const auto [cliques, largest_block] = cliques_of(system, clusters, columns);
+      const GroupedRows& rows = system.rows();
+      Reservation held(rows.budget(),
+                       array_bytes(largest_block * largest_block * rows.team().size()),
+                       "the clusters' blocks of the hat matrix");
+      system.analyse(cliques);
+      if (system.factor_flops() <= solves) {
+        system.factorise();
+        system.invert();
+        return {largest_block, std::move(held)};
+      }
     }
   } catch (const BudgetError&) {  // NOLINT(bugprone-empty-catch): the plain factor may still fit
   }
   system.analyse();
   system.factorise();
-  return 0;
+  return {};
 }
 
 }  // namespace aarbcd

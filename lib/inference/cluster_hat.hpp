@@ -58,8 +58,14 @@ class ClusterHat {
   HatCoordinates found_;
 };
 
-/// Factors the system for these clusters, and inverts it if that is cheaper than solving for each.
-/// Returns the `largest_block` for their hats.
-Index prepare_for_clusters(LevelSystem& system, const Lists& clusters, const Panel& columns);
+/// The `largest_block` for some clusters' hats, and room for such a block on each thread.
+struct HatPlan {
+  Index largest_block = 0;
+  Reservation held = {};
+};
+
+/// Factors the system for these clusters, and inverts it if that fits and is cheaper than solving
+/// for each.
+HatPlan prepare_for_clusters(LevelSystem& system, const Lists& clusters, const Panel& columns);
 
 }  // namespace aarbcd

@@ -49,8 +49,8 @@ void drop_rows_without_cluster(const Table& table, const std::vector<std::string
   }
 }
 
-std::vector<Clustering> clusterings_of(const Table& table, const std::vector<std::string>& names,
-                                       const Frame& frame) {
+std::vector<Clustering> clusterings_of(const Table& table, ClusterSource source,
+                                       const std::vector<std::string>& names, const Frame& frame) {
   const ColumnIndex index(table);
   std::vector<Clustering> found;
   for (const std::string& name : names) {
@@ -59,7 +59,7 @@ std::vector<Clustering> clusterings_of(const Table& table, const std::vector<std
     const auto same = std::ranges::find_if(terms, [&](const Term& each) {
       return std::ranges::equal(each.factors, term.factors, {}, &Factor::column, &Factor::column);
     });
-    if (same != terms.end()) {
+    if (same != terms.end() && source == ClusterSource::fitted_table) {
       found.push_back({name, same->columns(), frame.terms[same - terms.begin()].codes});
     } else {
       std::vector<std::string> unused;

@@ -23,9 +23,12 @@ inline constexpr std::size_t kMostClusterWays = 5;
 void drop_rows_without_cluster(const Table& table, const std::vector<std::string>& names,
                                Frame& frame);
 
+/// Only the table that a frame was made from is sure to have the same cells under the same names.
+enum class ClusterSource { fitted_table, any_table };
+
 /// Throws if one of the frame's rows has no cluster.
-std::vector<Clustering> clusterings_of(const Table& table, const std::vector<std::string>& names,
-                                       const Frame& frame);
+std::vector<Clustering> clusterings_of(const Table& table, ClusterSource source,
+                                       const std::vector<std::string>& names, const Frame& frame);
 
 /// The clusters that these two have in common.
 Clustering intersection(const Clustering& first, const Clustering& second);

@@ -18,8 +18,7 @@ Equation::Equation(const Matrix& basis, Index given_instruments, const Matrix& g
   }
   // Back substitution keeps more digits than a product with the inverse.
   coefficients = q.transpose() * response.coordinates.head(instruments);
-  for (Index c = k - 1; c >= 0; --c)
-    coefficients.head(c) -= (coefficients[c] /= r(c, c)) * r.col(c).head(c);
+  back_substitute(r, coefficients);
   const Vector fitted = given * coefficients;
   residual = response.coordinates - fitted;
   squares = response.rest + residual.squaredNorm();
@@ -46,6 +45,12 @@ std::pair<Matrix, Matrix> orthogonalise(Matrix columns, const Vector& least) {
     columns.col(c) *= norm > least[c] ? 1 / norm : 0;
   }
   return {std::move(columns), std::move(r)};
+}
+
+void back_substitute(const Matrix& r, Eigen::Ref<Vector> x) {
+  for (Index c = x.size() - 1; c >= 0; --c) {
+    if (r(c, c) > 0) x.head(c) -= (x[c] /= r(c, c)) * r.col(c).head(c);
+  }
 }
 
 // The rows become those of L', as in the right-looking Cholesky factorisation.

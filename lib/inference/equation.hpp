@@ -48,6 +48,9 @@ struct Equation {
 /// of `least` gets a zero on R's diagonal, and in Q.
 std::pair<Matrix, Matrix> orthogonalise(Matrix columns, const Vector& least);
 
+/// x = R^-1 x,  for the upper triangle R of the leading columns. An entry without a pivot stays.
+void back_substitute(const Matrix& r, Eigen::Ref<Vector> x);
+
 /// Overwrites the columns after the first `size`, which form a positive semidefinite matrix L L',
 /// by L^-1 times them. A pivot under `least` is left out, with zeros. Returns how many were.
 Index whiten(Matrix& augmented, Index size, double least);

@@ -9,7 +9,6 @@
 #include <utility>
 #include <vector>
 
-#include "inference/cluster_adjustments.hpp"
 #include "inference/leverages.hpp"
 #include "support/text.hpp"
 
@@ -77,10 +76,6 @@ Errors::Errors(const Estimate& estimate, Vcov vcov, std::vector<Clustering> clus
       absorbed_(absorbed),
       work_(work) {}
 
-void Errors::warn_once(std::string message) {
-  if (std::ranges::count(warnings, message) == 0) warnings.push_back(std::move(message));
-}
-
 /// NaN unless it is above 0.
 double Errors::residual_df(const Equation& equation) const {
   const double df = estimate_.observations() - static_cast<double>(absorbed_ + equation.size());
@@ -95,7 +90,8 @@ Covariance Errors::with_df(Matrix matrix, double df) const {
 
 LevelSystem* Errors::system() {
   if (!data_.rows().has_effects()) return nullptr;
-  return &system_.emplace(data_.rows(), data_.weights(), References(data_.factors()), work_);
+  if (!system_) system_.emplace(data_.rows(), data_.weights(), References(data_.factors()), work_);
+  return &*system_;
 }
 
 double Errors::dispersion(const Equation& equation) const {
@@ -168,17 +164,22 @@ Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters
   return total_of(parts);
 }
 
-Lists Errors::rows_by_cluster(const Clustering& clusters) const {
-  Buffer<Id> storage;
-  return Lists::places_by_key(data_.rows().in_order(clusters.codes, storage), clusters.count);
+// With one way of clustering, the first stages find the system as the last equation has left it.
+ClusterProblem Errors::problem_of(const Equation& equation, const Clustering& clusters) {
+  if (!cluster_rows_ || clusters_.size() > 1) {
+    Buffer<Id> storage;
+    cluster_rows_ = {
+        Lists::places_by_key(data_.rows().in_order(clusters.codes, storage), clusters.count)};
+  }
+  return {data_, equation, system(), *cluster_rows_, work_};
 }
 
 Matrix Errors::jackknife_meat(const Equation& equation, const Clustering& clusters) {
-  Jackknife found = jackknife({data_, equation, system(), rows_by_cluster(clusters), work_});
+  Jackknife found = jackknife(problem_of(equation, clusters));
   if (found.essential_clusters > 0)
-    warn_once(
-        "without one of the clusters some coefficient has no estimate, so cr3 leaves that "
-        "cluster out of its error, which is then too small");
+    add_once(warnings,
+             "without one of the clusters some coefficient has no estimate, so cr3 leaves that "
+             "cluster out of its error, which is then too small");
   return std::move(found.meat);
 }
 
@@ -210,16 +211,17 @@ Covariance Errors::clustered(const Equation& equation) {
   meat *= (n - 1) / (left > 0 ? left : std::nan("")) * fewest / (fewest - 1);
   Matrix covariance = sandwich(equation, meat);
   if (clusters_.size() > 1 && left > 0 && repair(meat, covariance))
-    warn_once(
+    add_once(
+        warnings,
         "the covariance matrix of these clusters had negative eigenvalues, which were set to 0");
   return with_df(std::move(covariance), fewest - 1);
 }
 
 Covariance Errors::bias_reduced(const Equation& equation) {
-  BiasReduced found =
-      reduce_bias({data_, equation, system(), rows_by_cluster(clusters_.front()), work_});
+  BiasReduced found = reduce_bias(problem_of(equation, clusters_.front()));
   if (found.df_error > 0)
-    warn_once(
+    add_once(
+        warnings,
         concat("with so many clusters the degrees of freedom were sampled; their relative standard "
                "error is ",
                rounded(found.df_error, 1)));

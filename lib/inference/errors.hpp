@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "inference/cluster_adjustments.hpp"
 #include "inference/clusters.hpp"
 #include "inference/estimate.hpp"
-#include "inference/level_system.hpp"
 
 namespace aarbcd {
 
@@ -40,8 +40,7 @@ class Errors {
   Matrix jackknife_meat(const Equation& equation, const Clustering& clusters);
   Covariance clustered(const Equation& equation);
   Covariance bias_reduced(const Equation& equation);
-  [[nodiscard]] Lists rows_by_cluster(const Clustering& clusters) const;
-  void warn_once(std::string message);
+  ClusterProblem problem_of(const Equation& equation, const Clustering& clusters);
 
   const Estimate& estimate_;
   const Partialled& data_;
@@ -51,6 +50,7 @@ class Errors {
   Index absorbed_;
   LongWork& work_;
   std::optional<LevelSystem> system_;
+  std::optional<ClusterRows> cluster_rows_;
   Buffer<double> leverages_;
 };
 

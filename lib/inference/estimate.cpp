@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <optional>
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -13,6 +13,7 @@
 #include "inference/singletons.hpp"
 #include "model/family.hpp"
 #include "table/table_fit.hpp"
+#include "table/table_rows.hpp"
 
 namespace aarbcd {
 namespace {
@@ -27,29 +28,24 @@ constexpr int kMostPolishingSteps = 10;
 // A projected regressor that keeps under this share of its norm is rounding error.
 constexpr double kLeastProjectedShare = 1e-9;
 
-/// Throws at the first value that breaks a rule.
-template <class Test>
-void require_each(const Table& table, const Frame& frame, ConstSpan values, const std::string& name,
-                  std::string_view rule, const Test& holds) {
-  const auto wrong = std::ranges::find_if_not(values, holds);
-  if (wrong != values.end())
-    fail_at(table, frame.row_in_table(wrong - values.begin()), {name},
-            concat("the cell is ", *wrong, "; ", rule));
-}
-
 void check_cells(const Table& table, const Formula& formula, const RegressionOptions& options,
                  const Frame& frame) {
+  const auto stating = [](const char* rule) {
+    return [rule](double x) { return concat("the cell is ", x, "; ", rule); };
+  };
   if (options.frequency_weights)
-    require_each(table, frame, frame.weights.view, formula.weight,
-                 "a frequency weight must be a whole number",
-                 [](double x) { return x == std::trunc(x); });
+    require_each(
+        table, frame, frame.weights.view, formula.weight,
+        [](double x) { return x == std::trunc(x); },
+        stating("a frequency weight must be a whole number"));
   if (!family_of(options.loss).has_classes()) return;
   const std::string& target = frame.encoding.targets.front();
   if (frame.encoding.class_names.size() > 2)
     throw Error(concat(quote_text(target), " has ", frame.encoding.class_names.size(),
                        " classes; it must have 2"));
-  require_each(table, frame, frame.labels.front().view, target, "a binary outcome must be 0 or 1",
-               [](double x) { return x == 0 || x == 1; });
+  require_each(
+      table, frame, frame.labels.front().view, target, [](double x) { return x == 0 || x == 1; },
+      stating("a binary outcome must be 0 or 1"));
 }
 
 }  // namespace
@@ -61,19 +57,18 @@ Estimate::Estimate(const Table& table, const Formula& formula, const RegressionO
     loss_ = make_loss({.loss = options.loss}, frame_.team().vectors());
   regressors_ = regressors_of(frame_, terms_of(table, formula), options.references);
   frame_.team().host([&] {
-    bool is_solved = false;
-    for (std::vector<Index> more{-1}; !more.empty();) {
+    take_rows();
+    bool is_solved = solve();
+    while (const std::optional<Index> c = partialled_->nearly_collinear()) {
+      left_out_.push_back(partialled_->regressors()[*c].column);
       take_rows();
       is_solved = solve();
-      more = partialled_->nearly_collinear();
-      for (const Index c : more) left_out_.push_back(partialled_->regressors()[c].column);
     }
     const double settled = std::max(kSettledShareOfTol * options.tol, kLeastSettledMove);
     for (int step = 0; loss_ && take_newton_step() > settled && is_solved; ++step)
       is_solved = step < kMostPolishingSteps && solve();
     if (!is_solved && status_ == Status::converged)
       status_ = alarm_.cause().value_or(Status::stalled);
-    return 0;
   });
 }
 
@@ -119,9 +114,7 @@ void Estimate::fit_likelihood(TableFit& rows) {
   add_scaled(std::ssize(frame.offsets.view), 1, frame.offsets.view.data(), margins.data());
   const double* coefficients = result.model.coefficients.data();
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
-    for_nonzeros(frame.terms[k], frame.used_rows, [&](Index row, Id code, double value) {
-      margins[row] += coefficients[code] * value;
-    });
+    add_term(frame.terms[k], coefficients, margins);
     coefficients += frame.encoding.terms[k].columns();
   }
   frame.labels.emplace_back(std::move(margins));
@@ -216,20 +209,20 @@ void Estimate::choose_regressors() {
   equation_.emplace(data.basis(), data.instruments(), columns_at(chosen_), data.remainder());
 }
 
-/// Calls visit(thread, row, its residual in the last least-squares problem).
+/// Calls visit(row, its residual in the last least-squares problem).
 template <class Visit>
 void Estimate::for_working_residuals(const Visit& visit) const {
   partialled_->for_tiles(equation_->lanes.rightCols(1), false,
-                         [&](int part, Range rows, const double* tile, Index width) {
+                         [&](int /*part*/, Range rows, const double* tile, Index width) {
                            for (Index i = rows.begin; i < rows.end; ++i)
-                             visit(part, i, tile[(i - rows.begin) * width]);
+                             visit(i, tile[(i - rows.begin) * width]);
                          });
 }
 
 /// Moves the margins to the last solve's fit, and returns how far.
 double Estimate::take_newton_step() {
   Buffer<double> moves(frame_.used_rows);
-  for_working_residuals([&](int /*part*/, Index i, double residual) {
+  for_working_residuals([&](Index i, double residual) {
     moves[i] = response_[i] - residual + data_.offset(i) - margins_[i];
     margins_[i] += moves[i];
   });
@@ -307,7 +300,7 @@ void Estimate::describe(RegressionSummary& summary) const {
 
 std::vector<double> Estimate::linear_predictors() const {
   std::vector<double> found(frame_.used_rows);
-  for_working_residuals([&](int /*part*/, Index i, double residual) {
+  for_working_residuals([&](Index i, double residual) {
     found[partialled_->rows().row_in_table(i)] =
         partialled_->response()[i] - residual + data_.offset(i);
   });
@@ -317,7 +310,7 @@ std::vector<double> Estimate::linear_predictors() const {
 std::vector<double> Estimate::residuals() const {
   std::vector<double> found(frame_.used_rows);
   const Family& family = family_of(options_.loss);
-  for_working_residuals([&](int /*part*/, Index i, double residual) {
+  for_working_residuals([&](Index i, double residual) {
     const Index row = partialled_->rows().row_in_table(i);
     found[row] = loss_ ? frame_.labels.front().view[row] - family.expected(margins_[i]) : residual;
   });

@@ -24,6 +24,8 @@ constexpr Index kMostLanczosSteps = 1024;
 // If v has a part in the null space, the residual of conjugate gradients never falls. So T is also
 // examined at each power of two from this step on.
 constexpr std::size_t kFirstExaminedStep = 4;
+// That is spared while the residual falls fast enough to reach the tolerance in this many steps.
+constexpr double kStepsOfSteadyFall = 64;
 
 }  // namespace
 
@@ -34,10 +36,10 @@ bool LanczosPower::advance(Lane& lane, double alpha, double beta) {
   lane.diagonal.push_back(alpha);
   lane.beside.push_back(beta);
   const std::size_t steps = lane.diagonal.size();
-  const bool is_due =
-      lane.residual <= kLanczosTolerance || beta <= kZeroEigenvalue ||
-      (steps >= kFirstExaminedStep && std::has_single_bit(steps) &&
-       !(lane.residual < std::pow(kLanczosTolerance, static_cast<double>(steps) / 64)));
+  const bool is_due = lane.residual <= kLanczosTolerance || beta <= kZeroEigenvalue ||
+                      (steps >= kFirstExaminedStep && std::has_single_bit(steps) &&
+                       !(lane.residual < std::pow(kLanczosTolerance, static_cast<double>(steps) /
+                                                                         kStepsOfSteadyFall)));
   return is_due && conclude(lane);
 }
 

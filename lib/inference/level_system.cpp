@@ -11,14 +11,11 @@
 #include <vector>
 
 #include "matrix/panel.hpp"
+#include "support/counting_sort.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
 namespace {
-
-// As in Projection: a slope that keeps under this share of its squared norm is not identified
-// within its group.
-constexpr double kLeastSlopeShare = 1e-12;
 
 // S is scaled to a diagonal of at most 1. A dependent column's pivot is then rounding error times
 // the squared norm of its combination, which may be as large as the number of rows. A pivot above
@@ -78,12 +75,8 @@ class ColumnSums {
 Lists Lists::places_by_key(std::span<const Id> by_place, Index keys) {
   if (std::ssize(by_place) > kMaxDimension)
     throw Error(concat(kLevelsFactor, " would have more than ", kMaxDimension, " entries"));
-  Lists lists{std::vector<Index>(keys + 2), Buffer<Id>(by_place.size())};
-  for (const Id key : by_place) ++lists.starts[key + 2];
-  std::partial_sum(lists.starts.begin(), lists.starts.end(), lists.starts.begin());
-  for (Id place = 0; place < std::ssize(by_place); ++place)
-    lists.members[lists.starts[by_place[place] + 1]++] = place;
-  lists.starts.pop_back();
+  Lists lists;
+  lists.starts = sort_places(by_place, keys, lists.members);
   return lists;
 }
 
@@ -142,7 +135,8 @@ void LevelSystem::orthonormalise(Index group, bool is_reference) {
     const double before = product(e, e);
     for (Index earlier = 0; earlier < e; ++earlier) add_column(e, -product(e, earlier), earlier, 1);
     const double after = e == 0 ? before : product(e, e);
-    const bool is_kept = after > kLeastSlopeShare * before && !(is_reference && e == 0);
+    const bool is_kept =
+        after > GroupedRows::kLeastSlopeShare * before && !(is_reference && e == 0);
     add_column(e, 0, e, is_kept ? 1 / std::sqrt(after) : 0);
   }
 }
@@ -262,7 +256,10 @@ void LevelSystem::form_schur_complement(const Lists& cliques) {
 }
 
 void LevelSystem::analyse(const Lists& cliques) {
-  if (rows_.items() == 0) return;
+  if (rows_.items() == 0 || (is_plain_ && cliques.size() == 0)) return;
+  is_plain_ = false;
+  inverse_.reset();
+  places_.clear();
   factor_.reset();
   held_by_factor_ = {};
   for (Index g = 0; g < rows_.groups(); ++g)
@@ -275,6 +272,7 @@ void LevelSystem::analyse(const Lists& cliques) {
                      kBytesPerSchurEntry * static_cast<double>(schur_.nonzeros()) +
                          sizeof(double) * factor_->entries(),
                      kLevelsFactor};
+  is_plain_ = cliques.size() == 0;
 }
 
 /// The squared pivots by item, unless the matrix is not positive definite.
@@ -306,7 +304,7 @@ std::optional<std::vector<double>> LevelSystem::pivots_with(double shift) {
 }
 
 void LevelSystem::factorise() {
-  if (!factor_) return;
+  if (!factor_ || !places_.empty()) return;
   auto pivots = pivots_with(0);
   if (!pivots || (may_be_singular_ && std::ranges::min(*pivots) < kClearPivot)) {
     double shift = kSmallShift;

@@ -39,10 +39,12 @@ class LevelSystem {
   LevelSystem(const GroupedRows& rows, ConstSpan weights, const References& references,
               LongWork& work);
 
+  // These three do nothing if their result is at hand.
+
   /// Forms and orders S. Its inverse will be at hand on each group's items and on each clique.
   /// Throws a BudgetError unless the factor fits.
   void analyse(const Lists& cliques = {});
-  /// Once after each analysis. Leaves out further items until S is regular.
+  /// Leaves out further items until S is regular.
   void factorise();
   void invert();
 
@@ -92,7 +94,8 @@ class LevelSystem {
   Reservation held_by_factor_;
   CscMatrix schur_;
   std::unique_ptr<SparseFactor> factor_;
-  std::vector<Index> places_;  // each item's column in the factor
+  bool is_plain_ = false;      // whether the factor is one without cliques
+  std::vector<Index> places_;  // each item's column in the factor, once that has its values
   std::optional<SelectedInverse> inverse_;
 };
 

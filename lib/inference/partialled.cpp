@@ -12,18 +12,12 @@
 namespace aarbcd {
 namespace {
 
-// A standard error is of first order in the effects' error, where the objective is of second order.
-// So they are solved as far as a fit's worst case asks, which leaves eight digits on real tables.
-constexpr double kEffectsMargin = 0.05;
-
 // A solve that has run out of patience starts again from its result this many times.
 constexpr int kMostRestarts = 5;
 
 // A combination's rounding errors count up to this multiple of its last column's own. A column that
 // was computed from the others has none, although they have.
 constexpr double kMostRoundedColumns = 16;
-
-constexpr Index kRowsPerTile = 128;
 
 }  // namespace
 
@@ -67,7 +61,9 @@ bool Partialled::solve(ConstSpan values, ConstSpan weights) {
   start.constant = centre_;
   absorber_->set_weights(weights_ = weights, 0);
   absorber_->set_response(0, response_ = values, start, false);
-  const double share = kEffectsMargin * absorber_->level_eigenvalue() * tol_;
+  // A standard error is of first order in the effects' error, where the objective is of second
+  // order. A fit's worst case asks for so much that eight digits are left on real tables.
+  const double share = absorber_->level_tolerance(tol_);
   bool is_solved = false;
   for (int restart = 0; restart <= kMostRestarts && !is_solved; ++restart)
     is_solved =
@@ -101,7 +97,7 @@ void Partialled::take_coordinates() {
 }
 
 // A later column may look collinear only through the first that is, so they are found one by one.
-std::vector<Index> Partialled::nearly_collinear() const {
+std::optional<Index> Partialled::nearly_collinear() const {
   const std::vector<Covariate>& all = rows_.covariates();
   const auto rounding_of = [&](Index c) {
     return all[c].codes != nullptr
@@ -119,9 +115,9 @@ std::vector<Index> Partialled::nearly_collinear() const {
     double allowed = 0;
     for (Index e = 0; e <= c; ++e)
       allowed += square(multiples[1 + e] * pivots_[c]) * rounding_of(e);
-    if (left <= allowed) return {c};
+    if (left <= allowed) return c;
   }
-  return {};
+  return std::nullopt;
 }
 
 void Partialled::for_tiles(const Matrix& multiples, bool is_weighted,
@@ -132,11 +128,12 @@ void Partialled::for_tiles(const Matrix& multiples, bool is_weighted,
   by_lane.topRows(multiples.cols()) = multiples.transpose();
   const Index used = 1 + std::ssize(regressors_);
   rows_.team().run([&](int part) {
-    Buffer<double> given(kRowsPerTile * lanes);
-    Buffer<double> tile(kRowsPerTile * width);
+    Buffer<double> given(GroupedRows::kTileRows * lanes);
+    Buffer<double> tile(GroupedRows::kTileRows * width);
     rows_.for_batches_of(part, [&](RowBatch batch, Index g) {
-      for (Index first = batch.first; first < batch.first + batch.size; first += kRowsPerTile) {
-        const Range own{first, std::min(first + kRowsPerTile, batch.first + batch.size)};
+      for (Index first = batch.first; first < batch.first + batch.size;
+           first += GroupedRows::kTileRows) {
+        const Range own{first, std::min(first + GroupedRows::kTileRows, batch.first + batch.size)};
         while (rows_.group(g).end <= first) ++g;
         absorber_->take_rows(own, g, given.data());
         vectorised(rows_.team().vectors(), [&, columns = by_lane.data()] {

@@ -31,9 +31,9 @@ class Partialled {
   /// The arrays must stay as they are while it is used. Returns whether it has reached `tol`.
   bool solve(ConstSpan values, ConstSpan weights);
 
-  /// The regressors that the earlier ones and the effects explain to within their digits, but not
-  /// exactly. They must be left out of another fit.
-  [[nodiscard]] std::vector<Index> nearly_collinear() const;
+  /// The first regressor that the earlier ones and the effects explain to within their digits, but
+  /// not exactly. It must be left out of another fit.
+  [[nodiscard]] std::optional<Index> nearly_collinear() const;
 
   // These have the coordinates that Equation describes.
   [[nodiscard]] const Matrix& basis() const { return basis_; }

@@ -87,9 +87,10 @@ struct Regression::Parts {
     found.events = events_in(estimate, found.coefficients);
   }
 
-  void find_errors(Vcov vcov, const Table& table, const std::vector<std::string>& names) {
+  void find_errors(Vcov vcov, const Table& table, ClusterSource source,
+                   const std::vector<std::string>& names) {
     RegressionSummary found = fitted;
-    std::vector<Clustering> clusters = clusterings_of(table, names, estimate.frame());
+    std::vector<Clustering> clusters = clusterings_of(table, source, names, estimate.frame());
     for (const Clustering& each : clusters) found.clusters.emplace_back(each.name, each.count);
     Errors errors = errors_of(found.vcov = vcov, std::move(clusters));
     take_coefficients(errors.of(estimate.equation()), found);
@@ -136,10 +137,8 @@ Regression::Regression(const Table& table, const Formula& formula,
   try {
     parts_ = std::make_unique<Parts>(table, spelt, options);
     if (parts_->context.alarm.cause()) throw Halted{};
-    parts_->estimate.frame().team().host([&] {
-      parts_->find_errors(vcov, table, spelt.clusters);
-      return 0;
-    });
+    parts_->estimate.frame().team().host(
+        [&] { parts_->find_errors(vcov, table, ClusterSource::fitted_table, spelt.clusters); });
   } catch (const Halted&) {
     if (!parts_) throw Error("the work was stopped before it had an estimate");
     parts_->give_up(vcov);
@@ -160,10 +159,7 @@ void Regression::set_errors(Vcov vcov, const Table& table,
   if (!clusters.empty() && table.rows != parts_->table_rows)
     throw Error(concat("the clusters' table has ", counted(table.rows, "row"),
                        ", and the fitted one ", parts_->table_rows));
-  parts_->run([&] {
-    parts_->find_errors(vcov, table, clusters);
-    return 0;
-  });
+  parts_->run([&] { parts_->find_errors(vcov, table, ClusterSource::any_table, clusters); });
 }
 
 std::vector<Coefficient> Regression::coefficients(double coverage) const {

@@ -136,7 +136,7 @@ AARBCD_INLINE void gather_lanes(Index size, Index width, const Value& value, con
   });
 }
 
-/// item(k) += value(0, k) factors:  the transpose, for one line.
+/// item(k) += value(k) factors:  the transpose, for one line.
 template <class Real, class Value, class Item>
 AARBCD_INLINE void scatter_lanes(Index size, Index width, const Value& value, const Item& item,
                                  const Real* factors) {
@@ -146,7 +146,7 @@ AARBCD_INLINE void scatter_lanes(Index size, Index width, const Value& value, co
     for (Index p = 0; p < packs; ++p) held[p] = Own::at(factors + first, p).lanes;
     for (Index k = 0; k < size; ++k) {
       Real* target = item(k) + first;
-      const Real factor = value(0, k);
+      const Real factor = value(k);
       for (Index p = 0; p < packs; ++p) Own::at(target, p).lanes += factor * held[p];
     }
   });

@@ -132,9 +132,7 @@ void PanelMatrix::add(Range rows, const double* tile, Panel& out, bool squares) 
       const CompressedVector<Id> line = line_(i);
       scatter_lanes(
           line.size, width,
-          [&](Index /*line*/, Index k) {
-            return squares ? square(line.values[k]) : line.values[k];
-          },
+          [&](Index k) { return squares ? square(line.values[k]) : line.values[k]; },
           [&](Index k) { return all + line.indices[k] * width; }, tile);
     }
   });

@@ -31,12 +31,16 @@ void share_tasks(int tasks, CrewTask task, const Alarm* alarm);
 /// already, those serve.
 void keep_threads_ready(int threads, const std::function<void()>& work);
 
-/// The same for work that has a result.
+/// The same for work that may have a result.
 template <class Work>
 auto with_threads_ready(int threads, const Work& work) {
-  std::optional<std::invoke_result_t<Work>> result;
-  keep_threads_ready(threads, [&] { result.emplace(work()); });
-  return std::move(*result);
+  if constexpr (std::is_void_v<std::invoke_result_t<Work>>) {
+    keep_threads_ready(threads, work);
+  } else {
+    std::optional<std::invoke_result_t<Work>> result;
+    keep_threads_ready(threads, [&] { result.emplace(work()); });
+    return std::move(*result);
+  }
 }
 
 }  // namespace aarbcd

@@ -1,12 +1,15 @@
 // Builds text without streams, so that no locale can change it.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
+#include <vector>
 
 namespace aarbcd {
 
@@ -33,6 +36,11 @@ std::string concat(const Parts&... parts) {
   std::string out;
   (append(out, parts), ...);
   return out;
+}
+
+/// Adds a message to a list that does not have it yet.
+inline void add_once(std::vector<std::string>& messages, std::string message) {
+  if (std::ranges::count(messages, message) == 0) messages.push_back(std::move(message));
 }
 
 /// A number to a few significant digits, for people.

@@ -18,19 +18,19 @@ namespace aarbcd {
 
 // A fit has shown which of its covariates are explained. Otherwise a term with levels is explained
 // if a random combination of its columns is.
-bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels_are_covariates,
-                          const Monitor& monitor) {
+ExplainedTerms find_explained_terms(const Frame& frame, const EffectsFitter* fitted,
+                                    bool levels_are_covariates, const Monitor& monitor) {
   EffectsProblem probes = effects_of(frame, &Term::absorbed, false);
   const EffectsProblem all = effects_of(
       frame, [](const Term& /*term*/) { return true; }, true);
-  bool is_any_explained = false;
+  ExplainedTerms found;
   const auto judge = [&](const TermColumns& term, double mean_square, std::string_view cause) {
     const bool is_explained = mean_square == 0;
-    is_any_explained = is_any_explained || is_explained;
+    found.has_any_in_full = found.has_any_in_full || is_explained;
     if (is_explained || (term.codes.empty() && mean_square <= rounding_square(term.values)))
-      frame.warn_once(concat("the ", cause, " terms explain ", quote_text(term.name),
-                             is_explained ? " fully" : " to within the digits that it has",
-                             ", so its coefficient means nothing"));
+      found.warnings.push_back(concat("the ", cause, " terms explain ", quote_text(term.name),
+                                      is_explained ? " fully" : " to within the digits that it has",
+                                      ", so its coefficient means nothing"));
   };
   std::deque<Buffer<double>> columns;
   for (const TermColumns& term :
@@ -59,7 +59,7 @@ bool name_explained_terms(Frame& frame, const EffectsFitter* fitted, bool levels
     for (Index c = 0; c < std::ssize(probes.covariates); ++c)
       judge(probes.covariates[c], absorber.mean_square_left(c), "absorbed");
   }
-  return is_any_explained;
+  return found;
 }
 
 }  // namespace aarbcd

@@ -162,7 +162,7 @@ void Frame::keep_rows(const std::vector<Id>& kept) {
 }
 
 void Frame::warn_once(std::string message) {
-  if (std::ranges::count(warnings, message) == 0) warnings.push_back(std::move(message));
+  add_once(warnings, std::move(message));
 }
 
 void Frame::drop_empty_levels() {

@@ -26,6 +26,13 @@ void for_nonzeros(const TermCells& cells, Index rows, const Visit& visit) {
   }
 }
 
+/// Adds the term's part of each row's linear predictor.
+inline void add_term(const TermCells& cells, const double* coefficients, Span margins) {
+  for_nonzeros(cells, std::ssize(margins), [&](Index row, Id code, double value) {
+    margins[row] += coefficients[code] * value;
+  });
+}
+
 /// Gives the term its levels and their combinations, in the order of those levels, and returns each
 /// row's, or -1.
 Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool missing_is_level,

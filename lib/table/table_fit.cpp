@@ -313,11 +313,12 @@ Fitter& TableFit::prepare(Needs needs, Index penalties) {
 }
 
 bool TableFit::warn_of_explained_terms() {
-  const std::size_t earlier = frame_.warnings.size();
-  const bool has_any = name_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
-                                            levels_are_covariates_, monitor_);
-  if (purpose_ == Purpose::inference) frame_.warnings.resize(earlier);
-  return has_any;
+  ExplainedTerms found = find_explained_terms(frame_, effects_fitter_ ? &*effects_fitter_ : nullptr,
+                                              levels_are_covariates_, monitor_);
+  if (purpose_ == Purpose::prediction) {
+    for (std::string& each : found.warnings) frame_.warn_once(std::move(each));
+  }
+  return found.has_any_in_full;
 }
 
 void TableFit::warn_of_lost_estimates(bool has_explained_terms) {

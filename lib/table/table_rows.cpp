@@ -38,10 +38,9 @@ Numbers labels_of(const Levels& levels, const std::vector<Id>& labels) {
 
 void require_not_negative(const Table& table, const Frame& frame, ConstSpan values,
                           const std::string& name, std::string_view what) {
-  const auto negative = std::ranges::find_if(values, [](double each) { return each < 0; });
-  if (negative == values.end()) return;
-  fail_at(table, frame.row_in_table(negative - values.begin()), {name},
-          concat("the ", what, " ", *negative, " is negative"));
+  require_each(
+      table, frame, values, name, [](double x) { return !(x < 0); },
+      [&](double x) { return concat("the ", what, " ", x, " is negative"); });
 }
 
 void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {

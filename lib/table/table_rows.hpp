@@ -1,6 +1,7 @@
 // A table's rows, for fitting a model or for applying one.
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -12,6 +13,15 @@ namespace aarbcd {
 /// formula must be in the table's spelling.
 Frame training_rows(const Table& table, const Formula& formula, bool has_classes, const Team& team,
                     const MemoryBudget& budget);
+/// Throws complaint(value) at the place of the first of a frame's values that breaks a rule.
+template <class Test, class Complaint>
+void require_each(const Table& table, const Frame& frame, ConstSpan values, const std::string& name,
+                  const Test& holds, const Complaint& complaint) {
+  const auto wrong = std::ranges::find_if_not(values, holds);
+  if (wrong != values.end())
+    fail_at(table, frame.row_in_table(wrong - values.begin()), {name}, complaint(*wrong));
+}
+
 /// Throws at the place of a negative label.
 void require_counts(const Table& table, const Frame& frame);
 

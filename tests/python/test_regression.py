@@ -173,6 +173,14 @@ def test_a_cluster_that_alone_identifies_a_coefficient_is_a_warning(frame):
         aarbcd.feols("y ~ law + x | unit + year", frame, {"CRV3": "unit"})
 
 
+def test_new_clusters_come_from_the_data_that_is_given(frame):
+    regrouped = frame.assign(unit=frame.unit // 20)
+    fit = aarbcd.feols("y ~ x | unit", frame).vcov({"CRV1": "unit"}, data=regrouped)
+    expected = aarbcd.feols("y ~ x | unit", frame.assign(area=regrouped.unit), {"CRV1": "area"})
+    assert fit.df().x == 3
+    assert_allclose(fit.tidy(), expected.tidy())
+
+
 def test_each_target_has_its_own_rows(frame):
     frame.loc[:9, "price"] = np.nan
     fits = aarbcd.feols("y + price + log(size) ~ x | year", pl.from_pandas(frame).lazy())

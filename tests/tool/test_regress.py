@@ -1,6 +1,8 @@
 import io
 import json
 import os
+import signal
+import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -118,6 +120,34 @@ def test_an_exact_factor_beyond_the_budget_is_refused(tool):
     words = "regress", "data.csv", "y ~ x | a + b", "--memory-limit", "12M", "--vcov"
     tool(*words, "hc1")
     assert "the exact factor of the absorbed levels needs" in tool(*words, "hc3", code=1).stderr
+
+
+def write_slow_panel():
+    """Its CR2 takes minutes: each of many regressors needs solves with a dense factor."""
+    random, rows = np.random.default_rng(0), 40_000
+    levels = {"b": 2500, "c": 40, "g": 400}
+    own = pd.DataFrame({name: random.integers(count, size=rows) for name, count in levels.items()})
+    own.assign(a=np.arange(rows) // 10, y=random.normal(size=rows)).to_csv("data.csv", index=False)
+
+
+def test_long_work_shows_its_progress_and_ctrl_c_keeps_the_estimates(tool):
+    write_slow_panel()
+    words = "regress", "data.csv", "y ~ C(g) | a + b", "--json"
+    run = subprocess.Popen(
+        [tool.path, *words, "--vcov", "cr2", "--cluster", "c", "--threads", "1"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+    )
+    line = next(each for each in run.stderr if "adjusting" in each)
+    run.send_signal(signal.SIGINT)
+    found = json.loads(run.communicate(timeout=100)[0])
+    assert line.startswith("aarbcd: adjusting 40 clusters")
+    assert (run.returncode, found["status"]) == (3, "interrupted")
+    table = pd.DataFrame(found["coefficients"])
+    assert table.std_error.isna().all()
+    assert_allclose(table.estimate, regress(tool, *words[1:3])[1].estimate, atol=1e-9)
 
 
 @pytest.mark.public_data

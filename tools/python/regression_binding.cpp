@@ -133,9 +133,9 @@ void bind_regression(nb::module_& module) {
         return regress(table, formula, given);
       },
       WithoutGil());
-  module.def("expected_labels", [](const Model& model, const Array<double>& margins) {
+  module.def("expected_labels", [](const RegressionSummary& fit, const Array<double>& margins) {
     std::vector<double> means(margins.data(), margins.data() + margins.size());
-    if (const auto expected = family_of(model.loss).expected)
+    if (const auto expected = family_of(fit.loss).expected)
       std::ranges::transform(means, means.begin(), expected);
     return to_numpy(std::move(means));
   });

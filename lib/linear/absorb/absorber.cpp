@@ -43,6 +43,9 @@ constexpr int kMostRounds = 8;
 // The flattest direction of any table that is allowed for without looking at its size: that of a
 // chain of a million levels.
 constexpr double kLargestLevelEigenvalue = 1e-12;
+// The effects aim this far below what the estimate needs, since the slopes explain a part of the
+// response, and the covariates' residuals add to its own.
+constexpr double kLevelMargin = 0.05;
 
 double quadratic_form(const ByLane& matrix, const std::vector<double>& v) {
   const Index width = std::ssize(v);
@@ -407,6 +410,10 @@ double Absorber::level_eigenvalue() const {
       static_cast<double>(rows_.groups() + rows_.items()) * static_cast<double>(rows_.rows());
   return std::clamp(std::min(projection_.evenness(), least_weight_) / size, kLeastCoveredEigenvalue,
                     kLargestLevelEigenvalue);
+}
+
+double Absorber::level_tolerance(double tol) const {
+  return kLevelMargin * level_eigenvalue() * tol;
 }
 
 bool Absorber::has_outliers() const {

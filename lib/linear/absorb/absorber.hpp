@@ -99,8 +99,10 @@ class Absorber {
   /// slopes.
   [[nodiscard]] double level_eigenvalue() const;
   [[nodiscard]] double slope_eigenvalue() const;
-  /// With outliers in a covariate, that is the least there can be. One more solve, under weights
-  /// that must not be empty, then gives a better one.
+  /// The share for a Tolerance that leaves the objective within `tol` under the first allowance.
+  [[nodiscard]] double level_tolerance(double tol) const;
+  /// With outliers in a covariate, the slopes' allowance is the least there can be. One more solve,
+  /// under weights that must not be empty, then gives a better one.
   [[nodiscard]] bool has_outliers() const;
   [[nodiscard]] double slope_eigenvalue_without_outliers(double covariate_share, double l2) const;
   /// A covariate's squared norm, but not far above what typical entries and weights would give. One

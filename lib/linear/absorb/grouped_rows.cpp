@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "matrix/kernels.hpp"
+#include "support/counting_sort.hpp"
 #include "support/median.hpp"
 #include "support/typical_size.hpp"
 
@@ -17,8 +18,6 @@ namespace {
 
 // With fewer rows than this, a thread costs more to wake than it saves.
 constexpr double kRowsPerThread = 5000;
-// Without factors, a group has this many rows, which fill a tile of a Projection.
-constexpr Index kRowsPerRun = 128;
 
 // A slope's column that keeps under this share of its squared norm within a level is constant
 // there.
@@ -36,7 +35,7 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
             "the rows by their absorbed levels"),
       columns_(problem.columns) {
   if (problem.factors.empty()) {
-    for (Index first = 0; first < problem.rows; first += kRowsPerRun) starts_.push_back(first);
+    for (Index first = 0; first < problem.rows; first += kTileRows) starts_.push_back(first);
     starts_.push_back(problem.rows);
     grouping_ = {{{}, {}, 0, 0, true}};
   } else {
@@ -87,17 +86,12 @@ void GroupedRows::take_factors(const EffectsProblem& problem) {
 
 void GroupedRows::sort_rows(const TermColumns& grouping) {
   const std::span<const Id> codes = grouping.codes;
-  const Index rows = std::ssize(codes);
-  starts_.assign(grouping.levels + 2, 0);
-  if (std::is_sorted(codes.begin(), codes.end())) {
-    for (Index i = 0; i < rows; ++i) starts_[codes[i] + 1] = i + 1;
-  } else {
-    for (const Id code : codes) ++starts_[code + 2];
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    order_.resize(rows);
-    for (Index i = 0; i < rows; ++i) order_[starts_[codes[i] + 1]++] = static_cast<Id>(i);
+  if (!std::is_sorted(codes.begin(), codes.end())) {
+    starts_ = sort_places(codes, grouping.levels, order_);
+    return;
   }
-  starts_.pop_back();
+  starts_.assign(grouping.levels + 1, 0);
+  for (Index i = 0; i < std::ssize(codes); ++i) starts_[codes[i] + 1] = i + 1;
 }
 
 // Modified Gram-Schmidt within each level. A trend in calendar years would otherwise be all but

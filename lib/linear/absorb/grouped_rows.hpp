@@ -47,11 +47,17 @@ struct EffectValues {
 /// mean, and any absorbed trend, out of a column. The levels of all other factors B are called
 /// items.
 ///
-/// Without any factor, the groups are runs of rows that have no effects.
+/// Without any factor, the groups are tiles of rows that have no effects.
 ///
 /// Arrays by row are in the groups' order, unless they are said to be the table's.
 class GroupedRows {
  public:
+  /// This many rows of a panel stay in the cache while their Gram matrix is summed.
+  static constexpr Index kTileRows = 128;
+  /// A slope that keeps under this share of its weighted, squared norm is not identified within its
+  /// group.
+  static constexpr double kLeastSlopeShare = 1e-12;
+
   /// The problem's arrays must outlive it.
   GroupedRows(const EffectsProblem& problem, const Team& team, const MemoryBudget& budget);
 

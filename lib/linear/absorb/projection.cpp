@@ -19,10 +19,7 @@ namespace {
 // Neighbouring rows mostly share their items, so a group's first are fetched this many groups
 // early.
 constexpr Index kGroupsAhead = 4;
-// This many rows of a remainder stay in the cache while their Gram matrix is summed.
-constexpr Index kTileRows = 128;
-// A slope that keeps under this share of its weighted norm is not identified within its group.
-constexpr double kLeastGroupPivot = 1e-12;
+constexpr Index kTileRows = GroupedRows::kTileRows;
 constexpr Index kUnit = Panel::kUnit;
 
 /// With a single factor there are no items, and their panels have no storage.
@@ -216,7 +213,7 @@ void Projection::invert_group(Index g) {
   for (Index k = 0; k < size * size; ++k) at(k / size, k % size) = product(k / size, k % size);
   for (Index k = 0; k < size; ++k) {
     const double least =
-        k == 0 ? std::numeric_limits<double>::min() : kLeastGroupPivot * product(k, k);
+        k == 0 ? std::numeric_limits<double>::min() : GroupedRows::kLeastSlopeShare * product(k, k);
     const double inverse = at(k, k) > least && rows_.has_effects() ? 1 / at(k, k) : 0;
     at(k, k) = 1;
     for (Index b = 0; b < size; ++b) at(k, b) *= inverse;

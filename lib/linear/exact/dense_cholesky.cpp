@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -75,7 +76,7 @@ class DenseCholesky final : public Cholesky {
       }
       for (Index i = size_ - 1; i >= 0; --i) {
         divide(i);
-        scatter_lanes(i, width, left_of(i), item, item(i));
+        scatter_lanes(i, width, std::bind_front(left_of(i), 0), item, item(i));
       }
     });
   }

@@ -181,7 +181,7 @@ void SparseCholesky::solve_lanes(Span x, Index width) const {
     const double* column = node.values + j * node.height + j;
     visit(
         &x[order[node.first + j] * width], column[0], node.height - j - 1,
-        [=](Index /*line*/, Index k) { return -column[k + 1]; },
+        [=](Index k) { return -column[k + 1]; },
         [=, rows = node.rows + j + 1](Index k) { return x.data() + order[rows[k]] * width; });
   };
   const auto forward = [&](double* local, double pivot, Index size, auto value, auto item) {
@@ -189,7 +189,8 @@ void SparseCholesky::solve_lanes(Span x, Index width) const {
     scatter_lanes(size, width, value, item, local);
   };
   const auto backward = [&](double* local, double pivot, Index size, auto value, auto item) {
-    gather_lanes<1>(size, width, value, item, local);
+    gather_lanes<1>(
+        size, width, [&](Index /*line*/, Index k) { return value(k); }, item, local);
     for_lanes(width, [&](Index l) { local[l] /= pivot; });
   };
   vectorised(vectors_, [&] {

@@ -11,9 +11,6 @@ namespace {
 // The slopes' problem is small, so it is solved far beyond the tolerance. That leaves all of it to
 // the effects, and gives Newton's method exact steps.
 constexpr double kSlopeTolerance = 1e-12;
-// The effects aim this far below what the estimate needs, since the slopes explain a part of the
-// response, and the covariates' residuals add to its own.
-constexpr double kLevelMargin = 0.05;
 // The largest term overstates the usual one. So a model's rounding counts only at this multiple of
 // the centred objective's, which an exact fit has to live with anyway.
 constexpr double kHarmlessRounding = 30;
@@ -64,7 +61,7 @@ double EffectsSolver::solve_for_slopes(ConstSpan z, const Penalty& penalty, Span
 }
 
 double EffectsSolver::level_tolerance() const {
-  return kLevelMargin * absorber_->level_eigenvalue() * options_.tol;
+  return absorber_->level_tolerance(options_.tol);
 }
 
 Outcome EffectsSolver::conclude(Outcome outcome, const EffectValues& values, double allowed,

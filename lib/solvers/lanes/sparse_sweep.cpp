@@ -89,7 +89,7 @@ class SparseSweep final : public SweepProducts {
   AARBCD_INLINE void scatter(Entries entries, const float* falls, float* w) const {
     scatter_lanes(
         std::ssize(entries), width_,
-        [&, inverses = inverses_](Index /*line*/, Index k) {
+        [&, inverses = inverses_](Index k) {
           return entries[k].value * inverses[entries[k].position];
         },
         [&, width = width_](Index k) { return w + entries[k].position * width; }, falls);

@@ -173,9 +173,9 @@ class Regression(Tidy):
         """On the rows that were used, or on all new ones, with NaN where there is no prediction."""
         if type not in ("link", "response"):
             raise ValueError(f"type is {type!r}; it must be 'link' or 'response'")
-        model = self._model()
-        margins = self._fit.linear_predictors() if newdata is None else _apply(model, newdata)
-        return margins if type == "link" else _core.expected_labels(model, margins)
+        is_fitted = newdata is None
+        margins = self._fit.linear_predictors() if is_fitted else _apply(self._model(), newdata)
+        return margins if type == "link" else _core.expected_labels(self._summary, margins)
 
     def _model(self) -> _core.Model:
         return self._fit.model()
