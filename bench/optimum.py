@@ -1,5 +1,5 @@
-"""Each problem's optimum, proven by a duality gap in NumPy. Newton's method in SciPy finds it, or
-under an L1 penalty, for many classes or on large data a tight fit of our own."""
+"""Each problem's optimum, proven by a duality gap in NumPy. A tight fit of our own finds it. Under an
+L2 penalty on one output of ordinary size, Newton's method in SciPy goes on from there."""
 
 import json
 import zlib
@@ -20,6 +20,7 @@ from datasets.problem import PREPARED, Data, Vector
 
 PROVEN = 1e-9  # the gap to reach, relative to the objective
 WIDEST_FACTORED = 1000
+AT_CORNER = 1e-5  # how near to 1 a tight fit leaves the margins that belong there
 KEPT = PREPARED / "optima.json"
 
 # margins -> each row's slope and curvature
@@ -75,12 +76,25 @@ def _descend(matrix: Any, derivatives: Derivatives, penalty: Vector, x: Vector, 
     raise RuntimeError("the reference solver did not converge")
 
 
+def _hinge_shares(matrix: Any, y: Vector, x: Vector, l2: float) -> Vector:
+    """The dual point that goes with x: 1 for the rows that fall short of the hinge's corner, and for
+    the rows at the corner whatever keeps them there."""
+    shortfall = 1 - y * (matrix @ x)
+    shares, is_free = 1.0 * (shortfall > AT_CORNER), np.abs(shortfall) <= AT_CORNER
+    free = sp.diags_array(y[is_free]) @ matrix[is_free]
+    gram = LinearOperator((free.shape[0],) * 2, lambda s: free @ (free.T @ s), dtype=float)
+    wanted = l2 - free @ (matrix.T @ (y * shares))
+    shares[is_free] = cg(gram, wanted, rtol=PROVEN, maxiter=1000)[0].clip(0, 1)
+    return shares
+
+
 def _solve(problem: Problem, data: Data) -> float:
     y, columns = data.labels, data.matrix.shape[1]
     matrix = sp.csr_array(sp.hstack([data.matrix, np.full((len(y), 1), 1.0 * problem.intercept)]))
     matrix.eliminate_zeros()
     penalty = np.append(np.full(columns, float(problem.l2)), 0 if problem.intercept else 1)
-    x, shares = np.zeros(columns + 1), np.zeros(len(y))
+    x = fit_ours(problem, data, data.matrix, tol=PROVEN / 1000).solutions()
+    shares = _hinge_shares(matrix, y, x, problem.l2) if problem.loss == "hinge" else y[:0]
     for attempt in range(100):
         value = problem.objective(data, x)
         if problem.loss != "hinge":

@@ -23,7 +23,7 @@ from datasets.problem import Data, Vector
 
 LONGEST_SECONDS = 15.0
 LONGEST_PATH_SECONDS = 30.0
-LONGEST_LARGE_SECONDS = 60.0
+LONGEST_LARGE_SECONDS = 30.0
 GREATEST_LEAD = 10  # that is measured on large data, where waiting for more would take hours
 FAR_BEHIND = 1.5  # times the best peer's time, which is more than the noise between runs
 

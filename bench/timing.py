@@ -24,6 +24,10 @@ LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
 
 CLOSE_SHARE = 0.85  # of its limit; repeats cannot make up for more
 FAR_OFF = 10  # times the target; a run that has used up that share with this error cannot arrive
+# The error falls by about two decades for each decade of the tolerance. Where each cut-off run costs
+# the second number of seconds or more, the search does not hope for a steeper fall than this.
+STEEPEST_FALL = 4
+COSTLY_SECONDS = 20.0
 
 Judge = Callable[[Vector], float]  # a solution's relative error
 
@@ -118,6 +122,10 @@ class Trials:
             self.best = Timing(self._solver.name, seconds, threads, used, error, remark)
         return math.inf if math.isnan(error) else error
 
+    def _is_out_of_reach(self, decades: float) -> bool:
+        hoped_for = TARGET * 10 ** (STEEPEST_FALL * decades)
+        return self._limit >= COSTLY_SECONDS and hoped_for < self.least_error < math.inf
+
     def find_tolerance(self) -> float:
         """Walks down by decades, faster while far off, then bisects. A run that is cut off may
         have been asked for too much, so it bounds the search as one that reaches the target does.
@@ -127,7 +135,7 @@ class Trials:
             if tight >= TIGHTEST:
                 raise GaveUpError(f"stops at {self.least_error:.0e}")
             loose, tight = tight, tight + (2 if error > 1e4 * TARGET else 1)
-        while tight - loose > RESOLUTION:
+        while tight - loose > RESOLUTION and not self._is_out_of_reach(tight - loose):
             middle = (loose + tight) / 2
             error = self.error_at(10**-middle, threads)
             loose, tight = (loose, middle) if error is None or error <= TARGET else (middle, tight)

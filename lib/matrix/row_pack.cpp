@@ -137,14 +137,13 @@ void RowPack::multiply(Range block, const Double2* pairs, double s, double* out)
 }
 
 template <class Cell>
-void RowPack::add_rows(Range block, const double* steps, Cell factor, Cell* w) const {
+void RowPack::add_rows(Range block, Index next, const double* steps, Cell factor, Cell* w) const {
   run([&](const auto* chunks, const std::uint8_t* slots) {
     std::array<Cell, kLargestBlock> by;
     for (Index k = 0; k < block.size(); ++k)
       by[(block.begin + k) % kLargestBlock] = factor * steps[k];
     Cell* const out = w;
-    // The next block is likely to follow, and its fetching can hide behind this one's arithmetic.
-    const Index ahead = this->chunks(block);
+    const Index ahead = starts_[next] - starts_[block.begin];
     const Index last = std::ssize(slots_) - kSlotsAtOnce;
     for (Index c = starts_[block.begin], end = starts_[block.end]; c < end; ++c) {
       __builtin_prefetch(chunks + std::min(c + ahead, last), 0, 2);
@@ -162,12 +161,13 @@ void RowPack::add_rows(Range block, const double* steps, Cell factor, Cell* w) c
   });
 }
 
-void RowPack::add(Range block, const double* steps, double factor, double* w) const {
-  add_rows(block, steps, factor, w);
+void RowPack::add(Range block, Index next, const double* steps, double factor, double* w) const {
+  add_rows(block, next, steps, factor, w);
 }
 
-void RowPack::add(Range block, const double* steps, Double2 factor, Double2* pairs) const {
-  add_rows(block, steps, factor, pairs);
+void RowPack::add(Range block, Index next, const double* steps, Double2 factor,
+                  Double2* pairs) const {
+  add_rows(block, next, steps, factor, pairs);
 }
 
 Buffer<Id> RowPack::renumber(Index rows, Index first) {

@@ -61,9 +61,10 @@ class RowPack {
   /// out[k] = the block's row k times w; with pairs, w is s times their first plus their second.
   void multiply(Range block, const double* w, double* out) const;
   void multiply(Range block, const Double2* pairs, double s, double* out) const;
-  /// w += factor * steps[k] * the block's row k.
-  void add(Range block, const double* steps, double factor, double* w) const;
-  void add(Range block, const double* steps, Double2 factor, Double2* pairs) const;
+  /// w += factor * steps[k] * the block's row k. Meanwhile it fetches the rows from `next` on,
+  /// which the processor cannot foresee if blocks are taken in a random order.
+  void add(Range block, Index next, const double* steps, double factor, double* w) const;
+  void add(Range block, Index next, const double* steps, Double2 factor, Double2* pairs) const;
 
   /// Numbers the positions from `first` on in the order in which the rows first have them, and
   /// returns each one's new number. The first visit to a column is then a read in order.
@@ -83,7 +84,7 @@ class RowPack {
   template <class Kernel>
   void run(const Kernel& kernel) const;
   template <class Cell>
-  void add_rows(Range block, const double* steps, Cell factor, Cell* w) const;
+  void add_rows(Range block, Index next, const double* steps, Cell factor, Cell* w) const;
 
   Vectors vectors_ = Vectors::baseline;
   Range positions_{};

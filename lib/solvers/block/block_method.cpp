@@ -62,7 +62,7 @@ Sampler make_sampler(const Options& options, BlockSteps& steps, Index count, dou
     require_finite(options, metric, count);
     fill([&](Index i) { return std::pow(metric.constants[i], power); });
   } else if (sampling_of(options) == Sampling::shuffled) {
-    return {Sampler::Order::shuffled, weights, options.seed, steps.state().blocks_in_a_run()};
+    return {Sampler::Order::shuffled, weights, options.seed};
   }
   return {Sampler::Order::independent, weights, options.seed};
 }

@@ -7,8 +7,8 @@
 
 namespace aarbcd {
 
-Sampler::Sampler(Order order, const std::vector<double>& weights, std::uint64_t seed, Index run)
-    : order_(order), random_(seed), probabilities_(weights.size()), run_(run) {
+Sampler::Sampler(Order order, const std::vector<double>& weights, std::uint64_t seed)
+    : order_(order), random_(seed), probabilities_(weights.size()) {
   double total = 0;
   for (Index block = 0; block < std::ssize(weights); ++block) {
     if (weights[block] == 0) continue;
@@ -18,7 +18,6 @@ Sampler::Sampler(Order order, const std::vector<double>& weights, std::uint64_t 
   for (const Index block : blocks_) least_ = std::min(least_, probabilities_[block] /= total);
   if (order == Order::independent) build_alias_table();
   if (order == Order::cyclic) random_.shuffle(std::span(blocks_));
-  for (Index first = 0; first < std::ssize(blocks_); first += run) run_starts_.push_back(first);
 }
 
 void Sampler::build_alias_table() {
@@ -48,15 +47,9 @@ Index Sampler::next() {
     const Index slot = random_.below(count);
     return random_.uniform() < slots_[slot].threshold ? blocks_[slot] : slots_[slot].alias;
   }
-  if (position_ == run_end_) {
-    const Index runs = std::ssize(run_starts_);
-    if (next_run_ == runs) next_run_ = 0;
-    if (order_ == Order::shuffled) {
-      std::swap(run_starts_[next_run_], run_starts_[next_run_ + random_.below(runs - next_run_)]);
-    }
-    position_ = run_starts_[next_run_++];
-    run_end_ = std::min(position_ + run_, count);
-  }
+  if (position_ == count) position_ = 0;
+  if (order_ == Order::shuffled)
+    std::swap(blocks_[position_], blocks_[position_ + random_.below(count - position_)]);
   return blocks_[position_++];
 }
 

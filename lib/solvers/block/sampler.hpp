@@ -17,9 +17,7 @@ class Sampler {
   };
 
   /// A block of weight 0 is never picked. Only independent draws use the weights' sizes.
-  /// A shuffle keeps runs of `run` neighbouring blocks together, for blocks that are small in
-  /// memory.
-  Sampler(Order order, const std::vector<double>& weights, std::uint64_t seed, Index run = 1);
+  Sampler(Order order, const std::vector<double>& weights, std::uint64_t seed);
 
   Index next();
   [[nodiscard]] double probability(Index block) const { return probabilities_[block]; }
@@ -42,11 +40,7 @@ class Sampler {
   std::vector<double> probabilities_;
   std::vector<Slot> slots_;
   double least_ = 1;
-  Index run_;
-  std::vector<Index> run_starts_;
-  Index next_run_ = 0;
   Index position_ = 0;
-  Index run_end_ = 0;
 };
 
 }  // namespace aarbcd

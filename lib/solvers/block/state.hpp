@@ -20,9 +20,6 @@ class State {
   [[nodiscard]] ConstSpan u() const { return u_; }
   [[nodiscard]] ConstSpan v() const { return v_; }
 
-  /// How many neighbouring blocks a shuffle should keep together.
-  [[nodiscard]] virtual Index blocks_in_a_run() const { return 1; }
-
   // Vectors are indexed by position; a call reads or writes the block's range alone.
 
   /// The block's gradient at s u + v.

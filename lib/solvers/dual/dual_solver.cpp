@@ -115,7 +115,8 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   if (!is_zero(rows_.alpha())) {
     team_.run([&](int part) {
       for_blocks(design_.rows(), [&](Range block) {
-        layout_.all(part).add(block, &rows_.alpha()[block.begin], -1, term_.scaled().data());
+        layout_.all(part).add(block, block.end, &rows_.alpha()[block.begin], -1,
+                              term_.scaled().data());
       });
     });
   }

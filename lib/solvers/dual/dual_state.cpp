@@ -31,22 +31,16 @@ DualState::DualState(const DualRows& rows, const RowLoss& loss, const DualProduc
   std::copy(alpha.begin(), alpha.end(), reset().begin());
 }
 
-// Blocks are sampled in consecutive runs, since one block is too small for the processor's
-// prefetcher. A hundred runs converge as well as a full shuffle, because the rows are already in a
-// random order.
-Index DualState::blocks_in_a_run() const {
-  constexpr Index kRuns = 100;
-  return 1 + blocks() / kRuns;
-}
-
+/// Runs task(part) on each thread, once that has followed the last move. The task is to read the
+/// rows from `next` on.
 template <class Task>
-void DualState::after_pending_move(const Task& task) {
-  products_.team.run([this, task, due = std::exchange(pending_, Move{})](int part) {
+void DualState::after_pending_move(Index next, const Task& task) {
+  products_.team.run([this, next, task, due = std::exchange(pending_, Move{})](int part) {
     const RowPack& pack = products_.layout.selected(part);
     const double* steps = by_row_.back().values.data();
     if (due.rows.size() > 0) {
-      products_.pairs.empty() ? pack.add(due.rows, steps, -due.into[1], products_.r_v.data())
-                              : pack.add(due.rows, steps, -due.into, products_.pairs.data());
+      products_.pairs.empty() ? pack.add(due.rows, next, steps, -due.into[1], products_.r_v.data())
+                              : pack.add(due.rows, next, steps, -due.into, products_.pairs.data());
     }
     task(part);
   });
@@ -54,7 +48,7 @@ void DualState::after_pending_move(const Task& task) {
 
 void DualState::start() {
   if (products_.pairs.empty()) return;
-  after_pending_move([&](int part) {
+  after_pending_move(0, [&](int part) {
     const Range local = products_.layout.positions_of(part);
     for (Index j = local.begin; j < local.end; ++j)
       products_.pairs[j] = Double2{0, products_.r_v[j]};
@@ -62,12 +56,12 @@ void DualState::start() {
 }
 
 void DualState::finish() {
-  if (pending_.rows.size() > 0) after_pending_move([](int /*part*/) {});
+  if (pending_.rows.size() > 0) after_pending_move(0, [](int /*part*/) {});
 }
 
 // t = X (s r_u + r_v) - singleton_term (s u + v) + base
 void DualState::find_margins(Range range, double s) {
-  after_pending_move([this, range, s](int part) {
+  after_pending_move(range.begin, [this, range, s](int part) {
     const RowPack& pack = products_.layout.selected(part);
     double* sums = by_row_[part].values.data();
     products_.pairs.empty() ? pack.multiply(range, products_.r_v.data(), sums)
@@ -131,7 +125,7 @@ void DualState::follow_move(Index block, ConstSpan step, double into_u, double i
 }
 
 void DualState::follow_fold(double into_v, double keep) {
-  after_pending_move([&](int part) {
+  after_pending_move(0, [&](int part) {
     const Range local = products_.layout.positions_of(part);
     for (Index j = local.begin; j < local.end; ++j) {
       products_.pairs[j] = Residuals::folded(products_.pairs[j], into_v, keep);

@@ -52,7 +52,6 @@ class DualState final : public State {
   /// Brings the products up to date with the last move.
   void finish();
 
-  [[nodiscard]] Index blocks_in_a_run() const override;
   void gradient(Index block, double s, Span out) override;
   bool proximal_step(Index block, double s, double stretch, Span out) override;
   void exact_step(Index block, double s, Span out) override;
@@ -69,7 +68,7 @@ class DualState final : public State {
   };
 
   template <class Task>
-  void after_pending_move(const Task& task);
+  void after_pending_move(Index next, const Task& task);
   void follow_move(Index block, ConstSpan step, double into_u, double into_v) override;
   void follow_fold(double into_v, double keep) override;
   void find_margins(Range range, double s);
