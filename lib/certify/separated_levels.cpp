@@ -47,31 +47,53 @@ std::vector<Id> strong_components(std::vector<Index> starts, const Buffer<Id>& h
   return marks;
 }
 
-/// `second` may have no codes, and then stands for a single level.
-Index mark_pair(const TermColumns& first, const TermColumns& second,
-                std::span<const signed char> escapes, std::vector<char>& is_kept) {
-  const auto node = [&](Index i) {
-    return static_cast<Id>(first.levels + (second.codes.empty() ? 0 : second.codes[i]));
-  };
-  const auto for_edges = [&](const auto& visit) {
-    for (Index i = 0; i < std::ssize(escapes); ++i) {
-      if (is_kept[i] == 0) continue;
-      const bool rises = escapes[i] >= 0;
-      visit(rises ? first.codes[i] : node(i), rises ? node(i) : first.codes[i]);
-      if (escapes[i] == 0) visit(node(i), first.codes[i]);
-    }
-  };
-  std::vector<Index> starts(first.levels + second.levels + 2);
+/// The same for a graph whose for_edges(visit) calls visit(from, to) on each edge.
+template <class ForEdges>
+std::vector<Id> components_of(Index nodes, const ForEdges& for_edges) {
+  std::vector<Index> starts(nodes + 2);
   for_edges([&](Id from, Id /*to*/) { ++starts[from + 2]; });
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   Buffer<Id> heads(starts.back());
   for_edges([&](Id from, Id to) { heads[starts[from + 1]++] = to; });
   starts.pop_back();
+  return strong_components(std::move(starts), heads);
+}
 
-  const std::vector<Id> components = strong_components(std::move(starts), heads);
+/// A row is an edge from its first level to its second if its margin may rise, the other way if it
+/// may fall, and both if it may do neither. `second` may have no codes, and then stands for a
+/// single level.
+Index mark_pair(const TermColumns& first, const TermColumns& second,
+                std::span<const signed char> escapes, std::vector<char>& is_kept) {
+  constexpr unsigned kForward = 1;
+  constexpr unsigned kBackward = 2;
+  const Index rows = std::ssize(escapes);
+  const auto other = [&](Index i) { return second.codes.empty() ? 0 : second.codes[i]; };
+  const auto ways_of = [&](Index i) {
+    return (escapes[i] >= 0 ? kForward : 0) + (escapes[i] <= 0 ? kBackward : 0);
+  };
+  // With fewer pairs of levels than rows, a table merges the edges that repeat.
+  const Index pairs = first.levels * second.levels;
+  std::vector<unsigned char> merged(pairs < rows ? pairs : 0);
+  for (Index i = 0; i < rows && !merged.empty(); ++i)
+    merged[first.codes[i] * second.levels + other(i)] |= is_kept[i] != 0 ? ways_of(i) : 0;
+  const auto for_edges = [&](const auto& visit) {
+    const auto add = [&](Index level, Index of_second, unsigned ways) {
+      const auto from = static_cast<Id>(level);
+      const auto to = static_cast<Id>(first.levels + of_second);
+      if (ways != 0) visit(ways == kBackward ? to : from, ways == kBackward ? from : to);
+      if (ways == kForward + kBackward) visit(to, from);
+    };
+    for (Index k = 0; k < std::ssize(merged); ++k)
+      add(k / second.levels, k % second.levels, merged[k]);
+    for (Index i = 0; i < rows && merged.empty(); ++i)
+      add(first.codes[i], other(i), is_kept[i] != 0 ? ways_of(i) : 0);
+  };
+
+  const std::vector<Id> components = components_of(first.levels + second.levels, for_edges);
   Index count = 0;
-  for (Index i = 0; i < std::ssize(escapes); ++i) {
-    if (is_kept[i] == 0 || components[first.codes[i]] == components[node(i)]) continue;
+  for (Index i = 0; i < rows; ++i) {
+    if (components[first.codes[i]] == components[first.levels + other(i)] || is_kept[i] == 0)
+      continue;
     is_kept[i] = 0;
     ++count;
   }

@@ -114,7 +114,7 @@ void Estimate::fit_likelihood(TableFit& rows) {
   add_scaled(std::ssize(frame.offsets.view), 1, frame.offsets.view.data(), margins.data());
   const double* coefficients = result.model.coefficients.data();
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
-    add_term(frame.terms[k], coefficients, margins);
+    frame.add_term(k, coefficients, margins);
     coefficients += frame.encoding.terms[k].columns();
   }
   frame.labels.emplace_back(std::move(margins));

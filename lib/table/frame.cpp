@@ -200,6 +200,19 @@ Index Frame::count_nonzeros() const {
   return static_cast<Index>(count);
 }
 
+void Frame::add_term(std::size_t term, const double* coefficients, Span margins) const {
+  const std::span<const Id> codes = terms[term].codes;
+  const ConstSpan values = terms[term].values.view;
+  team_.for_shares(used_rows, [&](Range own) {
+    if (codes.empty())
+      return add_scaled(own.size(), *coefficients, values.data() + own.begin,
+                        margins.data() + own.begin);
+    for (Index i = own.begin; i < own.end; ++i) {
+      if (codes[i] >= 0) margins[i] += coefficients[codes[i]] * (values.empty() ? 1 : values[i]);
+    }
+  });
+}
+
 Dataset Frame::matrix(const TermFilter& holds) const {
   std::vector<std::pair<Index, Index>> chosen;  // a term, and its first column
   Index columns = 0;

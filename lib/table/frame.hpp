@@ -26,13 +26,6 @@ void for_nonzeros(const TermCells& cells, Index rows, const Visit& visit) {
   }
 }
 
-/// Adds the term's part of each row's linear predictor.
-inline void add_term(const TermCells& cells, const double* coefficients, Span margins) {
-  for_nonzeros(cells, std::ssize(margins), [&](Index row, Id code, double value) {
-    margins[row] += coefficients[code] * value;
-  });
-}
-
 /// Gives the term its levels and their combinations, in the order of those levels, and returns each
 /// row's, or -1.
 Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool missing_is_level,
@@ -66,6 +59,8 @@ class Frame : public TableReport {
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   [[nodiscard]] Index row_in_table(Index row) const { return places_.empty() ? row : places_[row]; }
   [[nodiscard]] Index count_nonzeros() const;
+  /// Adds a term's part of each row's linear predictor.
+  void add_term(std::size_t term, const double* coefficients, Span margins) const;
   /// The matrix of the terms for which holds(term).
   [[nodiscard]] Dataset matrix(const TermFilter& holds) const;
 

@@ -26,7 +26,7 @@ Buffer<double> moves_along_ray(const Frame& frame) {
   Buffer<double> moves(frame.used_rows, frame.encoding.ray);
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
     const std::vector<double>& ray = frame.encoding.terms[k].ray;
-    if (!ray.empty()) add_term(frame.terms[k], ray.data(), moves);
+    if (!ray.empty()) frame.add_term(k, ray.data(), moves);
   }
   return moves;
 }

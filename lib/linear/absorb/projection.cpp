@@ -20,6 +20,8 @@ namespace {
 // early.
 constexpr Index kGroupsAhead = 4;
 constexpr Index kTileRows = GroupedRows::kTileRows;
+// This many entries of a remainder fit in any second-level cache.
+constexpr Index kMostKeptEntries = 32'768;
 constexpr Index kUnit = Panel::kUnit;
 
 /// With a single factor there are no items, and their panels have no storage.
@@ -310,8 +312,8 @@ ByLane Projection::multiply(const Panel& in, Panel& out) {
   });
 }
 
-// Rows are taken in runs of whole groups that fill a tile. A larger group is read twice, once for
-// its effects and once for its remainder.
+// Rows are taken in runs of whole groups that fill a tile. A larger group keeps its tiles until its
+// effects are known. One whose tiles would not stay in the cache is read again for its remainder.
 void Projection::take_remainder(std::span<const Covariate> columns, const Panel& effects,
                                 Remainder& found, bool forms_gram, ConstSpan scored) {
   const Index width = effects.width();
@@ -319,10 +321,12 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
   const Team& team = rows_.team();
   std::vector<ByLane> grams(team.size());
   std::vector<ByLane> squares(team.size());
+  const Index kept_rows = std::max(kTileRows, std::min(largest_group_, kMostKeptEntries / width));
   for_parts(found.residual, [&](int part, double* residual) {
     grams[part].resize(forms_gram ? width * width : 0);
     squares[part].resize(2 * width);
-    Buffer<double> tile(kTileRows * width, 0.0);
+    Buffer<double> tiles(kept_rows * width, 0.0);
+    double* tile = nullptr;
     Buffer<double> products;
     const auto add_squares = [&](Range rows, double* sums) {
       vectorised(team.vectors(), [&, weight = WeightAt(weights_)] {
@@ -349,7 +353,7 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
              columns[c].values != nullptr && i < std::min(rows.end + kTileRows, rows_.rows());
              i += kDoublesPerCacheLine)
           __builtin_prefetch(columns[c].values + i, 0, 2);
-        columns[c].with([&, out = tile.data() + c](auto x) {
+        columns[c].with([&, out = tile + c](auto x) {
           for (Index i = rows.begin; i < rows.end; ++i) out[(i - rows.begin) * width] = x(i);
         });
       }
@@ -375,7 +379,7 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
       });
       const ConstSpan weights = scored.empty() ? weights_ : scored;
       if (!forms_gram) return add_squares(rows, squares[part].data() + width);
-      add_gram(team.vectors(), rows.size(), width, tile.data(),
+      add_gram(team.vectors(), rows.size(), width, tile,
                weights.subspan(weights.empty() ? 0 : rows.begin), grams[part].data());
     };
 
@@ -383,15 +387,17 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
     for (Index g = groups.begin, next = g + 1; g < groups.end; g = next++) {
       while (next < groups.end && rows_.group(next).end - rows_.group(g).begin <= kTileRows) ++next;
       const Range run{rows_.group(g).begin, rows_.group(next - 1).end};
-      const auto tile_at = [&](Index first) {
+      const bool is_kept = run.size() <= kept_rows;
+      const auto take_tile = [&](Index first) {
+        tile = tiles.data() + (is_kept ? (first - run.begin) * width : 0);
         return Range{first, std::min(first + kTileRows, run.end)};
       };
       products.assign((next - g) * block * width, 0.0);
       for (Index first = run.begin; first < run.end; first += kTileRows)
-        gather(tile_at(first), g, true);
+        gather(take_tile(first), g, true);
       for (Index first = run.begin; first < run.end; first += kTileRows) {
-        if (run.size() > kTileRows) gather(tile_at(first), g, false);
-        scatter(tile_at(first), g);
+        if (!is_kept) gather(take_tile(first), g, false);
+        scatter(take_tile(first), g);
       }
     }
   });
