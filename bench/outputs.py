@@ -103,14 +103,18 @@ def files(folder: Path, scratch: Path) -> str:
 
 
 def main() -> None:
-    arguments = report.parser(__doc__).parse_args()
+    parser = report.parser(__doc__)
+    names = ["targets", "products", "memory", "files"]
+    parser.add_argument("--parts", nargs="+", choices=names, default=names)
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        tables = (
-            several_targets(arguments.data),
-            dense_products(arguments.data),
-            memory(Path(name)),
-            files(arguments.data, Path(name)),
-        )
+        parts = {
+            "targets": lambda: several_targets(arguments.data),
+            "products": lambda: dense_products(arguments.data),
+            "memory": lambda: memory(Path(name)),
+            "files": lambda: files(arguments.data, Path(name)),
+        }
+        tables = [parts[part]() for part in arguments.parts]
     report.write(report.output(arguments, "outputs"), *tables)
 
 

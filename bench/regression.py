@@ -237,27 +237,27 @@ fit = hdfe_stream.feols_stream(formula, rows, workdir=path + ".work", vcov=vcov)
 print(f"{fit.beta[0]:.7g} ({fit.se[0]:.6g})")"""
 
 
+def regress_file(path: Path) -> list[report.Cell]:
+    words = ["regress", str(path), PANEL_FORMULA, "--cluster", "worker", "--json"]
+    *figures, text = timed_command([str(PROGRAMS / "aarbcd"), *words])
+    first = json.loads(text)["coefficients"][0]
+    print(figures, first, flush=True)
+    return [*figures, f"{first['estimate']:.7g} ({first['std_error']:.6g})"]
+
+
 def large(_: Path, size: int) -> str:
     with tempfile.TemporaryDirectory() as name:
-        path = Path(name) / "panel.csv"
-        pl.from_pandas(employment("simple", size)).write_csv(path, float_precision=6)
-        *ours, text = timed_command(
-            [
-                str(PROGRAMS / "aarbcd"),
-                "regress",
-                str(path),
-                PANEL_FORMULA,
-                "--cluster",
-                "worker",
-                "--json",
-            ]
-        )
-        first = json.loads(text)["coefficients"][0]
-        print(ours, first, flush=True)
+        path, panel = Path(name) / "panel.csv", pl.from_pandas(employment("simple", size))
+        panel.sample(fraction=1, shuffle=True, seed=0).write_csv(path, float_precision=6)
+        shuffled = regress_file(path)
+        panel.write_csv(path, float_precision=6)
+        del panel
+        ours = regress_file(path)
         *theirs, text = timed_command([sys.executable, "-c", HDFE_STREAM, str(path), PANEL_FORMULA])
     rows: list[list[report.Cell]] = [
-        ["aarbcd", *ours, f"{first['estimate']:.7g} ({first['std_error']:.6g})"],
+        ["aarbcd", *ours],
         ["hdfe-stream", *theirs, text.splitlines()[-1]],
+        ["aarbcd, on shuffled rows", *shuffled],
     ]
     return report.table([f"{size:,} rows", "seconds", "peak GB", "x1, with its error"], rows)
 

@@ -96,7 +96,7 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
         singletons_ += drop_singletons(frame, options_.frequency_weights);
     };
     drop();
-    if (!family_of(options_.loss).traits.quadratic) fit_likelihood(rows);
+    if (!family_of(options_.loss).traits.quadratic) fit_likelihood(table, rows);
     if (frame.separated_rows > 0) drop();
     frame.nonzeros = frame.count_nonzeros();
     return std::move(frame);
@@ -104,12 +104,12 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
 }
 
 // The common solvers find the separated rows, and come close to the optimum.
-void Estimate::fit_likelihood(TableFit& rows) {
+void Estimate::fit_likelihood(const Table& table, TableFit& rows) {
   const TableResult result = rows.fit({}, nullptr);
   status_ = result.status;
   if (status_ == Status::no_minimiser)
     throw Error("the likelihood has no maximum: the regressors predict the outcome perfectly");
-  Frame& frame = rows.frame();
+  const Frame& frame = rows.frame();
   Buffer<double> margins(frame.used_rows, result.model.intercepts.front());
   add_scaled(std::ssize(frame.offsets.view), 1, frame.offsets.view.data(), margins.data());
   const double* coefficients = result.model.coefficients.data();
@@ -117,7 +117,9 @@ void Estimate::fit_likelihood(TableFit& rows) {
     frame.add_term(k, coefficients, margins);
     coefficients += frame.encoding.terms[k].columns();
   }
-  frame.labels.emplace_back(std::move(margins));
+  first_margins_.resize(table.rows);
+  frame.team().for_each(frame.used_rows,
+                        [&](Index i) { first_margins_[frame.row_in_table(i)] = margins[i]; });
 }
 
 void Estimate::take_rows() {
@@ -142,8 +144,9 @@ void Estimate::take_rows() {
   }
   if (!loss_) return;
   margins_.resize(rows.rows());
-  rows.team().for_each(
-      rows.rows(), [&](Index i) { margins_[i] = frame_.labels.back().view[rows.row_in_table(i)]; });
+  rows.team().for_each(rows.rows(), [&](Index i) {
+    margins_[i] = first_margins_[frame_.row_in_table(rows.row_in_table(i))];
+  });
 }
 
 // The working response of a generalised linear model is  t - offset - phi'(t) / phi''(t).

@@ -46,7 +46,7 @@ class Estimate {
 
  private:
   Frame usable_rows(const Table& table, const Formula& formula);
-  void fit_likelihood(TableFit& rows);
+  void fit_likelihood(const Table& table, TableFit& rows);
   void take_rows();
   bool solve();
   void choose_regressors();
@@ -59,7 +59,8 @@ class Estimate {
   LongWork& work_;
   Status status_ = Status::converged;
   Index singletons_ = 0;
-  Frame frame_;  // after a fit by likelihood, its second labels are the linear predictors
+  Buffer<double> first_margins_;  // of the fit by likelihood, by the table's rows
+  Frame frame_;
   std::unique_ptr<RowLoss> loss_;
   std::vector<Regressor> regressors_;
   std::vector<Index> left_out_;  // the model's columns that are collinear to within their digits

@@ -28,8 +28,13 @@ constexpr double kSmallShift = 1e-13;
 constexpr double kLargeShift = 1e-11;
 constexpr double kDependentGrowth = 10;
 
-// A slow rate for CHOLMOD on one core, by which a long factorisation is announced.
+// A slow rate for one core, by which a long factorisation is announced.
 constexpr double kFlopsPerSecond = 1e10;
+
+// A factor with this share of a full one's flops is computed as a full one, on all threads, if that
+// and its inverse fit. Under the second number of items the threads would gain nothing.
+constexpr double kNearlyFullFlops = 0.75;
+constexpr Index kLeastFullItems = 600;
 
 constexpr std::string_view kLevelsFactor = "the exact factor of the absorbed levels";
 // Our copy of an entry of S, its scaled value, and CHOLMOD's index and two permuted copies.
@@ -267,11 +272,19 @@ void LevelSystem::analyse(const Lists& cliques) {
                            kLevelsFactor);
   work_.begin("forming the absorbed levels' matrix");
   form_schur_complement(cliques);
+  const auto bytes_of = [&](const SparseFactor& factor) {
+    return kBytesPerSchurEntry * static_cast<double>(schur_.nonzeros()) +
+           sizeof(double) * factor.entries();
+  };
   factor_ = make_sparse_cholesky(schur_, rows_.team().vectors());
-  held_by_factor_ = {rows_.budget(),
-                     kBytesPerSchurEntry * static_cast<double>(schur_.nonzeros()) +
-                         sizeof(double) * factor_->entries(),
-                     kLevelsFactor};
+  if (rows_.items() >= kLeastFullItems) {
+    auto full = make_single_supernode(rows_.items(), rows_.team());
+    const double with_inverse = bytes_of(*full) + 2 * array_bytes(rows_.items() * rows_.items());
+    if (factor_->flops() >= kNearlyFullFlops * full->flops() &&
+        with_inverse <= rows_.budget().left())
+      factor_ = std::move(full);
+  }
+  held_by_factor_ = {rows_.budget(), bytes_of(*factor_), kLevelsFactor};
   is_plain_ = cliques.size() == 0;
 }
 

@@ -138,16 +138,15 @@ TEST_CASE("the sampler draws by weight, and never a block of weight 0") {
   }
 }
 
-TEST_CASE("a shuffle in runs visits every block once an epoch, with neighbours together") {
-  Sampler sampler(Sampler::Order::shuffled, std::vector<double>(23, 1), 1, 5);
+TEST_CASE("a shuffle visits every block once an epoch, each time in another order") {
+  Sampler sampler(Sampler::Order::shuffled, std::vector<double>(23, 1), 1);
+  std::vector<Index> last = counting(0, 23);
   for (int epoch = 0; epoch < 10; ++epoch) {
-    std::vector<Index> order;
-    for (int k = 0; k < 23; ++k) {
-      order.push_back(sampler.next());
-      if (order[k] % 5 != 0) CHECK(order[k] == order.at(k - 1) + 1);
-    }
-    std::ranges::sort(order);
-    CHECK(order == counting(0, 23));
+    std::vector<Index> order(23);
+    std::ranges::generate(order, [&] { return sampler.next(); });
+    CHECK(order != last);
+    CHECK(std::ranges::is_permutation(order, last));
+    last = order;
   }
 }
 

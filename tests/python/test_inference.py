@@ -240,6 +240,23 @@ def test_a_large_factor_serves_leverages_and_clusters_alike(shape):
         own.check({"CRV2": way}, *dense.bias_reduced(frame[way]))
 
 
+def test_levels_that_all_meet_get_the_leverages_of_the_dummies():
+    """They have a full factor, which is not CHOLMOD's. The levels of d add nothing to those of b."""
+    random = np.random.default_rng(4)
+    levels = {"a": 700, "b": 620, "c": 30}
+    frame = pd.DataFrame({k: random.integers(count, size=20_000) for k, count in levels.items()})
+    frame = frame.assign(d=frame.b // 62, x=random.normal(size=20_000))
+    frame["y"] = frame.x * random.normal(size=20_000)
+    whole = np.c_[frame.x, columns_of(frame, levels)]
+    inverse = np.linalg.pinv(whole.T @ whole, 1e-10, hermitian=True)
+    influence = whole @ inverse
+    residuals = frame.y - whole @ (frame.y @ influence)
+    scores = influence[:, 0] * residuals / (1 - np.sum(influence * whole, axis=1))
+    fit = aarbcd.feols("y ~ x | a + b + c + d", frame, "HC3", dof="exact")
+    assert fit.parameters == sum(levels.values()) - 1
+    assert fit.se().x == pytest.approx(np.linalg.norm(scores), rel=1e-8)
+
+
 def test_very_many_clusters_get_sampled_degrees_of_freedom_with_their_error():
     random = np.random.default_rng(0)
     frame = pd.DataFrame({"x": random.standard_cauchy(60_000), "y": random.normal(size=60_000)})

@@ -122,6 +122,25 @@ def test_an_exact_factor_beyond_the_budget_is_refused(tool):
     assert "the exact factor of the absorbed levels needs" in tool(*words, "hc3", code=1).stderr
 
 
+def test_a_smaller_budget_changes_the_plan_for_clusters_and_not_the_errors(tool):
+    random = np.random.default_rng(0)
+    own = pd.DataFrame({"a": np.arange(6000) // 10, "b": random.integers(400, size=6000)})
+    own[["x", "y"]] = random.normal(size=(6000, 2))
+    own.assign(c=own.a % 20).to_csv("data.csv", index=False)
+    words = "data.csv", "y ~ x | a + b", "--vcov", "cr3", "--cluster", "c", "--threads", 2
+    expected, codes = regress(tool, *words)[1].std_error.x, []
+    for megabytes in range(2, 20):
+        done = tool("regress", *words, "--json", "--memory-limit", f"{megabytes}M", code=[0, 1])
+        codes.append(done.returncode)
+        if done.returncode == 0:
+            found = json.loads(done.stdout)["coefficients"][0]["std_error"]
+            assert found == pytest.approx(expected, rel=1e-7)
+        else:
+            assert "memory" in done.stderr
+    assert codes == sorted(codes, reverse=True)
+    assert set(codes) == {0, 1}
+
+
 def write_slow_panel():
     """Its CR2 takes minutes: each of many regressors needs solves with a dense factor."""
     random, rows = np.random.default_rng(0), 40_000

@@ -45,8 +45,10 @@ class SparseFactor : public Cholesky {
 /// CHOLMOD's factor. It orders and analyses the pattern.
 std::unique_ptr<SparseFactor> make_sparse_cholesky(const CscMatrix& upper, Vectors vectors);
 
-/// For large matrices with every entry, in order. CHOLMOD would factor them on one thread, after
-/// three transpositions. The team must outlive it.
+/// For large matrices whose factor is full. CHOLMOD would factor them on one thread, after three
+/// transpositions. The team must outlive it.
 std::unique_ptr<Cholesky> make_dense_cholesky(Index size, const Team& team);
+/// The same with parts that can be read, for three times the memory.
+std::unique_ptr<SparseFactor> make_single_supernode(Index size, const Team& team);
 
 }  // namespace aarbcd

@@ -9,11 +9,13 @@
 #include <cmath>
 #include <functional>
 #include <memory>
+#include <numeric>
 #include <vector>
 
 #include "linear/exact/cholesky.hpp"
 #include "linear/exact/gram_panel.hpp"
 #include "matrix/panel.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
 namespace {
@@ -81,9 +83,10 @@ class DenseCholesky final : public Cholesky {
     });
   }
 
- private:
+  /// Of L, up to its diagonal.
   double* row(Index i) { return values_.data() + starts_[i]; }
 
+ private:
   /// The trailing matrix is stored negated, because the Gram kernel adds where the update
   /// subtracts.
   void take_negated(const CscMatrix& upper) {
@@ -91,7 +94,9 @@ class DenseCholesky final : public Cholesky {
     team_.run([&](int part) {
       for (Index i = part; i + 1 < std::ssize(starts_); i += team_.size()) {
         std::fill(row(i), row(i + 1), 0.0);
-        if (i < size_) add_scaled(i + 1, -1, &upper.values[upper.offsets[i]], row(i));
+        if (i >= size_) continue;
+        for (Index k = upper.offsets[i]; k < upper.offsets[i + 1]; ++k)
+          row(i)[upper.indices[k]] = -upper.values[k];
       }
     });
   }
@@ -130,10 +135,58 @@ class DenseCholesky final : public Cholesky {
   Buffer<double> values_;
 };
 
+/// The same factor with a copy by columns, which is one supernode in the matrix's own order.
+class SingleSupernode final : public SparseFactor {
+ public:
+  SingleSupernode(Index size, const Team& team)
+      : size_(size), team_(team), by_rows_(size, team), order_(size) {
+    std::iota(order_.begin(), order_.end(), 0);
+  }
+
+  [[nodiscard]] double entries() const override {
+    return by_rows_.entries() + square(static_cast<double>(size_));
+  }
+  [[nodiscard]] double flops() const override { return by_rows_.flops(); }
+
+  bool factorise(const CscMatrix& upper) override {
+    if (!by_rows_.factorise(upper)) return false;
+    by_columns_.resize(size_ * size_);
+    team_.run([&](int part) {
+      constexpr Index kStrip = Strips::kStrip;
+      for (Index first = part * kStrip; first < size_; first += team_.size() * kStrip) {
+        for (Index i = first; i < size_; ++i) {
+          for (Index j = first; j < std::min(first + kStrip, i + 1); ++j)
+            by_columns_[j * size_ + i] = by_rows_.row(i)[j];
+        }
+      }
+    });
+    return true;
+  }
+  void solve(Span x) override { by_rows_.solve(x); }
+  void solve_lanes(Span x, Index width) const override { by_rows_.solve_lanes(x, width); }
+
+  [[nodiscard]] Index nodes() const override { return 1; }
+  [[nodiscard]] Supernode node(Index /*k*/) const override {
+    return {0, size_, size_, order_.data(), by_columns_.data()};
+  }
+  [[nodiscard]] const Index* order() const override { return order_.data(); }
+
+ private:
+  Index size_;
+  const Team& team_;
+  DenseCholesky by_rows_;
+  std::vector<Index> order_;
+  Buffer<double> by_columns_;
+};
+
 }  // namespace
 
 std::unique_ptr<Cholesky> make_dense_cholesky(Index size, const Team& team) {
   return std::make_unique<DenseCholesky>(size, team);
+}
+
+std::unique_ptr<SparseFactor> make_single_supernode(Index size, const Team& team) {
+  return std::make_unique<SingleSupernode>(size, team);
 }
 
 }  // namespace aarbcd
