@@ -142,10 +142,10 @@ class AARBCD_API Regression {
                                    std::span<const double> values) const;
 
   /// The table's rows that were used, and for each of them x.b with its effects and its offset, and
-  /// its label less its mean.
+  /// its label less its mean. A working residual is that over the mean's derivative by x.b.
   [[nodiscard]] std::vector<Index> rows() const;
   [[nodiscard]] std::vector<double> linear_predictors() const;
-  [[nodiscard]] std::vector<double> residuals() const;
+  [[nodiscard]] std::vector<double> residuals(bool working = false) const;
 
   /// The first term has the intercept. In each later one, the first level of each connected
   /// component is 0.

@@ -310,12 +310,13 @@ std::vector<double> Estimate::linear_predictors() const {
   return found;
 }
 
-std::vector<double> Estimate::residuals() const {
+std::vector<double> Estimate::residuals(bool working) const {
   std::vector<double> found(frame_.used_rows);
   const Family& family = family_of(options_.loss);
   for_working_residuals([&](Index i, double residual) {
     const Index row = partialled_->rows().row_in_table(i);
-    found[row] = loss_ ? frame_.labels.front().view[row] - family.expected(margins_[i]) : residual;
+    found[row] = loss_ && !working ? frame_.labels.front().view[row] - family.expected(margins_[i])
+                                   : residual;
   });
   return found;
 }

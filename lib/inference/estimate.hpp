@@ -39,7 +39,7 @@ class Estimate {
 
   // These two are in the frame's order.
   [[nodiscard]] std::vector<double> linear_predictors() const;
-  [[nodiscard]] std::vector<double> residuals() const;
+  [[nodiscard]] std::vector<double> residuals(bool working) const;
   /// By partialled regressor, with 0 for one without a coefficient.
   [[nodiscard]] std::vector<double> slopes() const;
   [[nodiscard]] Model model() const;

@@ -195,8 +195,8 @@ std::vector<double> Regression::linear_predictors() const {
   return parts_->run([&] { return parts_->estimate.linear_predictors(); });
 }
 
-std::vector<double> Regression::residuals() const {
-  return parts_->run([&] { return parts_->estimate.residuals(); });
+std::vector<double> Regression::residuals(bool working) const {
+  return parts_->run([&] { return parts_->estimate.residuals(working); });
 }
 
 std::vector<Effects> Regression::effects(bool with_errors) const {

@@ -74,7 +74,9 @@ def test_likelihoods_and_predictions_are_those_of_statsmodels(frame, family, tar
     assert_allclose(
         ours.predict(frame.drop(columns=target)), theirs.predict(which="linear"), atol=1e-7
     )
-    assert_allclose(ours.resid(), theirs.resid_response, atol=1e-6)
+    assert_allclose(ours.resid("response"), theirs.resid_response, atol=1e-6)
+    assert_allclose(ours.resid("working"), theirs.resid_working, rtol=1e-6)
+    assert_allclose(ours.resid(), ours.resid("working" if family == "logit" else "response"))
 
 
 def test_first_stages_test_the_instruments(frame):

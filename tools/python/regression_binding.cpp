@@ -55,6 +55,7 @@ void bind_summary(nb::module_& module) {
       .def_ro("log_likelihood", &Summary::log_likelihood)
       .def_ro("deviance", &Summary::deviance);
   def_named(summary, "status", &Summary::status);
+  def_named(summary, "loss", &Summary::loss);
   nb::class_<Effects> effects(module, "Effects");
   effects.def_ro("term", &Effects::term).def_ro("levels", &Effects::levels);
   def_array(effects, "estimates", &Effects::estimates);
@@ -122,7 +123,8 @@ void bind_regression(nb::module_& module) {
       .def("rows", [](const Regression& self) { return to_numpy(self.rows()); })
       .def("linear_predictors",
            [](const Regression& self) { return to_numpy(self.linear_predictors()); })
-      .def("residuals", [](const Regression& self) { return to_numpy(self.residuals()); })
+      .def("residuals",
+           [](const Regression& self, bool working) { return to_numpy(self.residuals(working)); })
       .def("effects", &Regression::effects, WithoutGil())
       .def("model", &Regression::model);
   module.def(

@@ -165,9 +165,14 @@ class Regression(Tidy):
         """The positions of the rows that were used."""
         return self._fit.rows()
 
-    def resid(self) -> Floats:
-        """The outcome less its fitted mean, on the rows that were used."""
-        return self._fit.residuals()
+    def resid(self, type: Literal["response", "working"] | None = None) -> Floats:
+        """The outcome less its fitted mean, on the rows that were used. Working residuals are on
+        the scale of the link; as in pyfixest, they are the default for a logit alone."""
+        if type is None:
+            type = "working" if self._summary.loss == "logistic" else "response"
+        if type not in ("response", "working"):
+            raise ValueError(f"type is {type!r}; it must be 'response' or 'working'")
+        return self._fit.residuals(type == "working")
 
     def predict(self, newdata: Any = None, *, type: Literal["link", "response"] = "link") -> Floats:
         """On the rows that were used, or on all new ones, with NaN where there is no prediction."""
