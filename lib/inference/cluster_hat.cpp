@@ -199,7 +199,6 @@ HatPlan prepare_for_clusters(LevelSystem& system, const Lists& clusters, const P
                        "the clusters' blocks of the hat matrix");
       system.analyse(cliques);
       if (system.factor_flops() <= solves) {
-        system.factorise();
         system.invert();
         return {largest_block, std::move(held)};
       }

@@ -27,12 +27,11 @@ std::vector<double> refit_effects(const Estimate& estimate, const References& re
                          fitted.team(), fitted.budget());
   LevelSystem system(rows, data.weights(), references, work);
   system.analyse();
-  system.factorise();
+  system.invert();
   if (fitted.has_trends() && system.rank() < rank_of(data.factors(), fitted, work))
     throw Error(
         "a slope's column lies too far from 0 for the effects at 0 to have errors; subtract a "
         "typical value from it");
-  system.invert();
   const auto effects_of = [&](Buffer<double> values, const Vector& multiples) {
     for (Index c = 0; c < multiples.size(); ++c) {
       const Covariate& covariate = fitted.covariates()[estimate.chosen()[c]];

@@ -109,7 +109,6 @@ Matrix Errors::row_meat(const Equation& equation) {
   const GroupedRows& rows = data_.rows();
   if (vcov_ != Vcov::hc1 && leverages_.empty() && system() != nullptr) {
     system_->analyse();
-    system_->factorise();
     system_->invert();
     leverages_ = leverages_of(*system_);
     system_.reset();

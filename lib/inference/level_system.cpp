@@ -279,7 +279,7 @@ void LevelSystem::analyse(const Lists& cliques) {
   factor_ = make_sparse_cholesky(schur_, rows_.team().vectors());
   if (rows_.items() >= kLeastFullItems) {
     auto full = make_single_supernode(rows_.items(), rows_.team());
-    const double with_inverse = bytes_of(*full) + 2 * array_bytes(rows_.items() * rows_.items());
+    const double with_inverse = bytes_of(*full) + SelectedInverse::bytes(*full);
     if (factor_->flops() >= kNearlyFullFlops * full->flops() &&
         with_inverse <= rows_.budget().left())
       factor_ = std::move(full);
@@ -335,7 +335,10 @@ void LevelSystem::factorise() {
 }
 
 void LevelSystem::invert() {
-  if (factor_ && !inverse_) inverse_.emplace(*factor_, rows_.team(), rows_.budget(), work_);
+  if (!factor_ || inverse_) return;
+  rows_.budget().require(SelectedInverse::bytes(*factor_), SelectedInverse::kName);
+  factorise();
+  inverse_.emplace(*factor_, rows_.team(), rows_.budget(), work_);
 }
 
 Index LevelSystem::rank() const {

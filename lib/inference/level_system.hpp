@@ -46,6 +46,7 @@ class LevelSystem {
   void analyse(const Lists& cliques = {});
   /// Leaves out further items until S is regular.
   void factorise();
+  /// Factorises first, unless the inverse would not fit: that is a BudgetError.
   void invert();
 
   [[nodiscard]] const GroupedRows& rows() const { return rows_; }

@@ -120,6 +120,8 @@ def test_an_exact_factor_beyond_the_budget_is_refused(tool):
     words = "regress", "data.csv", "y ~ x | a + b", "--memory-limit", "12M", "--vcov"
     tool(*words, "hc1")
     assert "the exact factor of the absorbed levels needs" in tool(*words, "hc3", code=1).stderr
+    words = *words[:4], "50M", "--vcov", "hc3"
+    assert "the inverse of the absorbed levels' matrix needs" in tool(*words, code=1).stderr
 
 
 def test_a_smaller_budget_changes_the_plan_for_clusters_and_not_the_errors(tool):

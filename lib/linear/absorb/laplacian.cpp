@@ -74,17 +74,30 @@ class Star {
   std::uint64_t state_;
 };
 
+// A node's neighbours get at least this many slots in the table that merges repeated edges. The
+// table has the second number, which the cache holds, unless the nodes need more: on a long panel
+// an edge recurs only after all nodes have had their turn. It then has up to one slot for every few
+// rows, and no more than the memory of the edges that are allowed would hold.
+constexpr Index kLeastSpread = 29;
+constexpr Index kCachedSlots = 1 << 17;
+constexpr Index kRowsPerSlot = 4;
+constexpr double kSlotsPerEdge = 3;
+
+Index slots_for(const GroupedRows& rows, Index nodes, double most_edges) {
+  const auto useful = static_cast<double>(
+      std::min(kLeastSpread * nodes, rows.rows() / kRowsPerSlot / rows.team().size()));
+  const auto wanted = static_cast<Index>(std::clamp(kSlotsPerEdge * most_edges, 0.0, useful));
+  return static_cast<Index>(
+      std::bit_ceil<std::uint64_t>(std::max(wanted, std::min(kCachedSlots, rows.rows()))));
+}
+
 /// The trees of one thread's groups, unless they have over `most` edges. Edges that recur soon are
 /// merged in a table.
 std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, ConstSpan curvature,
                                           int part, std::uint64_t seed, double most) {
-  constexpr Index kMostSlots = 1 << 17;
   const Range items = rows.others()[other].items;
-  const Index slots =
-      std::min<Index>(kMostSlots, static_cast<Index>(std::bit_ceil<std::uint64_t>(rows.rows())));
-  constexpr Index kLeastSpread = 29;
-  const Index spread =
-      std::max(kLeastSpread, slots / items.size());  // the slots of a node's neighbours
+  const Index slots = slots_for(rows, items.size(), most);
+  const Index spread = std::max(kLeastSpread, slots / items.size());
   std::vector<Edge> recent(slots);
   std::vector<Edge> edges;
   double count = 0;

@@ -37,6 +37,8 @@ struct Supernode {
 class SparseFactor : public Cholesky {
  public:
   [[nodiscard]] virtual Index nodes() const = 0;
+  /// The most entries in a column, which the pattern alone decides.
+  [[nodiscard]] virtual Index tallest() const = 0;
   [[nodiscard]] virtual Supernode node(Index k) const = 0;
   /// For each column of L, that of the matrix.
   [[nodiscard]] virtual const Index* order() const = 0;

@@ -166,6 +166,7 @@ class SingleSupernode final : public SparseFactor {
   void solve_lanes(Span x, Index width) const override { by_rows_.solve_lanes(x, width); }
 
   [[nodiscard]] Index nodes() const override { return 1; }
+  [[nodiscard]] Index tallest() const override { return size_; }
   [[nodiscard]] Supernode node(Index /*k*/) const override {
     return {0, size_, size_, order_.data(), by_columns_.data()};
   }

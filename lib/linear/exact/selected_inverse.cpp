@@ -100,6 +100,10 @@ class Front {
 
 }  // namespace
 
+double SelectedInverse::bytes(const SparseFactor& factor) {
+  return sizeof(double) * factor.entries() + Front::bytes(factor.tallest());
+}
+
 SelectedInverse::SelectedInverse(const SparseFactor& factor, const Team& team,
                                  const MemoryBudget& budget, LongWork& work)
     : factor_(factor), starts_{0} {
@@ -112,8 +116,8 @@ SelectedInverse::SelectedInverse(const SparseFactor& factor, const Team& team,
     tallest = std::max(tallest, node.height);
     for (Index j = 0; j < node.width; ++j) all_work += square(static_cast<double>(node.height - j));
   }
-  held_ = {budget, array_bytes(starts_.back()), "the inverse of the absorbed levels' matrix"};
-  budget.require(Front::bytes(tallest), "the inverse of the absorbed levels' matrix");
+  held_ = {budget, array_bytes(starts_.back()), kName};
+  budget.require(Front::bytes(tallest), kName);
   values_.resize(starts_.back());
   Front front(tallest, team);
   work.begin("inverting the absorbed levels' matrix");

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <span>
+#include <string_view>
 #include <vector>
 
 #include "linear/exact/cholesky.hpp"
@@ -17,6 +18,10 @@ namespace aarbcd {
 /// It takes about twice the work of the factorisation.
 class SelectedInverse {
  public:
+  static constexpr std::string_view kName = "the inverse of the absorbed levels' matrix";
+  /// Its peak memory. The factor need not have its values yet.
+  static double bytes(const SparseFactor& factor);
+
   /// The factor must outlive it.
   SelectedInverse(const SparseFactor& factor, const Team& team, const MemoryBudget& budget,
                   LongWork& work);

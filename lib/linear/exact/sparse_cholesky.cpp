@@ -120,6 +120,10 @@ class SparseCholesky final : public SparseFactor {
     const cholmod_factor& factor = *handles_.factor;
     return static_cast<Index>(factor.is_super != 0 ? factor.nsuper : factor.n);
   }
+  [[nodiscard]] Index tallest() const override {
+    const auto* counts = static_cast<const Long*>(handles_.factor->ColCount);
+    return *std::max_element(counts, counts + handles_.factor->n);
+  }
   [[nodiscard]] Supernode node(Index k) const override { return supernode_of(*handles_.factor, k); }
   [[nodiscard]] const Index* order() const override {
     return static_cast<const Long*>(handles_.factor->Perm);
