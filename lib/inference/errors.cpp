@@ -139,14 +139,16 @@ Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters
   std::vector<Panel> totals;
   for (int part = 0; part < rows.team().size(); ++part)
     totals.emplace_back(clusters.count, Panel::width_for(k), rows.budget()).fill(rows.team(), 0);
-  Buffer<Id> storage;
-  const std::span<const Id> codes = rows.in_order(clusters.codes, storage);
   data_.for_tiles(equation.lanes, true, [&](int part, Range own, const double* tile, Index width) {
+    // Read in a loop of their own, the codes of unsorted rows miss the cache side by side.
+    std::vector<Id> codes(own.size());
+    for (Index i = own.begin; i < own.end; ++i)
+      codes[i - own.begin] = clusters.codes[rows.row_in_table(i)];
     vectorised(rows.team().vectors(), [&, &sums = totals[part]] {
       for (Index i = own.begin; i < own.end; ++i) {
         const double* q = tile + (i - own.begin) * width;
-        for (Index c = 0; c < k; c += Panel::kUnit)
-          add_four_at(sums[codes[i]] + c, q[k] * four_at(q + c));
+        double* sum = sums[codes[i - own.begin]];
+        for (Index c = 0; c < k; c += Panel::kUnit) add_four_at(sum + c, q[k] * four_at(q + c));
       }
     });
   });

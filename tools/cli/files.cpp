@@ -133,6 +133,12 @@ Index Loaded::bytes() const {
                                   offsets));
 }
 
+void release_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 Loaded load(const Input& input, Multilabel multilabel) {
   const auto start = std::chrono::steady_clock::now();
   CsvOptions options = input.options;
@@ -165,9 +171,7 @@ Loaded load(const Input& input, Multilabel multilabel) {
     if (!input.weights.empty()) loaded.weights = read(input.weights, "weight", 0);
     if (!input.offsets.empty()) loaded.offsets = read(input.offsets, "offset", kAny);
   });
-#ifdef __GLIBC__
-  malloc_trim(0);  // or the reader's freed chunks would stay beside the solver's arrays
-#endif
+  release_freed_memory();
   loaded.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   return loaded;
 }

@@ -54,11 +54,14 @@ void warn_of_all(const std::vector<std::string>& messages);
 FlagGroup input_flags(Input& input);
 /// Reads everything, or under MPI this rank's rows, and prints the reader's warnings.
 Loaded load(const Input& input, Multilabel multilabel);
+/// Returns a reader's freed chunks to the system, or they would stay beside the solver's arrays.
+void release_freed_memory();
 /// Runs read(), which gives a Table, prints its warnings, and says how long that took.
 template <class Read>
 Table load_table(const Read& read, double& seconds) {
   const auto start = std::chrono::steady_clock::now();
   Table table = read();
+  release_freed_memory();
   seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   warn_of_all(table.warnings);
   return table;
