@@ -65,10 +65,10 @@ def dense_products(folder: Path) -> str:
         data = Data.load(path)
         classes, matrix = len(np.unique(data.labels)), data.matrix.toarray(order="C")
         blas = {kind: blas_seconds(matrix.astype(kind), classes) for kind in ("float32", "float64")}
-        ours = run_program("bench_kernels", path, lanes=classes, repeats=10)
+        ours = run_program("bench_kernels", path, lanes=classes, repeats=10, threads=2)
         sweeps = {"loss": "softmax", "form": "dual", "max_epochs": 12, "matrix": "float32"}
         epoch = min(run_program("bench_fit", path, **sweeps)["epoch_seconds"] for _ in range(3))
-        eigen = run_program("bench_peers", path, lanes=classes, repeats=10)["seconds"]
+        eigen = run_program("bench_peers", path, lanes=classes, repeats=10, threads=2)["seconds"]
         shares = [blas[kind] / ours[kind] for kind in blas]
         shares += [blas["float32"] / each for each in (epoch, eigen)]
         rows.append([name, str(classes), blas["float32"], *shares])
