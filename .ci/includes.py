@@ -10,7 +10,8 @@ from pathlib import Path
 
 NAMES_BY_HEADER = """
 algorithm: adjacent_find all_of any_of binary_search clamp copy copy_if copy_n count count_if equal
-    fill fill_n find find_first_of find_if find_if_not for_each includes inplace_merge is_sorted
+    fill fill_n find find_first_of find_if find_if_not for_each generate includes inplace_merge
+    is_permutation is_sorted
     is_sorted_until lexicographical_compare lower_bound max max_element min min_element minmax
     none_of nth_element partial_sort partial_sort_copy partition partition_point
     remove_if replace reverse
@@ -35,7 +36,7 @@ deque: deque
 exception: current_exception exception exception_ptr make_exception_ptr rethrow_exception
 filesystem: filesystem
 fstream: ifstream ofstream
-functional: function greater greater_equal hash identity less mem_fn plus
+functional: bind_front function greater greater_equal hash identity less mem_fn plus
 iomanip: setw
 iostream: cerr cout
 iterator: back_inserter distance next prev
@@ -63,7 +64,7 @@ system_error: errc error_code generic_category
 thread: jthread this_thread thread
 tuple: apply ignore tie tuple tuple_size_v
 type_traits: conditional_t decay_t false_type integral_constant invoke_result_t is_arithmetic_v
-    is_floating_point_v is_integral_v is_same_v true_type
+    is_floating_point_v is_integral_v is_same_v is_void_v true_type
 unordered_map: unordered_map unordered_multimap
 utility: as_const exchange forward in_place move pair swap
 variant: get_if holds_alternative variant visit

@@ -1,5 +1,6 @@
 #include <cholmod.h>
 
+#include <algorithm>
 #include <memory>
 #include <new>
 #include <vector>
