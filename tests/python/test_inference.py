@@ -241,7 +241,7 @@ def test_a_large_factor_serves_leverages_and_clusters_alike(shape):
 
 
 def test_levels_that_all_meet_get_the_leverages_of_the_dummies():
-    """They have a full factor, which is not CHOLMOD's. The levels of d add nothing to those of b."""
+    """They have a full factor, which is not CHOLMOD's. Those of d add nothing to those of b."""
     random = np.random.default_rng(4)
     levels = {"a": 700, "b": 620, "c": 30}
     frame = pd.DataFrame({k: random.integers(count, size=20_000) for k, count in levels.items()})
