@@ -1,5 +1,5 @@
-"""Each problem's optimum, proven by a duality gap in NumPy. A tight fit of our own finds it. Under an
-L2 penalty on one output of ordinary size, Newton's method in SciPy goes on from there."""
+"""Each problem's optimum, proven by a duality gap in NumPy. A tight fit of our own finds it. Under
+an L2 penalty on one output of ordinary size, Newton's method in SciPy goes on from there."""
 
 import json
 import zlib
@@ -77,8 +77,8 @@ def _descend(matrix: Any, derivatives: Derivatives, penalty: Vector, x: Vector, 
 
 
 def _hinge_shares(matrix: Any, y: Vector, x: Vector, l2: float) -> Vector:
-    """The dual point that goes with x: 1 for the rows that fall short of the hinge's corner, and for
-    the rows at the corner whatever keeps them there."""
+    """The dual point that goes with x: 1 for the rows that fall short of the hinge's corner, and
+    for the rows at the corner whatever keeps them there."""
     shortfall = 1 - y * (matrix @ x)
     shares, is_free = 1.0 * (shortfall > AT_CORNER), np.abs(shortfall) <= AT_CORNER
     free = sp.diags_array(y[is_free]) @ matrix[is_free]

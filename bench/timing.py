@@ -24,8 +24,8 @@ LONG_SECONDS = 1.0  # a slower solver picks its thread count by one run of each
 
 CLOSE_SHARE = 0.85  # of its limit; repeats cannot make up for more
 FAR_OFF = 10  # times the target; a run that has used up that share with this error cannot arrive
-# The error falls by about two decades for each decade of the tolerance. Where each cut-off run costs
-# the second number of seconds or more, the search does not hope for a steeper fall than this.
+# The error falls by about two decades for each decade of the tolerance. Where each cut-off run
+# costs the second number of seconds or more, the search does not hope for a steeper fall than this.
 STEEPEST_FALL = 4
 COSTLY_SECONDS = 20.0
 
