@@ -80,7 +80,8 @@ def _hinge_shares(matrix: Any, y: Vector, x: Vector, l2: float) -> Vector:
     """The dual point that goes with x: 1 for the rows that fall short of the hinge's corner, and
     for the rows at the corner whatever keeps them there."""
     shortfall = 1 - y * (matrix @ x)
-    shares, is_free = 1.0 * (shortfall > AT_CORNER), np.abs(shortfall) <= AT_CORNER
+    shares: Vector = 1.0 * (shortfall > AT_CORNER)
+    is_free = np.abs(shortfall) <= AT_CORNER
     free = sp.diags_array(y[is_free]) @ matrix[is_free]
     gram = LinearOperator((free.shape[0],) * 2, lambda s: free @ (free.T @ s), dtype=float)
     wanted = l2 - free @ (matrix.T @ (y * shares))
