@@ -18,6 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:the bes
 GROUPS = np.arange(300) % 7
 THREE = np.array(["a", "b", "c"])[np.digitize(Y, np.quantile(Y, [0.3, 0.6]))]
 TIGHT = {"tol": 1e-12, "max_iter": 100_000}
+# LIBLINEAR's dual never reaches 1e-12 here, and then leaves its set-aside rows unsolved.
+DUAL = {**TIGHT, "tol": 1e-10, "dual": True, "fit_intercept": False, "random_state": 0}
 GRID = [10, 0.01, 1, 0.1]
 SPLITS = [(np.arange(200), np.arange(200, 300)), (np.arange(100, 300), np.arange(100))]
 
@@ -43,7 +45,7 @@ PROGRAMS = [
         CLASSES,
         {},
     ),
-    ("LinearSVC", {"dual": True, "fit_intercept": False, **TIGHT}, THREE, {}),
+    ("LinearSVC", DUAL, THREE, {}),
     ("RidgeCV", {"alphas": GRID, "cv": None}, Y, {}),
     ("RidgeCV", {"alphas": GRID, "cv": None}, Y, {"sample_weight": WEIGHTS}),
     ("RidgeCV", {"alphas": GRID, "cv": TimeSeriesSplit(3)}, Y, {}),
