@@ -33,6 +33,8 @@ struct Model {
   bool bounded = false;     ///< it was fitted within bounds
   bool multilabel = false;  ///< a row has any number of the classes
   Encoding encoding = {};  ///< of the table that it was fitted to, if any; `features` is then empty
+  /// Each output's Tweedie power, theta, epsilon or quantile; empty under the other losses.
+  std::vector<double> parameters = {};
 
   /// Whether its zeros are results, which its file then leaves out.
   [[nodiscard]] bool is_sparse() const { return l1 > 0 || bounded; }
@@ -52,15 +54,15 @@ AARBCD_API Model align(const Model& model, std::span<const Index> features,
 
 /// x.w + c for each output of the first row, then of each further row.
 AARBCD_API std::vector<double> decision_values(const Model& model, const CscView& matrix);
-/// One value, Poisson mean or class label per row. For several targets, a row has one for each. For
-/// a multilabel model it has a 1 or a 0 for each class.
+/// One value, mean or class label per row. For several targets or quantiles, a row has one for
+/// each. For a multilabel model it has a 1 or a 0 for each class.
 AARBCD_API std::vector<double> predict(const Model& model, const CscView& matrix);
-/// For a logistic or softmax model: each class's probability in the first row, then in each further
-/// row.
+/// For a logistic, probit or softmax model: each class's probability in the first row, then in each
+/// further row.
 AARBCD_API std::vector<double> probabilities(const Model& model, const CscView& matrix);
 
 struct Score {
-  /// "rmse", "r2", "accuracy", "log_loss", "auc", "micro_f1", "macro_f1" or "deviance"
+  /// "rmse", "r2", "accuracy", "log_loss", "auc", "micro_f1", "macro_f1", "deviance" or "pinball"
   std::string name;
   double value = 0;
 };

@@ -14,7 +14,22 @@ namespace aarbcd {
 
 /// Softmax fits all classes as one problem, and of two it is the logistic loss. The other losses
 /// fit each class against the rest.
-enum class Loss { squared, logistic, squared_hinge, huber, poisson, hinge, softmax };
+enum class Loss {
+  squared,
+  logistic,
+  squared_hinge,
+  huber,
+  poisson,
+  hinge,
+  softmax,
+  gamma,
+  tweedie,
+  negative_binomial,
+  probit,
+  epsilon_insensitive,
+  squared_epsilon_insensitive,
+  quantile
+};
 
 /// docs/methods.md describes each one.
 enum class Method {
@@ -34,10 +49,10 @@ enum class Method {
 
 /// Whether the coordinates are the columns or the rows.
 enum class Form {
-  automatic,  ///< by the data for Method::automatic; otherwise the primal, unless the loss is the
-              ///< hinge
+  automatic,  ///< by the data for Method::automatic; otherwise the primal, unless the loss
+              ///< has a corner
   primal,
-  dual  ///< AAR-BCD or AR-BCD, on the squared, logistic and both hinge losses
+  dual  ///< AAR-BCD or AR-BCD, on the losses that docs/methods.md lists
 };
 
 enum class Sampling {
@@ -120,6 +135,15 @@ struct Options {
   /// Each has one value per column, or one for all, or none. A value may be infinite.
   std::vector<double> lower_bounds = {};
   std::vector<double> upper_bounds = {};
+
+  // Each of these belongs to the loss that it names; docs/losses.md has the formulas.
+  double tweedie_power = 1.5;
+  /// Of the negative binomial. NaN: estimated by maximum likelihood, for each fit.
+  double theta = std::numeric_limits<double>::quiet_NaN();
+  double epsilon = 0;
+  double quantile = 0.5;
+  /// Several in its place. Each is an output, and is fitted from the one before it.
+  std::vector<double> quantiles = {};
 };
 
 /// Throws OptionError, naming the field, its value and the rule. Every fit calls it.

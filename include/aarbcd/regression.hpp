@@ -27,7 +27,7 @@ enum class Dof {
 };
 
 struct RegressionOptions {
-  Loss loss = Loss::squared;      ///< squared, poisson or logistic
+  Loss loss = Loss::squared;      ///< one that is a likelihood
   std::optional<Vcov> vcov = {};  ///< unset: cr1 with clusters, and otherwise iid
   Dof dof = Dof::fixest;
   bool frequency_weights = false;  ///< a row stands for as many as its weight
@@ -44,6 +44,9 @@ struct RegressionOptions {
   /// Called on the calling thread every few seconds of a long run, with the name of a step and the
   /// share of it that is done, or NaN.
   std::function<void(std::string_view step, double share)> progress = {};
+  // These two are as in Options too.
+  double tweedie_power = 1.5;
+  double theta = std::numeric_limits<double>::quiet_NaN();
 };
 
 struct Coefficient {
@@ -104,6 +107,8 @@ struct RegressionSummary : TableReport {
   double within_r2 = 0;
   double log_likelihood = 0;
   double deviance = 0;
+  double dispersion = 0;  ///< Pearson's, for a family that estimates one
+  double parameter = 0;   ///< the family's theta or Tweedie power
 };
 
 /// One absorbed term's effects, by level.

@@ -47,8 +47,8 @@ struct ValidationRow {
 };
 
 struct Validation {
-  std::string score =
-      {};  ///< "rmse", "log_loss", "accuracy", "micro_f1", "deviance", or the scorer's "score"
+  /// "rmse", "log_loss", "accuracy", "micro_f1", "deviance", "pinball", or the scorer's "score"
+  std::string score = {};
   std::vector<ValidationRow> rows = {};  ///< from the largest penalty down
   std::size_t best = 0;                  ///< a position in `rows`
   /// The position of the largest penalty whose mean is within one standard error of the best.

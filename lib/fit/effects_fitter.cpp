@@ -86,6 +86,7 @@ Report EffectsFitter::fit(Part& part, Targets& targets, Index output, Strength s
         std::span(route_).first(1), monitor_, report.route, [&](const Stage& /*stage*/) {
           return current_->minimise(output, penalty_at(strength), report);
         });
+    if (part.newton != nullptr) solution_.parameters = {part.newton->parameter()};
     report.epochs = static_cast<double>(monitor_.epochs());
     report.iterations = monitor_.iterations();
     const std::size_t dropped = part.newton != nullptr ? part.newton->dropped().size() : 0;
@@ -117,9 +118,12 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
 
   const Model& reached = solution();
   engine->prepare(strength, sample_.weights);
+  if (part.newton != nullptr)
+    engine->set_parameter(targets.parameter(output), part.newton->parameter());
   engine->start(engine->problem(data, strength), reached.coefficients, reached.intercepts.front());
   report = engine->minimise(monitor_, report, cause);
   const ConstSpan w = engine->point().coefficients();
+  solution_.parameters = {engine->parameter()};
   handed_over_ = rows_.read({w.begin(), w.begin() + columns()}, options_.intercept ? w.back() : 0);
   if (report.status == Status::no_minimiser && part.newton != nullptr) {
     const std::vector<bool> recedes =

@@ -72,7 +72,7 @@ class Fitter {
   }
 
   // These three serve a visitor, and are about the outputs that it was given.
-  /// Their coefficients and intercepts. The last strength's visitor may move them out.
+  /// Their coefficients, intercepts and parameters. The last strength's visitor may move them out.
   virtual Model& solution() = 0;
   /// x.w + c + offset on every row.
   virtual void decide(Index output, Span decisions) = 0;

@@ -48,9 +48,14 @@ void MatrixFitter::run_jobs(Index count, Index fits_each, const Job& job) {
 void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const Strength> strengths,
                                 const Model* start, const Visitor& visit) {
   shown_ = Shown::in_engine;
-  const PathStart from = start != nullptr
-                             ? PathStart{coefficients_of(*start, output), start->intercepts[output]}
-                             : PathStart{};
+  PathStart from;
+  if (start != nullptr) {
+    from = {coefficients_of(*start, output), start->intercepts[output]};
+  } else if (output > 0 && !options_.quantiles.empty() && strengths.size() == 1) {
+    const Model& last = solution();
+    from = {last.coefficients, last.intercepts.front()};
+  }
+  engine_.set_parameter(targets.parameter(output), first_parameter(start, options_.loss, output));
   follow_path(
       engine_, targets.observations(output, engine_.design().team()), sample_.weights, strengths,
       monitor_,
@@ -60,10 +65,11 @@ void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const 
       from);
 }
 
-// A smooth quadratic's outputs stay on one engine, whose factor serves them all.
+// A smooth quadratic's outputs stay on one engine, whose factor serves them all. So do
+// quantiles, each of which starts from the last.
 Index MatrixFitter::outputs_at_once(const Targets& targets,
                                     std::span<const Strength> strengths) const {
-  if (strengths.empty()) return 1;
+  if (strengths.empty() || !options_.quantiles.empty()) return 1;
   const Problem problem = engine_.problem({}, strengths.front());
   if (problem.traits().quadratic && !problem.penalty.is_nonsmooth()) return 1;
   const Index count = std::min(targets.outputs(),
@@ -78,6 +84,7 @@ void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> 
     Report report;
     std::vector<double> coefficients;
     double intercept;
+    double parameter;
   };
   const Reservation held =
       reserve_models(budget_, columns(), outputs.size(), std::ssize(strengths));
@@ -93,7 +100,7 @@ void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> 
         [&](const Fitted& fitted) {
           Model& found = fitter.solution();
           paths[k].push_back({fitted.position, fitted.report, std::move(found.coefficients),
-                              found.intercepts.front()});
+                              found.intercepts.front(), found.parameters.front()});
         });
   });
   shown_ = Shown::kept;
@@ -101,6 +108,7 @@ void MatrixFitter::follow_side_by_side(Range outputs, std::span<const Strength> 
     for (Kept& kept : paths[k - outputs.begin]) {
       solution_.coefficients = std::move(kept.coefficients);
       solution_.intercepts = {kept.intercept};
+      solution_.parameters = {kept.parameter};
       kept.report.seconds = monitor_.seconds();
       visit({kept.position, {k, k + 1}, kept.report});
     }
@@ -163,6 +171,7 @@ Model& MatrixFitter::solution() {
   reserve_large(solution_.coefficients, columns());
   solution_.coefficients.assign(w.begin(), w.begin() + columns());
   solution_.intercepts = {engine_.design().has_intercept() ? w.back() : 0};
+  solution_.parameters = {engine_.parameter()};
   return solution_;
 }
 
@@ -207,10 +216,11 @@ void MatrixFitter::visit_null_gradients(double l2, const GradientVisitor& visit)
   engine_.prepare({l2, 1}, sample_.weights);
 
   for (Index k = 0; k < targets_.outputs() && !targets_.is_softmax(); ++k) {
+    engine_.set_parameter(targets_.parameter(k));
     start_at_null_model(engine_,
                         engine_.problem(targets_.observations(k, design.team()), {options_.l2, 1}),
                         monitor_);
-    visit_slopes(engine_.point().slope(), engine_.point().noise().slope_sum, visit);
+    visit_slopes(engine_.slopes(), engine_.point().noise().slope_sum, visit);
   }
   if (!targets_.is_softmax()) return;
   start_panels(targets_, nullptr);

@@ -56,7 +56,7 @@ bool suits_its_encoding(const Model& model) {
            label < static_cast<double>(encoding.class_names.size());
   };
   return columns == model.columns() && model.features.empty() && !model.multilabel &&
-         std::ssize(encoding.targets) == (model.classes.empty() ? model.outputs() : 1) &&
+         std::ssize(encoding.targets) == targets_of(model) &&
          model.needs_offsets == (!encoding.offset.empty() || !encoding.exposure.empty()) &&
          (encoding.class_names.empty() ||
           (!model.classes.empty() && std::ranges::all_of(model.classes, has_name))) &&
@@ -67,7 +67,7 @@ bool suits_its_encoding(const Model& model) {
 void check_suits(const Model& model, const Labels& labels) {
   if (are_sets(labels) && !model.multilabel)
     throw Error("the labels are sets, and the model is not multilabel");
-  const Index targets = model.classes.empty() ? model.outputs() : 1;
+  const Index targets = targets_of(model);
   if (labels.targets != targets)
     throw Error(
         concat("the model has ", targets, " targets, and the labels have ", labels.targets));
@@ -84,7 +84,8 @@ Model without_columns(const Model& model) {
           .needs_offsets = model.needs_offsets,
           .l1 = model.l1,
           .bounded = model.bounded,
-          .multilabel = model.multilabel};
+          .multilabel = model.multilabel,
+          .parameters = model.parameters};
 }
 
 void check_model(const Model& model, Index columns) {
@@ -109,6 +110,12 @@ void check_model(const Model& model, Index columns) {
           "its classes and feature indices must ascend");
   require(is_finite(model.coefficients) && is_finite(model.intercepts) && is_finite(model.classes),
           "it holds a value that is not finite");
+  const auto is_valid = [&](double each) {
+    return !std::isnan(each) && family_of(model.loss).parameter.is_valid(each);
+  };
+  require(std::ssize(model.parameters) == (keeps_parameters(model.loss) ? model.outputs() : 0) &&
+              std::ranges::all_of(model.parameters, is_valid),
+          "its parameters do not suit its loss");
   require(model.encoding.empty() ? model.encoding == Encoding() : suits_its_encoding(model),
           "its encoding does not suit it");
   if (model.columns() != columns) {
@@ -170,7 +177,7 @@ std::vector<double> probabilities(const Model& model, const MatrixView& matrix,
                                   std::span<const double> offsets) {
   if (!has_probabilities(model)) {
     throw OptionError(concat("the model's loss is ", name(model.loss),
-                             "; probabilities need logistic or softmax"));
+                             "; probabilities need logistic, probit or softmax"));
   }
   std::vector<double> values =
       log_probabilities_from(model, decision_values(model, matrix, offsets));

@@ -23,6 +23,30 @@ inline bool is_used(const Model& model, Index column) {
   return false;
 }
 
+/// Whether Model::parameters has them. Huber's has a field of its own.
+inline bool keeps_parameters(Loss loss) {
+  const auto option = family_of(loss).parameter.option;
+  return option != nullptr && option != &Options::huber_delta;
+}
+
+/// Where the estimate of an output's parameter begins. `start` may be null.
+inline double first_parameter(const Model* start, Loss loss, Index output) {
+  return start != nullptr && start->loss == loss && keeps_parameters(loss)
+             ? start->parameters[output]
+             : 1;
+}
+
+/// Whether its outputs are quantiles of one target.
+inline bool has_quantiles(const Model& model) {
+  return family_of(model.loss).parameter.option == &Options::quantile &&
+         model.parameters.size() > 1 && model.parameters[0] != model.parameters[1];
+}
+
+/// How many labels a row has.
+inline Index targets_of(const Model& model) {
+  return model.classes.empty() && !has_quantiles(model) ? model.outputs() : 1;
+}
+
 inline bool has_probabilities(const Model& model) {
   return family_of(model.loss).has_probabilities();
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -39,6 +40,19 @@ void validate_method(const Options& options) {
   }
 }
 
+void validate_loss_parameters(const Options& options) {
+  for (const LossParameter& each : all_loss_parameters())
+    require(each.is_valid(options.*each.option), each.name, options.*each.option, each.rule);
+  if (options.quantiles.empty()) return;
+  const LossParameter& own = family_of(options.loss).parameter;
+  require(own.option == &Options::quantile, "loss", name(options.loss),
+          "quantile for several quantiles");
+  for (const double each : options.quantiles) require(own.is_valid(each), own.name, each, own.rule);
+  if (std::set(options.quantiles.begin(), options.quantiles.end()).size() <
+      options.quantiles.size())
+    throw OptionError("a quantile is given twice");
+}
+
 void validate_bounds(const Options& options) {
   const Penalty bounds{
       .features = kMaxDimension, .lower = options.lower_bounds, .upper = options.upper_bounds};
@@ -69,8 +83,7 @@ void validate_weight(std::string_view field, double weight) {
 void validate(const Options& options) {
   validate_weight("l2", options.l2);
   validate_weight("l1", options.l1);
-  require(is_positive(options.huber_delta), "huber_delta", options.huber_delta,
-          "finite and above 0");
+  validate_loss_parameters(options);
   require(options.tol >= 0 && options.tol < 1, "tol", options.tol, "at least 0 and below 1");
   require(options.max_epochs >= 0, "max_epochs", options.max_epochs, "at least 0");
   require(options.max_seconds >= 0, "max_seconds", options.max_seconds, "at least 0");
@@ -83,7 +96,7 @@ void validate(const Options& options) {
   require(family_of(options.loss).has_classes() ||
               (options.class_weights.empty() && !options.balance_classes),
           "loss", name(options.loss),
-          "logistic, softmax, squared-hinge or hinge for class weights to apply");
+          "logistic, probit, softmax, squared-hinge or hinge for class weights to apply");
   for (std::size_t j = 0; j < options.penalty_factors.size(); ++j) {
     const double factor = options.penalty_factors[j];
     if (!is_penalty_factor(factor)) {

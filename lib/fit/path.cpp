@@ -128,7 +128,8 @@ PinnedPenalty::PinnedPenalty(const Penalty& given, const MemoryBudget& budget)
 
 void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor) {
   const ConstSpan factors = problem.penalty.factors;
-  if (std::find(factors.begin(), factors.end(), 0) == factors.end()) {
+  if (std::ranges::count(factors, 0) == 0 && problem.traits().smooth &&
+      !engine.estimates_parameter()) {
     engine.start(problem);
     engine.point().settle_intercept();
     return;

@@ -45,6 +45,8 @@ Result empty_result(const Options& options, Strength strength, const Targets& ta
                   .l1 = strength.l1,
                   .bounded = has_bounds(options),
                   .multilabel = targets.is_multilabel()};
+  for (Index k = 0; k < targets.outputs() && keeps_parameters(options.loss); ++k)
+    result.model.parameters.push_back(targets.parameter(k));
   return result;
 }
 
@@ -58,7 +60,13 @@ Reservation reserve_models(const MemoryBudget& budget, Index columns, Index outp
   return {budget, std::max(all - each, 0.0), purpose};
 }
 
+void add_parameters(Model& model, const Model& solution) {
+  if (!model.parameters.empty())
+    std::ranges::copy(solution.parameters, model.parameters.begin() + model.outputs());
+}
+
 void add_outputs(Model& model, const Model& solution) {
+  add_parameters(model, solution);
   model.coefficients.insert(model.coefficients.end(), solution.coefficients.begin(),
                             solution.coefficients.end());
   model.intercepts.insert(model.intercepts.end(), solution.intercepts.begin(),
@@ -106,6 +114,7 @@ void add_sparse_outputs(Model& model, const Model& solution) {
       model.coefficients.insert(model.coefficients.end(), w + run.begin, w + run.end);
   }
   model.features = std::move(features);
+  add_parameters(model, solution);
   model.intercepts.insert(model.intercepts.end(), solution.intercepts.begin(),
                           solution.intercepts.end());
 }

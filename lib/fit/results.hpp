@@ -18,6 +18,8 @@ Reservation reserve_models(const MemoryBudget& budget, Index columns, Index outp
 
 /// Adds one output's report to the totals.
 void add_report(Report& total, const Report& report);
+/// Gives the model's next outputs the solution's parameters, which may have been estimated.
+void add_parameters(Model& model, const Model& solution);
 /// Adds a solution's outputs to a model's.
 void add_outputs(Model& model, const Model& solution);
 

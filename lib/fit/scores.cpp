@@ -4,12 +4,12 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <memory>
 #include <numeric>
 
 #include "fit/model_checks.hpp"
 #include "fit/targets.hpp"
 #include "model/family.hpp"
-#include "model/logistic.hpp"
 #include "model/row_loss.hpp"
 
 namespace aarbcd {
@@ -17,8 +17,17 @@ namespace {
 
 const double kUndefined = std::nan("");
 
-double log_sigmoid(double t) {
-  return -Logistic::at(1, t, 0).value;
+/// The log probability of the second class at each of these decision values, times the sign.
+std::vector<double> log_probabilities_at(const Model& model, ConstSpan decisions, double sign) {
+  const std::unique_ptr<RowLoss> loss = make_loss(model.loss, 0, widest_vectors());
+  std::vector<double> logs(decisions.size());
+  RowValues signs;
+  signs.fill(sign);
+  for_batches({0, std::ssize(logs)}, [&](RowBatch batch) {
+    loss->values({signs}, {0, batch.size}, &decisions[batch.first], &logs[batch.first]);
+  });
+  for (double& each : logs) each = -each;
+  return logs;
 }
 
 /// Weighted means over the rows.
@@ -48,6 +57,39 @@ struct Rows {
   }
 };
 
+/// Of one output, whose loss takes label(row). That is NaN where the loss is undefined.
+template <class Label>
+double mean_loss(const Model& model, Index output, ConstSpan decisions, const Rows& rows,
+                 const Label& label) {
+  const std::unique_ptr<RowLoss> loss = make_loss(
+      model.loss, model.parameters.empty() ? 0 : model.parameters[output], widest_vectors());
+  Buffer<double> values(rows.count);
+  RowValues labels;
+  RowValues margins;
+  for_batches({0, rows.count}, [&, of_residual = loss->traits().of_residual](RowBatch batch) {
+    for (Index k = 0, row = batch.first; k < batch.size; ++k, ++row) {
+      labels[k] = label(row);
+      margins[k] = decisions[row * model.outputs() + output] - (of_residual ? labels[k] : 0);
+    }
+    loss->values({labels}, {0, batch.size}, margins.data(), &values[batch.first]);
+    for (Index k = 0; k < batch.size; ++k) values[batch.first + k] += 0 * labels[k];
+  });
+  return rows.mean(ArrayAt{values.data()});
+}
+
+/// The mean over the outputs of a model without classes.
+double mean_loss(const Model& model, ConstSpan decisions, const Labels& labels, const Rows& rows) {
+  const Family& family = family_of(model.loss);
+  double sum = 0;
+  for (Index k = 0; k < model.outputs(); ++k) {
+    sum += mean_loss(model, k, decisions, rows,
+                     [&, y = labels.values.data() + k % labels.targets * rows.count](Index row) {
+                       return family.allows(y[row]) ? y[row] : kUndefined;
+                     });
+  }
+  return sum / static_cast<double>(model.outputs());
+}
+
 /// The chance that a row of the class outranks another row, with ties counted as half.
 double area_under_curve(const Rows& rows, ConstSpan labels, double positive, ConstSpan ranking,
                         Index stride) {
@@ -75,9 +117,8 @@ double area_under_curve(const Rows& rows, ConstSpan labels, double positive, Con
 double log_loss(const Model& model, ConstSpan decisions, ConstSpan labels, const Rows& rows) {
   const std::vector<double>& classes = model.classes;
   if (classes.size() == 2) {
-    return rows.mean([&, no = classes[0], yes = classes[1]](Index row) {
-      const double sign = labels[row] == yes ? 1 : (labels[row] == no ? -1 : kUndefined);
-      return sign * sign * Logistic::at(sign, decisions[row], 0).value;
+    return mean_loss(model, 0, decisions, rows, [&, no = classes[0], yes = classes[1]](Index row) {
+      return labels[row] == yes ? 1 : (labels[row] == no ? -1 : kUndefined);
     });
   }
   const std::vector<double> logs = log_probabilities_from(model, decisions);
@@ -165,14 +206,13 @@ std::array<Score, 2> f1_scores(const Model& model, ConstSpan decisions, const La
 
 double multilabel_log_loss(const Model& model, ConstSpan decisions, const Labels& labels,
                            const Rows& rows) {
-  return rows.mean([&](Index row) {
-    double sum = 0;
-    for (Index k = 0; k < model.outputs(); ++k) {
-      const double sign = has_label(classes_of(labels, row), model.classes[k]) ? 1 : -1;
-      sum -= log_sigmoid(sign * decisions[row * model.outputs() + k]);
-    }
-    return sum / static_cast<double>(model.outputs());
-  });
+  double sum = 0;
+  for (Index k = 0; k < model.outputs(); ++k) {
+    sum += mean_loss(model, k, decisions, rows, [&](Index row) {
+      return has_label(classes_of(labels, row), model.classes[k]) ? 1.0 : -1.0;
+    });
+  }
+  return sum / static_cast<double>(model.outputs());
 }
 
 Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights) {
@@ -183,12 +223,12 @@ Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights) {
 
 std::vector<double> predictions_from(const Model& model, ConstSpan decisions) {
   const Index choices = model.classes.empty() || model.multilabel ? 1 : model.outputs();
-  const auto mean = family_of(model.loss).mean;
+  const Family& family = family_of(model.loss);
   std::vector<double> predictions(decisions.size() / choices);
   for (Index k = 0; k < std::ssize(predictions); ++k) {
     const ConstSpan local = decisions.subspan(k * choices, choices);
     if (model.classes.empty()) {
-      predictions[k] = mean != nullptr ? mean(local[0]) : local[0];
+      predictions[k] = family.expected(local[0]);
     } else if (model.multilabel) {
       predictions[k] = local[0] > 0 ? 1 : 0;
     } else if (choices == 1) {
@@ -204,11 +244,12 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
   const Index outputs = model.outputs();
   const bool is_binary = outputs < std::ssize(model.classes);
   const bool is_joint = family_of(model.loss).couples_classes();
-  std::vector<double> logs;
-  logs.reserve(decisions.size() * (is_binary ? 2 : 1));
-  for (const double t : decisions) {
-    if (is_binary) logs.push_back(log_sigmoid(-t));
-    logs.push_back(is_joint ? t : log_sigmoid(t));
+  std::vector<double> logs = is_joint ? std::vector(decisions.begin(), decisions.end())
+                                      : log_probabilities_at(model, decisions, 1);
+  if (is_binary) {
+    const std::vector<double> first = log_probabilities_at(model, decisions, -1);
+    const std::vector<double> second = std::exchange(logs, {});
+    for (std::size_t k = 0; k < first.size(); ++k) logs.insert(logs.end(), {first[k], second[k]});
   }
   for (Index first = 0; !is_binary && !model.multilabel && first < std::ssize(logs);
        first += outputs) {
@@ -230,8 +271,9 @@ Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, 
   if (has_probabilities(model))
     return {"log_loss", log_loss(model, decisions, labels.values, rows)};
   if (!model.classes.empty()) return {"accuracy", accuracy(model, decisions, labels.values, rows)};
-  if (const auto deviance = family_of(model.loss).deviance)
-    return {"deviance", mean_of_targets(labels, decisions, rows, deviance)};
+  if (const std::string_view name = family_of(model.loss).score; name != "rmse")
+    return {std::string(name),
+            (name == "deviance" ? 2 : 1) * mean_loss(model, decisions, labels, rows)};
   return {"rmse", std::sqrt(mean_of_targets(labels, decisions, rows,
                                             [](double y, double t) { return square(y - t); }))};
 }

@@ -43,7 +43,7 @@ double digest_of(const Options& options) {
   std::vector<double> all{options.l2,
                           options.l1,
                           options.tol,
-                          options.huber_delta,
+                          digest(parameters_of(options)),
                           digest(options.penalty_factors),
                           digest(options.lower_bounds),
                           digest(options.upper_bounds),

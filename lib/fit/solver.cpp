@@ -35,6 +35,7 @@ Result solve(Fitter& fitter, Strength strength, const Model* start) {
     add_report(result, fitted.report);
     Model& solution = fitter.solution();
     if (fitted.outputs.size() == targets.outputs()) {
+      add_parameters(result.model, solution);
       result.model.coefficients = std::move(solution.coefficients);
       result.model.intercepts = std::move(solution.intercepts);
       return;

@@ -28,7 +28,7 @@ void check_count(std::string_view what, ConstSpan values, Index rows) {
 }  // namespace
 
 bool has_many_outputs(const Labels& labels, const Options& options) {
-  if (labels.targets > 1 || are_sets(labels)) return true;
+  if (labels.targets > 1 || are_sets(labels) || options.quantiles.size() > 1) return true;
   if (!family_of(options.loss).has_classes()) return false;
   const ConstSpan values = labels.values;
   const auto second =
@@ -129,10 +129,14 @@ void Targets::check_form() const {
     throw OptionError(concat("there are ", labels_.targets, " targets; the ", loss,
                              " loss takes one, or sets of classes"));
   }
+  if (options_.quantiles.size() > 1 && labels_.targets > 1)
+    throw OptionError(
+        concat("there are ", labels_.targets, " targets; several quantiles take one"));
   if (!is_multilabel()) return;
   if (!classifies || family_of(options_.loss).couples_classes()) {
-    throw OptionError(concat("loss is ", loss,
-                             "; it must be logistic, squared-hinge or hinge for multilabel data"));
+    throw OptionError(
+        concat("loss is ", loss,
+               "; it must be logistic, probit, squared-hinge or hinge for multilabel data"));
   }
   if (options_.balance_classes || !options_.class_weights.empty())
     throw OptionError(
@@ -143,17 +147,21 @@ void Targets::check_regression_labels() const {
   for (Index target = 0; target < labels_.targets; ++target) {
     const ConstSpan labels = labels_.values.subspan(target * rows_, rows_);
     const std::string place = labels_.targets > 1 ? concat("target ", target, ": ") : "";
-    double least = 0;
+    double least = kInfinity;
     double most = 0;
 #pragma omp simd reduction(min : least) reduction(max : most)
     for (Index row = 0; row < rows_; ++row) {
       least = labels[row] < least ? labels[row] : least;
       most = labels[row] > most ? labels[row] : most;
     }
-    if (family_of(options_.loss).labels == LabelKind::counts && least < 0) {
-      const auto first = std::ranges::find_if(labels, [](double y) { return y < 0; });
-      throw Error(concat(place, "row ", first - labels.begin(), ": the label is ", *first,
-                         "; the Poisson loss needs at least 0"));
+    if (const Family& family = family_of(options_.loss); !family.allows(least)) {
+      // A row without weight may have the label 0, as a policy without claims has in a model of
+      // their size.
+      for (Index row = 0; row < rows_; ++row) {
+        if (!family.allows(labels[row]) && (labels[row] != 0 || weight(row) > 0))
+          throw Error(concat(place, "row ", row, ": the label is ", labels[row], "; ",
+                             family.label_rule()));
+      }
     }
     const double largest = std::max(most, -least);
     if (largest > kLargestLabel || (largest > 0 && largest < 1 / kLargestLabel)) {
@@ -249,9 +257,15 @@ void Targets::weigh_classes() {
   check_weights(weights_, rows_, ranks_);
 }
 
+double Targets::parameter(Index output) const {
+  const std::vector<double> all = parameters_of(options_);
+  return all[output % std::ssize(all)];
+}
+
 void Targets::read(Index output, Range rows, double* labels) const {
   if (classes_.empty()) {
-    std::copy_n(&labels_.values[output * rows_ + rows.begin], rows.size(), labels);
+    std::copy_n(&labels_.values[output % labels_.targets * rows_ + rows.begin], rows.size(),
+                labels);
     return;
   }
   const double positive = classes_[outputs() < std::ssize(classes_) ? 1 : output];
@@ -267,7 +281,8 @@ void Targets::read(Index output, Range rows, double* labels) const {
 }
 
 Observations Targets::observations(Index output, const Team& team) {
-  if (classes_.empty()) return {labels_.values.subspan(output * rows_, rows_), weights_, offsets_};
+  if (classes_.empty())
+    return {labels_.values.subspan(output % labels_.targets * rows_, rows_), weights_, offsets_};
   signs_.resize(rows_);
   team.for_shares(rows_, [&](Range local) { read(output, local, signs_.data() + local.begin); });
   return {signs_, weights_, offsets_};

@@ -46,7 +46,7 @@ class Targets {
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }
   [[nodiscard]] bool is_multilabel() const { return are_sets(labels_); }
   [[nodiscard]] Index outputs() const {
-    if (classes_.empty()) return labels_.targets;
+    if (classes_.empty()) return std::max(labels_.targets, std::ssize(options_.quantiles));
     return classes_.size() > 2 || is_multilabel() ? std::ssize(classes_) : 1;
   }
   [[nodiscard]] bool is_softmax() const {
@@ -54,6 +54,8 @@ class Targets {
   }
   /// The weights, with those of the classes, and the offsets.
   [[nodiscard]] Observations shared() const { return {{}, weights_, offsets_}; }
+  /// That of the output's loss; NaN if it is to be estimated.
+  [[nodiscard]] double parameter(Index output) const;
   /// Writes an output's labels on some rows.
   void read(Index output, Range rows, double* labels) const;
   /// Valid until the next call.

@@ -22,6 +22,7 @@
 #include "fit/options.hpp"
 #include "fit/results.hpp"
 #include "fit/scores.hpp"
+#include "model/likelihood.hpp"
 
 namespace aarbcd {
 namespace {
@@ -66,6 +67,29 @@ struct HeldOut {
   double total_weight;
 };
 
+/// Deviances at different values of an estimated parameter cannot be compared. So all fits are
+/// scored at one: that of the model with a constant mean, beside the offsets.
+std::vector<double> parameters_for_scores(const Fitter& fitter) {
+  const Sample& sample = fitter.sample();
+  std::vector<double> found = empty_result(fitter.options(), {}, fitter.targets()).model.parameters;
+  for (std::size_t k = 0; k < found.size() && std::isnan(found[k]); ++k) {
+    const Observations data{sample.labels.values.subspan(k * sample.rows, sample.rows),
+                            sample.weights, sample.offsets};
+    const double intercept = log_of_rate(rate_terms(data, {0, sample.rows}));
+    Buffer<double> margins(sample.rows);
+    for (Index i = 0; i < sample.rows; ++i) margins[i] = intercept + data.offset(i);
+    const std::unique_ptr<RowLoss> loss = make_loss(fitter.options(), widest_vectors());
+    estimate_parameter(
+        *loss,
+        [&] {
+          return parameter_terms_of(*loss, data, margins, {0, sample.rows});
+        },
+        kVisibleGain);
+    found[k] = loss->parameter();
+  }
+  return found;
+}
+
 /// What a fit's outputs have given towards its score. It is kept only until the last one comes.
 struct PartialScore {
   Reservation held;
@@ -88,6 +112,7 @@ struct Search {
   Fitter& owner;
   const Folds& folds;
   Validation& found;  // it takes all but the rows
+  std::vector<double> parameters = parameters_for_scores(owner);
   std::atomic<Index> fits = 0;
   Index shown_fits = 0;
   std::atomic<Index> fits_per_value = 0;
@@ -152,6 +177,7 @@ struct Search {
         partial.decisions[r * outputs + k] = all[test.rows[r]];
     }
     partial.model.intercepts.resize(outputs);
+    partial.model.parameters = parameters;
     return is_whole ? std::optional(
                           main_score(partial.model, partial.decisions, test.labels(), test.weights))
                     : std::nullopt;

@@ -83,7 +83,7 @@ double Errors::residual_df(const Equation& equation) const {
 }
 
 Covariance Errors::with_df(Matrix matrix, double df) const {
-  const double used = estimate_.is_least_squares() ? df : kInfinity;
+  const double used = estimate_.has_dispersion() ? df : kInfinity;
   const Index size = matrix.rows();
   return {std::move(matrix), Vector::Constant(size, used), used};
 }
@@ -95,7 +95,7 @@ LevelSystem* Errors::system() {
 }
 
 double Errors::dispersion(const Equation& equation) const {
-  return (estimate_.is_least_squares() ? equation.squares : estimate_.observations() - 1) /
+  return (estimate_.has_dispersion() ? equation.squares : estimate_.observations() - 1) /
          residual_df(equation);
 }
 

@@ -9,9 +9,12 @@
 #include <utility>
 #include <vector>
 
+#include "fit/model_checks.hpp"
 #include "inference/clusters.hpp"
+#include "inference/settings.hpp"
 #include "inference/singletons.hpp"
 #include "model/family.hpp"
+#include "model/likelihood.hpp"
 #include "table/table_fit.hpp"
 #include "table/table_rows.hpp"
 
@@ -23,7 +26,7 @@ namespace {
 constexpr double kSettledShareOfTol = 0.1;
 constexpr double kLeastSettledMove = 1e-9;
 // Newton's method starts beside the optimum here, and more steps would mean that it cannot settle.
-constexpr int kMostPolishingSteps = 10;
+constexpr int kMostPolishingSteps = 20;
 
 // A projected regressor that keeps under this share of its norm is rounding error.
 constexpr double kLeastProjectedShare = 1e-9;
@@ -54,7 +57,7 @@ Estimate::Estimate(const Table& table, const Formula& formula, const RegressionO
                    const Alarm& alarm, LongWork& work)
     : options_(options), alarm_(alarm), work_(work), frame_(usable_rows(table, formula)) {
   if (!family_of(options.loss).traits.quadratic)
-    loss_ = make_loss({.loss = options.loss}, frame_.team().vectors());
+    loss_ = make_loss(options.loss, first_parameter_, frame_.team().vectors());
   regressors_ = regressors_of(frame_, terms_of(table, formula), options.references);
   frame_.team().host([&] {
     take_rows();
@@ -65,26 +68,21 @@ Estimate::Estimate(const Table& table, const Formula& formula, const RegressionO
       is_solved = solve();
     }
     const double settled = std::max(kSettledShareOfTol * options.tol, kLeastSettledMove);
-    for (int step = 0; loss_ && take_newton_step() > settled && is_solved; ++step)
+    for (int step = 0; loss_ && take_newton_step(settled) && is_solved; ++step)
       is_solved = step < kMostPolishingSteps && solve();
+    if (loss_ && loss_->traits().has_information) is_solved = solve(true) && is_solved;
     if (!is_solved && status_ == Status::converged)
       status_ = alarm_.cause().value_or(Status::stalled);
   });
 }
 
 Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
-  const Options options{.loss = options_.loss,
-                        .l2 = 0,
-                        .tol = options_.tol,
-                        .max_seconds = options_.max_seconds,
-                        .progress =
-                            [this](const Progress& /*progress*/) {
-                              work_.show(std::nan(""));
-                              return true;
-                            },
-                        .threads = options_.threads,
-                        .memory_limit = options_.memory_limit,
-                        .keep_going = [this] { return alarm_.cause() != Status::interrupted; }};
+  Options options = options_of(options_);
+  options.progress = [this](const Progress& /*progress*/) {
+    work_.show(std::nan(""));
+    return true;
+  };
+  options.keep_going = [this] { return alarm_.cause() != Status::interrupted; };
   work_.begin("fitting");
   TableFit rows(table, formula, options, {}, TableFit::Purpose::inference);
   Frame& frame = rows.frame();
@@ -107,6 +105,7 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
 void Estimate::fit_likelihood(const Table& table, TableFit& rows) {
   const TableResult result = rows.fit({}, nullptr);
   status_ = result.status;
+  if (!result.model.parameters.empty()) first_parameter_ = result.model.parameters.front();
   if (status_ == Status::no_minimiser)
     throw Error("the likelihood has no maximum: the regressors predict the outcome perfectly");
   const Frame& frame = rows.frame();
@@ -149,8 +148,9 @@ void Estimate::take_rows() {
   });
 }
 
-// The working response of a generalised linear model is  t - offset - phi'(t) / phi''(t).
-bool Estimate::solve() {
+// The working response of a generalised linear model is  t - offset - phi'(t) / phi''(t).  Newton's
+// steps use the observed phi'', and the errors its expectation, as Fisher scoring would.
+bool Estimate::solve(bool by_information) {
   const Team& team = partialled_->rows().team();
   const Index rows = frame_.used_rows;
   response_.resize(loss_ || !data_.offsets.empty() ? rows : 0);
@@ -160,6 +160,8 @@ bool Estimate::solve() {
       const Index first = batch.first;
       if (loss_)
         loss_->evaluate(data_, batch, &margins_[first], 0, &response_[first], &curvature_[first]);
+      if (by_information)
+        loss_->expect_curvature(data_, batch, &margins_[first], &curvature_[first]);
       for (Index i = first; i < first + batch.size; ++i) {
         const double step = loss_ && curvature_[i] > 0 ? -response_[i] / curvature_[i] : 0;
         response_[i] = (loss_ ? margins_[i] + step : data_.labels[i]) - data_.offset(i);
@@ -222,17 +224,25 @@ void Estimate::for_working_residuals(const Visit& visit) const {
                          });
 }
 
-/// Moves the margins to the last solve's fit, and returns how far.
-double Estimate::take_newton_step() {
+/// Moves the margins to the last solve's fit, and an estimated parameter after them. Returns
+/// whether either has moved further than `settled`.
+bool Estimate::take_newton_step(double settled) {
   Buffer<double> moves(frame_.used_rows);
   for_working_residuals([&](Index i, double residual) {
     moves[i] = response_[i] - residual + data_.offset(i) - margins_[i];
     margins_[i] += moves[i];
   });
   const Team& team = partialled_->rows().team();
-  return std::sqrt(team.sum(frame_.used_rows, [&](Index i) {
-    return curvature_[i] * square(moves[i]);
-  }) / team.sum(frame_.used_rows, ArrayAt{curvature_.data()}));
+  const auto terms = [&] {
+    return team.sum_shares(frame_.used_rows, [&](Range rows) {
+      return parameter_terms_of(*loss_, data_, margins_, rows);
+    });
+  };
+  if (estimates_parameter(options_of(options_)) &&
+      estimate_parameter(*loss_, terms, std::max(settled, kLeastSettledParameter)))
+    return true;
+  return team.sum(frame_.used_rows, [&](Index i) { return curvature_[i] * square(moves[i]); }) >
+         square(settled) * team.sum(frame_.used_rows, ArrayAt{curvature_.data()});
 }
 
 void Estimate::describe(RegressionSummary& summary) const {
@@ -262,7 +272,7 @@ void Estimate::describe(RegressionSummary& summary) const {
   const auto weighted_sum = [&](const auto& term) {
     return team.sum(frame_.used_rows, [&](Index i) { return data_.weight(i) * term(i); });
   };
-  summary.r2 = summary.within_r2 = std::nan("");
+  summary.r2 = summary.within_r2 = summary.parameter = summary.dispersion = std::nan("");
   if (loss_) {
     const double half = team.sum_shares(frame_.used_rows, [&](Range rows) {
       Sums<1> sum{};
@@ -276,12 +286,16 @@ void Estimate::describe(RegressionSummary& summary) const {
       });
       return sum;
     })[0];
-    const auto saturated = family_of(options_.loss).saturated;
     summary.deviance = 2 * half;
-    summary.log_likelihood =
-        (saturated != nullptr ? weighted_sum([&](Index i) { return saturated(data_.labels[i]); })
-                              : 0) -
-        half;
+    // As in R, a likelihood's dispersion is the mean deviance.
+    const double dispersion =
+        family_of(options_.loss).scales_likelihood
+            ? summary.deviance / weighted_sum([](Index /*row*/) { return 1.0; })
+            : 1;
+    summary.log_likelihood = team.sum_shares(frame_.used_rows, [&](Range rows) {
+      return Sums<1>{loss_->saturated(data_, rows, dispersion)};
+    })[0] - half / dispersion;
+    if (loss_->traits().has_parameter) summary.parameter = loss_->parameter();
     return;
   }
   const ConstSpan y = partialled_->response();
@@ -336,6 +350,7 @@ Model Estimate::model() const {
               .needs_offsets = !data_.offsets.empty(),
               .encoding = frame_.encoding};
   if (family_of(options_.loss).has_classes()) model.classes = {0, 1};
+  if (keeps_parameters(options_.loss)) model.parameters = {loss_->parameter()};
   std::vector<Term> terms = std::exchange(model.encoding.terms, {});
   std::vector<char> is_instrument(terms.size());
   for (const Regressor& each : regressors_) {

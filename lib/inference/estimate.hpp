@@ -27,7 +27,7 @@ class Estimate {
   [[nodiscard]] const std::vector<Index>& chosen() const { return chosen_; }
   /// With the references.
   [[nodiscard]] const std::vector<Regressor>& all_regressors() const { return regressors_; }
-  [[nodiscard]] bool is_least_squares() const { return loss_ == nullptr; }
+  [[nodiscard]] bool has_dispersion() const { return family_of(options_.loss).has_dispersion; }
   /// The weights in the partialled rows' order if they are frequencies, and otherwise nothing.
   [[nodiscard]] ConstSpan frequencies() const {
     return options_.frequency_weights ? data_.weights : ConstSpan();
@@ -48,9 +48,9 @@ class Estimate {
   Frame usable_rows(const Table& table, const Formula& formula);
   void fit_likelihood(const Table& table, TableFit& rows);
   void take_rows();
-  bool solve();
+  bool solve(bool by_information = false);
   void choose_regressors();
-  double take_newton_step();
+  bool take_newton_step(double settled);
   template <class Visit>
   void for_working_residuals(const Visit& visit) const;
 
@@ -60,6 +60,7 @@ class Estimate {
   Status status_ = Status::converged;
   Index singletons_ = 0;
   Buffer<double> first_margins_;  // of the fit by likelihood, by the table's rows
+  double first_parameter_ = 0;    // and of its loss
   Frame frame_;
   std::unique_ptr<RowLoss> loss_;
   std::vector<Regressor> regressors_;

@@ -97,6 +97,7 @@ struct Regression::Parts {
     found.first_stages = first_stages(estimate, errors);
     found.parameters = absorbed.value_or(0) + estimate.equation().size();
     const double left = found.observations - static_cast<double>(found.parameters);
+    if (estimate.has_dispersion()) found.dispersion = errors.dispersion(estimate.equation());
     found.adjusted_r2 =
         left > 0 ? 1 - (1 - found.r2) * (found.observations - 1) / left : std::nan("");
     if (std::ranges::any_of(found.coefficients,

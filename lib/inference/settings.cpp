@@ -25,12 +25,19 @@ void validate(Vcov vcov, const std::vector<std::string>& clusters) {
     throw OptionError("a way of clustering is given twice");
 }
 
+Options options_of(const RegressionOptions& options) {
+  return {.loss = options.loss,
+          .l2 = 0,
+          .tol = options.tol,
+          .max_seconds = options.max_seconds,
+          .threads = options.threads,
+          .memory_limit = options.memory_limit,
+          .tweedie_power = options.tweedie_power,
+          .theta = options.theta};
+}
+
 Vcov validate(const RegressionOptions& options, const Formula& formula) {
-  validate(Options{.loss = options.loss,
-                   .tol = options.tol,
-                   .max_seconds = options.max_seconds,
-                   .threads = options.threads,
-                   .memory_limit = options.memory_limit});
+  validate(options_of(options));
   const Family& family = family_of(options.loss);
   if (family.regression_name.empty())
     throw OptionError(concat("the loss ", family.name, " has no likelihood; the families are ",

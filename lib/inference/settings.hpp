@@ -9,6 +9,9 @@
 
 namespace aarbcd {
 
+/// Those of its fit, without callbacks.
+Options options_of(const RegressionOptions& options);
+
 /// Throws OptionError. The second returns the kind of errors that the two ask for.
 void validate(Vcov vcov, const std::vector<std::string>& clusters);
 Vcov validate(const RegressionOptions& options, const Formula& formula);

@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "fit/model_checks.hpp"
 #include "io/readers.hpp"
 #include "io/writers.hpp"
 #include "model/family.hpp"
@@ -33,7 +34,6 @@ Loss loss_of(LineReader& lines) {
   // The prefix is the penalty, and the suffix _DUAL only says how the model was fitted.
   const auto stem = [](std::string_view name) { return name.substr(0, name.find("_DUAL")); };
   const std::string_view own = stem(solver.substr(solver.find('_') + 1));
-  if (own == "L1LOSS_SVR") return Loss{};  // predicts as least squares does
   for (std::size_t k = 0; k < names_of(Loss{}).size() && !own.empty(); ++k) {
     if (stem(family_of(static_cast<Loss>(k)).liblinear_name) == own) return static_cast<Loss>(k);
   }
@@ -71,7 +71,8 @@ void check_exportable(const Model& model) {
   if (!model.encoding.empty())
     refuse("the model was fitted to a table, and LIBLINEAR has no names");
   if (model.multilabel) refuse("it has no multilabel model");
-  if (model.classes.empty() && model.outputs() > 1) refuse("it has no model of several targets");
+  if (model.classes.empty() && model.outputs() > 1)
+    refuse("it has no model of several targets or quantiles");
   if (model.needs_offsets) refuse("the model needs offsets, and LIBLINEAR has none");
   for (const double label : model.classes) {
     if (label != std::trunc(label) || std::abs(label) > std::numeric_limits<int>::max()) {
@@ -105,6 +106,7 @@ Model read_liblinear_model(LineReader& lines) {
   if (lines.next()) lines.fail("there is text after its end");
 
   Model model{.loss = header.loss, .l2 = std::nan(""), .classes = header.labels};
+  if (keeps_parameters(model.loss)) model.parameters = {0};  // the file does not record -p
   if (header.has_l1) model.l1 = std::nan("");
   std::sort(model.classes.begin(), model.classes.end());
   model.features.resize(header.features);

@@ -27,7 +27,7 @@
 namespace aarbcd {
 namespace {
 
-constexpr Index kFormatVersion = 7;
+constexpr Index kFormatVersion = 8;
 
 /// Whether its coefficients are so numerous that decimals would take longer than fitting them.
 bool is_packed(const Model& model) {
@@ -39,6 +39,7 @@ bool is_packed(const Model& model) {
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
+  if (family_of(model.loss).format_version == 8) return 8;
   if (!model.encoding.empty()) return version_of(model.encoding);
   const bool has_targets = model.classes.empty() && model.outputs() > 1;
   if (model.multilabel || has_targets || is_packed(model)) return 4;
@@ -77,8 +78,9 @@ Index checksum(const Model& model, std::optional<Index> packed = {}) {
     add(Index{model.bounded ? 1 : 0});
   }
   if (model.multilabel) add(Index{2});
-  for (const ConstSpan values : {ConstSpan(model.classes), ConstSpan(model.intercepts),
-                                 packed ? ConstSpan() : ConstSpan(model.coefficients)}) {
+  for (const ConstSpan values :
+       {ConstSpan(model.parameters), ConstSpan(model.classes), ConstSpan(model.intercepts),
+        packed ? ConstSpan() : ConstSpan(model.coefficients)}) {
     std::for_each(values.begin(), values.end(), add);
   }
   if (packed) add(*packed);
@@ -157,7 +159,14 @@ Model read_fields(LineReader& lines, Index version) {
   }
   if (version >= 4) model.multilabel = answer_at(lines, "multilabel");
   const bool is_packed = version >= 4 && answer_at(lines, "packed");
-  Encoding encoding = version >= 5 ? read_encoding(lines, version) : Encoding();
+  Index encoding_version = version >= 5 ? version : 0;
+  if (version >= 8) {
+    model.parameters = numbers(at_key(lines, "parameters"), "parameter");
+    encoding_version = at_key(lines, "encoding").index("version of the encoding");
+    if (encoding_version != 0 && (encoding_version < 5 || encoding_version > 7))
+      lines.fail("the version of the encoding is unknown");
+  }
+  Encoding encoding = encoding_version > 0 ? read_encoding(lines, encoding_version) : Encoding();
   model.classes = numbers(at_key(lines, "classes"), "class");
   const Index count = at_key(lines, "features").index("number of features");
   lines.has_token();
@@ -239,7 +248,12 @@ void write_model(const Model& model, std::ostream& out) {
     out << concat("multilabel ", answer(model.multilabel), "\npacked ", answer(is_packed(model)),
                   "\n");
   }
-  if (version >= 5) out << text_of(model.encoding);
+  if (version >= 8) {
+    write_line(out, "parameters", std::ssize(model.parameters),
+               [&](Index k) { return model.parameters[k]; });
+    out << concat("encoding ", model.encoding.empty() ? 0 : version_of(model.encoding), "\n");
+  }
+  if (!model.encoding.empty()) out << text_of(model.encoding);
   write_line(out, "classes", std::ssize(model.classes), [&](Index k) { return model.classes[k]; });
   Index listed = 0;
   for (Index j = 0; j < model.columns(); ++j)

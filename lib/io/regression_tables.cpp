@@ -102,7 +102,9 @@ std::vector<std::string> notes_of(const RegressionSummary& summary, const TableS
   };
   add_list("Fit: ",
            {named("R2", summary.r2), named("within R2", summary.within_r2),
-            named("log likelihood", summary.log_likelihood), named("deviance", summary.deviance)});
+            named("log likelihood", summary.log_likelihood), named("deviance", summary.deviance),
+            named("dispersion", family.traits.quadratic ? std::nan("") : summary.dispersion),
+            named(family.parameter.name, summary.parameter)});
   if (std::isfinite(summary.joint.statistic))
     notes.push_back("Joint test: " + test_line(summary.joint, style.digits));
   for (const FirstStage& stage : summary.first_stages) {

@@ -6,8 +6,7 @@
 
 namespace aarbcd {
 
-/// max(0, 1 - y t), in which 1 - y t = -y (t - y). It has no derivative at its corner, so only the
-/// dual can minimise it.
+/// max(0, 1 - y t), in which 1 - y t = -y (t - y).
 struct Hinge {
   static constexpr double kSmoothness = kInfinity;
   static constexpr bool kOfResidual = true;
@@ -21,9 +20,7 @@ struct Hinge {
   static Slopes slopes(double y) { return {y > 0 ? -1.0 : 0.0, y > 0 ? 0.0 : 1.0}; }
   static double conjugate(double /*y*/, double /*slope*/) { return 0; }
   static DualStep dual_step(double y, double z, double k, double guess) {
-    const Slopes range = slopes(y);
-    const double slope = z / k;
-    return {slope < range.low ? range.low : (slope > range.high ? range.high : slope), guess};
+    return {slopes(y).clamp(z / k), guess};
   }
 };
 

@@ -11,12 +11,11 @@ struct Huber {
   static constexpr double kSmoothness = 1;
   static constexpr bool kUnimodalCurvature = true;
   static constexpr bool kOfResidual = true;
-  double delta;
-
-  static Huber from(const Options& options) { return {options.huber_delta}; }
+  double parameter;  ///< delta
 
   /// With damping 1, the curvature past delta is that of iteratively reweighted least squares.
   [[nodiscard]] Terms at(double /*y*/, double r, double damping) const {
+    const double delta = parameter;
     const double size = std::abs(r);
     const double clipped = size < delta ? size : delta;
     return {clipped * (size - clipped / 2), std::copysign(clipped, r),

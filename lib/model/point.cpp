@@ -191,6 +191,15 @@ void Point::add_step(double length, ConstSpan step, Span w) {
   }
 }
 
+void Point::write_moved(double length, ConstSpan step, Span w) {
+  if (design_.basis().empty()) return add_step(length, step, w);
+  if (w.data() != w_.data()) std::ranges::copy(w_, w.begin());
+  design_.basis().add_step(length, step, w, gradient_);
+  // A column with a bound is no anchor, so it has moved by its own step alone.
+  for (Index j = 0; j < design_.variables() && problem_.penalty.has_bounds(); ++j)
+    w[j] = problem_.penalty.of(j).snapped(w[j], length * step[j]);
+}
+
 // Plain margins at the step's end come from its coefficients, so a whole step leaves them fresh.
 void Point::find_margins_along(ConstSpan step) {
   if (has_own_margins_ && !exact_) {
@@ -255,14 +264,7 @@ Move Point::advance(ConstSpan step, bool search) {
                         kLeastDamping, 1.0);
   if (length == 0) return {0, decrement, 0};
 
-  if (design_.basis().empty()) {
-    add_step(length, step, w_);
-  } else {
-    design_.basis().add_step(length, step, w_, gradient_);
-    // A column with a bound is no anchor, so it has moved by its own step alone.
-    for (Index j = 0; j < n && problem_.penalty.has_bounds(); ++j)
-      w_[j] = problem_.penalty.of(j).snapped(w_[j], length * step[j]);
-  }
+  write_moved(length, step, w_);
   team_.for_each(design_.rows(), [&, margin = margin_at(length)](Index i) { t_[i] = margin(i); });
   measure_coefficients();
   fresh_ = has_own_margins_ && !exact_ && length == 1;
@@ -322,6 +324,10 @@ void Point::settle_intercept() {
 
 void Point::settle() {
   settle_intercept();
+  find_gradient();
+}
+
+void Point::find_gradient() {
   const Penalty penalty = problem_.penalty;
   if (penalty.is_nonsmooth()) {
     if (!screen_) screen_ = std::make_unique<Screen>(design_);
@@ -334,6 +340,19 @@ void Point::settle() {
   } else {
     team_.for_each(penalty.features, [&](Index j) { gradient_[j] += penalty.at(j) * w_[j]; });
   }
+}
+
+void Point::impose_terms(const std::function<void(Span, Span)>& write) {
+  write(slope_, curvature_);
+  const Sums<4> total = design_.row_sums().scalars([&](Range rows) {
+    const double* slope = &slope_[rows.begin];
+    const double* curvature = &curvature_[rows.begin];
+    return Sums<4>{sum_terms(rows.size(), ArrayAt{slope}),
+                   sum_terms(rows.size(), ArrayAt{curvature}), dot(rows.size(), slope, slope),
+                   dot(rows.size(), curvature, curvature)};
+  });
+  sums_ = {sums_.value, sums_.scale, total[0], total[1], total[2], total[3]};
+  find_gradient();
 }
 
 void Point::drop_damping() {

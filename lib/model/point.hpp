@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <memory>
 
 #include "model/line_search.hpp"
@@ -48,6 +49,11 @@ class Point {
   /// nonsmooth penalty the step must end within the bounds, and is never lengthened. The gradient
   /// is out of date until settle().
   Move advance(ConstSpan step, bool search);
+  /// Writes the coefficients after so much of a step, which must end within the bounds. The
+  /// gradient is out of date from then on.
+  void write_moved(double length, ConstSpan step, Span w);
+  /// out = X w, from the columns at hand if they are enough.
+  void multiply_columns(ConstSpan w, Span out) const;
   /// Minimises over the intercept.
   void settle_intercept();
   /// Does that, and then computes the gradient.
@@ -60,6 +66,9 @@ class Point {
   /// Swaps the coefficients with `other`, and secures the margins. With `is_step`, that comes as a
   /// step from 0 in the design's basis. The gradient is out of date until settle().
   void exchange(Span other, bool is_step);
+  /// Lets write(slope, curvature) replace the rows' derivatives until the next start, and computes
+  /// the gradient from them.
+  void impose_terms(const std::function<void(Span slope, Span curvature)>& write);
   /// Gives the rows all but their true curvature, until the next move.
   void drop_damping();
 
@@ -107,7 +116,7 @@ class Point {
   template <class Margin, class Direction>
   void evaluate(const Margin& margin, const Direction& direction);
   void evaluate_here();
-  void multiply_columns(ConstSpan w, Span out) const;
+  void find_gradient();
   void multiply(ConstSpan w, Span margins) const;
   void multiply_exactly();
   void measure_coefficients();

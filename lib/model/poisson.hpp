@@ -23,16 +23,11 @@ struct Poisson {
             is_zero ? ratio : y * (ratio + least)};
   }
 
-  static double link(double mean) { return log_of_positive(mean); }
-  static double mean(double t) { return std::exp(t); }
-  static double deviance(double y, double t) { return 2 * at(y, t, 0).value; }
-
-  static double saturated(double y) {
-    int sign = 0;  // std::lgamma would write it to a global variable
-    return y == 0 ? 0 : -floor(y) - lgamma_r(y + 1, &sign);
+  static double saturated(double y, double /*dispersion*/) {
+    return y == 0 ? 0 : -floor(y) - log_gamma(y + 1);
   }
   static double escape(double y) { return y == 0 ? -1 : 0; }
-  static double floor(double y) { return y == 0 ? 0 : y - y * std::log(y); }
+  static double floor(double y) { return y == 0 ? 0 : y - y * log_of_positive(y); }
 };
 
 }  // namespace aarbcd

@@ -19,6 +19,9 @@ struct Problem {
   const RowLoss* loss = nullptr;
   Penalty penalty = {};
   const Id* row_ids = nullptr;  ///< each row's place in `data`, if the matrix has only some rows
+  /// The size of a residual that the solvers for a nonsmooth loss start from. Under the hinge it
+  /// is 1.
+  double spread = 1;
 
   [[nodiscard]] const LossTraits& traits() const { return loss->traits(); }
   [[nodiscard]] double origin(Index row) const {

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "matrix/kernels.hpp"
+#include "model/envelope.hpp"
 #include "model/losses.hpp"
-#include "model/rounded_hinge.hpp"
 
 namespace aarbcd {
 namespace {
@@ -58,6 +58,17 @@ class WeightedLoss : public RowLoss {
     });
   }
 
+  void values(const Observations& data, RowBatch rows, const double* t,
+              double* out) const override {
+    with_rows(data, rows, [&](auto label, auto weight) {
+      const Scalar scalar = scalar_;
+      const Index size = rows.size;
+      AARBCD_INDEPENDENT
+      for (Index k = 0; k < size; ++k)
+        out[k] = weight(k) * scalar.at(label(k), margin_for(weight(k), t[k]), 0).value;
+    });
+  }
+
   void slopes(const Observations& data, RowBatch rows, double* t) const override {
     with_rows(data, rows, [&](auto label, auto weight) {
       const Scalar scalar = scalar_;
@@ -76,7 +87,7 @@ class WeightedLoss : public RowLoss {
   [[nodiscard]] double constant(const Observations& data, Range rows) const override {
     if constexpr (HasFloor<Scalar>) {
       return sum_terms(rows.size(), [&](Index k) {
-        return data.weight(rows.begin + k) * Scalar::floor(data.labels[rows.begin + k]);
+        return data.weight(rows.begin + k) * scalar_.floor(data.labels[rows.begin + k]);
       });
     }
     return 0;
@@ -88,7 +99,62 @@ class WeightedLoss : public RowLoss {
     return 0;
   }
 
+  [[nodiscard]] double parameter() const override {
+    if constexpr (HasParameter<Scalar>) return scalar_.parameter;
+    return 0;
+  }
+  void set_parameter([[maybe_unused]] double value) override {
+    if constexpr (HasParameter<Scalar>) scalar_.parameter = std::isnan(value) ? 1 : value;
+  }
+  [[nodiscard]] double dead_zone() const override { return aarbcd::dead_zone(scalar_); }
+
+  void expect_curvature(const Observations& data, RowBatch rows, const double* t,
+                        double* curvature) const override {
+    if constexpr (HasInformation<Scalar>) {
+      for (Index k = 0; k < rows.size; ++k)
+        curvature[k] = data.weight(rows[k]) * scalar_.information(t[k]);
+    }
+  }
+
+  [[nodiscard]] double saturated(const Observations& data, Range rows,
+                                 double dispersion) const override {
+    if constexpr (HasSaturated<Scalar>) {
+      return sum_terms(rows.size(), [&](Index k) {
+        return data.weight(rows.begin + k) *
+               scalar_.saturated(data.labels[rows.begin + k], dispersion);
+      });
+    }
+    return 0;
+  }
+
+  [[nodiscard]] Sums<2> parameter_terms(const Observations& data, RowBatch rows,
+                                        const double* t) const override {
+    if constexpr (EstimatesParameter<Scalar>) {
+      std::array<RowValues, 2> terms;
+      return with_rows(data, rows, [&](auto label, auto weight) {
+        const Scalar scalar = scalar_;
+        const Index size = rows.size;
+        AARBCD_INDEPENDENT
+        for (Index k = 0; k < size; ++k) {
+          const Derivatives own = scalar.parameter_terms(label(k), margin_for(weight(k), t[k]));
+          terms[0][k] = own.first;
+          terms[1][k] = own.second;
+        }
+        for (Index k = 0; k < size; ++k) {
+          if (label(k) == 0) continue;
+          const Derivatives own = scalar.parameter_terms(label(k));
+          terms[0][k] += own.first;
+          terms[1][k] += own.second;
+        }
+        return Sums<2>{sum_terms(size, [&](Index k) { return weight(k) * terms[0][k]; }),
+                       sum_terms(size, [&](Index k) { return weight(k) * terms[1][k]; })};
+      });
+    }
+    return {};
+  }
+
  protected:
+  [[nodiscard]] const Scalar& scalar() const { return scalar_; }
   [[nodiscard]] Vectors vectors() const { return vectors_; }
   /// A row without weight is evaluated at 0, where no loss overflows.
   static double margin_for(double weight, double t) { return weight > 0 ? t : 0; }
@@ -114,11 +180,19 @@ class LossWithDual final : public WeightedLoss<Scalar> {
  public:
   using WeightedLoss<Scalar>::WeightedLoss;
 
+  [[nodiscard]] std::unique_ptr<RowLoss> envelope(double sharpness) const override {
+    if constexpr (Nonsmooth<Scalar>) {
+      return std::make_unique<WeightedLoss<Envelope<Scalar>>>(
+          Envelope<Scalar>{this->scalar(), sharpness}, this->vectors());
+    }
+    return RowLoss::envelope(sharpness);
+  }
+
   void dual_domains(const Observations& data, RowBatch rows, double* low,
                     double* high) const override {
     for (Index k = 0; k < rows.size; ++k) {
       const double w = data.weight(rows.first + k);
-      const Slopes range = Scalar::slopes(data.labels[rows.first + k]);
+      const Slopes range = this->scalar().slopes(data.labels[rows.first + k]);
       low[k] = w > 0 ? w * range.low : 0;
       high[k] = w > 0 ? w * range.high : 0;
     }
@@ -131,10 +205,11 @@ class LossWithDual final : public WeightedLoss<Scalar> {
     const double value = this->evaluate(data, rows, t, 0, slope.data(), curvature.data()).value;
     RowValues& terms = slope;
     this->with_rows(data, rows, [&](auto label, auto weight) {
+      const Scalar scalar = this->scalar();
       const Index size = rows.size;
       AARBCD_INDEPENDENT
       for (Index k = 0; k < size; ++k)
-        terms[k] = conjugate_terms<Scalar>(label(k), weight(k), t[k], alpha[k]);
+        terms[k] = conjugate_terms(scalar, label(k), weight(k), t[k], alpha[k]);
     });
     const double rest = sum_terms(rows.size, [&](Index k) { return terms[k]; });
     return {value, std::max(value * (1 + kTermRounding) + rest, 0.0)};
@@ -147,9 +222,10 @@ class LossWithDual final : public WeightedLoss<Scalar> {
     fully_vectorised(this->vectors(), [&] {
       const double* labels = data.labels.data() + rows.first;
       const double* weights = data.weights.data() + rows.first;
+      const Scalar scalar = this->scalar();
       settle_dual_steps(rows.size, margins.data(), [&](Index k) {
-        const DualStep found = Scalar::dual_step(labels[k], t[k] + curvature[k] * alpha[k],
-                                                 curvature[k] * weights[k], margins[k]);
+        const DualStep found = scalar.dual_step(labels[k], t[k] + curvature[k] * alpha[k],
+                                                curvature[k] * weights[k], margins[k]);
         out[k] = weights[k] * found.slope;
         return found.margin;
       });
@@ -175,30 +251,25 @@ void RowLoss::dual_steps(const Observations& /*data*/, RowBatch /*rows*/, const 
   throw std::logic_error("the loss has no dual");
 }
 
-std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors) {
-  return std::make_unique<WeightedLoss<RoundedHinge>>(RoundedHinge{sharpness}, vectors);
+std::unique_ptr<RowLoss> RowLoss::envelope(double /*sharpness*/) const {
+  throw std::logic_error("the loss has no corner");
+}
+
+std::unique_ptr<RowLoss> make_loss(Loss loss, double parameter, Vectors vectors) {
+  std::unique_ptr<RowLoss> made =
+      with_loss(loss, [&]<class Scalar>(const LossEntry<Scalar>&) -> std::unique_ptr<RowLoss> {
+        if constexpr (HasDual<Scalar>) {
+          return std::make_unique<LossWithDual<Scalar>>(Scalar{}, vectors);
+        } else {
+          return std::make_unique<WeightedLoss<Scalar>>(Scalar{}, vectors);
+        }
+      });
+  made->set_parameter(parameter);
+  return made;
 }
 
 std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors) {
-  return with_loss(options.loss,
-                   [&]<class Scalar>(const LossEntry<Scalar>&) -> std::unique_ptr<RowLoss> {
-                     Scalar scalar{};
-                     if constexpr (HasParameters<Scalar>) scalar = Scalar::from(options);
-                     if constexpr (HasDual<Scalar>) {
-                       return std::make_unique<LossWithDual<Scalar>>(scalar, vectors);
-                     } else {
-                       return std::make_unique<WeightedLoss<Scalar>>(scalar, vectors);
-                     }
-                   });
-}
-
-const Family& family_of(Loss loss) {
-  return with_loss(loss, [](const Family& family) -> const Family& { return family; });
-}
-
-std::vector<std::string_view> names_of(Loss /*kind*/) {
-  return std::apply([](const auto&... entries) { return std::vector{entries.name...}; },
-                    kLossTable);
+  return make_loss(options.loss, parameters_of(options).front(), vectors);
 }
 
 }  // namespace aarbcd

@@ -53,6 +53,10 @@ struct LossTraits {
   bool smooth = true;        ///< phi has a derivative everywhere
   bool has_dual = false;     ///< the dual methods serve it
   bool unimodal_curvature = false;  ///< on any interval, phi'' is least at one of the ends
+  bool has_parameter = false;
+  bool has_information =
+      false;              ///< phi'' depends on the label, and so differs from its expectation
+  double tail_scale = 1;  ///< how long a row's way of escape is, in units of the logistic loss's
 };
 
 struct LossSums {
@@ -64,6 +68,11 @@ struct DualSums {
   double value = 0;  ///< of phi(t)
   double terms = 0;  ///< of phi(t) + phi*(alpha) - alpha t, and of its rounding
 };
+
+/// The range of a parameter that is estimated. At the top, a negative binomial's variance is a
+/// Poisson count's to eight digits.
+inline constexpr double kLeastEstimate = 1e-8;
+inline constexpr double kLargestEstimate = 1e8;
 
 /// The weighted loss phi_j of each row's margin. One virtual call serves a batch of rows, and the
 /// arrays that go with a batch start at its first row.
@@ -77,6 +86,9 @@ class RowLoss {
   /// not, `damping` in (0, 1] blends in a curvature that keeps a Newton step finite.
   virtual LossSums evaluate(const Observations& data, RowBatch rows, const double* t,
                             double damping, double* slope, double* curvature) const = 0;
+  /// Writes each row's phi. It is here for scores; a function of the caller's has none.
+  virtual void values(const Observations& /*data*/, RowBatch /*rows*/, const double* /*t*/,
+                      double* /*out*/) const {}
   /// Replaces each t by phi'(t).
   virtual void slopes(const Observations& data, RowBatch rows, double* t) const = 0;
   /// A bound on the row's phi'', which may be infinite.
@@ -86,6 +98,31 @@ class RowLoss {
   /// The sign of the direction in which the row's phi falls for ever; 0 if it rises in both, and
   /// NaN if it is constant.
   [[nodiscard]] virtual double escape(const Observations& data, Index row) const = 0;
+
+  [[nodiscard]] virtual double parameter() const { return 0; }
+  /// For a loss that has one.
+  virtual void set_parameter(double /*value*/) {}
+  /// The size of residual up to which phi is 0 on both sides.
+  [[nodiscard]] virtual double dead_zone() const { return 0; }
+
+  // These three are for a likelihood, and a batch without ids.
+
+  /// Replaces each phi'' by its expectation over the label.
+  virtual void expect_curvature(const Observations& /*data*/, RowBatch /*rows*/,
+                                const double* /*t*/, double* /*curvature*/) const {}
+  /// The log likelihood under means that equal the labels.
+  [[nodiscard]] virtual double saturated(const Observations& /*data*/, Range /*rows*/,
+                                         double /*dispersion*/) const {
+    return 0;
+  }
+  /// The first two derivatives of the negative log likelihood in a parameter that is estimated.
+  [[nodiscard]] virtual Sums<2> parameter_terms(const Observations& /*data*/, RowBatch /*rows*/,
+                                                const double* /*t*/) const {
+    return {};
+  }
+
+  /// The Envelope of a nonsmooth loss.
+  [[nodiscard]] virtual std::unique_ptr<RowLoss> envelope(double sharpness) const;
 
   // These three need traits().has_dual, and a batch without ids.
 
@@ -106,9 +143,10 @@ class RowLoss {
   LossTraits traits_;
 };
 
+/// A parameter of NaN, which is to be estimated, starts at 1.
+std::unique_ptr<RowLoss> make_loss(Loss loss, double parameter, Vectors vectors);
+/// With the first of the options' parameters.
 std::unique_ptr<RowLoss> make_loss(const Options& options, Vectors vectors);
-/// See RoundedHinge.
-std::unique_ptr<RowLoss> make_rounded_hinge(double sharpness, Vectors vectors);
 /// The function must outlive it.
 std::unique_ptr<RowLoss> make_loss(const RowFunction& function);
 

@@ -24,7 +24,7 @@ constexpr Needs kPrimalSolver = kPrimal | kLossWithoutDual | kUnpenalised | kAbs
 constexpr Needs kColumnBlocks = kBlockOptions | kExactBlock;
 
 /// In the order of SolverId.
-constexpr std::array<Capability, 12> kCapabilities{{
+constexpr std::array<Capability, 13> kCapabilities{{
     {"newton", kPrimalSolver | kAutomaticMethod | kColumnBlocks | kRanks},
     {"block-newton", kPrimalSolver | kAlternatingMethod | kColumnBlocks | kSampling | kRanks},
     {"block-method",
@@ -34,6 +34,8 @@ constexpr std::array<Capability, 12> kCapabilities{{
     {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions},
     {"dual-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling},
     {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod},
+    {"interior-point",
+     kNonsmoothLoss | kAutomaticMethod | kL1 | kBounds | kUnpenalised | kAbsorbed},
     {"panel-newton", kPrimal | kAutomaticMethod},
     {"softmax-newton", kPrimalSolver | kAutomaticMethod | kSoftmax | kL1 | kBounds | kRanks},
     {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax},
@@ -89,14 +91,12 @@ std::string setting_of(Needs one, const Options& options) {
 /// Why the first need that has a reason is hard to serve, and what to do.
 std::string_view advice_on(Needs conflict) {
   if ((conflict & kSoftmaxOffsets) != 0) return "they would cancel";
-  if ((conflict & kNonsmoothLoss) != 0 && (conflict & kUnpenalised) != 0)
-    return "the hinge loss needs a penalty above 0 on every feature, and is a linear programme "
-           "without a penalty";
   if ((conflict & kNonsmoothLoss) != 0)
-    return "the hinge loss has no derivative at its corner, so only the dual fits it; "
-           "squared-hinge has no such limit";
+    return "the loss has no derivative at its corner, so it runs in one process, under the method "
+           "and the form auto, or in the dual under an l2 on every feature";
   if ((conflict & kLossWithoutDual) != 0)
-    return "the loss must be squared, logistic, softmax, squared-hinge or hinge for the dual";
+    return "the loss must be squared, logistic, softmax, quantile, or one of the hinge or "
+           "epsilon-insensitive losses for the dual";
   if ((conflict & kDual) != 0)
     return "the dual's blocks are rows, in one process; it needs a penalty above 0 on every "
            "feature, "

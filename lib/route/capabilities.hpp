@@ -16,6 +16,7 @@ enum class SolverId {
   row_newton,
   dual_sweeps,
   augmented_lagrangian,
+  interior_point,
   panel_newton,
   softmax_newton,
   panel_sweeps,

@@ -12,6 +12,8 @@ namespace {
 
 using enum SolverId;
 
+constexpr std::string_view kCornerReason = "the loss has no derivative at its corner";
+
 bool has(const Shape& shape, Needs needs) {
   return (shape.needs & needs) != 0;
 }
@@ -61,6 +63,7 @@ bool dual_pays(const Shape& shape) {
 Route route_for_table(const Shape& shape) {
   const Index levels = takes_levels_as_covariates(shape) ? shape.table->penalised_levels : 0;
   if (has(shape, need::kSoftmax)) return {{one_hot, "softmax couples the classes' effects"}};
+  if (has(shape, need::kNonsmoothLoss)) return {{one_hot, kCornerReason}};
   if (!can_serve(absorbed_newton, shape.needs))
     return {{one_hot, "a method or its options were chosen"}};
   if (shape.table->covariates + levels > kMostCovariates)
@@ -92,7 +95,7 @@ Route route_for_panel(const Shape& shape) {
   const bool shares_row_factor =
       shape.is_quadratic && can_serve(row_newton, shape.needs) && is_row_factor_cheap(shape);
   if (shape.outputs < kLeastPanelOutputs * std::min(shape.threads, 2) || shape.is_small ||
-      shape.has_raw_columns || shares_row_factor)
+      shape.has_raw_columns || shares_row_factor || shape.has_loss_parameter)
     return {};
 
   Route route;
@@ -113,12 +116,16 @@ Route route_for_panel(const Shape& shape) {
 
 // The columns' factor comes last, because it keeps more digits than the rows' Gram matrix.
 Route route_for_nonsmooth_loss(const Shape& shape) {
-  constexpr std::string_view kReason = "the loss has no derivative at its corner";
-  if (!can_serve(augmented_lagrangian, shape.needs)) return {{dual_sweeps, kReason}};
-  Route route{{dual_sweeps, kReason, kDualPatience}};
+  const Stage interior{.solver = interior_point,
+                       .reason = kCornerReason,
+                       .inner = has(shape, need::kL1 | need::kBounds) ? proximal_newton : newton};
+  if (!can_serve(dual_sweeps, shape.needs)) return {interior};
+  if (!can_serve(augmented_lagrangian, shape.needs)) return {{dual_sweeps, kCornerReason}};
+  Route route{{dual_sweeps, kCornerReason, kDualPatience}};
   if (!has(shape, need::kDual) && row_factor_pays(shape))
     route.push_back({.solver = augmented_lagrangian, .reason = "", .inner = row_newton});
   route.push_back({.solver = augmented_lagrangian, .reason = "", .inner = newton});
+  if (!has(shape, need::kDual)) route.push_back(interior);
   return route;
 }
 

@@ -17,7 +17,8 @@ namespace aarbcd {
 struct Shape {
   Needs needs = 0;
   bool is_quadratic = false;
-  Index outputs = 1;  ///< that are offered together
+  bool has_loss_parameter = false;  ///< which the panels' kernels lack
+  Index outputs = 1;                ///< that are offered together
   int threads = 1;
 
   /// Set for a table with absorbed terms, which has no matrix yet and so none of the other fields.
@@ -52,7 +53,7 @@ struct Stage {
   std::string_view reason;
   /// It hands over to the next stage if it is forecast to need more epochs.
   Index patience = std::numeric_limits<Index>::max() / 2;
-  SolverId inner = solver;  ///< what an augmented Lagrangian solves its subproblems with
+  SolverId inner = solver;  ///< what a method for corners solves its subproblems with
 };
 
 /// Each stage runs only if the one before it has handed over. Outputs that a panel has not finished

@@ -45,7 +45,7 @@ inline double exp_of_negative(double x) {
   return exp_and_expm1(-std::abs(x)).value;
 }
 
-/// log(1 + x) for x in [0, 1], as 2 atanh(x / (2 + x)).
+/// log(1 + x) for x in [-1/2, 1], as 2 atanh(x / (2 + x)).
 inline double log1p_of_fraction(double x) {
   const double s = x / (2 + x);
   double series = 0;
@@ -54,16 +54,31 @@ inline double log1p_of_fraction(double x) {
   return s * series;
 }
 
-/// log(x), to an absolute error of a few last digits. It is about -709 below the normal numbers.
-inline double log_of_positive(double x) {
+/// x = 2^exponent (1 + fraction),  with the fraction in [0, 1).
+struct BinaryParts {
+  double exponent;
+  double fraction;
+};
+
+inline BinaryParts binary_parts(double x) {
   constexpr std::uint64_t kFraction = (std::uint64_t{1} << 52U) - 1;
   constexpr double kWhole = 0x1p52;  // an integer in its low bits is added to it
   const auto bits = std::bit_cast<std::uint64_t>(x);
-  const double exponent =
-      std::bit_cast<double>(std::bit_cast<std::uint64_t>(kWhole) | bits >> 52U) - (kWhole + 1023);
-  const auto leading =
-      std::bit_cast<double>(std::bit_cast<std::uint64_t>(1.0) | (bits & kFraction));
-  return exponent * std::numbers::ln2 + log1p_of_fraction(leading - 1);
+  return {
+      std::bit_cast<double>(std::bit_cast<std::uint64_t>(kWhole) | bits >> 52U) - (kWhole + 1023),
+      std::bit_cast<double>(std::bit_cast<std::uint64_t>(1.0) | (bits & kFraction)) - 1};
+}
+
+/// log(x), to an absolute error of a few last digits. It is about -709 below the normal numbers.
+inline double log_of_positive(double x) {
+  const auto [exponent, fraction] = binary_parts(x);
+  return exponent * std::numbers::ln2 + log1p_of_fraction(fraction);
+}
+
+/// log(1 + x) for any finite x from -1/2 on, to full precision.
+inline double log1p_from_minus_half(double x) {
+  const auto [exponent, fraction] = binary_parts(1 + x);
+  return (x > 1 ? exponent * std::numbers::ln2 : 0) + log1p_of_fraction(x > 1 ? fraction : x);
 }
 
 /// exp(-x) in single precision, for x from 0 to 80.

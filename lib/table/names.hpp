@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "aarbcd/model.hpp"
+#include "fit/model_checks.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -38,6 +39,7 @@ inline std::string name_of_class(const Encoding& encoding, double label) {
 /// Of a model with several: a class, a target's name, or else its number from 1.
 inline std::string name_of_output(const Model& model, const Encoding& encoding, Index output) {
   if (!model.classes.empty()) return name_of_class(encoding, model.classes[output]);
+  if (has_quantiles(model)) return concat(model.parameters[output]);
   return encoding.empty() ? concat(output + 1) : encoding.targets[output];
 }
 

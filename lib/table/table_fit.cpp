@@ -85,7 +85,7 @@ TableFit::TableFit(const Table& table, const Formula& formula, const Options& op
       monitor_(context_.options, context_.alarm),
       frame_(rows_to_fit(table, formula_, options)),
       classes_(std::move(classes)) {
-  if (family_of(options.loss).labels == LabelKind::counts) require_counts(table, frame_);
+  require_allowed_labels(table, frame_, family_of(options.loss));
   weigh_classes();
   set_term_penalties(formula_, frame_.encoding, context_.options);
   const ConstSpan weights = frame_.weights.view;
@@ -160,7 +160,8 @@ Options TableFit::plain_options(Loss loss) const {
           .threads = given.threads,
           .seed = given.seed,
           .memory_limit = given.memory_limit,
-          .keep_going = given.keep_going};
+          .keep_going = given.keep_going,
+          .theta = 1};  // any will do for finding rays
 }
 
 Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,

@@ -36,13 +36,6 @@ Numbers labels_of(const Levels& levels, const std::vector<Id>& labels) {
   return Numbers(std::move(found));
 }
 
-void require_not_negative(const Table& table, const Frame& frame, ConstSpan values,
-                          const std::string& name, std::string_view what) {
-  require_each(
-      table, frame, values, name, [](double x) { return !(x < 0); },
-      [&](double x) { return concat("the ", what, " ", x, " is negative"); });
-}
-
 void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {
   if (frame.dropped_rows == 0 && !frame.encoding.missing_is_level) return;
   for (std::size_t c = 0; c < use.columns.size(); ++c) {
@@ -127,7 +120,9 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
     frame.encoding.class_names = std::move(levels.names);
   }
   if (!formula.weight.empty()) frame.weights = numbers_of(table, index[formula.weight]);
-  require_not_negative(table, frame, frame.weights.view, formula.weight, "weight");
+  require_each(
+      table, frame, frame.weights.view, formula.weight, [](double x) { return !(x < 0); },
+      [](double x) { return concat("the weight ", x, " is negative"); });
   frame.drop_incomplete(true);
   count_missing_cells(table, use, frame);
   if (frame.used_rows == 0) fail_without_rows(table, frame);
@@ -138,10 +133,13 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
   return frame;
 }
 
-void require_counts(const Table& table, const Frame& frame) {
-  for (std::size_t k = 0; k < frame.labels.size(); ++k)
-    require_not_negative(table, frame, frame.labels[k].view, frame.encoding.targets[k],
-                         "Poisson count");
+void require_allowed_labels(const Table& table, const Frame& frame, const Family& family) {
+  for (std::size_t k = 0; k < frame.labels.size() && family.has_log_link(); ++k) {
+    require_each(
+        table, frame, frame.labels[k].view, frame.encoding.targets[k],
+        [&](double y) { return family.allows(y); },
+        [&](double y) { return concat("the label is ", y, "; ", family.label_rule()); });
+  }
 }
 
 std::vector<Index> groups_of(const Table& table, const Frame& frame, const std::string& column) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "model/family.hpp"
 #include "table/frame.hpp"
 
 namespace aarbcd {
@@ -22,8 +23,8 @@ void require_each(const Table& table, const Frame& frame, ConstSpan values, cons
     fail_at(table, frame.row_in_table(wrong - values.begin()), {name}, complaint(*wrong));
 }
 
-/// Throws at the place of a negative label.
-void require_counts(const Table& table, const Frame& frame);
+/// Throws at the place of a label outside the loss's domain.
+void require_allowed_labels(const Table& table, const Frame& frame, const Family& family);
 
 /// Each row's level in the named column, if there is a name. A row without one is on its own.
 std::vector<Index> groups_of(const Table& table, const Frame& frame, const std::string& column);

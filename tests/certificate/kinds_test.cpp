@@ -39,7 +39,7 @@ TEST_CASE("dates, time stamps and coordinates converge with a gap, under every l
         INFO(name(loss), " from ", start, " at l2 ", l2);
         DenseProblem problem = random_problem(loss, 120, 3, 1, 1);
         problem.x.col(1) = start + range.second * problem.x.col(1).array();
-        CHECK_FALSE(std::isnan(check_holds(problem, {.loss = loss, .l2 = l2}).gap));
+        CHECK_FALSE(std::isnan(check_holds(problem, under(loss, {.l2 = l2})).gap));
       }
     }
   }
@@ -54,10 +54,10 @@ TEST_CASE("powers of a year fit as well as powers of its distance from the middl
       clean.x.col(k) = years.array().pow(k + 1);
       raw.x.col(k) = (2005 + years.array()).pow(k + 1);
     }
-    const Options options{.loss = loss, .l2 = 0};
+    const Options options = under(loss, {.l2 = 0});
     CHECK(check_holds(raw, options).objective ==
           doctest::Approx(clean.optimum(options)).epsilon(1e-6));
-    check_holds(raw, {.loss = loss, .l2 = 1e-3});
+    check_holds(raw, under(loss, {.l2 = 1e-3}));
   }
 }
 
@@ -69,8 +69,8 @@ TEST_CASE("a time stamp beside its missing-value flag converges, factored whole 
       problem.x(i, 1) = i % 5 == 0 ? 1 : 0;
     }
     INFO(name(loss));
-    check_holds(problem, {.loss = loss, .l2 = 0});
-    check_holds(problem, {.loss = loss, .l2 = 0, .exact_block = counting(0, 2)});
+    check_holds(problem, under(loss, {.l2 = 0}));
+    check_holds(problem, under(loss, {.l2 = 0, .exact_block = counting(0, 2)}));
   }
 }
 
@@ -83,7 +83,7 @@ TEST_CASE("a slope before its level converges where the number is mostly one val
       problem.x(i, i % 2) = i % 34 < 2 ? 10 : 9;
       problem.x(i, 2 + i % 2) = 1;
     }
-    check_holds(problem, {.loss = loss, .l2 = 0});
+    check_holds(problem, under(loss, {.l2 = 0}));
   }
 }
 
@@ -193,7 +193,7 @@ TEST_CASE("constant labels give the constant at once, and labels far from 0 conv
   problem.x.array() += 5;
   for (const Loss loss : {Loss::squared, Loss::huber}) {
     for (const double level : {1.0 / 3, 1e9 + 0.1}) {
-      const Result result = DenseProblem{problem.x, std::vector(200, level)}.fit({.loss = loss});
+      const Result result = DenseProblem{problem.x, std::vector(200, level)}.fit(under(loss));
       CHECK(result.status == Status::converged);
       CHECK(result.epochs == 0);
       CHECK(result.model.intercepts[0] == level);
@@ -201,7 +201,7 @@ TEST_CASE("constant labels give the constant at once, and labels far from 0 conv
     }
     DenseProblem shifted = problem;
     for (double& y : shifted.y) y += 1e12;
-    check_holds(shifted, {.loss = loss});
+    check_holds(shifted, under(loss));
   }
 }
 
@@ -212,7 +212,7 @@ TEST_CASE("weights up to 1e12 converge, on one row or on all, and without noise"
       DenseProblem problem = random_problem(loss, 80, 3, 1, 7);
       for (Index i = 0; i < 80; ++i)
         problem.weights.push_back(i < heavy ? 1e12 / static_cast<double>(1 + i) : 1);
-      check_holds(problem, {.loss = loss});
+      check_holds(problem, under(loss));
       if (loss != Loss::squared || heavy == 1) continue;
       for (Index i = 0; i < 80; ++i) problem.y[i] = 4 + problem.x.row(i).dot(Vector{{1, 2, 3}});
       CHECK(check_holds(problem, {}).objective == doctest::Approx(7));
@@ -242,7 +242,7 @@ TEST_CASE("wild labels buy no loose Huber fit") {
 TEST_CASE("a far value on the side that its label predicts neither hides nor fakes a minimiser") {
   for (const Loss loss : {Loss::logistic, Loss::poisson}) {
     DenseProblem problem = random_problem(loss, 150, 2, 1, 9);
-    const Options options{.loss = loss, .l2 = 0};
+    const Options options = under(loss, {.l2 = 0});
     problem.y[0] = loss == Loss::logistic ? -1 : 0;
     DenseProblem without = problem;
     without.weights.assign(150, 1);
@@ -254,7 +254,7 @@ TEST_CASE("a far value on the side that its label predicts neither hides nor fak
       const Result result = problem.fit(options);
       CHECK(result.status == Status::converged);
       CHECK(largest_difference(result.model.coefficients, expected.coefficients) < 1e-4);
-      check_one(problem, {.loss = loss, .l2 = 0, .l1 = 1});
+      check_one(problem, under(loss, {.l2 = 0, .l1 = 1}));
     }
   }
 }

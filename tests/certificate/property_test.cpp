@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <map>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "certificate/raw_problem.hpp"
@@ -22,12 +23,14 @@ Index setting(const char* name, Index usual) {
 }
 
 /// `solve` may change the problem into the one that it has fitted.
-void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed)) {
-  const Index count = setting("AARBCD_PROBLEMS", 400);
+void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed),
+                        const std::vector<Loss>& losses = kLosses) {
+  const bool has_corners = losses == kNonsmoothLosses;  // their reference is slow
+  const Index count = setting("AARBCD_PROBLEMS", has_corners ? 120 : 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
   for (Index seed = first; seed < first + count; ++seed) {
-    RawProblem raw(seed);
+    RawProblem raw(seed, losses);
     const Result result = solve(raw, seed);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
     const std::string story = concat("problem ", seed, ", ", name(raw.options.loss), ": ",
@@ -76,7 +79,10 @@ void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed)) {
   std::string summary = concat(count, " problems");
   for (const auto& [what, times] : tally) summary += concat("; ", what, " ", times);
   MESSAGE(summary);
-  CHECK(100 * tally["needless stops"] < std::max<Index>(count, 1000));  // a small sample varies
+  // Without curvature, raw columns leave the certificate fewer digits.
+  const Index percent = has_corners ? 4 : 1;
+  CHECK(100 * tally["needless stops"] <
+        percent * std::max<Index>(count, 1000 / percent));  // a small sample varies
 }
 
 TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
@@ -89,6 +95,17 @@ TEST_CASE("so they are with an l1 and bounds") {
     raw.add_l1_and_bounds();
     return fit_raw(raw.problem, raw.options, seed);
   });
+}
+
+TEST_CASE("the losses with corners hold too") {
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) {
+        if (seed % 2 == 0) raw.add_l1_and_bounds();
+        raw.options.method = Method::automatic;
+        raw.options.exact_block.reset();
+        return fit_raw(raw.problem, raw.options, seed / 2);
+      },
+      kNonsmoothLosses);
 }
 
 TEST_CASE("single precision is certified as the doubles that it equals") {
@@ -122,7 +139,7 @@ TEST_CASE("also with fixed effects") {
 
 // In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.
 TEST_CASE("absorbed slopes that lose their digits in raw years are not called converged") {
-  RawProblem raw(202'115);
+  RawProblem raw(202'115, {Loss::squared});
   const auto [data, formula] = raw.add_absorbed_terms();
   const TableResult result = fit(data.table(), formula, raw.options);
   const Encoding& encoding = result.model.encoding;
@@ -140,7 +157,7 @@ TEST_CASE("and under softmax") {
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"stops", 0}};
   for (Index k = first; k < first + count; ++k) {
-    RawProblem raw(kLosses.size() * k + 1);
+    RawProblem raw(5 * k + 1, {Loss::logistic});
     if (k % 3 == 0) raw.add_l1_and_bounds();
     Options& options = raw.options;
     options.loss = Loss::softmax;
@@ -175,8 +192,8 @@ TEST_CASE("and under softmax") {
 
 TEST_CASE(
     "one row's far values or great curvature do not hide a flat direction from the estimate") {
-  for (const std::uint64_t seed : {10327, 17864}) {
-    const RawProblem raw(seed);
+  for (const auto& [seed, loss] : {std::pair(10327, Loss::squared_hinge), {17864, Loss::poisson}}) {
+    const RawProblem raw(seed, {loss});
     const Result result = raw.problem.fit(raw.options);
     const Standing truth = standing_of(raw.problem, raw.options, result.model);
     CHECK(result.error_estimate + truth.rounding >= truth.error);

@@ -23,8 +23,10 @@ Result fit_raw(const DenseProblem& problem, const Options& options, Index seed);
 /// the problem has a minimiser: its first rows come in pairs that span the rest and disagree.
 class RawProblem {
  public:
-  explicit RawProblem(std::uint64_t seed) : random_(seed) {
-    options.loss = kLosses[seed % kLosses.size()];
+  explicit RawProblem(std::uint64_t seed, const std::vector<Loss>& losses = kLosses)
+      : random_(seed) {
+    options.loss = losses[seed % losses.size()];
+    draw_parameter();
     columns_ = 1 + below(6);
     pairs_ = 2 * columns_ + 4;
     rows_ = 2 * pairs_ + 10 + below(50);
@@ -123,7 +125,30 @@ class RawProblem {
     return size;
   }
   [[nodiscard]] bool is_regression() const {
-    return options.loss == Loss::squared || options.loss == Loss::huber;
+    return !has_classes(options.loss) && !has_log_link(options.loss);
+  }
+  [[nodiscard]] bool may_recede() const {
+    return options.loss == Loss::logistic || options.loss == Loss::probit ||
+           (has_log_link(options.loss) && options.loss != Loss::gamma);
+  }
+
+  void draw_parameter() {
+    const Loss loss = options.loss;
+    if (loss == Loss::tweedie) options.tweedie_power = noted("power", 1.02 + 0.96 * uniform());
+    if (loss == Loss::negative_binomial && chance(0.6))
+      options.theta = noted("theta", power(-2, 4));
+    if (loss == Loss::quantile)
+      options.quantile = noted("quantile", chance(0.3) ? 0.5 : 0.01 + 0.98 * uniform());
+    if (loss == Loss::epsilon_insensitive || loss == Loss::squared_epsilon_insensitive)
+      options.epsilon = noted("epsilon", chance(0.2) ? 0 : power(-3, 0.3));
+  }
+
+  /// With this mean. Other labels than Poisson's are spread by a gamma variable.
+  double draw_amount(double mean, bool is_positive) {
+    if (options.loss != Loss::poisson) mean *= std::gamma_distribution<double>(2, 0.5)(random_);
+    if (options.loss == Loss::gamma) return mean;
+    const auto count = std::poisson_distribution<long>(mean)(random_) + (is_positive ? 1 : 0);
+    return static_cast<double>(count) * (options.loss == Loss::tweedie ? 0.5 + uniform() : 1);
   }
   Index unpaired_row() { return 2 * pairs_ + below(rows_ - 2 * pairs_); }
 
@@ -139,16 +164,14 @@ class RawProblem {
     const double spread =
         is_regression() && chance(0.15) ? noted("noise", chance(0.5) ? 0 : power(-12, -3)) : 1;
     const double level = is_regression() && chance(0.2) ? noted("label level", power(0, 12)) : 0;
-    const double rate =
-        options.loss == Loss::poisson && chance(0.2) ? noted("rate", power(0, 9)) : 1;
+    const double rate = has_log_link(options.loss) && chance(0.2) ? noted("rate", power(0, 9)) : 1;
     if (is_regression() && chance(0.04)) t.setConstant(noted("constant", 1.0 / 3));
     for (Index i = 0; i < rows_; ++i) {
       const bool paired = i < 2 * pairs_;
       if (is_regression()) {
         problem.y.push_back(level + t[i] + spread * noise[i]);
-      } else if (options.loss == Loss::poisson) {
-        const auto count = std::poisson_distribution<long>(rate * std::exp(t[i]))(random_);
-        problem.y.push_back(static_cast<double>(count + (paired ? 1 : 0)));
+      } else if (has_log_link(options.loss)) {
+        problem.y.push_back(draw_amount(rate * std::exp(t[i]), paired));
       } else {
         problem.y.push_back((paired ? i % 2 == 0 : t[i] + noise[i] > 0) ? 1 : -1);
       }
@@ -189,10 +212,10 @@ class RawProblem {
                            (problem.x.col(j).maxCoeff() - problem.x.col(j).minCoeff());
     } else if (chance(0.03)) {
       problem.x.row(row).setConstant(noted("far row", power(3, 12)));
-    } else if (chance(0.2) && (is_regression() || options.loss == Loss::poisson)) {
+    } else if (chance(0.2) && !has_classes(options.loss)) {
       problem.y[row] =
           noted("wild label", std::round(power(3, options.loss == Loss::huber ? 18 : 10)));
-    } else if (chance(0.1) && (options.loss == Loss::logistic || options.loss == Loss::poisson)) {
+    } else if (chance(0.1) && may_recede()) {
       separate(row);
     }
   }
@@ -203,7 +226,7 @@ class RawProblem {
     for (Index i = 0; i < rows_; ++i) {
       const double shared = std::round(8 * uniform());
       const bool separated = i == row || (i >= 2 * pairs_ && chance(0.1));
-      if (separated) problem.y[i] = options.loss == Loss::poisson ? 0 : -1;
+      if (separated) problem.y[i] = has_log_link(options.loss) ? 0 : -1;
       problem.x(i, columns_) = shared;
       problem.x(i, columns_ + 1) = shared + (separated ? std::ceil(4 * uniform()) : 0);
     }

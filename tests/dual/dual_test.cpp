@@ -239,8 +239,8 @@ TEST_CASE("a tolerance below rounding stalls the dual, and a callback stops it")
 
 TEST_CASE("what the dual does not serve is refused by name") {
   const auto message = [](const Options& options) { return error_of([&] { validate(options); }); };
-  CHECK(message({.loss = Loss::hinge, .l2 = 0}) == Has{"linear programme without a penalty"});
-  CHECK(message({.loss = Loss::hinge, .penalty_factors = {1, 0}}) ==
+  CHECK(message({.loss = Loss::hinge, .l2 = 0, .form = Form::dual}) == Has{"form is dual"});
+  CHECK(message({.loss = Loss::hinge, .penalty_factors = {1, 0}, .form = Form::dual}) ==
         Has{"factor of column 1 is 0"});
   CHECK(message({.loss = Loss::hinge, .form = Form::primal}) == Has{"no derivative"});
   CHECK(message({.loss = Loss::hinge, .method = Method::am}) == Has{"method is am"});

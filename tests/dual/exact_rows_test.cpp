@@ -27,7 +27,7 @@ TEST_CASE("wide dense data is solved through the rows' Gram matrix, for every sm
       problem.x = problem.x * random_matrix(20, 900, 1, 1) / 10 + random_matrix(30, 900, 1, 2) / 3;
       problem.x.array() += 1;
       problem.x.row(5) = problem.x.row(4);
-      Options options{.loss = loss, .l2 = trial < 4 ? 30 : 0.1, .intercept = (trial & 1U) != 0};
+      Options options = under(loss, {.l2 = trial < 4 ? 30 : 0.1, .intercept = (trial & 1U) != 0});
       for (Index i = 0; (trial & 2U) != 0 && i < 30; ++i) {
         problem.weights.push_back(static_cast<double>(i % 4));
         problem.offsets.push_back(std::sin(i));

@@ -14,10 +14,9 @@ TEST_CASE("every loss reaches the dense Newton optimum, and its gap is the duali
       DenseProblem problem = random_problem(loss, 90, 12, 0.5, trial);
       for (Index i = 0; trial % 2 == 1 && i < 90; ++i)
         problem.weights.push_back(0.5 * static_cast<double>(i % 4));
-      Options options{.loss = loss,
-                      .l2 = std::pow(10, trial % 3 - 1),
-                      .intercept = trial % 4 < 3,
-                      .huber_delta = 0.3};
+      Options options = under(
+          loss,
+          {.l2 = std::pow(10, trial % 3 - 1), .intercept = trial % 4 < 3, .huber_delta = 0.3});
       if (trial >= 6) options.exact_block = counting(0, 3);
       const double optimum = problem.optimum(options);
       for (const Index epochs : {1, 3, 10000}) {
@@ -43,7 +42,7 @@ TEST_CASE("every loss converges without a penalty, and on badly scaled columns")
       DenseProblem problem = random_problem(loss, 200, 7, 1, 3);
       for (Index j = 0; j < 7; ++j)
         problem.x.col(j) = (problem.x.col(j).array() + 3) * std::pow(10, j - 1);
-      const Options options{.loss = loss, .l2 = l2};
+      const Options options = under(loss, {.l2 = l2});
       const Result result = problem.fit(options);
       CHECK(result.status == Status::converged);
       CHECK(problem.objective(options, result.model) ==
@@ -65,7 +64,7 @@ TEST_CASE("a weight of k is k copies, and a weight of 0 is removal") {
     }
     weighted.y[0] = 7;  // a class of its own, and margins that would overflow
     weighted.x.row(4) *= 1e5;
-    const Options options{.loss = loss, .tol = 1e-13};
+    const Options options = under(loss, {.tol = 1e-13});
     const Model first = weighted.fit(options).model;
     const Model second = copied.fit(options).model;
     CHECK(first.classes == second.classes);
@@ -104,9 +103,9 @@ TEST_CASE("extreme scales end in a right answer, an honest status or a clear err
         INFO(name(loss), ", scale ", scale, ", l2 ", l2);
         const DenseProblem plain = random_problem(loss, 60, 4, 1, 6);
         const DenseProblem scaled{plain.x * scale, plain.y};
-        const Options options{.loss = loss, .l2 = l2};
+        const Options options = under(loss, {.l2 = l2});
         // The penalty then vanishes or dominates.
-        const double optimum = plain.optimum({.loss = loss, .l2 = l2 > 0 && scale < 1 ? 1e30 : 0});
+        const double optimum = plain.optimum(under(loss, {.l2 = l2 > 0 && scale < 1 ? 1e30 : 0}));
         const std::string error = error_of([&] {
           const Result result = scaled.fit(options);
           CHECK(scaled.objective(options, result.model) == doctest::Approx(optimum).epsilon(1e-6));

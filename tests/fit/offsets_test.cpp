@@ -20,14 +20,14 @@ DenseProblem with_offsets(Loss loss, Index rows = 90) {
 TEST_CASE("offsets and penalty factors give the dense optimum, by every loss and method") {
   for (const Loss loss : kLosses) {
     const DenseProblem problem = with_offsets(loss);
-    const double optimum = problem.optimum({.loss = loss, .l2 = 3, .penalty_factors = kFactors});
+    const double optimum = problem.optimum(under(loss, {.l2 = 3, .penalty_factors = kFactors}));
     for (Options options :
          std::vector<Options>{{},
                               {.exact_block = counting(0, 0)},
                               {.method = Method::aar_bcd, .exact_block = counting(0, 2)},
                               {.method = Method::am}}) {
       INFO(name(loss), " by ", name(options.method));
-      options.loss = loss;
+      options = under(loss, options);
       options.l2 = 3;
       options.penalty_factors = kFactors;
       const Result result = problem.fit(options);
@@ -59,7 +59,7 @@ TEST_CASE("a path takes offsets and factors down to l2 = 0, across a change of b
     problem.x.col(1) = 1e4 + random_matrix(90, 1, 1, 4).array();
     problem.x.col(2) = problem.x.col(1) + 1e-2 * random_matrix(90, 1, 1, 5);
     const CscMatrix matrix = sparse(problem.x);
-    Options options{.loss = loss, .penalty_factors = kFactors};
+    Options options = under(loss, {.penalty_factors = kFactors});
     const auto results = Solver(matrix.view(), options, {}, problem.offsets).path(problem.y, grid);
     for (std::size_t k = 0; k < grid.size(); ++k) {
       options.l2 = grid[k];

@@ -30,7 +30,7 @@ TEST_CASE("the top of the grid is the least l1 that leaves every penalised coeff
                               {.l2 = 0, .lower_bounds = {0}},
                               {.l2 = 0, .penalty_factors = factors, .upper_bounds = {0}},
                               {.l2 = 5, .lower_bounds = {0.05}}}) {
-      options.loss = loss;
+      options = under(loss, options);
       const auto points =
           fit_path(matrix.view(), problem.y, options, {.grid_size = 2, .grid_ratio = 0.99},
                    problem.weights, problem.offsets);
@@ -63,7 +63,7 @@ TEST_CASE("every point of a path is certified, sparse and scored, down to an l1 
     const DenseProblem problem = random_problem(loss, 120, 30, 0.5, 23);
     const Stored stored(problem.x, Storage::dense_rows);
     for (const double l2_per_l1 : {0.0, 0.5}) {
-      Options options{.loss = loss, .l2 = l2_per_l1 > 0 ? 0 : 0.1, .tol = 1e-12};
+      Options options = under(loss, {.l2 = l2_per_l1 > 0 ? 0 : 0.1, .tol = 1e-12});
       Index counted = 0;
       const auto points =
           fit_path(stored.view(), problem.y, options,

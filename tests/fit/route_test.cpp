@@ -23,7 +23,7 @@ TEST_CASE("the route follows from the shape and the options") {
   CHECK(solvers_for(wide, {.loss = Loss::logistic}) == "dual-sweeps, newton");
   CHECK(solvers_for(wide, {.loss = Loss::poisson}) == "newton");
   CHECK(solvers_for(wide, {.l1 = 1}) == "proximal-newton");
-  CHECK(solvers_for(tall, {.loss = Loss::hinge}) == "dual-sweeps, augmented-lagrangian");
+  CHECK(solvers_for(tall, {.loss = Loss::hinge}) == "dual-sweeps, augmented-lagrangian, interior-point");
   CHECK(solvers_for(tall, {.method = Method::aar_bcd}) == "block-newton");
   CHECK(solvers_for(tall, {.method = Method::rcdm}) == "block-method");
   CHECK(solvers_for({.columns_per_row = 9, .row_gram = 10}, {}) == "row-newton, newton");

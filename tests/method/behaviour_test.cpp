@@ -14,13 +14,13 @@ namespace {
 TEST_CASE("every method reaches the dense optimum of every loss that it serves") {
   for (const Loss loss : kLosses) {
     const DenseProblem problem = random_problem(loss, 70, 10, 0.4, 11);
-    const double optimum = problem.optimum({.loss = loss});
+    const double optimum = problem.optimum(under(loss));
     for (const Method method : kBlockMethods) {
       INFO(name(loss), " by ", name(method));
-      Options options{.loss = loss, .method = method, .tol = 1e-8};
+      Options options = under(loss, {.method = method, .tol = 1e-8});
       options.exact_block = {{0, 1}};
       const bool uses_model = method == Method::aar_bcd || method == Method::ar_bcd;
-      if (loss == Loss::poisson && method != Method::am && !uses_model) {
+      if (has_log_link(loss) && method != Method::am && !uses_model) {
         CHECK_THROWS_WITH_AS(std::ignore = problem.fit(options),
                              doctest::Contains("bounded curvature"), OptionError);
         continue;
@@ -48,9 +48,9 @@ TEST_CASE("every variant of the alternating methods reaches the optimum") {
       {.method = Method::ar_bcd, .exact_steps = true}};
   for (const Loss loss : {Loss::squared, Loss::logistic}) {
     const DenseProblem problem = random_problem(loss, 60, 12, 0.5, 12);
-    const double optimum = problem.optimum({.loss = loss});
+    const double optimum = problem.optimum(under(loss));
     for (Options options : variants) {
-      options.loss = loss;
+      options = under(loss, options);
       options.exact_block = counting(0, 4);
       const Result result = problem.fit(options);
       CHECK(result.status == Status::converged);

@@ -25,7 +25,8 @@ Terms terms_of(const Options& options, double y, double t) {
 template <class Check>
 void for_samples(const Check& check) {
   for (const Loss loss : kLosses) {
-    const Options options{.loss = loss, .huber_delta = 0.7};
+    const Options options{
+        .loss = loss, .huber_delta = 0.7, .tweedie_power = 1.3, .theta = 1.7, .epsilon = 0.4};
     const DenseProblem problem = random_problem(loss, 200, 1, 1, 1);
     for (Index i = 0; i < 200; ++i) {
       INFO(name(loss), " at y ", problem.y[i], ", t ", 3 * problem.x(i, 0));
@@ -58,6 +59,29 @@ TEST_CASE("Fenchel's inequality holds, and is tight at the slope, as the duality
       CHECK(here.value + conjugate(options, y, slope) >= slope * t - 1e-11);
     }
   });
+}
+
+TEST_CASE("shrinking a slope costs at most what the gap under an l1 charges for it") {
+  for_samples([](const Options& options, double y, double t) {
+    const Terms here = terms_of(options, y, t);
+    for (const double lost : {0.01, 0.5}) {
+      const double slope = (1 - lost) * here.slope;
+      if (here.curvature > 0)
+        CHECK(here.value + conjugate(options, y, slope) - slope * t <=
+              square(lost * here.slope) / here.curvature + 1e-11);
+    }
+  });
+}
+
+TEST_CASE("the probit loss has all its digits, far into both tails") {
+  for (int k = -370; k <= 370; ++k) {
+    const long double z = k / 10.0;
+    const long double tail = std::erfc(std::abs(z) / std::sqrt(2.0L)) / 2;
+    const auto value = static_cast<double>(z < 0 ? -std::log(tail) : -std::log1p(-tail));
+    // A last digit of z changes the value by z^2 of its own.
+    REQUIRE(std::abs(Probit::at(1, k / 10.0, 0).value / value - 1) <
+            1e-15 * (1 + square(k / 20.0)));
+  }
 }
 
 TEST_CASE("a penalty's prox, conjugate and gap match a search over a grid") {
@@ -134,7 +158,7 @@ TEST_CASE("the dual kernels get each loss's own formula, and none for a loss wit
       CHECK(Scalar{}.at(1, OfResidual<Scalar> ? -1.5 : -0.5, 0).value ==
             doctest::Approx(plain_loss(options, 1, -0.5)));
     };
-    if (family_of(loss).traits.has_dual) {
+    if (family_of(loss).traits.has_dual && !family_of(loss).traits.has_parameter) {
       with_dual_loss(loss, check);
     } else {
       CHECK_THROWS(with_dual_loss(loss, check));

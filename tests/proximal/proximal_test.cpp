@@ -68,7 +68,7 @@ TEST_CASE("every loss, solver and form of matrix meets the optimality conditions
 TEST_CASE("at the usual tolerance the zeros are exact, and the gap covers the true error") {
   for (const Loss loss : kLosses) {
     const DenseProblem problem = random_problem(loss, 60, 12, 0.7, 5);
-    const Options stated{.loss = loss, .l2 = 0, .l1 = 4};
+    const Options stated{.loss = loss, .l2 = 0, .l1 = 6};
     Options tight = stated;
     tight.tol = 1e-13;
     const Index expected = nonzeros(problem.fit(tight).model);
@@ -215,8 +215,6 @@ TEST_CASE("what an l1 or bounds cannot go with is refused by name") {
   const DenseProblem problem = random_problem(Loss::logistic, 20, 3, 1, 14);
   for (const auto& [options, message] : std::vector<std::pair<Options, std::string>>{
            {{.l1 = -1}, "l1 is -1"},
-           {{.loss = Loss::hinge, .l1 = 1}, "loss is hinge"},
-           {{.loss = Loss::hinge, .lower_bounds = {0}}, "and there are bounds"},
            {{.form = Form::dual, .l1 = 1}, "form is dual"},
            {{.method = Method::apcg, .l1 = 1}, "method is apcg"},
            {{.method = Method::aar_bcd, .literal = true, .l1 = 1}, "literal is on and l1 is 1"},

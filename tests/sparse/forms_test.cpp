@@ -21,7 +21,7 @@ TEST_CASE("every form gives the dense optimum, for every loss and kind of solver
                                                   {.intercept = false},
                                                   {.method = Method::aar_bcd},
                                                   {.exact_block = counting(5, 9)}}) {
-        options.loss = loss;
+        options = under(loss, options);
         const double optimum = problem.optimum(options);
         for (const Storage storage : kStorages) {
           INFO(name(loss), " by ", name(options.method), ", form ", static_cast<int>(storage));
@@ -91,12 +91,11 @@ TEST_CASE("conjugate gradients run on any form where it lies, and their gap is t
     if (seed % 8 < 4) problem.use_single_precision();
     for (Index i = 0; i < 800 && seed % 3 == 0; ++i)
       problem.weights.push_back(static_cast<double>(i % 3));
-    const Options options{.loss = loss,
-                          .l2 = 0.5,
-                          .intercept = seed % 7 != 0,
-                          .threads = 1 + static_cast<int>(seed % 3 % 2),
-                          .memory_limit = 700'000,
-                          .form = Form::primal};
+    const Options options = under(loss, {.l2 = 0.5,
+                                         .intercept = seed % 7 != 0,
+                                         .threads = 1 + static_cast<int>(seed % 3 % 2),
+                                         .memory_limit = 700'000,
+                                         .form = Form::primal});
     const Storage storage = kStorages[seed % kStorages.size()];
     const Stored stored(problem.x, storage, problem.is_single);
     Engine engine(stored.view(), options);
@@ -108,7 +107,7 @@ TEST_CASE("conjugate gradients run on any form where it lies, and their gap is t
     CHECK(result.method.ends_with("cg"));
     CHECK(engine.design().has_sparse_columns() == (storage == Storage::csc));
     const Model tight =
-        problem.fit({.loss = loss, .l2 = 0.5, .intercept = options.intercept, .tol = 1e-11}).model;
+        problem.fit(under(loss, {.l2 = 0.5, .intercept = options.intercept, .tol = 1e-11})).model;
     CHECK(problem.violation(options, tight) < 1e-5);
     CHECK(problem.objective(options, result.model) - problem.objective(options, tight) <=
           result.gap + 1e-13 * std::abs(result.objective));

@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <numbers>
 #include <numeric>
 #include <random>
+#include <stdexcept>
 #include <utility>
 
 #include "support/stored.hpp"
@@ -17,9 +19,19 @@ double entropy_term(double p) {
   return p == 0 ? 0 : p * std::log(p);
 }
 
+double normal_tail(double z) {
+  return std::erfc(z / std::numbers::sqrt2) / 2;
+}
+
+double beyond(const Options& options, double r) {
+  return r - std::clamp(r, -options.epsilon, options.epsilon);
+}
+
 /// The loss's slope and a positive stand-in for its curvature.
 std::pair<double, double> derivatives(const Options& options, double y, double t) {
   const double wrong = 1 / (1 + std::exp(y * t));
+  const double mean = std::exp(t);
+  const double p = options.tweedie_power;
   const double delta = options.huber_delta;
   switch (options.loss) {
     case Loss::softmax:  // of two classes
@@ -33,6 +45,24 @@ std::pair<double, double> derivatives(const Options& options, double y, double t
       return {std::exp(t) - y, std::exp(t)};
     case Loss::hinge:
       return {y * t < 1 ? -y : 0, 0};
+    case Loss::gamma:
+      return {1 - y / mean, y / mean};
+    case Loss::tweedie:
+      return {(mean - y) * std::pow(mean, 1 - p),
+              ((2 - p) * mean + (p - 1) * y) * std::pow(mean, 1 - p)};
+    case Loss::negative_binomial:
+      return {(mean - y) / (1 + mean / options.theta),
+              (y + options.theta) * mean * options.theta / std::pow(mean + options.theta, 2)};
+    case Loss::probit: {
+      const double hazard =
+          std::exp(-t * t / 2) / std::sqrt(2 * std::numbers::pi) / normal_tail(-y * t);
+      return {-y * hazard, hazard * (hazard + y * t)};
+    }
+    case Loss::squared_epsilon_insensitive:
+      return {2 * beyond(options, t - y), std::abs(t - y) >= options.epsilon ? 2 : 1e-9};
+    case Loss::epsilon_insensitive:
+    case Loss::quantile:
+      throw std::logic_error("the loss has no derivative");
     case Loss::squared:
       break;
   }
@@ -107,10 +137,12 @@ DenseProblem random_problem(Loss loss, Index rows, Index columns, double density
   const Vector signal = problem.x * random_matrix(columns, 1, 1, seed + 1000) /
                         std::sqrt(density * static_cast<double>(columns));
   for (const double t : Vector(signal + random_matrix(rows, 1, 1, seed + 2000))) {
-    if (loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge) {
+    if (has_classes(loss)) {
       problem.y.push_back(t > 0.3 ? 1 : -1);
+    } else if (loss == Loss::gamma) {
+      problem.y.push_back(std::exp(t / 2));
     } else {
-      problem.y.push_back(loss == Loss::poisson ? std::floor(std::exp(t / 2 + 0.5)) : t + 3);
+      problem.y.push_back(has_log_link(loss) ? std::floor(std::exp(t / 2 + 0.5)) : t + 3);
     }
   }
   return problem;
@@ -131,6 +163,22 @@ double plain_loss(const Options& options, double y, double t) {
       return size <= delta ? size * size / 2 : delta * size - delta * delta / 2;
     case Loss::poisson:
       return std::exp(t) - y * t;
+    case Loss::gamma:
+      return y * std::exp(-t) + t;
+    case Loss::tweedie: {
+      const double p = options.tweedie_power;
+      return std::exp((2 - p) * t) / (2 - p) - y * std::exp((1 - p) * t) / (1 - p);
+    }
+    case Loss::negative_binomial:
+      return (y + options.theta) * std::log(std::exp(t) + options.theta) - y * t;
+    case Loss::probit:
+      return -std::log(normal_tail(-y * t));
+    case Loss::epsilon_insensitive:
+      return std::abs(beyond(options, t - y));
+    case Loss::squared_epsilon_insensitive:
+      return std::pow(beyond(options, t - y), 2);
+    case Loss::quantile:
+      return std::max(options.quantile * (y - t), (options.quantile - 1) * (y - t));
     case Loss::squared:
       break;
   }
@@ -151,6 +199,22 @@ double conjugate(const Options& options, double y, double slope) {
       return y * slope > 0 || y * slope < -1 ? kOutside : y * slope;
     case Loss::poisson:
       return slope + y < 0 ? kOutside : entropy_term(slope + y) - (slope + y);
+    case Loss::quantile:
+      return slope < -options.quantile || slope > 1 - options.quantile ? kOutside : y * slope;
+    case Loss::epsilon_insensitive:
+      return std::abs(slope) > 1 ? kOutside : y * slope + options.epsilon * std::abs(slope);
+    case Loss::squared_epsilon_insensitive:
+      return slope * slope / 4 + y * slope + options.epsilon * std::abs(slope);
+    case Loss::gamma:
+    case Loss::tweedie:
+    case Loss::negative_binomial:
+    case Loss::probit: {  // by bisection for the margin with that slope
+      double low = -30;
+      double high = 30;
+      for (int k = 0; k < 70; ++k)
+        (derivatives(options, y, (low + high) / 2).first < slope ? low : high) = (low + high) / 2;
+      return slope * low - plain_loss(options, y, low);
+    }
     case Loss::huber:
       if (std::abs(slope) > options.huber_delta) return kOutside;
       break;
@@ -167,10 +231,11 @@ Result DenseProblem::fit(const Options& options, Storage storage) const {
 double DenseProblem::objective(const Options& options, const Model& model) const {
   const Vector t = margins(*this, model);
   const Vector weight = weights_of(*this);
+  const Options fitted = as_fitted(options, model);
   long double sum = penalties_of(*this, options).dot(vector_of(model.coefficients).cwiseAbs2()) / 2;
   for (Index j = 0; j < x.cols(); ++j)
     sum += limits_of(options, j).l1 * std::abs(model.coefficients[j]);
-  for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(options, y[i], t[i]);
+  for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(fitted, y[i], t[i]);
   return static_cast<double>(sum);
 }
 
@@ -185,7 +250,8 @@ Limits limits_of(const Options& options, Index column) {
 
 double DenseProblem::violation(const Options& options, const Model& model) const {
   Vector slopes = margins(*this, model);
-  for (Index i = 0; i < x.rows(); ++i) slopes[i] = derivatives(options, y[i], slopes[i]).first;
+  const Options fitted = as_fitted(options, model);
+  for (Index i = 0; i < x.rows(); ++i) slopes[i] = derivatives(fitted, y[i], slopes[i]).first;
   slopes = slopes.cwiseProduct(weights_of(*this));
   const Vector gradient = x.transpose() * slopes +
                           penalties_of(*this, options).cwiseProduct(vector_of(model.coefficients));
@@ -219,6 +285,8 @@ double DenseProblem::dual(const Options& options, const Model& model) const {
 }
 
 Model DenseProblem::minimiser(const Options& options) const {
+  if (options.loss == Loss::negative_binomial && std::isnan(options.theta))
+    throw std::logic_error("the reference needs a theta");
   const Index m = x.rows();
   const Index n = x.cols();
   Matrix design(m, n + 1);

@@ -19,8 +19,37 @@ using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 
 /// The smooth ones.
-inline const std::vector<Loss> kLosses = {Loss::squared, Loss::logistic, Loss::squared_hinge,
-                                          Loss::huber, Loss::poisson};
+inline const std::vector<Loss> kLosses = {Loss::squared,       Loss::logistic,
+                                          Loss::squared_hinge, Loss::huber,
+                                          Loss::poisson,       Loss::gamma,
+                                          Loss::tweedie,       Loss::negative_binomial,
+                                          Loss::probit,        Loss::squared_epsilon_insensitive};
+inline const std::vector<Loss> kNonsmoothLosses = {Loss::hinge, Loss::quantile,
+                                                   Loss::epsilon_insensitive};
+
+inline bool has_classes(Loss loss) {
+  return loss == Loss::logistic || loss == Loss::squared_hinge || loss == Loss::hinge ||
+         loss == Loss::probit;
+}
+inline bool has_log_link(Loss loss) {
+  return loss == Loss::poisson || loss == Loss::gamma || loss == Loss::tweedie ||
+         loss == Loss::negative_binomial;
+}
+
+/// With this loss, and a theta, which makes the negative binomial's objective a convex one.
+inline Options under(Loss loss, Options options = {}) {
+  options.loss = loss;
+  options.theta = 3;
+  return options;
+}
+
+/// With the model's theta, if that was estimated.
+inline Options as_fitted(Options options, const Model& model) {
+  if (options.loss == Loss::negative_binomial && !model.parameters.empty())
+    options.theta = model.parameters[0];
+  return options;
+}
+
 inline const std::vector<Method> kBlockMethods = {
     Method::aar_bcd, Method::ar_bcd,  Method::am,      Method::aam,  Method::rcdm, Method::rcdm_g,
     Method::c_bcd,   Method::c_bcd_g, Method::nu_acdm, Method::apcg, Method::abcgd};

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <stdexcept>
+#include <numbers>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -28,8 +28,77 @@ struct RowTerms {
   Quad curvature;
 };
 
-// Margins are exact to 34 digits, and the functions of them to 19.
-RowTerms terms_of(const Options& options, Quad y, Quad t) {
+Quad exp_of(Quad x) {
+  return std::exp(static_cast<long double>(x));
+}
+Quad expm1_of(Quad x) {
+  return std::expm1(static_cast<long double>(x));
+}
+Quad log_of(Quad x) {
+  return std::log(static_cast<long double>(x));
+}
+Quad log1p_of(Quad x) {
+  return std::log1p(static_cast<long double>(x));
+}
+
+RowTerms tweedie_terms(Quad power, Quad y, Quad t) {
+  const Quad a = 2 - power;
+  const Quad b = power - 1;
+  if (y == 0) return {exp_of(a * t) / a, exp_of(a * t), a * exp_of(a * t)};
+  const Quad size = exp_of(a * log_of(y));
+  const Quad up = expm1_of(a * (t - log_of(y)));
+  const Quad down = expm1_of(b * (log_of(y) - t));
+  return {size * (up / a + down / b), size * (up - down), size * (1 + a * up + b * down)};
+}
+
+RowTerms negative_binomial_terms(Quad theta, Quad y, Quad t) {
+  constexpr Quad kLargestMargin = 5000;  // it is straight beyond
+  if (t > kLargestMargin)
+    return {negative_binomial_terms(theta, y, kLargestMargin).value + theta * (t - kLargestMargin),
+            theta, Quad{1e-20} * theta / t};
+  const Quad mean = exp_of(t);
+  const Quad over = y == 0 ? mean : y * expm1_of(t - log_of(y));  // mean - y
+  const Quad slope = over * theta / (mean + theta);
+  const Quad rise =
+      over > -(y + theta) / 2 ? log1p_of(over / (y + theta)) : log_of((mean + theta) / (y + theta));
+  Quad value = (y + theta) * rise - (y == 0 ? 0 : y * (t - log_of(y)));
+  if (y > theta)
+    value = theta * rise + y * (over > -y / 2 ? log1p_of(-over * theta / mean / (y + theta))
+                                              : log1p_of(theta / mean) - log1p_of(theta / y));
+  return {value, slope,
+          (y + theta) * theta / (mean + theta) * mean / (mean + theta) +
+              Quad{1e-20} * size_of(slope) / (1 + size_of(t))};
+}
+
+// Far in the tail, by Laplace's continued fraction for the Mills ratio.
+RowTerms probit_terms(Quad y, Quad t) {
+  const Quad z = y * t;
+  const Quad surprise = z * z / 2 + log_of(2 * std::numbers::pi_v<long double>) / 2;
+  if (z < -20) {
+    Quad excess = 0;
+    for (int k = 40; k > 0; --k) excess = k / (excess - z);
+    return {surprise + log_of(excess - z), -y * (excess - z), (excess - z) * excess};
+  }
+  const Quad tail =
+      std::erfc(static_cast<long double>(size_of(z)) / std::numbers::sqrt2_v<long double>) / 2;
+  const Quad hazard = exp_of(-surprise) / (z < 0 ? tail : 1 - tail);
+  return {z < 0 ? -log_of(tail) : -log1p_of(-tail), -y * hazard, hazard * (hazard + z)};
+}
+
+/// below max(-r, 0) + above max(r, 0),  with |r| replaced by sqrt(r^2 + width^2).
+RowTerms corner_terms(Quad r, Quad below, Quad above, Quad width) {
+  if (width == 0) return {r > 0 ? above * r : -below * r, 0, 0};
+  const Quad square = r * r + width * width;
+  Quad root = std::sqrt(static_cast<long double>(square));
+  root = (root + square / root) / 2;
+  const Quad mean = (above + below) / 2;
+  return {(above - mean) * r + mean * root, above - mean + mean * r / root,
+          mean * width * width / (square * root)};
+}
+
+// Margins are exact to 34 digits, and the functions of them to 19. Corners are rounded over
+// `width`.
+RowTerms terms_of(const Options& options, Quad y, Quad t, Quad width) {
   const Quad r = t - y;
   const Quad delta = options.huber_delta;
   switch (options.loss) {
@@ -56,8 +125,30 @@ RowTerms terms_of(const Options& options, Quad y, Quad t) {
       const Quad growth = std::expm1(excess);
       return {y * (growth - excess), y * growth, y * (growth + 1 + Quad{1e-20} / (1 + size_of(t)))};
     }
+    case Loss::gamma: {
+      const Quad excess = t - log_of(y);
+      return {expm1_of(-excess) + excess, -expm1_of(-excess),
+              exp_of(-excess) + Quad{1e-20} / (1 + size_of(t))};
+    }
+    case Loss::tweedie:
+      return tweedie_terms(options.tweedie_power, y, t);
+    case Loss::negative_binomial:
+      return negative_binomial_terms(options.theta, y, t);
+    case Loss::probit:
+      return probit_terms(y, t);
+    case Loss::squared_epsilon_insensitive: {
+      const Quad beyond = r - std::clamp<Quad>(r, -options.epsilon, options.epsilon);
+      return {beyond * beyond, 2 * beyond, size_of(r) >= options.epsilon ? 2 : Quad{1e-20}};
+    }
     case Loss::hinge:
-      throw std::logic_error("Newton's method needs a smooth loss");
+      return corner_terms(r, y > 0 ? 1 : 0, y > 0 ? 0 : 1, width);
+    case Loss::quantile:
+      return corner_terms(r, options.quantile, 1 - options.quantile, width);
+    case Loss::epsilon_insensitive: {
+      const RowTerms left = corner_terms(r + options.epsilon, 1, 0, width);
+      const RowTerms right = corner_terms(r - options.epsilon, 0, 1, width);
+      return {left.value + right.value, left.slope + right.slope, left.curvature + right.curvature};
+    }
     case Loss::squared:
       break;
   }
@@ -98,9 +189,28 @@ class Reference {
     return sum;
   }
 
+  /// Corners are rounded less and less, until that changes the value by under 1e-10 of it.
+  [[nodiscard]] Quads minimise(Quads w) {
+    if (!has_corners()) return minimise_smooth(w);
+    weights_ = 0;
+    for_rows(margins(w, true),
+             [&](Index /*i*/, Quad weight, const RowTerms& /*terms*/) { weights_ += weight; });
+    for (Index j = 0; j < size_; ++j)
+      w[j] = std::clamp<Quad>(w[j], limits(j).lower, limits(j).upper);
+    Quads best = w;
+    Quad width = value(w) / weights_ / 30;
+    for (int stage = 0; stage < 10 && width > Quad{1e-10} * value(best) / weights_; ++stage) {
+      width_ = width /= 30;
+      w = minimise_smooth(w);
+      width_ = 0;
+      if (value(w) < value(best)) best = w;
+    }
+    return best;
+  }
+
   /// Newton steps on the columns that are off their kinks, and the one that most wants to leave its
   /// own.
-  [[nodiscard]] Quads minimise(Quads w) const {
+  [[nodiscard]] Quads minimise_smooth(Quads w) const {
     for (Index j = 0; j < size_; ++j)
       w[j] = std::clamp<Quad>(w[j], limits(j).lower, limits(j).upper);
     for (int round = 0, idle = 0; round < 400 && idle < 3; ++round) {
@@ -124,6 +234,7 @@ class Reference {
       if (length == reach || (entering >= 0 && sides[entering] != 0 && round < 200)) idle = -1;
       const auto is_still = [&](Quad move) { return size_of(length * move) < Quad{1e-3}; };
       const bool still = std::all_of(moves.begin(), moves.end(), is_still);
+      if (width_ > 0 && idle >= 0 && gain < Quad{1e-4} * width_ * weights_) break;
       idle = gain <= Quad{1e-17} * value(w, true) + Quad{1e-60} && (still || round > 200) ? idle + 1
                                                                                           : 0;
     }
@@ -134,6 +245,12 @@ class Reference {
     const Quad last_digit = std::numeric_limits<double>::epsilon();
     const std::vector<Quads> hessian = derivatives(w).second;
     Quad sum = 0;
+    // At a corner, a margin's rounding costs in proportion to its size.
+    for (Index i = 0; i < problem_.x.rows() && has_corners(); ++i) {
+      Quad terms = problem_.offsets.empty() ? 0 : 2 * size_of(problem_.offsets[i]);
+      for (Index j = 0; j < size_; ++j) terms += size_of(entry(i, j) * w[j]);
+      sum += 4 * last_digit * terms * (problem_.weights.empty() ? 1 : problem_.weights[i]);
+    }
     for (Index j = 0; j < size_; ++j)
       sum += hessian[j][j] * (last_digit * w[j]) * (last_digit * w[j]);
     return sum;
@@ -146,6 +263,9 @@ class Reference {
     Quad place;
   };
 
+  [[nodiscard]] bool has_corners() const {
+    return std::ranges::count(kNonsmoothLosses, options_.loss) > 0;
+  }
   [[nodiscard]] Limits limits(Index j) const {
     return limits_of(j == size_ - 1 ? Options{} : options_, j);
   }
@@ -226,7 +346,7 @@ class Reference {
   void for_rows(const Quads& t, const Visit& visit) const {
     for (Index i = 0; i < problem_.x.rows(); ++i) {
       const Quad weight = problem_.weights.empty() ? 1 : problem_.weights[i];
-      if (weight > 0) visit(i, weight, terms_of(options_, problem_.y[i], t[i]));
+      if (weight > 0) visit(i, weight, terms_of(options_, problem_.y[i], t[i], width_));
     }
   }
 
@@ -281,13 +401,16 @@ class Reference {
   const DenseProblem& problem_;
   const Options& options_;
   Index size_;
+  Quad width_ = 0;
+  Quad weights_ = 0;
 };
 
 }  // namespace
 
 Standing standing_of(const DenseProblem& problem, const Options& options, const Model& model,
                      bool also_from_zero) {
-  const Reference reference(problem, options);
+  const Options fitted = as_fitted(options, model);
+  Reference reference(problem, fitted);
   Quads given(model.coefficients.begin(), model.coefficients.end());
   given.push_back(model.intercepts[0]);
   Quads best = reference.minimise(given);

@@ -287,8 +287,6 @@ TEST_CASE("the factor of the levels is left out where it does not fit the memory
 TEST_CASE("what absorbed terms cannot go with is refused in a table's terms") {
   const Panelled data(Loss::logistic, 4, 12, 6, false, 8);
   const Formula formula{.targets = {"y"}, .features = {{"a"}}, .absorb = {"worker"}};
-  CHECK(error_of([&] { fit(data.table(), formula, {.loss = Loss::hinge}); }) ==
-        Has{"loss is hinge and there are absorbed terms"});
   CHECK(error_of([&] { fit(data.table(), formula, {.form = Form::dual}); }) ==
         Has{"form is dual and there are absorbed terms"});
 }

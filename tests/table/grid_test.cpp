@@ -31,33 +31,17 @@ TableProblem grid_problem(Loss loss, Index classes) {
     data.others["year"].push_back(2000 + static_cast<double>(cell % 7));
     double& y = data.numbers.y[i];
     if (classes > 0) y = i < kAnchorRows ? static_cast<double>(i % 3 % classes) : noisy[i];
-    if (loss == Loss::poisson && i < kAnchorRows) ++y;
+    if (has_log_link(loss) && i < kAnchorRows) ++y;
     data.others["y2"].push_back(std::abs(y - 2) + static_cast<double>(1 + i % 2));
     data.numbers.weights.push_back(i == kGridRows - 1 ? 0 : 0.5 + static_cast<double>(i % 3));
   }
   return data;
 }
 
-/// The hinge loss's optimum without an intercept, from below, by dual coordinate ascent.
-double hinge_lower_bound(const DenseProblem& problem, double l2) {
-  Vector alpha = Vector::Zero(problem.x.rows());
-  Vector w = Vector::Zero(problem.x.cols());
-  for (Index step = 0; step < 3000 * alpha.size(); ++step) {
-    const Index i = step % alpha.size();
-    const double margin = problem.y[i] * problem.x.row(i).dot(w);
-    const double next = std::clamp(alpha[i] + l2 * (1 - margin) / problem.x.row(i).squaredNorm(),
-                                   0.0, problem.weights[i]);
-    w += (next - alpha[i]) * problem.y[i] / l2 * problem.x.row(i).transpose();
-    alpha[i] = next;
-  }
-  return alpha.sum() - l2 / 2 * w.squaredNorm();
-}
-
 struct Cell {
   Cell(const Options& given, const std::vector<std::string>& absorb, bool has_several)
       : options(given),
-        has_classes(given.loss != Loss::squared && given.loss != Loss::huber &&
-                    given.loss != Loss::poisson),
+        has_classes(test::has_classes(given.loss) || given.loss == Loss::softmax),
         data(grid_problem(given.loss, has_classes ? (has_several ? 3 : 2) : 0)),
         formula(data.formula(absorb)) {
     if (has_several && !has_classes) formula.targets.emplace_back("y2");
@@ -81,12 +65,10 @@ struct Cell {
     double scale = 0;
     for (Index k = 0; k < model.outputs(); ++k) {
       const auto first = model.coefficients.begin() + k * width;
-      const Model one{.coefficients = {first, first + width}, .intercepts = {model.intercepts[k]}};
+      Model one{.coefficients = {first, first + width}, .intercepts = {model.intercepts[k]}};
+      if (!model.parameters.empty()) one.parameters = {model.parameters[k]};
       for (std::size_t r = 0; r < rows.size(); ++r) problem.y[r] = label(model, k, rows[r]);
-      const double value = problem.objective(own, one);
-      const Standing truth = options.loss == Loss::hinge
-                                 ? Standing{value - hinge_lower_bound(problem, own.l2), value, 0}
-                                 : standing_of(problem, own, one, false);
+      const Standing truth = standing_of(problem, own, one, false);
       error += truth.error;
       scale += truth.scale;
     }
@@ -109,8 +91,9 @@ struct Cell {
     }
     CHECK(epochs == doctest::Approx(result.epochs));
     const bool couples = options.loss == Loss::softmax && result.model.outputs() > 1;
+    const bool has_corners = std::ranges::count(kNonsmoothLosses, options.loss) > 0;
     CHECK((result.route.back().solver == "absorbed-newton") ==
-          (!formula.absorb.empty() && !couples));
+          (!formula.absorb.empty() && !couples && !has_corners));
     check(result.model, counting(0, kGridRows));
   }
 
@@ -170,38 +153,33 @@ struct Cell {
 
 void check_cell(const Cell& cell) {
   const Options& options = cell.options;
-  const bool is_plain = options.l1 == 0 && options.lower_bounds.empty();
-  const bool is_served =
-      options.loss != Loss::hinge || (is_plain && options.l2 > 0 && cell.formula.absorb.empty());
-  if (is_served) {
-    cell.fit_cold_and_warm();
-    if (options.l1 == 0 && options.l2 == 0) return;  // the grids are those of the next cell
-    cell.follow_path();
-    cell.validate_folds();
-    return;
-  }
-  for (const auto run : {&Cell::fit_cold_and_warm, &Cell::follow_path, &Cell::validate_folds}) {
-    if (run != &Cell::fit_cold_and_warm && options.l1 == 0 && options.l2 == 0) continue;
-    const std::string message = error_of([&] { (cell.*run)(); });
-    CHECK(message == Has{"loss is hinge and "});
-    CHECK(message == Has{"cannot go together"});
-    CHECK_FALSE(message == Has{"penalty factor"});
-  }
+  cell.fit_cold_and_warm();
+  if (options.l1 == 0 && options.l2 == 0) return;  // the grids are those of the next cell
+  cell.follow_path();
+  cell.validate_folds();
+}
+
+/// One loss of each kind gets every cell. The others share their solvers, and get some each. So do
+/// the losses with corners, whose reference is slow.
+bool is_drawn(Loss loss, unsigned choice) {
+  const bool is_whole = loss == Loss::squared || loss == Loss::logistic || loss == Loss::poisson ||
+                        loss == Loss::softmax;
+  const unsigned one_in = std::ranges::count(kNonsmoothLosses, loss) > 0 ? 11 : 5;
+  return is_whole || (choice + static_cast<unsigned>(loss)) % one_in == 0;
 }
 
 TEST_CASE(
     "the grid of losses, penalties, bounds, absorbed terms, outputs, starts, paths and folds") {
   std::vector<Loss> losses = kLosses;
-  losses.insert(losses.end(), {Loss::hinge, Loss::softmax});
+  losses.insert(losses.end(), kNonsmoothLosses.begin(), kNonsmoothLosses.end());
+  losses.push_back(Loss::softmax);
   const std::vector<std::vector<std::string>> absorbed{{}, {"unit", "firm"}, {"unit[year]"}};
   for (const Loss loss : losses) {
     for (unsigned choice = 0; choice < 16 * absorbed.size(); ++choice) {
+      if (!is_drawn(loss, choice)) continue;
       const auto is_on = [&](unsigned bit) { return (choice >> bit & 1U) != 0; };
-      Options options{.loss = loss,
-                      .l2 = is_on(0) ? 2.0 : 0.0,
-                      .intercept = loss != Loss::hinge,
-                      .threads = 1,
-                      .l1 = is_on(1) ? 3.0 : 0.0};
+      Options options{
+          .loss = loss, .l2 = is_on(0) ? 2.0 : 0.0, .threads = 1, .l1 = is_on(1) ? 3.0 : 0.0};
       if (is_on(2)) options.lower_bounds = {0};
       INFO(name(loss), ", l2 ", options.l2, ", l1 ", options.l1, ", bounded ", is_on(2),
            ", several outputs ", is_on(3), ", absorbed terms ", choice / 16);

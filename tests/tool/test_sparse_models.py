@@ -74,8 +74,7 @@ def test_a_bad_bounds_file_is_named(tool, sample, text, message):
     ("words", "message"),
     [
         ("train data -o m --lower 2 --upper 1", "lower bound 2 is above the upper bound 1"),
-        ("train data -o m --l1 1 --loss hinge", "loss is hinge"),
-        ("path data --loss hinge", "there is an l1"),
+        ("path data --loss hinge --form dual", "there is an l1"),
         ("path data --l1 1 --l2 1", "--l1 is the weight that is searched"),
         ("cv data --search l2 --l2 1", "--l2 is the weight that is searched"),
         ("path data --grid-ratio 2", "grid_ratio is 2"),

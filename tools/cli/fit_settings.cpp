@@ -176,6 +176,22 @@ Options FitSettings::options_for(const Loaded& loaded) const {
   return found;
 }
 
+Flag parameter_flag(const LossParameter& parameter, double& value, std::vector<double>* several) {
+  std::string name(parameter.name);
+  std::ranges::replace(name, '_', '-');
+  const bool takes_several = parameter.option == &Options::quantile;
+  return {name, takes_several ? "X,..." : "X",
+          concat(parameter.help, " (default",
+                 std::isnan(value) ? ": estimated" : concat(' ', value), ")"),
+          [=, &value](const std::string& text) {
+            if (takes_several) several->clear();
+            if (!takes_several || text.find(',') == std::string::npos)
+              return void(value = parse_number<double>(name, text));
+            for (const auto part : split(text, ','))
+              several->push_back(parse_number<double>(name, part));
+          }};
+}
+
 FlagGroup table_flags(Formula& formula) {
   const auto names_flag = [](const std::string& name, std::string value, std::string help,
                              auto& target) {
@@ -215,7 +231,7 @@ FlagGroup table_flags(Formula& formula) {
 
 FlagGroup problem_flags(FitSettings& settings) {
   Options& options = settings.options;
-  return {
+  FlagGroup group{
       "The problem",
       {choice_flag("loss", "the loss", options.loss),
        weight_flag("l2", "the weight of the penalty's squares", options.l2, settings.has_l2),
@@ -232,12 +248,14 @@ FlagGroup problem_flags(FitSettings& settings) {
                  "INDEX FACTOR lines, or TERM FACTOR for a table, that multiply those features' "
                  "penalty; 0 leaves one unpenalised",
                  settings.penalty_factors),
-       number_flag("huber-delta", "X", "where the Huber loss turns linear", options.huber_delta),
        {.name = "class-weight",
         .value = "LIST",
         .help = "balanced, or LABEL:WEIGHT,... to multiply the weights of a class's rows",
         .apply = [&settings](const std::string& text) { add_class_weights(text, settings); },
         .repeats = true}}};
+  for (const LossParameter& each : all_loss_parameters())
+    group.flags.push_back(parameter_flag(each, options.*each.option, &options.quantiles));
+  return group;
 }
 
 FlagGroup solver_flags(FitSettings& settings) {

@@ -9,6 +9,7 @@
 
 #include "aarbcd/options.hpp"
 #include "files.hpp"
+#include "model/family.hpp"
 
 namespace aarbcd::cli {
 
@@ -48,6 +49,9 @@ inline Operand formula_operand(Formula& formula) {
   return {"FORMULA", &formula.text, nullptr, '~'};
 }
 
+/// A list of quantiles goes to `several`.
+Flag parameter_flag(const LossParameter& parameter, double& value,
+                    std::vector<double>* several = nullptr);
 FlagGroup table_flags(Formula& formula);
 FlagGroup problem_flags(FitSettings& settings);
 FlagGroup solver_flags(FitSettings& settings);

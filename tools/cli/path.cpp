@@ -69,7 +69,7 @@ void write_json(const Fits& fits, const Loaded& loaded, std::ostream& out) {
 }
 
 std::string_view kind_of_outputs(const Model& model) {
-  return model.classes.empty() ? "target" : "class";
+  return model.classes.empty() ? (has_quantiles(model) ? "quantile" : "target") : "class";
 }
 
 // A row for each coefficient that is not 0, so that the file is no larger than the path.

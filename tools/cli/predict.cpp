@@ -124,7 +124,7 @@ Loaded load_matrix(const PredictSettings& settings, Model& model) {
         concat(unseen, unseen == 1 ? " feature" : " features", " unseen in training, and ignored"));
   }
   // A libsvm file has one label a row, which says nothing of several targets.
-  if (model.classes.empty() && model.outputs() > 1 && input.rhs.empty()) loaded.data.labels.clear();
+  if (targets_of(model) > 1 && input.rhs.empty()) loaded.data.labels.clear();
   return loaded;
 }
 
@@ -135,7 +135,7 @@ ExitCode write_predictions(const PredictSettings& settings) {
   Model model = load_model(settings.model);
   if (settings.probability && !has_probabilities(model)) {
     throw OptionError(
-        concat("--probability needs a logistic or softmax model, and this one's loss is ",
+        concat("--probability needs a logistic, probit or softmax model, and this one's loss is ",
                name(model.loss)));
   }
   if (settings.top && model.classes.empty()) {

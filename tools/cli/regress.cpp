@@ -131,6 +131,8 @@ Command regress_command() {
       "The model and its errors",
       {{"family", family_names("|"), "the outcome's distribution (default gaussian)",
         [&options](const std::string& text) { options.loss = loss_of_family(text); }},
+       parameter_flag(family_of(Loss::tweedie).parameter, options.tweedie_power),
+       parameter_flag(family_of(Loss::negative_binomial).parameter, options.theta),
        {"vcov", joined_names<Vcov>("|"), "the standard errors (default iid, or cr1 with --cluster)",
         [&options](const std::string& text) { options.vcov = from_name<Vcov>("--vcov", text); }},
        {"cluster", "LIST", "the columns to cluster by; a^b crosses two",

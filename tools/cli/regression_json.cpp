@@ -62,6 +62,9 @@ std::string json_stage(const FirstStage& stage) {
 }  // namespace
 
 std::string json_of(const RegressionSummary& summary) {
+  const auto parameter = [&](std::string_view name) {
+    return family_of(summary.loss).parameter.name == name ? json_number(summary.parameter) : "null";
+  };
   return object_of(
       {{"status", json_text(name(summary.status))},
        {"target", json_text(summary.target)},
@@ -84,7 +87,10 @@ std::string json_of(const RegressionSummary& summary) {
        {"adjusted_r2", json_number(summary.adjusted_r2)},
        {"within_r2", json_number(summary.within_r2)},
        {"log_likelihood", json_number(summary.log_likelihood)},
-       {"deviance", json_number(summary.deviance)}});
+       {"deviance", json_number(summary.deviance)},
+       {"dispersion", json_number(summary.dispersion)},
+       {"theta", parameter("theta")},
+       {"tweedie_power", parameter("tweedie_power")}});
 }
 
 }  // namespace aarbcd::cli

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "fit/model_checks.hpp"
 #include "io/csv_records.hpp"
 #include "io/writers.hpp"
 #include "support/names.hpp"
@@ -47,9 +48,24 @@ std::string penalty_of(const Model& model) {
 
 std::string outputs_of(const Model& model) {
   if (model.classes.empty())
-    return model.outputs() > 1 ? concat(", ", model.outputs(), " targets") : "";
+    return targets_of(model) > 1 ? concat(", ", model.outputs(), " targets") : "";
   return concat(", ", model.classes.size(),
                 model.multilabel ? " labels, any number a row" : " classes");
+}
+
+/// The values of its loss's parameter, joined by commas.
+template <class Show>
+std::string parameters_in(const Model& model, const Show& show) {
+  std::string list;
+  for (const double each : model.parameters) list += concat(list.empty() ? "" : ", ", show(each));
+  return list;
+}
+
+std::string loss_of(const Model& model) {
+  const std::string values = parameters_in(model, [](double each) { return rounded(each, 6); });
+  return concat(
+      name(model.loss), " loss",
+      values.empty() ? "" : concat(" (", family_of(model.loss).parameter.name, ' ', values, ')'));
 }
 
 std::string kind_of(const Term& term) {
@@ -89,8 +105,8 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
   std::cerr << concat("data       ", loaded.used_rows, " rows, ", loaded.columns, " features, ",
                       loaded.nonzeros, " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n");
   if (!loaded.encoding.empty()) describe_table(loaded);
-  std::cerr << concat("problem    ", name(model.loss), " loss, ", penalty_of(model),
-                      outputs_of(model), model.needs_offsets ? ", with offsets" : "", "\n")
+  std::cerr << concat("problem    ", loss_of(model), ", ", penalty_of(model), outputs_of(model),
+                      model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method,
                       result.form == Form::dual
                           ? " in the dual"
@@ -157,6 +173,11 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("method", quoted(result.method));
   add("form", quoted(name_of(result.form)));
   add("loss", quoted(name(result.model.loss)));
+  if (!result.model.parameters.empty()) {
+    const std::string values = parameters_in(result.model, json_number);
+    add(family_of(result.model.loss).parameter.name,
+        result.model.outputs() > 1 ? concat('[', values, ']') : values);
+  }
   add("l2", result.model.l2);
   add("l1", result.model.l1);
   add("offsets", result.model.needs_offsets ? "true" : "false");

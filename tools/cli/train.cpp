@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "checkpoints.hpp"
+#include "fit/model_checks.hpp"
 #include "fit/shared_fit.hpp"
 #include "fit_settings.hpp"
 #include "flags.hpp"
@@ -32,6 +33,10 @@ struct TrainSettings : FitSettings {
     start = load_model(path);
     options.loss = start->loss;
     options.huber_delta = start->huber_delta;
+    if (has_quantiles(*start)) options.quantiles = start->parameters;
+    // One that is estimated goes on from the model's.
+    if (keeps_parameters(options.loss) && !estimates_parameter(options))
+      options.*family_of(options.loss).parameter.option = start->parameters.front();
     if (!std::isnan(start->l2)) options.l2 = start->l2;
     if (!std::isnan(start->l1)) options.l1 = start->l1;
   }

@@ -118,7 +118,6 @@ void bind_types(nb::module_& module) {
       .def_rw("l2", &Options::l2)
       .def_rw("l1", &Options::l1)
       .def_rw("intercept", &Options::intercept)
-      .def_rw("huber_delta", &Options::huber_delta)
       .def_rw("balance_classes", &Options::balance_classes)
       .def_rw("tol", &Options::tol)
       .def_rw("max_epochs", &Options::max_epochs)
@@ -127,6 +126,9 @@ void bind_types(nb::module_& module) {
       .def("show_progress", show_progress)
       .def("weigh_class",
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
+  for (const LossParameter& each : all_loss_parameters())
+    options.def_rw(std::string(each.name).c_str(), each.option);
+  def_array(options, "quantiles", &Options::quantiles);
   def_array(options, "penalty_factors", &Options::penalty_factors);
   def_array(options, "lower_bounds", &Options::lower_bounds);
   def_array(options, "upper_bounds", &Options::upper_bounds);
@@ -145,6 +147,7 @@ void bind_types(nb::module_& module) {
       .def_rw("needs_offsets", &Model::needs_offsets)
       .def("take_coefficients", [](Model& self) { return to_numpy(std::move(self.coefficients)); });
   def_named(model, "loss", &Model::loss);
+  def_array(model, "parameters", &Model::parameters);
   def_array(model, "classes", &Model::classes);
   def_array(model, "features", &Model::features);
   def_array(model, "coefficients", &Model::coefficients);

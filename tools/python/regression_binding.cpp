@@ -53,7 +53,9 @@ void bind_summary(nb::module_& module) {
       .def_ro("adjusted_r2", &Summary::adjusted_r2)
       .def_ro("within_r2", &Summary::within_r2)
       .def_ro("log_likelihood", &Summary::log_likelihood)
-      .def_ro("deviance", &Summary::deviance);
+      .def_ro("deviance", &Summary::deviance)
+      .def_ro("dispersion", &Summary::dispersion)
+      .def_ro("parameter", &Summary::parameter);
   def_named(summary, "status", &Summary::status);
   def_named(summary, "loss", &Summary::loss);
   nb::class_<Effects> effects(module, "Effects");
@@ -96,6 +98,8 @@ void bind_regression(nb::module_& module) {
       .def_rw("frequency_weights", &RegressionOptions::frequency_weights)
       .def_rw("keep_singletons", &RegressionOptions::keep_singletons)
       .def_rw("references", &RegressionOptions::references)
+      .def_rw("tweedie_power", &RegressionOptions::tweedie_power)
+      .def_rw("theta", &RegressionOptions::theta)
       .def_rw("tol", &RegressionOptions::tol)
       .def_rw("threads", &RegressionOptions::threads)
       .def("choose", [](RegressionOptions& self, std::string_view family, std::string_view vcov) {
@@ -137,8 +141,7 @@ void bind_regression(nb::module_& module) {
       WithoutGil());
   module.def("expected_labels", [](const RegressionSummary& fit, const Array<double>& margins) {
     std::vector<double> means(margins.data(), margins.data() + margins.size());
-    if (const auto expected = family_of(fit.loss).expected)
-      std::ranges::transform(means, means.begin(), expected);
+    for (double& each : means) each = family_of(fit.loss).expected(each);
     return to_numpy(std::move(means));
   });
 }

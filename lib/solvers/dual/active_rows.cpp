@@ -48,6 +48,7 @@ void ActiveRows::start(const Problem& problem, ConstSpan alpha) {
       alpha_[k] = std::clamp(alpha[order_[k]], low_[k], high_[k]);
   });
   has_selection_ = false;
+  dead_zone_ = problem.loss->dead_zone();
   has_resting_rows_ = problem.traits().of_residual && !problem.traits().quadratic;
 }
 
@@ -62,12 +63,15 @@ void ActiveRows::update(ConstSpan alpha, ConstSpan margins) {
   });
 }
 
-// Under both hinge losses a row leaves its bound where its residual changes sign.
+// A row leaves a bound where its residual crosses the corner. It also rests at 0 in a dead zone.
 inline bool ActiveRows::is_wanted(Id row, double clearance) const {
   const double near = kAtBound * all_.weights[row];
+  const double beyond = dead_zone_ + clearance;
   const auto bit = [](bool holds) { return holds ? 1U : 0U; };  // these are too random for branches
-  const unsigned rests = (bit(alpha_[row] <= low_[row] + near) & bit(margins_[row] < -clearance)) ^
-                         (bit(alpha_[row] >= high_[row] - near) & bit(margins_[row] > clearance));
+  const unsigned rests =
+      (bit(alpha_[row] <= low_[row] + near) & bit(margins_[row] < -beyond)) ^
+      (bit(alpha_[row] >= high_[row] - near) & bit(margins_[row] > beyond)) ^
+      (bit(std::abs(alpha_[row]) <= near) & bit(std::abs(margins_[row]) < dead_zone_ - clearance));
   return bit(near > 0) > (rests & bit(has_resting_rows_));
 }
 

@@ -55,6 +55,7 @@ class ActiveRows {
   Buffer<double> sampled_alpha_;
   bool has_selection_ = false;
   bool has_resting_rows_ = false;
+  double dead_zone_ = 0;
   double share_ = 1;
 };
 

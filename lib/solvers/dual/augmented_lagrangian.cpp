@@ -10,8 +10,9 @@
 namespace aarbcd {
 namespace {
 
-// The hinge's corner is smoothed over a width of 1 / sharpness, which narrows by a factor in each
-// step. A sharper one makes fewer steps, each with more Newton steps. The cap keeps alpha's digits.
+// A corner is rounded over a width of 1 / sharpness, in units of the problem's spread. That narrows
+// by a factor in each step. A sharper one makes fewer steps, each with more Newton steps. The cap
+// keeps alpha's digits.
 constexpr double kFirstSharpness = 4;
 constexpr double kSharpening = 2.5;
 constexpr double kLargestSharpness = 1e7;
@@ -26,26 +27,26 @@ constexpr StallRule::Settings kMultiplierStall{.patience = 11, .least_fall = 1.1
 AugmentedLagrangian::AugmentedLagrangian(const Workspace& work, const Verdict& verdict, Span alpha)
     : work_(work), verdict_(verdict), alpha_(alpha), offsets_(alpha.size()) {}
 
-/// Returns the hinge's verdict at the new point.
+/// Returns the given problem's verdict at the new point.
 Verdict AugmentedLagrangian::take_step(double sharpness, double gap) {
   const Design& design = point_.design();
-  const Observations& data = hinge_.data;
+  const Observations& data = given_.data;
   const Span alpha = alpha_;
   design.team().for_each(design.rows(), [&](Index i) {
     offsets_[i] = data.offset(i) + (alpha[i] != 0 ? alpha[i] / (data.weight(i) * sharpness) : 0);
   });
-  const std::unique_ptr<RowLoss> loss = make_rounded_hinge(sharpness, design.team().vectors());
-  Problem rounded = hinge_;
-  rounded.loss = loss.get();
+  const std::unique_ptr<RowLoss> envelope = given_.loss->envelope(sharpness);
+  Problem rounded = given_;
+  rounded.loss = envelope.get();
   rounded.data.offsets = offsets_;
   point_.start(rounded);
   point_.settle();
   const double tol = kInexactShare * std::min(gap / point_.scale(), 1.0);
   OuterLoop(work_, tol).run();
   std::copy(point_.slope().begin(), point_.slope().end(), alpha.begin());
-  point_.start(hinge_);
+  point_.start(given_);
   point_.secure_margins();
-  return GivenDual(hinge_, alpha).check(point_, work_.context.options.tol);
+  return GivenDual(given_, alpha).check(point_, work_.tol);
 }
 
 Status AugmentedLagrangian::iterate() {
@@ -54,7 +55,7 @@ Status AugmentedLagrangian::iterate() {
   for (StallRule stall(kMultiplierStall); !verdict_.converged;) {
     if (const auto stop = work_.monitor.stop()) return *stop;
     if (stall.is_stalled()) return Status::stalled;
-    const Verdict found = take_step(sharpness, gap);
+    const Verdict found = take_step(sharpness / given_.spread, gap);
     stall.record(found.estimate);
     gap = std::min(found.estimate, 2 * stall.best());
     if (found.converged || found.estimate < verdict_.estimate) {
@@ -68,7 +69,7 @@ Status AugmentedLagrangian::iterate() {
 
 void AugmentedLagrangian::return_to_best() {
   std::copy(best_.begin(), best_.end(), point_.coefficients().begin());
-  point_.start(hinge_);
+  point_.start(given_);
   point_.secure_margins();
 }
 

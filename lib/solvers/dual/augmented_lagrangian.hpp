@@ -4,14 +4,14 @@
 
 namespace aarbcd {
 
-/// The augmented Lagrangian method (Rockafellar 1976), which finishes the hinge loss where dual
-/// sweeps are slow. It is the proximal point method on all rows of the dual at once:
+/// The augmented Lagrangian method (Rockafellar 1976), which finishes a nonsmooth loss under an l2
+/// where dual sweeps are slow. It is the proximal point method on all rows of the dual at once:
 ///
 ///   alpha' = argmax  dual(alpha') - sum_j (alpha'_j - alpha_j)^2 / (2 weight_j sharpness).
 ///
-/// That alpha' is the slopes at the minimiser of a smoothed hinge, whose offsets are shifted by
-/// alpha / (weight sharpness). The OuterLoop finds that minimiser, so its exact block removes the
-/// ill-conditioning that holds the sweeps back.
+/// That alpha' is the slopes at the minimiser of the loss's Envelope, at offsets shifted by alpha /
+/// (weight sharpness). The OuterLoop finds that minimiser, so its exact block removes the
+/// ill-conditioning that holds dual sweeps back.
 class AugmentedLagrangian {
  public:
   /// It starts from the point, with its verdict at `alpha`, which it updates. The workspace must
@@ -30,7 +30,7 @@ class AugmentedLagrangian {
 
   Workspace work_;
   Point& point_ = work_.point;
-  const Problem hinge_ = point_.problem();
+  const Problem given_ = point_.problem();
   Verdict verdict_;
   Span alpha_;
   Reservation held_ = point_.design().reserve_vectors(1, 1);

@@ -63,10 +63,10 @@ void DualLoop::take_solution() {
   plans_.solver->read_coefficients(dual.products(), work_.step);
   const double before = point_.value();
   point_.exchange(work_.step, true);
-  verdict_ = dual.check(point_, options_.tol);
+  verdict_ = dual.check(point_, work_.tol);
   if (verdict_.converged || point_.value() <= before) return;
   point_.exchange(work_.step, false);
-  verdict_ = dual.check(point_, options_.tol);
+  verdict_ = dual.check(point_, work_.tol);
 }
 
 // From given coefficients the slopes are the best guess, and may prove them optimal. The hinge's
@@ -74,16 +74,14 @@ void DualLoop::take_solution() {
 void DualLoop::choose_first_dual_point() {
   verdict_ = check_by_value(point_);
   if (plans_.alpha.empty() || point_.problem().traits().smooth) {
-    plans_.held = {};
-    plans_.held = point_.design().reserve_vectors(1, 0);
-    plans_.alpha.assign(point_.design().rows(), 0.0);
+    plans_.start_at_zero(point_.design());
     if (!is_zero(point_.coefficients().first(point_.design().features()))) {
       std::copy(point_.slope().begin(), point_.slope().end(), plans_.alpha.begin());
       point_.secure_margins();
-      verdict_ = GivenDual(point_.problem(), plans_.alpha).check(point_, options_.tol);
+      verdict_ = GivenDual(point_.problem(), plans_.alpha).check(point_, work_.tol);
     }
   }
-  if (point_.value() == 0) verdict_ = verdict_on_gap(point_, 0, options_.tol);
+  if (point_.value() == 0) verdict_ = verdict_on_gap(point_, 0, work_.tol);
 }
 
 // Sweeps that run out of their first patience go on if the next stage is likely to be slower still.
@@ -101,13 +99,13 @@ DualSolver::End DualLoop::sweep(double inner_tol, Index& patience) {
 Outcome DualLoop::run(Index patience) {
   choose_first_dual_point();
   StallRule stall(kDualRunStall);
-  double inner_tol = kFirstForcingTerm * options_.tol;
+  double inner_tol = kFirstForcingTerm * work_.tol;
   std::optional<DualSolver::End> end;
   while (!verdict_.converged) {
     if (const auto stop = work_.monitor.stop()) return *stop;
     if (end == DualSolver::End::too_slow) return kTooSlow;
     if (stall.is_stalled()) return kRoundingStall;
-    if (!end) start_solver(may_round(point_.problem(), options_.tol));
+    if (!end) start_solver(may_round(point_.problem(), work_.tol));
     if (stall.is_idle() && plans_.solver->is_rounded()) start_solver(false);
     end = sweep(inner_tol, patience);
     take_solution();

@@ -14,6 +14,12 @@ struct DualPlans {
   std::unique_ptr<DualSolver> solver;
   Reservation held;
   Buffer<double> alpha;  ///< the last dual point, while the rows stay the same; otherwise empty
+
+  void start_at_zero(const Design& design) {
+    held = {};
+    held = design.reserve_vectors(1, 0);
+    alpha.assign(design.rows(), 0.0);
+  }
 };
 
 /// One run on one problem in the dual. It alternates between the DualSolver, which may work in

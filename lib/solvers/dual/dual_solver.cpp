@@ -110,7 +110,7 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   const double weight = sums.sum([&](Index k) { return all.weights[k]; }) / rows;
   const double singleton_term = sums.sum([&](Index k) { return all.singleton_terms[k]; }) / rows;
   const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
-  first_rho_ = first_rho(*problem.loss, weight, singleton_term, width);
+  first_rho_ = first_rho(problem, weight, singleton_term, width);
   term_.set_rho(first_rho_);
   if (!is_zero(rows_.alpha())) {
     team_.run([&](int part) {

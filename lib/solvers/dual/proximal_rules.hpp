@@ -30,14 +30,15 @@ inline double proximal_weight(const Design& design, Index j, double mean_length)
 /// The first rho, for rows of this mean weight and this mean singleton term s. The single-entry
 /// columns take up part of a row's margin, which leaves the others the curvature  1 / (1 / phi'' +
 /// s).
-inline double first_rho(const RowLoss& loss, double weight, double singleton_term,
+inline double first_rho(const Problem& problem, double weight, double singleton_term,
                         double columns_per_row) {
   // It is this share of a row's curvature. With fewer columns than the second for each row it is
   // lower, since a row's constant is then that much smaller.
   constexpr double kShare = 0.1;
   constexpr double kFullWidth = 0.4;
   constexpr double kHingeCurvature = 2;  // stands in for the hinge's: that of its square
-  const double curvature = loss.traits().smooth ? loss.smoothness({}, 0) : kHingeCurvature;
+  const double curvature =
+      problem.traits().smooth ? problem.loss->smoothness({}, 0) : kHingeCurvature / problem.spread;
   return kShare * std::min(columns_per_row / kFullWidth, 1.0) /
          (1 / (weight * curvature) + singleton_term);
 }

@@ -8,6 +8,7 @@
 
 #include "certify/stall_rule.hpp"
 #include "model/family.hpp"
+#include "model/likelihood.hpp"
 #include "model/line_search.hpp"
 #include "solvers/effects/effects_rays.hpp"
 #include "support/median.hpp"
@@ -70,6 +71,22 @@ void EffectsNewton::begin(Index output) {
 }
 
 Outcome EffectsNewton::minimise(Index output, const Penalty& penalty, Report& report) {
+  if (!estimates_parameter(options_)) return minimise_at_parameter(output, penalty, report);
+  Outcome outcome;
+  const auto terms = [&] {
+    return rows_.team().sum_shares(rows_.rows(), [&](Range rows) {
+      return parameter_terms_of(*loss_, data_, point_.margins(), rows);
+    });
+  };
+  const bool has_settled = fit_with_parameter(*loss_, terms, options_.tol, [&] {
+    is_evaluated_ = false;
+    outcome = minimise_at_parameter(output, penalty, report);
+    return status_of(outcome) == Status::converged;
+  });
+  return has_settled ? outcome : Status::stalled;
+}
+
+Outcome EffectsNewton::minimise_at_parameter(Index output, const Penalty& penalty, Report& report) {
   begin(output);
   for (Index c = 0; c < penalty.features; ++c) {
     const double before = std::exchange(values_.slopes[c], penalty.of(c).clamp(values_.slopes[c]));
@@ -78,7 +95,7 @@ Outcome EffectsNewton::minimise(Index output, const Penalty& penalty, Report& re
   evaluate_here(penalty);
   if (!std::isfinite(value_) && !is_cold_) {  // a start that overflows is no help
     output_ = -1;
-    return minimise(output, penalty, report);
+    return minimise_at_parameter(output, penalty, report);
   }
   if (!std::isfinite(value_))
     throw Error(
@@ -110,7 +127,9 @@ Outcome EffectsNewton::run(const Penalty& penalty, Verdict& verdict) {
     if ((!end && !monitor_.stop()) || steps == kMostNewtonSteps) return kTooSlow;
     if (end) step = search_line(*end, penalty);
     if (end && rays != Rays::kept)
-      rays = step.largest_move >= kEscapingMove ? follow_escaping_rows(penalty) : Rays::none;
+      rays = step.largest_move >= kEscapingMove * loss_->traits().tail_scale
+                 ? follow_escaping_rows(penalty)
+                 : Rays::none;
     verdict = check(penalty, step);
     stall.record(verdict.estimate, step.gain > kValueRounding || rays == Rays::dropped);
   }
@@ -119,8 +138,8 @@ Outcome EffectsNewton::run(const Penalty& penalty, Verdict& verdict) {
 /// The minimiser of Newton's model, unless the solve for the effects has failed.
 std::optional<EffectValues> EffectsNewton::solve_model(const Penalty& penalty,
                                                        double forcing_term) {
-  const auto link = family_of(options_.loss).link;
-  if (std::exchange(is_cold_, false) && link != nullptr) point_.linearise_at_labels(data_, link);
+  if (std::exchange(is_cold_, false) && family_of(options_.loss).has_log_link())
+    point_.linearise_at_labels(data_);
   absorber_->set_weights(point_.curvature(), penalty.l2);
   absorber_->set_response(0, point_.response(), {0, {}, values_.items, {}}, false);
   // A covariate's gradient inherits the effects' residual, times its own effects. If the estimate
@@ -211,7 +230,8 @@ double EffectsNewton::penalty_at(const EffectValues& values, const Penalty& pena
 Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) {
   const EffectsPoint::Sums& sums = point_.sums();
   Evidence found{.allowed = options_.tol * scale(), .proven = value_ * (1 + kBoundRounding)};
-  if (!is_analysed_ || (loss_->traits().may_recede && last.largest_move > kSettledMove))
+  if (!is_analysed_ ||
+      (loss_->traits().may_recede && last.largest_move > kSettledMove * loss_->traits().tail_scale))
     return judge(found);
 
   const double noise = std::sqrt(kResidualRounding * (scale() + sums.fitted));

@@ -37,6 +37,8 @@ class EffectsNewton final : public EffectsSolver {
   const EffectValues& values() override { return values_; }
   [[nodiscard]] std::vector<double> gradient() const override;
 
+  /// The loss's, in the last fit.
+  [[nodiscard]] double parameter() const { return loss_->parameter(); }
   /// Takes the weight from these rows. Returns false if it may not, or none would be left.
   bool drop(const std::vector<Index>& rows);
   [[nodiscard]] const std::vector<Index>& dropped() const { return dropped_; }
@@ -50,6 +52,7 @@ class EffectsNewton final : public EffectsSolver {
   enum class Rays { none, dropped, kept };
 
   void begin(Index output);
+  Outcome minimise_at_parameter(Index output, const Penalty& penalty, Report& report);
   Outcome run(const Penalty& penalty, Verdict& verdict);
   std::optional<EffectValues> solve_model(const Penalty& penalty, double forcing_term);
   Step search_line(const EffectValues& end, const Penalty& penalty);

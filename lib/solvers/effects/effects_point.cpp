@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "matrix/kernels.hpp"
+#include "support/series.hpp"
 
 namespace aarbcd {
 
@@ -141,7 +142,7 @@ void EffectsPoint::evaluate(const Observations& data, const EffectValues& values
   }
 }
 
-void EffectsPoint::linearise_at_labels(const Observations& data, double (*link)(double)) {
+void EffectsPoint::linearise_at_labels(const Observations& data) {
   rows_.team().run([&](int part) {
     for (Index g = rows_.groups_of(part).begin; g < rows_.groups_of(part).end; ++g) {
       const auto [first, end] = rows_.group(g);
@@ -149,7 +150,7 @@ void EffectsPoint::linearise_at_labels(const Observations& data, double (*link)(
           sum_terms(end - first, ArrayAt{&data.labels[first]}) / static_cast<double>(end - first);
       for (Index i = first; i < end; ++i)
         trial_.margins[i] =
-            typical > 0 ? link((data.labels[i] + typical) / 2) : accepted_.margins[i];
+            typical > 0 ? log_of_positive((data.labels[i] + typical) / 2) : accepted_.margins[i];
     }
     rows_.for_batches_of(part, [&](RowBatch batch, Index /*g*/) {
       loss_.evaluate(data, batch, &trial_.margins[batch.first], 1, &trial_.slopes[batch.first],

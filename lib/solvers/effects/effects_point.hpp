@@ -32,14 +32,15 @@ class EffectsPoint {
   void accept() { std::swap(accepted_, trial_); }
 
   /// Moves Newton's model to margins that put each row's mean between its label and its group's,
-  /// which is how a generalised linear model is usually started. The effects must be 0.
-  void linearise_at_labels(const Observations& data, double (*link)(double));
+  /// which is how a model with a log link is usually started. The effects must be 0.
+  void linearise_at_labels(const Observations& data);
 
   [[nodiscard]] const Sums& sums() const { return sums_; }
   /// Newton's step is the least-squares fit of this working response, with the curvature as
   /// weights. It includes the items' present effects, so that their penalty can be that of their
   /// new values.
   [[nodiscard]] ConstSpan response() const { return response_; }
+  [[nodiscard]] ConstSpan margins() const { return accepted_.margins; }
   [[nodiscard]] ConstSpan curvature() const { return accepted_.curvature; }
   /// How far the last step has moved a row's margin.
   [[nodiscard]] double move(Index row) const {

@@ -9,10 +9,13 @@
 #include <vector>
 
 #include "linear/plan/blocks.hpp"
+#include "model/family.hpp"
+#include "model/likelihood.hpp"
 #include "route/thresholds.hpp"
 #include "solvers/dual/augmented_lagrangian.hpp"
 #include "solvers/dual/dual_loop.hpp"
 #include "solvers/engine/shape.hpp"
+#include "solvers/interior/interior_point.hpp"
 #include "solvers/newton/continuation.hpp"
 #include "solvers/newton/outer_loop.hpp"
 #include "support/median.hpp"
@@ -81,9 +84,8 @@ Penalty unit_penalty(const Options& options, Index features) {
           .upper = bounds("upper_bounds", options.upper_bounds)};
 }
 
-/// The starting intercept: the median of a sample of labels less offsets. That is exact for a
-/// constant label, and robust to an outlier.
-double first_intercept(const Problem& problem) {
+/// The labels less the offsets of about a hundred rows with weight.
+std::vector<double> sampled_responses(const Problem& problem) {
   constexpr Index kSampledRows = 101;
   const Index rows = problem.matrix->rows();
   std::vector<double> sample;
@@ -92,8 +94,48 @@ double first_intercept(const Problem& problem) {
     sample.push_back(0 - problem.base(row));
     row += problem.matrix->all_rows() / kSampledRows;
   }
-  sample = problem.matrix->ranks().concatenate(sample);
+  return problem.matrix->ranks().concatenate(sample);
+}
+
+/// The starting intercept. Under a log link it gives the labels' mean. Otherwise it is the median
+/// of a sample, which is exact for a constant label, and robust to an outlier.
+double first_intercept(const Problem& problem, const Family& family) {
+  if (family.has_log_link() && !problem.data.labels.empty())
+    return log_of_rate(problem.matrix->row_sums().scalars(
+        [&](Range rows) { return rate_terms(problem.data, rows); }));
+  std::vector<double> sample = sampled_responses(problem);
   return sample.empty() ? 0 : median(std::move(sample));
+}
+
+/// The median distance of a sample of the responses from their median, among those that differ.
+double spread_of(const Problem& problem) {
+  std::vector<double> sample = sampled_responses(problem);
+  if (sample.empty()) return 1;
+  const double centre = problem.matrix->has_intercept() ? median(sample) : 0;
+  for (double& each : sample) each = std::abs(each - centre);
+  std::erase(sample, 0);
+  if (!sample.empty()) return median(std::move(sample));
+  const RowSums rows = problem.matrix->row_sums();
+  const auto distance = [&](Index i) { return std::abs(problem.base(i) + centre); };
+  const double total = rows.sum(distance);
+  return total > 0
+             ? total / static_cast<double>(rows.count([&](Index i) { return distance(i) > 0; }))
+             : 1;
+}
+
+// Under a loss that ends in straight lines, a wild label adds to the objective and does not move
+// the fit. So the tolerance is relative to the objective with such rows' residuals capped.
+double tolerance_without_wild_rows(const Point& point, double tol) {
+  constexpr double kWildSpreads = 1e3;
+  constexpr double kLeastTolerance = 1e-12;  // the objective's own rounding is near
+  const Problem& problem = point.problem();
+  const auto capped = [&](double cap) {
+    return point.design().row_sums().sum([&](Index i) {
+      return problem.data.weight(i) * std::min(std::abs(point.margins()[i]), cap);
+    });
+  };
+  const double share = capped(kWildSpreads * problem.spread) / capped(kInfinity);
+  return share < 1 ? std::max(share * tol, std::min(tol, kLeastTolerance)) : tol;
 }
 
 }  // namespace
@@ -167,7 +209,22 @@ Problem Engine::problem(const Observations& data, Strength strength) const {
   Penalty penalty = penalty_;
   penalty.l2 *= strength.l2;
   penalty.l1 *= strength.l1;
-  return {.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
+  Problem found{.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
+  if (has_real_corners() && !data.labels.empty()) found.spread = spread_of(found);
+  return found;
+}
+
+bool Engine::has_real_corners() const {
+  return !loss_->traits().smooth && !family_of(options().loss).has_classes();
+}
+
+void Engine::set_parameter(double value, double first_estimate) {
+  estimates_parameter_ = std::isnan(value);
+  loss_->set_parameter(estimates_parameter_ ? first_estimate : value);
+}
+
+ConstSpan Engine::slopes() const {
+  return loss_->traits().smooth ? point_.slope() : ConstSpan(dual_plans_.alpha);
 }
 
 // The basis depends on which columns are unpenalised, and on how weak the l2 is. So it is kept
@@ -208,7 +265,8 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
     design_.team().for_each(design_.features(),
                             [&](Index j) { w[j] = problem.penalty.of(j).clamp(w[j]); });
   if (design_.has_intercept())
-    w.back() = coefficients.empty() ? first_intercept(problem) : intercept;
+    w.back() =
+        coefficients.empty() ? first_intercept(problem, family_of(options().loss)) : intercept;
   dual_plans_.alpha.clear();
   point_.start(problem);
   if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
@@ -259,12 +317,17 @@ Outcome Engine::run_stage(const Stage& stage, const Workspace& work) {
     return run(DualLoop(work, dual_plans_), stage.patience);
 
   dual_plans_.solver.reset();
-  const bool is_smooth = stage.solver != SolverId::augmented_lagrangian;
+  const bool is_smooth = loss_->traits().smooth;
   if (is_smooth) point_.settle();
   work.plan(stage.inner);
   if (is_smooth) approach_small_l1(work);
-  const Outcome outcome = is_smooth ? run(OuterLoop(work, options().tol))
-                                    : run(AugmentedLagrangian(work, verdict_, dual_plans_.alpha));
+  if (!is_smooth && dual_plans_.alpha.empty()) dual_plans_.start_at_zero(design_);
+  const auto run_nonsmooth = [&] {
+    return stage.solver == SolverId::interior_point
+               ? run(InteriorPoint(work, dual_plans_.alpha))
+               : run(AugmentedLagrangian(work, verdict_, dual_plans_.alpha));
+  };
+  const Outcome outcome = is_smooth ? run(OuterLoop(work, work.tol)) : run_nonsmooth();
   return status_of(outcome) == Status::stalled ? Outcome(kRoundingStall) : outcome;
 }
 
@@ -273,7 +336,10 @@ Status Engine::run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver caus
   if (plans_.solver != SolverId::proximal_newton) shape.planned = plans_.solver;
   shape.given_up = given_up_;
   const Route route = choose_route(shape, options());
-  const Workspace work{point_, plans_, find_stiff_, context_, monitor, step_};
+  const double tol =
+      has_real_corners() ? tolerance_without_wild_rows(point_, options().tol) : options().tol;
+  const Workspace work{point_, plans_, find_stiff_, context_, monitor, step_, tol};
+  verdict_ = check_by_value(point_);
   const auto run_one = [&](const Stage& stage) {
     if (&stage != route.data()) given_up_.push_back((&stage)[-1].inner);
     return run_stage(stage, work);
@@ -304,6 +370,23 @@ Report Engine::run_guarded(Monitor& monitor, std::vector<RouteStage>& ran, HandO
 }
 
 Report Engine::minimise(Monitor& monitor, const Report& earlier, HandOver cause) {
+  if (!estimates_parameter_) return minimise_at_parameter(monitor, earlier, cause);
+  Report done = earlier;
+  const auto terms = [&] {
+    return design_.row_sums().scalars([&](Range rows) {
+      return parameter_terms_of(*loss_, point_.problem().data, point_.margins(), rows);
+    });
+  };
+  const bool has_settled = fit_with_parameter(*loss_, terms, options().tol, [&] {
+    point_.set_penalty(point_.problem().penalty);  // which evaluates it afresh
+    done = minimise_at_parameter(monitor, done, cause);
+    return done.status == Status::converged || done.status == Status::no_minimiser;
+  });
+  if (!has_settled) done.status = Status::stalled;
+  return done;
+}
+
+Report Engine::minimise_at_parameter(Monitor& monitor, const Report& earlier, HandOver cause) {
   constant_ = point_.problem().constant();
   monitor.begin_problem(constant_, static_cast<Index>(earlier.epochs), earlier.iterations);
   if (!std::isfinite(point_.value())) {

@@ -42,6 +42,14 @@ class Engine {
   /// Of the problems that it is prepared for.
   [[nodiscard]] const StiffGroups& stiff_groups() const { return find_stiff_; }
 
+  /// Gives the loss its parameter for the problems to come. NaN has each fit estimate it, and the
+  /// next one does so from `first_estimate`.
+  void set_parameter(double value, double first_estimate = 1);
+  [[nodiscard]] double parameter() const { return loss_->parameter(); }
+  [[nodiscard]] bool estimates_parameter() const { return estimates_parameter_; }
+  /// Those of the rows at the point. At a corner it is the dual point of the last fit.
+  [[nodiscard]] ConstSpan slopes() const;
+
   /// Starts the clock of a run, which may solve several problems.
   Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
   /// The options' own.
@@ -61,6 +69,9 @@ class Engine {
   Report minimise(Monitor& monitor, const Report& earlier = {}, HandOver cause = {});
 
  private:
+  /// Whether the loss is nonsmooth, and its residuals have the labels' unit.
+  [[nodiscard]] bool has_real_corners() const;
+  Report minimise_at_parameter(Monitor& monitor, const Report& earlier, HandOver cause);
   Status run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause);
   Report run_guarded(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause);
   Outcome run_stage(const Stage& stage, const Workspace& work);
@@ -87,6 +98,7 @@ class Engine {
   Verdict verdict_;  // of the point, by the last stage
   std::optional<SolverId> running_;
   std::vector<SolverId> given_up_;  // on this run's earlier problems
+  bool estimates_parameter_ = false;
   bool was_halted_ = false;
 };
 

@@ -13,7 +13,7 @@
 namespace aarbcd {
 
 Shape shape_of(const Problem& problem, const Options& options, Index outputs, ConstSpan curvature) {
-  // The augmented Lagrangian starts by giving the hinge this curvature.
+  // The augmented Lagrangian starts by giving a corner this curvature, over the spread.
   constexpr double kSmoothedCurvature = 4;
   const Design& design = *problem.matrix;
   const LossTraits& loss = problem.traits();
@@ -27,6 +27,7 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
                        when(design.is_shared(), need::kRanks) | when(is_softmax, need::kSoftmax) |
                        when(is_softmax && !problem.data.offsets.empty(), need::kSoftmaxOffsets),
               .is_quadratic = loss.quadratic,
+              .has_loss_parameter = loss.has_parameter,
               .outputs = outputs,
               .threads = design.team().size()};
   if ((shape.needs & (need::kL1 | need::kBounds | need::kUnpenalised | need::kRanks)) != 0)
@@ -57,7 +58,8 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
     return shape;
   shape.row_gram = row_gram_cost(design) / pass_cost(design);
   for (Index i = 0; i < std::ssize(curvature); ++i) {
-    const double largest = loss.smooth ? curvature[i] : kSmoothedCurvature * problem.data.weight(i);
+    const double largest =
+        loss.smooth ? curvature[i] : kSmoothedCurvature / problem.spread * problem.data.weight(i);
     shape.stiffness = std::max(shape.stiffness, total_curvature * largest);
   }
   return shape;

@@ -118,7 +118,7 @@ class SeparateLoss final : public PanelLoss {
         const double steepest = Nonsmooth<Scalar> ? 1 : std::abs(terms.slope);
         sums[kValues * width_ + l] += value;
         sums[kTerms * width_ + l] +=
-            value * (1 + kTermRounding) + conjugate_terms<Scalar>(y[l], weight, t, alpha[at + l]);
+            value * (1 + kTermRounding) + conjugate_terms(Scalar{}, y[l], weight, t, alpha[at + l]);
         sums[kSquaredSlopes * width_ + l] += square(weight * steepest + std::abs(alpha[at + l]));
       });
     });

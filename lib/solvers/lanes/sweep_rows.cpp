@@ -148,8 +148,8 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed, Index widt
   for (const Id j : columns) proximal_weights.push_back(proximal_weight(design, j, mean_length));
   intercept_weight = intercept_gap_weight(design, columns, problem.penalty, design.team());
   const auto count = static_cast<double>(size());
-  first_rho = aarbcd::first_rho(*problem.loss, weight / count, singleton_term / count,
-                                (positions + 1) / count);
+  first_rho =
+      aarbcd::first_rho(problem, weight / count, singleton_term / count, (positions + 1) / count);
 }
 
 }  // namespace aarbcd

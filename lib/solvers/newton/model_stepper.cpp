@@ -30,11 +30,14 @@ PlannedModel::SolverFactory factory_of(Method method) {
 }  // namespace
 
 // Each scaled entry is off by up to 20 eps of the slopes' norm, whose square is about twice the
-// scale.
+// scale. Imposed terms have no such relation to the value.
 double gradient_noise(const Point& point) {
   constexpr double kEntryRounding = 20 * kEpsilon;
-  return square(kEntryRounding) * 2 * point.scale() *
-         static_cast<double>(point.design().variables());
+  const double size = point.problem().traits().smooth
+                          ? 2 * point.scale()
+                          : square(point.slope_norm()) / point.total_curvature() *
+                                static_cast<double>(point.design().all_rows());
+  return square(kEntryRounding) * size * static_cast<double>(point.design().variables());
 }
 
 ModelStepper::ModelStepper(const Problem& problem, Method method, PlanRequest request,
@@ -45,9 +48,14 @@ ModelStepper::ModelStepper(const Problem& problem, Method method, PlanRequest re
       model_(*problem.matrix, std::move(request), growth_of(method, context.options), context,
              factory_of(method)) {}
 
-InnerTolerance ModelStepper::tolerance(const Point& point, double tol) const {
+InnerTolerance ModelStepper::tolerance(const Point& point, double tol) {
   InnerTolerance tolerance = block_method_tolerance(point, tol);
   tolerance.reduction = loss_.quadratic ? kRoundingReduction : kNewtonReduction;
+  // What the factor's shift hides must be found while the rows' slopes still have room for it.
+  if (!point.problem().traits().smooth) {
+    const bool hides = is_direct() && model_.exact_block().may_hide_directions();
+    return {.reduction = hides ? square(tol) : tol, .least_eigenvalue = 0};
+  }
   // Conjugate gradients go straight to the certificate's tolerance, since a restart would lose
   // their Krylov space.
   if (method_ == Method::automatic && point.problem().has_free_features()) {
@@ -59,8 +67,9 @@ InnerTolerance ModelStepper::tolerance(const Point& point, double tol) const {
 
 void ModelStepper::find_step(const Point& point, double tol, Monitor& monitor, Span step) {
   using Accuracy = PlannedModel::Accuracy;
+  const Accuracy usual = loss_.quadratic ? Accuracy::sampled : Accuracy::outdated;
   model_.move_to(point.curvature(), point.problem().penalty,
-                 loss_.quadratic ? Accuracy::sampled : Accuracy::outdated);
+                 point.problem().traits().smooth ? usual : Accuracy::exact);
   model_.solve(point.gradient(),
                {.tolerance = tolerance(point, tol),
                 .value = point.value(),

@@ -23,7 +23,7 @@ class ModelStepper final : public Stepper {
   [[nodiscard]] Index exact_block_size() const override { return model_.exact_block_size(); }
 
  private:
-  [[nodiscard]] InnerTolerance tolerance(const Point& point, double tol) const;
+  [[nodiscard]] InnerTolerance tolerance(const Point& point, double tol);
 
   LossTraits loss_;
   Method method_;

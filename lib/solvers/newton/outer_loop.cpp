@@ -20,6 +20,14 @@ Status OuterLoop::run() {
   return conclude(*end);
 }
 
+const Verdict& OuterLoop::check() {
+  check_quickly();
+  if (!verdict_.converged) check_thoroughly();
+  is_last_resort_ = true;
+  if (!verdict_.converged && point_.problem().penalty.is_nonsmooth()) check_thoroughly();
+  return verdict_;
+}
+
 std::optional<Status> OuterLoop::round() {
   std::optional<double> correction_gain;
   if (is_thorough_check_due()) {
@@ -78,7 +86,8 @@ void OuterLoop::check_quickly() {
 }
 
 bool OuterLoop::is_struggling() const {
-  return progress_.is_idle() || (stepper_.is_proximal() && progress_.is_crawling());
+  return is_last_resort_ || progress_.is_idle() ||
+         (stepper_.is_proximal() && progress_.is_crawling());
 }
 
 // The quick check cannot pass with unpenalised features, nor where rounding error dominates its

@@ -30,6 +30,8 @@ class OuterLoop {
   /// exception the point is still valid, and once the plans are dropped the loop can be run again.
   Status run();
 
+  /// Only checks the point, thoroughly unless the quick check passes.
+  const Verdict& check();
   /// Of the point as it stands.
   [[nodiscard]] const Verdict& verdict() const { return verdict_; }
 
@@ -55,7 +57,8 @@ class OuterLoop {
   double tol_;
   double inner_tol_ = kFirstForcingTerm * tol_;
   bool has_free_features_ = point_.problem().has_free_features();
-  int landings_left_ = 1;  // a second one would only chase rounding error
+  int landings_left_ = 1;        // a second one would only chase rounding error
+  bool is_last_resort_ = false;  // no step can follow a check that fails
   Verdict verdict_;
   ProgressWatch progress_;
   RaySearch rays_{point_, work_.context};

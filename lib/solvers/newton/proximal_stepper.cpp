@@ -63,8 +63,9 @@ void ProximalStepper::follow_curvature(const Point& point) {
     if (change == 0) return;
     model_policy_.pay_rent(std::max(pass_cost(design_), kLeastPass) +
                            (is_whole_ ? 0 : sweeps_.epoch_cost()));
-    if (!point.problem().traits().quadratic && drift_ < kMostCurvatureDrift &&
-        !model_policy_.pays() && took_whole_step(point)) {
+    const LossTraits& loss = point.problem().traits();
+    if (!loss.quadratic && loss.smooth && drift_ < kMostCurvatureDrift && !model_policy_.pays() &&
+        took_whole_step(point)) {
       return;
     }
   }
@@ -101,8 +102,9 @@ double ProximalStepper::epochs_for_whole_block(const Point& point) const {
 ProximalTolerance ProximalStepper::tolerance(const Point& point, double wanted,
                                              double patience) const {
   const Problem& problem = point.problem();
-  double reduction = std::max(kShareOfLeftOut * set_.share_left_out(),
-                              problem.traits().quadratic ? 0 : square(drift_));
+  const bool is_exact = problem.traits().quadratic || !problem.traits().smooth;
+  double reduction =
+      std::max(kShareOfLeftOut * set_.share_left_out(), is_exact ? 0 : square(drift_));
   if (!is_whole_) {
     const bool is_forecast = wanted < 1 && !problem.has_free_features();
     reduction = std::max({reduction, kDeepestReduction, is_forecast ? square(wanted / 2) : 0,

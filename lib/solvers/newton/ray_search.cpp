@@ -34,13 +34,14 @@ constexpr double kImmovable = 1e250;
 bool is_far(const Point& point, Index row) {
   const Problem& problem = point.problem();
   return problem.escape(row) * (point.margins()[row] - problem.data.offset(row)) > 0 &&
-         problem.escape(row) * point.margins()[row] >= kFarMargin;
+         problem.escape(row) * point.margins()[row] >= kFarMargin * problem.traits().tail_scale;
 }
 
 /// Whether some margins still move far, and all of those are far out already.
 bool only_far_rows_move(const Point& point, const Move& move) {
   const auto moves = [&](Index i) {
-    return move.length * std::abs(point.direction()[i]) >= kLargeMove &&
+    return move.length * std::abs(point.direction()[i]) >=
+               kLargeMove * point.problem().traits().tail_scale &&
            !std::isnan(point.problem().escape(i));
   };
   const RowSums rows = point.design().row_sums();

@@ -16,7 +16,8 @@ class Stepper {
   virtual ~Stepper() = default;
 
   /// Writes a step from the settled point, aiming at an error of `tol` times the point's scale.
-  /// It spends at least one epoch.
+  /// It spends at least one epoch. Under a nonsmooth loss, the point has imposed terms, whose
+  /// quadratic is minimised until its squared gradient has fallen by the factor `tol`.
   virtual void find_step(const Point& point, double tol, Monitor& monitor, Span step) = 0;
   /// Whether the step comes from a model of the objective, so that its length must be searched.
   [[nodiscard]] virtual bool needs_search() const = 0;

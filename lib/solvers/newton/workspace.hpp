@@ -24,6 +24,7 @@ struct Workspace {
   const Context& context;
   Monitor& monitor;
   Span step;  ///< scratch space, as long as the coefficients
+  double tol;
 
   /// Gives the plans this solver's stepper, unless they have it. Throws an OptionError if a chosen
   /// method needs a smoothness constant that the loss lacks.

@@ -21,6 +21,9 @@ BY_FEATURE = "penalty_factors", "lower_bounds", "upper_bounds"
 # Each of scikit-learn's finds the same minimiser, so each stands for "auto".
 PEER_SOLVERS = {
     "cholesky",
+    "highs",
+    "highs-ds",
+    "highs-ipm",
     "lbfgs",
     "liblinear",
     "lsqr",

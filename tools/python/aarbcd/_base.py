@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
-from aarbcd._arguments import Arguments
+from aarbcd._arguments import Arguments, is_number
 from aarbcd._frames import (
     ArrowFrame,
     as_frame,
@@ -68,6 +68,7 @@ class LinearModel(Arguments):
     _implied_offset: Floats | None = None  # for a scorer, which cannot pass one
     _fitted_l1 = 0.0
     _bounded = False
+    _parameters: tuple[float, ...] = ()  # of its loss, by output
     coef_: Floats
     intercept_: Any
     n_features_in_: int
@@ -146,7 +147,9 @@ class LinearModel(Arguments):
 
     def _adopt(self, model: _core.Model) -> None:
         """Sets the fitted attributes."""
-        raise NotImplementedError
+        self._fitted_l2, self._fitted_l1, self._bounded = model.l2, model.l1, model.bounded
+        self._needs_offsets = model.needs_offsets
+        self._parameters = tuple(model.parameters.tolist())
 
     def _problem(
         self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
@@ -197,8 +200,6 @@ class LinearModel(Arguments):
             self.dropped_rows_, self.separated_rows_ = report.dropped_rows, report.separated_rows
             warn_of_all(report)
         model = result.model
-        self._fitted_l2, self._fitted_l1, self._bounded = model.l2, model.l1, model.bounded
-        self._needs_offsets = model.needs_offsets
         targets = 1 if len(model.classes) else len(model.intercepts)
         self._adopt(model)
         self.status_, self.method_, self.form_ = result.status, result.method, result.form
@@ -235,6 +236,7 @@ class LinearModel(Arguments):
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
         model.l1, model.bounded = self._fitted_l1, self._bounded
         model.needs_offsets = self._needs_offsets
+        model.parameters = np.array(self._parameters, np.float64)
         model.encoding = self._encoding or _core.Encoding()
         coefficients = np.atleast_2d(self.coef_)
         model.coefficients = np.require(coefficients, np.float64, "C").ravel()
@@ -304,7 +306,7 @@ class LinearModel(Arguments):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> Any:
-        """Accuracy for classes, D^2 for Poisson counts, and otherwise R^2."""
+        """Accuracy for classes, D^2 under a log link, and otherwise R^2."""
         # A subclass may have overridden predict without the offset.
         predicted = self.predict(X) if offset is None else self.predict(X, offset)
         if self._encoding is not None:
@@ -316,3 +318,19 @@ class LinearModel(Arguments):
             y, predicted = (np.array(each[kept].tolist()) for each in (y, predicted))
             sample_weight = None if weights is None else weights[kept]
         return self._score(y, predicted, sample_weight)
+
+
+class CostModel(LinearModel):
+    """Its C stands beside the sum of the losses, and its penalty has the weight 1."""
+
+    C: float
+
+    def _strength(self, total_weight: float) -> float:
+        self._require("C", is_number(self.C) and self.C > 0, "above 0")
+        return 1 / self.C
+
+    def _convert(self, values: Any, total_weight: float) -> Any:
+        with np.errstate(divide="ignore"):
+            return 1 / values
+
+    _convert_back = _convert

@@ -12,7 +12,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, is_number
-from aarbcd._base import LinearModel
+from aarbcd._base import CostModel, LinearModel
 from aarbcd._frames import Marks, Names, is_missing
 from aarbcd._input import (
     Features,
@@ -41,11 +41,10 @@ def _positions_in(problem: Problem) -> Floats:
     return cast(MatrixProblem, problem).labels.values
 
 
-class Classifier(ClassifierMixin, LinearModel):
+class Classifier(ClassifierMixin, CostModel):
     """The library sees each class as its position among the sorted labels. A y with several
     columns of 0 and 1 is multilabel, and each column is then a class."""
 
-    C: float
     class_weight: ClassWeight
     classes_: NDArray[Any]
     _is_multilabel = False
@@ -55,16 +54,6 @@ class Classifier(ClassifierMixin, LinearModel):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = self._loss != "softmax"
         return tags
-
-    def _strength(self, total_weight: float) -> float:
-        self._require("C", is_number(self.C) and self.C > 0, "above 0")
-        return 1 / self.C
-
-    def _convert(self, values: Any, total_weight: float) -> Any:
-        with np.errstate(divide="ignore"):
-            return 1 / values
-
-    _convert_back = _convert
 
     def _check_data(
         self, X: Features, y: ArrayLike, options: _core.Options
@@ -148,6 +137,7 @@ class Classifier(ClassifierMixin, LinearModel):
             super()._warn_unless_converged(status)
 
     def _adopt(self, model: _core.Model) -> None:
+        super()._adopt(model)
         self._is_multilabel = model.multilabel
         self.classes_ = self.classes_[model.classes.astype(int)]  # a table may have lost one
         self.intercept_ = model.intercepts
@@ -187,7 +177,51 @@ class Classifier(ClassifierMixin, LinearModel):
         return self._labels_at(pairs[:, ::2]), pairs[:, 1::2]
 
 
-class Logistic(Classifier):
+class ProbabilityClassifier(Classifier):
+    def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        values: Floats = self._apply(_core.probabilities, X, offset)
+        return values
+
+    def predict_log_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
+        return np.log(self.predict_proba(X) if offset is None else self.predict_proba(X, offset))
+
+
+class ProbitRegression(ProbabilityClassifier):
+    """Minimises C times the sum of -log Phi(y t), plus the penalty of LogisticRegression. A C of
+    infinity leaves no penalty. Over two classes, each is fitted against the rest."""
+
+    _loss = "probit"
+
+    def __init__(
+        self,
+        *,
+        C: float = 1.0,
+        class_weight: ClassWeight = None,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        max_iter: int | None = None,
+        tol: float = 1e-6,
+        warm_start: bool = False,
+        verbose: int = 0,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        penalty_factors: ByFeature = None,
+        form: str = "auto",
+        l1_ratio: float = 0.0,
+        positive: bool = False,
+        lower_bounds: ByFeature = None,
+        upper_bounds: ByFeature = None,
+        absorb: Names = None,
+        categorical: Names = None,
+        features: Names = None,
+        missing: str = "drop",
+        na_values: Marks = None,
+        formula: str | None = None,
+    ) -> None:
+        self._keep(locals())
+
+
+class Logistic(ProbabilityClassifier):
     multi_class: str | None = None
     dual: bool = False
     intercept_scaling: float = 1
@@ -221,13 +255,6 @@ class Logistic(Classifier):
                 'Choose with multi_class="multinomial" or multi_class="ovr"'
             )
             warnings.warn(message, UserWarning, stacklevel=4)
-
-    def predict_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
-        values: Floats = self._apply(_core.probabilities, X, offset)
-        return values
-
-    def predict_log_proba(self, X: Features, offset: ArrayLike | None = None) -> Floats:
-        return np.log(self.predict_proba(X) if offset is None else self.predict_proba(X, offset))
 
 
 class LogisticRegression(Logistic):

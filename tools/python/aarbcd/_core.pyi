@@ -50,6 +50,11 @@ class Options:
     l1: float
     intercept: bool
     huber_delta: float
+    tweedie_power: float
+    theta: float
+    epsilon: float
+    quantile: float
+    quantiles: NDArray[np.float64]
     balance_classes: bool
     method: str
     form: str
@@ -137,6 +142,7 @@ class Model:
     multilabel: bool
     encoding: Encoding
     huber_delta: float
+    parameters: NDArray[np.float64]
     classes: NDArray[np.float64]
     features: NDArray[np.int64]
     coefficients: NDArray[np.float64]
@@ -289,6 +295,8 @@ class RegressionSummary(TableReport):
     within_r2: float
     log_likelihood: float
     deviance: float
+    dispersion: float
+    parameter: float
 
 class Effects:
     term: str
@@ -300,6 +308,8 @@ class Effects:
 class RegressionOptions:
     frequency_weights: bool
     keep_singletons: bool
+    tweedie_power: float
+    theta: float
     references: dict[str, str]
     dof: str
     tol: float

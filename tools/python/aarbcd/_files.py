@@ -11,8 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from aarbcd import _core
 from aarbcd._base import LinearModel
-from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression
+from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression, ProbitRegression
+from aarbcd._glm import GammaRegressor, NegativeBinomialRegressor, TweedieRegressor
 from aarbcd._lasso import ElasticNet, Lasso
+from aarbcd._quantile import LinearSVR, QuantileRegressor
 from aarbcd._regression import Regression
 from aarbcd._regressors import Huber, PoissonRegressor, Ridge
 
@@ -102,6 +104,10 @@ def _estimator_for(model: _core.Model) -> LinearModel:
     share = l1 / (l1 + l2) if l1 > 0 else 0.0
     cost = 1 / (l1 + l2) if l1 + l2 > 0 else np.inf
     sparse = Lasso() if l2 == 0 else ElasticNet(l1_ratio=share)
+    parameters = model.parameters.tolist() or [0.0]
+    quantile = parameters if len(set(parameters)) > 1 else parameters[0]
+    loss = model.loss.replace("-", "_")
+    support = LinearSVR(epsilon=parameters[0], C=cost, loss=loss, l1_ratio=share)
     return {
         "squared": sparse if l1 > 0 else Ridge(l2),
         "huber": Huber(delta=model.huber_delta, alpha=l1 + l2, l1_ratio=share),
@@ -110,6 +116,13 @@ def _estimator_for(model: _core.Model) -> LinearModel:
         "softmax": LogisticRegression(C=cost, l1_ratio=share, multi_class="multinomial"),
         "squared-hinge": LinearSVC("l1" if l1 > 0 else "l2", C=cost),
         "hinge": LinearSVC(loss="hinge", C=cost),
+        "gamma": GammaRegressor(l1_ratio=share),
+        "tweedie": TweedieRegressor(power=parameters[0], l1_ratio=share),
+        "negative-binomial": NegativeBinomialRegressor(theta=parameters[0], l1_ratio=share),
+        "probit": ProbitRegression(C=cost, l1_ratio=share),
+        "quantile": QuantileRegressor(quantile=quantile, l1_ratio=share),
+        "epsilon-insensitive": support,
+        "squared-epsilon-insensitive": support,
     }[model.loss]
 
 
@@ -118,7 +131,7 @@ def load_model(
 ) -> LinearModel:
     """Reads a model file of the tool or LIBLINEAR as a fitted estimator, for matrices with
     n_features columns or with columns that are these features. The file records neither the
-    bounds nor the number of rows, so the alpha of Lasso or PoissonRegressor keeps its default."""
+    bounds nor the number of rows, so an alpha beside a mean loss keeps its default."""
     model = _core.load_model(path)
     estimator = _estimator_for(model)
     class_names = model.encoding.class_names
@@ -139,7 +152,4 @@ def load_model(
         )
         model.classes = np.arange(len(labels), dtype=np.float64)
     estimator._adopt(model)
-    estimator._needs_offsets = model.needs_offsets
-    estimator._fitted_l1, estimator._bounded = model.l1, model.bounded
-    estimator._fitted_l2 = model.l2
     return estimator

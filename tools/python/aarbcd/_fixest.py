@@ -49,6 +49,8 @@ def _regress(
     dof: Literal["fixest", "exact"] = "fixest",
     tol: float = 1e-6,
     n_jobs: int | None = None,
+    theta: float | None = None,
+    tweedie_power: float = 1.5,
     **others: Any,
 ) -> Any:
     for name, value in others.items():
@@ -72,6 +74,7 @@ def _regress(
     options.choose(family, kind)
     options.frequency_weights = weights is not None and weights_type == "fweights"
     options.keep_singletons, options.dof, options.tol = fixef_rm == "none", dof, tol
+    options.theta, options.tweedie_power = float("nan") if theta is None else theta, tweedie_power
     options.threads = max(n_jobs or 0, 0)
     # A later change of the clusters may need any column of a lazy frame.
     frame = as_frame(data, formula)
@@ -100,5 +103,6 @@ def fepois(fml: str, data: Any, vcov: Vcov | None = None, **arguments: Any) -> A
 
 
 def feglm(fml: str, data: Any, family: str, vcov: Vcov | None = None, **arguments: Any) -> Any:
-    """The same for the family "gaussian", "logit" or "poisson"."""
+    """The same for the family "gaussian", "logit", "probit", "poisson", "gamma", "tweedie" with
+    its tweedie_power, or "negative-binomial", whose theta is estimated unless it is given."""
     return _regress(family, fml, data, vcov, **arguments)

@@ -73,7 +73,8 @@ class Regression(Tidy):
     """It refers to the data frame's arrays, which must not be changed in place while it is used.
 
     Beside its methods it has status, nobs, dropped_rows, singleton_rows, separated_rows, collinear,
-    parameters, r2, adjusted_r2, within_r2, log_likelihood and deviance.
+    parameters, r2, adjusted_r2, within_r2, log_likelihood, deviance, dispersion and theta. A figure
+    that does not apply is NaN.
     """
 
     def __init__(self, fit: _core.Regression, table: _core.Table, data: Any, fml: str) -> None:
@@ -84,7 +85,8 @@ class Regression(Tidy):
         self.separated_rows, self.collinear = found.separated_rows, found.collinear
         self.parameters, self.r2, self.adjusted_r2 = found.parameters, found.r2, found.adjusted_r2
         self.within_r2, self.deviance = found.within_r2, found.deviance
-        self.log_likelihood = found.log_likelihood
+        self.log_likelihood, self.dispersion = found.log_likelihood, found.dispersion
+        self.theta = found.parameter if found.loss == "negative-binomial" else float("nan")
         counts = {"singleton": self.singleton_rows, "separated": self.separated_rows}
         notes = [f"dropped {kind} rows: {count}" for kind, count in counts.items() if count]
         notes += [f"dropped as collinear: {', '.join(self.collinear)}"] * bool(self.collinear)
@@ -167,9 +169,9 @@ class Regression(Tidy):
 
     def resid(self, type: Literal["response", "working"] | None = None) -> Floats:
         """The outcome less its fitted mean, on the rows that were used. Working residuals are on
-        the scale of the link; as in pyfixest, they are the default for a logit alone."""
+        the scale of the link; as in pyfixest, they are the default for a logit or a probit."""
         if type is None:
-            type = "working" if self._summary.loss == "logistic" else "response"
+            type = "working" if self._summary.loss in ("logistic", "probit") else "response"
         if type not in ("response", "working"):
             raise ValueError(f"type is {type!r}; it must be 'response' or 'working'")
         return self._fit.residuals(type == "working")

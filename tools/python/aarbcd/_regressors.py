@@ -41,6 +41,7 @@ class Regressor(RegressorMixin, LinearModel):
         return as_numbers(y)
 
     def _adopt(self, model: _core.Model) -> None:
+        super()._adopt(model)
         intercepts, coefficients = model.intercepts, model.take_coefficients()
         several = len(intercepts) > 1
         self.coef_ = coefficients.reshape(len(intercepts), -1) if several else coefficients
@@ -197,10 +198,10 @@ class Huber(Regressor):
         return model
 
 
-class PoissonRegressor(MeanRegressor):
-    """Minimises half the mean Poisson deviance, plus alpha times the penalty of ElasticNet."""
+class DevianceRegressor(MeanRegressor):
+    """Minimises half the mean deviance, plus alpha times the penalty of ElasticNet."""
 
-    _loss = "poisson"
+    power: float  # of the mean, to which the variance is proportional
 
     def __init__(
         self,
@@ -231,8 +232,15 @@ class PoissonRegressor(MeanRegressor):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = True
+        tags.target_tags.positive_only = self._loss != "squared"
         return tags
 
     def _score(self, y: ArrayLike, predicted: Any, sample_weight: ArrayLike | None) -> Any:
-        return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
+        return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=self.power)
+
+
+class PoissonRegressor(DevianceRegressor):
+    """Minimises half the mean Poisson deviance, plus alpha times the penalty of ElasticNet."""
+
+    _loss = "poisson"
+    power = 1
