@@ -1,14 +1,10 @@
 # Times glmnet on a flat file: glmnet.R DATA FAMILY DENSE TYPE TOLERANCE LAMBDAS SOLUTIONS
 suppressMessages(library(glmnet))
 given <- commandArgs(trailingOnly = TRUE)
-file <- file(given[1], "rb")
-counts <- function(n) readBin(file, "integer", n, size = 8)
-shape <- counts(3)
-offsets <- counts(shape[2] + 1)
-y <- readBin(file, "double", shape[1])
-values <- readBin(file, "double", shape[3])
-x <- new("dgCMatrix", i = readBin(file, "integer", shape[3]), p = offsets, x = values, Dim = shape[1:2])
-close(file)
+source(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "flat_file.R"))
+data <- read_flat_file(given[1])
+x <- data$x
+y <- data$y
 if (given[3] == "True") x <- as.matrix(x)
 lambda <- scan(given[6], quiet = TRUE)
 

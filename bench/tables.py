@@ -13,11 +13,12 @@ import pandas as pd
 from sklearn.preprocessing import OneHotEncoder
 
 from bench import report
+from bench.contest import apart
 from bench.outputs import seconds
 from bench.race import FAR_BEHIND, LONGEST_SECONDS
 from bench.solvers import PROGRAMS, Run, Solver, timed
 from bench.table_cases import SUITES, Case
-from bench.timing import Timing, Worker, time_solver
+from bench.timing import Timing, time_solver
 from datasets.generators import employment
 from datasets.problem import Vector
 
@@ -91,28 +92,13 @@ PEERS = [
 ]
 
 
-def tight_coefficients(run: Run) -> Vector | None:
-    """None if that would take minutes. It runs in a process of its own, since the workers are
-    forked and would wait for threads that they lack."""
-    with tempfile.NamedTemporaryFile() as file:
-
-        def keep(solution: Vector) -> float:
-            solution.tofile(file.name)
-            return 0
-
-        worker = Worker(run, keep, 4 * LONGEST_SECONDS)
-        is_done = worker.run(1e-12, 2) is not None
-        worker.close()
-        return np.fromfile(file.name) if is_done else None
-
-
 def race(name: str, case: Case, peers: list[Solver] = PEERS) -> tuple[Timing, Timing]:
     """The coefficients must have six digits of a tight fit by fereg, or else by us. One that
     separation leaves without an estimate is 0 in ours, and counts for nobody."""
-    own = tight_coefficients(_ours(case, is_tight=True))
+    own = apart(_ours(case, is_tight=True), 4 * LONGEST_SECONDS)
     if own is None:
         raise RuntimeError(f"{name}: our tight fit has run out of time")
-    theirs = tight_coefficients(PEERS[0].prepare(case))
+    theirs = apart(PEERS[0].prepare(case), 4 * LONGEST_SECONDS)
     if theirs is None:
         print(f"{name}: fereg gives no reference in time", flush=True)
     counts, reference = own != 0, own if theirs is None else theirs

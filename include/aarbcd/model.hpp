@@ -35,9 +35,10 @@ struct Model {
   Encoding encoding = {};  ///< of the table that it was fitted to, if any; `features` is then empty
   /// Each output's Tweedie power, theta, epsilon or quantile; empty under the other losses.
   std::vector<double> parameters = {};
+  double group_l1 = 0;
 
   /// Whether its zeros are results, which its file then leaves out.
-  [[nodiscard]] bool is_sparse() const { return l1 > 0 || bounded; }
+  [[nodiscard]] bool is_sparse() const { return l1 > 0 || group_l1 > 0 || bounded; }
   [[nodiscard]] Index outputs() const { return std::ssize(intercepts); }
   [[nodiscard]] Index columns() const {
     return intercepts.empty() ? 0 : std::ssize(coefficients) / outputs();

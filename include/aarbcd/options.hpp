@@ -80,7 +80,8 @@ struct Progress {
 };
 
 /// Minimise  sum_j weight_j * loss(y_j, x_j.w + c + offset_j)
-///         + sum_i factor_i * (l1 |w_i| + (l2 / 2) w_i^2),  with each w_i within its bounds.
+///         + sum_i factor_i * (l1 |w_i| + (l2 / 2) w_i^2)
+///         + group_l1 * sum_g group_weight_g * |w_g|,  with each w_i within its bounds.
 struct Options {
   Loss loss = Loss::squared;
   double l2 = 1;
@@ -144,6 +145,17 @@ struct Options {
   double quantile = 0.5;
   /// Several in its place. Each is an output, and is fitted from the one before it.
   std::vector<double> quantiles = {};
+
+  /// Penalises each coefficient as if its column had the weighted variance 1. The results stay in
+  /// the columns' own units. A constant column is left as it is.
+  bool standardize = false;
+  /// l2 stays 1 beside it too. A group holds its columns' coefficients of every output.
+  double group_l1 = 0;
+  /// A label for each column's group. Empty: each is a group by itself, with its number as its
+  /// label.
+  std::vector<Index> column_groups = {};
+  /// By label. A group that it does not name has the root of its number of columns.
+  std::map<Index, double> group_weights = {};
 };
 
 /// Throws OptionError, naming the field, its value and the rule. Every fit calls it.

@@ -81,6 +81,8 @@ struct Formula {
   std::string text = {};
   /// For regress: the columns by which errors are clustered; a^b crosses two.
   std::vector<std::string> clusters = {};
+  /// Under Options::group_l1 each term that is not absorbed is a group. These are their weights.
+  std::map<std::string, double> group_weights = {};
 };
 
 struct CsvOptions : ReadOptions {

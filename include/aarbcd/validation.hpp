@@ -35,6 +35,7 @@ struct ValidationOptions {
   /// Scores a fold's model on the rows that it left out, in place of the loss's own score; higher
   /// is better. The model is sparse, like a PathPoint's.
   std::function<double(const Model& model, std::span<const Index> rows)> scorer = {};
+  double l1_per_group_l1 = 0;
 };
 
 struct ValidationRow {
@@ -44,6 +45,7 @@ struct ValidationRow {
   Status status = Status::converged;  ///< of the first fit that did not converge, if any
   double l1 = 0;
   std::vector<double> scores = {};  ///< by fold
+  double group_l1 = 0;
 };
 
 struct Validation {

@@ -101,10 +101,14 @@ ActiveSubproblem::ActiveSubproblem(const Point& point, const std::vector<Id>& se
       problem_(point.problem()) {
   design_.share_among(point.design().ranks(), point.design().team());
   const Penalty& penalty = point.problem().penalty;
+  const std::vector<double> of_groups =
+      penalty.has_groups() ? penalty.group_subgradients(point.coefficients(), point.gradient())
+                           : std::vector<double>();
   for (const Id j : features_) {
     factors_.push_back(penalty.factors.empty() ? 1 : penalty.factors[j]);
     coefficients_.push_back(point.coefficients()[j]);
-    subgradients_.push_back(penalty.of(j).subgradient(coefficients_.back()));
+    subgradients_.push_back(
+        penalty.is_grouped(j) ? of_groups[j] : penalty.of(j).subgradient(coefficients_.back()));
   }
   if (design_.has_intercept()) {
     coefficients_.push_back(point.coefficients().back());
@@ -120,20 +124,35 @@ double ActiveSubproblem::whole_gap(ConstSpan alpha, ConstSpan curvature, double 
   const Design& design = point_.design();
   const Penalty& penalty = point_.problem().penalty;
   const ConstSpan w = point_.coefficients();
-  const Reservation held = design.reserve_vectors(0, 8);
+  const Reservation held = design.reserve_vectors(0, 9);
   Buffer<double> products(design.variables());
   design.correlate(alpha, products);
   const double alpha_norm =
       std::sqrt(design.row_sums().sum([&](Index i) { return square(alpha[i]); }));
   const double moved = static_cast<double>(design.all_rows()) * kEpsilon * alpha_norm +
                        reach * std::sqrt(2 * design.ranks().maximum(std::ranges::max(curvature)));
+  Buffer<double> radii(design.features());
+  for (Index j = 0; j < design.features(); ++j)
+    radii[j] = std::sqrt(design.squared_norm(j)) * moved;
+  // A group that S has members of is in the subproblem by its tangent, and so couples none of them.
+  enum class Role : char { inactive, coupled, tangent };
+  std::vector<Role> roles(penalty.has_groups() ? penalty.groups->size() : 0);
+  GroupTerms groups(point_.problem(), {w.data()}, {products.data()}, radii);
+  for (const Id g : groups.groups()) roles[g] = Role::coupled;
+  for (const Id j : features_) {
+    if (counted != Counted::rows && penalty.is_grouped(j))
+      roles[penalty.groups->of(j)] = Role::tangent;
+  }
+  groups.leave_out([&](Id g) { return roles[g] == Role::tangent; });
+  const auto role_of = [&](Index j) {
+    return penalty.is_grouped(j) ? roles[penalty.groups->of(j)] : Role::tangent;
+  };
   const std::vector<Id> violating = design.team().select<Id>(design.features(), [&](Index j) {
-    const double radius = std::sqrt(design.squared_norm(j)) * moved;
-    const ColumnRange range{penalty.of(j), w[j], {products[j] - radius, products[j] + radius}};
+    if (role_of(j) != Role::tangent) return role_of(j) == Role::coupled;
+    const ColumnRange range{penalty.of(j), w[j], {products[j] - radii[j], products[j] + radii[j]}};
     return !range.is_inactive() &&
            (counted == Counted::rows || !std::binary_search(features_.begin(), features_.end(), j));
   });
-
   ColumnStore& columns = point_.screen().columns();
   if (!violating.empty()) columns.fetch(violating);
   std::vector<CarefulProduct> careful(violating.size());
@@ -145,9 +164,14 @@ double ActiveSubproblem::whole_gap(ConstSpan alpha, ConstSpan curvature, double 
   design.row_sums().finish(std::span(careful));
   std::vector<ColumnRange> ranges;
   ranges.reserve(violating.size());
-  for (std::size_t c = 0; c < violating.size(); ++c)
-    ranges.push_back({penalty.of(violating[c]), w[violating[c]], careful[c].within(reach)});
-  return nonsmooth_gap(ranges, [&](double lost) { return terms + lost * point_.value(); });
+  for (std::size_t c = 0; c < violating.size(); ++c) {
+    const Id j = violating[c];
+    const Interval product = careful[c].within(reach);
+    if (role_of(j) == Role::tangent) ranges.push_back({penalty.of(j), w[j], product});
+    products[j] = careful[c].product.value();
+    radii[j] = product.high - products[j] + kEpsilon * std::abs(products[j]);
+  }
+  return nonsmooth_gap(ranges, groups, [&](double lost) { return terms + lost * point_.value(); });
 }
 
 }  // namespace aarbcd

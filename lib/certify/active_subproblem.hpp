@@ -10,13 +10,15 @@ namespace aarbcd {
 /// The smooth subproblem on the active columns S of a nonsmooth problem, for correcting a dual
 /// point.
 ///
-/// Each column's l1 is replaced by its tangent at the point, and its bounds are dropped. That can
-/// only lower the penalty, and leaves it the same at the point, so the Fenchel-Young terms of S in
-/// this problem bound their true ones. The other columns keep their coefficients and their terms.
+/// Each column's l1, and each group's norm, is replaced by its tangent at the point, and its bounds
+/// are dropped. That can only lower the penalty, and leaves it the same at the point, so the
+/// Fenchel-Young terms of S in this problem bound their true ones. The other columns keep their
+/// coefficients and their terms.
 class ActiveSubproblem {
  public:
-  /// S has the unpenalised features that no bound holds, and the active ones among `settled`. The
-  /// point must be settled, and outlive it.
+  /// S has the unpenalised features that no bound holds, and the active ones among `settled`, which
+  /// has none or all of a group's, and none of a group at 0. The point must be settled, and outlive
+  /// it.
   ActiveSubproblem(const Point& point, const std::vector<Id>& settled);
 
   [[nodiscard]] const Problem& problem() const { return problem_; }

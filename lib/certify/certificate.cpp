@@ -96,7 +96,8 @@ Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
   std::vector<ColumnRange> ranges;
   bool has_open_terms = false;
   const auto may_have_term = [&](Index j) {
-    return !Screen::is_far_from_moving(point.problem(), j, point.coefficients()[j],
+    return !penalty.is_grouped(j) &&
+           !Screen::is_far_from_moving(point.problem(), j, point.coefficients()[j],
                                        point.gradient()[j], distance(j)) &&
            !range_of(j).is_inactive();
   };
@@ -108,8 +109,16 @@ Verdict check_nonsmooth_at_slopes(const Point& point, double tol) {
     has_open_terms = has_open_terms || is_open;
     if (!is_open) ranges.push_back(range);
   }
+  std::vector<double> products(penalty.has_groups() ? design.features() : 0);
+  std::vector<double> radii(products.size());
+  design.team().for_each(std::ssize(products), [&](Index j) {
+    const Interval product = range_of(j).product;
+    products[j] = (product.low + product.high) / 2;
+    radii[j] = (product.high - product.low) / 2 + 2 * kEpsilon * std::abs(products[j]);
+  });
+  const GroupTerms groups(point.problem(), {point.coefficients().data()}, {products.data()}, radii);
   const double terms =
-      nonsmooth_gap(ranges, [&](double lost) { return shrunk_row_terms(point, lost); });
+      nonsmooth_gap(ranges, groups, [&](double lost) { return shrunk_row_terms(point, lost); });
   const double gap = square(std::sqrt(terms) + std::sqrt(settling.row_terms));
   Verdict verdict = verdict_from(
       point, has_open_terms || std::isnan(gap) ? kInfinity : gap + rounding_allowance(point),

@@ -31,18 +31,18 @@ double column_terms(const std::vector<ColumnRange>& columns, double lost) {
 
 }  // namespace
 
-double nonsmooth_gap(const std::vector<ColumnRange>& columns,
+double nonsmooth_gap(const std::vector<ColumnRange>& columns, const GroupTerms& groups,
                      const std::function<double(double)>& others) {
-  const double whole = column_terms(columns, 0) + others(0);
-  const double lost = share_to_lose(columns);
+  const double whole = column_terms(columns, 0) + groups.sum(0) + others(0);
+  const double lost = std::max(share_to_lose(columns), groups.share_to_lose());
   if (lost == 0) return whole;
-  const double shrunk = column_terms(columns, lost);
+  const double shrunk = column_terms(columns, lost) + groups.sum(lost);
   return shrunk < whole ? std::fmin(whole, shrunk + others(lost)) : whole;
 }
 
 // A row's term is convex in alpha, is 0 at phi'(t), and is at most phi(t) at 0: so it is at most
-// lost phi(t).  It is also at most  (lost phi')^2 / phi''.  For the logistic and Poisson losses
-// that is the chi-squared bound on a relative entropy, and for a parabola it is twice the term.
+// lost phi(t).  It is also at most  (lost phi')^2 / phi'',  because under every ScalarLoss
+// the curvature shrinks no faster than the slope on the way to the minimum.
 double shrunk_row_terms(const Point& point, double lost) {
   const Problem& problem = point.problem();
   if (lost == 0) return 0;

@@ -1,4 +1,4 @@
-// The columns' Fenchel-Young terms under an l1 or bounds.
+// The columns' Fenchel-Young terms under an l1, bounds or groups.
 //
 // Without an l2, a column's term is infinite once |x_i.alpha| exceeds its l1. So the dual point is
 // scaled towards 0 until none does, as is usual for the lasso (Kim, Koh, Lustig, Boyd and
@@ -9,6 +9,7 @@
 #include <functional>
 #include <vector>
 
+#include "certify/group_terms.hpp"
 #include "model/point.hpp"
 
 namespace aarbcd {
@@ -26,9 +27,9 @@ struct ColumnRange {
   }
 };
 
-/// The least gap that these columns allow, with alpha whole or shrunk. others(lost) bounds all
-/// other terms once alpha has lost that share of itself.
-double nonsmooth_gap(const std::vector<ColumnRange>& columns,
+/// The least gap that these columns and groups allow, with alpha whole or shrunk. others(lost)
+/// bounds all other terms once alpha has lost that share of itself.
+double nonsmooth_gap(const std::vector<ColumnRange>& columns, const GroupTerms& groups,
                      const std::function<double(double)>& others);
 
 /// A bound on the rows' terms at  alpha = (1 - lost) phi'(t).

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
@@ -12,6 +13,7 @@
 #include "fit/model_checks.hpp"
 #include "fit/path.hpp"
 #include "model/family.hpp"
+#include "model/standardize.hpp"
 #include "solvers/newton/ray_search.hpp"
 
 namespace aarbcd {
@@ -33,6 +35,33 @@ EffectsFitter::EffectsFitter(EffectsProblem problem, const Options& options, con
   if (std::ranges::count(factors_, 1) == std::ssize(factors_)) factors_.clear();
   if (!binds(lower_)) lower_.clear();
   if (!binds(upper_)) upper_.clear();
+  std::vector<Index> labels;
+  std::map<Index, double> weights;
+  for (const TermColumns& term : problem_.covariates) {
+    labels.insert(labels.end(), term.levels, term.first_column);
+    if (term.penalty.group_weight >= 0) weights[term.first_column] = term.penalty.group_weight;
+  }
+  grouping_.emplace(std::ssize(labels), labels, weights);
+  standardize(targets_.shared().weights);
+}
+
+void EffectsFitter::standardize(ConstSpan weights) {
+  if (!options_.standardize) return;
+  const auto weight = [&](Index row) { return weights.empty() ? 1 : weights[row]; };
+  ColumnMoments all;
+  for (Index i = 0; i < sample_.rows; ++i) all.add(weight(i), 0);
+  scales_ = standard_deviations(std::ssize(rows_.covariates()), all, [&](ConstSpan centres) {
+    std::vector<ColumnMoments> moments(centres.size());
+    for (Index first = 0; const TermColumns& term : problem_.covariates) {
+      for (Index i = 0; i < sample_.rows; ++i) {
+        const Index c = first + (term.codes.empty() ? 0 : term.codes[i]);
+        moments[c].add(weight(i), term.value(i) - centres[c]);
+      }
+      first += term.levels;
+    }
+    return moments;
+  });
+  scaled_factors_ = standardized_factors(factors_, scales_);
 }
 
 void EffectsFitter::prepare(Part& part, Targets& targets, ConstSpan weights) {
@@ -72,7 +101,15 @@ void EffectsFitter::prepare(Part& part, Targets& targets, ConstSpan weights) {
 }
 
 Penalty EffectsFitter::penalty_at(Strength strength) const {
-  return {strength.l2, std::ssize(rows_.covariates()), factors_, strength.l1, lower_, upper_};
+  return {strength.l2,
+          std::ssize(rows_.covariates()),
+          options_.standardize ? scaled_factors_ : factors_,
+          strength.l1,
+          lower_,
+          upper_,
+          scales_,
+          strength.group_l1,
+          &*grouping_};
 }
 
 // Where the engine proves a ray, its rows are dropped and the route is followed again.
@@ -117,6 +154,7 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
   data.weights = weights;
 
   const Model& reached = solution();
+  engine->standardize(targets.shared().weights);
   engine->prepare(strength, sample_.weights);
   if (part.newton != nullptr)
     engine->set_parameter(targets.parameter(output), part.newton->parameter());
@@ -154,6 +192,8 @@ void EffectsFitter::follow(std::span<const Strength> strengths, const Model* sta
                            const Fold* fold, const Visitor& visit) {
   std::optional<Targets> of_fold;
   Targets& targets = targets_of(fold, of_fold);
+  if (std::exchange(is_scaled_for_fold_, fold != nullptr) || fold != nullptr)
+    standardize(targets.shared().weights);
   Part training;
   Part held_out;
   Part& part = fold != nullptr ? training : whole_;
@@ -218,10 +258,11 @@ void EffectsFitter::multiply(Span coefficients, Span decisions) {
 
 // The effects are solved only so far, so a gradient is good to about this share of its factors'
 // norms.
-void EffectsFitter::visit_null_gradients(double l2, const GradientVisitor& visit) {
+void EffectsFitter::visit_null_gradients(Strength least, const GradientVisitor& visit) {
   constexpr double kGradientNoise = 1e-12;
   prepare(whole_, targets_, targets_.shared().weights);
-  const PinnedPenalty pinned(penalty_at({l2, 1}), budget_);
+  if (std::exchange(is_scaled_for_fold_, false)) standardize(targets_.shared().weights);
+  const PinnedPenalty pinned(penalty_at(least), budget_);
   for (Index k = 0; k < targets_.outputs(); ++k) {
     Report report;
     monitor_.begin_problem(0);
@@ -239,8 +280,8 @@ Fitter::Column EffectsFitter::column(Index j) {
   columns_.resize(columns());
   for (const auto* terms : {&problem_.factors, &problem_.covariates}) {
     for (const TermColumns& term : *terms) {
-      const auto [factor, lower, upper] = term.penalty;
-      const ColumnPenalty unit{factor, factor, lower, upper};
+      const TermPenalty& own = term.penalty;
+      const ColumnPenalty unit{own.factor, own.factor, own.lower, own.upper};
       const std::span<Column> columns = std::span(columns_).subspan(term.first_column, term.levels);
       std::ranges::fill(columns, Column{0, 0, unit});
       if (term.codes.empty()) {
@@ -258,7 +299,15 @@ Fitter::Column EffectsFitter::column(Index j) {
       }
     }
   }
+  for (Index c = 0; c < std::ssize(scales_); ++c)
+    columns_[rows_.covariates()[c].column].penalty = penalty_at({1, 1}).of(c);
   return columns_[j];
+}
+
+Fitter::Groups EffectsFitter::groups() {
+  Groups found{penalty_at({1, 1, 1})};
+  for (const Covariate& each : rows_.covariates()) found.columns.push_back(each.column);
+  return found;
 }
 
 double EffectsFitter::mean_square_left(Range columns) const {

@@ -34,9 +34,10 @@ class EffectsFitter final : public Fitter {
   void decide(Index output, Span decisions) override;
   std::optional<double> squared_error() override;
   void multiply(Span coefficients, Span decisions) override;
-  void visit_null_gradients(double l2, const GradientVisitor& visit) override;
+  void visit_null_gradients(Strength least, const GradientVisitor& visit) override;
   [[nodiscard]] Index columns() const override { return problem_.columns; }
   Column column(Index j) override;
+  Groups groups() override;
   [[nodiscard]] bool has_cheap_grid() const override {
     return family_of(options_.loss).traits.quadratic && !rows_.has_penalised_items();
   }
@@ -58,6 +59,7 @@ class EffectsFitter final : public Fitter {
     EffectsNewton* newton = nullptr;  ///< the solver, unless the loss is quadratic
   };
 
+  void standardize(ConstSpan weights);
   void prepare(Part& part, Targets& targets, ConstSpan weights);
   [[nodiscard]] Penalty penalty_at(Strength strength) const;
   Report fit(Part& part, Targets& targets, Index output, Strength strength);
@@ -77,6 +79,9 @@ class EffectsFitter final : public Fitter {
   std::vector<double> factors_;
   std::vector<double> lower_;
   std::vector<double> upper_;
+  std::vector<double> scales_;
+  std::vector<double> scaled_factors_;
+  std::optional<Grouping> grouping_;
   std::vector<Column> columns_;  // empty until they are asked for
   Part whole_;
   // The fit that is being visited.

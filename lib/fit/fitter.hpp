@@ -56,6 +56,11 @@ class Fitter {
     ColumnPenalty penalty;  ///< at an l1 and an l2 of 1
   };
 
+  struct Groups {
+    Penalty penalty;                  ///< with every weight at 1
+    std::vector<Index> columns = {};  ///< of its features, unless they are all
+  };
+
   Fitter(const Fitter&) = delete;
   Fitter& operator=(const Fitter&) = delete;
   virtual ~Fitter() = default;
@@ -83,12 +88,12 @@ class Fitter {
   /// The decision values of any coefficients, which it spoils. The intercept is the last.
   virtual void multiply(Span coefficients, Span decisions) = 0;
 
-  /// Visits the gradient of each output where an endless l1 would put it. `l2` is the least to
-  /// come.
-  virtual void visit_null_gradients(double l2, const GradientVisitor& visit) = 0;
-
+  /// Visits the gradient of each output where an endless l1 would put it, or an endless group_l1 if
+  /// `least` has one. It has the least l2 to come.
+  virtual void visit_null_gradients(Strength least, const GradientVisitor& visit) = 0;
   [[nodiscard]] virtual Index columns() const = 0;
   virtual Column column(Index j) = 0;
+  virtual Groups groups() = 0;
   [[nodiscard]] virtual bool can_refit_effects() const { return false; }
   /// Whether a call of follow() costs about the same for any number of penalties.
   [[nodiscard]] virtual bool has_cheap_grid() const { return false; }
@@ -125,6 +130,7 @@ class Fitter {
   Monitor& monitor_;
   MemoryBudget budget_;
   Targets targets_;
+  bool is_scaled_for_fold_ = false;  ///< the columns were last standardized on a fold's rows
 };
 
 /// Fits at one strength. `start` may be null.

@@ -5,8 +5,19 @@
 
 #include "aarbcd/path.hpp"
 #include "fit/fitter.hpp"
+#include "route/capabilities.hpp"
 
 namespace aarbcd {
+
+/// The searched weight of a Strength, a Model or a ValidationRow.
+auto& searched_in(auto& weights, Searched searched) {
+  return searched == Searched::l2 ? weights.l2
+                                  : (searched == Searched::l1 ? weights.l1 : weights.group_l1);
+}
+
+inline Needs need_of(Searched searched) {
+  return searched == Searched::l2 ? 0 : (searched == Searched::l1 ? need::kL1 : need::kGroups);
+}
 
 /// Throws an OptionError unless the path's options are valid, and suit the others.
 void validate(const PathOptions& path, const Options& options);

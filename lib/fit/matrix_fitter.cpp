@@ -19,6 +19,8 @@ void MatrixFitter::follow(std::span<const Strength> strengths, const Model* star
                           const Visitor& visit) {
   std::optional<Targets> of_fold;
   Targets& targets = targets_of(fold, of_fold);
+  if (std::exchange(is_scaled_for_fold_, fold != nullptr) || fold != nullptr)
+    engine_.standardize(targets.shared().weights);
   const bool is_together = targets.outputs() > 1 && !strengths.empty() &&
                            std::ranges::all_of(strengths, [&](Strength each) {
                              return !choose_route(shape_of(engine_.problem(targets.shared(), each),
@@ -66,10 +68,12 @@ void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const 
 }
 
 // A smooth quadratic's outputs stay on one engine, whose factor serves them all. So do
-// quantiles, each of which starts from the last.
+// quantiles, each of which starts from the last, and outputs that need a fold's scales.
 Index MatrixFitter::outputs_at_once(const Targets& targets,
                                     std::span<const Strength> strengths) const {
-  if (strengths.empty() || !options_.quantiles.empty()) return 1;
+  if (strengths.empty() || !options_.quantiles.empty() ||
+      (options_.standardize && is_scaled_for_fold_))
+    return 1;
   const Problem problem = engine_.problem({}, strengths.front());
   if (problem.traits().quadratic && !problem.penalty.is_nonsmooth()) return 1;
   const Index count = std::min(targets.outputs(),
@@ -150,7 +154,8 @@ void MatrixFitter::follow_together(const Targets& targets, std::span<const Stren
                                    const Visitor& visit) {
   const PathOrder path(strengths);
   const Strength top = strengths[path.positions.front()];
-  if (strengths.size() > 1 && top.l1 > 0 && std::ranges::count(options_.penalty_factors, 0) > 0)
+  if (strengths.size() > 1 && top.l1 > 0 && top.group_l1 == 0 &&
+      std::ranges::count(options_.penalty_factors, 0) > 0)
     minimise_panels(targets, path.prepared(top),
                     PinnedPenalty(engine_.problem({}, top).penalty, budget_).penalty);
   for (const Index position : path.positions) {
@@ -211,22 +216,24 @@ void MatrixFitter::visit_slopes(ConstSpan slopes, double noise,
 }
 
 // Under softmax a class's slopes are  weight (p - e_y).
-void MatrixFitter::visit_null_gradients(double l2, const GradientVisitor& visit) {
+void MatrixFitter::visit_null_gradients(Strength least, const GradientVisitor& visit) {
   const Design& design = engine_.design();
-  engine_.prepare({l2, 1}, sample_.weights);
+  if (std::exchange(is_scaled_for_fold_, false)) engine_.standardize(targets_.shared().weights);
+  engine_.prepare(least, sample_.weights);
+  Strength held = least;
+  held.l2 = options_.l2;
 
   for (Index k = 0; k < targets_.outputs() && !targets_.is_softmax(); ++k) {
     engine_.set_parameter(targets_.parameter(k));
-    start_at_null_model(engine_,
-                        engine_.problem(targets_.observations(k, design.team()), {options_.l2, 1}),
+    start_at_null_model(engine_, engine_.problem(targets_.observations(k, design.team()), held),
                         monitor_);
     visit_slopes(engine_.slopes(), engine_.point().noise().slope_sum, visit);
   }
   if (!targets_.is_softmax()) return;
   start_panels(targets_, nullptr);
-  minimise_panels(targets_, {l2, 1},
-                  PinnedPenalty(engine_.problem({}, {l2, 1}).penalty, budget_).penalty);
-  const Reservation held = design.reserve_vectors(2, 0);
+  minimise_panels(targets_, least,
+                  PinnedPenalty(engine_.problem({}, least).penalty, budget_).penalty);
+  const Reservation reserved = design.reserve_vectors(2, 0);
   Buffer<double> slopes(design.rows());
   Buffer<double> log_totals(design.rows(), -kInfinity);
   for (Index k = 0; k < targets_.outputs(); ++k) {

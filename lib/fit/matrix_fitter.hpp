@@ -16,7 +16,9 @@ class MatrixFitter final : public Fitter {
   MatrixFitter(Engine& engine, const Sample& sample, Monitor& monitor)
       : Fitter(engine.options(), sample, monitor, engine.design().budget(),
                engine.design().ranks()),
-        engine_(engine) {}
+        engine_(engine) {
+    engine.standardize(targets_.shared().weights);
+  }
 
   void follow(std::span<const Strength> strengths, const Model* start, const Fold* fold,
               const Visitor& visit) override;
@@ -24,9 +26,10 @@ class MatrixFitter final : public Fitter {
   Model& solution() override;
   void decide(Index output, Span decisions) override;
   void multiply(Span coefficients, Span decisions) override;
-  void visit_null_gradients(double l2, const GradientVisitor& visit) override;
+  void visit_null_gradients(Strength least, const GradientVisitor& visit) override;
   [[nodiscard]] Index columns() const override { return engine_.design().features(); }
   Column column(Index j) override;
+  Groups groups() override { return {engine_.problem({}, {1, 1, 1}).penalty}; }
 
  private:
   /// The outputs that a visitor is being shown.

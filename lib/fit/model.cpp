@@ -85,7 +85,8 @@ Model without_columns(const Model& model) {
           .l1 = model.l1,
           .bounded = model.bounded,
           .multilabel = model.multilabel,
-          .parameters = model.parameters};
+          .parameters = model.parameters,
+          .group_l1 = model.group_l1};
 }
 
 void check_model(const Model& model, Index columns) {

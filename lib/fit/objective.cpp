@@ -16,6 +16,7 @@ namespace {
 void validate_for_own_function(const Options& options) {
   require(options.form != Form::dual, "form", "dual", "auto or primal for a function of your own");
   require(options.l1 == 0, "l1", options.l1, "0 for a function of your own");
+  require(options.group_l1 == 0, "group_l1", options.group_l1, "0 for a function of your own");
   if (has_bounds(options)) throw OptionError("bounds cannot be set on a function of your own");
 }
 
@@ -94,6 +95,7 @@ Result minimise(const MatrixView& matrix, const RowFunction& function, const Opt
   return team_for(matrix, options).host([&] {
     Engine engine(matrix, validated(options), make_loss(function));
     Monitor monitor = engine.start_run(started);
+    engine.standardize({});
     engine.prepare(engine.strength(), {});
     engine.start(engine.problem({}, engine.strength()));
     Result result{engine.minimise(monitor), {.l2 = options.l2}};

@@ -83,6 +83,10 @@ void validate_weight(std::string_view field, double weight) {
 void validate(const Options& options) {
   validate_weight("l2", options.l2);
   validate_weight("l1", options.l1);
+  validate_weight("group_l1", options.group_l1);
+  for (const auto& [group, weight] : options.group_weights)
+    require(is_penalty_factor(weight), concat("the weight of group ", group), weight,
+            kPenaltyFactorRule);
   validate_loss_parameters(options);
   require(options.tol >= 0 && options.tol < 1, "tol", options.tol, "at least 0 and below 1");
   require(options.max_epochs >= 0, "max_epochs", options.max_epochs, "at least 0");

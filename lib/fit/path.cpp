@@ -4,6 +4,7 @@
 #include <deque>
 #include <numeric>
 #include <optional>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -18,6 +19,11 @@ constexpr Index kRemembered = 8;
 constexpr double kResolvedEigenvalue = 1e-13;
 // They may take this share of the spare memory; the rest is the solver's.
 constexpr double kStepsShareOfMemory = 0.25;
+
+bool is_pinned_in(const Penalty& penalty, Index feature) {
+  return penalty.has_groups() ? penalty.is_grouped(feature)
+                              : penalty.factors.empty() || penalty.factors[feature] > 0;
+}
 
 /// The path's recent steps, in the coefficients and in the margins. The solution is a smooth
 /// function of l2, so the next step lies very nearly in their span.
@@ -107,10 +113,11 @@ class RecentSteps {
 PathOrder::PathOrder(std::span<const Strength> strengths) : positions(strengths.size()) {
   std::iota(positions.begin(), positions.end(), 0);
   std::stable_sort(positions.begin(), positions.end(), [&](Index a, Index b) {
-    return std::pair(strengths[a].l1, strengths[a].l2) >
-           std::pair(strengths[b].l1, strengths[b].l2);
+    return std::tuple(strengths[a].group_l1, strengths[a].l1, strengths[a].l2) >
+           std::tuple(strengths[b].group_l1, strengths[b].l1, strengths[b].l2);
   });
-  for (const auto [l2, l1] : strengths) least_l2 = l2 > 0 ? std::min(least_l2, l2) : least_l2;
+  for (const Strength& each : strengths)
+    least_l2 = each.l2 > 0 ? std::min(least_l2, each.l2) : least_l2;
 }
 
 PinnedPenalty::PinnedPenalty(const Penalty& given, const MemoryBudget& budget)
@@ -118,18 +125,21 @@ PinnedPenalty::PinnedPenalty(const Penalty& given, const MemoryBudget& budget)
       lower(given.features),
       upper(given.features),
       penalty{.features = given.features, .lower = lower, .upper = upper} {
+  if (given.has_groups())
+    penalty = {given.l2, given.features, given.factors, given.l1, lower, upper, given.scales};
   for (Index j = 0; j < penalty.features; ++j) {
     const ColumnPenalty psi = given.of(j);
-    const bool is_pinned = given.factors.empty() || given.factors[j] > 0;
+    const bool is_pinned = is_pinned_in(given, j);
     lower[j] = is_pinned ? psi.clamp(0) : psi.lower;
     upper[j] = is_pinned ? psi.clamp(0) : psi.upper;
   }
 }
 
 void start_at_null_model(Engine& engine, const Problem& problem, Monitor& monitor) {
-  const ConstSpan factors = problem.penalty.factors;
-  if (std::ranges::count(factors, 0) == 0 && problem.traits().smooth &&
-      !engine.estimates_parameter()) {
+  bool are_all_pinned = true;
+  for (Index j = 0; j < problem.penalty.features; ++j)
+    are_all_pinned = are_all_pinned && is_pinned_in(problem.penalty, j);
+  if (are_all_pinned && problem.traits().smooth && !engine.estimates_parameter()) {
     engine.start(problem);
     engine.point().settle_intercept();
     return;
@@ -156,7 +166,7 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
     const bool halted = k != order.front() && monitor.is_halted();
     const bool new_basis = !halted && engine.prepare(path.prepared(strengths[k]), all_weights);
     if (k == order.front()) {
-      problem.penalty.l1 > 0 && order.size() > 1
+      Strength::of(problem.penalty).selects() && order.size() > 1
           ? start_at_null_model(engine, problem, monitor)
           : engine.start(problem, start.coefficients, start.intercept);
     } else {

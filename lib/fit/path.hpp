@@ -16,15 +16,16 @@ using PathVisitor = std::function<void(Index, const Report&)>;
 struct PathOrder {
   explicit PathOrder(std::span<const Strength> strengths);
   [[nodiscard]] Strength prepared(Strength strength) const {
-    return {strength.l2 > 0 ? least_l2 : 0, strength.l1};
+    return {strength.l2 > 0 ? least_l2 : 0, strength.l1, strength.group_l1};
   }
 
   std::vector<Index> positions;  ///< from the largest penalty down
   double least_l2 = kInfinity;   ///< of those above 0
 };
 
-/// What an endless l1 would do: bounds pin the penalised coefficients at 0, or as near as they may
-/// be. A large l1 itself would swamp the objective where they cannot be 0.
+/// What an endless l1 would do, or an endless group_l1 if there is one: bounds pin the penalised
+/// coefficients at 0, or as near as they may be. A large l1 itself would swamp the objective where
+/// they cannot be 0.
 struct PinnedPenalty {
   PinnedPenalty(const Penalty& given, const MemoryBudget& budget);
 

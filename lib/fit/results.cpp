@@ -44,7 +44,8 @@ Result empty_result(const Options& options, Strength strength, const Targets& ta
                   .needs_offsets = !targets.shared().offsets.empty(),
                   .l1 = strength.l1,
                   .bounded = has_bounds(options),
-                  .multilabel = targets.is_multilabel()};
+                  .multilabel = targets.is_multilabel(),
+                  .group_l1 = strength.group_l1};
   for (Index k = 0; k < targets.outputs() && keeps_parameters(options.loss); ++k)
     result.model.parameters.push_back(targets.parameter(k));
   return result;

@@ -50,8 +50,8 @@ double digest_of(const Options& options) {
                           digest(options.probabilities)};
   const auto add = [&](auto... each) { (all.push_back(static_cast<double>(each)), ...); };
   add(options.loss, options.method, options.sampling, options.block_norm, options.intercept,
-      options.restarts, options.balance_classes, options.seed, options.max_epochs,
-      options.exact_block.has_value());
+      options.restarts, options.standardize, options.balance_classes, options.seed,
+      options.max_epochs, options.exact_block.has_value());
   for (const auto& [label, weight] : options.class_weights) add(label, weight);
   for (const Index j : options.exact_block.value_or(std::vector<Index>())) add(j);
   for (const std::vector<Index>& block : options.blocks) {

@@ -126,7 +126,7 @@ std::vector<Result> Solver::path(std::span<const double> labels,
   std::vector<Strength> strengths;
   for (const double l2 : l2_values) {
     validate_weight("l2", l2);
-    strengths.push_back({l2, engine.options().l1});
+    strengths.push_back({l2, engine.options().l1, engine.options().group_l1});
     results.push_back(empty_result(engine.options(), strengths.back(), outputs));
     reserve_large(results.back().model.coefficients,
                   outputs.outputs() * engine.design().features());

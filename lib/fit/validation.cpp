@@ -186,7 +186,8 @@ struct Search {
   FoldScores score_fold(Fitter& fitter, Index number, std::vector<Strength> strengths) {
     Fold fold = folds.fold(number);
     const double share = penalty_share(fold);
-    for (Strength& each : strengths) each = {share * each.l2, share * each.l1};
+    for (Strength& each : strengths)
+      each = {share * each.l2, share * each.l1, share * each.group_l1};
     const HeldOut test = scored_rows(fitter, number, fold);
     FoldScores result{std::vector<Score>(strengths.size()),
                       std::vector(strengths.size(), Status::converged),
@@ -222,7 +223,7 @@ struct Search {
 
     std::vector<ValidationRow> grid;
     grid.reserve(strengths.size());
-    for (const auto [l2, l1] : strengths) grid.push_back({.l2 = l2, .l1 = l1});
+    for (const Strength& each : strengths) each.write_to(grid.emplace_back());
     found.unscored_rows = 0;
     for (const FoldScores& fold : results) {
       found.score = fold.scores.front().name;
@@ -264,8 +265,9 @@ void summarise(Validation& validation, bool is_open_above) {
     ++validation.simplest;
   }
   validation.is_at_edge =
-      rows.size() > 2 && ((validation.best == 0 && is_open_above) ||
-                          (validation.best + 1 == rows.size() && best.l1 + best.l2 > 0));
+      rows.size() > 2 &&
+      ((validation.best == 0 && is_open_above) ||
+       (validation.best + 1 == rows.size() && best.l1 + best.l2 + best.group_l1 > 0));
 }
 
 /// Whether the best mean is visibly better than this one.
@@ -278,11 +280,6 @@ bool is_clearly_worse(const Validation& found, const ValidationRow& row) {
   return beats(found, row.mean) && !(lead(found, best.mean, row.mean) <= best.standard_error);
 }
 
-/// Of a Strength or a ValidationRow.
-double searched_value(const PathOptions& path, const auto& point) {
-  return path.searched == Searched::l2 ? point.l2 : point.l1;
-}
-
 /// Grows a default grid beyond an end, three decades at a time.
 struct Growth {
   const PathOptions& path;
@@ -293,7 +290,7 @@ struct Growth {
   std::function<std::vector<ValidationRow>(const std::vector<double>&)> score_values;
 
   [[nodiscard]] bool is_doubtful(const Validation& found) const {
-    return searched_value(path, found.rows.back()) > least_doubtful;
+    return searched_in(found.rows.back(), path.searched) > least_doubtful;
   }
 
   [[nodiscard]] bool may_gain_below(const Validation& found) const {
@@ -305,7 +302,8 @@ struct Growth {
   /// status of the last value, or that it was interrupted.
   Status extend(Validation& found, bool downwards) const {
     const std::vector<double> values = values_beyond(
-        path, searched_value(path, downwards ? found.rows.back() : found.rows.front()), !downwards);
+        path, searched_in(downwards ? found.rows.back() : found.rows.front(), path.searched),
+        !downwards);
     for (ConstSpan rest = values;;) {
       const ConstSpan taken = rest.first(downwards ? std::min(piece, rest.size()) : rest.size());
       rest = rest.subspan(taken.size());
@@ -344,8 +342,9 @@ Validation cross_validate(const CscView& matrix, std::span<const double> labels,
 
 PathOptions validate(const ValidationOptions& validation, const Options& options) {
   require(validation.folds >= 2, "folds", validation.folds, "at least 2");
-  PathOptions path{validation.searched, validation.grid, validation.grid_size,
-                   validation.grid_ratio, validation.l2_per_l1};
+  PathOptions path{validation.searched,       validation.grid,      validation.grid_size,
+                   validation.grid_ratio,     validation.l2_per_l1, {},
+                   validation.l1_per_group_l1};
   validate(path, options);
   return path;
 }
@@ -364,7 +363,7 @@ Validation cross_validate(Fitter& fitter, const ValidationOptions& validation) {
   const Index size = std::ssize(grid);
   const bool may_grow = path.grid.empty() && path.grid_ratio == 0 && size >= 3;
   // The likely growth is scored at once where that spares further solves for each fold.
-  const auto last_value = [&] { return searched_value(path, grid.back()); };
+  const auto last_value = [&] { return searched_in(grid.back(), path.searched); };
   const double least_doubtful =
       last_value() / std::pow(10, may_grow ? unscaled_decades(fitter, path.searched) : 0);
   std::map<std::vector<double>, Index> foreseen;  // each extension's place in the grid

@@ -49,7 +49,8 @@ Vcov validate(const RegressionOptions& options, const Formula& formula) {
   if (options.frequency_weights && formula.weight.empty())
     throw OptionError("frequency weights need a column of weights");
   if (!formula.penalty_factors.empty() || !formula.lower_bounds.empty() ||
-      !formula.upper_bounds.empty() || !formula.class_weights.empty() || !formula.group.empty())
+      !formula.upper_bounds.empty() || !formula.class_weights.empty() || !formula.group.empty() ||
+      !formula.group_weights.empty())
     throw OptionError("penalty factors, bounds, class weights and groups cannot go with regress");
   const Vcov vcov = options.vcov.value_or(formula.clusters.empty() ? Vcov::iid : Vcov::cr1);
   validate(vcov, formula.clusters);

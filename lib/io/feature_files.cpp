@@ -1,6 +1,9 @@
-// Files that say something of some features or terms, a line for each: penalty factors and bounds.
+// Files that say something of some features or terms, a line for each: penalty factors, bounds
+// and groups.
 #include <algorithm>
 #include <filesystem>
+#include <map>
+#include <numeric>
 #include <span>
 #include <string>
 #include <string_view>
@@ -104,7 +107,59 @@ void for_bounds(TextFile& file, const Take& take) {
   });
 }
 
+/// A group's name, which is any one word.
+struct GroupKey {
+  using Value = std::string;
+  static constexpr std::string_view kForm = "GROUP";
+  static std::string read(LineReader& lines, int /*numbers*/) { return std::string(lines.token()); }
+  static std::string named(const std::string& group) {
+    return concat("the group ", quote_text(group));
+  }
+};
+
+/// Calls take(lines, key, weight) for each line.
+template <class Key, class Take>
+void for_group_weights(TextFile& file, const Take& take) {
+  for_keyed_lines<Key>(file, "WEIGHT", "a weight", [&](LineReader& lines, const auto& key) {
+    if (!lines.has_token())
+      lines.fail(concat("a line must be ", Key::kForm, " WEIGHT, and this one has no weight"));
+    const double weight = bounded_number(lines, "group weight", 0);
+    if (!is_penalty_factor(weight))
+      lines.fail(concat("the group weight is ", weight, "; it must be ", kPenaltyFactorRule));
+    take(lines, key, weight + 0.0);  // -0 is 0
+  });
+}
+
 }  // namespace
+
+ColumnGroupsFile read_column_groups(TextFile& file, std::span<const Index> features) {
+  ColumnGroupsFile found{std::vector<Index>(features.size())};
+  std::iota(found.labels.begin(), found.labels.end(), 0);
+  for_keyed_lines<FeatureKey>(file, "GROUP", "a group", [&](LineReader& lines, Index feature) {
+    if (!lines.has_token()) lines.fail("a line must be INDEX GROUP, and this one has no group");
+    auto& [label, size] = found.groups.try_emplace(std::string(lines.token())).first->second;
+    ++size;
+    const auto place = std::ranges::lower_bound(features, feature);
+    if (place == features.end() || *place != feature) return void(++found.strays);
+    if (label < 0) label = place - features.begin();
+    found.labels[place - features.begin()] = label;
+  });
+  return found;
+}
+
+void read_group_weights(TextFile& file, const ColumnGroupsFile& groups,
+                        std::map<Index, double>& weights) {
+  for_group_weights<GroupKey>(file, [&](LineReader& lines, const std::string& name, double weight) {
+    const auto group = groups.groups.find(name);
+    if (group == groups.groups.end()) lines.fail(concat(GroupKey::named(name), " has no feature"));
+    if (group->second.label >= 0) weights[group->second.label] = weight;
+  });
+}
+
+void read_term_weights(TextFile& file, Formula& formula) {
+  for_group_weights<TermKey>(file, [&](LineReader& /*lines*/, const std::string& term,
+                                       double weight) { formula.group_weights[term] = weight; });
+}
 
 void read_term_factors(TextFile& file, Formula& formula) {
   for_factors<TermKey>(file, [&](const std::string& term, double factor) {

@@ -39,7 +39,7 @@ bool is_packed(const Model& model) {
 /// The oldest version that holds the model whole, so that older releases can read what they can
 /// use.
 Index version_for(const Model& model) {
-  if (family_of(model.loss).format_version == 8) return 8;
+  if (family_of(model.loss).format_version == 8 || model.group_l1 > 0) return 8;
   if (!model.encoding.empty()) return version_of(model.encoding);
   const bool has_targets = model.classes.empty() && model.outputs() > 1;
   if (model.multilabel || has_targets || is_packed(model)) return 4;
@@ -78,6 +78,7 @@ Index checksum(const Model& model, std::optional<Index> packed = {}) {
     add(Index{model.bounded ? 1 : 0});
   }
   if (model.multilabel) add(Index{2});
+  if (model.group_l1 > 0) add(model.group_l1);
   for (const ConstSpan values :
        {ConstSpan(model.parameters), ConstSpan(model.classes), ConstSpan(model.intercepts),
         packed ? ConstSpan() : ConstSpan(model.coefficients)}) {
@@ -161,6 +162,8 @@ Model read_fields(LineReader& lines, Index version) {
   const bool is_packed = version >= 4 && answer_at(lines, "packed");
   Index encoding_version = version >= 5 ? version : 0;
   if (version >= 8) {
+    model.group_l1 = at_key(lines, "group_l1").number("group_l1");
+    if (model.group_l1 < 0) lines.fail("group_l1 is negative");
     model.parameters = numbers(at_key(lines, "parameters"), "parameter");
     encoding_version = at_key(lines, "encoding").index("version of the encoding");
     if (encoding_version != 0 && (encoding_version < 5 || encoding_version > 7))
@@ -232,8 +235,9 @@ void write_text(const Model& model, std::ostream& out) {
 
 void write_model(const Model& model, std::ostream& out) {
   check_model(model, model.columns());
-  if (std::isinf(model.l2) || std::isinf(model.l1) || !std::isfinite(model.huber_delta)) {
-    throw Error("the model is inconsistent: l1, l2 or huber_delta is not finite");
+  if (std::isinf(model.l2) || std::isinf(model.l1) || !std::isfinite(model.huber_delta) ||
+      !(model.group_l1 >= 0 && model.group_l1 < kInfinity)) {
+    throw Error("the model is inconsistent: l1, l2, group_l1 or huber_delta is not finite");
   }
   const auto weight = [](double value) { return std::isnan(value) ? "unknown" : concat(value); };
   const Index version = version_for(model);
@@ -249,6 +253,7 @@ void write_model(const Model& model, std::ostream& out) {
                   "\n");
   }
   if (version >= 8) {
+    out << concat("group_l1 ", model.group_l1, "\n");
     write_line(out, "parameters", std::ssize(model.parameters),
                [&](Index k) { return model.parameters[k]; });
     out << concat("encoding ", model.encoding.empty() ? 0 : version_of(model.encoding), "\n");

@@ -1,6 +1,7 @@
 // Each format's reader, on an open file.
 #pragma once
 
+#include <map>
 #include <span>
 #include <string>
 #include <string_view>
@@ -21,9 +22,25 @@ Dataset read_data(TextFile& file, const Team& team, Multilabel multilabel = Mult
 std::vector<double> read_penalty_factors(TextFile& file, std::span<const Index> features,
                                          Index* unused);
 std::vector<FeatureBounds> read_bounds(TextFile& file);
+/// What `INDEX GROUP` lines say of some ascending features. One that they do not name is a group by
+/// itself.
+struct ColumnGroupsFile {
+  struct Group {
+    Index label = -1;  ///< negative if it has none of the features
+    Index size = 0;    ///< with the features that are not among them
+  };
+  std::vector<Index> labels;  ///< for Options::column_groups
+  std::map<std::string, Group> groups = {};
+  Index strays = 0;  ///< the lines that name none of the features
+};
+ColumnGroupsFile read_column_groups(TextFile& file, std::span<const Index> features);
+/// `GROUP WEIGHT` lines, which it adds by label.
+void read_group_weights(TextFile& file, const ColumnGroupsFile& groups,
+                        std::map<Index, double>& weights);
 /// The same files for a table, with a term's name in place of each index.
 void read_term_factors(TextFile& file, Formula& formula);
 void read_term_bounds(TextFile& file, Formula& formula);
+void read_term_weights(TextFile& file, Formula& formula);
 /// Labels, weights or offsets. `what` names one of them, and none may be below `least`.
 std::vector<double> read_column(TextFile& file, Index rows, std::string_view what, double least);
 /// Any number of such columns, one after another, of which it keeps some rows.

@@ -109,6 +109,8 @@ class Design {
   void set_basis(Basis basis);
   void use_one_thread();
 
+  /// The features as they came.
+  [[nodiscard]] const CompressedMatrix& given() const { return given_; }
   /// The features as they came, or as sparse columns where there is a basis.
   [[nodiscard]] const CompressedMatrix& compressed() const {
     return basis_.empty() ? given_ : sparse_columns();

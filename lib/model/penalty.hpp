@@ -4,7 +4,9 @@
 #include <cmath>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "model/grouping.hpp"
 #include "support/memory.hpp"
 #include "support/numbers.hpp"
 #include "support/team.hpp"
@@ -31,10 +33,21 @@ inline bool binds(ConstSpan bounds) {
   return std::any_of(bounds.begin(), bounds.end(), [](double each) { return std::isfinite(each); });
 }
 
-/// The penalty's two weights.
+/// The penalty's weights.
 struct Strength {
   double l2 = 0;
   double l1 = 0;
+  double group_l1 = 0;
+
+  /// Of Options, or of a result.
+  static Strength of(const auto& other) { return {other.l2, other.l1, other.group_l1}; }
+  void write_to(auto& other) const {
+    other.l2 = l2;
+    other.l1 = l1;
+    other.group_l1 = group_l1;
+  }
+  /// Whether it can set coefficients to 0.
+  [[nodiscard]] bool selects() const { return l1 > 0 || group_l1 > 0; }
 };
 
 struct Interval {
@@ -50,6 +63,7 @@ struct ColumnPenalty {
   double l1 = 0;
   double lower = -kInfinity;
   double upper = kInfinity;
+  bool is_grouped = false;  ///< its group's norm is penalised too, which is no part of psi
 
   [[nodiscard]] double clamp(double w) const { return std::min(std::max(w, lower), upper); }
   /// For a w within the bounds.
@@ -89,7 +103,7 @@ struct ColumnPenalty {
 
   /// Whether the coefficient can go on for ever in this direction at no cost.
   [[nodiscard]] bool is_open_towards(double direction) const {
-    return l2 == 0 && l1 == 0 && std::isinf(direction > 0 ? upper : lower);
+    return l2 == 0 && l1 == 0 && !is_grouped && std::isinf(direction > 0 ? upper : lower);
   }
   [[nodiscard]] bool is_open() const { return is_open_towards(1) || is_open_towards(-1); }
   [[nodiscard]] bool is_absent() const { return is_open_towards(1) && is_open_towards(-1); }
@@ -111,6 +125,15 @@ struct ColumnPenalty {
   }
 };
 
+/// A number for each feature and output. A feature's numbers are neighbours.
+struct ByFeature {
+  const double* values;
+  Index outputs = 1;
+  Index stride = outputs;
+
+  [[nodiscard]] const double* operator[](Index feature) const { return values + feature * stride; }
+};
+
 /// The penalty of every variable: the features, and after them the intercept, which is free.
 struct Penalty {
   double l2 = 0;
@@ -120,9 +143,26 @@ struct Penalty {
   /// Each is empty, one value for all features, or one per feature.
   ConstSpan lower = {};
   ConstSpan upper = {};
+  /// Empty, or each column's standard deviation s. The penalty is then that of s w, so `factors`
+  /// include s^2.
+  ConstSpan scales = {};
+  double group_l1 = 0;
+  const Grouping* groups = nullptr;  ///< set if group_l1 is above 0
 
   [[nodiscard]] bool has_bounds() const { return !lower.empty() || !upper.empty(); }
-  [[nodiscard]] bool is_nonsmooth() const { return l1 > 0 || has_bounds(); }
+  [[nodiscard]] bool is_nonsmooth() const { return l1 > 0 || has_bounds() || has_groups(); }
+  [[nodiscard]] bool has_groups() const { return group_l1 > 0; }
+  [[nodiscard]] double scale(Index feature) const { return scales.empty() ? 1 : scales[feature]; }
+  [[nodiscard]] double l1_at(Index feature) const {
+    return factors.empty()
+               ? l1
+               : l1 * (scales.empty() ? factors[feature] : factors[feature] / scales[feature]);
+  }
+  /// What multiplies a group's norm.
+  [[nodiscard]] double of_group(Index group) const { return group_l1 * groups->weight(group); }
+  [[nodiscard]] bool is_grouped(Index feature) const {
+    return has_groups() && of_group(groups->of(feature)) > 0;
+  }
 
   /// The penalty's curvature in one variable.
   [[nodiscard]] double at(Index variable) const {
@@ -130,11 +170,11 @@ struct Penalty {
   }
   [[nodiscard]] ColumnPenalty of(Index variable) const {
     if (variable >= features) return {};
-    const double factor = factors.empty() ? 1 : factors[variable];
     const auto bound = [&](ConstSpan bounds, double none) {
       return bounds.empty() ? none : bounds[bounds.size() > 1 ? variable : 0];
     };
-    return {l2 * factor, l1 * factor, bound(lower, -kInfinity), bound(upper, kInfinity)};
+    return {at(variable), l1_at(variable), bound(lower, -kInfinity), bound(upper, kInfinity),
+            is_grouped(variable)};
   }
 
   /// The sum of term(feature, its penalty without bounds), with a loop of its own for equal
@@ -145,26 +185,27 @@ struct Penalty {
       return team.sum(features, [&, all = ColumnPenalty{l2, l1}](Index j) { return term(j, all); });
     }
     return team.sum(features, [&](Index j) {
-      return term(j, ColumnPenalty{l2 * factors[j], l1 * factors[j]});
+      return term(j, ColumnPenalty{l2 * factors[j], l1_at(j)});
     });
   }
   [[nodiscard]] double value(ConstSpan w, const Team& team) const {
-    return sum(team, [&](Index j, ColumnPenalty psi) { return psi.value(w[j]); });
+    return sum(team, [&](Index j, ColumnPenalty psi) { return psi.value(w[j]); }) +
+           group_value({w.data()}, team);
   }
+  /// |s w| over a group.
+  [[nodiscard]] double group_norm(Index group, ByFeature w) const;
+  /// The groups' part of the value.
+  [[nodiscard]] double group_value(ByFeature w, const Team& team) const;
+  /// The slopes of one output's l1 and group terms, by feature. A coefficient at 0 gets the one
+  /// that cancels as much of `gradient` as it can.
+  [[nodiscard]] std::vector<double> group_subgradients(ConstSpan w, ConstSpan gradient) const;
   /// a' L b, for the penalty's diagonal Hessian L.
   [[nodiscard]] double product(ConstSpan a, ConstSpan b, const Team& team) const {
     return l2 == 0 ? 0
                    : sum(team, [&](Index j, ColumnPenalty psi) { return psi.l2 * a[j] * b[j]; });
   }
-  /// What the l1 term gains from w to w + step.
-  [[nodiscard]] double l1_rise(ConstSpan w, ConstSpan step, const Team& team) const {
-    if (l1 == 0) return 0;
-    return sum(team, [&](Index j, ColumnPenalty psi) {
-      const double ahead = psi.subgradient(w[j] + step[j]);
-      return ahead * step[j] + (ahead - psi.subgradient(w[j])) * w[j];
-    });
-  }
-
+  /// What the l1 and group terms gain from w to w + step.
+  [[nodiscard]] double l1_rise(ConstSpan w, ConstSpan step, const Team& team) const;
   /// Whether their Hessians are the same.
   [[nodiscard]] bool curves_like(const Penalty& other) const {
     return l2 == other.l2 && features == other.features && factors.data() == other.factors.data();

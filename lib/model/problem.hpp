@@ -56,9 +56,8 @@ struct Problem {
     return false;
   }
   [[nodiscard]] bool has_penalised_features() const {
-    return has_strength() &&
-           (penalty.factors.empty() ||
-            *std::max_element(penalty.factors.begin(), penalty.factors.end()) > 0);
+    return penalty.has_groups() ||
+           (has_strength() && (penalty.factors.empty() || std::ranges::max(penalty.factors) > 0));
   }
 
  private:

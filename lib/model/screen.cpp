@@ -62,16 +62,32 @@ void Screen::measure(std::span<const Id> features, ConstSpan slope, Span out) {
   if (design_.has_intercept()) out.back() = design_.row_sums().sum(ArrayAt{slope.data()});
 }
 
+bool Screen::is_group_far_from_moving(const Penalty& penalty, Index group, ConstSpan w) const {
+  double pull = 0;
+  for (const Id j : penalty.groups->members(group)) {
+    if (w[j] != 0) return false;
+    const double most = std::abs(products_[j]) + std::sqrt(design_.squared_norm(j)) * distance(j);
+    pull += square(std::max(most - (1 - kNear) * penalty.l1_at(j), 0.0) / penalty.scale(j));
+  }
+  return pull < square((1 - kNear) * penalty.of_group(group));
+}
+
 void Screen::correlate(const Problem& problem, ConstSpan w, ConstSpan slope, Span out) {
   travel_to(slope);
   if (!std::isfinite(travelled_)) {
     travelled_ = 0;
     std::fill(measured_at_.begin(), measured_at_.end(), -kInfinity);
   }
+  const Penalty& penalty = problem.penalty;
+  std::vector<char> is_far(penalty.has_groups() ? penalty.groups->size() : 0);
+  design_.team().for_each(std::ssize(is_far), [&](Index g) {
+    is_far[g] = is_group_far_from_moving(penalty, g, w) ? 1 : 0;
+  });
   const auto needs_measuring = [&](Index j) {
     out[j] = products_[j];
     const double distance = travelled_ - measured_at_[j];
     if (distance == 0) return false;
+    if (penalty.has_groups()) return is_far[penalty.groups->of(j)] == 0;
     if (is_far_from_moving(problem, j, w[j], products_[j], distance)) return false;
     if (w[j] != 0 || !problem.penalty.has_bounds()) return true;
     const ColumnPenalty psi = problem.penalty.of(j);

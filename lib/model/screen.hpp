@@ -25,8 +25,7 @@ class Screen {
   /// any gradient within  |x| distance  of this one.
   static bool is_far_from_moving(const Problem& problem, Index feature, double w, double gradient,
                                  double distance) {
-    const Penalty& penalty = problem.penalty;
-    const double l1 = penalty.factors.empty() ? penalty.l1 : penalty.l1 * penalty.factors[feature];
+    const double l1 = problem.penalty.l1_at(feature);
     const double room = (1 - kNear) * l1 - std::abs(gradient);
     return w == 0 && room > 0 &&
            room * room > problem.matrix->squared_norm(feature) * square(distance);
@@ -45,6 +44,8 @@ class Screen {
   ColumnStore& columns() { return columns_; }
 
  private:
+  [[nodiscard]] bool is_group_far_from_moving(const Penalty& penalty, Index group,
+                                              ConstSpan w) const;
   void travel_to(ConstSpan slope);
   void measure(std::span<const Id> features, ConstSpan slope, Span out);
 

@@ -18,20 +18,28 @@ using namespace need;
 struct Capability {
   std::string_view name;
   Needs served;
+  Needs required = 0;
+
+  [[nodiscard]] bool serves(Needs needs) const {
+    return (needs & ~served) == 0 && (required & ~needs) == 0;
+  }
 };
 
 constexpr Needs kPrimalSolver = kPrimal | kLossWithoutDual | kUnpenalised | kAbsorbed;
-constexpr Needs kColumnBlocks = kBlockOptions | kExactBlock;
+constexpr Needs kColumnBlocks = kBlockOptions | kBlockNorm | kExactBlock;
+constexpr Needs kGroupSolver =
+    kPrimal | kAutomaticMethod | kAlternatingMethod | kBlockNorm | kL1 | kGroups;
 
 /// In the order of SolverId.
-constexpr std::array<Capability, 13> kCapabilities{{
+constexpr std::array<Capability, 15> kCapabilities{{
     {"newton", kPrimalSolver | kAutomaticMethod | kColumnBlocks | kRanks},
     {"block-newton", kPrimalSolver | kAlternatingMethod | kColumnBlocks | kSampling | kRanks},
     {"block-method",
      kPrimalSolver | kAlternatingMethod | kOtherMethod | kOnObjective | kColumnBlocks | kSampling},
     {"proximal-newton",
      kPrimalSolver | kAutomaticMethod | kAlternatingMethod | kExactBlock | kL1 | kBounds | kRanks},
-    {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions},
+    {"group-newton", kPrimalSolver | kGroupSolver, kGroups},
+    {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions | kBlockNorm},
     {"dual-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling},
     {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod},
     {"interior-point",
@@ -39,7 +47,9 @@ constexpr std::array<Capability, 13> kCapabilities{{
     {"panel-newton", kPrimal | kAutomaticMethod},
     {"softmax-newton", kPrimalSolver | kAutomaticMethod | kSoftmax | kL1 | kBounds | kRanks},
     {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax},
+    {"panel-groups", kGroupSolver | kGroupedOutputs | kSoftmax, kGroups},
     {"absorbed-newton", kPrimalSolver | kAutomaticMethod | kL1 | kBounds},
+
     {"one-hot", 0},
 }};
 
@@ -47,7 +57,6 @@ constexpr std::array<Capability, 13> kCapabilities{{
 std::string_view block_option(const Options& options) {
   if (!options.blocks.empty()) return "blocks";
   if (!options.probabilities.empty()) return "probabilities";
-  if (options.block_norm != BlockNorm::diagonal) return "block_norm";
   return options.restarts ? "" : "restarts";
 }
 
@@ -64,6 +73,13 @@ std::string setting_of(Needs one, const Options& options) {
       return options.literal ? "literal is on" : "exact_steps is on";
     case kBlockOptions:
       return concat(block_option(options), " is chosen");
+    case kBlockNorm:
+      return "block_norm is chosen";
+    case kGroups:
+      return options.group_l1 > 0 ? concat("group_l1 is ", options.group_l1)
+                                  : "there is a group_l1";
+    case kGroupedOutputs:
+      return "groups span several targets or classes";
     case kExactBlock:
       return "exact_block is chosen";
     case kSampling:
@@ -81,6 +97,7 @@ std::string setting_of(Needs one, const Options& options) {
     case kRanks:
       return "the rows are split under MPI";
     default:
+      if (options.group_l1 > 0) return "a group has the weight 0";
       return options.l2 == 0 || zero == options.penalty_factors.end()
                  ? "l2 is 0"
                  : concat("the penalty factor of column ", zero - options.penalty_factors.begin(),
@@ -91,6 +108,12 @@ std::string setting_of(Needs one, const Options& options) {
 /// Why the first need that has a reason is hard to serve, and what to do.
 std::string_view advice_on(Needs conflict) {
   if ((conflict & kSoftmaxOffsets) != 0) return "they would cancel";
+  if ((conflict & kGroupedOutputs) != 0)
+    return "the loss must then be squared, logistic, softmax or squared-hinge, and every feature "
+           "needs a penalty";
+  if ((conflict & kGroups) != 0)
+    return "the group lasso takes a smooth loss without bounds, in one process, and in the primal "
+           "under the method auto, aar-bcd or ar-bcd";
   if ((conflict & kNonsmoothLoss) != 0)
     return "the loss has no derivative at its corner, so it runs in one process, under the method "
            "and the form auto, or in the dual under an l2 on every feature";
@@ -108,7 +131,7 @@ std::string_view advice_on(Needs conflict) {
 
 bool is_served(Needs needs) {
   return std::ranges::any_of(kCapabilities,
-                             [&](const Capability& each) { return (needs & ~each.served) == 0; });
+                             [&](const Capability& each) { return each.serves(needs); });
 }
 
 Needs when(bool holds, Needs needs) {
@@ -122,7 +145,7 @@ std::string_view solver_name(SolverId solver) {
 }
 
 bool can_serve(SolverId solver, Needs needs) {
-  return (needs & ~kCapabilities.at(static_cast<std::size_t>(solver)).served) == 0;
+  return kCapabilities.at(static_cast<std::size_t>(solver)).serves(needs);
 }
 
 Needs needs_of_method(const Options& options) {
@@ -132,6 +155,7 @@ Needs needs_of_method(const Options& options) {
                                               : (alternates ? kAlternatingMethod : kOtherMethod)) |
          when(options.literal || options.exact_steps, kOnObjective) |
          when(!block_option(options).empty(), kBlockOptions) |
+         when(options.block_norm != BlockNorm::diagonal, kBlockNorm) |
          when(options.exact_block.has_value(), kExactBlock) |
          when(options.sampling != Sampling::automatic && options.sampling != Sampling::shuffled,
               kSampling);
@@ -142,8 +166,10 @@ Needs needs_of(const Options& options) {
   const bool has_zero_factor = std::ranges::count(options.penalty_factors, 0) > 0;
   return needs_of_method(options) | when(!loss.smooth, kNonsmoothLoss) |
          when(!loss.has_dual, kLossWithoutDual) | when(options.l1 > 0, kL1) |
+         when(options.group_l1 > 0, kGroups) |
          when(binds(options.lower_bounds) || binds(options.upper_bounds), kBounds) |
-         when((options.l2 == 0 && options.l1 == 0) || has_zero_factor, kUnpenalised);
+         when(((options.l2 == 0 && options.l1 == 0) || has_zero_factor) && options.group_l1 == 0,
+              kUnpenalised);
 }
 
 // A need is left out of the conflict if the others conflict without it.

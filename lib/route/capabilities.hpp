@@ -13,6 +13,7 @@ enum class SolverId {
   block_newton,
   block_method,
   proximal_newton,
+  group_newton,
   row_newton,
   dual_sweeps,
   augmented_lagrangian,
@@ -20,6 +21,7 @@ enum class SolverId {
   panel_newton,
   softmax_newton,
   panel_sweeps,
+  panel_groups,
   absorbed_newton,
   one_hot,  ///< no solver: it turns absorbed terms into columns for the others
 };
@@ -39,15 +41,18 @@ inline constexpr Needs kAlternatingMethod = 1U << 5U;  ///< aar-bcd or ar-bcd
 inline constexpr Needs kOtherMethod = 1U << 6U;
 inline constexpr Needs kOnObjective = 1U << 7U;  ///< literal, or exact_steps
 inline constexpr Needs kBlockOptions = 1U << 8U;
-inline constexpr Needs kExactBlock = 1U << 9U;
-inline constexpr Needs kSampling = 1U << 10U;
-inline constexpr Needs kSoftmaxOffsets = 1U << 11U;
-inline constexpr Needs kSoftmax = 1U << 12U;  ///< over more than two classes
-inline constexpr Needs kL1 = 1U << 13U;
-inline constexpr Needs kBounds = 1U << 14U;
-inline constexpr Needs kAbsorbed = 1U << 15U;
-inline constexpr Needs kUnpenalised = 1U << 16U;
-inline constexpr Needs kRanks = 1U << 17U;
+inline constexpr Needs kBlockNorm = 1U << 9U;
+inline constexpr Needs kExactBlock = 1U << 10U;
+inline constexpr Needs kSampling = 1U << 11U;
+inline constexpr Needs kSoftmaxOffsets = 1U << 12U;
+inline constexpr Needs kSoftmax = 1U << 13U;  ///< over more than two classes
+inline constexpr Needs kL1 = 1U << 14U;
+inline constexpr Needs kGroups = 1U << 15U;
+inline constexpr Needs kGroupedOutputs = 1U << 16U;  ///< groups, over several outputs
+inline constexpr Needs kBounds = 1U << 17U;
+inline constexpr Needs kAbsorbed = 1U << 18U;
+inline constexpr Needs kUnpenalised = 1U << 19U;
+inline constexpr Needs kRanks = 1U << 20U;
 }  // namespace need
 
 /// Those that the options show by themselves, but for the penalty's weights.

@@ -64,7 +64,7 @@ Route route_for_table(const Shape& shape) {
   const Index levels = takes_levels_as_covariates(shape) ? shape.table->penalised_levels : 0;
   if (has(shape, need::kSoftmax)) return {{one_hot, "softmax couples the classes' effects"}};
   if (has(shape, need::kNonsmoothLoss)) return {{one_hot, kCornerReason}};
-  if (!can_serve(absorbed_newton, shape.needs))
+  if (!can_serve(absorbed_newton, shape.needs & ~need::kGroups))
     return {{one_hot, "a method or its options were chosen"}};
   if (shape.table->covariates + levels > kMostCovariates)
     return {
@@ -154,6 +154,8 @@ Route route_for_smooth_problem(const Shape& shape) {
 Route choose_route(const Shape& shape, const Options& options) {
   require_served(shape.needs, options);
   if (shape.table) return route_for_table(shape);
+  if (has(shape, need::kGroups))
+    return {{shape.outputs > 1 ? panel_groups : group_newton, "there is a group_l1"}};
   if (has(shape, need::kSoftmax)) return route_for_softmax(shape);
   if (shape.outputs > 1) return route_for_panel(shape);
   if (has(shape, need::kNonsmoothLoss)) return route_for_nonsmooth_loss(shape);
@@ -162,10 +164,10 @@ Route choose_route(const Shape& shape, const Options& options) {
   return route_for_smooth_problem(shape);
 }
 
-// Only covariates can have an l1 or bounds.
+// Only covariates can have an l1, bounds, groups or scales.
 bool takes_levels_as_covariates(const Shape& shape) {
-  const auto [covariates, levels, penalties] = *shape.table;
-  return has(shape, need::kL1 | need::kBounds) ||
+  const auto [covariates, levels, penalties, standardizes] = *shape.table;
+  return has(shape, need::kL1 | need::kBounds | need::kGroups) || standardizes ||
          (levels <= kCovariatesPerSolve * penalties && covariates + levels <= kMostCovariates);
 }
 

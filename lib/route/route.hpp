@@ -26,6 +26,7 @@ struct Shape {
     Index covariates;        ///< the numeric terms
     Index penalised_levels;  ///< the columns of the other terms that are not absorbed
     Index penalties;         ///< how many values will be fitted
+    bool standardizes = false;
   };
   std::optional<Table> table = {};
 

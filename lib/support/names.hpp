@@ -24,7 +24,7 @@ constexpr auto names_of(Form /*kind*/) {
   return name_list("auto", "primal", "dual");
 }
 constexpr auto names_of(Searched /*kind*/) {
-  return name_list("l2", "l1");
+  return name_list("l2", "l1", "group_l1");
 }
 constexpr auto names_of(Sampling /*kind*/) {
   return name_list("auto", "shuffled", "uniform", "smoothness");

@@ -158,7 +158,8 @@ Formula in_table_spelling(const Table& table, Formula formula) {
     respell_term(levels);
     term = slopes.empty() ? levels : concat(levels, '[', joined(slopes, ','), ']');
   }
-  for (auto* by_term : {&formula.penalty_factors, &formula.lower_bounds, &formula.upper_bounds}) {
+  for (auto* by_term : {&formula.penalty_factors, &formula.lower_bounds, &formula.upper_bounds,
+                        &formula.group_weights}) {
     for (const auto& [given, value] : std::exchange(*by_term, {})) {
       std::string term = given;
       respell_term(term);

@@ -52,6 +52,8 @@ Options table_options(Options options, const Formula& formula, TableFit::Purpose
          "bounds on single columns");
   refuse(options.exact_block && !options.exact_block->empty(), "exact_block");
   refuse(!options.blocks.empty(), "blocks");
+  refuse(!options.column_groups.empty(), "column_groups");
+  refuse(!options.group_weights.empty(), "group_weights");
   const ParsedFormula written =
       formula.text.empty() ? ParsedFormula() : parse_formula(formula.text, nullptr);
   if (purpose == TableFit::Purpose::prediction &&
@@ -121,8 +123,7 @@ void TableFit::set_limits(const Options& options) {
 
 // The first run's clock includes the encoding.
 void TableFit::begin_run(Strength strength) {
-  context_.options.l2 = strength.l2;
-  context_.options.l1 = strength.l1;
+  strength.write_to(context_.options);
   validate(context_.options);
   is_penalised_ = strength.l2 > 0 || strength.l1 > 0;
   if (std::exchange(has_run_, true)) started_ = Alarm::Clock::now();
@@ -146,8 +147,9 @@ Sample TableFit::sample() {
 /// Those with neither a penalty nor bounds in the present run.
 TermFilter TableFit::free_terms() const {
   return [this](const Term& term) {
-    const auto [factor, lower, upper] = penalty_of(term, frame_.encoding, context_.options);
-    return (factor == 0 || !is_penalised_) && lower == -kInfinity && upper == kInfinity;
+    const auto [factor, lower, upper, weight] = penalty_of(term, frame_.encoding, context_.options);
+    return (factor == 0 || !is_penalised_) && (weight == 0 || context_.options.group_l1 == 0) &&
+           lower == -kInfinity && upper == kInfinity;
   };
 }
 
@@ -175,7 +177,8 @@ Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,
 }
 
 Shape TableFit::shape_of_terms(const TermFilter& holds, const Options& options, Index penalties) {
-  Shape shape{.needs = needs_of(options) | need::kAbsorbed, .table = Shape::Table{0, 0, penalties}};
+  Shape shape{.needs = needs_of(options) | need::kAbsorbed,
+              .table = Shape::Table{0, 0, penalties, options.standardize}};
   for (const Term& term : frame_.encoding.terms) {
     if (holds(term) && !term.absorbed)
       (term.factors.empty() ? shape.table->covariates : shape.table->penalised_levels) +=
@@ -184,6 +187,8 @@ Shape TableFit::shape_of_terms(const TermFilter& holds, const Options& options, 
   if (family_of(options.loss).couples_classes() &&
       Targets(options, sample().labels, frame_.weights.view, {}, frame_.used_rows).is_softmax())
     shape.needs |= need::kSoftmax;
+  if (options.group_l1 > 0 && has_many_outputs(sample().labels, options))
+    shape.needs |= need::kGroupedOutputs;
   return shape;
 }
 
@@ -242,9 +247,10 @@ void TableFit::drop_separated(bool searches_rays) {
         Targets(context_.options, sample().labels, frame_.weights.view, {}, frame_.used_rows),
         frame_.used_rows);
   };
-  const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !is_penalised_);
+  const bool has_penalty = is_penalised_ || context_.options.group_l1 > 0;
+  const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !has_penalty);
   if (is_new) {
-    searched_as_penalised_ = is_penalised_;
+    searched_as_penalised_ = has_penalty;
     has_searched_rays_ = false;
     const std::vector<signed char> directions = escapes();
     if (std::ranges::count(directions, 0) == std::ssize(directions))
@@ -367,12 +373,12 @@ TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
 
 // Only covariates can be held fixed while held-out rows get effects of their own.
 Fitter& TableFit::prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates) {
+  if (path.searched == Searched::group_l1) held.group_l1 = 1;  // any value makes the terms groups
   begin_run(held);
   validate(path, context_.options);
-  is_penalised_ = true;
+  is_penalised_ = is_penalised_ || path.searched != Searched::group_l1 || path.l1_per_group_l1 > 0;
   const Index values = path.grid.empty() ? path.grid_size : std::ssize(path.grid);
-  return prepare(path.searched == Searched::l1 ? need::kL1 : 0,
-                 prefers_covariates ? kMostCovariates : values);
+  return prepare(need_of(path.searched), prefers_covariates ? kMostCovariates : values);
 }
 
 std::vector<PathPoint> TableFit::fit_path(Strength held, const PathOptions& path,

@@ -14,7 +14,8 @@ double penalty_scale(const TableFit& rows, const Formula& formula) {
 }
 
 Strength strength_of(const TableFit& rows, const Formula& formula, const Options& options) {
-  return {options.l2 * penalty_scale(rows, formula), options.l1 * penalty_scale(rows, formula)};
+  const double scale = penalty_scale(rows, formula);
+  return {options.l2 * scale, options.l1 * scale, options.group_l1 * scale};
 }
 
 template <class Grid>

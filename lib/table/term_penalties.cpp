@@ -1,6 +1,7 @@
 #include "table/term_penalties.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <string>
 #include <string_view>
@@ -35,8 +36,17 @@ void set_term_penalties(const Formula& formula, const Encoding& encoding, Option
   set_named(formula.penalty_factors, "a penalty factor", encoding, 1, options.penalty_factors);
   set_named(formula.lower_bounds, "a bound", encoding, -kInfinity, options.lower_bounds);
   set_named(formula.upper_bounds, "a bound", encoding, kInfinity, options.upper_bounds);
+  std::vector<double> weights;
+  set_named(formula.group_weights, "a group weight", encoding, std::nan(""), weights);
+  for (Index k = 0; k < std::ssize(weights); ++k) {
+    if (!formula.group_weights.contains(encoding.terms[k].name)) continue;
+    if (!is_penalty_factor(options.group_weights[k] = weights[k]))
+      throw OptionError(concat("the term ", quote_text(encoding.terms[k].name),
+                               ": the group weight is ", weights[k], "; it must be ",
+                               kPenaltyFactorRule));
+  }
   for (const Term& term : encoding.terms) {
-    const auto [factor, lower, upper] = penalty_of(term, encoding, options);
+    const auto [factor, lower, upper, weight] = penalty_of(term, encoding, options);
     const std::string fault =
         is_penalty_factor(factor)
             ? fault_in_bounds(lower, upper)
@@ -46,14 +56,16 @@ void set_term_penalties(const Formula& formula, const Encoding& encoding, Option
 }
 
 TermPenalty penalty_of(const Term& term, const Encoding& encoding, const Options& by_term) {
-  if (term.absorbed) return {0};
+  if (term.absorbed) return {.factor = 0, .group_weight = 0};
   const Penalty all{.l2 = 1,
                     .features = std::ssize(encoding.terms),
                     .factors = by_term.penalty_factors,
                     .lower = by_term.lower_bounds,
                     .upper = by_term.upper_bounds};
   const ColumnPenalty own = all.of(&term - encoding.terms.data());
-  return {own.l2, own.lower, own.upper};
+  const auto weight = by_term.group_weights.find(&term - encoding.terms.data());
+  return {own.l2, own.lower, own.upper,
+          weight != by_term.group_weights.end() ? weight->second : -1};
 }
 
 Options by_column(const Encoding& encoding, const TermFilter& holds, const Options& by_term) {
@@ -73,6 +85,14 @@ Options by_column(const Encoding& encoding, const TermFilter& holds, const Optio
     options.penalty_factors = spread(&TermPenalty::factor);
   if (differ(by_term.lower_bounds)) options.lower_bounds = spread(&TermPenalty::lower);
   if (differ(by_term.upper_bounds)) options.upper_bounds = spread(&TermPenalty::upper);
+  options.group_weights.clear();
+  for (Index k = 0; k < std::ssize(encoding.terms) && options.group_l1 > 0; ++k) {
+    const Term& term = encoding.terms[k];
+    if (!holds(term) || term.columns() == 0) continue;
+    options.column_groups.insert(options.column_groups.end(), term.columns(), k);
+    if (const double weight = penalty_of(term, encoding, by_term).group_weight; weight >= 0)
+      options.group_weights[k] = weight;
+  }
   return options;
 }
 

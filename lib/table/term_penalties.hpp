@@ -1,5 +1,5 @@
-// A table's penalty factors and bounds. In the options of a TableFit there is one of each for every
-// term, where a matrix has one for every column.
+// A table's penalty factors, bounds and group weights. In the options of a TableFit there is one of
+// each for every term, where a matrix has one for every column.
 #pragma once
 
 #include "linear/absorb/effects_problem.hpp"

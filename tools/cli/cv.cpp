@@ -30,7 +30,7 @@ struct Search {
   Searched searched;
 
   [[nodiscard]] double weight(std::size_t row) const {
-    return searched_weight(searched, found.rows[row].l1, found.rows[row].l2);
+    return searched_in(found.rows[row], searched);
   }
 };
 
@@ -53,7 +53,8 @@ void write_scores(const Search& search, std::ostream& out) {
 void write_json(const Search& search, const std::string& refit, std::ostream& out) {
   const Validation& found = search.found;
   const auto weights = [&](std::string_view prefix, const ValidationRow& row) {
-    return concat('"', prefix, R"(l2": )", row.l2, R"(, ")", prefix, R"(l1": )", row.l1);
+    return concat('"', prefix, R"(l2": )", row.l2, R"(, ")", prefix, R"(l1": )", row.l1, R"(, ")",
+                  prefix, R"(group_l1": )", row.group_l1);
   };
   out << concat(R"({"score": ")", found.score, R"(", "searched": ")", name_of(search.searched),
                 "\", ", weights("best_", found.rows[found.best]), ", ",
@@ -129,8 +130,7 @@ ExitCode choose_penalty(const CvSettings& settings) {
   if (!settings.model.empty() &&
       std::count(statuses.begin(), statuses.end(), Status::interrupted) == 0) {
     const ValidationRow& chosen = found.rows[settings.takes_simplest ? found.simplest : found.best];
-    options.l2 = chosen.l2;
-    options.l1 = chosen.l1;
+    Strength::of(chosen).write_to(options);
     Result result = data.fit(options, nullptr);
     watch.erase_line();
     code = std::max(code, conclude(result, loaded, settings.model, input));
@@ -163,7 +163,7 @@ Command cv_command() {
        switch_flag("json", "print one JSON object in place of the table", settings->json)});
   return {.name = "cv",
           .usage = "DATA [FORMULA] [-o MODEL] [options]",
-          .summary = "choose l1 or l2 by cross-validation",
+          .summary = "choose a penalty by cross-validation",
           .details =
               "Prints the mean score of each penalty on the rows left out, and marks the best.\n"
               "It searches l2, or l1 if --l2 is given: --l2 0 cross-validates the lasso.\n"

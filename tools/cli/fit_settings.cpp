@@ -88,6 +88,24 @@ Index set_bounds(const Loaded& loaded, Options& options) {
   return strays;
 }
 
+/// A group's size is that in the file, so its weight does not depend on which features the data
+/// has. Returns how many of the file's lines name none of them.
+Index set_groups(const FitSettings& settings, const std::vector<Index>& features,
+                 Options& options) {
+  const MemoryBudget budget(settings.input.options.memory_limit);
+  TextFile file(settings.column_groups, budget);
+  ColumnGroupsFile found = read_column_groups(file, features);
+  for (const auto& [name, group] : found.groups) {
+    if (group.label >= 0) options.group_weights[group.label] = std::sqrt(group.size);
+  }
+  if (!settings.group_weights.empty()) {
+    TextFile weights(settings.group_weights, budget);
+    read_group_weights(weights, found, options.group_weights);
+  }
+  options.column_groups = std::move(found.labels);
+  return found.strays;
+}
+
 /// A flag for a weight of the penalty, which notes that it was given.
 Flag weight_flag(const std::string& name, std::string_view help, double& weight, bool& is_given) {
   Flag flag = number_flag(name, "X", help, weight);
@@ -112,7 +130,11 @@ Options FitSettings::plain_options() const {
     if (!blocks.empty() || (exact_block && !exact_block->empty()))
       throw OptionError("--exact-block and --block name feature indices, which a table lacks");
     if (exact_block) plain.exact_block.emplace();
+    if (!column_groups.empty())
+      throw OptionError("--column-groups names feature indices; in a table each term is a group");
   } else {
+    if (column_groups.empty() && !group_weights.empty())
+      throw OptionError("--group-weights needs --column-groups");
     if (formula.features || !formula.absorb.empty() || !formula.categorical.empty() ||
         formula.missing_is_level || formula.missing_marks ||
         !(formula.weight + formula.offset + formula.exposure).empty()) {
@@ -134,6 +156,7 @@ Formula FitSettings::whole_formula() const {
   };
   read(penalty_factors, read_term_factors);
   read(bounds, read_term_bounds);
+  read(group_weights, read_term_weights);
   return whole;
 }
 
@@ -153,7 +176,7 @@ Loaded FitSettings::load_labelled() const {
 
 std::vector<std::string> FitSettings::input_files() const {
   std::vector<std::string> files = input.files();
-  files.insert(files.end(), {penalty_factors, bounds});
+  files.insert(files.end(), {penalty_factors, bounds, column_groups, group_weights});
   return files;
 }
 
@@ -170,6 +193,8 @@ Options FitSettings::options_for(const Loaded& loaded) const {
         read_penalty_factors(penalty_factors, data.features, input.options, &unused);
     warn_of_strays(input, penalty_factors, unused);
   }
+  if (!column_groups.empty())
+    warn_of_strays(input, column_groups, set_groups(*this, data.features, found));
   if (!loaded.bounds.empty()) warn_of_strays(input, bounds, set_bounds(loaded, found));
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
@@ -237,6 +262,18 @@ FlagGroup problem_flags(FitSettings& settings) {
        weight_flag("l2", "the weight of the penalty's squares", options.l2, settings.has_l2),
        weight_flag("l1", "the weight of its absolute values; the lasso also needs --l2 0",
                    options.l1, settings.has_l1),
+       weight_flag("group-l1", "the weight of the groups' norms; the group lasso also needs --l2 0",
+                   options.group_l1, settings.has_group_l1),
+       file_flag(
+           "column-groups",
+           "INDEX GROUP lines; any other feature is a group by itself, as each term of a table is",
+           settings.column_groups),
+       file_flag(
+           "group-weights",
+           "GROUP WEIGHT lines, or TERM WEIGHT for a table (default: the root of the group's size)",
+           settings.group_weights),
+       switch_flag("standardize", "penalise each coefficient as if its column had the variance 1",
+                   options.standardize),
        number_flag("lower", "X", "the least that a coefficient may be", settings.lower),
        number_flag("upper", "X", "the most that it may be", settings.upper),
        file_flag("bounds",

@@ -23,10 +23,13 @@ struct FitSettings {
   std::string model;
   std::string penalty_factors;
   std::string bounds;
+  std::string column_groups;
+  std::string group_weights;
   double lower = -std::numeric_limits<double>::infinity();
   double upper = std::numeric_limits<double>::infinity();
   bool has_l1 = false;  ///< whether the flag was given
   bool has_l2 = false;
+  bool has_group_l1 = false;
   bool json = false;
   bool explains = false;
   std::optional<FeatureList> exact_block;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "aarbcd/path.hpp"
+#include "fit/grid.hpp"
 #include "fit_settings.hpp"
 
 namespace aarbcd::cli {
@@ -23,11 +24,7 @@ struct GridSettings : FitSettings {
 /// The defaults are those that `settings.path` has now.
 std::vector<Flag> grid_flags(GridSettings& settings);
 
-/// The weight that is searched.
-inline double searched_weight(Searched searched, double l1, double l2) {
-  return searched == Searched::l1 ? l1 : l2;
-}
-/// The other one, as in "at l2 1".
+/// The weights that are not searched, as in "at l2 1".
 std::string held_weight(Searched searched, const Options& options);
 
 /// Warns of fits that did not converge, and returns the exit code that they call for.

@@ -29,7 +29,7 @@ struct Fits {
   const Encoding& encoding;
 
   [[nodiscard]] double weight(const PathPoint& point) const {
-    return searched_weight(searched, point.model.l1, point.model.l2);
+    return searched_in(point.model, searched);
   }
 };
 
@@ -76,13 +76,15 @@ std::string_view kind_of_outputs(const Model& model) {
 void write_csv(const Fits& fits, std::ostream& out) {
   const Model& first = fits.points[0].model;
   const bool has_several = first.outputs() > 1;
+  const bool has_groups = first.group_l1 > 0;
   const bool is_table = !fits.encoding.empty();
-  out << concat("l1,l2,", is_table ? "term,level," : "feature,",
+  out << concat(has_groups ? "group_l1," : "", "l1,l2,", is_table ? "term,level," : "feature,",
                 has_several ? concat(kind_of_outputs(first), ',') : "", "coefficient\n");
   const ColumnNames names(fits.encoding);
   for (const PathPoint& point : fits.points) {
     const Model& model = point.model;
-    const std::string weights = concat(model.l1, ',', model.l2, ',');
+    const std::string weights =
+        concat(has_groups ? concat(model.group_l1, ',') : "", model.l1, ',', model.l2, ',');
     const auto row = [&](const std::pair<std::string, std::string>& name, Index output,
                          double value) {
       out << concat(

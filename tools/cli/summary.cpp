@@ -43,6 +43,8 @@ std::string penalty_of(const Model& model) {
   const std::string l1 = "l1 " + rounded(model.l1, 6);
   const std::string both =
       model.l2 == 0 ? concat(l1, " (lasso)") : concat(l1, " and ", l2, " (elastic net)");
+  if (model.group_l1 > 0)
+    return concat("group_l1 ", rounded(model.group_l1, 6), ", ", l1, " and ", l2);
   return concat(model.l1 == 0 ? l2 : both, model.bounded ? ", within bounds" : "");
 }
 
@@ -180,6 +182,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   }
   add("l2", result.model.l2);
   add("l1", result.model.l1);
+  add("group_l1", result.model.group_l1);
   add("offsets", result.model.needs_offsets ? "true" : "false");
   add("objective", json_number(result.objective));
   add("gap", json_number(result.gap));

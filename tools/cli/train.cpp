@@ -37,6 +37,7 @@ struct TrainSettings : FitSettings {
     // One that is estimated goes on from the model's.
     if (keeps_parameters(options.loss) && !estimates_parameter(options))
       options.*family_of(options.loss).parameter.option = start->parameters.front();
+    options.group_l1 = start->group_l1;
     if (!std::isnan(start->l2)) options.l2 = start->l2;
     if (!std::isnan(start->l1)) options.l1 = start->l1;
   }
@@ -62,6 +63,9 @@ void check_settings(const TrainSettings& settings) {
   if (settings.json && (settings.model == "-" || settings.trace == "-")) {
     throw OptionError("--json needs standard output to itself");
   }
+  if (settings.options.group_l1 == 0 && !settings.has_group_l1 &&
+      !(settings.column_groups + settings.group_weights).empty())
+    throw OptionError("--column-groups and --group-weights need --group-l1");
   if (!(settings.checkpoint > 0))
     throw OptionError(concat("--checkpoint is ", settings.checkpoint, "; it must be above 0"));
   if (std::isfinite(settings.checkpoint) && !AtomicFile::replaces(settings.model))
@@ -132,7 +136,9 @@ Command train_command(const Ranks& ranks) {
       .summary = "fit a linear model",
       .details = concat(
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
-          "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds.\n",
+          "factor * (l1 * |w| + (l2 / 2) * w^2) over the features, within any bounds, plus the sum "
+          "of\n"
+          "group_l1 * weight * |w| over the groups.\n",
           data, "Ctrl-C saves the best model so far."),
       .operands = ranks.is_launched() ? std::vector<Operand>{{"DATA", &settings->input.data,
                                                               &settings->input.further_data}}

@@ -36,7 +36,7 @@ Result TrainingData::fit(const Options& options, const Model* start) {
   return about_file(settings_.input.data, [&]() -> Result {
     if (rows_) {
       rows_->set_limits(options);
-      Result result = rows_->fit({options.l2, options.l1}, start);
+      Result result = rows_->fit(Strength::of(options), start);
       follow_table();
       return result;
     }
@@ -52,7 +52,7 @@ Result TrainingData::fit(const Options& options, const Model* start) {
 
 std::vector<PathPoint> TrainingData::fit_path(const PathOptions& path) {
   std::vector<PathPoint> points = about_file(settings_.input.data, [&] {
-    return rows_ ? rows_->fit_path({options_.l2, options_.l1}, path)
+    return rows_ ? rows_->fit_path(Strength::of(options_), path)
                  : aarbcd::fit_path(loaded_.data.view(), loaded_.labels(), options_, path,
                                     loaded_.weights, loaded_.offsets);
   });
@@ -66,7 +66,7 @@ std::vector<PathPoint> TrainingData::fit_path(const PathOptions& path) {
 
 Validation TrainingData::cross_validate(const ValidationOptions& validation) {
   Validation found = about_file(settings_.input.data, [&] {
-    return rows_ ? rows_->cross_validate({options_.l2, options_.l1}, validation)
+    return rows_ ? rows_->cross_validate(Strength::of(options_), validation)
                  : aarbcd::cross_validate(loaded_.data.view(), loaded_.labels(), options_,
                                           validation, loaded_.weights, loaded_.offsets);
   });

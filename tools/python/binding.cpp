@@ -117,6 +117,9 @@ void bind_types(nb::module_& module) {
   options.def(nb::init<>())
       .def_rw("l2", &Options::l2)
       .def_rw("l1", &Options::l1)
+      .def_rw("group_l1", &Options::group_l1)
+      .def_rw("group_weights", &Options::group_weights)
+      .def_rw("standardize", &Options::standardize)
       .def_rw("intercept", &Options::intercept)
       .def_rw("balance_classes", &Options::balance_classes)
       .def_rw("tol", &Options::tol)
@@ -128,6 +131,7 @@ void bind_types(nb::module_& module) {
            [](Options& self, double label, double weight) { self.class_weights[label] = weight; });
   for (const LossParameter& each : all_loss_parameters())
     options.def_rw(std::string(each.name).c_str(), each.option);
+  def_array(options, "column_groups", &Options::column_groups);
   def_array(options, "quantiles", &Options::quantiles);
   def_array(options, "penalty_factors", &Options::penalty_factors);
   def_array(options, "lower_bounds", &Options::lower_bounds);
@@ -140,6 +144,7 @@ void bind_types(nb::module_& module) {
   model.def(nb::init<>())
       .def_rw("l2", &Model::l2)
       .def_rw("l1", &Model::l1)
+      .def_rw("group_l1", &Model::group_l1)
       .def_rw("bounded", &Model::bounded)
       .def_rw("encoding", &Model::encoding)
       .def_rw("multilabel", &Model::multilabel)
@@ -195,7 +200,8 @@ void bind_grids(nb::module_& module) {
   grid.def(nb::init<>())
       .def_rw("size", &PathOptions::grid_size)
       .def_rw("ratio", &PathOptions::grid_ratio)
-      .def_rw("l2_per_l1", &PathOptions::l2_per_l1);
+      .def_rw("l2_per_l1", &PathOptions::l2_per_l1)
+      .def_rw("l1_per_group_l1", &PathOptions::l1_per_group_l1);
   def_array(grid, "values", &PathOptions::grid);
   def_named(grid, "searched", &PathOptions::searched);
 
@@ -231,6 +237,7 @@ void bind_grids(nb::module_& module) {
   nb::class_<ValidationRow> row(module, "ValidationRow");
   row.def_ro("l1", &ValidationRow::l1)
       .def_ro("l2", &ValidationRow::l2)
+      .def_ro("group_l1", &ValidationRow::group_l1)
       .def_ro("scores", &ValidationRow::scores);
   def_named(row, "status", &ValidationRow::status);
   nb::class_<Validation>(module, "Validation")
@@ -344,6 +351,7 @@ ValidationOptions validation_of(ValidationOptions folds, const PathOptions& path
   folds.grid_size = path.grid_size;
   folds.grid_ratio = path.grid_ratio;
   folds.l2_per_l1 = path.l2_per_l1;
+  folds.l1_per_group_l1 = path.l1_per_group_l1;
   folds.on_fit = counter_of(on_fit);
   if (scorer.is_none()) return folds;
   folds.scorer = [scorer](const Model& model, std::span<const Index> rows) {

@@ -23,6 +23,7 @@ void bind_formula(nb::module_& module) {
       .def_rw("offset", &Formula::offset)
       .def_rw("missing_marks", &Formula::missing_marks)
       .def_rw("penalty_factors", &Formula::penalty_factors)
+      .def_rw("group_weights", &Formula::group_weights)
       .def_rw("lower_bounds", &Formula::lower_bounds)
       .def_rw("upper_bounds", &Formula::upper_bounds)
       .def_rw("missing_is_level", &Formula::missing_is_level);
@@ -108,29 +109,31 @@ void bind_tables(nb::module_& module) {
       .def(
           "fit",
           [](TableFit& self, const Options& options, const Model* start) -> Result {
-            return self.fit({options.l2, options.l1}, start, true);
+            return self.fit(Strength::of(options), start, true);
           },
           "options"_a, "start"_a.none(), WithoutGil())
       .def(
           "fit_path",
-          [](TableFit& self, PathOptions path, nb::handle on_fit) {
+          [](TableFit& self, const Options& held, PathOptions path, nb::handle on_fit) {
             path.on_fit = counter_of(on_fit);
             PathRows rows;
             return rows.release(without_gil([&] {
-              return self.fit_path(
-                  {}, path, [&](PathPoint& point, Index points) { rows.take(point, points); });
+              return self.fit_path(Strength::of(held), path, [&](PathPoint& point, Index points) {
+                rows.take(point, points);
+              });
             }));
           },
-          "grid"_a, "on_fit"_a.none())
+          "held"_a, "grid"_a, "on_fit"_a.none())
       .def(
           "cross_validate",
-          [](TableFit& self, const PathOptions& path, const ValidationOptions& folds,
-             nb::handle on_fit, nb::handle scorer) {
+          [](TableFit& self, const Options& held, const PathOptions& path,
+             const ValidationOptions& folds, nb::handle on_fit, nb::handle scorer) {
             return without_gil([&] {
-              return self.cross_validate({}, validation_of(folds, path, on_fit, scorer));
+              return self.cross_validate(Strength::of(held),
+                                         validation_of(folds, path, on_fit, scorer));
             });
           },
-          "grid"_a, "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
+          "held"_a, "grid"_a, "folds"_a, "on_fit"_a.none(), "scorer"_a.none());
   module.def(
       "encode_for_model",
       [](const Table& table, const Model& model) { return encode(table, model); }, WithoutGil());

@@ -14,6 +14,7 @@ struct TermPenalty {
   double factor = 1;
   double lower = -kInfinity;
   double upper = kInfinity;
+  double group_weight = -1;  ///< negative for the root of its size
 };
 
 /// One term of a table, as some neighbouring columns of a matrix that is never formed. Row i has

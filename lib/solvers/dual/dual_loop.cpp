@@ -47,7 +47,8 @@ bool may_round(const Problem& problem, double tol) {
 void DualLoop::start_solver(bool rounded) {
   if (plans_.solver && plans_.solver->is_rounded() && !rounded) plans_.solver.reset();
   if (!plans_.solver)
-    plans_.solver = std::make_unique<DualSolver>(point_.design(), options_, rounded);
+    plans_.solver = std::make_unique<DualSolver>(point_.design(), options_,
+                                                 point_.problem().penalty.factors, rounded);
   const ConstSpan w = point_.coefficients();
   const Span centre = is_zero(w) ? Span() : work_.step;
   point_.design().team().for_each(std::ssize(centre), [&](Index j) { centre[j] = w[j]; });

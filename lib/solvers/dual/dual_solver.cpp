@@ -88,7 +88,8 @@ double DualSolver::bytes(const Design& design, bool may_round) {
          design.vector_bytes(17 + design.team().size(), 9);
 }
 
-DualSolver::DualSolver(const Design& design, const Options& options, bool may_round)
+DualSolver::DualSolver(const Design& design, const Options& options, ConstSpan factors,
+                       bool may_round)
     : design_(design),
       options_(options),
       method_(options.method == Method::aar_bcd ? Method::aar_bcd : Method::ar_bcd),
@@ -96,7 +97,7 @@ DualSolver::DualSolver(const Design& design, const Options& options, bool may_ro
       team_(team_for(design)),
       held_(design.budget(), working_bytes(design), "the dual method"),
       order_(shuffled_rows(design, options.seed)),
-      layout_(design, order_, team_, may_round, options.penalty_factors),
+      layout_(design, order_, team_, may_round, factors),
       term_(design, layout_, team_),
       rows_(design, layout_, order_, block_size_) {}
 

@@ -25,8 +25,9 @@ class DualSolver {
  public:
   enum class End { met, stopped, too_slow };
 
-  /// `options` must outlive it. With may_round, it iterates on single-precision values.
-  DualSolver(const Design& design, const Options& options, bool may_round);
+  /// `options` and the penalty's factors must outlive it. With may_round, it iterates on
+  /// single-precision values.
+  DualSolver(const Design& design, const Options& options, ConstSpan factors, bool may_round);
   /// About what it takes.
   static double bytes(const Design& design, bool may_round);
 

@@ -253,10 +253,17 @@ Verdict EffectsNewton::check(const Penalty& penalty, const Step& last) {
                                       : absorber_->slope_eigenvalue();
   found.unresolved = flat_direction_gain(noise, 0, 0, 1, eigenvalue);
   found.estimate = std::max(levels - found.unresolved, 0.0);
+  std::vector<double> gradient(penalty.features);
+  for (Index c = 0; c < penalty.features; ++c)
+    gradient[c] = sums.variables[rows_.items() + c][0] + penalty.at(c) * values_.slopes[c];
+  const std::vector<double> of_groups = penalty.has_groups()
+                                            ? penalty.group_subgradients(values_.slopes, gradient)
+                                            : std::vector<double>();
   for (Index c = 0; c < penalty.features; ++c) {
     const Double2 covariate = sums.variables[rows_.items() + c];
-    const double violation = penalty.of(c).violation(
-        values_.slopes[c], covariate[0] + penalty.at(c) * values_.slopes[c]);
+    const double violation = penalty.has_groups()
+                                 ? std::abs(gradient[c] + of_groups[c])
+                                 : penalty.of(c).violation(values_.slopes[c], gradient[c]);
     const double curvature = absorber_->bulk(c, covariate[1]);
     if (violation > 0 && !absorber_->is_explained(c))
       found.estimate += flat_direction_gain(violation, noise * std::sqrt(curvature), penalty.at(c),

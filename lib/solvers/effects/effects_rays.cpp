@@ -40,8 +40,7 @@ std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& o
   std::vector<double> is_held(given.features);
   for (Index c = 0; c < given.features; ++c) {
     const ColumnPenalty psi = given.of(c);
-    is_held[c] =
-        psi.l2 > 0 || psi.l1 > 0 || psi.lower > -kInfinity || psi.upper < kInfinity ? 1 : 0;
+    is_held[c] = psi.is_absent() ? 0 : 1;
   }
   const Penalty penalty{.l2 = given.l2 > 0 || given.is_nonsmooth() ? kImmovablePenalty : 0,
                         .features = given.features,

@@ -49,7 +49,7 @@ void EffectsSolver::take_reduced_matrix() {
 double EffectsSolver::solve_for_slopes(ConstSpan z, const Penalty& penalty, Span slopes) {
   if (!engine_) return 0;
   Monitor monitor = engine_->start_run();
-  engine_->prepare({penalty.l2, penalty.l1}, {});
+  engine_->prepare({penalty.l2, penalty.l1, penalty.group_l1}, {});
   Problem problem = engine_->problem({z}, {});
   problem.penalty = penalty;
   engine_->start(problem, penalty.is_nonsmooth() ? slopes : Span());
@@ -87,7 +87,7 @@ void EffectsSolver::describe(const Penalty& penalty, const Verdict& verdict, Rep
   const LossTraits& loss = family_of(options_.loss).traits;
   report.method =
       absorber_->has_iterated() ? (loss.quadratic ? "cg" : "newton-cg") : direct_method(loss);
-  if (penalty.is_nonsmooth()) report.method = "active-set";
+  if (penalty.is_nonsmooth()) report.method = penalty.has_groups() ? "aar-bcd" : "active-set";
   report.objective = value_;
   report.gap = verdict.gap;
   report.error_estimate = verdict.estimate;

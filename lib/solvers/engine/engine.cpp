@@ -5,12 +5,14 @@
 #include <exception>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "linear/plan/blocks.hpp"
 #include "model/family.hpp"
 #include "model/likelihood.hpp"
+#include "model/standardize.hpp"
 #include "route/thresholds.hpp"
 #include "solvers/dual/augmented_lagrangian.hpp"
 #include "solvers/dual/dual_loop.hpp"
@@ -60,7 +62,7 @@ double vectors_among(const Options& options) {
   double count = 0;
   for (const auto* each : {&options.penalty_factors, &options.lower_bounds, &options.upper_bounds})
     count += each->size() > 1 ? 1 : 0;
-  return count;
+  return count + (options.column_groups.empty() ? 0 : 1) + (options.standardize ? 2 : 0);
 }
 
 /// The options' factors and bounds. What has no effect is left out, so that it costs nothing.
@@ -165,6 +167,10 @@ Engine::Engine(const MatrixView& matrix, const Options& options, std::unique_ptr
       loss_(loss ? std::move(loss) : make_loss(options, design_.team().vectors())) {
   if (design_.rows() == 0) throw Error("the matrix has no rows");
   penalty_ = unit_penalty(context_.options, design_.features());
+  if (!options.column_groups.empty() && std::ssize(options.column_groups) != design_.features())
+    throw OptionError(concat("column_groups has ", options.column_groups.size(),
+                             " values; it must have one for each of the ", design_.features(),
+                             " columns"));
   check_given_blocks(design_, options);
   held_by_matrix_ = matrix_share(design_, options);
 }
@@ -209,9 +215,27 @@ Problem Engine::problem(const Observations& data, Strength strength) const {
   Penalty penalty = penalty_;
   penalty.l2 *= strength.l2;
   penalty.l1 *= strength.l1;
+  if (strength.group_l1 > 0) {
+    if (!grouping_) {
+      held_by_grouping_ = design_.reserve_vectors(0, 3);
+      grouping_.emplace(design_.features(), options().column_groups, options().group_weights);
+    }
+    penalty.group_l1 = strength.group_l1;
+    penalty.groups = &*grouping_;
+  }
   Problem found{.matrix = &design_, .data = data, .loss = loss_.get(), .penalty = penalty};
   if (has_real_corners() && !data.labels.empty()) found.spread = spread_of(found);
   return found;
+}
+
+void Engine::standardize(ConstSpan weights) {
+  if (!options().standardize) return;
+  std::vector<double> scales = standard_deviations(design_, weights);
+  if (scales == scales_) return;
+  drop_plans();
+  prepared_.reset();
+  penalty_.scales = scales_ = std::move(scales);
+  penalty_.factors = factors_ = standardized_factors(options().penalty_factors, scales_);
 }
 
 bool Engine::has_real_corners() const {
@@ -230,7 +254,9 @@ ConstSpan Engine::slopes() const {
 // The basis depends on which columns are unpenalised, and on how weak the l2 is. So it is kept
 // while the same kinds of penalty are present and l2 is no smaller.
 bool Engine::prepare(Strength strength, ConstSpan weights) {
-  const auto kind = [](Strength each) { return std::pair(each.l2 > 0, each.l1 > 0); };
+  const auto kind = [](Strength each) {
+    return std::tuple(each.l2 > 0, each.l1 > 0, each.group_l1 > 0);
+  };
   if (prepared_ && kind(*prepared_) == kind(strength) && prepared_->l2 <= strength.l2) return false;
   drop_plans();
   prepared_.reset();
@@ -333,7 +359,8 @@ Outcome Engine::run_stage(const Stage& stage, const Workspace& work) {
 
 Status Engine::run(Monitor& monitor, std::vector<RouteStage>& ran, HandOver cause) {
   Shape shape = shape_of(point_.problem(), options(), 1, point_.curvature());
-  if (plans_.solver != SolverId::proximal_newton) shape.planned = plans_.solver;
+  if (plans_.solver != SolverId::proximal_newton && plans_.solver != SolverId::group_newton)
+    shape.planned = plans_.solver;
   shape.given_up = given_up_;
   const Route route = choose_route(shape, options());
   const double tol =

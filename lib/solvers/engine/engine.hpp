@@ -53,7 +53,10 @@ class Engine {
   /// Starts the clock of a run, which may solve several problems.
   Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
   /// The options' own.
-  [[nodiscard]] Strength strength() const { return {options().l2, options().l1}; }
+  [[nodiscard]] Strength strength() const { return Strength::of(options()); }
+  /// If the options ask for it, scales the penalty of the problems to come by the columns' standard
+  /// deviations under these weights.
+  void standardize(ConstSpan weights);
   /// The options' problem on these rows, at this strength.
   [[nodiscard]] Problem problem(const Observations& data, Strength strength) const;
 
@@ -91,7 +94,11 @@ class Engine {
   std::optional<Strength> prepared_;
   std::optional<ColumnGroups> stiff_;
   StiffGroups find_stiff_;
-  Penalty penalty_;  // at a strength of 1
+  Penalty penalty_;  // at a strength of 1, without groups
+  std::vector<double> scales_;
+  std::vector<double> factors_;  // with those
+  mutable Reservation held_by_grouping_;
+  mutable std::optional<Grouping> grouping_;  // from the first problem that has groups
   Plans plans_;
   double constant_ = 0;
   DualPlans dual_plans_;

@@ -12,6 +12,7 @@
 #include "route/thresholds.hpp"
 #include "solvers/engine/shape.hpp"
 #include "solvers/lanes/absent_classes.hpp"
+#include "solvers/lanes/panel_groups.hpp"
 #include "solvers/lanes/panel_newton.hpp"
 #include "solvers/lanes/panel_sweeps.hpp"
 #include "support/names.hpp"
@@ -89,10 +90,15 @@ void ManyOutputs::take_newton_steps(const Stage& stage, const Outputs& outputs,
                                     Solutions& solutions, const Monitor& monitor) {
   const Options& options = engine_.options();
   const Index count = std::ssize(outputs);
-  const bool is_joint = problem_.is_joint();
+  const bool is_joint = problem_.is_coupled();
   PanelPoint point(problem_,
                    Panel::width_for(is_joint ? count : std::min(count, PanelSweeps::kLanes)),
                    engine_.design().team());
+  if (stage.solver == SolverId::panel_groups) {
+    PanelGroups groups(point, options);
+    return LaneScheduler(point, engine_.context(), monitor, solutions, stage)
+        .serve(outputs, groups);
+  }
   // The classes' own factors belong to one problem.
   if (is_joint) blocks_.emplace(engine_.context(), engine_.stiff_groups(), count);
   PanelNewton newton(point, *blocks_, options, stage.patience);
@@ -102,7 +108,7 @@ void ManyOutputs::take_newton_steps(const Stage& stage, const Outputs& outputs,
 // Separate outputs need less memory one at a time. A softmax has no such way out, so it tries again
 // with smaller exact blocks.
 void ManyOutputs::run_panels(const Outputs& outputs, Solutions& solutions, const Monitor& monitor) {
-  const bool is_joint = problem_.is_joint();
+  const bool is_joint = problem_.is_coupled();
   const Route route = route_for(std::ssize(solutions.outputs));
   for (auto stage = route.begin(); stage != route.end();) {
     const Outputs left = unfinished(solutions, outputs);
@@ -157,14 +163,14 @@ void ManyOutputs::minimise(const Penalty& penalty, Solutions& solutions, Monitor
   std::iota(outputs.begin(), outputs.end(), 0);
   if (problem_.is_joint()) outputs = classes_to_fit(problem_, std::ssize(outputs));
   run_panels(outputs, solutions, monitor);
-  if (!problem_.is_joint()) {
+  if (!problem_.is_coupled()) {
     for (const Index k : unfinished(solutions, outputs)) finish_alone(k, solutions, monitor);
     return;
   }
   const Report whole = solutions.outputs[outputs.front()].report;
   for (Solutions::Standing& each : solutions.outputs) each.report = {.method = whole.method};
   solutions.outputs.front().report = whole;
-  complete_intercepts(problem_, outputs, solutions);
+  if (problem_.is_joint()) complete_intercepts(problem_, outputs, solutions);
 }
 
 }  // namespace aarbcd

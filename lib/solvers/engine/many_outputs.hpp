@@ -15,8 +15,8 @@ class ManyOutputs {
   /// `data` has the weights and the offsets. It and the prepared engine must outlive this.
   ManyOutputs(Engine& engine, const Observations& data, Index outputs, LabelReader read_labels);
 
-  /// Goes on from the solutions that are started, and leaves a report for each. Under softmax the
-  /// first one has the whole problem's figures.
+  /// Goes on from the solutions that are started, and leaves a report for each. Under softmax or
+  /// groups the first one has the whole problem's figures.
   void minimise(const Penalty& penalty, Solutions& solutions, Monitor& monitor);
 
  private:

@@ -19,18 +19,23 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
   const LossTraits& loss = problem.traits();
   const bool is_softmax = outputs > 1 && family_of(options.loss).couples_classes();
   const auto when = [](bool holds, Needs needs) { return holds ? needs : 0; };
-  Shape shape{.needs = needs_of_method(options) | when(!loss.smooth, need::kNonsmoothLoss) |
-                       when(!loss.has_dual, need::kLossWithoutDual) |
-                       when(problem.penalty.l1 > 0, need::kL1) |
-                       when(problem.penalty.has_bounds(), need::kBounds) |
-                       when(problem.has_free_features(), need::kUnpenalised) |
-                       when(design.is_shared(), need::kRanks) | when(is_softmax, need::kSoftmax) |
-                       when(is_softmax && !problem.data.offsets.empty(), need::kSoftmaxOffsets),
-              .is_quadratic = loss.quadratic,
-              .has_loss_parameter = loss.has_parameter,
-              .outputs = outputs,
-              .threads = design.team().size()};
-  if ((shape.needs & (need::kL1 | need::kBounds | need::kUnpenalised | need::kRanks)) != 0)
+  const bool groups_outputs = problem.penalty.has_groups() && outputs > 1;
+  Shape shape{
+      .needs =
+          needs_of_method(options) | when(problem.penalty.has_groups(), need::kGroups) |
+          when(groups_outputs, need::kGroupedOutputs) | when(!loss.smooth, need::kNonsmoothLoss) |
+          when(!loss.has_dual || (groups_outputs && loss.has_parameter), need::kLossWithoutDual) |
+          when(problem.penalty.l1 > 0, need::kL1) |
+          when(problem.penalty.has_bounds(), need::kBounds) |
+          when(problem.has_free_features(), need::kUnpenalised) |
+          when(design.is_shared(), need::kRanks) | when(is_softmax, need::kSoftmax) |
+          when(is_softmax && !problem.data.offsets.empty(), need::kSoftmaxOffsets),
+      .is_quadratic = loss.quadratic,
+      .has_loss_parameter = loss.has_parameter,
+      .outputs = outputs,
+      .threads = design.team().size()};
+  if ((shape.needs &
+       (need::kL1 | need::kGroups | need::kBounds | need::kUnpenalised | need::kRanks)) != 0)
     return shape;
 
   const auto rows = static_cast<double>(design.rows());

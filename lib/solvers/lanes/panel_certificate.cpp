@@ -51,21 +51,27 @@ ByLane sum_columns(PanelPoint& point) {
 }
 
 // A row's term is convex in alpha, and at 0 it is the row's loss.
-double nonsmooth_softmax_gap(PanelPoint& point, double moved, double row_terms, double losses) {
+double coupled_nonsmooth_gap(PanelPoint& point, double moved, double row_terms, double losses) {
   const Design& design = point.design();
-  const auto radius = [&](Index j) { return moved * std::sqrt(design.squared_norm(j)); };
+  std::vector<double> radii(design.features());
+  for (Index j = 0; j < design.features(); ++j)
+    radii[j] = moved * std::sqrt(design.squared_norm(j));
+  const Penalty& penalty = point.problem().penalty;
   std::vector<ColumnRange> ranges;
-  for (const Id j : point.team().select<Id>(
-           design.features(), [&](Index j) { return !point.is_inactive(j, radius(j)); })) {
+  for (const Id j : point.team().select<Id>(design.features(), [&](Index j) {
+         return !penalty.is_grouped(j) && !point.is_inactive(j, radii[j]);
+       })) {
     for (Index l = 0; l < point.classes(); ++l) {
       const double product = point.products()[j][l];
       const ColumnRange range{point.problem().penalty.of(j),
                               point.coefficients()[j][l],
-                              {product - radius(j), product + radius(j)}};
+                              {product - radii[j], product + radii[j]}};
       if (!range.is_inactive()) ranges.push_back(range);
     }
   }
-  return nonsmooth_gap(ranges, [&](double lost) { return row_terms + lost * losses; });
+  const GroupTerms groups(point.problem(), point.by_feature(point.coefficients()),
+                          point.by_feature(point.products()), radii);
+  return nonsmooth_gap(ranges, groups, [&](double lost) { return row_terms + lost * losses; });
 }
 
 /// Under softmax, margins that are off by a norm of e add at most  (p - q).e + |e|^2 / 4  to a
@@ -132,7 +138,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
   const Index width = point.width();
   Panel& alpha = point.alpha();
   point.forget();
-  const ByLane infeasible = point.loss().make_feasible(alpha, point.team());
+  const ByLane infeasible = point.pooled(point.loss().make_feasible(alpha, point.team()));
   const ByLane rows = point.pooled(
       point.pass().run({&point.coefficients(), &point.products()}, PanelLoss::kDualSums,
                        [&](Range range, double* tile, double* sums) {
@@ -141,6 +147,8 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
                        }));
   ByLane columns = sum_columns(point);
   for (double& size : Span(columns).subspan(kTermSizes * width, width)) size *= size;
+  columns[kPenalties * width] +=
+      problem.penalty.group_value(point.by_feature(point.coefficients()), point.team());
   columns = point.pooled(std::move(columns));
 
   const double amplified = penalised_norm(problem, point.team());
@@ -169,7 +177,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
     const double row_terms = verdict.row_terms + verdict.margin_terms;
     double gap = kInfinity;
     if (has_proof && problem.penalty.is_nonsmooth()) {
-      gap = nonsmooth_softmax_gap(point, moved, row_terms, losses);
+      gap = coupled_nonsmooth_gap(point, moved, row_terms, losses);
     } else if (has_proof) {
       gap = GapSums{row_terms, columns[kGaps * width + l], amplified * moved}.gap();
     }
@@ -183,7 +191,7 @@ std::vector<LaneVerdict> certify(PanelPoint& point, double tol) {
   std::vector<LaneVerdict> verdicts;
   verdicts.reserve(width);
   for (Index l = 0; l < width; ++l)
-    verdicts.push_back(problem.is_joint() && l > 0 ? verdicts[0] : verdict_in(l));
+    verdicts.push_back(problem.is_coupled() && l > 0 ? verdicts[0] : verdict_in(l));
   return verdicts;
 }
 

@@ -48,8 +48,8 @@ void PanelPoint::keep_curvature() {
 }
 
 ByLane PanelPoint::pooled(ByLane sums) const {
-  for (auto list = sums.begin(); list != sums.end() && problem_.is_joint(); list += width())
-    std::fill_n(list, width(), std::reduce(list, list + width()));
+  for (auto list = sums.begin(); list != sums.end() && problem_.is_coupled(); list += width())
+    std::fill_n(list, width(), std::reduce(list, list + classes_));
   return sums;
 }
 
@@ -151,7 +151,7 @@ ByLane PanelPoint::cold_values() {
 }
 
 ByLane PanelPoint::assign(std::span<const LaneAssignment> assignments, const Solutions& solutions) {
-  if (problem_.is_joint()) classes_ = std::ssize(assignments);
+  if (problem_.is_coupled()) classes_ = std::ssize(assignments);
   const std::vector<double> found = loss_->assign(assignments, team_);
   ByLane intercepts(width());
   for (std::size_t k = 0; k < assignments.size(); ++k) intercepts[assignments[k].lane] = found[k];
@@ -172,7 +172,8 @@ ByLane PanelPoint::assign(std::span<const LaneAssignment> assignments, const Sol
     if (!warm.empty()) start_cold(warm, intercepts);
   }
   for (const LaneAssignment& each : assignments) {
-    if (design().has_intercept() && !std::isfinite(intercepts[each.lane]))
+    if (design().has_intercept() && !std::isfinite(intercepts[each.lane]) &&
+        !problem_.penalty.has_groups())
       values[each.lane] = kInfinity;
   }
   return values;
@@ -193,6 +194,8 @@ void PanelPoint::evaluate() {
       local[width + l] += gap_weight * square(products[l] + penalty.l2 * w[l]);
     });
   });
+  sums[0] += problem_.penalty.group_value(by_feature(w_), team_);
+  penalty_value_ = sum_terms(classes_, ArrayAt{sums.data()});
   add_scaled(width(), 1, losses.data(), sums.data());
   sums = pooled(std::move(sums));
   values_.assign(sums.begin(), sums.begin() + width());

@@ -37,7 +37,7 @@ class PanelPoint {
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] const PanelLoss& loss() const { return *loss_; }
   [[nodiscard]] Index width() const { return w_.width(); }
-  /// How many lanes a joint problem has.
+  /// How many lanes a coupled problem has.
   [[nodiscard]] Index classes() const { return classes_; }
   [[nodiscard]] bool is_warm(Index lane) const { return is_warm_[lane]; }
   PanelPass& pass() { return pass_; }
@@ -50,11 +50,17 @@ class PanelPoint {
   [[nodiscard]] const double* curvature(Index row) const {
     return curvature_.size() > 0 ? curvature_[row] : nullptr;
   }
+  /// Those lanes of a panel by variable.
+  [[nodiscard]] ByFeature by_feature(const Panel& panel) const {
+    return {panel[0], classes_, width()};
+  }
+  /// The penalty's part of a coupled problem's value.
+  [[nodiscard]] double penalty_value() const { return penalty_value_; }
   [[nodiscard]] const ByLane& values() const { return values_; }
   /// sum_j g_j^2 / (2 l2_j) over the columns with an l2, for the gradient g.
   [[nodiscard]] const ByLane& gradient_terms() const { return gradient_terms_; }
 
-  /// Gives each lane of a joint problem the sum of all, in each list.
+  /// Gives each lane of a coupled problem the sum of all, in each list.
   [[nodiscard]] ByLane pooled(ByLane sums) const;
   /// Whether adding one number to all of a variable's lanes changes at most its l2 term, so that
   /// they sum to 0 at the optimum.
@@ -85,6 +91,7 @@ class PanelPoint {
   ByLane values_;
   ByLane gradient_terms_;
   std::vector<bool> is_warm_;
+  double penalty_value_ = 0;
   Index classes_ = 0;
   bool is_evaluated_ = false;
 };

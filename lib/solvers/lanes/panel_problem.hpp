@@ -15,14 +15,16 @@ namespace aarbcd {
 /// Writes an output's labels on some rows: -1 or +1 for a class. Threads may call it at once.
 using LabelReader = std::function<void(Index output, Range rows, double* labels)>;
 
-/// Outputs that share a Problem but for its labels. Under softmax they are one problem together,
-/// and otherwise each is its own.
+/// Outputs that share a Problem but for its labels. Under softmax or groups they are one problem
+/// together, and otherwise each is its own.
 struct PanelProblem : Problem {
   const PanelMatrix* by_rows = nullptr;
   Loss kind = Loss::squared;
   LabelReader read_labels = {};
 
   [[nodiscard]] bool is_joint() const { return family_of(kind).couples_classes(); }
+  /// Whether its outputs are one problem, through the loss or through the penalty.
+  [[nodiscard]] bool is_coupled() const { return is_joint() || penalty.has_groups(); }
 };
 
 /// Every output's coefficients on the caller's columns, as a Model has them, and what is known of

@@ -53,7 +53,7 @@ class SeparateLoss final : public PanelLoss {
 
   void evaluate(Range rows, double* tile, double* curvature, double* values) const override {
     const bool keeps = curvature != nullptr && !kQuadratic;
-    RowValues unwanted;
+    Buffer<double> unwanted(keeps ? 0 : width_);
     for_rows(rows, [&](Index i, Index at, double weight) {
       double* curved = keeps ? curvature + at : unwanted.data();
       for_lanes(width_, [&, y = labels_[i], offset = data_.offset(i)](Index l) {

@@ -36,7 +36,9 @@ std::pair<Index, double> violations_at_zero(const Point& point) {
 void approach_small_l1(const Workspace& work) {
   Point& point = work.point;
   const Penalty wanted = point.problem().penalty;
-  if (wanted.l1 == 0 || point.design().features() <= point.design().all_rows()) return;
+  if (wanted.l1 == 0 || wanted.has_groups() ||
+      point.design().features() <= point.design().all_rows())
+    return;
   const auto [violated, top] = violations_at_zero(point);
   if (violated <= point.design().all_rows()) return;
   Penalty stage = wanted;

@@ -100,7 +100,7 @@ bool OuterLoop::is_thorough_check_due() const {
   if (!has_free_features_ || verdict_.penalised_terms > tol_ * point_.scale()) return false;
   // Under an l1, a start that already meets the KKT conditions is the first point of a path. It is
   // certified before any step, which could only turn its exact zeros into rounding error.
-  if (monitor_.epochs() == 0) return point_.problem().penalty.l1 > 0;
+  if (monitor_.epochs() == 0) return Strength::of(point_.problem().penalty).selects();
 
   const bool unpenalised = !point_.problem().has_penalised_features();
   if (unpenalised && stepper_.is_direct() && progress_.is_converging_fast()) return false;
@@ -128,9 +128,13 @@ void OuterLoop::check_on_subproblems() {
   if (!is_struggling()) return check_on(ActiveSubproblem(point_, {}));
   const std::vector<Id> settled = stepper_.settled_features();
   check_on(ActiveSubproblem(point_, settled));
-  const Problem& problem = point_.problem();
+  const Penalty& penalty = point_.problem().penalty;
+  const ConstSpan w = point_.coefficients();
+  std::vector<double> norms(penalty.has_groups() ? penalty.groups->size() : 0);
+  for (Index g = 0; g < std::ssize(norms); ++g) norms[g] = penalty.group_norm(g, {w.data()});
   const auto active = point_.design().team().select<Id>(point_.design().features(), [&](Index j) {
-    return !problem.penalty.of(j).is_on_breakpoint(point_.coefficients()[j]);
+    return !penalty.of(j).is_on_breakpoint(w[j]) &&
+           (!penalty.is_grouped(j) || norms[penalty.groups->of(j)] > 0);
   });
   if (!verdict_.converged && active.size() > settled.size())
     check_on(ActiveSubproblem(point_, active));

@@ -6,6 +6,7 @@
 #include "linear/plan/blocks.hpp"
 #include "linear/plan/cost.hpp"
 #include "route/thresholds.hpp"
+#include "solvers/newton/group_stepper.hpp"
 #include "solvers/newton/model_stepper.hpp"
 #include "solvers/newton/proximal_stepper.hpp"
 #include "solvers/newton/row_gram_stepper.hpp"
@@ -20,6 +21,8 @@ std::unique_ptr<Stepper> make_stepper(SolverId solver, const Point& point, const
   const Design& design = point.design();
   if (solver == SolverId::proximal_newton)
     return std::make_unique<ProximalStepper>(design, stiff, context);
+  if (solver == SolverId::group_newton)
+    return std::make_unique<GroupStepper>(design, context.options);
   if (solver == SolverId::row_newton)
     return std::make_unique<RowGramStepper>(point.problem(), context);
   if (solver == SolverId::block_method) return std::make_unique<RowStepper>(point, context);

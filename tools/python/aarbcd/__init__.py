@@ -6,6 +6,7 @@ from aarbcd._cv import ElasticNetCV, LassoCV, LogisticRegressionCV, RidgeCV
 from aarbcd._files import load_libsvm, load_libsvm_compact, load_model, save_model
 from aarbcd._fixest import feglm, feols, fepois
 from aarbcd._glm import GammaRegressor, NegativeBinomialRegressor, TweedieRegressor
+from aarbcd._group_lasso import GroupLasso, GroupLassoCV, MultiTaskLasso
 from aarbcd._lasso import ElasticNet, Lasso, enet_path, lasso_path
 from aarbcd._paths import fit_path
 from aarbcd._quantile import LinearSVR, QuantileRegressor
@@ -18,6 +19,8 @@ __all__ = [
     "ElasticNet",
     "ElasticNetCV",
     "GammaRegressor",
+    "GroupLasso",
+    "GroupLassoCV",
     "Huber",
     "Lasso",
     "LassoCV",
@@ -26,6 +29,7 @@ __all__ = [
     "LinearSVR",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "MultiTaskLasso",
     "NegativeBinomialRegressor",
     "PoissonRegressor",
     "ProbitRegression",

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import cpu_count
@@ -13,6 +13,7 @@ from sklearn.utils import check_random_state
 
 from aarbcd import _core
 from aarbcd._frames import Marks, Names, listed
+from aarbcd._grouping import ColumnGroups, GroupWeights, number_groups
 from aarbcd._input import to_bounds
 
 Seed = int | np.random.RandomState | None
@@ -40,6 +41,14 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+class Shares(NamedTuple):
+    """How an estimator's alpha or 1 / C is split among the library's weights."""
+
+    l2: float = 1.0
+    l1: float = 0.0
+    group: float = 0.0
+
+
 class Arguments(BaseEstimator):
     _loss: str
     fit_intercept: bool
@@ -60,6 +69,10 @@ class Arguments(BaseEstimator):
     na_values: Marks = None
     formula: str | None = None
     verbose: int = 0
+    standardize: bool = False
+    group_ratio: float = 0.0
+    column_groups: ColumnGroups = None
+    group_weights: GroupWeights = None
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's locals, which are its arguments, as scikit-learn asks."""
@@ -103,6 +116,8 @@ class Arguments(BaseEstimator):
         self._require_among("form", "auto", "primal", "dual")
         options.form = self.form
         options.intercept = bool(self.fit_intercept)
+        self._require_among("standardize", True, False)
+        options.standardize = bool(self.standardize)
         if self.max_iter is not None:
             options.max_epochs = self.max_iter
         options.threads = self._threads()
@@ -118,6 +133,18 @@ class Arguments(BaseEstimator):
         if not (is_number(share) and 0 <= share <= 1):
             self._require("l1_ratio", False, "from 0 to 1")
         return float(share)
+
+    def _shares(self, l1_share: float) -> Shares:
+        ratio = self.group_ratio
+        self._require("group_ratio", is_number(ratio) and 0 <= ratio <= 1, "from 0 to 1")
+        has_groups = self.column_groups is not None or self.group_weights is not None
+        self._require("group_ratio", ratio > 0 or not has_groups, "above 0 for groups to count")
+        return Shares((1 - ratio) * (1 - l1_share), (1 - ratio) * l1_share, ratio)
+
+    def _set_groups(self, options: _core.Options, columns: int) -> None:
+        if self.column_groups is not None or self.group_weights is not None:
+            found = number_groups(self.column_groups, self.group_weights, columns)
+            options.column_groups, options.group_weights = found
 
     def _shares_under_penalty(self, name: str, shares: list[float], penalty: Any) -> list[float]:
         """As in scikit-learn, a `penalty` that is named beats the l1 shares of this argument."""
@@ -143,8 +170,9 @@ class Arguments(BaseEstimator):
     def _names_columns(self) -> bool:
         """Whether some argument makes sense for a table alone."""
         named = self.absorb, self.categorical, self.features, self.na_values, self.formula
+        by_term = BY_FEATURE if self.column_groups is not None else (*BY_FEATURE, "group_weights")
         return any(each is not None for each in named) or any(
-            isinstance(getattr(self, name), Mapping) for name in BY_FEATURE
+            isinstance(getattr(self, name), Mapping) for name in by_term
         )
 
     def _formula(self) -> _core.Formula:
@@ -157,10 +185,10 @@ class Arguments(BaseEstimator):
         formula.text = self.formula or ""
         formula.missing_is_level = self.missing == "level"
         formula.missing_marks = None if self.na_values is None else listed(self.na_values)
-        for name in BY_FEATURE:
+        for name in (*BY_FEATURE, "group_weights"):
             given = getattr(self, name)
             if not isinstance(given, Mapping):
-                is_common = given is None or (name != "penalty_factors" and np.ndim(given) == 0)
+                is_common = given is None or (name.endswith("bounds") and np.ndim(given) == 0)
                 self._require(name, is_common, "a dict by term for a table, or one common bound")
                 continue
             self._require(name, all(map(is_number, given.values())), "a dict of numbers")

@@ -67,6 +67,7 @@ class LinearModel(Arguments):
     _needs_offsets = False
     _implied_offset: Floats | None = None  # for a scorer, which cannot pass one
     _fitted_l1 = 0.0
+    _fitted_group_l1 = 0.0
     _bounded = False
     _parameters: tuple[float, ...] = ()  # of its loss, by output
     coef_: Floats
@@ -79,11 +80,11 @@ class LinearModel(Arguments):
         return tags
 
     def _strength(self, total_weight: float) -> float:
-        """The library's l1 + l2, from this estimator's own way of stating the penalty."""
+        """The library's l1 + l2 + group_l1, from this estimator's own parameter."""
         raise NotImplementedError
 
     def _convert(self, values: Any, total_weight: float) -> Any:
-        """Turns values of the estimator's own parameter into l1 + l2."""
+        """Turns values of the estimator's own parameter into that sum."""
         return values
 
     def _convert_back(self, values: Any, total_weight: float) -> Any:
@@ -118,6 +119,7 @@ class LinearModel(Arguments):
     ) -> TableProblem:
         options, formula, rows = self._options(), self._formula(), len(X)
         self._set_bounds(options, 1)
+        self._require("column_groups", self.column_groups is None, "None for a table's terms")
         labels = self._target(y)
         if labels.shape[:1] != (rows,) or labels.ndim > 2:
             raise ValueError(
@@ -148,7 +150,7 @@ class LinearModel(Arguments):
     def _adopt(self, model: _core.Model) -> None:
         """Sets the fitted attributes."""
         self._fitted_l2, self._fitted_l1, self._bounded = model.l2, model.l1, model.bounded
-        self._needs_offsets = model.needs_offsets
+        self._needs_offsets, self._fitted_group_l1 = model.needs_offsets, model.group_l1
         self._parameters = tuple(model.parameters.tolist())
 
     def _problem(
@@ -169,6 +171,7 @@ class LinearModel(Arguments):
             options.penalty_factors = to_vector(factors, "penalty_factors", X.shape[1])
         if self.positive or self.lower_bounds is not None or self.upper_bounds is not None:
             self._set_bounds(options, X.shape[1])
+        self._set_groups(options, X.shape[1])
         offsets = to_offsets(offset, X.shape[0])
         return MatrixProblem(X, weights, offsets, options, to_matrix(X), labels)
 
@@ -226,7 +229,8 @@ class LinearModel(Arguments):
             start = self._model() if is_warm else None
             problem = self._problem(X, y, sample_weight, offset)
             self._strength(1)  # which checks it, before a table is encoded
-            problem.set_penalty(self._strength(problem.total_weight), self._l1_share())
+            shares = self._shares(self._l1_share())
+            problem.set_penalty(self._strength(problem.total_weight), shares)
             self._solve(problem, start)
         return self
 
@@ -235,7 +239,7 @@ class LinearModel(Arguments):
         model = _core.Model()
         model.loss, model.l2 = self._loss, getattr(self, "_fitted_l2", np.nan)
         model.l1, model.bounded = self._fitted_l1, self._bounded
-        model.needs_offsets = self._needs_offsets
+        model.needs_offsets, model.group_l1 = self._needs_offsets, self._fitted_group_l1
         model.parameters = np.array(self._parameters, np.float64)
         model.encoding = self._encoding or _core.Encoding()
         coefficients = np.atleast_2d(self.coef_)

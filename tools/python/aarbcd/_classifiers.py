@@ -14,6 +14,7 @@ from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._base import CostModel, LinearModel
 from aarbcd._frames import Marks, Names, is_missing
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._input import (
     Features,
     Floats,
@@ -217,6 +218,10 @@ class ProbitRegression(ProbabilityClassifier):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -293,6 +298,10 @@ class LogisticRegression(Logistic):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -346,6 +355,10 @@ class LinearSVC(Classifier):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -391,6 +404,7 @@ class RidgeClassifier(Classifier):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())
 

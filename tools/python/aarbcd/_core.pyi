@@ -48,6 +48,10 @@ class Options:
     loss: str
     l2: float
     l1: float
+    group_l1: float
+    column_groups: NDArray[np.int64]
+    group_weights: dict[int, float]
+    standardize: bool
     intercept: bool
     huber_delta: float
     tweedie_power: float
@@ -107,6 +111,7 @@ class Formula:
     missing_is_level: bool
     missing_marks: list[str] | None
     penalty_factors: dict[str, float]
+    group_weights: dict[str, float]
     lower_bounds: dict[str, float]
     upper_bounds: dict[str, float]
 
@@ -138,6 +143,7 @@ class Model:
     loss: str
     l2: float
     l1: float
+    group_l1: float
     bounded: bool
     multilabel: bool
     encoding: Encoding
@@ -183,6 +189,7 @@ class Grid:
     size: int
     ratio: float
     l2_per_l1: float
+    l1_per_group_l1: float
 
 _PathRows = tuple[list[PathPoint], NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]
 
@@ -199,6 +206,7 @@ class Folds:
 class ValidationRow:
     l1: float
     l2: float
+    group_l1: float
     scores: list[float]
     status: str
 
@@ -216,9 +224,12 @@ class TableFit:
         self, table: Table, formula: Formula, options: Options, classes: list[float], /
     ) -> None: ...
     def fit(self, options: Options, start: Model | None) -> Result: ...
-    def fit_path(self, grid: Grid, on_fit: Callable[[int, int], None] | None) -> _PathRows: ...
+    def fit_path(
+        self, held: Options, grid: Grid, on_fit: Callable[[int, int], None] | None
+    ) -> _PathRows: ...
     def cross_validate(
         self,
+        held: Options,
         grid: Grid,
         folds: Folds,
         on_fit: Callable[[int, int], None] | None,

@@ -14,6 +14,7 @@ from sklearn.model_selection import LeaveOneOut, check_cv
 from aarbcd._arguments import ByFeature, Seed
 from aarbcd._classifiers import PENALTIES, ClassWeight, Logistic
 from aarbcd._frames import Marks, Names, listed
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._input import Features, Floats
 from aarbcd._lasso import SparseRegressor
 from aarbcd._problems import MatrixProblem, Problem
@@ -55,6 +56,7 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -133,6 +135,10 @@ class LogisticRegressionCV(Validating, Logistic):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -210,6 +216,10 @@ class ElasticNetCV(Validating, SparseRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -267,5 +277,6 @@ class LassoCV(ElasticNetCV):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._frames import Marks, Names
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._regressors import DevianceRegressor
 
 
@@ -56,6 +57,10 @@ class TweedieRegressor(DevianceRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -101,6 +106,10 @@ class NegativeBinomialRegressor(DevianceRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 

@@ -10,6 +10,7 @@ from sklearn.base import MultiOutputMixin
 from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed
 from aarbcd._frames import Marks, Names
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._input import Features, Floats
 from aarbcd._paths import fit_path
 from aarbcd._regressors import MeanRegressor
@@ -56,6 +57,10 @@ class ElasticNet(MultiOutputMixin, SparseRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -89,6 +94,7 @@ class Lasso(ElasticNet):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
 from aarbcd import _core
-from aarbcd._arguments import is_number
+from aarbcd._arguments import Shares, is_number
 from aarbcd._base import LinearModel, warn_of_all, warn_unless_converged
 from aarbcd._input import Features, Floats
 from aarbcd._problems import Problem, TableProblem
@@ -44,20 +44,25 @@ def make_grid(
 ) -> _core.Grid:
     """From a count, or from values of the estimator's own parameter. It clears the problem's own
     penalty, which would be added to the grid's."""
-    problem.set_penalty(0, 0)
+    shares = estimator._shares(l1_share)
+    sparse = shares.l1 + shares.group
+    problem.set_penalty(0, Shares())
     grid = _core.Grid()
-    grid.searched = "l1" if l1_share > 0 else "l2"
-    grid.l2_per_l1 = 1 / l1_share - 1 if l1_share > 0 else 0
+    grid.searched = "group_l1" if shares.group > 0 else "l1" if sparse > 0 else "l2"
+    grid.l2_per_l1 = shares.l2 / sparse if sparse > 0 else 0
+    grid.l1_per_group_l1 = shares.l1 / shares.group if shares.group > 0 else 0
     if eps is not None and not (is_number(eps) and 0 < eps <= 1):
         raise ValueError(f"eps is {eps!r}; it must be above 0 and at most 1")
-    grid.ratio = 0 if eps is None or (eps == USUAL_EPS and l1_share > 0) else eps
+    grid.ratio = 0 if eps is None or (eps == USUAL_EPS and sparse > 0) else eps
     if isinstance(given, Integral):
         grid.size = int(given)
     else:
         values = np.array(given, np.float64).ravel()
         if len(values) == 0:
             raise ValueError(f"the grid is {given!r}; it must be a count or some values")
-        grid.values = estimator._convert(values, problem.total_weight) * (l1_share or 1)
+        grid.values = estimator._convert(values, problem.total_weight) * (
+            shares.group or sparse or 1
+        )
     return grid
 
 
@@ -65,7 +70,8 @@ def values_of(estimator: LinearModel, problem: Problem, given: Any, fits: list[A
     """The estimator's own parameter at each fit. Values that were given come back as they were."""
     total = problem.total_weight
     if isinstance(given, Integral):
-        found: Floats = estimator._convert_back(np.array([f.l1 + f.l2 for f in fits]), total)
+        strengths = np.array([each.l1 + each.l2 + each.group_l1 for each in fits])
+        found: Floats = estimator._convert_back(strengths, total)
         return found
     values = np.array(given, np.float64).ravel()
     return values[np.argsort(-estimator._convert(values, total), kind="stable")]

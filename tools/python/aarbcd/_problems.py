@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aarbcd import _core
+from aarbcd._arguments import Shares
 from aarbcd._frames import to_table
 from aarbcd._input import Features, Floats
 
@@ -23,8 +24,8 @@ class Problem:
     offsets: Floats | None
     options: _core.Options
 
-    def set_penalty(self, strength: float, l1_share: float) -> None:
-        self.options.l1, self.options.l2 = l1_share * strength, (1 - l1_share) * strength
+    def set_penalty(self, strength: float, shares: Shares) -> None:
+        self.options.l2, self.options.l1, self.options.group_l1 = (strength * s for s in shares)
 
     @property
     def total_weight(self) -> float:
@@ -99,9 +100,9 @@ class TableProblem(Problem):
         return self.rows.fit(self.options, start)
 
     def fit_path(self, grid: _core.Grid, on_fit: Counter) -> "_core._PathRows":
-        return self.rows.fit_path(grid, on_fit)
+        return self.rows.fit_path(self.options, grid, on_fit)
 
     def cross_validate(
         self, grid: _core.Grid, folds: _core.Folds, on_fit: Counter, scorer: Scorer
     ) -> _core.Validation:
-        return self.rows.cross_validate(grid, folds, on_fit, scorer)
+        return self.rows.cross_validate(self.options, grid, folds, on_fit, scorer)

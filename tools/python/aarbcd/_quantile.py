@@ -10,6 +10,7 @@ from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._base import CostModel
 from aarbcd._frames import Marks, Names
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._regressors import MeanRegressor, Regressor
 
 
@@ -46,6 +47,7 @@ class QuantileRegressor(MeanRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -101,6 +103,10 @@ class LinearSVR(CostModel, Regressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 

@@ -12,6 +12,7 @@ from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, is_number
 from aarbcd._base import LinearModel
 from aarbcd._frames import Marks, Names, as_numbers
+from aarbcd._grouping import ColumnGroups, GroupWeights
 from aarbcd._input import Features, Floats, check_training_data, to_labels
 from aarbcd._problems import MatrixProblem, Problem
 
@@ -96,6 +97,7 @@ class Ridge(MultiOutputMixin, Regressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -183,6 +185,10 @@ class Huber(Regressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -227,6 +233,10 @@ class DevianceRegressor(MeanRegressor):
         missing: str = "drop",
         na_values: Marks = None,
         formula: str | None = None,
+        standardize: bool = False,
+        group_ratio: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 

@@ -291,7 +291,8 @@ class Validating(LinearModel):
                 message = f"the best {self._best_name} is at an end of the grid; try a wider one"
                 warnings.warn(message, stacklevel=2)
             value = chosen.values[chosen.choice(self.one_se)]
-            problem.set_penalty(self._convert(value, problem.total_weight), chosen.l1_share)
+            strength = self._convert(value, problem.total_weight)
+            problem.set_penalty(strength, self._shares(chosen.l1_share))
             self._solve(problem)
             self.route_[:0] = [stage for each in searches for stage in each.route]
             setattr(self, f"{self._best_name}_", float(value))

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <span>
+
+#include "matrix/design.hpp"
+#include "matrix/plain_column.hpp"
+#include "model/penalty.hpp"
+
+namespace aarbcd {
+
+/// The rows' Hessians in Newton's model of one or more outputs.
+struct RowHessians {
+  enum class Kind {
+    common,     ///< `values` has one for each row, which serves all outputs; it is empty for all 1
+    by_output,  ///< it has one for each row and lane
+    softmax     ///< it has the probabilities p there, for  weight (diag(p) - p p')
+  };
+  Kind kind = Kind::common;
+  ConstSpan values = {};
+  ConstSpan weights = {};  ///< of a softmax; empty for all 1
+};
+
+/// The products  r_u = H X u  and  r_v = H X (v - start),  which let AAR-BCD avoid full-vector
+/// updates. A row has `width` lanes of each: 1 for one output, and otherwise a panel's.
+class GroupRows {
+ public:
+  GroupRows(const Design& design, Index width);
+
+  /// Takes these Hessians, whose arrays must stay as they are while it is used, with u = 0 and v at
+  /// the start.
+  void start(const RowHessians& hessians);
+  void begin_momentum();
+  /// r_v += s r_u, and drops the momentum.
+  void end_momentum(double s);
+
+  /// out = x' (s r_u + r_v),  for each column in turn.
+  void gather(std::span<const PlainColumn> columns, double s, double* out) const;
+  /// r_u += into_u H X steps,  and likewise r_v.
+  void scatter(std::span<const PlainColumn> columns, const double* steps, double into_u,
+               double into_v);
+
+  /// Whether the lanes' curvatures differ.
+  [[nodiscard]] bool varies() const { return hessians_.kind != RowHessians::Kind::common; }
+  [[nodiscard]] bool is_softmax() const { return hessians_.kind == RowHessians::Kind::softmax; }
+  /// Adds to `sums` and `squares` each lane's x'D 1 and x'D x, for a diagonal D that is H or bounds
+  /// it. Unless the lanes differ, it has just one.
+  void measure(const PlainColumn& column, double* sums, double* squares) const;
+  /// A number for each row that bounds its Hessian.
+  ConstSpan bounds();
+
+ private:
+  template <class Visit>
+  void for_parts(std::span<const PlainColumn> columns, const Visit& visit) const;
+  void scatter_lanes(const PlainColumn& column, const double* step, double into_u, double into_v);
+
+  const Design& design_;
+  Index width_;
+  RowHessians hessians_;
+  bool is_unit_ = false;
+  bool has_momentum_ = false;
+  Reservation held_;
+  Buffer<double> r_u_;
+  Buffer<double> r_v_;
+  Buffer<double> bounds_;
+  Buffer<double> tops_;  // each row's largest probability
+};
+
+}  // namespace aarbcd

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "aarbcd/options.hpp"
+#include "solvers/groups/group_set.hpp"
+
+namespace aarbcd {
+
+/// Minimises Newton's model under the group lasso by proximal AAR-BCD, or without its momentum by
+/// AR-BCD. It serves one output and a panel of them alike.
+///
+/// Each run between restarts ends with an epoch of plain steps, which makes the zeros exact.
+class GroupSolver {
+ public:
+  /// How far to go.
+  struct Aim {
+    double gap_fall;  ///< the factor by which the duality gap has yet to fall
+    double drift;     ///< the share by which the rows' curvature changed in the last step
+    double noise;     ///< a movement that is rounding
+    /// Counts an epoch of so many iterations, and returns whether to go on.
+    std::function<bool(Index iterations)> end_epoch;
+  };
+
+  /// `options` must outlive it.
+  GroupSolver(const Design& design, Index width, const Options& options)
+      : options_(options),
+        set_(design, width, options.block_norm == BlockNorm::euclidean),
+        seed_(options.seed) {}
+
+  /// It spends at least one epoch, and leaves the step in the set.
+  const GroupSet& solve(const GroupModel& model, ColumnStore& store, const Aim& aim);
+
+  [[nodiscard]] Method method() const {
+    return options_.method == Method::ar_bcd ? Method::ar_bcd : Method::aar_bcd;
+  }
+
+ private:
+  const Options& options_;
+  GroupSet set_;
+  std::uint64_t seed_;
+};
+
+}  // namespace aarbcd
