@@ -51,7 +51,7 @@ class Groups(Contest):
             model = aarbcd.GroupLasso(values[0], column_groups=self.labels, **arguments)
         else:
             values = 1 / self.values
-            groups = {"group_ratio": 1, "column_groups": self.labels}
+            groups = {"group_ratio": 1, "column_groups": self.labels, "multi_class": "multinomial"}
             model = aarbcd.LogisticRegression(C=values[0], **groups, **arguments)
         if len(values) == 1:
             return model.fit(self.X, self.y)

@@ -29,24 +29,36 @@ bool is_pinned_in(const Penalty& penalty, Index feature) {
 /// function of l2, so the next step lies very nearly in their span.
 class RecentSteps {
  public:
-  explicit RecentSteps(const Design& design) {
+  RecentSteps(const Design& design, Index wanted) {
     const double each = design.vector_bytes(1, 1);
     const double affordable = kStepsShareOfMemory * design.budget().spare() / each;
     // Beside the steps stand the last solution and the one that replaces it.
-    most_ = std::max<Index>(static_cast<Index>(std::min<double>(affordable - 2, kRemembered)), 0);
+    most_ = std::max<Index>(
+        static_cast<Index>(std::min<double>(affordable - 2, static_cast<double>(wanted))), 0);
     if (most_ > 0) held_ = {design.budget(), static_cast<double>(most_ + 2) * each, "a path"};
   }
 
-  /// Takes one Newton step within the span, unless that makes the point worse.
+  /// Takes one Newton step within the span, unless that makes the point worse. Under groups it
+  /// follows the secant, and leaves at 0 what would cross it.
   void predict(Point& point) const {
     if (steps_.empty()) return;
-    const std::vector<double> shares = newton_shares(point);
+    const Penalty& penalty = point.problem().penalty;
+    const std::vector<double> shares =
+        penalty.has_groups() ? secant_share(penalty) : newton_shares(point);
     const double before = point.value();
     const double scale = point.scale();  // it shows a rise that a wild label would hide
     const Span w = point.coefficients();
     for (Index k = 0; k < std::ssize(shares); ++k) {
       point.design().team().for_each(std::ssize(w),
                                      [&](Index j) { w[j] += shares[k] * steps_[k].w[j]; });
+    }
+    for (Index g = 0; penalty.has_groups() && g < penalty.groups->size(); ++g) {
+      double agreement = 0;
+      for (const Id j : penalty.groups->members(g))
+        agreement += w[j] * last_.w[j] * square(penalty.scale(j));
+      for (const Id j : penalty.groups->members(g)) {
+        if (agreement <= 0 || (penalty.l1_at(j) > 0 && w[j] * last_.w[j] <= 0)) w[j] = 0;
+      }
     }
     point.start(point.problem());
     if (point.value() <= before && point.scale() <= 2 * scale) return;
@@ -57,10 +69,12 @@ class RecentSteps {
   void remember(const Point& point) {
     if (most_ == 0) return;
     Pair here{{point.coefficients().begin(), point.coefficients().end()},
-              {point.margins().begin(), point.margins().end()}};
+              {point.margins().begin(), point.margins().end()},
+              point.problem().penalty.group_l1};
     if (!last_.t.empty()) {
       add_scaled(std::ssize(here.w), -1, here.w.data(), last_.w.data());
       add_scaled(std::ssize(here.t), -1, here.t.data(), last_.t.data());
+      last_.group_l1 -= here.group_l1;
       steps_.push_back(std::move(last_));
       if (std::ssize(steps_) > most_) steps_.pop_front();
     }
@@ -71,7 +85,13 @@ class RecentSteps {
   struct Pair {
     std::vector<double> w;
     std::vector<double> t;
+    double group_l1 = 0;
   };
+
+  [[nodiscard]] std::vector<double> secant_share(const Penalty& penalty) const {
+    const double run = steps_[0].group_l1;
+    return {run != 0 ? (penalty.group_l1 - last_.group_l1) / run : 0};
+  }
 
   [[nodiscard]] std::vector<double> newton_shares(const Point& point) const {
     const Team& team = point.design().team();
@@ -161,8 +181,11 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
   Point& point = engine.point();
   for (const Index k : order) {
     const Problem problem = engine.problem(data, strengths[k]);
-    const bool is_smooth = problem.traits().smooth && !problem.penalty.is_nonsmooth();
-    if (is_smooth && !recent && order.size() > 1) recent.emplace(engine.design());
+    const bool has_groups = problem.penalty.has_groups();
+    const bool predicts =
+        has_groups || (problem.traits().smooth && !problem.penalty.is_nonsmooth());
+    if (predicts && !recent && order.size() > 1)
+      recent.emplace(engine.design(), has_groups ? 1 : kRemembered);
     const bool halted = k != order.front() && monitor.is_halted();
     const bool new_basis = !halted && engine.prepare(path.prepared(strengths[k]), all_weights);
     if (k == order.front()) {
@@ -171,11 +194,11 @@ void follow_path(Engine& engine, const Observations& data, ConstSpan all_weights
           : engine.start(problem, start.coefficients, start.intercept);
     } else {
       new_basis ? point.start(problem) : point.set_penalty(problem.penalty);
-      if (!halted && is_smooth) recent->predict(point);
+      if (!halted && predicts) recent->predict(point);
     }
     visit(k, engine.minimise(monitor));
     const bool one_step_each = engine.is_direct() && problem.traits().quadratic;
-    if (is_smooth && k != order.back() && !one_step_each && !halted) recent->remember(point);
+    if (predicts && k != order.back() && !one_step_each && !halted) recent->remember(point);
   }
 }
 

@@ -1,7 +1,9 @@
 #include "matrix/column_store.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <iterator>
+#include <limits>
 
 namespace aarbcd {
 namespace {
@@ -81,9 +83,40 @@ void ColumnStore::copy_rows(std::span<const Id> features) {
   });
 }
 
+// It gives up for good once most of those that it tries need double precision.
+void ColumnStore::narrow(std::span<const Id> features) {
+  if (!lines_->is_dense() || has_wide_values_ ||
+      (!lines_->are_rows() && lines_->values().is_single()))
+    return;
+  const Index rows = design_.rows();
+  std::vector<Id> missing;
+  std::ranges::copy_if(features, std::back_inserter(missing),
+                       [&](Id j) { return singles_.empty() || singles_[j].empty(); });
+  const double bytes = array_bytes(rows * std::ssize(missing), sizeof(float)) +
+                       (singles_.empty() ? 3 * array_bytes(design_.features()) : 0);
+  if (missing.empty() || bytes > design_.budget().spare() / 2) return;
+  held_.emplace_back(design_.budget(), bytes, "a copy of some columns");
+  singles_.resize(design_.features());
+  const Team& team = design_.team();
+  team.run([&](int part) {
+    for (std::size_t c = part; c < missing.size(); c += team.size()) {
+      const double* given = (*this)[missing[c]].values.as_doubles(rows, nullptr);
+      const auto is_exact = [](double x) {
+        return std::abs(x) <= std::numeric_limits<float>::max() && static_cast<float>(x) == x;
+      };
+      if (std::all_of(given, given + rows, is_exact))
+        singles_[missing[c]].assign(given, given + rows);
+    }
+  });
+  has_wide_values_ = 2 * std::ranges::count_if(missing, [&](Id j) { return singles_[j].empty(); }) >
+                     std::ssize(missing);
+}
+
 PlainColumn ColumnStore::operator[](Id variable) const {
   const auto rows = static_cast<Id>(design_.rows());
   if (variable == design_.features()) return {nullptr, {}, rows};
+  if (!singles_.empty() && !singles_[variable].empty())
+    return {nullptr, singles_[variable].data(), rows};
   if (lines_->are_rows()) return {nullptr, static_cast<const double*>(copies_[variable]), rows};
   const bool ones = !lines_->is_dense() && design_.value_kind() == ValueKind::ones;
   return design_.with_columns_of(*lines_, [&](auto column) -> PlainColumn {

@@ -20,6 +20,9 @@ class ColumnStore {
   [[nodiscard]] bool is_at_hand(Id feature) const {
     return lines_ != nullptr && (copies_.empty() || copies_[feature] != nullptr);
   }
+  /// For columns at hand that will be read many times. Those of an array that single precision
+  /// holds exactly are copied as such, if the memory can be spared, which halves their traffic.
+  void narrow(std::span<const Id> features);
   /// What fetching them would cost, in passes over the matrix.
   [[nodiscard]] double passes_to_fetch(std::span<const Id> features) const;
   /// A feature that is at hand, or the intercept.
@@ -42,6 +45,8 @@ class ColumnStore {
   Buffer<const void*> copies_;  // by feature, where any are needed
   std::vector<Buffer<double>> values_;
   std::vector<Buffer<Id>> rows_;
+  std::vector<Buffer<float>> singles_;  // by feature, once any are wanted
+  bool has_wide_values_ = false;
 };
 
 }  // namespace aarbcd

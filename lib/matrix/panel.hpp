@@ -99,6 +99,14 @@ struct [[gnu::packed, gnu::may_alias]] Pack {
   Register lanes;
 };
 
+/// The dot product of two items' lanes.
+AARBCD_INLINE double dot_lanes(Index width, const double* a, const double* b) {
+  Pack<double>::Register sum = {};
+  for (Index p = 0; p < width / Panel::kUnit; ++p)
+    sum += Pack<double>::at(a, p).lanes * Pack<double>::at(b, p).lanes;
+  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
 /// Covers the lanes with calls of kernel(packs, first lane), with as many packs as `Most` allows.
 template <Index Most, class Real, class Kernel>
 AARBCD_INLINE void for_packs(Index width, const Kernel& kernel, Index first = 0) {

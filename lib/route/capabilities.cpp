@@ -156,7 +156,8 @@ Needs needs_of_method(const Options& options) {
          when(options.literal || options.exact_steps, kOnObjective) |
          when(!block_option(options).empty(), kBlockOptions) |
          when(options.block_norm != BlockNorm::diagonal, kBlockNorm) |
-         when(options.exact_block.has_value(), kExactBlock) |
+         when(options.exact_block && !(options.exact_block->empty() && options.group_l1 > 0),
+              kExactBlock) |
          when(options.sampling != Sampling::automatic && options.sampling != Sampling::shuffled,
               kSampling);
 }

@@ -69,6 +69,13 @@ GroupBlock::GroupBlock(const Setting& setting, std::span<const PlainColumn> colu
         rank_one_.push_back(means_[c] * std::sqrt(totals[0]) / scales[c]);
     }
   }
+  // A softmax is blind to a shift of all classes, so its bound D holds for the best shift too. That
+  // takes  d d' / sum d  from it.
+  if (size_ == 1 && setting.rows.is_softmax()) {
+    const double total = sum_terms(lanes_, ArrayAt{diagonal_.data()});
+    for (Index l = 0; l < lanes_ && total > 0; ++l)
+      rank_one_.push_back(diagonal_[l] / std::sqrt(total));
+  }
   if (!setting.is_euclidean) return;
   std::ranges::fill(diagonal_, largest_eigenvalue());
   rank_one_ = gram_ = {};

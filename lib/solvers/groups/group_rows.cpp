@@ -12,15 +12,25 @@ namespace {
 // row where one class has more than this probability.
 constexpr double kDominantClass = 0.6;
 // Threads share a group's products from this many entries, times lanes, on.
-constexpr Index kSharedEntries = 60'000;
+constexpr Index kSharedEntries = 6'000;
+// A row's lanes are fetched this many entries ahead, but no more than their first lines.
+constexpr Index kRowsAhead = 6;
+constexpr Index kLanesFetched = 32;
+
+AARBCD_INLINE void fetch_lanes(const double* lanes, Index width) {
+  for (Index l = 0; l < std::min(width, kLanesFetched); l += kDoublesPerCacheLine)
+    fetch_ahead<0>(lanes + l);
+}
 
 }  // namespace
 
 GroupRows::GroupRows(const Design& design, Index width)
     : design_(design),
       width_(width),
-      held_(design.reserve_vectors(2 * static_cast<double>(width) + 2, 0)),
-      r_v_(design.rows() * width) {}
+      held_(design.reserve_vectors(2 * static_cast<double>(width) + 3, 0)),
+      r_v_(design.rows() * width),
+      combined_(width == 1 ? design.rows() : 0),
+      partial_(design.team().size()) {}
 
 void GroupRows::start(const RowHessians& hessians) {
   hessians_ = hessians;
@@ -47,87 +57,129 @@ void GroupRows::end_momentum(double s) {
   has_momentum_ = false;
 }
 
-/// Calls visit(part, parts), vectorised, on as many threads as the columns can keep busy.
+/// Calls visit(share), vectorised, on as many threads as the columns can keep busy, and returns how
+/// many. Each keeps the same rows throughout, and so in its own cache.
 template <class Visit>
-void GroupRows::for_parts(std::span<const PlainColumn> columns, const Visit& visit) const {
+int GroupRows::for_shares(std::span<const PlainColumn> columns, const Visit& visit) const {
   const Team& team = design_.team();
   Index entries = 0;
   for (const PlainColumn& each : columns) entries += each.size;
   const int parts = entries * width_ >= kSharedEntries ? team.size() : 1;
-  const auto task = [&](int part) { vectorised(team.vectors(), [&] { visit(part, parts); }); };
+  const bool is_full = columns.size() > 1 && 2 * entries > design_.rows();
+  const auto task = [&](int part) {
+    vectorised(team.vectors(), [&] {
+      visit(Share{part, share({0, design_.rows()}, part, parts), is_full});
+    });
+  };
   parts > 1 ? team.run(task) : task(0);
+  return parts;
 }
 
-// The threads take turns at the columns.
-void GroupRows::gather(std::span<const PlainColumn> columns, double s, double* out) const {
-  const double* r_u = has_momentum_ ? r_u_.data() : nullptr;
+AARBCD_INLINE void GroupRows::gather_one(std::span<const PlainColumn> columns, const Share& own,
+                                         double s, double* out) {
+  const bool combines = has_momentum_ && own.is_full;
+  if (combines) {
+    for_lanes(own.rows.size(), [s, to = &combined_[own.rows.begin], u = &r_u_[own.rows.begin],
+                                v = &r_v_[own.rows.begin]](Index i) { to[i] = s * u[i] + v[i]; });
+  }
+  for (const PlainColumn& whole : columns) {
+    const PlainColumn x = whole.within(own.rows);
+    *out++ = x.times(combines ? combined_.data() : r_v_.data()) +
+             (has_momentum_ && !combines ? s * x.times(r_u_.data()) : 0);
+  }
+}
+
+AARBCD_INLINE void GroupRows::gather_lanes(const PlainColumn& column, double s, double* out) const {
+  using Own = Pack<double>;
+  const Index width = width_;
+  std::fill_n(out, width, 0.0);
   const double* r_v = r_v_.data();
-  const Index count = std::ssize(columns);
-  const Index run = std::clamp<Index>(count / 64, 1, kDoublesPerCacheLine);
-  for_parts(columns, [&, width = width_](int part, int parts) {
-    for (Index c = 0; c < count; ++c) {
-      if (parts > 1 && c / run % parts != part) continue;
-      const PlainColumn& x = columns[c];
-      if (width == 1) {
-        out[c] = x.times(r_v) + (r_u != nullptr ? s * x.times(r_u) : 0);
-        continue;
+  const double* r_u = has_momentum_ ? r_u_.data() : nullptr;
+  column.with_entries([&](auto row, auto value) {
+    for (Index k = 0; k < column.size; ++k) {
+      const Index later = row[std::min<Index>(k + 2 * kRowsAhead, column.size - 1)] * width;
+      fetch_lanes(r_v + later, width);
+      if (r_u != nullptr) fetch_lanes(r_u + later, width);
+      const Index at = row[k] * width;
+      const double x = value[k];
+      for (Index p = 0; p < width / Own::kLanes; ++p) {
+        Own::Register r = Own::at(r_v + at, p).lanes;
+        if (r_u != nullptr) r += s * Own::at(r_u + at, p).lanes;
+        Own::at(out, p).lanes += x * r;
       }
-      double* lanes = out + c * width;
-      std::fill_n(lanes, width, 0.0);
-      x.with_entries([&](auto row, auto value) {
-        const auto add = [&](const double* r, double factor) {
-          gather_lanes<1>(
-              x.size, width, [&](Index /*line*/, Index k) { return factor * value[k]; },
-              [&](Index k) { return r + row[k] * width; }, lanes);
-        };
-        add(r_v, 1);
-        if (r_u != nullptr) add(r_u, s);
-      });
     }
   });
 }
 
-void GroupRows::scatter_lanes(const PlainColumn& column, const double* step, double into_u,
-                              double into_v) {
-  const Index width = width_;
-  for (Index k = 0; k < column.size; ++k) {
-    const Index i = column.rows != nullptr ? column.rows[k] : column.first_row + k;
-    const ConstSpan by_row = varies() ? hessians_.weights : hessians_.values;
-    const double x =
-        (column.values.is_null() ? 1 : column.values[k]) * (by_row.empty() ? 1 : by_row[i]);
-    const double* h = varies() ? &hessians_.values[i * width] : nullptr;
-    const double mean = is_softmax() ? dot(width, h, step) : 0;
-    const auto add = [&](double* r, double factor) {
-      if (h == nullptr) return for_lanes(width, [&](Index l) { r[l] += factor * step[l]; });
-      for_lanes(width, [&](Index l) { r[l] += factor * h[l] * (step[l] - mean); });
-    };
-    add(&r_v_[i * width], x * into_v);
-    if (into_u != 0) add(&r_u_[i * width], x * into_u);
-  }
+void GroupRows::gather(std::span<const PlainColumn> columns, double s, double* out) {
+  const Index size = std::ssize(columns) * width_;
+  const int parts = for_shares(columns, [&](const Share& own) {
+    if (own.part > 0) partial_[own.part].resize(size);
+    double* sums = own.part > 0 ? partial_[own.part].data() : out;
+    if (width_ == 1) return gather_one(columns, own, s, sums);
+    for (Index c = 0; c < std::ssize(columns); ++c)
+      gather_lanes(columns[c].within(own.rows), s, sums + c * width_);
+  });
+  for (int part = 1; part < parts; ++part) add_scaled(size, 1, partial_[part].data(), out);
 }
 
-// Each thread takes its share of the rows.
+AARBCD_INLINE void GroupRows::scatter_one(std::span<const PlainColumn> columns, const Share& own,
+                                          const double* steps, double into_u, double into_v) {
+  const auto add = [&](const PlainColumn& x, double step) {
+    const auto add_to = [&](double* r, double factor) {
+      if (is_unit_) return x.add_to(r, factor);
+      x.with_entries([&, h = hessians_.values.data()](auto row, auto value) {
+        for_lanes(x.size, [&](Index k) { r[row[k]] += factor * value[k] * h[row[k]]; });
+      });
+    };
+    add_to(r_v_.data(), step * into_v);
+    if (into_u != 0) add_to(r_u_.data(), step * into_u);
+  };
+  const bool combines = own.is_full && (into_u != 0 || !is_unit_);
+  double* combined = combined_.data() + own.rows.begin;
+  if (combines) std::fill_n(combined, own.rows.size(), 0.0);
+  for (Index c = 0; c < std::ssize(columns); ++c) {
+    if (steps[c] == 0) continue;
+    const PlainColumn x = columns[c].within(own.rows);
+    combines ? x.add_to(combined_.data(), steps[c]) : add(x, steps[c]);
+  }
+  if (combines)
+    add({nullptr, combined, static_cast<Id>(own.rows.size()), static_cast<Id>(own.rows.begin)}, 1);
+}
+
+AARBCD_INLINE void GroupRows::scatter_lanes(const PlainColumn& column, const double* step,
+                                            double into_u, double into_v) {
+  using Own = Pack<double>;
+  const Index width = width_;
+  double* r_v = r_v_.data();
+  double* r_u = into_u != 0 ? r_u_.data() : nullptr;
+  const double* h = varies() ? lanes(0) : nullptr;
+  const bool centres = is_softmax();
+  column.with_entries([&](auto row, auto value) {
+    for (Index k = 0; k < column.size; ++k) {
+      const Index later = row[std::min<Index>(k + kRowsAhead, column.size - 1)] * width;
+      fetch_lanes(r_v + later, width);
+      if (r_u != nullptr) fetch_lanes(r_u + later, width);
+      if (h != nullptr) fetch_lanes(h + later, width);
+      const Index at = row[k] * width;
+      const double x = value[k] * factor(row[k]);
+      const double mean = centres ? dot_lanes(width, h + at, step) : 0;
+      for (Index p = 0; p < width / Own::kLanes; ++p) {
+        Own::Register move = x * (Own::at(step, p).lanes - mean);
+        if (h != nullptr) move *= Own::at(h + at, p).lanes;
+        Own::at(r_v + at, p).lanes += into_v * move;
+        if (r_u != nullptr) Own::at(r_u + at, p).lanes += into_u * move;
+      }
+    }
+  });
+}
+
 void GroupRows::scatter(std::span<const PlainColumn> columns, const double* steps, double into_u,
                         double into_v) {
-  for_parts(columns, [&](int part, int parts) {
-    const Range rows = share({0, design_.rows()}, part, parts);
-    for (Index c = 0; c < std::ssize(columns); ++c) {
-      if (width_ == 1 && steps[c] == 0) continue;
-      const PlainColumn x = parts > 1 ? columns[c].within(rows) : columns[c];
-      if (width_ > 1) {
-        scatter_lanes(x, steps + c * width_, into_u, into_v);
-        continue;
-      }
-      const auto add = [&](double* r, double factor) {
-        if (is_unit_) return x.add_to(r, factor);
-        x.with_entries([&, h = hessians_.values.data()](auto row, auto value) {
-          AARBCD_INDEPENDENT
-          for (Index k = 0; k < x.size; ++k) r[row[k]] += factor * value[k] * h[row[k]];
-        });
-      };
-      add(r_v_.data(), steps[c] * into_v);
-      if (into_u != 0) add(r_u_.data(), steps[c] * into_u);
-    }
+  for_shares(columns, [&](const Share& own) {
+    if (width_ == 1) return scatter_one(columns, own, steps, into_u, into_v);
+    for (Index c = 0; c < std::ssize(columns); ++c)
+      scatter_lanes(columns[c].within(own.rows), steps + c * width_, into_u, into_v);
   });
 }
 

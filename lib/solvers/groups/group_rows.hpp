@@ -1,8 +1,10 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include "matrix/design.hpp"
+#include "matrix/panel.hpp"
 #include "matrix/plain_column.hpp"
 #include "model/penalty.hpp"
 
@@ -34,7 +36,7 @@ class GroupRows {
   void end_momentum(double s);
 
   /// out = x' (s r_u + r_v),  for each column in turn.
-  void gather(std::span<const PlainColumn> columns, double s, double* out) const;
+  void gather(std::span<const PlainColumn> columns, double s, double* out);
   /// r_u += into_u H X steps,  and likewise r_v.
   void scatter(std::span<const PlainColumn> columns, const double* steps, double into_u,
                double into_v);
@@ -42,6 +44,20 @@ class GroupRows {
   /// Whether the lanes' curvatures differ.
   [[nodiscard]] bool varies() const { return hessians_.kind != RowHessians::Kind::common; }
   [[nodiscard]] bool is_softmax() const { return hessians_.kind == RowHessians::Kind::softmax; }
+  /// A row's Hessian is this number times a matrix, which is made from lanes() if they differ.
+  [[nodiscard]] double factor(Index row) const {
+    const ConstSpan by_row = varies() ? hessians_.weights : hessians_.values;
+    return by_row.empty() ? 1 : by_row[row];
+  }
+  [[nodiscard]] const double* lanes(Index row) const { return &hessians_.values[row * width_]; }
+  /// out = H z  in one row.
+  AARBCD_INLINE void curve(Index row, const double* z, double* out) const {
+    const double own = factor(row);
+    if (!varies()) return for_lanes(width_, [&](Index l) { out[l] = own * z[l]; });
+    const double* h = lanes(row);
+    const double mean = is_softmax() ? dot_lanes(width_, h, z) : 0;
+    for_lanes(width_, [&](Index l) { out[l] = own * h[l] * (z[l] - mean); });
+  }
   /// Adds to `sums` and `squares` each lane's x'D 1 and x'D x, for a diagonal D that is H or bounds
   /// it. Unless the lanes differ, it has just one.
   void measure(const PlainColumn& column, double* sums, double* squares) const;
@@ -49,8 +65,19 @@ class GroupRows {
   ConstSpan bounds();
 
  private:
+  /// What one thread does of a product.
+  struct Share {
+    int part;
+    Range rows;
+    bool is_full;  ///< the columns have about an entry for each row, or more
+  };
+
   template <class Visit>
-  void for_parts(std::span<const PlainColumn> columns, const Visit& visit) const;
+  int for_shares(std::span<const PlainColumn> columns, const Visit& visit) const;
+  void gather_one(std::span<const PlainColumn> columns, const Share& own, double s, double* out);
+  void gather_lanes(const PlainColumn& column, double s, double* out) const;
+  void scatter_one(std::span<const PlainColumn> columns, const Share& own, const double* steps,
+                   double into_u, double into_v);
   void scatter_lanes(const PlainColumn& column, const double* step, double into_u, double into_v);
 
   const Design& design_;
@@ -61,6 +88,8 @@ class GroupRows {
   Reservation held_;
   Buffer<double> r_u_;
   Buffer<double> r_v_;
+  Buffer<double> combined_;                   // by row, for one output
+  std::vector<std::vector<double>> partial_;  // each further thread's part of a gather
   Buffer<double> bounds_;
   Buffer<double> tops_;  // each row's largest probability
 };

@@ -182,6 +182,7 @@ void GroupSet::choose(const GroupModel& model, ColumnStore& store) {
   for (const Id g : groups)
     features.insert(features.end(), grouping.members(g).begin(), grouping.members(g).end());
   store.fetch(features);
+  store.narrow(features);
   if (design_.has_intercept() && !eliminates) groups.push_back(static_cast<Id>(grouping.size()));
   held_by_members_ = {};
   held_by_members_ = {design_.budget(),

@@ -24,6 +24,11 @@ struct GroupModel {
   std::function<bool(Id)> is_screened = {};
 };
 
+template <class Values>
+auto part_of(Values& values, Range range) {
+  return std::span(values).subspan(range.begin, range.size());
+}
+
 /// The working set: the groups that may move in one proximal Newton step. A member is a column, and
 /// has `width` positions, one for each lane. Its variables are its coefficients times its scale.
 ///
@@ -48,6 +53,14 @@ class GroupSet {
   /// Calls write(variable, its steps by lane) for each variable that may have moved from `w`.
   void read_step(ByFeature w, const std::function<void(Id, ConstSpan)>& write) const;
 
+  [[nodiscard]] const Design& design() const { return design_; }
+  [[nodiscard]] Range positions(Index entry) const {
+    return {entries[entry].members.begin * width_, entries[entry].members.end * width_};
+  }
+  /// Whether the last entry is the intercept.
+  [[nodiscard]] bool has_intercept_group() const {
+    return design_.has_intercept() && !is_centred();
+  }
   [[nodiscard]] Index width() const { return width_; }
   [[nodiscard]] Index outputs() const { return outputs_; }
   /// 1'D 1 in a lane; 0 unless the intercept is eliminated.

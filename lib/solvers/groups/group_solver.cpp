@@ -9,13 +9,12 @@
 #include "route/thresholds.hpp"
 #include "solvers/block/aar_bcd.hpp"
 #include "solvers/block/descent.hpp"
-#include "solvers/groups/group_state.hpp"
+#include "solvers/groups/radial_step.hpp"
 
 namespace aarbcd {
 namespace {
 
-// Limits on the forcing term, which is the factor by which a solve reduces an epoch's movement.
-constexpr double kDeepestGroupReduction = 1e-12;
+// The largest forcing term, which is the factor by which a solve reduces an epoch's movement.
 constexpr double kShallowestGroupReduction = 0.3;
 // It is at least this multiple of the left-out groups' share of all violations. Solving further
 // would be undone when they enter.
@@ -27,28 +26,76 @@ constexpr double kRiseBeforeGroupRestart = 4;
 // After this many epochs the outer loop gets the point back, so that it can try its corrections.
 constexpr Index kMostGroupEpochs = 400;
 
+// An exact step is taken once the epochs since the last one have cost this multiple of it. A solve
+// ends with one if it costs no more than its epochs and the second number.
+constexpr double kEpochsPerRadialCost = 3;
+constexpr double kAffordableRadialEpochs = 30;
+// After a certificate has failed, the next aim is this much below what its gap suggests.
+constexpr double kGroupAimMargin = 0.3;
+
+}  // namespace
+
 /// One solve on a set.
 class GroupRun {
  public:
-  GroupRun(GroupSet& set, const GroupSolver::Aim& aim, std::uint64_t& seed)
-      : set_(set), aim_(aim), seed_(seed), state_(set), steps_(state_, unused_) {}
+  GroupRun(GroupSolver& solver, const GroupSolver::Aim& aim)
+      : solver_(solver), set_(solver.set_), aim_(aim), state_(set_), steps_(state_, unused_) {}
 
-  void run(double reduction, bool has_momentum) {
+  void run(double reduction) {
     double movement = plain_epoch();
-    enough_ = std::max(reduction * movement, aim_.noise);
+    aim_at(movement, reduction);
     for (bool is_slow = false; may_go_on_ && movement > enough_;) {
-      if (has_momentum && is_slow) accelerate(movement);
+      if (is_slow && solver_.method() == Method::aar_bcd) accelerate(movement);
+      if (is_slow) step_exactly(static_cast<double>(epochs_ - last_exact_) / kEpochsPerRadialCost);
       const double before = std::exchange(movement, plain_epoch());
       is_slow = is_slow || movement > kFastPlainFall * before;
     }
+    if (may_go_on_ && is_final_)
+      step_exactly(static_cast<double>(epochs_) + kAffordableRadialEpochs);
     if (getenv("DBG"))
-      fprintf(stderr, "  groups %ld members %ld epochs %ld reduction %g left %g\n", state_.last(),
-              std::ssize(set_.columns), epochs_, reduction, set_.share_left_out());
+      fprintf(stderr,
+              "  groups %ld members %ld epochs %ld reduction %g left %g final %d settled %g "
+              "gapfall %g radials %d cost %g\n",
+              state_.last(), std::ssize(set_.columns), epochs_, reduction, set_.share_left_out(),
+              is_final_, solver_.settled_, aim_.gap_fall, radials_,
+              RadialStep(set_, state_).cost());
   }
+  int radials_ = 0;
 
  private:
+  // If the first epoch moves little more than the last solve aimed at, then its certificate has
+  // failed for that aim, and not because the model has changed. The gap is linear in the movement
+  // after an exact step, and otherwise like its root.
+  void aim_at(double movement, double reduction) {
+    constexpr double kLittleMore = 4;
+    constexpr double kEasing = 1.1;
+    double& settled = solver_.settled_;
+    if (movement <= kLittleMore * settled * aim_.allowed) {
+      const double fall = kGroupAimMargin * std::min(aim_.gap_fall, 1.0);
+      settled =
+          std::min(settled, movement / aim_.allowed *
+                                (is_affordable(kAffordableRadialEpochs) ? fall : square(fall)));
+    } else {
+      settled = std::min(kEasing * settled, 1.0);
+    }
+    const double last = std::max(settled * aim_.allowed, aim_.noise);
+    enough_ = std::max(reduction * movement, last);
+    is_final_ = enough_ <= kLittleMore * last;
+  }
+
+  bool is_affordable(double epochs) {
+    return !solver_.options_.exact_block && RadialStep(set_, state_).cost() <= epochs;
+  }
+
+  void step_exactly(double epochs) {
+    if (!may_go_on_ || !is_affordable(epochs)) return;
+    RadialStep(set_, state_).take();
+    last_exact_ = epochs_;
+    ++radials_;
+  }
+
   Sampler shuffle() {
-    return {Sampler::Order::shuffled, std::vector<double>(state_.last(), 1.0), seed_++};
+    return {Sampler::Order::shuffled, std::vector<double>(state_.last(), 1.0), solver_.seed_++};
   }
 
   /// Returns its movement.
@@ -80,27 +127,24 @@ class GroupRun {
     method.restart();
   }
 
+  GroupSolver& solver_;
   GroupSet& set_;
   const GroupSolver::Aim& aim_;
-  std::uint64_t& seed_;
   GroupState state_;
   Metric unused_;
   BlockSteps steps_;
   Index epochs_ = 0;
+  Index last_exact_ = 0;
   double enough_ = 0;
+  bool is_final_ = false;  // it aims at the certificate
   bool may_go_on_ = true;
 };
 
-}  // namespace
-
-// Without an l2 the gap falls like the root of the movement, so its factor is squared.
 const GroupSet& GroupSolver::solve(const GroupModel& model, ColumnStore& store, const Aim& aim) {
   set_.choose(model, store);
   const double reduction =
-      std::max({square(aim.gap_fall / 2), square(aim.drift),
-                kShareOfGroupsLeftOut * set_.share_left_out(), kDeepestGroupReduction});
-  GroupRun(set_, aim, seed_)
-      .run(std::min(reduction, kShallowestGroupReduction), method() == Method::aar_bcd);
+      std::max(square(aim.drift), kShareOfGroupsLeftOut * set_.share_left_out());
+  GroupRun(*this, aim).run(std::min(reduction, kShallowestGroupReduction));
   return set_;
 }
 

@@ -11,12 +11,15 @@ namespace aarbcd {
 /// Minimises Newton's model under the group lasso by proximal AAR-BCD, or without its momentum by
 /// AR-BCD. It serves one output and a panel of them alike.
 ///
-/// Each run between restarts ends with an epoch of plain steps, which makes the zeros exact.
+/// Each run between restarts ends with an epoch of plain steps, which makes the zeros exact. The
+/// exact block is a RadialStep, taken between the runs unless Options::exact_block is given, and
+/// empty.
 class GroupSolver {
  public:
   /// How far to go.
   struct Aim {
-    double gap_fall;  ///< the factor by which the duality gap has yet to fall
+    double allowed;   ///< the duality gap that is asked for
+    double gap_fall;  ///< the factor by which it has yet to fall
     double drift;     ///< the share by which the rows' curvature changed in the last step
     double noise;     ///< a movement that is rounding
     /// Counts an epoch of so many iterations, and returns whether to go on.
@@ -40,6 +43,9 @@ class GroupSolver {
   const Options& options_;
   GroupSet set_;
   std::uint64_t seed_;
+  double settled_ = 1e-2;  // the movement, over the allowed gap, at which a certificate should pass
+
+  friend class GroupRun;
 };
 
 }  // namespace aarbcd

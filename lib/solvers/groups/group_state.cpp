@@ -20,11 +20,6 @@ std::vector<Index> group_blocks(const GroupSet& set) {
   return starts;
 }
 
-template <class Values>
-auto part_of(Values& values, Range range) {
-  return std::span(values).subspan(range.begin, range.size());
-}
-
 /// Calls visit(position, lane, 1 / scale, mean) for each of the group's positions.
 template <class Visit>
 void for_group_positions(const GroupSet& set, const GroupSet::Entry& entry, const Visit& visit) {

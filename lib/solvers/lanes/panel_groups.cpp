@@ -16,6 +16,10 @@ constexpr double kPanelValueRounding = 1e-14;
 constexpr double kPanelGradientRounding = 20 * kEpsilon;
 // While a step gains more than this multiple of the tolerance, a certificate would be wasted.
 constexpr double kGainBeforeCertificate = 100;
+// The damping is the root of the last gain, or rises by the second factor after a step was cut
+// short.
+constexpr double kMostGroupDamping = 0.25;
+constexpr double kGroupDampingRise = 4;
 
 }  // namespace
 
@@ -35,16 +39,33 @@ RowHessians PanelGroups::hessians() const {
   return {RowHessians::Kind::by_output, values};
 }
 
+// A row whose label is thought unlikely has a slope but little curvature, so Newton's step
+// overshoots by far. As in the Levenberg-Marquardt method, the model is damped while the steps are
+// long. A softmax takes its Hessian at probabilities that are moved towards the label.
+void PanelGroups::damp_curvature() {
+  const PanelProblem& problem = point_.problem();
+  if (!problem.traits().may_recede) return;
+  for_items(point_.team(), point_.alpha(), [&, joint = problem.is_joint()](Index i) {
+    const double weight = problem.data.weight(i);
+    if (weight == 0) return;
+    for_lanes(point_.width(), [&, h = point_.curvature()[i], alpha = point_.alpha()[i]](Index l) {
+      h[l] = std::max(h[l] + damping_ / weight * (joint ? -alpha[l] : square(alpha[l])), 0.0);
+    });
+  });
+}
+
 // Newton's model is off by about the size of the last step, which is the root of its gain.
 double PanelGroups::take_step(LaneScheduler& scheduler, double gap_fall) {
   const PanelProblem& problem = point_.problem();
   Panel& w = point_.coefficients();
   const double before = point_.values()[0];
+  damp_curvature();
   const ByLane no_gaps(point_.width(), kNoGap);
   const ByFeature lanes = point_.by_feature(w);
   const GroupModel model{problem, lanes,      point_.by_feature(point_.products()),
                          false,   hessians(), problem.traits().quadratic};
   const GroupSolver::Aim aim{
+      .allowed = options_.tol * before,
       .gap_fall = gap_fall,
       .drift = problem.traits().quadratic ? 0 : std::sqrt(gain_),
       .noise = square(kPanelGradientRounding) * before * static_cast<double>(w.size()),
@@ -81,7 +102,12 @@ double PanelGroups::take_step(LaneScheduler& scheduler, double gap_fall) {
   LineSearch search =
       LineSearch::backtracking(before, std::max(descent, 0.0), kPanelValueRounding * before);
   while (!search.accepts(point_.values()[0])) move(search.length());
-  return std::max(1 - point_.values()[0] / before, 0.0);
+  const double gain = std::max(1 - point_.values()[0] / before, 0.0);
+  damping_ =
+      std::min(std::max(std::sqrt(gain), search.length() < 1 ? kGroupDampingRise * damping_ : 0),
+               kMostGroupDamping);
+  if (getenv("DBG")) fprintf(stderr, " length %g gain %g\n", search.length(), gain);
+  return gain;
 }
 
 std::vector<LaneVerdict> PanelGroups::improve(LaneScheduler& scheduler) {
@@ -94,7 +120,10 @@ std::vector<LaneVerdict> PanelGroups::improve(LaneScheduler& scheduler) {
   }
   point_.evaluate();
   std::vector<LaneVerdict> verdicts = certify(point_, tol);
-  if (gap_ == kInfinity) gain_ = 1;
+  if (gap_ == kInfinity) {
+    gain_ = std::fmin(square(verdicts[0].estimate / verdicts[0].value), 1);
+    damping_ = kMostGroupDamping * std::sqrt(gain_);
+  }
   gap_ = std::fmin(verdicts[0].estimate / verdicts[0].value, 1);
   if (getenv("DBG"))
     fprintf(stderr, "value %.10g gap %g gain %g\n", verdicts[0].value, gap_, gain_);

@@ -21,6 +21,7 @@ class PanelGroups final : public PanelMethod {
 
  private:
   [[nodiscard]] RowHessians hessians() const;
+  void damp_curvature();
   /// Returns the share of the value that it has gained.
   double take_step(LaneScheduler& scheduler, double gap_fall);
 
@@ -30,6 +31,7 @@ class PanelGroups final : public PanelMethod {
   GroupSolver solver_;
   double gap_ = kInfinity;  // at the last certificate, over the value
   double gain_ = 1;
+  double damping_ = 0;
 };
 
 }  // namespace aarbcd

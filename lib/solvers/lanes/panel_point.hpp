@@ -46,6 +46,7 @@ class PanelPoint {
   Panel& alpha() { return alpha_; }
   /// X' alpha
   Panel& products() { return products_; }
+  Panel& curvature() { return curvature_; }
   /// For PanelLoss, from this row on.
   [[nodiscard]] const double* curvature(Index row) const {
     return curvature_.size() > 0 ? curvature_[row] : nullptr;

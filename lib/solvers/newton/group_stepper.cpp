@@ -23,7 +23,8 @@ void GroupStepper::find_step(const Point& point, double tol, Monitor& monitor, S
                          .is_same_curvature = change == 0,
                          .is_screened = [&](Id j) { return point.screen().has_screened(j); }};
   const double wanted = tol * point.scale() / gap_;
-  const GroupSolver::Aim aim{.gap_fall = wanted < 1 ? wanted : 0,
+  const GroupSolver::Aim aim{.allowed = tol * point.scale(),
+                             .gap_fall = wanted < 1 ? wanted : 1,
                              .drift = point.problem().traits().quadratic
                                           ? 0
                                           : std::min(change / point.total_curvature(), 1.0),
