@@ -24,8 +24,8 @@ Index setting(const char* name, Index usual) {
 
 /// `solve` may change the problem into the one that it has fitted.
 void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed),
-                        const std::vector<Loss>& losses = kLosses) {
-  const bool has_corners = losses == kNonsmoothLosses;  // their reference is slow
+                        const std::vector<Loss>& losses = kLosses, bool has_corners = false) {
+  // The reference is slow at the corners of a loss or of a group's norm.
   const Index count = setting("AARBCD_PROBLEMS", has_corners ? 120 : 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
@@ -93,6 +93,7 @@ TEST_CASE("on raw data every status, gap and estimate is true, and few stops are
 TEST_CASE("so they are with an l1 and bounds") {
   check_raw_problems([](RawProblem& raw, Index seed) {
     raw.add_l1_and_bounds();
+    raw.options.standardize = seed % 7 == 0;
     return fit_raw(raw.problem, raw.options, seed);
   });
 }
@@ -105,7 +106,16 @@ TEST_CASE("the losses with corners hold too") {
         raw.options.exact_block.reset();
         return fit_raw(raw.problem, raw.options, seed / 2);
       },
-      kNonsmoothLosses);
+      kNonsmoothLosses, true);
+}
+
+TEST_CASE("the group lasso holds too") {
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) {
+        raw.add_groups();
+        return fit_raw(raw.problem, raw.options, seed / 10);
+      },
+      kLosses, true);
 }
 
 TEST_CASE("single precision is certified as the doubles that it equals") {

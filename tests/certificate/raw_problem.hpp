@@ -68,6 +68,24 @@ class RawProblem {
     if (options.l1 > 0 && options.penalty_factors.empty()) has_minimiser = true;
   }
 
+  /// Adds a group lasso, at times with an l1 too, or with scales.
+  void add_groups() {
+    options.group_l1 = noted("group_l1", chance(0.5) ? 1 : power(-4, 2));
+    if (chance(0.3)) options.l1 = noted("l1", power(-3, 1));
+    if (chance(0.7)) options.l2 = noted("l2", 0);
+    options.exact_block.reset();
+    options.standardize = chance(0.3);
+    story += options.standardize ? "standardized; " : "";
+    for (Index j = 0, groups = 1 + below(problem.x.cols()); j < problem.x.cols(); ++j)
+      options.column_groups.push_back(
+          static_cast<Index>(noted("group", static_cast<double>(below(groups)))));
+    const bool is_free = has_minimiser && chance(0.15);
+    if (is_free || chance(0.2))
+      options.group_weights[options.column_groups[0]] =
+          noted("group weight", is_free ? 0 : power(-2, 2));
+    has_minimiser = true;
+  }
+
   /// The problem as a table with up to three factors, which may be nested, a chain, or have slopes.
   /// Options for single columns are dropped.
   std::pair<TableProblem, Formula> add_absorbed_terms() {

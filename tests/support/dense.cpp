@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
 #include <numbers>
 #include <numeric>
 #include <random>
@@ -237,6 +238,34 @@ double DenseProblem::objective(const Options& options, const Model& model) const
     sum += limits_of(options, j).l1 * std::abs(model.coefficients[j]);
   for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(fitted, y[i], t[i]);
   return static_cast<double>(sum);
+}
+
+Vector DenseProblem::scales(const Options& options) const {
+  Vector found = Vector::Ones(x.cols());
+  const auto weight = weights_of(*this).cast<long double>().eval();
+  Index first = 0;
+  weight.maxCoeff(&first);
+  for (Index j = 0; j < x.cols() && options.standardize; ++j) {
+    auto column = (x.col(j).cast<long double>().array() - x(first, j)).matrix().eval();
+    column.array() -= column.dot(weight) / weight.sum();
+    const long double variance = column.cwiseAbs2().dot(weight) / weight.sum();
+    if (variance > 0) found[j] = static_cast<double>(std::sqrt(variance));
+  }
+  return found;
+}
+
+std::vector<Group> groups_of(const Options& options, Index columns) {
+  std::map<Index, Group> by_label;
+  for (Index j = 0; j < columns; ++j)
+    by_label[options.column_groups.empty() ? j : options.column_groups[j]].columns.push_back(j);
+  std::vector<Group> found;
+  for (auto& [label, group] : by_label) {
+    const auto& given = options.group_weights;
+    group.weight = options.group_l1 *
+                   (given.contains(label) ? given.at(label) : std::sqrt(group.columns.size()));
+    if (group.weight > 0) found.push_back(group);
+  }
+  return found;
 }
 
 Limits limits_of(const Options& options, Index column) {

@@ -75,7 +75,9 @@ struct DenseProblem {
   }
 
   [[nodiscard]] Result fit(const Options& options, Storage storage = Storage::csc) const;
-  /// The contract's objective.
+  /// The columns' standard deviations if the options ask for them, and otherwise ones.
+  [[nodiscard]] Vector scales(const Options& options) const;
+  /// The contract's objective, without scales or groups.
   [[nodiscard]] double objective(const Options& options, const Model& model) const;
   /// By an SVD for the squared loss, otherwise by Newton's method.
   [[nodiscard]] Model minimiser(const Options& options) const;
@@ -100,6 +102,13 @@ struct Limits {
   double upper;
 };
 Limits limits_of(const Options& options, Index column);
+
+struct Group {
+  std::vector<Index> columns;
+  double weight = 0;  ///< times group_l1
+};
+/// Those whose weight is above 0.
+std::vector<Group> groups_of(const Options& options, Index columns);
 
 /// The contract's loss and its conjugate.
 double plain_loss(const Options& options, double y, double t);

@@ -41,6 +41,11 @@ Quad log1p_of(Quad x) {
   return std::log1p(static_cast<long double>(x));
 }
 
+Quad root_of(Quad x) {
+  const Quad root = std::sqrt(static_cast<long double>(x));
+  return root > 0 ? (root + x / root) / 2 : 0;
+}
+
 RowTerms tweedie_terms(Quad power, Quad y, Quad t) {
   const Quad a = 2 - power;
   const Quad b = power - 1;
@@ -89,8 +94,7 @@ RowTerms probit_terms(Quad y, Quad t) {
 RowTerms corner_terms(Quad r, Quad below, Quad above, Quad width) {
   if (width == 0) return {r > 0 ? above * r : -below * r, 0, 0};
   const Quad square = r * r + width * width;
-  Quad root = std::sqrt(static_cast<long double>(square));
-  root = (root + square / root) / 2;
+  const Quad root = root_of(square);
   const Quad mean = (above + below) / 2;
   return {(above - mean) * r + mean * root, above - mean + mean * r / root,
           mean * width * width / (square * root)};
@@ -176,7 +180,11 @@ Quads solve_definite(std::vector<Quads> matrix, Quads rhs) {
 class Reference {
  public:
   Reference(const DenseProblem& problem, const Options& options)
-      : problem_(problem), options_(options), size_(problem.x.cols() + 1) {}
+      : problem_(problem),
+        options_(options),
+        size_(problem.x.cols() + 1),
+        scales_(problem.scales(options)),
+        groups_(groups_of(options, size_ - 1)) {}
 
   [[nodiscard]] Quad value(const Quads& w, bool as_scale = false) const {
     Quad sum = 0;
@@ -186,12 +194,13 @@ class Reference {
       sum += weight * (capped ? terms.slope * terms.slope / 2 : terms.value);
     });
     for (Index j = 0; j < size_; ++j) sum += l2(j) * w[j] * w[j] / 2 + limits(j).l1 * size_of(w[j]);
+    for (const Group& group : groups_) sum += group_term(group, w);
     return sum;
   }
 
   /// Corners are rounded less and less, until that changes the value by under 1e-10 of it.
   [[nodiscard]] Quads minimise(Quads w) {
-    if (!has_corners()) return minimise_smooth(w);
+    if (!has_corners() && groups_.empty()) return minimise_smooth(w);
     weights_ = 0;
     for_rows(margins(w, true),
              [&](Index /*i*/, Quad weight, const RowTerms& /*terms*/) { weights_ += weight; });
@@ -267,7 +276,35 @@ class Reference {
     return std::ranges::count(kNonsmoothLosses, options_.loss) > 0;
   }
   [[nodiscard]] Limits limits(Index j) const {
-    return limits_of(j == size_ - 1 ? Options{} : options_, j);
+    if (j == size_ - 1) return limits_of({}, j);
+    Limits found = limits_of(options_, j);
+    found.l1 *= scales_[j];
+    return found;
+  }
+
+  /// What multiplies a coefficient in its group's term.
+  [[nodiscard]] Quad scaled(const Group& group, Index j) const {
+    return Quad{group.weight} * scales_[j];
+  }
+  /// Its corner is rounded like the rows'.
+  [[nodiscard]] Quad group_term(const Group& group, const Quads& w) const {
+    Quad squares = width_ * weights_ * width_ * weights_;
+    for (const Index j : group.columns)
+      squares += scaled(group, j) * w[j] * scaled(group, j) * w[j];
+    return root_of(squares);
+  }
+  void add_groups(const Quads& w, Quads& gradient, std::vector<Quads>* hessian) const {
+    for (const Group& group : groups_) {
+      const Quad term = group_term(group, w);
+      if (term == 0) continue;
+      const auto slope = [&](Index j) { return scaled(group, j) * scaled(group, j) * w[j] / term; };
+      for (const Index j : group.columns) {
+        gradient[j] += slope(j);
+        if (hessian == nullptr) continue;
+        (*hessian)[j][j] += scaled(group, j) * scaled(group, j) / term;
+        for (const Index k : group.columns) (*hessian)[j][k] -= slope(j) * slope(k) / term;
+      }
+    }
   }
 
   /// The sign that each column's l1 term has; 0 for a column that lies on a kink.
@@ -330,7 +367,8 @@ class Reference {
   }
   [[nodiscard]] Quad l2(Index j) const {
     if (j == size_ - 1) return 0;
-    return Quad{options_.l2} * (options_.penalty_factors.empty() ? 1 : options_.penalty_factors[j]);
+    return Quad{options_.l2} * scales_[j] * scales_[j] *
+           (options_.penalty_factors.empty() ? 1 : options_.penalty_factors[j]);
   }
 
   [[nodiscard]] Quads margins(const Quads& w, bool with_offsets) const {
@@ -366,6 +404,7 @@ class Reference {
       gradient[j] += l2(j) * w[j];
       hessian[j][j] += l2(j);
     }
+    if (width_ > 0) add_groups(w, gradient, &hessian);
     return {gradient, hessian};
   }
 
@@ -380,8 +419,12 @@ class Reference {
       for_rows(moved, [&](Index i, Quad weight, const RowTerms& terms) {
         fall += weight * terms.slope * moves[i];
       });
+      Quads there = w;
+      Quads of_groups(size_);
+      for (Index j = 0; j < size_; ++j) there[j] -= length * step[j];
+      add_groups(there, of_groups, nullptr);
       for (Index j = 0; j < size_; ++j)
-        fall += (l2(j) * (w[j] - length * step[j]) + sides[j] * limits(j).l1) * step[j];
+        fall += (l2(j) * there[j] + sides[j] * limits(j).l1 + of_groups[j]) * step[j];
       return fall;
     };
     const Quad first = fall_at(0);
@@ -401,6 +444,8 @@ class Reference {
   const DenseProblem& problem_;
   const Options& options_;
   Index size_;
+  Vector scales_;
+  std::vector<Group> groups_;
   Quad width_ = 0;
   Quad weights_ = 0;
 };

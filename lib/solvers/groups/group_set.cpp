@@ -91,6 +91,7 @@ std::vector<Id> GroupSet::choose_groups(const GroupModel& model) {
     violations += square(std::max(violation, 0.0));
     left_out += is_taken ? 0 : square(std::max(violation, 0.0));
   }
+  has_entering_ = violations > 0;
   share_left_out_ = left_out > 0 ? left_out / violations : 0;
   std::ranges::sort(chosen);
   return chosen;

@@ -50,13 +50,13 @@ class GroupSet {
   /// The squared violations of the groups that are left out, over those of all.
   [[nodiscard]] double share_left_out() const { return share_left_out_; }
 
+  /// Whether some group at 0 has a violation.
+  [[nodiscard]] bool has_entering() const { return has_entering_; }
+
   /// Calls write(variable, its steps by lane) for each variable that may have moved from `w`.
   void read_step(ByFeature w, const std::function<void(Id, ConstSpan)>& write) const;
 
   [[nodiscard]] const Design& design() const { return design_; }
-  [[nodiscard]] Range positions(Index entry) const {
-    return {entries[entry].members.begin * width_, entries[entry].members.end * width_};
-  }
   /// Whether the last entry is the intercept.
   [[nodiscard]] bool has_intercept_group() const {
     return design_.has_intercept() && !is_centred();
@@ -100,6 +100,7 @@ class GroupSet {
   std::vector<double> intercept_gradient_;
   std::vector<Buffer<double>> scratch_;  // a 0 for each row, on each thread
   double share_left_out_ = 0;
+  bool has_entering_ = false;
 };
 
 }  // namespace aarbcd

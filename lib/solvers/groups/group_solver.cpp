@@ -23,6 +23,8 @@ constexpr double kShareOfGroupsLeftOut = 0.01;
 // second.
 constexpr double kFallBeforeGroupRestart = 3e-3;
 constexpr double kRiseBeforeGroupRestart = 4;
+// It also restarts, for an exact step, after as many epochs as went before, and at least this many.
+constexpr Index kLeastGroupRun = 20;
 // After this many epochs the outer loop gets the point back, so that it can try its corrections.
 constexpr Index kMostGroupEpochs = 400;
 
@@ -32,14 +34,22 @@ constexpr double kEpochsPerRadialCost = 3;
 constexpr double kAffordableRadialEpochs = 30;
 // After a certificate has failed, the next aim is this much below what its gap suggests.
 constexpr double kGroupAimMargin = 0.3;
+// Each further problem, as on a path, eases it again by this factor, up to this share of the gap.
+constexpr double kGroupAimEasing = 1.5;
+constexpr double kLoosestGroupAim = 0.1;
 
 }  // namespace
 
 /// One solve on a set.
 class GroupRun {
  public:
-  GroupRun(GroupSolver& solver, const GroupSolver::Aim& aim)
-      : solver_(solver), set_(solver.set_), aim_(aim), state_(set_), steps_(state_, unused_) {}
+  GroupRun(GroupSolver& solver, const GroupSolver::Aim& aim, bool is_repeat)
+      : solver_(solver),
+        set_(solver.set_),
+        aim_(aim),
+        is_repeat_(is_repeat),
+        state_(set_),
+        steps_(state_, unused_) {}
 
   void run(double reduction) {
     double movement = plain_epoch();
@@ -58,25 +68,22 @@ class GroupRun {
               "gapfall %g radials %d cost %g\n",
               state_.last(), std::ssize(set_.columns), epochs_, reduction, set_.share_left_out(),
               is_final_, solver_.settled_, aim_.gap_fall, radials_,
-              RadialStep(set_, state_).cost());
+              RadialStep(set_, state_, true).cost());
   }
   int radials_ = 0;
 
  private:
-  // If the first epoch moves little more than the last solve aimed at, then its certificate has
-  // failed for that aim, and not because the model has changed. The gap is linear in the movement
-  // after an exact step, and otherwise like its root.
+  // If no group wants to enter, and the first epoch moves little more than the last solve of this
+  // problem aimed at, then its certificate has failed for that aim. The gap is linear in the
+  // movement after an exact step, and otherwise like its root.
   void aim_at(double movement, double reduction) {
     constexpr double kLittleMore = 4;
-    constexpr double kEasing = 1.1;
     double& settled = solver_.settled_;
-    if (movement <= kLittleMore * settled * aim_.allowed) {
+    if (is_repeat_ && !set_.has_entering() && movement <= kLittleMore * settled * aim_.allowed) {
       const double fall = kGroupAimMargin * std::min(aim_.gap_fall, 1.0);
       settled =
           std::min(settled, movement / aim_.allowed *
                                 (is_affordable(kAffordableRadialEpochs) ? fall : square(fall)));
-    } else {
-      settled = std::min(kEasing * settled, 1.0);
     }
     const double last = std::max(settled * aim_.allowed, aim_.noise);
     enough_ = std::max(reduction * movement, last);
@@ -84,12 +91,18 @@ class GroupRun {
   }
 
   bool is_affordable(double epochs) {
-    return !solver_.options_.exact_block && RadialStep(set_, state_).cost() <= epochs;
+    return !solver_.options_.exact_block && RadialStep(set_, state_, false).cost() <= epochs;
   }
 
   void step_exactly(double epochs) {
     if (!may_go_on_ || !is_affordable(epochs)) return;
-    RadialStep(set_, state_).take();
+    RadialStep by_column(set_, state_, true);
+    if (by_column.cost() <= static_cast<double>(epochs_ - last_by_column_) / kEpochsPerRadialCost) {
+      last_by_column_ = epochs_;
+      by_column.take();
+    } else {
+      RadialStep(set_, state_, false).take();
+    }
     last_exact_ = epochs_;
     ++radials_;
   }
@@ -115,7 +128,8 @@ class GroupRun {
     Sampler sampler = shuffle();
     const Schedule schedule(Schedule::Rule::constant_ratio, sampler.least_probability());
     AarBcd method(steps_, std::move(sampler), schedule, {.eliminate = false, .exact_steps = false});
-    for (double largest = movement, least = kInfinity; may_go_on_;) {
+    const Index end = epochs_ + std::max(kLeastGroupRun, epochs_);
+    for (double largest = movement, least = kInfinity; may_go_on_ && epochs_ < end;) {
       for (Index k = 0; k < method.epoch_length(); ++k) method.iterate();
       movement = end_epoch();
       least = movement > largest ? kInfinity : std::min(least, movement);
@@ -130,11 +144,13 @@ class GroupRun {
   GroupSolver& solver_;
   GroupSet& set_;
   const GroupSolver::Aim& aim_;
+  bool is_repeat_;  // the last solve was of the same problem
   GroupState state_;
   Metric unused_;
   BlockSteps steps_;
   Index epochs_ = 0;
   Index last_exact_ = 0;
+  Index last_by_column_ = 0;
   double enough_ = 0;
   bool is_final_ = false;  // it aims at the certificate
   bool may_go_on_ = true;
@@ -144,7 +160,10 @@ const GroupSet& GroupSolver::solve(const GroupModel& model, ColumnStore& store, 
   set_.choose(model, store);
   const double reduction =
       std::max(square(aim.drift), kShareOfGroupsLeftOut * set_.share_left_out());
-  GroupRun(*this, aim).run(std::min(reduction, kShallowestGroupReduction));
+  const bool is_repeat =
+      std::exchange(group_l1_, model.problem.penalty.group_l1) == model.problem.penalty.group_l1;
+  if (!is_repeat) settled_ = std::min(kGroupAimEasing * settled_, kLoosestGroupAim);
+  GroupRun(*this, aim, is_repeat).run(std::min(reduction, kShallowestGroupReduction));
   return set_;
 }
 

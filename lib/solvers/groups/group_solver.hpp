@@ -44,6 +44,7 @@ class GroupSolver {
   GroupSet set_;
   std::uint64_t seed_;
   double settled_ = 1e-2;  // the movement, over the allowed gap, at which a certificate should pass
+  double group_l1_ = 0;    // of the last solve
 
   friend class GroupRun;
 };

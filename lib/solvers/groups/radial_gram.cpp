@@ -12,7 +12,7 @@
 namespace aarbcd {
 namespace {
 
-// What a product costs in the dense kernel, and a pair of a row's groups in the sparse one, beside
+// What a product costs in the dense kernel, and a pair of a row's pieces in the sparse one, beside
 // its lanes. Rows' lengths vary, which about doubles their pairs.
 constexpr double kCostOfDenseProduct = 0.06;
 constexpr double kCostOfSparsePair = 3;
@@ -31,15 +31,15 @@ double* column_of(CscMatrix& upper, Index a) {
 
 }  // namespace
 
-RadialGram::RadialGram(const GroupSet& set, std::span<const Id> groups)
-    : set_(set), groups_(groups), intercepts_(set.has_intercept_group() ? set.outputs() : 0) {
+RadialGram::RadialGram(const GroupSet& set, std::span<const RadialPiece> pieces)
+    : set_(set), pieces_(pieces), intercepts_(set.has_intercept_group() ? set.outputs() : 0) {
   const auto rows = static_cast<double>(set.design().rows());
-  for (const Id e : groups) {
+  for (const RadialPiece& piece : pieces) {
     double own = 0;
-    for (const PlainColumn& each : part_of(set.columns, set.entries[e].members)) own += each.size;
-    members_ += static_cast<double>(set.entries[e].members.size());
+    for (const PlainColumn& each : part_of(set.columns, piece.members)) own += each.size;
+    members_ += static_cast<double>(piece.members.size());
     entries_ += own;
-    groups_in_row_ += std::min(own / rows, 1.0);
+    pieces_in_row_ += std::min(own / rows, 1.0);
   }
   is_dense_ = false;
   const double sparse = cost();
@@ -53,7 +53,7 @@ double RadialGram::cost() const {
   const auto all = static_cast<double>(size());
   if (is_dense_) return lanes * (entries_ + rows * all * (1 + kCostOfDenseProduct * all / 2));
   return (lanes + 4 * kCostOfSparsePair) * entries_ +
-         rows * (square(groups_in_row_) * (kCostOfSparsePair + kCostOfPairedLane * lanes) +
+         rows * (square(pieces_in_row_) * (kCostOfSparsePair + kCostOfPairedLane * lanes) +
                  kCostOfPairedLane * square(static_cast<double>(intercepts_)) / 2);
 }
 
@@ -62,7 +62,7 @@ void RadialGram::fill_tile(Range rows, Index stride, double* tile) const {
   const Index outputs = set_.outputs();
   const Team& team = set_.design().team();
   const auto fill = [&](Index a, Index l, Span z) {
-    const Range members = set_.entries[groups_[a]].members;
+    const Range members = pieces_[a].members;
     std::ranges::fill(z, 0.0);
     for (Index m = members.begin; m < members.end; ++m) {
       const PlainColumn x = set_.columns[m].within(rows);
@@ -76,7 +76,7 @@ void RadialGram::fill_tile(Range rows, Index stride, double* tile) const {
   };
   team.run([&](int part) {
     std::vector<double> z(rows.size());
-    const Range local = share({0, std::ssize(groups_)}, part, team.size());
+    const Range local = share({0, std::ssize(pieces_)}, part, team.size());
     vectorised(team.vectors(), [&] {
       for (Index k = local.begin * outputs; k < local.end * outputs; ++k)
         fill(k / outputs, k % outputs, z);
@@ -140,7 +140,7 @@ void RadialGram::add_dense(Range rows, Buffer<double>& tile, CscMatrix& upper) c
   });
 }
 
-/// `z` has the lanes of the row's groups, whose places ascend. It adds to the columns that leave
+/// `z` has the lanes of the row's pieces, whose places ascend. It adds to the columns that leave
 /// the remainder turn.begin of turn.end.
 void RadialGram::add_row(Index row, std::span<const Id> places, const double* z, Range turn,
                          Span scratch, CscMatrix& upper) const {
@@ -171,8 +171,8 @@ void RadialGram::add_sparse(Range rows, CscMatrix& upper) const {
   };
   std::vector<Found> found;
   std::vector<Id> row_of;
-  for (Index a = 0; a < std::ssize(groups_); ++a) {
-    const Range members = set_.entries[groups_[a]].members;
+  for (Index a = 0; a < std::ssize(pieces_); ++a) {
+    const Range members = pieces_[a].members;
     for (Index m = members.begin; m < members.end; ++m) {
       const PlainColumn x = set_.columns[m].within(rows);
       x.with_entries([&](auto row, auto value) {

@@ -7,15 +7,21 @@
 
 namespace aarbcd {
 
-/// The loss's Hessian  Z'H Z  along the groups' present values v, where  z_g = X_g v_g.  Under a
-/// softmax with an intercept, each class's intercept comes first. Nothing is centred.
+/// Some neighbouring members of one group, whose present values v are a direction.
+struct RadialPiece {
+  Range members;
+  Index entry;
+};
+
+/// The loss's Hessian  Z'H Z  along such directions, where  z = X v.  Under a softmax with an
+/// intercept, each class's intercept comes first. Nothing is centred.
 class RadialGram {
  public:
-  /// `groups` are entries of the set. The arguments must outlive it.
-  RadialGram(const GroupSet& set, std::span<const Id> groups);
+  /// The arguments must outlive it.
+  RadialGram(const GroupSet& set, std::span<const RadialPiece> pieces);
 
   [[nodiscard]] Index intercepts() const { return intercepts_; }
-  [[nodiscard]] Index size() const { return intercepts_ + std::ssize(groups_); }
+  [[nodiscard]] Index size() const { return intercepts_ + std::ssize(pieces_); }
   /// What forming it costs, in the units of a pass over one entry in one lane.
   [[nodiscard]] double cost() const;
   /// The upper triangle.
@@ -30,11 +36,11 @@ class RadialGram {
                CscMatrix& upper) const;
 
   const GroupSet& set_;
-  std::span<const Id> groups_;
+  std::span<const RadialPiece> pieces_;
   Index intercepts_;
   double members_ = 0;
   double entries_ = 0;
-  double groups_in_row_ = 0;  // at most, on average
+  double pieces_in_row_ = 0;  // at most, on average
   bool is_dense_;
 };
 
