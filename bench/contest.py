@@ -16,7 +16,7 @@ from bench.timing import Timing, Worker, time_solver
 from datasets.problem import Vector
 
 TIGHT = 1e-9  # the tolerance of the fit that stands for the optimum
-GREATEST_LEAD = 10  # a peer may take this many times as long as we do
+GREATEST_LEAD = 5  # a peer may take this many times as long as we do
 
 
 class Contest:

@@ -167,12 +167,11 @@ CONTESTS: dict[str, Callable[[Path], Contest]] = {
     )
     for name, loss, window, share, count in [
         ("flights", "squared", 0, 1e-3, 1),
-        ("flights", "squared", 0, 1e-3, 100),
+        ("flights", "squared", 0, 1e-2, 20),
         ("flights_late", "logistic", 0, 1e-3, 1),
         ("mice", "squared", 10, 0.05, 1),
         ("mice", "squared", 10, 0.05, 100),
-        ("intents", "softmax", 1, 0.02, 1),
-        ("gcide_parts", "softmax", 1, 1e-3, 1),
-        ("gcide_parts", "softmax", 1, 1e-2, 20),
+        ("intents", "softmax", 1, 0.05, 1),
+        ("gcide_parts", "softmax", 1, 0.02, 10),
     ]
 }

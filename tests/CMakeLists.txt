@@ -17,7 +17,7 @@ function(add_doctest name)
   add_test(NAME ${name} COMMAND ${name}_tests)
 endfunction()
 
-foreach(folder sparse problem exact plan certificate method dual proximal panel solve fit table io heap)
+foreach(folder sparse problem exact plan certificate method dual proximal groups panel solve fit table io heap)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_doctest(${folder} ${sources})
 endforeach()

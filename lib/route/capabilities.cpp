@@ -27,11 +27,13 @@ struct Capability {
 
 constexpr Needs kPrimalSolver = kPrimal | kLossWithoutDual | kUnpenalised | kAbsorbed;
 constexpr Needs kColumnBlocks = kBlockOptions | kBlockNorm | kExactBlock;
+constexpr Needs kCornerSolver =
+    kNonsmoothLoss | kAutomaticMethod | kL1 | kBounds | kUnpenalised | kAbsorbed;
 constexpr Needs kGroupSolver =
     kPrimal | kAutomaticMethod | kAlternatingMethod | kBlockNorm | kL1 | kGroups;
 
 /// In the order of SolverId.
-constexpr std::array<Capability, 15> kCapabilities{{
+constexpr std::array<Capability, 16> kCapabilities{{
     {"newton", kPrimalSolver | kAutomaticMethod | kColumnBlocks | kRanks},
     {"block-newton", kPrimalSolver | kAlternatingMethod | kColumnBlocks | kSampling | kRanks},
     {"block-method",
@@ -42,14 +44,13 @@ constexpr std::array<Capability, 15> kCapabilities{{
     {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions | kBlockNorm},
     {"dual-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling},
     {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod},
-    {"interior-point",
-     kNonsmoothLoss | kAutomaticMethod | kL1 | kBounds | kUnpenalised | kAbsorbed},
+    {"row-aggregation", kCornerSolver},
+    {"interior-point", kCornerSolver},
     {"panel-newton", kPrimal | kAutomaticMethod},
     {"softmax-newton", kPrimalSolver | kAutomaticMethod | kSoftmax | kL1 | kBounds | kRanks},
     {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax},
     {"panel-groups", kGroupSolver | kGroupedOutputs | kSoftmax, kGroups},
     {"absorbed-newton", kPrimalSolver | kAutomaticMethod | kL1 | kBounds},
-
     {"one-hot", 0},
 }};
 

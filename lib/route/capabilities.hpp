@@ -17,6 +17,7 @@ enum class SolverId {
   row_newton,
   dual_sweeps,
   augmented_lagrangian,
+  row_aggregation,
   interior_point,
   panel_newton,
   softmax_newton,

@@ -119,7 +119,14 @@ Route route_for_nonsmooth_loss(const Shape& shape) {
   const Stage interior{.solver = interior_point,
                        .reason = kCornerReason,
                        .inner = has(shape, need::kL1 | need::kBounds) ? proximal_newton : newton};
-  if (!can_serve(dual_sweeps, shape.needs)) return {interior};
+  if (!can_serve(dual_sweeps, shape.needs)) {
+    constexpr Index kLeastRowsPerKept = 5;  // it solves about three problems of that size
+    const bool is_tall =
+        shape.rows > kLeastRowsPerKept * rows_to_aggregate(shape.rows, shape.variables);
+    if (!is_tall || std::ranges::count(shape.given_up, row_aggregation) > 0) return {interior};
+    return {{row_aggregation, "the loss has corners, and few of the rows will be near one"},
+            interior};
+  }
   if (!can_serve(augmented_lagrangian, shape.needs)) return {{dual_sweeps, kCornerReason}};
   Route route{{dual_sweeps, kCornerReason, kDualPatience}};
   if (!has(shape, need::kDual) && row_factor_pays(shape))
@@ -169,6 +176,13 @@ bool takes_levels_as_covariates(const Shape& shape) {
   const auto [covariates, levels, penalties, standardizes] = *shape.table;
   return has(shape, need::kL1 | need::kBounds | need::kGroups) || standardizes ||
          (levels <= kCovariatesPerSolve * penalties && covariates + levels <= kMostCovariates);
+}
+
+// A sample of m rows leaves the margins an error of about sqrt(p / m) spreads. The rows within
+// three such errors of a corner are then as many as the sample.
+Index rows_to_aggregate(Index rows, Index variables) {
+  return static_cast<Index>(
+      2 * std::cbrt(static_cast<double>(variables) * square(static_cast<double>(rows))));
 }
 
 Index extended_patience(double least_factor, const std::function<double()>& collinear_share) {

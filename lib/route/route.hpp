@@ -20,6 +20,8 @@ struct Shape {
   bool has_loss_parameter = false;  ///< which the panels' kernels lack
   Index outputs = 1;                ///< that are offered together
   int threads = 1;
+  Index rows = 0;
+  Index variables = 0;
 
   /// Set for a table with absorbed terms, which has no matrix yet and so none of the other fields.
   struct Table {
@@ -31,8 +33,7 @@ struct Shape {
   std::optional<Table> table = {};
 
   // These matter only under a smooth penalty on every column.
-  bool is_small = true;  ///< a pass costs less than starting one
-  Index rows = 0;
+  bool is_small = true;          ///< a pass costs less than starting one
   double row_length = 0;         ///< the mean number of entries
   double columns_per_row = 0;    ///< of those that are not empty
   double row_curvature = 0;      ///< a row's mean squared norm, over l2
@@ -67,6 +68,9 @@ Route choose_route(const Shape& shape, const Options& options);
 /// Whether the absorbed solver takes the penalised levels as covariates, and not as further
 /// effects.
 bool takes_levels_as_covariates(const Shape& shape);
+
+/// How many rows RowAggregation samples, and keeps.
+Index rows_to_aggregate(Index rows, Index variables);
 
 /// Dual sweeps that run out of patience ask for this, with the cost of a factor of all rows or all
 /// columns. The share of the entries in nearly collinear columns takes passes to find.

@@ -23,13 +23,14 @@ TEST_CASE("the route follows from the shape and the options") {
   CHECK(solvers_for(wide, {.loss = Loss::logistic}) == "dual-sweeps, newton");
   CHECK(solvers_for(wide, {.loss = Loss::poisson}) == "newton");
   CHECK(solvers_for(wide, {.l1 = 1}) == "proximal-newton");
-  CHECK(solvers_for(tall, {.loss = Loss::hinge}) == "dual-sweeps, augmented-lagrangian, interior-point");
+  CHECK(solvers_for(tall, {.loss = Loss::hinge}) ==
+        "dual-sweeps, augmented-lagrangian, interior-point");
   CHECK(solvers_for(tall, {.method = Method::aar_bcd}) == "block-newton");
   CHECK(solvers_for(tall, {.method = Method::rcdm}) == "block-method");
   CHECK(solvers_for({.columns_per_row = 9, .row_gram = 10}, {}) == "row-newton, newton");
 
-  Shape text{.is_small = false,
-             .rows = 100'000,
+  Shape text{.rows = 100'000,
+             .is_small = false,
              .row_length = 50,
              .columns_per_row = 0.2,
              .column_factor = 1e4};

@@ -16,6 +16,7 @@
 #include "route/thresholds.hpp"
 #include "solvers/dual/augmented_lagrangian.hpp"
 #include "solvers/dual/dual_loop.hpp"
+#include "solvers/engine/row_aggregation.hpp"
 #include "solvers/engine/shape.hpp"
 #include "solvers/interior/interior_point.hpp"
 #include "solvers/newton/continuation.hpp"
@@ -315,13 +316,18 @@ bool Engine::shrink() {
 
 Report Engine::report(Status status, const Monitor& monitor) const {
   const bool is_sweeping = running_ == SolverId::dual_sweeps;
+  const bool is_interior =
+      running_ == SolverId::interior_point || running_ == SolverId::row_aggregation;
   const Stepper* stepper = is_sweeping ? nullptr : plans_.stepper.get();
-  const Method chosen =
-      is_sweeping && options().method == Method::automatic ? Method::ar_bcd : options().method;
+  const std::string method =
+      stepper != nullptr ? stepper->method()
+                         : std::string(name_of(is_sweeping && options().method == Method::automatic
+                                                   ? Method::ar_bcd
+                                                   : options().method));
   const bool is_dual =
       is_sweeping || !loss_->traits().smooth || plans_.solver == SolverId::row_newton;
   return {.status = status,
-          .method = stepper != nullptr ? stepper->method() : std::string(name_of(chosen)),
+          .method = is_interior ? "interior-point" : method,
           .objective = point_.value() + constant_,
           .gap = verdict_.gap,
           .epochs = static_cast<double>(monitor.epochs()),
@@ -343,6 +349,10 @@ Outcome Engine::run_stage(const Stage& stage, const Workspace& work) {
     return run(DualLoop(work, dual_plans_), stage.patience);
 
   dual_plans_.solver.reset();
+  if (stage.solver == SolverId::row_aggregation) {
+    dual_plans_.start_at_zero(design_);
+    return run(RowAggregation(work, dual_plans_.alpha));
+  }
   const bool is_smooth = loss_->traits().smooth;
   if (is_smooth) point_.settle();
   work.plan(stage.inner);

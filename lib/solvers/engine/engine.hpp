@@ -50,6 +50,9 @@ class Engine {
   /// Those of the rows at the point. At a corner it is the dual point of the last fit.
   [[nodiscard]] ConstSpan slopes() const;
 
+  /// Keeps a solver off the routes of this run.
+  void rule_out(SolverId solver) { given_up_.push_back(solver); }
+
   /// Starts the clock of a run, which may solve several problems.
   Monitor start_run(Alarm::Clock::time_point time = Alarm::Clock::now());
   /// The options' own.

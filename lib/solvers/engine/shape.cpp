@@ -33,7 +33,9 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
       .is_quadratic = loss.quadratic,
       .has_loss_parameter = loss.has_parameter,
       .outputs = outputs,
-      .threads = design.team().size()};
+      .threads = design.team().size(),
+      .rows = design.rows(),
+      .variables = design.variables()};
   if ((shape.needs &
        (need::kL1 | need::kGroups | need::kBounds | need::kUnpenalised | need::kRanks)) != 0)
     return shape;
@@ -44,7 +46,6 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
   const double pass = std::max(pass_cost(design), kLeastPass);
   const double total_curvature = 2 * square(penalised_norm(problem));
   shape.is_small = pass_cost(design) < kLeastPass;
-  shape.rows = design.rows();
   shape.row_length = static_cast<double>(design.nonzeros()) / rows;
   shape.columns_per_row = columns / rows;
   shape.row_curvature = total_curvature / rows;

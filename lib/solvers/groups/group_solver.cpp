@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <cstdio>
 #include <utility>
 #include <vector>
 
@@ -62,15 +61,7 @@ class GroupRun {
     }
     if (may_go_on_ && is_final_)
       step_exactly(static_cast<double>(epochs_) + kAffordableRadialEpochs);
-    if (getenv("DBG"))
-      fprintf(stderr,
-              "  groups %ld members %ld epochs %ld reduction %g left %g final %d settled %g "
-              "gapfall %g radials %d cost %g\n",
-              state_.last(), std::ssize(set_.columns), epochs_, reduction, set_.share_left_out(),
-              is_final_, solver_.settled_, aim_.gap_fall, radials_,
-              RadialStep(set_, state_, true).cost());
   }
-  int radials_ = 0;
 
  private:
   // If no group wants to enter, and the first epoch moves little more than the last solve of this
@@ -104,7 +95,6 @@ class GroupRun {
       RadialStep(set_, state_, false).take();
     }
     last_exact_ = epochs_;
-    ++radials_;
   }
 
   Sampler shuffle() {

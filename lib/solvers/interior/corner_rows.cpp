@@ -1,8 +1,11 @@
 #include "solvers/interior/corner_rows.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <vector>
+
+#include "matrix/panel.hpp"
 
 namespace aarbcd {
 namespace {
@@ -10,6 +13,18 @@ namespace {
 // A distance counts as at most this many spreads in the first p and q, so that one wild label does
 // not throw every row far off.
 constexpr double kFarSpreads = 10;
+
+AARBCD_INLINE double larger(double a, double b) {
+  return a > b ? a : b;
+}
+
+/// By halving, which vectorises.
+AARBCD_INLINE double largest_of(RowValues& values) {
+  static_assert(std::has_single_bit(RowValues{}.size()));
+  for (Index half = std::ssize(values) / 2; half > 0; half /= 2)
+    for_lanes(half, [&](Index k) { values[k] = larger(values[k], values[half + k]); });
+  return values[0];
+}
 
 }  // namespace
 
@@ -89,25 +104,33 @@ CornerRows::Lengths CornerRows::follow(ConstSpan moves) {
     team.run([&](int part) {
       const Range rows = share({0, design_.rows()}, part, team.size());
       inverses[part] = vectorised(team.vectors(), [&] {
-        double primal = inverses[part].primal;
-        double dual = inverses[part].dual;
-#pragma omp simd reduction(max : primal, dual)
-        for (Index i = rows.begin; i < rows.end; ++i) {
-          const double over_above = 1 / c.above[i];
-          const double over_below = 1 / c.below[i];
-          const double da = c.da[i] + moves[i] / (c.p[i] * over_above + c.q[i] * over_below);
-          const bool has_weight = weights_[i] > 0;
-          c.da[i] = has_weight ? da : 0;
-          c.dp[i] = has_weight ? c.dp[i] + c.p[i] * (da * over_above - 1) : 0;
-          c.dq[i] = has_weight ? c.dq[i] - c.q[i] * (da * over_below + 1) : 0;
-          const double of_p = -c.dp[i] / c.p[i];
-          const double of_q = -c.dq[i] / c.q[i];
-          const double of_a = c.da[i] * (da > 0 ? over_above : -over_below);
-          const double of_both = of_p > of_q ? of_p : of_q;
-          primal = of_both > primal ? of_both : primal;
-          dual = of_a > dual ? of_a : dual;
-        }
-        return Lengths{primal, dual};
+        const double* above = c.above.data();
+        const double* below = c.below.data();
+        const double* p = c.p.data();
+        const double* q = c.q.data();
+        double* das = c.da.data();
+        double* dps = c.dp.data();
+        double* dqs = c.dq.data();
+        Lengths most = inverses[part];
+        for_batches(rows, [&, weights = weights_.data(), e = moves.data()](RowBatch batch) {
+          RowValues of_primal{};
+          RowValues of_dual{};
+          for_lanes(batch.size, [&](Index k) {
+            const Index i = batch.first + k;
+            const double over_above = 1 / above[i];
+            const double over_below = 1 / below[i];
+            const double kept = weights[i] > 0 ? 1 : 0;
+            const double da = das[i] + e[i] / (p[i] * over_above + q[i] * over_below);
+            das[i] = kept * da;
+            dps[i] = kept * (dps[i] + p[i] * (da * over_above - 1));
+            dqs[i] = kept * (dqs[i] - q[i] * (da * over_below + 1));
+            of_primal[k] = larger(-dps[i] / p[i], -dqs[i] / q[i]);
+            of_dual[k] = larger(das[i] * over_above, -das[i] * over_below);
+          });
+          most = {larger(most.primal, largest_of(of_primal)),
+                  larger(most.dual, largest_of(of_dual))};
+        });
+        return most;
       });
     });
   }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 
 #include "certify/stall_rule.hpp"
 #include "linear/plan/cost.hpp"
@@ -84,8 +83,6 @@ void InteriorPoint::take_step() {
       rows_.complementarity(limited(solve(0, kPredictorReduction), 1)) / rows_.complementarity();
   const CornerRows::Lengths lengths =
       limited(solve(std::max(std::pow(foreseen, 3), kEpsilon), kCorrectorReduction), kShareToBound);
-  if (getenv("DBG"))
-    fprintf(stderr, "  foreseen %.3g lengths %.3g %.3g\n", foreseen, lengths.primal, lengths.dual);
   rows_.advance(lengths);
   point_.write_moved(1, work_.step, whole_step_);
   point_.write_moved(lengths.primal, work_.step, w_);
@@ -149,10 +146,6 @@ Status InteriorPoint::iterate() {
       bound_optimum();
       judge_best(0);
     }
-    if (getenv("DBG"))
-      fprintf(stderr, "epochs %ld t %.3f value %.10g gap %g est %g\n", work_.monitor.epochs(),
-              work_.monitor.seconds(), best_value_, gap / best_value_,
-              verdict_.estimate / best_value_);
     const bool is_cheap = pass_cost(design_) < kLeastPass || gap < before / kFastFall;
     if (verdict_.converged && !(polishes && is_cheap && gap > kPolishedShare * best_value_))
       return Status::converged;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <string>
 #include <vector>
 
@@ -106,7 +105,6 @@ double PanelGroups::take_step(LaneScheduler& scheduler, double gap_fall) {
   damping_ =
       std::min(std::max(std::sqrt(gain), search.length() < 1 ? kGroupDampingRise * damping_ : 0),
                kMostGroupDamping);
-  if (getenv("DBG")) fprintf(stderr, " length %g gain %g\n", search.length(), gain);
   return gain;
 }
 
@@ -125,8 +123,6 @@ std::vector<LaneVerdict> PanelGroups::improve(LaneScheduler& scheduler) {
     damping_ = kMostGroupDamping * std::sqrt(gain_);
   }
   gap_ = std::fmin(verdicts[0].estimate / verdicts[0].value, 1);
-  if (getenv("DBG"))
-    fprintf(stderr, "value %.10g gap %g gain %g\n", verdicts[0].value, gap_, gain_);
   for (Index lane = 0; lane < point_.width(); ++lane) scheduler[lane].is_ready = true;
   return verdicts;
 }
