@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from bench import report
+from bench.group_contests import Groups
 from bench.problems import SUITES, Problem
 from bench.solvers import Task, run_program
 from datasets.prepare import prepared
@@ -22,6 +23,14 @@ FINISHED_EXACTLY = [
     Problem("mice", "squared", 100, intercept=True),
     Problem("w8a", "hinge", 0.01, intercept=True),
     Problem("cpusmall_high", "hinge", 1, intercept=True),
+]
+# With the window of a group, and the share of the largest group_l1.
+GROUPED = [
+    ("flights", "squared", 0, 1e-2),
+    ("a9a", "logistic", 8, 1e-3),
+    ("blog", "squared", 5, 1e-4),
+    ("mice", "squared", 10, 0.05),
+    ("gcide_parts", "softmax", 1, 0.02),
 ]
 
 
@@ -94,6 +103,10 @@ def dual_tables(folder: Path) -> list[str]:
     ]
 
 
+def _seconds_and_epochs(run: dict[str, Any]) -> str:
+    return f"{'' if run['converged'] else 'over '}{run['seconds']:.2g} ({run['epochs']})"
+
+
 def sparse_tables(folder: Path) -> list[str]:
     """Each cell is the seconds and the epochs to a certificate."""
     variants: dict[str, dict[str, object]] = {
@@ -107,9 +120,7 @@ def sparse_tables(folder: Path) -> list[str]:
     for problem in SUITES["sparse"]:
         fits = Fits(problem, folder)
         runs = [fits.run(**settings) for settings in variants.values()]
-        cells = [
-            f"{'' if r['converged'] else 'over '}{r['seconds']:.2g} ({r['epochs']})" for r in runs
-        ]
+        cells = map(_seconds_and_epochs, runs)
         rows.append([problem.name, *cells, runs[-1]["own_bytes"] / runs[-1]["nonzeros"]])
     return [report.table(["seconds (epochs) with", *variants, "bytes per nonzero"], rows)]
 
@@ -123,7 +134,50 @@ def memory_tables(folder: Path) -> list[str]:
     return [report.table(["bytes per nonzero", "least", "median", "most", "on"], rows)]
 
 
-PARTS = {"primal": primal_tables, "dual": dual_tables, "l1": sparse_tables, "memory": memory_tables}
+def group_tables(folder: Path) -> list[str]:
+    variants: dict[str, dict[str, object]] = {
+        "neither": {"method": "ar-bcd", "exact": 0},
+        "acceleration": {"exact": 0},
+        "exact block": {"method": "ar-bcd"},
+        "both": {},
+        "both, but gradient steps in the groups": {"block_norm": "euclidean"},
+    }
+    rows: Rows = []
+    for name, loss, window, share in GROUPED:
+        fits = Fits(Problem(name, loss, 0, intercept=True), folder)
+        groups = {
+            "group_l1": Groups(name, loss, window, share, 1, folder).values[0],
+            "window": window,
+        }
+        runs = [fits.run(max_epochs=1500, **groups, **each) for each in variants.values()]
+        size = runs[3]["own_bytes"] / runs[3]["nonzeros"]
+        rows.append([f"{name}, {loss}, {share:g}", *map(_seconds_and_epochs, runs), size])
+    return [report.table(["seconds (epochs) with", *variants, "bytes per nonzero"], rows)]
+
+
+def loss_tables(folder: Path) -> list[str]:
+    """The memory of each loss, on a matrix whose labels suit it."""
+    rows: Rows = []
+    for name, losses in [
+        ("blog", ["squared", "poisson", "tweedie", "negative-binomial", "quantile"]),
+        ("ratings", ["squared", "poisson", "gamma", "quantile", "epsilon-insensitive"]),
+        ("gcide_tfidf", ["logistic", "probit", "hinge", "squared-epsilon-insensitive"]),
+    ]:
+        for loss in losses:
+            fits = Fits(Problem(name, loss, 100, intercept=True), folder)
+            runs = fits.run(), fits.run(standardize=1), fits.run(l2=0, l1=100, max_epochs=30)
+            rows.append([f"{name}, {loss}", *(run["own_bytes"] / run["nonzeros"] for run in runs)])
+    return [report.table(["bytes per nonzero", "l2", "l2, standardized", "l1"], rows)]
+
+
+PARTS = {
+    "primal": primal_tables,
+    "dual": dual_tables,
+    "l1": sparse_tables,
+    "groups": group_tables,
+    "memory": memory_tables,
+    "losses": loss_tables,
+}
 
 
 def main() -> None:

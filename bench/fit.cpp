@@ -1,6 +1,7 @@
 // Times a fit through the public interface. With path=N it times an N-value path from
 // path_top down to l2, and the same fits from cold. exact=K makes the first K columns exact,
 // and block_size=S cuts the others into blocks. matrix=csr, dense or float32 gives a fit that form.
+// Under group_l1, window=W groups W neighbouring columns, and 0 each factor of a one-hot matrix.
 #include <malloc.h>
 
 #include <algorithm>
@@ -59,6 +60,13 @@ Figures time_path(const Dataset& data, const Settings& settings, Options options
 Figures measure(const Dataset& data, const Settings& settings) {
   Options options = settings.options();
   options.method = from_name<Method>("method", settings.text("method", "auto"));
+  options.block_norm = from_name<BlockNorm>("block_norm", settings.text("block_norm", "diagonal"));
+  options.standardize = settings.number("standardize", 0) != 0;
+  options.group_l1 = settings.number("group_l1", 0.0);
+  for (Index j = 0; j < std::ssize(data.features) && options.group_l1 > 0; ++j) {
+    const Index window = settings.number("window", 1);
+    options.column_groups.push_back(window > 0 ? j / window : data.offsets[j] / data.rows);
+  }
   if (settings.has("exact")) {
     options.exact_block.emplace(settings.number("exact", 0));
     std::iota(options.exact_block->begin(), options.exact_block->end(), 0);

@@ -46,16 +46,19 @@ class Groups(Contest):
 
     def fit(self, **arguments: Any) -> Any:
         model: Any
+        path: dict[str, Any]
         if self.loss == "squared":
-            values = self.values / self.rows
-            model = aarbcd.GroupLasso(values[0], column_groups=self.labels, **arguments)
+            model = aarbcd.GroupLasso(self.values[0] / self.rows, groups=self.labels, **arguments)
+            path = {"values": self.values / self.rows}
         else:
-            values = 1 / self.values
-            groups = {"group_ratio": 1, "column_groups": self.labels, "multi_class": "multinomial"}
-            model = aarbcd.LogisticRegression(C=values[0], **groups, **arguments)
-        if len(values) == 1:
+            groups = {"group_l1": self.values[0], "column_groups": self.labels}
+            model = aarbcd.LogisticRegression(
+                None, multi_class="multinomial", **groups, **arguments
+            )
+            path = {"values": self.values, "search": "group_l1"}
+        if len(self.values) == 1:
             return model.fit(self.X, self.y)
-        return aarbcd.fit_path(model, self.X, self.y, values=values)
+        return aarbcd.fit_path(model, self.X, self.y, **path)
 
     def solution(self, fitted: Any) -> Vector:
         if len(self.values) == 1:

@@ -23,8 +23,7 @@ struct PathOptions {
   int grid_size = 100;
   /// The last of those values over the first. 0: 1e-6 for l2, and 1e-3 for the others.
   double grid_ratio = 0;
-  /// Each fit's l2 has this multiple of its l1 + group_l1 added, as in an elastic net with a fixed
-  /// mixture.
+  /// Each fit's l2 has this multiple of its l1 added, as in an elastic net with a fixed mixture.
   double l2_per_l1 = 0;
   FitCounter on_fit = {};
   /// Each fit's l1 has this multiple of its group_l1 added, as in a sparse group lasso.

@@ -145,7 +145,7 @@ std::vector<Strength> strengths_of(const PathOptions& path, const Options& optio
     Strength& own = grid.emplace_back(Strength::of(options));
     searched_in(own, path.searched) = value;
     own.l1 += path.l1_per_group_l1 * own.group_l1;
-    own.l2 += path.l2_per_l1 * (own.l1 + own.group_l1);
+    own.l2 += path.l2_per_l1 * own.l1;
   }
   return grid;
 }

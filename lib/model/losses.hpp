@@ -108,7 +108,6 @@ inline constexpr std::tuple kLossTable{
                        "from 1e-8 to 1e8"},
          .score = "deviance",
          .regression_name = "negative-binomial",
-         .has_dispersion = true,
          .format_version = 8}),
     LossEntry<Probit>({.name = "probit",
                        .labels = LabelKind::classes,

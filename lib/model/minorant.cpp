@@ -14,8 +14,8 @@ void Minorant::for_corners(RowBatch rows, const Visit& visit) const {
   const double zone = given_.loss->dead_zone();
   for (Index k = 0, i = rows.first; k < rows.size; ++k, ++i) {
     const double c = slopes_[i];
-    visit(i, Corner{zone > 0 && c >= 0 ? 0 : low[k], zone > 0 && c <= 0 ? 0 : high[k],
-                    margins_[i] - std::copysign(zone, c)});
+    visit(i,
+          Corner{zone > 0 && c >= 0 ? 0 : low[k], zone > 0 && c <= 0 ? 0 : high[k], margins_[i]});
   }
 }
 

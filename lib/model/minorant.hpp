@@ -15,9 +15,9 @@ namespace aarbcd {
 /// steps on M change each slope in proportion to its room.
 class Minorant final : public RowLoss {
  public:
-  /// At a point of the nonsmooth problem. `slopes` are weighted, and within their domains,
-  /// and must outlive it. A distance
-  /// counts as at least `least_distance`.
+  /// At a point of the nonsmooth problem, whose margins are measured from those corners. `slopes`
+  /// are weighted and within their domains, and must outlive it. A distance counts as at least
+  /// `least_distance`.
   Minorant(const Point& point, ConstSpan slopes, double least_distance);
 
   LossSums evaluate(const Observations& data, RowBatch rows, const double* t, double damping,

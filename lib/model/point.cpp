@@ -101,10 +101,17 @@ void Point::measure_coefficients() {
   margin_error_ = exact_ ? 0 : kMarginRounding * std::sqrt(team_.sum(design_.variables(), term));
 }
 
+// At the edge of a dead zone, a residual's last digit is the zone's, however little lies beyond it.
 Noise Point::noise() const {
-  if (exact_) return last_digit_noise_;
-  return {margin_error_ * slope_norm(), curvature_norm() * square(margin_error_) / 2,
-          margin_error_ * curvature_norm() / 4};
+  Noise found =
+      exact_ ? last_digit_noise_
+             : Noise{margin_error_ * slope_norm(), curvature_norm() * square(margin_error_) / 2,
+                     margin_error_ * curvature_norm() / 4};
+  if (const double digit = kEpsilon * problem_.loss->dead_zone(); digit > 0) {
+    found.first_order += digit * std::sqrt(design_.all_rows()) * slope_norm();
+    found.second_order += total_curvature() * square(digit) / 2;
+  }
+  return found;
 }
 
 double Point::value_noise() const {

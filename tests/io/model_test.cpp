@@ -28,9 +28,11 @@ Model model_from(std::string_view text) {
 
 bool same(const Model& a, const Model& b) {
   return std::tie(a.loss, a.l2, a.huber_delta, a.classes, a.features, a.coefficients, a.intercepts,
-                  a.needs_offsets, a.l1, a.bounded, a.multilabel, a.encoding) ==
-         std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features, b.coefficients, b.intercepts,
-                  b.needs_offsets, b.l1, b.bounded, b.multilabel, b.encoding);
+                  a.needs_offsets, a.l1, a.bounded, a.multilabel, a.encoding, a.parameters,
+                  a.group_l1) == std::tie(b.loss, b.l2, b.huber_delta, b.classes, b.features,
+                                          b.coefficients, b.intercepts, b.needs_offsets, b.l1,
+                                          b.bounded, b.multilabel, b.encoding, b.parameters,
+                                          b.group_l1);
 }
 
 const Model kThreeClasses{Loss::logistic,
@@ -136,6 +138,30 @@ TEST_CASE("format version 7 keeps a formula's expressions") {
   CHECK(text.starts_with("aarbcd model 7"));
   text.replace(text.find("computed log"), 12, "computed run");
   CHECK(error_of([&] { model_from(text); }) == Has{"is no expression"});
+}
+
+TEST_CASE("format version 8 keeps a loss's parameters and group_l1") {
+  const Model quantiles{.loss = Loss::quantile,
+                        .l2 = 0,
+                        .coefficients = {0.5, -2, 1, 0.25},
+                        .intercepts = {1, 3},
+                        .parameters = {0.1, 0.9}};
+  const Model groups{.loss = Loss::tweedie,
+                     .l2 = 0,
+                     .features = {2, 7},
+                     .coefficients = {0.5, -2},
+                     .intercepts = {1},
+                     .parameters = {1.25},
+                     .group_l1 = 4};
+  CHECK(same(load_model(AARBCD_FIXTURES "/v8-quantiles.model"), quantiles));
+  CHECK(same(load_model(AARBCD_FIXTURES "/v8-groups.model"), groups));
+  std::string text = text_of(groups);
+  CHECK(text.starts_with("aarbcd model 8"));
+  for (const auto& [part, changed] : {std::pair("1.25", "1.75"), {"group_l1 4", "group_l1 5"}}) {
+    text = text_of(groups);
+    text.replace(text.find(part), std::string(part).size(), changed);
+    CHECK(error_of([&] { model_from(text); }) == Has{"checksum"});
+  }
 }
 
 TEST_CASE("packed coefficients keep every bit, and damage to them is found") {

@@ -463,9 +463,11 @@ Standing standing_of(const DenseProblem& problem, const Options& options, const 
       reference.value(cold) < reference.value(best)) {
     best = cold;
   }
+  // A loss with a flat bottom has many minimisers, and the nearest may lie on its rim.
+  const Quad rounding = reference.rounding(reference.value(best) == 0 ? given : best);
   return {static_cast<double>(reference.value(given) - reference.value(best)),
           static_cast<double>(reference.value(best, true)),
-          static_cast<double>(reference.rounding(best))};
+          static_cast<double>(std::max(rounding, reference.rounding(best)))};
 }
 
 }  // namespace aarbcd::test

@@ -99,3 +99,20 @@ def test_an_l1_model_matches_its_own_and_passes_back(tool, sample, loss, solver)
     tool("export", "model", "--format", "liblinear", "-o", "exported")
     assert Path("exported").read_text().split()[1] == Path("reference").read_text().split()[1]
     check_agreement(tool, "model", "exported", loss == "logistic")
+
+
+@pytest.mark.parametrize("solver", [11, 12, 13])
+def test_support_vector_regression_passes_both_ways(tool, sample, solver):
+    x, _ = sample()
+    liblinear("train", "-s", solver, "-p", 0.3, "-c", 0.1, "-e", 1e-10, "data", "reference")
+    loss = "squared-" * (solver < 13) + "epsilon-insensitive"
+    tool.train(
+        "data", "--loss", loss, "--epsilon", 0.3, "--l2", 10, "--no-intercept", "--tol", 1e-13
+    )
+    ours, theirs = (tool.coefficients(x.shape[1], name)[0] for name in ("model", "reference"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+    check_agreement(tool, "reference", "reference", False)
+    tool.train("data", "--loss", loss, "--epsilon", 0.3)
+    tool("export", "model", "--format", "liblinear", "-o", "exported")
+    assert f"L{1 + (solver < 13)}LOSS_SVR" in Path("exported").read_text().split()[1]
+    check_agreement(tool, "model", "exported", False)

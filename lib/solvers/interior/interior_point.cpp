@@ -95,14 +95,27 @@ void InteriorPoint::bound_optimum() {
   const double mean_weight = design_.row_sums().sum([&](Index i) {
     return given_.data.weight(i);
   }) / static_cast<double>(design_.all_rows());
-  // A correction that takes a slope across its whole range then costs about that tolerance.
-  const Minorant minorant(point_, alpha_, tol * point_.scale() / mean_weight);
+  const double allowed = tol * point_.scale();
   Problem smooth = given_;
+  double rounding = 0;
+  // Beside a dead zone the margins are measured from their corners, where the curvature needs the
+  // digits.
+  if (const double zone = given_.loss->dead_zone(); zone > 0) {
+    rounding = last_digit_error() +
+               kTermRounding * zone * mean_weight * static_cast<double>(design_.all_rows());
+    design_.team().for_each(design_.rows(), [&](Index i) {
+      moves_[i] = given_.data.offset(i) - std::copysign(zone, alpha_[i]);
+    });
+    smooth.data.offsets = moves_;
+    move_to(best_, smooth);
+  }
+  // A correction that takes a slope across its whole range then costs about that tolerance.
+  const Minorant minorant(point_, alpha_, allowed / mean_weight);
   smooth.loss = &minorant;
   move_to(best_, smooth);
   point_.settle();
   const Verdict found = OuterLoop(work_, tol).check();
-  const double least = point_.value() - point_.least_gain();
+  const double least = point_.value() - point_.least_gain() - rounding;
   proven_bound_ = std::fmax(proven_bound_, least - found.gap);
   estimated_bound_ = std::fmax(estimated_bound_, least - found.estimate);
 }

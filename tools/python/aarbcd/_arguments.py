@@ -44,9 +44,9 @@ def is_number(value: object) -> bool:
 class Shares(NamedTuple):
     """How an estimator's alpha or 1 / C is split among the library's weights."""
 
-    l2: float = 1.0
-    l1: float = 0.0
-    group: float = 0.0
+    l2: float
+    l1: float
+    group: float | None = None
 
 
 class Arguments(BaseEstimator):
@@ -70,7 +70,7 @@ class Arguments(BaseEstimator):
     formula: str | None = None
     verbose: int = 0
     standardize: bool = False
-    group_ratio: float = 0.0
+    group_l1: float = 0.0
     column_groups: ColumnGroups = None
     group_weights: GroupWeights = None
 
@@ -117,7 +117,8 @@ class Arguments(BaseEstimator):
         options.form = self.form
         options.intercept = bool(self.fit_intercept)
         self._require_among("standardize", True, False)
-        options.standardize = bool(self.standardize)
+        self._require("group_l1", is_number(self.group_l1), "a number")
+        options.standardize, options.group_l1 = bool(self.standardize), self.group_l1
         if self.max_iter is not None:
             options.max_epochs = self.max_iter
         options.threads = self._threads()
@@ -135,11 +136,11 @@ class Arguments(BaseEstimator):
         return float(share)
 
     def _shares(self, l1_share: float) -> Shares:
-        ratio = self.group_ratio
-        self._require("group_ratio", is_number(ratio) and 0 <= ratio <= 1, "from 0 to 1")
+        return Shares(1 - l1_share, l1_share)
+
+    def _require_groups_to_count(self, options: _core.Options) -> None:
         has_groups = self.column_groups is not None or self.group_weights is not None
-        self._require("group_ratio", ratio > 0 or not has_groups, "above 0 for groups to count")
-        return Shares((1 - ratio) * (1 - l1_share), (1 - ratio) * l1_share, ratio)
+        self._require("group_l1", options.group_l1 > 0 or not has_groups, "above 0 to have groups")
 
     def _set_groups(self, options: _core.Options, columns: int) -> None:
         if self.column_groups is not None or self.group_weights is not None:

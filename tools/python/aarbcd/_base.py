@@ -80,7 +80,7 @@ class LinearModel(Arguments):
         return tags
 
     def _strength(self, total_weight: float) -> float:
-        """The library's l1 + l2 + group_l1, from this estimator's own parameter."""
+        """The sum of the library's weights that this estimator's own parameter stands for."""
         raise NotImplementedError
 
     def _convert(self, values: Any, total_weight: float) -> Any:
@@ -119,7 +119,7 @@ class LinearModel(Arguments):
     ) -> TableProblem:
         options, formula, rows = self._options(), self._formula(), len(X)
         self._set_bounds(options, 1)
-        self._require("column_groups", self.column_groups is None, "None for a table's terms")
+        self._require("column_groups", self.column_groups is None, "None: each term is a group")
         labels = self._target(y)
         if labels.shape[:1] != (rows,) or labels.ndim > 2:
             raise ValueError(
@@ -231,6 +231,7 @@ class LinearModel(Arguments):
             self._strength(1)  # which checks it, before a table is encoded
             shares = self._shares(self._l1_share())
             problem.set_penalty(self._strength(problem.total_weight), shares)
+            self._require_groups_to_count(problem.options)
             self._solve(problem, start)
         return self
 

@@ -219,7 +219,7 @@ class ProbitRegression(ProbabilityClassifier):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -299,7 +299,7 @@ class LogisticRegression(Logistic):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -356,7 +356,7 @@ class LinearSVC(Classifier):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -405,6 +405,9 @@ class RidgeClassifier(Classifier):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
+        group_l1: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 

@@ -57,6 +57,9 @@ class RidgeCV(MultiOutputMixin, Validating, Regressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
+        group_l1: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -136,7 +139,7 @@ class LogisticRegressionCV(Validating, Logistic):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -217,7 +220,7 @@ class ElasticNetCV(Validating, SparseRegressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -278,5 +281,8 @@ class LassoCV(ElasticNetCV):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
+        group_l1: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())

@@ -13,7 +13,6 @@ from aarbcd import _core
 from aarbcd._base import LinearModel
 from aarbcd._classifiers import Classifier, LinearSVC, LogisticRegression, ProbitRegression
 from aarbcd._glm import GammaRegressor, NegativeBinomialRegressor, TweedieRegressor
-from aarbcd._group_lasso import GroupLasso
 from aarbcd._lasso import ElasticNet, Lasso
 from aarbcd._quantile import LinearSVR, QuantileRegressor
 from aarbcd._regression import Regression
@@ -103,18 +102,15 @@ def _estimator_for(model: _core.Model) -> LinearModel:
     unknown = (1.0, 0.0) if np.isnan(model.l1) else (model.l1, 1.0)
     l1, l2 = unknown if np.isnan(model.l1 + model.l2) else (model.l1, model.l2)
     share = l1 / (l1 + l2) if l1 > 0 else 0.0
-    total = l1 + l2 + model.group_l1
-    cost = 1 / total if total > 0 else np.inf
-    sparse: LinearModel = Lasso() if l2 == 0 else ElasticNet(l1_ratio=share)
-    if model.group_l1 > 0:
-        sparse = GroupLasso(l1_ratio=l1 / total) if l2 == 0 else ElasticNet(l1_ratio=share)
+    cost = 1 / (l1 + l2) if l1 + l2 > 0 else np.inf
+    sparse = Lasso() if l2 == 0 else ElasticNet(l1_ratio=share)
     parameters = model.parameters.tolist() or [0.0]
     quantile = parameters if len(set(parameters)) > 1 else parameters[0]
     loss = model.loss.replace("-", "_")
     support = LinearSVR(epsilon=parameters[0], C=cost, loss=loss, l1_ratio=share)
     found = {
-        "squared": sparse if l1 + model.group_l1 > 0 else Ridge(l2),
-        "huber": Huber(delta=model.huber_delta, alpha=total, l1_ratio=share),
+        "squared": sparse if l1 > 0 else Ridge(l2),
+        "huber": Huber(delta=model.huber_delta, alpha=l1 + l2, l1_ratio=share),
         "poisson": PoissonRegressor(l1_ratio=share),
         "logistic": LogisticRegression(C=cost, l1_ratio=share),
         "softmax": LogisticRegression(C=cost, l1_ratio=share, multi_class="multinomial"),
@@ -128,8 +124,7 @@ def _estimator_for(model: _core.Model) -> LinearModel:
         "epsilon-insensitive": support,
         "squared-epsilon-insensitive": support,
     }[model.loss]
-    if model.group_l1 > 0 and not isinstance(found, GroupLasso):
-        found.group_ratio = model.group_l1 / total
+    found.group_l1 = model.group_l1
     return found
 
 

@@ -58,7 +58,7 @@ class TweedieRegressor(DevianceRegressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -107,7 +107,7 @@ class NegativeBinomialRegressor(DevianceRegressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:

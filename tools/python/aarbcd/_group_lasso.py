@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin
 
+from aarbcd import _core
 from aarbcd._arguments import ByFeature, Seed, Shares
 from aarbcd._cv import ElasticNetCV
 from aarbcd._frames import Marks, Names
@@ -13,6 +14,15 @@ from aarbcd._lasso import SparseRegressor
 
 
 class GroupRegressor(MultiOutputMixin, SparseRegressor):
+    groups: ColumnGroups = None
+
+    @property
+    def column_groups(self) -> ColumnGroups:  # type: ignore[override]
+        return self.groups
+
+    def _require_groups_to_count(self, options: _core.Options) -> None:
+        """An alpha of 0 is a fair end of a range."""
+
     def _shares(self, l1_share: float) -> Shares:
         return Shares(0, l1_share, 1 - l1_share)
 
@@ -26,7 +36,7 @@ class GroupLasso(GroupRegressor):
         self,
         alpha: float = 1.0,
         *,
-        column_groups: ColumnGroups = None,
+        groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
         warm_start: bool = False,
@@ -84,7 +94,7 @@ class GroupLassoCV(GroupRegressor, ElasticNetCV):
     def __init__(
         self,
         *,
-        column_groups: ColumnGroups = None,
+        groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
         l1_ratio: float | ArrayLike = 0.0,
         eps: float = 1e-3,

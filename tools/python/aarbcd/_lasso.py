@@ -58,7 +58,7 @@ class ElasticNet(MultiOutputMixin, SparseRegressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -95,6 +95,9 @@ class Lasso(ElasticNet):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
+        group_l1: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 

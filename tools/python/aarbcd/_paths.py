@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
 from aarbcd import _core
-from aarbcd._arguments import Shares, is_number
+from aarbcd._arguments import is_number
 from aarbcd._base import LinearModel, warn_of_all, warn_unless_converged
 from aarbcd._input import Features, Floats
 from aarbcd._problems import Problem, TableProblem
@@ -26,7 +26,7 @@ USUAL_EPS = 1e-3  # the library's own for an l1, which leaves the grid free to g
 class Path:
     """The fits of `fit_path`, from the largest penalty down."""
 
-    values: Floats  # of the estimator's alpha or C
+    values: Floats  # of the estimator's alpha or C, or of its group_l1
     coefs: sp.csr_array  # a row for each value, or one for each of its outputs
     intercepts: Floats  # one for each row of coefs
     score_name: str
@@ -39,30 +39,35 @@ class Path:
     coef_names: list[tuple[str, str]] | None  # for a table: each column's term and level
 
 
+def grid_of(given: Any, eps: float | None, *, is_sparse: bool) -> _core.Grid:
+    """From a count, or from values."""
+    grid = _core.Grid()
+    if eps is not None and not (is_number(eps) and 0 < eps <= 1):
+        raise ValueError(f"eps is {eps!r}; it must be above 0 and at most 1")
+    grid.ratio = 0 if eps is None or (eps == USUAL_EPS and is_sparse) else eps
+    if isinstance(given, Integral):
+        grid.size = int(given)
+    else:
+        grid.values = np.array(given, np.float64).ravel()
+        if len(grid.values) == 0:
+            raise ValueError(f"the grid is {given!r}; it must be a count or some values")
+    return grid
+
+
 def make_grid(
     estimator: LinearModel, problem: Problem, given: Any, eps: float | None, l1_share: float
 ) -> _core.Grid:
     """From a count, or from values of the estimator's own parameter. It clears the problem's own
     penalty, which would be added to the grid's."""
     shares = estimator._shares(l1_share)
-    sparse = shares.l1 + shares.group
-    problem.set_penalty(0, Shares())
-    grid = _core.Grid()
-    grid.searched = "group_l1" if shares.group > 0 else "l1" if sparse > 0 else "l2"
-    grid.l2_per_l1 = shares.l2 / sparse if sparse > 0 else 0
-    grid.l1_per_group_l1 = shares.l1 / shares.group if shares.group > 0 else 0
-    if eps is not None and not (is_number(eps) and 0 < eps <= 1):
-        raise ValueError(f"eps is {eps!r}; it must be above 0 and at most 1")
-    grid.ratio = 0 if eps is None or (eps == USUAL_EPS and sparse > 0) else eps
-    if isinstance(given, Integral):
-        grid.size = int(given)
-    else:
-        values = np.array(given, np.float64).ravel()
-        if len(values) == 0:
-            raise ValueError(f"the grid is {given!r}; it must be a count or some values")
-        grid.values = estimator._convert(values, problem.total_weight) * (
-            shares.group or sparse or 1
-        )
+    problem.set_penalty(0, shares)
+    grid = grid_of(given, eps, is_sparse=shares.l2 < 1)
+    grid.searched = "group_l1" if shares.group else "l1" if shares.l1 > 0 else "l2"
+    grid.l2_per_l1 = shares.l2 / shares.l1 if shares.l1 > 0 else 0
+    grid.l1_per_group_l1 = shares.l1 / shares.group if shares.group else 0
+    if not isinstance(given, Integral):
+        strengths = estimator._convert(grid.values, problem.total_weight)
+        grid.values = strengths * (shares.group or shares.l1 or 1)
     return grid
 
 
@@ -70,7 +75,8 @@ def values_of(estimator: LinearModel, problem: Problem, given: Any, fits: list[A
     """The estimator's own parameter at each fit. Values that were given come back as they were."""
     total = problem.total_weight
     if isinstance(given, Integral):
-        strengths = np.array([each.l1 + each.l2 + each.group_l1 for each in fits])
+        has_share = estimator._shares(0).group is not None
+        strengths = np.array([each.l1 + each.l2 + has_share * each.group_l1 for each in fits])
         found: Floats = estimator._convert_back(strengths, total)
         return found
     values = np.array(given, np.float64).ravel()
@@ -108,13 +114,22 @@ def fit_path(
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     verbose: bool | int = False,
+    search: Literal["group_l1"] | None = None,
 ) -> Path:
     """Fits the estimator's problem at these values of its alpha or C, or at so many. With an L1
     penalty they then start where every penalised coefficient is 0, and end at `eps` of that
-    penalty, 1e-3 by default. The estimator itself is left as it is."""
+    penalty, 1e-3 by default. With search="group_l1" the values are those of group_l1, and alpha or
+    C is held. The estimator itself is left as it is."""
     own = clone(estimator)
     problem = own._problem(X, y, sample_weight, offset)
-    grid = make_grid(own, problem, values, eps, own._l1_share())
+    if search is None:
+        grid = make_grid(own, problem, values, eps, own._l1_share())
+    elif search == "group_l1" and "group_l1" in own.get_params():
+        problem.set_penalty(own._strength(problem.total_weight), own._shares(own._l1_share()))
+        grid = grid_of(values, eps, is_sparse=True)
+        grid.searched = search
+    else:
+        raise ValueError(f"search is {search!r}; it must be None, or an argument 'group_l1'")
     with own._naming_bad_values(problem):
         rows = problem.fit_path(grid, fit_counter(verbose))
     points = rows[0]
@@ -123,8 +138,9 @@ def fit_path(
     models = [point.model for point in points]
     statuses = [point.status for point in points]
     warn_unless_converged(next((s for s in statuses if s != "converged"), "converged"))
+    searched = np.array([model.group_l1 for model in models])
     return Path(
-        values=values_of(own, problem, values, models),
+        values=searched if search else values_of(own, problem, values, models),
         coefs=_stacked(rows, encoding.width if encoding else problem.features.shape[1]),
         intercepts=np.concatenate([model.intercepts for model in models]),
         score_name=points[0].score_name,

@@ -25,7 +25,10 @@ class Problem:
     options: _core.Options
 
     def set_penalty(self, strength: float, shares: Shares) -> None:
-        self.options.l2, self.options.l1, self.options.group_l1 = (strength * s for s in shares)
+        """Without a share of its own, group_l1 stays as it is."""
+        self.options.l2, self.options.l1 = shares.l2 * strength, shares.l1 * strength
+        if shares.group is not None:
+            self.options.group_l1 = shares.group * strength
 
     @property
     def total_weight(self) -> float:

@@ -98,6 +98,9 @@ class Ridge(MultiOutputMixin, Regressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
+        group_l1: float = 0.0,
+        column_groups: ColumnGroups = None,
+        group_weights: GroupWeights = None,
     ) -> None:
         self._keep(locals())
 
@@ -186,7 +189,7 @@ class Huber(Regressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
@@ -234,7 +237,7 @@ class DevianceRegressor(MeanRegressor):
         na_values: Marks = None,
         formula: str | None = None,
         standardize: bool = False,
-        group_ratio: float = 0.0,
+        group_l1: float = 0.0,
         column_groups: ColumnGroups = None,
         group_weights: GroupWeights = None,
     ) -> None:
