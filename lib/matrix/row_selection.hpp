@@ -7,15 +7,16 @@
 
 namespace aarbcd {
 
-/// A copy of some rows of a design's own matrix, followed by some weighted sums of its other rows.
+/// A copy of some rows of a design's own matrix, followed by some weighted means of its other rows.
 class RowSelection {
  public:
   static constexpr Id kLeftOut = -1;
 
-  /// `places` has each row's new row. Those below `copies` ascend. Each of the next `sums` is the
-  /// sum of its rows times their `shares`.
-  RowSelection(const Design& design, std::span<const Id> places, ConstSpan shares, Index copies,
-               Index sums);
+  /// `places` has each row's new row. Those below `copies` ascend. Each of the next `means` is the
+  /// mean of its rows under the weights, which may be none. It is good to its last digits, so that
+  /// collinear columns stay so.
+  RowSelection(const Design& design, std::span<const Id> places, ConstSpan weights, Index copies,
+               Index means);
 
   [[nodiscard]] MatrixView view() const;
 

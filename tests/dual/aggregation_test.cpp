@@ -46,6 +46,18 @@ TEST_CASE("very many rows are solved through those near a corner, and the gap is
   }
 }
 
+TEST_CASE(
+    "a factor with all its levels, which are collinear with the intercept, is aggregated too") {
+  DenseProblem problem = random_problem(Loss::quantile, 30'000, 6, 1, 2);
+  for (Index i = 0; i < problem.x.rows(); ++i)
+    problem.x.row(i).tail(5) = Eigen::RowVectorXd::Unit(5, i % 97 == 0 ? 4 : i % 4);
+  const Options options{.loss = Loss::quantile, .l2 = 0};
+  const Result result = problem.fit(options);
+  CHECK(result.route.back().solver == "row-aggregation");
+  CHECK(problem.objective(options, result.model) - on_all_rows(problem, options).objective <=
+        result.error_estimate);
+}
+
 TEST_CASE("labels with few values, which put many rows on a corner, are still solved") {
   DenseProblem problem = random_problem(Loss::quantile, 12'000, 3, 0.3, 1);
   for (double& y : problem.y) y = std::max(std::round(y) - 3, 0.0);

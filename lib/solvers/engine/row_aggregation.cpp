@@ -22,6 +22,12 @@ constexpr int kMostAggregates = 5;
 // A sample should have about this many of each column's entries, so it favours the rows of rare
 // ones.
 constexpr double kSampledEntries = 50;
+// One mean for all rows on a side would let a single poorly estimated column run far off. So the
+// means are by shell of distance, and by a row's rarest column, of which this many are told apart.
+constexpr Index kRareColumns = 128;
+constexpr std::array<double, 3> kShells = {3, 12,
+                                           60};  // times the kept rows' largest squared distance
+constexpr Index kKindsOfRows = kRareColumns * (std::ssize(kShells) + 1);
 
 }  // namespace
 
@@ -30,10 +36,11 @@ RowAggregation::RowAggregation(const Workspace& work, Span alpha)
       alpha_(alpha),
       wanted_(rows_to_aggregate(design_.rows(), design_.variables())),
       is_kept_(design_.rows()),
+      kinds_(design_.rows()),
       sizes_(design_.features()) {}
 
 /// The sum of 1 / length over a row's entries in short columns. For indicators that is about its
-/// leverage. It also measures the columns' sizes.
+/// leverage. It also measures the columns' sizes, and sorts the rows by their rarest column.
 std::vector<double> RowAggregation::leverages() {
   constexpr double kShortColumn = 0.05;  // of the rows
   const auto rows = static_cast<double>(design_.rows());
@@ -56,8 +63,14 @@ std::vector<double> RowAggregation::leverages() {
     });
     for (double& each : inverses) each = each > 0 && each < kShortColumn * rows ? 1 / each : 0;
     if (is_zero(inverses)) return;
-    for_entries(
-        [&](Index i, Index j, double x) { found[i] += static_cast<double>(x != 0) * inverses[j]; });
+    std::vector<float> rarest(design_.rows());
+    for_entries([&](Index i, Index j, double x) {
+      if (x == 0 || inverses[j] == 0) return;
+      found[i] += inverses[j];
+      if (inverses[j] <= rarest[i]) return;
+      rarest[i] = static_cast<float>(inverses[j]);
+      kinds_[i] = static_cast<Id>(1 + j % (kRareColumns - 1));
+    });
   });
   return found;
 }
@@ -91,6 +104,7 @@ void RowAggregation::choose_near_rows(ConstSpan leverages) {
   design_.team().for_each(design_.rows(), [&, most = *threshold](Index i) {
     is_kept_[i] = distance(i) <= most && given_.data.weight(i) > 0 ? 1 : 0;
     alpha_[i] = point_.slope()[i];
+    for (const double shell : kShells) kinds_[i] += distance(i) > shell * most ? kRareColumns : 0;
   });
 }
 
@@ -99,12 +113,13 @@ std::optional<Report> RowAggregation::solve(double tol, double weight_factor) {
   std::vector<Id> places(design_.rows());
   std::array<std::vector<double>, 3> small;  // labels, weights and offsets
   auto& [labels, weights, offsets] = small;
-  std::array<Sums<3>, 2> sides{};  // their weighted sums, for each sign of the slope
+  std::vector<Sums<3>> sums(2 *
+                            kKindsOfRows);  // of those, weighted, by kind and by the slope's sign
+  const auto sum_of = [&](Index i) { return 2 * kinds_[i] + (alpha_[i] > 0 ? 1 : 0); };
   for (Index i = 0; i < design_.rows(); ++i) {
     const Sums<3> own{data.labels[i], 1, data.offset(i)};
     if (is_kept_[i] == 0) {
-      add_scaled(3, alpha_[i] != 0 ? data.weight(i) : 0, own.data(),
-                 sides[alpha_[i] > 0 ? 1 : 0].data());
+      add_scaled(3, alpha_[i] != 0 ? data.weight(i) : 0, own.data(), sums[sum_of(i)].data());
       continue;
     }
     places[i] = static_cast<Id>(labels.size());
@@ -114,22 +129,20 @@ std::optional<Report> RowAggregation::solve(double tol, double weight_factor) {
   }
   const Index copies = std::ssize(labels);
   if (copies == 0 || 2 * copies > design_.rows()) return std::nullopt;
-  std::array<Id, 2> places_of_sides{};
-  for (int side = 0; side < 2; ++side) {
-    const auto [label, weight, offset] = sides[side];
+  std::vector<Id> places_of_sums(sums.size());
+  for (std::size_t k = 0; k < sums.size(); ++k) {
+    const auto [label, weight, offset] = sums[k];
     if (weight == 0) continue;
-    places_of_sides[side] = static_cast<Id>(labels.size());
+    places_of_sums[k] = static_cast<Id>(labels.size());
     labels.push_back(label / weight);
     weights.push_back(weight);
     offsets.push_back(offset / weight);
   }
-  std::vector<double> shares(design_.rows());
   design_.team().for_each(design_.rows(), [&](Index i) {
     if (is_kept_[i] != 0) return;
-    places[i] = alpha_[i] != 0 ? places_of_sides[alpha_[i] > 0 ? 1 : 0] : RowSelection::kLeftOut;
-    shares[i] = data.weight(i) / sides[alpha_[i] > 0 ? 1 : 0][1];
+    places[i] = alpha_[i] != 0 ? places_of_sums[sum_of(i)] : RowSelection::kLeftOut;
   });
-  const RowSelection rows(design_, places, shares, copies, std::ssize(small[0]) - copies);
+  const RowSelection rows(design_, places, data.weights, copies, std::ssize(small[0]) - copies);
 
   Options options = work_.context.options;
   options.tol = tol;
@@ -148,7 +161,7 @@ std::optional<Report> RowAggregation::solve(double tol, double weight_factor) {
   Monitor monitor = work_.monitor.with(engine.options());
   const Report report = engine.minimise(monitor);
   design_.team().heed_alarm();
-  if (report.status != Status::converged) return std::nullopt;
+  if (report.status != Status::converged && report.status != Status::stalled) return std::nullopt;
   std::ranges::copy(engine.point().coefficients(), point_.coefficients().begin());
   point_.start(given_);
   point_.secure_margins();

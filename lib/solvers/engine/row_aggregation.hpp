@@ -10,8 +10,8 @@
 namespace aarbcd {
 
 /// The preprocessing of Portnoy and Koenker (1997), for a piecewise linear loss on very many rows.
-/// A fit to a sample shows which rows are near a corner. Those stay, and all others with slopes of
-/// one sign are replaced by their weighted mean. Rows that turn out to be on the wrong side are
+/// A fit to a sample shows which rows are near a corner. Those stay, and the others are replaced by
+/// a few weighted means of rows with one slope. Rows that turn out to be on the wrong side are
 /// added, and the small problem is solved again.
 ///
 /// By Jensen's inequality the small problem's objective is nowhere above the whole one's. So its
@@ -30,7 +30,7 @@ class RowAggregation {
   [[nodiscard]] std::vector<double> leverages();
   void choose_sample(ConstSpan leverages);
   void choose_near_rows(ConstSpan leverages);
-  /// Moves the point to the small problem's minimiser, if that is certified.
+  /// Moves the point to the small problem's minimiser, unless a limit stops it.
   std::optional<Report> solve(double tol, double weight_factor);
   /// Keeps the rows that are not on the side of their mean, and returns how many.
   Index keep_wrong_rows();
@@ -40,9 +40,10 @@ class RowAggregation {
   const Design& design_ = point_.design();
   const Problem given_ = point_.problem();
   Span alpha_;
-  Reservation held_ = design_.reserve_vectors(4, 4);
+  Reservation held_ = design_.reserve_vectors(5, 4);
   Index wanted_;               // rows of the sample, and again near the corners
   std::vector<char> is_kept_;  // alpha has the slope of each other row, and 0 leaves it out
+  std::vector<Id> kinds_;      // rows of one kind and sign share a mean
   std::vector<double> sizes_;  // each column's weighted sum of |x|
   Verdict verdict_;
 };

@@ -203,7 +203,7 @@ class LinearModel(Arguments):
             self.dropped_rows_, self.separated_rows_ = report.dropped_rows, report.separated_rows
             warn_of_all(report)
         model = result.model
-        targets = 1 if len(model.classes) else len(model.intercepts)
+        targets = 1 if len(model.classes) or model.group_l1 > 0 else len(model.intercepts)
         self._adopt(model)
         self.status_, self.method_, self.form_ = result.status, result.method, result.form
         self.route_ = stages_of(result.route)
