@@ -23,9 +23,9 @@ bit: bit_cast bit_ceil bit_floor bit_width countr_zero endian has_single_bit pop
 cctype: tolower toupper
 charconv: chars_format from_chars to_chars
 chrono: chrono
-cmath: abs asinh atanh ceil copysign cos exp expm1 floor fma fmax fmin hypot ilogb isfinite isinf
-    isnan isunordered ldexp log log10 log1p log2 lround nan nextafter pow round signbit sin sinh
-    sqrt tanh trunc
+cmath: abs asinh atanh cbrt ceil copysign cos erfc exp expm1 floor fma fmax fmin hypot ilogb
+    isfinite isinf isnan isunordered ldexp log log10 log1p log2 lround nan nextafter pow round
+    signbit sin sinh sqrt tanh trunc
 concepts: convertible_to same_as signed_integral
 csignal: raise sig_atomic_t signal
 cstddef: max_align_t
@@ -51,8 +51,8 @@ numbers: numbers
 numeric: accumulate inner_product iota partial_sum reduce transform_reduce
 optional: nullopt optional
 ostream: ostream
-random: bernoulli_distribution mt19937_64 normal_distribution poisson_distribution
-    uniform_int_distribution uniform_real_distribution
+random: bernoulli_distribution gamma_distribution mt19937_64 normal_distribution
+    poisson_distribution uniform_int_distribution uniform_real_distribution
 set: set
 span: as_bytes as_writable_bytes span
 sstream: istringstream ostringstream

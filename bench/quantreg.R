@@ -6,7 +6,8 @@ data <- read_flat_file(given[1])
 x <- cbind(1, data$x)
 y <- data$y
 tau <- as.numeric(given[3])
-eps <- as.numeric(given[5])
+# It refuses a tolerance above the quantile, and pfn also takes it as the least width of its band.
+eps <- min(as.numeric(given[5]), tau / 2, (1 - tau) / 2, if (given[2] == "pfn") 1e-3)
 if (given[2] == "sfn") {
   x <- as(x, "RsparseMatrix")
   x <- new("matrix.csr", ra = x@x, ja = x@j + 1L, ia = x@p + 1L, dimension = x@Dim)

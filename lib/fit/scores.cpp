@@ -6,6 +6,9 @@
 #include <map>
 #include <memory>
 #include <numeric>
+#include <string>
+#include <string_view>
+#include <utility>
 
 #include "fit/model_checks.hpp"
 #include "fit/targets.hpp"

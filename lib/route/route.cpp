@@ -1,6 +1,7 @@
 #include "route/route.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <functional>
 #include <string_view>
 

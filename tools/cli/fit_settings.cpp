@@ -1,6 +1,7 @@
 #include "fit_settings.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <string_view>
 #include <utility>

@@ -1,6 +1,7 @@
 #include "solvers/dual/active_rows.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <span>
 #include <utility>

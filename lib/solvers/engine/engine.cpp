@@ -324,8 +324,8 @@ Report Engine::report(Status status, const Monitor& monitor) const {
                          : std::string(name_of(is_sweeping && options().method == Method::automatic
                                                    ? Method::ar_bcd
                                                    : options().method));
-  const bool is_dual =
-      is_sweeping || !loss_->traits().smooth || plans_.solver == SolverId::row_newton;
+  const bool is_dual = !is_interior && (is_sweeping || !loss_->traits().smooth ||
+                                        plans_.solver == SolverId::row_newton);
   return {.status = status,
           .method = is_interior ? "interior-point" : method,
           .objective = point_.value() + constant_,
