@@ -33,7 +33,7 @@ AARBCD_INLINE RankOne rank_one_of(const GroupQuadratic& q, double mu) {
 
 /// |u|^2,  and  u' (matrix + mu)^-1 u,  which is half of its fall with mu.
 AARBCD_INLINE Sums<2> norms_at(const GroupQuadratic& q, double mu) {
-  const auto [share, denominator] = rank_one_of(q, mu);
+  const RankOne rank_one = rank_one_of(q, mu);
   const double* b = q.b.data();
   const double* h = q.h.data();
   const double* c = q.c.empty() ? b : q.c.data();
@@ -44,12 +44,12 @@ AARBCD_INLINE Sums<2> norms_at(const GroupQuadratic& q, double mu) {
 #pragma omp simd reduction(+ : squares, fall, along)
   for (Index k = 0; k < size; ++k) {
     const double inverse = 1 / (h[k] + mu);
-    const double u = (b[k] + share * c[k]) * inverse;
+    const double u = (b[k] + rank_one.share * c[k]) * inverse;
     squares += u * u;
     fall += u * inverse * u;
     along += c[k] * inverse * u;
   }
-  return {squares, fall + (q.c.empty() ? 0 : along / denominator * along)};
+  return {squares, fall + (q.c.empty() ? 0 : along / rank_one.denominator * along)};
 }
 
 }  // namespace

@@ -159,7 +159,7 @@ std::optional<Report> RowAggregation::solve(double tol, double weight_factor) {
   engine.start(problem, weight_factor == 1 ? w.first(design_.features()) : ConstSpan(),
                design_.has_intercept() ? w.back() : 0);
   Monitor monitor = work_.monitor.with(engine.options());
-  const Report report = engine.minimise(monitor);
+  Report report = engine.minimise(monitor);
   design_.team().heed_alarm();
   if (report.status != Status::converged && report.status != Status::stalled) return std::nullopt;
   std::ranges::copy(engine.point().coefficients(), point_.coefficients().begin());

@@ -14,6 +14,7 @@ namespace {
 /// The groups, and after them an empty block n.
 std::vector<Index> group_blocks(const GroupSet& set) {
   std::vector<Index> starts;
+  starts.reserve(set.entries.size() + 2);
   for (const GroupSet::Entry& entry : set.entries)
     starts.push_back(entry.members.begin * set.width());
   starts.insert(starts.end(), 2, std::ssize(set.values));
