@@ -36,14 +36,17 @@ double bound_by_value(const Point& point) {
 }
 
 /// The error that rounding the coefficients and the margins to doubles may cause.
+/// Rows that have just left a dead zone may have no curvature at the optimum, so such a loss gets
+/// no allowance for its coefficients.
 double last_digit_error(const Point& point, const DualPoint& dual) {
+  const double of_margins = 4 * point.noise().second_order;
+  if (point.problem().loss->dead_zone() > 0) return of_margins;
   const Design& design = point.design();
   const double fitted = design.row_sums().sum([&](Index i) {
     const double margin = point.decision(i);
     return point.curvature()[i] * margin * margin;
   });
-  return std::min(dual.last_digit_error(), kLargestExcuse * fitted) +
-         4 * point.noise().second_order;
+  return std::min(dual.last_digit_error(), kLargestExcuse * fitted) + of_margins;
 }
 
 Verdict verdict_from(const Point& point, double proven, double allowed, double estimate = kInfinity,

@@ -22,15 +22,16 @@ void Minorant::for_corners(RowBatch rows, const Visit& visit) const {
 Minorant::Minorant(const Point& point, ConstSpan slopes, double least_distance)
     : RowLoss({.of_residual = true, .unimodal_curvature = true}),
       given_(point.problem()),
-      held_(point.design().reserve_vectors(2, 0)),
+      held_(point.design().reserve_vectors(3, 0)),
       margins_(point.margins().begin(), point.margins().end()),
-      slopes_(slopes),
+      slopes_(slopes.begin(), slopes.end()),
       curvature_(slopes.size()) {
   given_.matrix->team().for_shares(std::ssize(slopes_), [&](Range rows) {
     for_batches(rows, [&](RowBatch batch) {
       for_corners(batch, [&](Index i, const Corner& corner) {
+        slopes_[i] = std::clamp(slopes_[i], corner.low, corner.high);
         const double room = std::min(slopes_[i] - corner.low, corner.high - slopes_[i]);
-        curvature_[i] = std::max(room, 0.0) / std::max(std::abs(corner.distance), least_distance);
+        curvature_[i] = room / std::max(std::abs(corner.distance), least_distance);
       });
     });
   });

@@ -16,8 +16,8 @@ namespace aarbcd {
 class Minorant final : public RowLoss {
  public:
   /// At a point of the nonsmooth problem, whose margins are measured from those corners. `slopes`
-  /// are weighted and within their domains, and must outlive it. A distance counts as at least
-  /// `least_distance`.
+  /// are weighted, and are moved into their domains, which a step may overshoot. A distance counts
+  /// as at least `least_distance`.
   Minorant(const Point& point, ConstSpan slopes, double least_distance);
 
   LossSums evaluate(const Observations& data, RowBatch rows, const double* t, double damping,
@@ -47,7 +47,7 @@ class Minorant final : public RowLoss {
   Problem given_;
   Reservation held_;
   Buffer<double> margins_;
-  ConstSpan slopes_;
+  Buffer<double> slopes_;
   Buffer<double> curvature_;
 };
 
