@@ -12,8 +12,7 @@
 #include <span>
 #include <vector>
 
-#include "aarbcd/data.hpp"
-#include "aarbcd/fit.hpp"
+#include "aarbcd/table.hpp"
 
 namespace aarbcd::mpi {
 
@@ -33,5 +32,18 @@ AARBCD_API Result fit(MPI_Comm communicator, const MatrixView& rows, const Label
 /// feature that any rank has.
 AARBCD_API Dataset read_data(MPI_Comm communicator, const std::vector<std::filesystem::path>& paths,
                              const ReadOptions& options = {});
+
+/// This rank's share of a table in CSV or TSV files, or folders of them. Each row goes to the rank
+/// that owns its level of the formula's largest absorbed term.
+///
+/// Every rank may then give its share to fit, fit_path, cross_validate or regress, with a formula
+/// on the same columns. All get the same figures, but only the first gets a model's coefficients
+/// and effects. The communicator must outlive the table and its regressions.
+AARBCD_API Table read_table(MPI_Comm communicator, const std::vector<std::filesystem::path>& paths,
+                            const Formula& formula, const CsvOptions& options = {});
+
+/// The same from rows that the ranks have, which may be none. Their columns must agree in name and
+/// type, but not in their levels.
+AARBCD_API Table share(MPI_Comm communicator, Table rows, const Formula& formula);
 
 }  // namespace aarbcd::mpi

@@ -36,6 +36,8 @@ struct TableColumn {
       {};  ///< if it is not empty, nonzero for each missing cell
 };
 
+struct TableShare;
+
 struct Table {
   Index rows = 0;
   std::vector<TableColumn> columns = {};
@@ -47,6 +49,8 @@ struct Table {
   std::vector<std::pair<Index, std::string>> parts = {};
   char decimal = 0;  ///< the decimal mark, if its numbers had commas or it is a comma
   std::vector<TableColumn> kept = {};  ///< the text of the columns in CsvOptions::keep
+  /// Set if it is one rank's rows of a larger table; see mpi.hpp.
+  std::shared_ptr<const TableShare> share = {};
 };
 
 /// The part that each column plays. A term is a column's name, or several joined by colons.

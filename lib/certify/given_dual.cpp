@@ -85,7 +85,8 @@ Verdict GivenDual::check(const Point& point, double tol) const {
     return psi.l2 > 0 ? psi.gap(products_[j] + psi.l2 * w[j]) : 0;
   });
   // What rounding leaves of sum alpha moves the products as much as their own rounding does.
-  const double moved = 2 * static_cast<double>(design.rows()) * kEpsilon * std::sqrt(squared_alpha);
+  const double moved =
+      2 * static_cast<double>(design.all_rows()) * kEpsilon * std::sqrt(squared_alpha);
   const GapSums sums{row_terms + point.margin_error() * slope_error, column_terms,
                      penalised_norm(problem) * moved};
   Verdict verdict = verdict_on_gap(point, sums.gap(), tol);

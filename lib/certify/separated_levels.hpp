@@ -17,14 +17,21 @@ namespace aarbcd {
 /// strongly connected component, and can differ along every edge between two of them.
 ///
 /// `escapes` has that direction for each row, as 1, -1 or 0. Rows that are not kept do not count,
-/// and the separated ones join them. Returns how many those are.
+/// and the separated ones join them. Returns how many those are, on all ranks.
 Index mark_separated_rows(std::span<const TermColumns> factors,
-                          std::span<const signed char> escapes, std::vector<char>& is_kept);
+                          std::span<const signed char> escapes, const Ranks& ranks,
+                          std::vector<char>& is_kept);
 
-/// The connected component of each level of `first`, and then of `second`, in the graph whose edges
-/// are the rows with weight, or all rows if there are no weights. The sum of two levels' effects is
-/// determined only within a component, which is named by its first level.
-std::vector<Id> connected_components(const TermColumns& first, const TermColumns& second,
-                                     ConstSpan weights);
+/// The sum of two levels' effects is determined only within a connected component.
+struct Components {
+  /// For each level of the first factor, and then of the second. They are numbered by their first
+  /// levels. A level without any edge may have -1.
+  std::vector<Id> of;
+  Index count;
+};
+
+/// Those of the graph whose edges are the rows with weight, or all rows if there are no weights.
+Components connected_components(const TermColumns& first, const TermColumns& second,
+                                ConstSpan weights, const Ranks& ranks);
 
 }  // namespace aarbcd

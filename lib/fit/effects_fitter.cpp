@@ -12,9 +12,12 @@
 
 #include "fit/model_checks.hpp"
 #include "fit/path.hpp"
+#include "fit/results.hpp"
+#include "linear/absorb/own_columns.hpp"
 #include "model/family.hpp"
 #include "model/standardize.hpp"
 #include "solvers/newton/ray_search.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 
@@ -50,6 +53,7 @@ void EffectsFitter::standardize(ConstSpan weights) {
   const auto weight = [&](Index row) { return weights.empty() ? 1 : weights[row]; };
   ColumnMoments all;
   for (Index i = 0; i < sample_.rows; ++i) all.add(weight(i), 0);
+  sample_.ranks.merge(std::span(&all, 1));
   scales_ = standard_deviations(std::ssize(rows_.covariates()), all, [&](ConstSpan centres) {
     std::vector<ColumnMoments> moments(centres.size());
     for (Index first = 0; const TermColumns& term : problem_.covariates) {
@@ -59,6 +63,7 @@ void EffectsFitter::standardize(ConstSpan weights) {
       }
       first += term.levels;
     }
+    sample_.ranks.merge(std::span(moments));
     return moments;
   });
   scaled_factors_ = standardized_factors(factors_, scales_);
@@ -126,11 +131,11 @@ Report EffectsFitter::fit(Part& part, Targets& targets, Index output, Strength s
     if (part.newton != nullptr) solution_.parameters = {part.newton->parameter()};
     report.epochs = static_cast<double>(monitor_.epochs());
     report.iterations = monitor_.iterations();
-    const std::size_t dropped = part.newton != nullptr ? part.newton->dropped().size() : 0;
+    const Index drops = part.newton != nullptr ? part.newton->drops() : 0;
     if (const HandOver* cause = std::get_if<HandOver>(&outcome))
       outcome = fit_matrix(part, targets, output, strength, report, *cause);
     report.status = status_of(outcome);
-    has_dropped_rows = part.newton != nullptr && part.newton->dropped().size() > dropped;
+    has_dropped_rows = part.newton != nullptr && part.newton->drops() > drops;
   }
   report.seconds = monitor_.seconds();
   return report;
@@ -154,15 +159,19 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
   data.weights = weights;
 
   const Model& reached = solution();
+  const OwnColumns own(problem_);
   engine->standardize(targets.shared().weights);
   engine->prepare(strength, sample_.weights);
   if (part.newton != nullptr)
     engine->set_parameter(targets.parameter(output), part.newton->parameter());
-  engine->start(engine->problem(data, strength), reached.coefficients, reached.intercepts.front());
+  engine->start(engine->problem(data, strength), own.widen(reached.coefficients),
+                reached.intercepts.front());
+  const ScopedValue running(running_, engine);
   report = engine->minimise(monitor_, report, cause);
   const ConstSpan w = engine->point().coefficients();
   solution_.parameters = {engine->parameter()};
-  handed_over_ = rows_.read({w.begin(), w.begin() + columns()}, options_.intercept ? w.back() : 0);
+  handed_over_ = rows_.read(own.narrow(w.first(engine->design().features())),
+                            options_.intercept ? w.back() : 0);
   if (report.status == Status::no_minimiser && part.newton != nullptr) {
     const std::vector<bool> recedes =
         RaySearch(engine->point(), engine->context()).receding_rows(engine->point());
@@ -227,6 +236,20 @@ Model& EffectsFitter::solution() {
   return solution_;
 }
 
+void EffectsFitter::draft(Model& model) {
+  if (running_ != nullptr) {
+    const std::vector<double> all = running_->draft(monitor_);
+    std::vector<double> w =
+        OwnColumns(problem_).narrow(ConstSpan(all).first(running_->design().features()));
+    if (options_.intercept) w.push_back(all.back());
+    return set_output(model, output_, w, running_->parameter());
+  }
+  std::vector<double> w(columns());
+  w.push_back(rows_.write(current_->draft(), options_.intercept, w));
+  set_output(model, output_, w,
+             whole_.newton != nullptr ? whole_.newton->parameter() : targets_.parameter(output_));
+}
+
 void EffectsFitter::predict(const EffectValues& values, Span decisions) const {
   Buffer<double> ordered(sample_.rows);
   rows_.predict(values, ordered);
@@ -245,7 +268,7 @@ std::optional<double> EffectsFitter::squared_error() {
   Buffer<double> decisions(sample_.rows);
   predict(*handed_over_, decisions);
   const ConstSpan labels = targets_.observations(output_, rows_.team()).labels;
-  return sum_terms(sample_.rows, [&](Index i) {
+  return rows_.row_sums().sum([&](Index i) {
     return (scored_weights_.empty() ? 1 : scored_weights_[i]) *
            square(labels[rows_.row_in_table(i)] - decisions[rows_.row_in_table(i)]);
   });
@@ -275,6 +298,7 @@ void EffectsFitter::visit_null_gradients(Strength least, const GradientVisitor& 
   }
 }
 
+// Every rank must make the first call.
 Fitter::Column EffectsFitter::column(Index j) {
   if (!columns_.empty()) return columns_[j];
   columns_.resize(columns());
@@ -297,6 +321,12 @@ Fitter::Column EffectsFitter::column(Index j) {
         columns[term.codes[i]].length += term.value(i) != 0 ? 1 : 0;
         columns[term.codes[i]].squared_norm += square(term.value(i));
       }
+      std::vector<double> sums;
+      for (const Column& each : columns.first(term.division ? 0 : term.levels))
+        sums.insert(sums.end(), {static_cast<double>(each.length), each.squared_norm});
+      term.sharing(sample_.ranks).sum(Span(sums));
+      for (std::size_t c = 0; c < sums.size(); c += 2)
+        columns[c / 2] = {static_cast<Index>(sums[c]), sums[c + 1], unit};
     }
   }
   for (Index c = 0; c < std::ssize(scales_); ++c)

@@ -33,6 +33,7 @@ class EffectsFitter final : public Fitter {
   Model& solution() override;
   void decide(Index output, Span decisions) override;
   std::optional<double> squared_error() override;
+  void draft(Model& model) override;
   void multiply(Span coefficients, Span decisions) override;
   void visit_null_gradients(Strength least, const GradientVisitor& visit) override;
   [[nodiscard]] Index columns() const override { return problem_.columns; }
@@ -86,6 +87,7 @@ class EffectsFitter final : public Fitter {
   Part whole_;
   // The fit that is being visited.
   EffectsSolver* current_ = nullptr;
+  Engine* running_ = nullptr;  // while it has the fit
   Index output_ = 0;
   std::optional<EffectValues> handed_over_;
   ConstSpan scored_weights_;

@@ -1,5 +1,4 @@
 #include <cmath>
-#include <numeric>
 #include <span>
 #include <vector>
 
@@ -25,7 +24,7 @@ Score training_score(Fitter& fitter, const Model& model, Span decisions) {
     fitter.multiply(w, column);
     for (Index i = 0; i < sample.rows; ++i) decisions[i * model.outputs() + k] = column[i];
   }
-  return main_score(model, decisions, sample.labels, sample.weights);
+  return main_score(model, decisions, sample.labels, sample.weights, sample.ranks);
 }
 
 }  // namespace
@@ -40,9 +39,7 @@ std::vector<PathPoint> fit_path(Fitter& fitter, const PathOptions& path,
 
   const Sample& sample = fitter.sample();
   const Index outputs = fitter.targets().outputs();
-  const double weight = sample.weights.empty()
-                            ? static_cast<double>(sample.rows)
-                            : std::reduce(sample.weights.begin(), sample.weights.end());
+  const double weight = sample.total(sample.weights);
   const Reservation held(fitter.budget(), array_bytes(sample.rows * outputs), "the path");
   std::vector<Reservation> held_by_models(grid.size());
   Buffer<double> decisions(sample.rows * outputs);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <functional>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <utility>
@@ -24,6 +25,15 @@ struct Sample {
   ConstSpan weights;
   ConstSpan offsets;
   Index rows;
+  Ranks ranks = {};  ///< the others have further rows
+  /// Each row's place in the whole data, if that is not its own number.
+  std::function<Index(Index)> place = {};
+
+  /// The sum of these weights, or the count of the rows if they are empty, on all ranks.
+  [[nodiscard]] double total(ConstSpan by_row) const {
+    return ranks.sum(by_row.empty() ? static_cast<double>(rows)
+                                    : std::reduce(by_row.begin(), by_row.end()));
+  }
 };
 
 /// One fold of a cross-validation.
@@ -85,6 +95,10 @@ class Fitter {
   /// is known without a pass.
   virtual std::optional<double> squared_error() { return std::nullopt; }
 
+  /// Amid a fit, writes the outputs that it is working on into a model of all, as they are now. It
+  /// does not change the course of the fit.
+  virtual void draft(Model& model) = 0;
+
   /// The decision values of any coefficients, which it spoils. The intercept is the last.
   virtual void multiply(Span coefficients, Span decisions) = 0;
 
@@ -108,13 +122,13 @@ class Fitter {
 
  protected:
   /// The arguments must outlive it. It checks the sample.
-  Fitter(const Options& options, const Sample& sample, Monitor& monitor, MemoryBudget budget,
-         const Ranks& ranks = Ranks::alone())
+  Fitter(const Options& options, const Sample& sample, Monitor& monitor, MemoryBudget budget)
       : options_(options),
         sample_(sample),
         monitor_(monitor),
         budget_(std::move(budget)),
-        targets_(options, sample.labels, sample.weights, sample.offsets, sample.rows, ranks) {
+        targets_(options, sample.labels, sample.weights, sample.offsets, sample.rows,
+                 sample.ranks) {
     sample_.labels.classes = targets_.classes();
   }
 
@@ -122,7 +136,7 @@ class Fitter {
   Targets& targets_of(const Fold* fold, std::optional<Targets>& storage) {
     return fold == nullptr ? targets_
                            : storage.emplace(options_, sample_.labels, fold->weights,
-                                             sample_.offsets, sample_.rows);
+                                             sample_.offsets, sample_.rows, sample_.ranks);
   }
 
   const Options& options_;
@@ -133,8 +147,15 @@ class Fitter {
   bool is_scaled_for_fold_ = false;  ///< the columns were last standardized on a fold's rows
 };
 
-/// Fits at one strength. `start` may be null.
-Result solve(Fitter& fitter, Strength strength, const Model* start);
+/// Has a fit show its model, on every rank, at the end of an epoch after each so many seconds.
+struct Checkpoints {
+  double seconds;
+  std::function<void(Model&)> save;
+};
+
+/// Fits at one strength. The pointers may be null.
+Result solve(Fitter& fitter, Strength strength, const Model* start,
+             const Checkpoints* checkpoints = nullptr);
 
 /// Sees each point of a path as soon as it is whole, and may move its coefficients out.
 using PointVisitor = std::function<void(PathPoint& point, Index points)>;

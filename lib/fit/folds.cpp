@@ -2,9 +2,8 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <map>
-#include <numeric>
 #include <span>
+#include <unordered_map>
 #include <utility>
 #include <vector>
 
@@ -12,83 +11,98 @@
 #include "fit/targets.hpp"
 #include "model/family.hpp"
 #include "support/random.hpp"
+#include "support/shared_order.hpp"
 
 namespace aarbcd {
 
 Folds::Folds(const ValidationOptions& validation, const Fitter& fitter)
-    : sample_(fitter.sample()), given_(validation.splits) {
+    : sample_(fitter.sample()), seed_(fitter.options().seed), given_(validation.splits) {
   if (!given_.empty()) {
     check_splits();
     return;
   }
-  std::vector<Index> rows = shuffled_rows(fitter.options().seed);
-  require(validation.folds <= std::ssize(rows), "folds", validation.folds,
-          concat("at most the ", rows.size(), " rows"));
+  std::vector<Index> rows = Team(1).select<Index>(sample_.ranks.is_muted() ? 0 : sample_.rows,
+                                                  [&](Index row) { return weight(row) > 0; });
+  const Index all = sample_.ranks.total(std::ssize(rows));
+  require(validation.folds <= all, "folds", validation.folds, concat("at most the ", all, " rows"));
   dealt_.resize(validation.folds);
   validation.groups.empty() ? deal(fitter, std::move(rows)) : deal_groups(validation.groups, rows);
 }
 
-std::vector<Index> Folds::shuffled_rows(std::uint64_t seed) const {
-  std::vector<Index> rows;
-  for (Index row = 0; row < sample_.rows; ++row) {
-    if (weight(row) > 0) rows.push_back(row);
-  }
-  Random(seed).shuffle(std::span(rows));
-  return rows;
+std::uint64_t Folds::lot_of(Index row) const {
+  return drawn_for(seed_, sample_.place ? sample_.place(row) : row);
 }
 
 // The largest group first, each to the fold with the fewest rows.
 void Folds::deal_groups(std::span<const Index> groups, const std::vector<Index>& rows) {
-  if (std::ssize(groups) != sample_.rows)
-    throw Error(concat("there are ", groups.size(), " groups for ", sample_.rows, " rows"));
-  std::map<Index, std::size_t> places;
-  std::vector<std::vector<Index>> members;
-  for (const Index row : rows) {
-    const auto [place, is_new] = places.emplace(groups[row], members.size());
-    (is_new ? members.emplace_back() : members[place->second]).push_back(row);
-  }
-  require(count() <= std::ssize(members), "folds", count(),
-          concat("at most the ", members.size(), " groups"));
-  std::ranges::stable_sort(members,
-                           [](const auto& a, const auto& b) { return a.size() > b.size(); });
-  for (const std::vector<Index>& local : members) {
-    Split& least =
-        *std::ranges::min_element(dealt_, {}, [](const Split& each) { return each.test.size(); });
-    least.test.insert(least.test.end(), local.begin(), local.end());
-  }
-}
-
-void Folds::deal(const Fitter& fitter, std::vector<Index> rows) {
-  const ConstSpan labels = sample_.labels.values;
-  if (!fitter.targets().classes().empty() && !fitter.targets().is_multilabel()) {
-    std::stable_sort(rows.begin(), rows.end(),
-                     [&](Index a, Index b) { return labels[a] < labels[b]; });
-    std::vector<Index> shared;  // the rows that are not alone in their class
-    for (std::size_t k = 0; k < rows.size(); ++k) {
-      const auto is_same_class = [&](std::size_t other) {
-        return other < rows.size() && labels[rows[other]] == labels[rows[k]];
-      };
-      if (is_same_class(k - 1) || is_same_class(k + 1)) {
-        shared.push_back(rows[k]);
-      } else if (!fitter.targets().is_softmax()) {
-        throw Error(concat("class ", class_text(sample_.labels, labels[rows[k]]),
-                           " has one row; cross-validation needs two"));
+  struct Group {
+    Index name;
+    Index size;
+    std::uint64_t lot;  // the least of its rows'
+  };
+  const auto merge = [](std::vector<Group>& all) {
+    std::ranges::sort(all, {}, [](const Group& each) { return std::pair(each.name, each.lot); });
+    std::vector<Group> merged;
+    for (const Group& each : all) {
+      if (merged.empty() || merged.back().name != each.name) {
+        merged.push_back(each);
+      } else {
+        merged.back().size += each.size;
       }
     }
-    rows = std::move(shared);
-  }
-  require(count() <= std::ssize(rows), "folds", count(),
-          concat("at most the ", rows.size(), " rows that can be left out"));
-
-  // Each row's turn is its place in a stable counting sort by level.
-  const auto largest = std::ranges::max_element(fitter.absorbed, {}, &TermColumns::levels);
-  const auto level = [&](Index row) {
-    return largest == fitter.absorbed.end() ? 0 : largest->codes[row];
+    all = std::move(merged);
   };
-  std::vector<Index> turns(fitter.absorbed.empty() ? 2 : largest->levels + 1);
-  for (const Index row : rows) ++turns[level(row) + 1];
-  std::partial_sum(turns.begin(), turns.end(), turns.begin());
-  for (const Index row : rows) dealt_[turns[level(row)]++ % count()].test.push_back(row);
+  if (std::ssize(groups) != sample_.rows)
+    throw Error(concat("there are ", groups.size(), " groups for ", sample_.rows, " rows"));
+  std::vector<Group> all;
+  all.reserve(rows.size());
+  for (const Index row : rows) all.push_back({groups[row], 1, lot_of(row)});
+  merge(all);
+  if (sample_.ranks.are_several()) merge(all = sample_.ranks.concatenate(std::move(all)));
+  require(count() <= std::ssize(all), "folds", count(),
+          concat("at most the ", all.size(), " groups"));
+  std::ranges::sort(all, {}, [](const Group& each) { return std::pair(-each.size, each.lot); });
+  std::vector<Index> sizes(count());
+  std::unordered_map<Index, Index> fold_of;
+  for (const Group& each : all)
+    sizes[fold_of[each.name] = std::ranges::min_element(sizes) - sizes.begin()] += each.size;
+  for (const Index row : rows) dealt_[fold_of[groups[row]]].test.push_back(row);
+}
+
+// The rows take turns in the order of their levels, then of their classes, and then of their lots.
+void Folds::deal(const Fitter& fitter, std::vector<Index> rows) {
+  const Ranks& ranks = sample_.ranks;
+  const ConstSpan classes =
+      fitter.targets().is_multilabel() ? ConstSpan() : ConstSpan(fitter.targets().classes());
+  const auto class_of = [&](Index row) {
+    return classes.empty()
+               ? 0
+               : std::ranges::lower_bound(classes, sample_.labels.values[row]) - classes.begin();
+  };
+  if (!classes.empty()) {
+    std::vector<Index> counts(classes.size());
+    for (const Index row : rows) ++counts[class_of(row)];
+    ranks.add_up(std::span(counts));
+    const auto alone = std::ranges::find(counts, 1);
+    if (alone != counts.end() && !fitter.targets().is_softmax())
+      throw Error(concat("class ", class_text(sample_.labels, classes[alone - counts.begin()]),
+                         " has one row; cross-validation needs two"));
+    std::erase_if(rows, [&](Index row) { return counts[class_of(row)] == 1; });
+    const Index left = ranks.total(std::ssize(rows));
+    require(count() <= left, "folds", count(),
+            concat("at most the ", left, " rows that can be left out"));
+  }
+  const auto largest = std::ranges::max_element(
+      fitter.absorbed, {}, [](const TermColumns& each) { return each.place().all; });
+  std::vector<std::pair<Index, std::uint64_t>> keys;
+  keys.reserve(rows.size());
+  for (const Index row : rows) {
+    const Index level =
+        largest == fitter.absorbed.end() ? 0 : largest->place().first + largest->codes[row];
+    keys.emplace_back(level * (std::ssize(classes) + 1) + class_of(row), lot_of(row));
+  }
+  const std::vector<Index> turns = places_in_order(ranks, std::move(keys));
+  for (std::size_t k = 0; k < rows.size(); ++k) dealt_[turns[k] % count()].test.push_back(rows[k]);
 }
 
 void Folds::check_splits() const {

@@ -29,12 +29,14 @@ class Folds {
   [[nodiscard]] double weight(Index row) const {
     return sample_.weights.empty() ? 1 : sample_.weights[row];
   }
-  [[nodiscard]] std::vector<Index> shuffled_rows(std::uint64_t seed) const;
+  /// The bits that decide a row's turn, wherever it lies and whichever other rows there are.
+  [[nodiscard]] std::uint64_t lot_of(Index row) const;
   void deal(const Fitter& fitter, std::vector<Index> rows);
   void deal_groups(std::span<const Index> groups, const std::vector<Index>& rows);
   void check_splits() const;
 
   const Sample& sample_;
+  std::uint64_t seed_;
   const std::vector<Split>& given_;
   std::vector<Split> dealt_;  // with their test rows alone
 };

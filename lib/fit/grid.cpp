@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "fit/options.hpp"
 #include "matrix/kernels.hpp"
@@ -28,10 +27,8 @@ double top_of_l2(Fitter& fitter) {
     log_sum += static_cast<double>(length) * (std::log10(squared_norm) - std::log10(penalty.l2));
     count += static_cast<double>(length);
   }
-  const ConstSpan weights = fitter.sample().weights;
-  const double mean_weight = weights.empty() ? 1
-                                             : std::reduce(weights.begin(), weights.end()) /
-                                                   static_cast<double>(weights.size());
+  const Sample& sample = fitter.sample();
+  const double mean_weight = sample.total(sample.weights) / sample.total({});
   const double decade = std::round(log_sum / std::max(count, 1.0) + std::log10(mean_weight)) + 1;
   return std::pow(10, std::clamp(decade, -270.0, 270.0));
 }
@@ -168,7 +165,7 @@ double unscaled_decades(Fitter& fitter, Searched searched) {
   std::vector<double> squared_norms;
   for (Index j = 0; j < fitter.columns(); ++j) {
     const Fitter::Column column = fitter.column(j);
-    if (column.length == 0) continue;
+    if (column.length == 0 || column.penalty.l2 == 0) continue;
     mean_squares.push_back(column.squared_norm / static_cast<double>(column.length));
     squared_norms.push_back(column.squared_norm);
   }

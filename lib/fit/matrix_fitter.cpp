@@ -50,6 +50,7 @@ void MatrixFitter::run_jobs(Index count, Index fits_each, const Job& job) {
 void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const Strength> strengths,
                                 const Model* start, const Visitor& visit) {
   shown_ = Shown::in_engine;
+  output_ = output;
   PathStart from;
   if (start != nullptr) {
     from = {coefficients_of(*start, output), start->intercepts[output]};
@@ -68,10 +69,11 @@ void MatrixFitter::follow_alone(Targets& targets, Index output, std::span<const 
 }
 
 // A smooth quadratic's outputs stay on one engine, whose factor serves them all. So do
-// quantiles, each of which starts from the last, and outputs that need a fold's scales.
+// quantiles, each of which starts from the last, outputs that need a fold's scales, and those of a
+// fit whose drafts are saved.
 Index MatrixFitter::outputs_at_once(const Targets& targets,
                                     std::span<const Strength> strengths) const {
-  if (strengths.empty() || !options_.quantiles.empty() ||
+  if (strengths.empty() || !options_.quantiles.empty() || monitor_.after_epoch ||
       (options_.standardize && is_scaled_for_fold_))
     return 1;
   const Problem problem = engine_.problem({}, strengths.front());
@@ -189,6 +191,15 @@ void MatrixFitter::decide(Index output, Span decisions) {
   Buffer<double> w(coefficients.begin(), coefficients.end());
   w.push_back(solution_.intercepts[place]);
   multiply(w, decisions);
+}
+
+void MatrixFitter::draft(Model& model) {
+  if (shown_ == Shown::in_engine)
+    return set_output(model, output_, engine_.draft(monitor_), engine_.parameter());
+  model.coefficients = solution_.coefficients;
+  model.intercepts = solution_.intercepts;
+  Solutions copy{model.coefficients, model.intercepts, solutions_.outputs};
+  if (panels_) panels_->draft(copy);
 }
 
 void MatrixFitter::multiply(Span coefficients, Span decisions) {

@@ -14,9 +14,7 @@ namespace aarbcd {
 class MatrixFitter final : public Fitter {
  public:
   MatrixFitter(Engine& engine, const Sample& sample, Monitor& monitor)
-      : Fitter(engine.options(), sample, monitor, engine.design().budget(),
-               engine.design().ranks()),
-        engine_(engine) {
+      : Fitter(engine.options(), sample, monitor, engine.design().budget()), engine_(engine) {
     engine.standardize(targets_.shared().weights);
   }
 
@@ -25,6 +23,7 @@ class MatrixFitter final : public Fitter {
   void run_jobs(Index count, Index fits_each, const Job& job) override;
   Model& solution() override;
   void decide(Index output, Span decisions) override;
+  void draft(Model& model) override;
   void multiply(Span coefficients, Span decisions) override;
   void visit_null_gradients(Strength least, const GradientVisitor& visit) override;
   [[nodiscard]] Index columns() const override { return engine_.design().features(); }
@@ -50,6 +49,7 @@ class MatrixFitter final : public Fitter {
   Engine& engine_;
   Model solution_;
   Shown shown_ = Shown::in_engine;
+  Index output_ = 0;  // that the engine has
   Reservation held_;
   Solutions solutions_;
   std::optional<ManyOutputs> panels_;

@@ -66,6 +66,13 @@ void add_parameters(Model& model, const Model& solution) {
     std::ranges::copy(solution.parameters, model.parameters.begin() + model.outputs());
 }
 
+void set_output(Model& model, Index output, ConstSpan w, double parameter) {
+  const Index columns = model.columns();
+  std::copy_n(w.begin(), columns, model.coefficients.begin() + output * columns);
+  model.intercepts[output] = std::ssize(w) > columns ? w.back() : 0;
+  if (!model.parameters.empty()) model.parameters[output] = parameter;
+}
+
 void add_outputs(Model& model, const Model& solution) {
   add_parameters(model, solution);
   model.coefficients.insert(model.coefficients.end(), solution.coefficients.begin(),

@@ -26,4 +26,7 @@ void add_outputs(Model& model, const Model& solution);
 /// The same for a model that has only the columns that some output uses.
 void add_sparse_outputs(Model& model, const Model& solution);
 
+/// Overwrites one of the model's outputs. `w` may have the intercept after the coefficients.
+void set_output(Model& model, Index output, ConstSpan w, double parameter);
+
 }  // namespace aarbcd

@@ -37,6 +37,7 @@ std::vector<double> log_probabilities_at(const Model& model, ConstSpan decisions
 struct Rows {
   Index count;
   ConstSpan weights;
+  Ranks ranks;
 
   [[nodiscard]] double weight(Index row) const { return weights.empty() ? 1 : weights[row]; }
 
@@ -56,6 +57,7 @@ struct Rows {
         total += sum_terms(batch.size, weighted);
       });
     });
+    ranks.sum({Span(&sum, 1), Span(&total, 1)});
     return sum / total;
   }
 };
@@ -218,8 +220,8 @@ double multilabel_log_loss(const Model& model, ConstSpan decisions, const Labels
   return sum / static_cast<double>(model.outputs());
 }
 
-Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights) {
-  return {std::ssize(decisions) / model.outputs(), weights};
+Rows rows_in(const Model& model, ConstSpan decisions, ConstSpan weights, const Ranks& ranks = {}) {
+  return {std::ssize(decisions) / model.outputs(), weights, ranks};
 }
 
 }  // namespace
@@ -265,8 +267,9 @@ std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisio
   return logs;
 }
 
-Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights) {
-  const Rows rows = rows_in(model, decisions, weights);
+Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights,
+                 const Ranks& ranks) {
+  const Rows rows = rows_in(model, decisions, weights, ranks);
   if (model.multilabel) {
     if (!has_probabilities(model)) return f1_scores(model, decisions, labels, rows).front();
     return {"log_loss", multilabel_log_loss(model, decisions, labels, rows)};

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "aarbcd/model.hpp"
-#include "support/memory.hpp"
+#include "support/ranks.hpp"
 
 namespace aarbcd {
 
@@ -16,7 +16,8 @@ std::vector<double> predictions_from(const Model& model, ConstSpan decisions);
 std::vector<double> log_probabilities_from(const Model& model, ConstSpan decisions);
 
 /// The score that paths report and cross-validation goes by.
-Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights);
+Score main_score(const Model& model, ConstSpan decisions, const Labels& labels, ConstSpan weights,
+                 const Ranks& ranks = {});
 /// That score of a least-squares fit, from the squared errors of all its targets.
 inline Score rmse_of(double squared_error, double total_weight, Index targets) {
   return {"rmse", std::sqrt(squared_error / total_weight / static_cast<double>(targets))};

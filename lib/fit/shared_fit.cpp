@@ -13,6 +13,7 @@
 
 #include "fit/matrix_fitter.hpp"
 #include "fit/options.hpp"
+#include "matrix/stand_in_row.hpp"
 #include "model/family.hpp"
 #include "route/capabilities.hpp"
 #include "support/names.hpp"
@@ -30,7 +31,7 @@ struct Common {
 template <class Values>
 double digest(const Values& values) {
   std::uint64_t hash = 0;
-  for (const double each : values)
+  for (const auto each : values)
     hash = std::rotl(hash ^ std::bit_cast<std::uint64_t>(each), 29) * 0x9E3779B97F4A7C15U + 1;
   return static_cast<double>(hash >> 12U);
 }
@@ -42,6 +43,8 @@ double digest_of(const Model& model) {
 double digest_of(const Options& options) {
   std::vector<double> all{options.l2,
                           options.l1,
+                          options.group_l1,
+                          digest(options.column_groups),
                           options.tol,
                           digest(parameters_of(options)),
                           digest(options.penalty_factors),
@@ -49,10 +52,11 @@ double digest_of(const Options& options) {
                           digest(options.upper_bounds),
                           digest(options.probabilities)};
   const auto add = [&](auto... each) { (all.push_back(static_cast<double>(each)), ...); };
-  add(options.loss, options.method, options.sampling, options.block_norm, options.intercept,
-      options.restarts, options.standardize, options.balance_classes, options.seed,
-      options.max_epochs, options.exact_block.has_value());
+  add(options.loss, options.form, options.method, options.sampling, options.block_norm,
+      options.intercept, options.restarts, options.standardize, options.balance_classes,
+      options.seed, options.max_epochs, options.exact_block.has_value());
   for (const auto& [label, weight] : options.class_weights) add(label, weight);
+  for (const auto& [group, weight] : options.group_weights) add(group, weight);
   for (const Index j : options.exact_block.value_or(std::vector<Index>())) add(j);
   for (const std::vector<Index>& block : options.blocks) {
     for (const Index j : block) add(j, block.size());
@@ -92,91 +96,83 @@ void defer_failures(const Ranks& ranks, std::function<bool(Arguments...)>& callb
   };
 }
 
-/// The first row of the first rank that has any. It keeps any columns with one pattern alike.
-CscMatrix borrowed_row(const Ranks& ranks, const MatrixView& matrix) {
-  std::vector<Index> local;
-  ranks.together([&] {
-    if (rows_of(matrix) == 0) return;
-    local.push_back(0);
-    Design(matrix, false, Team(1)).with_columns([&](auto column) {
-      for (Index j = 0; j < columns_of(matrix); ++j) {
-        if (column(j).size > 0 && column(j).rows[0] == 0)
-          local.insert(local.end(), {j, std::bit_cast<Index>(column(j).values[0])});
-      }
-    });
-  });
-  const std::vector<std::vector<Index>> lists = ranks.gather(local);
-  const std::vector<Index>& list =
-      *std::ranges::find_if(lists, [](const auto& each) { return !each.empty(); });
-  CscMatrix row;
-  row.rows = 1;
-  for (Index j = 0, k = 1; j < columns_of(matrix); ++j) {
-    if (k < std::ssize(list) && list[k] == j) row.add(0, std::bit_cast<double>(list[(k += 2) - 1]));
-    row.end_column();
-  }
-  return row;
-}
-
-Result fit_local_rows(const Ranks& ranks, const MatrixView& matrix, const Labels& labels,
-                      Options options, ConstSpan weights, ConstSpan offsets, const Model* start) {
-  const auto started = Alarm::Clock::now();
-  defer_failures(ranks, options.progress);
-  defer_failures(ranks, options.keep_going);
-  std::optional<Engine> engine;
-  ranks.together([&] { engine.emplace(matrix, options); });
-  Monitor monitor = engine->start_run(started);
-  engine->share_among(ranks);
-  MatrixFitter fitter(*engine, {labels, weights, offsets, rows_of(matrix)}, monitor);
-  Result result =
-      engine->design().team().host([&] { return solve(fitter, engine->strength(), start); });
-  agree_on(ranks, {{"the bits of their result; they need one kind of processor and one BLAS",
-                    digest_of(result.model)}});
-  return result;
-}
-
 }  // namespace
 
 void validate_for_ranks(const Options& options) {
   require_served(needs_of(validated(options)) | need::kRanks, options);
 }
 
-// A rank without rows borrows one, at a weight of 0, so that no code below need know of it.
-Result fit_among(const Ranks& ranks, const MatrixView& matrix, const Labels& labels,
-                 const Options& options, ConstSpan weights, ConstSpan offsets, const Model* start) {
-  ranks.together([&] {
-    validate_for_ranks(options);
-    if (are_sets(labels)) throw OptionError("multilabel data is not served under MPI");
+Options agreed_options(const Ranks& ranks, Options options) {
+  if (!ranks.are_several()) return options;
+  const std::vector<double> found = agree_on(
+      ranks.unmuted(), {{"leaving the threads open", options.threads == 0 ? 1 : std::nan("")},
+                        {"their options", digest_of(options)}});
+  const int usual_threads = found[0] > 0 ? ranks.share_of_cores() : 0;
+  if (options.threads == 0) options.threads = usual_threads;
+  defer_failures(ranks, options.progress);
+  defer_failures(ranks, options.keep_going);
+  return options;
+}
+
+void require_same_bits(const Ranks& ranks, ConstSpan result) {
+  agree_on(ranks, {{"the bits of their result; they need one kind of processor and one BLAS",
+                    ranks.are_several() ? digest(result) : 0}});
+}
+
+void with_shared_fitter(const MatrixView& matrix, Sample sample, Options options,
+                        const Model* start, const std::function<void(Fitter&)>& work) {
+  const auto started = Alarm::Clock::now();
+  const Ranks all = sample.ranks;
+  all.attempt([&] {
+    if (all.is_launched()) validate_for_ranks(options);
+    if (all.is_launched() && are_sets(sample.labels))
+      throw OptionError("multilabel data is not served under MPI");
   });
-  if (!ranks.are_several()) {
-    Solver solver(matrix, options, weights, offsets);
-    return start != nullptr ? solver.solve(labels, *start) : solver.solve(labels);
+  CscMatrix row;
+  std::vector<double> zeros;
+  if (all.are_several()) {
+    options = agreed_options(all, std::move(options));
+    const Ranks& ranks = sample.ranks = all.muting(sample.rows == 0);
+    const std::vector<double> shape = agree_on(
+        all, {{"their number of targets",
+               ranks.is_muted() ? std::nan("") : static_cast<double>(sample.labels.targets)},
+              {"whether they have offsets",
+               ranks.is_muted() ? std::nan("") : (sample.offsets.empty() ? 0.0 : 1.0)},
+              {"their number of columns", static_cast<double>(columns_of(matrix))},
+              {"their classes", digest(sample.labels.classes)},
+              {"their starting model", start != nullptr ? digest_of(*start) : -1}});
+    if (shape[0] == -kInfinity) throw Error("no rank has any rows");
+    row = stand_in_row(ranks, matrix);
+    if (ranks.is_muted()) {
+      zeros.resize(static_cast<std::size_t>(shape[0]));
+      sample.labels.values = zeros;
+      sample.labels.targets = std::ssize(zeros);
+      sample.weights = ConstSpan(zeros).first(sample.rows = 1);
+      sample.offsets = shape[1] > 0 ? sample.weights : ConstSpan();
+    }
   }
-  const bool is_empty = rows_of(matrix) == 0;
-  const auto unless_empty = [&](Index value) {
-    return is_empty ? std::nan("") : static_cast<double>(value);
-  };
-  const std::vector<double> shape =
-      agree_on(ranks, {{"their number of targets", unless_empty(labels.targets)},
-                       {"whether they have offsets", unless_empty(offsets.empty() ? 0 : 1)},
-                       {"leaving the threads open", options.threads == 0 ? 1 : std::nan("")},
-                       {"their number of columns", static_cast<double>(columns_of(matrix))},
-                       {"their options", digest_of(options)},
-                       {"their classes", digest(labels.classes)},
-                       {"their starting model", start != nullptr ? digest_of(*start) : -1}});
-  if (shape[0] == -kInfinity) throw Error("no rank has any rows");
-  Options local = options;
-  const int usual_threads = shape[2] > 0 ? ranks.share_of_cores() : 0;
-  if (local.threads == 0) local.threads = usual_threads;
-  const CscMatrix row =
-      ranks.maximum(is_empty ? 1 : 0) > 0 ? borrowed_row(ranks, matrix) : CscMatrix();
-  if (!is_empty) return fit_local_rows(ranks, matrix, labels, local, weights, offsets, start);
-  const std::vector<double> zeros(static_cast<std::size_t>(std::max(shape[0], 1.0)));
-  Labels none = Labels::several(zeros, std::ssize(zeros));
-  none.classes = labels.classes;
-  none.names = labels.names;
-  const ConstSpan zero = ConstSpan(zeros).first(1);
-  return fit_local_rows(ranks, row.view(), none, local, zero, shape[1] > 0 ? zero : ConstSpan(),
-                        start);
+  const MatrixView own = zeros.empty() ? matrix : MatrixView(row.view());
+  team_for(own, validated(options)).host([&] {
+    std::optional<Engine> engine;
+    all.together([&] { engine.emplace(own, options); });
+    Monitor monitor = engine->start_run(started);
+    engine->share_among(sample.ranks);
+    MatrixFitter fitter(*engine, sample, monitor);
+    work(fitter);
+  });
+}
+
+Result fit_among(const Ranks& ranks, const MatrixView& matrix, const Labels& labels,
+                 const Options& options, ConstSpan weights, ConstSpan offsets, const Model* start,
+                 const Checkpoints* checkpoints) {
+  Result result;
+  with_shared_fitter(
+      matrix, {labels, weights, offsets, rows_of(matrix), ranks},
+      !ranks.are_several() && has_many_outputs(labels, options) ? for_many_fits(options) : options,
+      start,
+      [&](Fitter& fitter) { result = solve(fitter, Strength::of(options), start, checkpoints); });
+  require_same_bits(ranks, std::array{digest_of(result.model)});
+  return result;
 }
 
 }  // namespace aarbcd

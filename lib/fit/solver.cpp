@@ -1,4 +1,7 @@
+#include <algorithm>
 #include <array>
+#include <cmath>
+#include <functional>
 #include <memory>
 #include <span>
 #include <utility>
@@ -10,11 +13,41 @@
 #include "fit/options.hpp"
 #include "fit/results.hpp"
 #include "fit/targets.hpp"
+#include "support/scoped_value.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
 
-Result solve(Fitter& fitter, Strength strength, const Model* start) {
+namespace {
+
+/// The outputs that are done, those that are being fitted, and the start of the others.
+Model draft_of(Fitter& fitter, Model done, const Model* start) {
+  const Index outputs = fitter.targets().outputs();
+  if (start != nullptr) {
+    done.coefficients.insert(done.coefficients.end(),
+                             start->coefficients.begin() + std::ssize(done.coefficients),
+                             start->coefficients.end());
+    done.intercepts.insert(done.intercepts.end(),
+                           start->intercepts.begin() + std::ssize(done.intercepts),
+                           start->intercepts.end());
+  }
+  done.coefficients.resize(outputs * fitter.columns());
+  done.intercepts.resize(outputs);
+  fitter.draft(done);
+  for (double& each : done.parameters) each = std::isnan(each) ? 1 : each;  // yet to be estimated
+  return done;
+}
+
+bool is_finite(const Model& model) {
+  const auto holds = [](double x) { return std::isfinite(x); };
+  return std::ranges::all_of(model.coefficients, holds) &&
+         std::ranges::all_of(model.intercepts, holds);
+}
+
+}  // namespace
+
+Result solve(Fitter& fitter, Strength strength, const Model* start,
+             const Checkpoints* checkpoints) {
   const Targets& targets = fitter.targets();
   if (start != nullptr) {
     check_model(*start, fitter.columns());
@@ -31,6 +64,17 @@ Result solve(Fitter& fitter, Strength strength, const Model* start) {
   reserve();
   Reservation held;
   Result result = empty_result(fitter.options(), strength, targets);
+  Monitor& monitor = fitter.monitor();
+  const auto save_if_due = [&, saved_at = 0.0]() mutable {
+    const Ranks& ranks = fitter.sample().ranks;
+    if (!ranks.signal(ranks.is_first() && monitor.seconds() >= saved_at + checkpoints->seconds))
+      return;
+    Model model = draft_of(fitter, result.model, start);
+    if (!ranks.any(!is_finite(model))) checkpoints->save(model);
+    saved_at = monitor.seconds();
+  };
+  const bool saves = checkpoints != nullptr && checkpoints->seconds < kInfinity;
+  const ScopedValue saving(monitor.after_epoch, saves ? save_if_due : std::function<void()>());
   fitter.follow({&strength, 1}, start, nullptr, [&](const Fitted& fitted) {
     add_report(result, fitted.report);
     Model& solution = fitter.solution();

@@ -73,7 +73,7 @@ void check_labels(const Labels& labels, Index rows) {
 void check_weights(ConstSpan weights, Index rows, const Ranks& ranks) {
   if (weights.empty() && !ranks.are_several()) return;
   double largest = weights.empty() ? 1 : 0;
-  ranks.together([&] {
+  ranks.attempt([&] {
     if (!weights.empty()) check_count("weights", weights, rows);
     for (Index row = 0; row < std::ssize(weights); ++row) {
       if (!(weights[row] >= 0 && std::isfinite(weights[row]))) {
@@ -185,8 +185,8 @@ void Targets::find_classes() {
       }
     }
   }
-  for (const double label : ranks_.concatenate(std::vector(seen.begin(), seen.end())))
-    seen.insert(label);
+  const std::vector<double> all = ranks_.concatenate(std::vector(seen.begin(), seen.end()));
+  seen = {all.begin(), all.end()};
   classes_.assign(seen.begin(), seen.end());
   if (!seen.empty()) std::tie(least, most) = std::pair(classes_.front(), classes_.back());
   const std::string_view loss = name(options_.loss);

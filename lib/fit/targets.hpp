@@ -15,7 +15,7 @@ namespace aarbcd {
 /// Throws unless the labels are finite, and as many as their form needs for these rows.
 void check_labels(const Labels& labels, Index rows);
 /// Throws unless the weights are empty, or one per row, finite, never negative and not all 0.
-void check_weights(ConstSpan weights, Index rows, const Ranks& ranks = Ranks::alone());
+void check_weights(ConstSpan weights, Index rows, const Ranks& ranks = {});
 
 /// Throws unless the offsets are empty, or one per row and finite.
 void check_offsets(ConstSpan offsets, Index rows);
@@ -42,7 +42,7 @@ class Targets {
  public:
   /// The arguments' arrays must outlive it.
   Targets(const Options& options, const Labels& labels, ConstSpan weights, ConstSpan offsets,
-          Index rows, const Ranks& ranks = Ranks::alone());
+          Index rows, const Ranks& ranks = {});
 
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }
   [[nodiscard]] bool is_multilabel() const { return are_sets(labels_); }
@@ -71,7 +71,7 @@ class Targets {
   void check_regression_labels() const;
 
   const Options& options_;
-  const Ranks& ranks_;
+  Ranks ranks_;
   Labels labels_;
   Index rows_;
   ConstSpan weights_;

@@ -53,7 +53,7 @@ struct HeldOut {
       }
     }
     for (const Index row : rows) weights.push_back(all.weights.empty() ? 1 : all.weights[row]);
-    total_weight = std::reduce(weights.begin(), weights.end());
+    total_weight = all.ranks.sum(std::reduce(weights.begin(), weights.end()));
   }
 
   [[nodiscard]] Labels labels() const {
@@ -76,14 +76,18 @@ std::vector<double> parameters_for_scores(const Fitter& fitter) {
   for (std::size_t k = 0; k < found.size() && std::isnan(found[k]); ++k) {
     const Observations data{sample.labels.values.subspan(k * sample.rows, sample.rows),
                             sample.weights, sample.offsets};
-    const double intercept = log_of_rate(rate_terms(data, {0, sample.rows}));
+    const Team one(1);
+    const RowSums rows(one, sample.ranks, sample.rows);
+    const double intercept =
+        log_of_rate(rows.scalars([&](Range all) { return rate_terms(data, all); }));
     Buffer<double> margins(sample.rows);
     for (Index i = 0; i < sample.rows; ++i) margins[i] = intercept + data.offset(i);
     const std::unique_ptr<RowLoss> loss = make_loss(fitter.options(), widest_vectors());
     estimate_parameter(
         *loss,
         [&] {
-          return parameter_terms_of(*loss, data, margins, {0, sample.rows});
+          return rows.scalars(
+              [&](Range all) { return parameter_terms_of(*loss, data, margins, all); });
         },
         kVisibleGain);
     found[k] = loss->parameter();
@@ -128,10 +132,8 @@ struct Search {
 
   /// The share of the rows' weight by which the penalty shrinks.
   [[nodiscard]] double penalty_share(const Fold& fold) const {
-    const ConstSpan all = owner.sample().weights;
-    const double total = all.empty() ? static_cast<double>(owner.sample().rows)
-                                     : std::reduce(all.begin(), all.end());
-    return validation.scales_penalty ? std::reduce(fold.weights.begin(), fold.weights.end()) / total
+    const Sample& sample = owner.sample();
+    return validation.scales_penalty ? sample.total(fold.weights) / sample.total(sample.weights)
                                      : 1;
   }
 
@@ -141,7 +143,8 @@ struct Search {
     fold.refits_effects = found.refits_effects;
     keep_predictable_rows(fitter, fold);
     std::erase_if(rows, [&](Index row) { return fold.test_weights[row] == 0; });
-    if (rows.empty() || is_zero(fold.weights))
+    const Ranks& ranks = fitter.sample().ranks;
+    if (!ranks.any(!rows.empty()) || !ranks.any(!is_zero(fold.weights)))
       throw Error(concat("fold ", number + 1,
                          " has no row that its absorbed terms can predict; use fewer folds"));
     return {fitter.sample(), std::move(rows)};
@@ -179,8 +182,8 @@ struct Search {
     }
     partial.model.intercepts.resize(outputs);
     partial.model.parameters = parameters;
-    return is_whole ? std::optional(
-                          main_score(partial.model, partial.decisions, test.labels(), test.weights))
+    return is_whole ? std::optional(main_score(partial.model, partial.decisions, test.labels(),
+                                               test.weights, fitter.sample().ranks))
                     : std::nullopt;
   }
 
@@ -190,10 +193,11 @@ struct Search {
     for (Strength& each : strengths)
       each = {share * each.l2, share * each.l1, share * each.group_l1};
     const HeldOut test = scored_rows(fitter, number, fold);
-    FoldScores result{std::vector<Score>(strengths.size()),
-                      std::vector(strengths.size(), Status::converged),
-                      {},
-                      std::ssize(folds.test_rows(number)) - std::ssize(test.rows)};
+    FoldScores result{
+        std::vector<Score>(strengths.size()),
+        std::vector(strengths.size(), Status::converged),
+        {},
+        fitter.sample().ranks.total(std::ssize(folds.test_rows(number)) - std::ssize(test.rows))};
     std::vector<PartialScore> partial(strengths.size());
     fitter.follow(strengths, nullptr, &fold, [&](const Fitted& fitted) {
       const Index k = fitted.position;

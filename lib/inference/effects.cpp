@@ -5,6 +5,10 @@
 #include <functional>
 #include <numeric>
 #include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "certify/separated_levels.hpp"
@@ -54,28 +58,43 @@ std::vector<double> refit_effects(const Estimate& estimate, const References& re
 }
 
 /// For the levels of `first` and then of `second`, numbered by their falling counts of rows.
-std::vector<Index> numbered_components(const TermColumns& first, const TermColumns& second) {
-  const std::vector<Id> roots = connected_components(first, second, {});
-  std::vector<Index> sizes(first.levels);
-  for (const Id code : first.codes) ++sizes[roots[code]];
-  std::vector<Index> order(first.levels);
+std::vector<Index> numbered_components(const TermColumns& first, const TermColumns& second,
+                                       const Ranks& ranks) {
+  const auto [roots, count] = connected_components(first, second, {}, ranks);
+  std::vector<Index> sizes(count);
+  for (const Id code : second.codes) ++sizes[std::max(roots[first.levels + code], 0)];
+  ranks.add_up(std::span(sizes));
+  std::vector<Index> order(count);
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](Index root) { return sizes[root]; });
-  std::vector<Index> numbers(first.levels);
-  for (Index k = 0; k < first.levels; ++k) numbers[order[k]] = k;
+  const auto size_of = [&](Index root) { return sizes[root]; };
+  std::ranges::stable_sort(order, std::greater(), size_of);
+  std::vector<Index> numbers(count);
+  for (Index k = 0; k < count; ++k) numbers[order[k]] = k;
   std::vector<Index> found(roots.size());
-  std::ranges::transform(roots, found.begin(), [&](Id root) { return numbers[root]; });
+  std::ranges::transform(roots, found.begin(), [&](Id root) { return numbers[std::max(root, 0)]; });
   return found;
 }
 
-void add_components(const std::vector<TermColumns>& factors, std::vector<Effects>& effects) {
+/// The first rank gets every rank's.
+template <class List>
+void collect(const Ranks& ranks, List& own) {
+  if (!ranks.are_several()) return;
+  for (const std::string& each : ranks.collect(packed(std::exchange(own, {})))) {
+    std::string_view parcel = each;
+    unpack(parcel, own);
+  }
+}
+
+void add_components(const std::vector<TermColumns>& factors, const Ranks& ranks,
+                    std::vector<Effects>& effects) {
   std::vector<std::size_t> plain;
   for (std::size_t f = 0; f < factors.size(); ++f) {
     if (factors[f].slope_of < 0) plain.push_back(f);
   }
   if (plain.size() < 2) return;
-  std::ranges::stable_sort(plain, std::greater(), [&](std::size_t f) { return factors[f].levels; });
-  const std::vector<Index> found = numbered_components(factors[plain[0]], factors[plain[1]]);
+  std::ranges::stable_sort(plain, std::greater(),
+                           [&](std::size_t f) { return factors[f].place().all; });
+  const std::vector<Index> found = numbered_components(factors[plain[0]], factors[plain[1]], ranks);
   const auto middle = found.begin() + factors[plain[0]].levels;
   effects[plain[0]].components.assign(found.begin(), middle);
   effects[plain[1]].components.assign(middle, found.end());
@@ -87,7 +106,8 @@ std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> 
                                 LongWork& work) {
   const Partialled& data = estimate.partialled();
   if (data.factors().empty()) return {};
-  const References references(data.factors());
+  const Ranks& ranks = data.rows().ranks();
+  const References references(data.factors(), ranks);
   std::vector<double> values(data.rows().columns());
   references.normalise(data.write(estimate.slopes(), values), values);
   const std::vector<double> variances =
@@ -105,7 +125,13 @@ std::vector<Effects> effects_in(const Estimate& estimate, std::optional<double> 
       if (dispersion) own.std_errors.push_back(std::sqrt(*dispersion * variances[first + level]));
     }
   }
-  add_components(data.factors(), found);
+  add_components(data.factors(), ranks, found);
+  for (std::size_t f = 0; f < found.size(); ++f) {
+    collect(data.factors()[f].dividing(ranks), found[f].levels);
+    collect(data.factors()[f].dividing(ranks), found[f].estimates);
+    collect(data.factors()[f].dividing(ranks), found[f].components);
+  }
+  if (!ranks.is_first()) found.clear();
   return found;
 }
 

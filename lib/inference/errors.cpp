@@ -36,9 +36,10 @@ void add_outer_products(const double* tile, Index rows, Index width, Vectors vec
   });
 }
 
-Matrix total_of(const std::vector<Matrix>& parts) {
+Matrix total_of(const std::vector<Matrix>& parts, const Ranks& ranks) {
   Matrix total = Matrix::Zero(parts.front().cols(), parts.front().cols());
   for (const Matrix& part : parts) total += part.topRows(total.rows());
+  ranks.sum(Span(total.data(), total.size()));
   return total;
 }
 
@@ -62,7 +63,7 @@ Index parameters_in(const std::vector<TermColumns>& factors, Dof dof, const Grou
                     LongWork& work) {
   if (dof == Dof::exact || factors.empty()) return rank_of(factors, rows, work);
   Index count = 1;
-  for (const TermColumns& each : factors) count += each.levels - (each.slope_of < 0 ? 1 : 0);
+  for (const TermColumns& each : factors) count += each.place().all - (each.slope_of < 0 ? 1 : 0);
   return count;
 }
 
@@ -130,7 +131,7 @@ Matrix Errors::row_meat(const Equation& equation) {
     }
     add_outer_products(tile, own.size(), width, rows.team().vectors(), parts[part]);
   });
-  return total_of(parts);
+  return total_of(parts, rows.ranks());
 }
 
 Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters) const {
@@ -152,17 +153,21 @@ Matrix Errors::cluster_meat(const Equation& equation, const Clustering& clusters
       }
     });
   });
-  const Index width = totals.front().width();
-  std::vector<Matrix> parts(rows.team().size(), Matrix::Zero(width, k));
+  for (const Panel& other : std::span(totals).subspan(1)) {
+    rows.team().for_shares(other.size(), [&](Range own) {
+      add_scaled(own.size(), 1, other[0] + own.begin, totals.front()[0] + own.begin);
+    });
+  }
+  totals.resize(1);
+  const Panel sums = finish_sums(std::move(totals.front()), clusters, rows);
+  std::vector<Matrix> parts(rows.team().size(), Matrix::Zero(sums.width(), k));
   rows.team().run([&](int part) {
-    for_batches(share({0, clusters.count}, part, rows.team().size()), [&](RowBatch batch) {
-      double* tile = totals.front()[batch.first];
-      for (const Panel& other : std::span(totals).subspan(1))
-        add_scaled(batch.size * width, 1, other[batch.first], tile);
-      add_outer_products(tile, batch.size, width, rows.team().vectors(), parts[part]);
+    for_batches(share({0, sums.items()}, part, rows.team().size()), [&](RowBatch batch) {
+      add_outer_products(sums[batch.first], batch.size, sums.width(), rows.team().vectors(),
+                         parts[part]);
     });
   });
-  return total_of(parts);
+  return total_of(parts, rows.ranks().muting(false));  // a muted rank may own clusters
 }
 
 // With one way of clustering, the first stages find the system as the last equation has left it.
@@ -192,7 +197,8 @@ Covariance Errors::clustered(const Equation& equation) {
     Clustering common;
     for (std::size_t way = 0; way < clusters_.size(); ++way) {
       if ((subset >> way & 1U) != 0)
-        own = own == nullptr ? &clusters_[way] : &(common = intersection(*own, clusters_[way]));
+        own = own == nullptr ? &clusters_[way]
+                             : &(common = intersection(*own, clusters_[way], data_.rows().ranks()));
     }
     meat += (std::popcount(subset) % 2 == 1 ? 1.0 : -1.0) *
             (vcov_ == Vcov::cr1 ? cluster_meat(equation, *own) : jackknife_meat(equation, *own));
@@ -200,15 +206,16 @@ Covariance Errors::clustered(const Equation& equation) {
   std::vector<TermColumns> nested;
   for (const TermColumns& factor : data_.factors()) {
     const auto holds = [&](const Clustering& each) {
-      return is_nested(factor.codes, factor.levels, each);
+      return is_nested(factor, each, data_.rows().ranks());
     };
     if (factor.slope_of < 0 && std::ranges::any_of(clusters_, holds)) nested.push_back(factor);
   }
   const Index spared = std::max<Index>(parameters_in(nested, dof_, data_.rows(), work_) - 1, 0);
   const double n = estimate_.observations();
   const double left = n - static_cast<double>(absorbed_ - spared + equation.size());
-  const auto fewest =
-      static_cast<double>(std::ranges::min_element(clusters_, {}, &Clustering::count)->count);
+  double fewest = kInfinity;
+  for (const Clustering& each : clusters_)
+    fewest = std::min(fewest, static_cast<double>(each.place().all));
   meat *= (n - 1) / (left > 0 ? left : std::nan("")) * fewest / (fewest - 1);
   Matrix covariance = sandwich(equation, meat);
   if (clusters_.size() > 1 && left > 0 && repair(meat, covariance))

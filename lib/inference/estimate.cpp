@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
@@ -13,10 +12,12 @@
 #include "inference/clusters.hpp"
 #include "inference/settings.hpp"
 #include "inference/singletons.hpp"
+#include "linear/absorb/own_columns.hpp"
 #include "model/family.hpp"
 #include "model/likelihood.hpp"
 #include "table/table_fit.hpp"
 #include "table/table_rows.hpp"
+#include "table/whole_encoding.hpp"
 
 namespace aarbcd {
 namespace {
@@ -103,13 +104,13 @@ Frame Estimate::usable_rows(const Table& table, const Formula& formula) {
 
 // The common solvers find the separated rows, and come close to the optimum.
 void Estimate::fit_likelihood(const Table& table, TableFit& rows) {
-  const TableResult result = rows.fit({}, nullptr);
+  const TableResult result = rows.fit_own_columns({}, nullptr);
   status_ = result.status;
   if (!result.model.parameters.empty()) first_parameter_ = result.model.parameters.front();
   if (status_ == Status::no_minimiser)
     throw Error("the likelihood has no maximum: the regressors predict the outcome perfectly");
   const Frame& frame = rows.frame();
-  Buffer<double> margins(frame.used_rows, result.model.intercepts.front());
+  Buffer<double> margins(frame.rows(), result.model.intercepts.front());
   add_scaled(std::ssize(frame.offsets.view), 1, frame.offsets.view.data(), margins.data());
   const double* coefficients = result.model.coefficients.data();
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
@@ -117,7 +118,7 @@ void Estimate::fit_likelihood(const Table& table, TableFit& rows) {
     coefficients += frame.encoding.terms[k].columns();
   }
   first_margins_.resize(table.rows);
-  frame.team().for_each(frame.used_rows,
+  frame.team().for_each(frame.rows(),
                         [&](Index i) { first_margins_[frame.row_in_table(i)] = margins[i]; });
 }
 
@@ -133,9 +134,8 @@ void Estimate::take_rows() {
   data_ = {rows.in_order(frame_.labels.front().view, ordered_[0]),
            rows.in_order(frame_.weights.view, ordered_[1]),
            rows.in_order(frame_.offsets.view, ordered_[2])};
-  observations_ = options_.frequency_weights
-                      ? std::reduce(data_.weights.begin(), data_.weights.end())
-                      : static_cast<double>(rows.rows());
+  observations_ = options_.frequency_weights ? rows.row_sums().sum(ArrayAt{data_.weights.data()})
+                                             : static_cast<double>(rows.all_rows());
   if (family_of(options_.loss).has_classes()) {
     ordered_[0].resize(rows.rows());
     std::ranges::transform(data_.labels, ordered_[0].begin(), [](double y) { return 2 * y - 1; });
@@ -152,7 +152,7 @@ void Estimate::take_rows() {
 // steps use the observed phi'', and the errors its expectation, as Fisher scoring would.
 bool Estimate::solve(bool by_information) {
   const Team& team = partialled_->rows().team();
-  const Index rows = frame_.used_rows;
+  const Index rows = frame_.rows();
   response_.resize(loss_ || !data_.offsets.empty() ? rows : 0);
   curvature_.resize(loss_ ? rows : 0);
   team.run([&](int part) {
@@ -227,22 +227,21 @@ void Estimate::for_working_residuals(const Visit& visit) const {
 /// Moves the margins to the last solve's fit, and an estimated parameter after them. Returns
 /// whether either has moved further than `settled`.
 bool Estimate::take_newton_step(double settled) {
-  Buffer<double> moves(frame_.used_rows);
+  Buffer<double> moves(frame_.rows());
   for_working_residuals([&](Index i, double residual) {
     moves[i] = response_[i] - residual + data_.offset(i) - margins_[i];
     margins_[i] += moves[i];
   });
-  const Team& team = partialled_->rows().team();
+  const RowSums sums = partialled_->rows().row_sums();
   const auto terms = [&] {
-    return team.sum_shares(frame_.used_rows, [&](Range rows) {
-      return parameter_terms_of(*loss_, data_, margins_, rows);
-    });
+    return sums.scalars(
+        [&](Range rows) { return parameter_terms_of(*loss_, data_, margins_, rows); });
   };
   if (estimates_parameter(options_of(options_)) &&
       estimate_parameter(*loss_, terms, std::max(settled, kLeastSettledParameter)))
     return true;
-  return team.sum(frame_.used_rows, [&](Index i) { return curvature_[i] * square(moves[i]); }) >
-         square(settled) * team.sum(frame_.used_rows, ArrayAt{curvature_.data()});
+  return sums.sum([&](Index i) { return curvature_[i] * square(moves[i]); }) >
+         square(settled) * sums.sum(ArrayAt{curvature_.data()});
 }
 
 void Estimate::describe(RegressionSummary& summary) const {
@@ -253,7 +252,7 @@ void Estimate::describe(RegressionSummary& summary) const {
   summary.singleton_rows = singletons_;
   summary.observations = observations_;
   for (const Term& term : frame_.encoding.terms) {
-    if (term.absorbed) summary.absorbed.emplace_back(absorbed_name(term), term.columns());
+    if (term.absorbed) summary.absorbed.emplace_back(absorbed_name(term), frame_.all_columns(term));
   }
   std::vector<char> is_used(partialled_->rows().columns() + 1);
   const std::vector<Regressor>& fitted = partialled_->regressors();
@@ -268,13 +267,13 @@ void Estimate::describe(RegressionSummary& summary) const {
     summary.warnings.emplace_back(
         "a column was taken as collinear only because its far values drown the others");
 
-  const Team& team = partialled_->rows().team();
+  const RowSums sums = partialled_->rows().row_sums();
   const auto weighted_sum = [&](const auto& term) {
-    return team.sum(frame_.used_rows, [&](Index i) { return data_.weight(i) * term(i); });
+    return sums.sum([&](Index i) { return data_.weight(i) * term(i); });
   };
   summary.r2 = summary.within_r2 = summary.parameter = summary.dispersion = std::nan("");
   if (loss_) {
-    const double half = team.sum_shares(frame_.used_rows, [&](Range rows) {
+    const double half = sums.scalars([&](Range rows) {
       Sums<1> sum{};
       RowValues slopes;
       RowValues curvature;
@@ -292,7 +291,7 @@ void Estimate::describe(RegressionSummary& summary) const {
         family_of(options_.loss).scales_likelihood
             ? summary.deviance / weighted_sum([](Index /*row*/) { return 1.0; })
             : 1;
-    summary.log_likelihood = team.sum_shares(frame_.used_rows, [&](Range rows) {
+    summary.log_likelihood = sums.scalars([&](Range rows) {
       return Sums<1>{loss_->saturated(data_, rows, dispersion)};
     })[0] - half / dispersion;
     if (loss_->traits().has_parameter) summary.parameter = loss_->parameter();
@@ -307,8 +306,9 @@ void Estimate::describe(RegressionSummary& summary) const {
   if (!summary.absorbed.empty())
     summary.within_r2 = 1 - summary.deviance / (within.rest + within.coordinates.squaredNorm());
   // An analytic weight divides its row's variance.
-  const double log_weights = team.sum(options_.frequency_weights ? 0 : std::ssize(data_.weights),
-                                      [&](Index i) { return std::log(data_.weights[i]); });
+  const double log_weights = options_.frequency_weights || data_.weights.empty()
+                                 ? 0
+                                 : sums.sum([&](Index i) { return std::log(data_.weights[i]); });
   summary.log_likelihood =
       (log_weights -
        observations_ * (1 + std::log(2 * std::numbers::pi * summary.deviance / observations_))) /
@@ -316,7 +316,7 @@ void Estimate::describe(RegressionSummary& summary) const {
 }
 
 std::vector<double> Estimate::linear_predictors() const {
-  std::vector<double> found(frame_.used_rows);
+  std::vector<double> found(frame_.rows());
   for_working_residuals([&](Index i, double residual) {
     found[partialled_->rows().row_in_table(i)] =
         partialled_->response()[i] - residual + data_.offset(i);
@@ -325,7 +325,7 @@ std::vector<double> Estimate::linear_predictors() const {
 }
 
 std::vector<double> Estimate::residuals(bool working) const {
-  std::vector<double> found(frame_.used_rows);
+  std::vector<double> found(frame_.rows());
   const Family& family = family_of(options_.loss);
   for_working_residuals([&](Index i, double residual) {
     const Index row = partialled_->rows().row_in_table(i);
@@ -344,13 +344,18 @@ std::vector<double> Estimate::slopes() const {
 // New rows need no instruments, and a level without a coefficient is not the reference.
 Model Estimate::model() const {
   std::vector<double> all(partialled_->rows().columns());
+  const double intercept = partialled_->write(slopes(), all);
+  all = OwnColumns(effects_of(
+                       frame_, [](const Term& /*term*/) { return true; }, false))
+            .collect(std::move(all));
   Model model{.loss = options_.loss,
               .l2 = 0,
-              .intercepts = {partialled_->write(slopes(), all)},
+              .intercepts = {intercept},
               .needs_offsets = !data_.offsets.empty(),
-              .encoding = frame_.encoding};
+              .encoding = whole_encoding(frame_, frame_.encoding)};
   if (family_of(options_.loss).has_classes()) model.classes = {0, 1};
   if (keeps_parameters(options_.loss)) model.parameters = {loss_->parameter()};
+  if (!frame_.ranks().is_first()) return without_columns(model);
   std::vector<Term> terms = std::exchange(model.encoding.terms, {});
   std::vector<char> is_instrument(terms.size());
   for (const Regressor& each : regressors_) {

@@ -375,12 +375,17 @@ void LevelSystem::inverse_on(std::vector<Id>& items, Buffer<double>& block) cons
 
 Index rank_of(std::vector<TermColumns> factors, const GroupedRows& like, LongWork& work) {
   if (factors.empty()) return 0;
-  const References references(factors);
+  const References references(factors, like.ranks());
   EffectsProblem problem{like.rows(), like.columns(), std::move(factors)};
   if (references.are_enough())
     return std::transform_reduce(problem.factors.begin(), problem.factors.end(), Index{0},
-                                 std::plus(), [](const TermColumns& each) { return each.levels; }) -
-           std::ssize(references.columns());
+                                 std::plus(),
+                                 [](const TermColumns& each) { return each.place().all; }) -
+           references.count();
+  if (like.ranks().are_several())
+    throw OptionError(
+        "dof is exact, which under MPI serves at most two absorbed terms without slopes; more need "
+        "one machine");
   const GroupedRows rows(problem, like.team(), like.budget());
   LevelSystem system(rows, {}, references, work);
   system.analyse();

@@ -38,7 +38,7 @@ EffectsProblem Partialled::problem_of(const Frame& frame) {
     const Regressor& each = regressors_[k];
     if (each.is_reference) problem.left_out.push_back(each.column);
     if (k > 0 && each.term == regressors_[k - 1].term) continue;
-    if (each.term < 0) zeros_.assign(frame.used_rows, 0);
+    if (each.term < 0) zeros_.assign(frame.rows(), 0);
     problem.covariates.push_back(each.term < 0 ? TermColumns{zeros_, {}, 1, each.column, false}
                                                : terms[each.term]);
   }
@@ -52,7 +52,7 @@ bool Partialled::solve(ConstSpan values, ConstSpan weights) {
   if (absorber_) {
     absorber_->recover(0, start.slopes, start);
   } else {
-    centre_ = rows_.has_effects() ? sampled_median(values) : 0;
+    centre_ = rows_.has_effects() ? sampled_median(values, rows_.ranks()) : 0;
     absorber_.emplace(rows_, weights, 1, 0, [this] {
       work_.show(std::nan(""));
       return !alarm_.cause();
@@ -100,9 +100,9 @@ void Partialled::take_coordinates() {
 std::optional<Index> Partialled::nearly_collinear() const {
   const std::vector<Covariate>& all = rows_.covariates();
   const auto rounding_of = [&](Index c) {
-    return all[c].codes != nullptr
-               ? 0
-               : rounding_square({all[c].values, all[c].values + rows_.rows()}, true);
+    return all[c].codes != nullptr ? 0
+                                   : rounding_square({all[c].values, all[c].values + rows_.rows()},
+                                                     rows_.ranks(), true);
   };
   for (Index c = 0; c < std::ssize(all); ++c) {
     const double left = square(pivots_[c]) / absorber_->total_weight();

@@ -9,8 +9,9 @@
 
 namespace aarbcd {
 
-References::References(std::span<const TermColumns> factors)
-    : first_(factors.front()),
+References::References(std::span<const TermColumns> factors, Ranks ranks)
+    : ranks_(std::move(ranks)),
+      first_(factors.front()),
       are_enough_(factors.size() == 1 || (factors.size() == 2 && factors[1].slope_of < 0)) {
   for (const TermColumns& later : factors.subspan(1)) {
     if (later.slope_of >= 0) continue;
@@ -18,13 +19,21 @@ References::References(std::span<const TermColumns> factors)
     Index most = 0;
     for (const TermColumns& earlier : std::span(factors.data(), &later)) {
       if (earlier.slope_of >= 0) continue;
-      Pair pair{earlier, later, connected_components(earlier, later, {}),
-                std::vector<Id>(earlier.levels, -1)};
-      for (auto level = static_cast<Id>(later.levels - 1); level >= 0; --level)
-        pair.references[pair.components[earlier.levels + level]] = level;
-      const Index count = earlier.levels - std::ranges::count(pair.references, -1);
-      if (count > most) best = std::move(pair);
-      most = std::max(most, count);
+      Components found = connected_components(earlier, later, {}, ranks_);
+      if (found.count <= most) continue;
+      most = found.count;
+      best = {earlier, later, std::move(found.of), std::vector<Id>(most, -1)};
+    }
+    count_ += most;
+    for (auto level = static_cast<Id>(later.levels - 1);
+         level >= 0 && !later.dividing(ranks_).is_muted(); --level)
+      best.references[best.components[best.earlier.levels + level]] = level;
+    std::vector<double> owners;  // minus the first rank that has a level in each component
+    for (const Id level : best.references)
+      owners.push_back(level < 0 ? -kInfinity : -later.dividing(ranks_).rank());
+    later.dividing(ranks_).maximise(owners);
+    for (std::size_t c = 0; c < owners.size(); ++c) {
+      if (-owners[c] != later.dividing(ranks_).rank()) best.references[c] = -1;
     }
     for (const Id level : best.references) {
       if (level >= 0) columns_.push_back(later.first_column + level);
@@ -38,9 +47,11 @@ void References::normalise(double intercept, Span coefficients) const {
     const Pair* pair = &pairs_[k];
     const Span earlier = coefficients.subspan(pair->earlier.first_column, pair->earlier.levels);
     const Span later = coefficients.subspan(pair->later.first_column, pair->later.levels);
-    const std::vector<double> before(later.begin(), later.end());
+    std::vector<double> shifts;
+    for (const Id level : pair->references) shifts.push_back(level < 0 ? 0 : later[level]);
+    pair->later.dividing(ranks_).sum(Span(shifts));
     const auto shift = [&](std::size_t node) {
-      return before[pair->references[pair->components[node]]];
+      return pair->components[node] < 0 ? 0 : shifts[pair->components[node]];
     };
     for (std::size_t level = 0; level < earlier.size(); ++level) earlier[level] += shift(level);
     for (std::size_t level = 0; level < later.size(); ++level)

@@ -13,11 +13,12 @@ namespace aarbcd {
 /// Its first level in each of them is a reference.
 class References {
  public:
-  explicit References(std::span<const TermColumns> factors);
+  explicit References(std::span<const TermColumns> factors, Ranks ranks = {});
 
   /// Whether no other combination of the levels' columns can be 0.
   [[nodiscard]] bool are_enough() const { return are_enough_; }
-  /// Their columns in the model.
+  [[nodiscard]] Index count() const { return count_; }
+  /// The columns in the model of those that this rank has.
   [[nodiscard]] const std::vector<Index>& columns() const { return columns_; }
 
   /// Moves the references' effects, and the intercept, into the earlier factors.
@@ -28,9 +29,11 @@ class References {
     TermColumns earlier;
     TermColumns later;
     std::vector<Id> components;  // as connected_components gives them
-    std::vector<Id> references;  // by component
+    std::vector<Id> references;  // by component; -1 if another rank has it
   };
 
+  Ranks ranks_;
+  Index count_ = 0;
   TermColumns first_;
   bool are_enough_;
   std::vector<Pair> pairs_;

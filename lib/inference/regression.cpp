@@ -47,7 +47,9 @@ struct Regression::Parts {
       : options(std::move(given)),
         context({.max_seconds = options.max_seconds, .keep_going = options.keep_going}),
         work(options.progress, context.alarm),
+        carried(ranks_of(table).carry(context.alarm)),
         table_rows(table.rows),
+        share(table.share),
         estimate(table, formula, options, context.alarm, work) {
     estimate.describe(fitted);
   }
@@ -57,6 +59,7 @@ struct Regression::Parts {
   auto run(const Work& task) {
     context.alarm.start(Alarm::Clock::now());
     work.restart();
+    const std::shared_ptr<void> carrying = estimate.frame().ranks().carry(context.alarm);
     try {
       return estimate.frame().team().host(task);
     } catch (const Halted&) {
@@ -91,7 +94,8 @@ struct Regression::Parts {
                    const std::vector<std::string>& names) {
     RegressionSummary found = fitted;
     std::vector<Clustering> clusters = clusterings_of(table, source, names, estimate.frame());
-    for (const Clustering& each : clusters) found.clusters.emplace_back(each.name, each.count);
+    for (const Clustering& each : clusters)
+      found.clusters.emplace_back(each.name, each.place().all);
     Errors errors = errors_of(found.vcov = vcov, std::move(clusters));
     take_coefficients(errors.of(estimate.equation()), found);
     found.first_stages = first_stages(estimate, errors);
@@ -122,7 +126,9 @@ struct Regression::Parts {
   RegressionOptions options;
   Context context;
   LongWork work;
+  std::shared_ptr<void> carried;  // its alarm, by the ranks, while it works
   Index table_rows;
+  std::shared_ptr<const TableShare> share;
   Estimate estimate;
   std::optional<Index> absorbed;  // the effects' parameters
   RegressionSummary fitted;       // without errors
@@ -135,6 +141,7 @@ Regression::Regression(const Table& table, const Formula& formula,
   const Vcov vcov = validate(options, spelt);
   if (spelt.targets.size() > 1)
     throw OptionError("a Regression has one target; regress takes several");
+  if (table.share) validate_for_ranks(vcov, !terms_of(table, spelt).absorbed.empty());
   try {
     parts_ = std::make_unique<Parts>(table, spelt, options);
     if (parts_->context.alarm.cause()) throw Halted{};
@@ -144,6 +151,7 @@ Regression::Regression(const Table& table, const Formula& formula,
     if (!parts_) throw Error("the work was stopped before it had an estimate");
     parts_->give_up(vcov);
   }
+  parts_->carried.reset();
 }
 
 Regression::Regression(Regression&& other) noexcept = default;
@@ -157,6 +165,9 @@ const RegressionSummary& Regression::summary() const {
 void Regression::set_errors(Vcov vcov, const Table& table,
                             const std::vector<std::string>& clusters) {
   validate(vcov, clusters);
+  if (parts_->share) validate_for_ranks(vcov, !summary().absorbed.empty());
+  if (!clusters.empty() && table.share != parts_->share)
+    throw OptionError("under MPI the clusters must come from the table that was fitted");
   if (!clusters.empty() && table.rows != parts_->table_rows)
     throw Error(concat("the clusters' table has ", counted(table.rows, "row"),
                        ", and the fitted one ", parts_->table_rows));
@@ -187,20 +198,24 @@ WaldTest Regression::wald_test(std::span<const double> restrictions,
 
 std::vector<Index> Regression::rows() const {
   const Frame& frame = parts_->estimate.frame();
-  std::vector<Index> found(frame.used_rows);
-  for (Index i = 0; i < frame.used_rows; ++i) found[i] = frame.row_in_table(i);
+  std::vector<Index> found(frame.ranks().is_muted() ? 0 : frame.rows());
+  const Table places{.share = parts_->share};
+  for (Index i = 0; i < std::ssize(found); ++i) found[i] = whole_row(places, frame.row_in_table(i));
   return found;
 }
 
 std::vector<double> Regression::linear_predictors() const {
+  if (parts_->estimate.frame().ranks().is_muted()) return {};
   return parts_->run([&] { return parts_->estimate.linear_predictors(); });
 }
 
 std::vector<double> Regression::residuals(bool working) const {
+  if (parts_->estimate.frame().ranks().is_muted()) return {};
   return parts_->run([&] { return parts_->estimate.residuals(working); });
 }
 
 std::vector<Effects> Regression::effects(bool with_errors) const {
+  if (with_errors && parts_->share) throw OptionError(std::string(kEffectErrorsNeedOneMachine));
   return parts_->run([&] {
     std::optional<double> dispersion;
     if (with_errors)

@@ -25,6 +25,15 @@ void validate(Vcov vcov, const std::vector<std::string>& clusters) {
     throw OptionError("a way of clustering is given twice");
 }
 
+// They need each row's leverage, or each cluster's block of the hat matrix.
+void validate_for_ranks(Vcov vcov, bool has_absorbed_terms) {
+  if (vcov == Vcov::cr2 || vcov == Vcov::cr3 ||
+      (has_absorbed_terms && (vcov == Vcov::hc2 || vcov == Vcov::hc3)))
+    throw OptionError(concat("the errors ", name_of(vcov),
+                             vcov < Vcov::cr1 ? " beside absorbed terms" : "",
+                             " need one machine; under MPI there are iid, hc1 and cr1"));
+}
+
 Options options_of(const RegressionOptions& options) {
   return {.loss = options.loss,
           .l2 = 0,

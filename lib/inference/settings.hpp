@@ -20,4 +20,9 @@ Vcov validate(const RegressionOptions& options, const Formula& formula);
 std::string family_names(std::string_view separator);
 Loss loss_of_family(std::string_view name);
 
+/// Throws an OptionError for errors that rows on several ranks cannot have.
+void validate_for_ranks(Vcov vcov, bool has_absorbed_terms);
+inline constexpr std::string_view kEffectErrorsNeedOneMachine =
+    "the effects' standard errors need one machine, and are not served under MPI";
+
 }  // namespace aarbcd

@@ -78,7 +78,7 @@ class ArrowImport {
 
   [[nodiscard]] MarksSeen marks(const TableUse& table) const {
     return out_.type == ColumnType::text && text_.source == TextSource::frame
-               ? marks_in(text_, table, false)
+               ? marks_in(text_, table, false).counted()
                : MarksSeen();
   }
 

@@ -1,284 +1,119 @@
-// Reads a block of text at a time, and parses its pieces in parallel. A piece is taken to start at
-// a record. If the one before it proves to end within a quoted cell, it is read again.
+// A table from one file, or from the parts of one, in one process or on several ranks.
 #include <algorithm>
+#include <exception>
 #include <filesystem>
+#include <numeric>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <system_error>
 #include <utility>
 #include <vector>
 
-#include "io/csv_header.hpp"
-#include "io/csv_piece.hpp"
+#include "io/csv_reader.hpp"
 #include "io/readers.hpp"
 #include "io/shards.hpp"
-#include "support/text.hpp"
-#include "table/frame.hpp"
+#include "table/table_share.hpp"
 
 namespace aarbcd {
 namespace {
 
-constexpr std::size_t kCsvPiece = 1U << 19U;
-// The header is sought in this much text, or in as many whole lines as it takes.
-constexpr std::size_t kHeaderText = 1U << 18U;
+bool is_folder(const std::filesystem::path& path) {
+  std::error_code ignored;
+  return path != "-" && std::filesystem::is_directory(path, ignored);
+}
 
-/// Reads one file, or the parts of one, into a table.
-class CsvReader {
- public:
-  explicit CsvReader(const CsvOptions& options) : options_(options), team_(options.threads) {}
-
-  /// A part may be empty, and need not repeat the header.
-  template <class Uses>
-  void read(TextFile& file, const Uses& uses, bool is_part) {
-    file_ = &file;
-    line_ = 1;
-    has_ended_ = false;
-    while (text_.size() < kHeaderText && !has_ended_) fetch(kHeaderText);
-    if (text_.starts_with("\xEF\xBB\xBF")) text_.erase(0, 3);
-    if (is_part && has_ended_ && text_.find_first_not_of("\r\n") == std::string::npos)
-      return text_.clear();
-    if (is_part) table_.parts.emplace_back(table_.rows, file.name());
-    if (layout_.header.names.empty()) {
-      take_header(header_with(names_in(uses)));
-      choose_columns(use_of(table_, uses));
-    } else {
-      pass_repeated_header();
-    }
-    while (read_block()) {
-    }
-    if (table_.rows == 0 && !is_part) file.fail(line_, "the table has a header, but no rows");
-  }
-
-  Table finish(const std::string& name) {
-    table_.file = name;
-    if (table_.rows == 0) throw Error(name + ": the folder has no part with any rows");
-    std::vector<MarksSeen> marks(table_.columns.size());
-    for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
-      const ColumnText& text = columns_[k].gather(layout_.header.is_quoted);
-      if (k < used_)
-        marks[layout_.places[k]] = marks_in(text, *use_, layout_.header.delimiter == ',');
-    });
-    for (const Index c : layout_.watched) marks[c] = unused_[c].marks();
-    const char decimal =
-        choose_decimal_mark(table_, *use_, marks, options_.decimal, layout_.header.delimiter);
-    for_tasks(team_, std::ssize(columns_), table_.rows, [&](Index k) {
-      const Index c = layout_.places[k];
-      k < used_ ? columns_[k].finish(use_->columns[c], *use_, decimal, table_.columns[c])
-                : columns_[k].finish_as_text(table_.kept[k - used_]);
-    });
-    return std::move(table_);
-  }
-
- private:
-  void fetch(std::size_t size) {
-    const std::string_view block = file_->next_block(size, line_);
-    has_ended_ = block.empty();
-    text_ += block;
-  }
-
-  void warn(Index line, std::string_view message) {
-    table_.warnings.push_back(concat(file_->name(), ":", line, ": ", message));
-  }
-
-  CsvHeader header_with(const std::vector<std::string>& wanted) {
-    try {
-      return find_header(text_, has_ended_, options_.delimiter, wanted);
-    } catch (const SyntaxError& error) {
-      file_->fail(1 + error.line, error.what());
-    }
-  }
-
-  void pass(const CsvHeader& header) {
-    text_.erase(0, header.bytes);
-    line_ += header.lines;
-  }
-
-  void take_header(CsvHeader header) {
-    pass(header);
-    table_.file = file_->name();
-    for (const std::string& name : header.names) table_.columns.push_back({name});
-    try {
-      const ColumnIndex unique(table_);
-    } catch (const Error& error) {
-      file_->fail(1 + header.line, error.what());
-    }
-    const auto unnamed = std::find(header.names.begin() + 1, header.names.end(), "");
-    if (unnamed != header.names.end())
-      warn(1 + header.line,
-           concat("column ", unnamed - header.names.begin() + 1, " has no name, and is not read"));
-    layout_.header = std::move(header);
-  }
-
-  // A record with most of the names is a header. Other columns would be read as the wrong ones.
-  void pass_repeated_header() {
-    const std::vector<std::string>& names = layout_.header.names;
-    CsvHeader own;
-    try {
-      own = find_header(text_, has_ended_, layout_.header.delimiter, names);
-    } catch (const SyntaxError&) {
-      return;  // its first record is a row, which will be read by any rule for quotes
-    }
-    if (own.names == names) return pass(own);
-    if (2 * own.matches >= std::ssize(names) && own.line <= layout_.header.line)
-      file_->fail(1 + own.line,
-                  concat("the header differs from that of ", table_.parts.front().second));
-  }
-
-  void choose_columns(TableUse use) {
-    for (Index c = 0; c < std::ssize(use.columns); ++c) {
-      const Role role = use.columns[c].role;
-      (role == Role::unused ? layout_.watched : layout_.places).push_back(c);
-      if (role != Role::unused) columns_.emplace_back(role, team_.size());
-    }
-    used_ = std::ssize(columns_);
-    for (const std::string& name : options_.keep) {
-      layout_.places.push_back(ColumnIndex(table_).place(name));
-      columns_.emplace_back(Role::text, team_.size());
-      table_.kept.push_back({table_.columns[layout_.places.back()].name});
-    }
-    layout_.keeps_empty_rows = use.is_for_model;
-    unused_.resize(use.columns.size());
-    use_ = std::move(use);
-  }
-
-  /// Whether the columns that are not used may have to decide the decimal mark. They are looked at
-  /// in the first block, and after that only while the used ones have left it in doubt.
-  [[nodiscard]] bool needs_witnesses() const {
-    const auto any_has = [&](MarksSeen::Rows MarksSeen::*kind) {
-      return std::ranges::any_of(columns_,
-                                 [&](const CsvColumn& each) { return (each.marks().*kind).any(); });
-    };
-    return options_.decimal == 0 &&
-           (table_.rows == 0 || (any_has(&MarksSeen::doubtful) && !any_has(&MarksSeen::certain)));
-  }
-
-  void add(CsvPiece piece) {
-    if (piece.joined_line && !std::exchange(has_joined_rows_, true))
-      warn(line_ + *piece.joined_line,
-           "a quoted cell takes in lines that look like rows; if they are, its quotes are "
-           "unbalanced");
-    for (const auto& [row, line] : piece.lines)
-      table_.lines.emplace_back(table_.rows + row, line_ + line);
-    for (std::size_t k = 0; k < piece.unused.size(); ++k)
-      unused_[layout_.watched[k]].add(piece.unused[k], table_.rows);
-    table_.rows += piece.rows;
-    if (table_.rows > kMaxDimension)
-      file_->fail(line_, concat("there are more rows than the limit of ", kMaxDimension));
-    double bytes = 0;
-    for (std::size_t k = 0; k < piece.columns.size(); ++k) {
-      columns_[k].add(std::move(piece.columns[k]));
-      bytes += columns_[k].bytes();
-      if (columns_[k].levels() > kMostLevels)
-        file_->fail(line_, concat("column ", quote_text(layout_.header.names[layout_.places[k]]),
-                                  " has more levels than the limit of ", kMostLevels));
-    }
-    file_->require_memory(line_, bytes, "reading the table");
-    line_ += piece.line_count;
-  }
-
-  /// The text's pieces, as far as each starts where the one before it ends, and up to any fault.
-  std::vector<CsvPiece> parse() {
-    const std::vector<std::string_view> texts = split_at_lines(text_, is_stuck_ ? 1 : team_.size());
-    std::vector<CsvPiece> pieces(texts.size());
-    team_.run(
-        [&](int part) {
-          if (part < std::ssize(texts))
-            pieces[part] = parse_piece(texts[part], has_ended_ && part + 1 == std::ssize(texts),
-                                       layout_, columns_, part, scratch_[part]);
-        },
-        std::ssize(text_));
-    std::size_t count = 0;
-    for (std::size_t taken = 0;
-         count < texts.size() && texts[count].data() == text_.data() + taken;) {
-      taken += pieces[count].taken;
-      if (pieces[count++].error) break;
-    }
-    pieces.resize(count);
-    return pieces;
-  }
-
-  /// Text that is faulty by RFC 4180 may be right by another rule for quotes, which then stays.
-  std::vector<CsvPiece> parse_with_any_quoting() {
-    std::vector<CsvPiece> pieces = parse();
-    if (pieces.empty()) return pieces;
-    const std::optional<SyntaxError> error = pieces.back().error;
-    if (!error) return pieces;
-    Index line = line_ + error->line;
-    for (const CsvPiece& piece : pieces) line += piece.line_count;
-    const bool may_change = layout_.quoting == Quoting::doubled;
-    for (const Quoting other : {Quoting::backslash, Quoting::within_cells}) {
-      const bool may_be = other == Quoting::backslash ? text_.find("\\\"") != std::string::npos
-                                                      : layout_.header.delimiter == '\t';
-      if (!may_change || !may_be) continue;
-      layout_.quoting = other;
-      pieces = parse();
-      if (pieces.back().error) continue;
-      if (other == Quoting::within_cells)
-        warn(line,
-             "a quote is unbalanced, so no quoted cell is taken to go past a tab or a line end");
-      return pieces;
-    }
-    file_->fail(line, error->what());
-  }
-
-  /// Returns whether there is more.
-  bool read_block() {
-    const std::size_t size = kCsvPiece * team_.size();
-    if (!has_ended_ && (text_.size() < size || is_stuck_)) fetch(std::max(size, text_.size()));
-    layout_.watches = needs_witnesses();
-    std::size_t taken = 0;
-    for (CsvPiece& piece : parse_with_any_quoting()) {
-      taken += piece.taken;
-      add(std::move(piece));
-    }
-    text_.erase(0, taken);
-    is_stuck_ = taken == 0;  // on a record that is longer than a piece
-    return !has_ended_ || !text_.empty();
-  }
-
-  CsvOptions options_;
-  Team team_;
-  Table table_;
-  CsvLayout layout_;
-  std::optional<TableUse> use_;
-  std::vector<CsvColumn> columns_;  // those that are used, and then those that are kept
-  Index used_ = 0;
-  std::vector<UnusedColumn> unused_;  // by the file's column
-  std::vector<std::vector<std::string_view>> scratch_{static_cast<std::size_t>(team_.size())};
-  TextFile* file_ = nullptr;
-  std::string text_;
-  Index line_ = 1;  // on which the text starts
-  bool has_ended_ = false;
-  bool is_stuck_ = false;
-  bool has_joined_rows_ = false;
-};
+Table finish_alone(CsvReader& reader, const std::string& name) {
+  Index first_row = 0;
+  return reader.finish(name, {}, first_row);
+}
 
 template <class Uses>
 Table read_csv_file(const std::filesystem::path& path, const Uses& uses,
                     const CsvOptions& options) {
-  if (options.decimal != 0 && options.decimal != '.' && options.decimal != ',')
-    throw OptionError(concat("decimal is ", quote({&options.decimal, 1}), "; it must be . or ,"));
-  if (options.delimiter == '"' || options.delimiter == '\n' || options.delimiter == '\r')
-    throw OptionError("the delimiter cannot be a quote or a line end");
-  std::error_code ignored;
-  const bool is_folder = path != "-" && std::filesystem::is_directory(path, ignored);
-  CsvReader reader(options);
+  const bool has_parts = is_folder(path);
+  CsvReader reader(options, uses);
   std::string name = path.string();
-  for (const std::filesystem::path& part : is_folder ? part_files({&path, 1}) : std::vector{path}) {
+  for (const std::filesystem::path& part : has_parts ? part_files({&path, 1}) : std::vector{path}) {
     TextFile file(part, MemoryBudget(options.memory_limit));
-    reader.read(file, uses, is_folder);
-    if (!is_folder) name = file.name();
+    if (reader.open(file, has_parts)) reader.read_rows();
+    if (!has_parts) name = file.name();
   }
-  return reader.finish(name);
+  return finish_alone(reader, name);
+}
+
+/// One rank's attempt at its portions, on a guess at how the text before them ends.
+struct Attempt {
+  CsvJoint start = {};
+  CsvJoint end = {};
+  std::exception_ptr failure = {};
+  Index lines_before = 0;  ///< in a file of which it has the first share
+  Index lines = 0;         ///< in a share of a file
+};
+
+// Every rank takes the header from the first part that has one.
+void read_portions(const SharedFiles& shared, bool has_parts, const MemoryBudget& budget,
+                   CsvReader& reader, Attempt& attempt) {
+  for (const std::filesystem::path& path : shared.files) {
+    TextFile file(path, budget);
+    if (reader.open(file, has_parts)) break;
+  }
+  reader.set_quoting(attempt.start.quoting);
+  attempt.end = attempt.start;
+  for (const auto [k, part, parts] : shared.portions) {
+    TextFile file(shared.files[k], budget);
+    const std::optional<Index> header_bytes = reader.open(file, has_parts);
+    if (!header_bytes) continue;
+    if (parts == 1) {
+      reader.read_rows();
+    } else {
+      TextFile share(shared.files[k], budget, part, parts, *header_bytes);
+      reader.switch_to(share, attempt.start, part + 1 == parts);
+      attempt.lines = reader.read_rows() - 1;
+      if (part == 0) attempt.lines_before = share.in_file(0);
+    }
+    attempt.end = reader.joint();
+  }
+}
+
+/// Gives the attempt the end of the one before it. Returns whether any rank must read again, or
+/// throws the first failure that did not come from a wrong guess.
+bool join_attempts(const Ranks& ranks, Attempt& own, bool& is_right) {
+  struct Told {
+    bool has_failed;
+    CsvJoint start;
+    CsvJoint end;
+  };
+  std::vector<Told> all;
+  for (const std::string& each :
+       ranks.gather(packed(own.failure != nullptr, own.start.quoting, own.start.unfinished,
+                           own.end.quoting, own.end.unfinished))) {
+    std::string_view parcel = each;
+    auto& [has_failed, start, end] = all.emplace_back();
+    unpack(parcel, has_failed, start.quoting, start.unfinished, end.quoting, end.unfinished);
+  }
+  const auto follows = [&](int r) { return r == 0 || all[r].start == all[r - 1].end; };
+  int sound = 0;  // the ranks whose attempts stand
+  while (sound < ranks.size() && follows(sound) && !all[sound].has_failed) ++sound;
+  if (sound == ranks.size()) return false;
+  if (follows(sound))
+    ranks.together([&] {
+      // A fault that is not in its rows, such as one in the header, is met by all.
+      if (own.failure && (ranks.rank() == sound || sound == 0)) std::rethrow_exception(own.failure);
+    });
+  is_right = follows(ranks.rank()) || all[ranks.rank() - 1].has_failed;
+  if (!is_right) own = {all[ranks.rank() - 1].end};
+  return true;
 }
 
 }  // namespace
 
 Table read_table(TextFile& file, const Formula& formula, const CsvOptions& options) {
-  CsvReader reader(options);
-  reader.read(file, formula, false);
-  return reader.finish(file.name());
+  CsvReader reader(options, formula);
+  reader.open(file, false);
+  reader.read_rows();
+  return finish_alone(reader, file.name());
 }
 
 Table read_table(const std::filesystem::path& path, const Formula& formula,
@@ -289,6 +124,40 @@ Table read_table(const std::filesystem::path& path, const Formula& formula,
 Table read_table(const std::filesystem::path& path, const Model& model, const CsvOptions& options) {
   if (model.encoding.empty()) throw OptionError("the model was not fitted to a table");
   return read_csv_file(path, model.encoding, options);
+}
+
+// As the threads do with their pieces, each rank takes its share to start at a record, and reads it
+// again if it did not.
+Table read_shard(const Ranks& ranks, std::span<const std::filesystem::path> paths,
+                 const Formula& formula, const CsvOptions& options) {
+  const SharedFiles shared = share_files(ranks, paths, options.threads);
+  const bool has_parts = paths.size() > 1 || is_folder(paths.front());
+  CsvOptions own = options;
+  own.threads = shared.threads;
+  own.keep.clear();
+  std::optional<CsvReader> reader;
+  Attempt attempt;
+  bool is_right = false;
+  do {
+    if (is_right) continue;
+    try {
+      read_portions(shared, has_parts, MemoryBudget(options.memory_limit),
+                    reader.emplace(own, formula), attempt);
+    } catch (const Error&) {
+      attempt.failure = std::current_exception();
+    }
+  } while (join_attempts(ranks, attempt, is_right));
+
+  const std::vector<Index> lines =
+      ranks.concatenate(std::vector{attempt.lines_before + attempt.lines});
+  const int part = shared.portions.empty() ? 0 : shared.portions.front().part;
+  reader->shift_lines(std::reduce(lines.begin() + ranks.rank() - part, lines.begin() + ranks.rank(),
+                                  attempt.lines_before));
+  Index first_row = 0;
+  Table table = reader->finish(paths.front().string(), ranks, first_row);
+  reader.reset();
+  share_rows(ranks, first_row, formula, table);
+  return table;
 }
 
 }  // namespace aarbcd

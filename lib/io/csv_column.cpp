@@ -156,15 +156,14 @@ Buffer<Id> CsvColumn::join_codes() {
 }
 
 void CsvColumn::finish(const ColumnUse& use, const TableUse& table, char decimal,
-                       TableColumn& column) {
+                       const Ranks& ranks, TableColumn& column) {
   // Numbers with the other mark were misread.
   const char other = decimal == '.' ? ',' : '.';
   if (text_.marks.certain.of(other) >= 0 || text_.marks.doubtful.of(other) >= 0) spell_out();
-  TypedWords typed = type_words(text_, use, table, decimal);
+  TypedWords typed = type_words(text_, use, table, decimal, ranks);
   if (!typed.are_numbers) {
-    const bool has_numbers = text_.numbers > 0;
     spell_out();
-    if (has_numbers) typed = type_words(text_, use, table, decimal);
+    if (typed.has_plain_numbers) typed = type_words(text_, use, table, decimal, ranks);
   }
   typed.are_numbers ? join_numbers(typed, column)
                     : fill_column(text_, typed, decimal, join_codes(), column);

@@ -51,7 +51,8 @@ class CsvColumn {
   /// After the last piece: its distinct words.
   const ColumnText& gather(bool quotes_text);
   /// After that: types it and joins the pieces, given the file's decimal mark.
-  void finish(const ColumnUse& use, const TableUse& table, char decimal, TableColumn& column);
+  void finish(const ColumnUse& use, const TableUse& table, char decimal, const Ranks& ranks,
+              TableColumn& column);
   /// In place of that: each cell as its text.
   void finish_as_text(TableColumn& column);
 

@@ -31,7 +31,7 @@ class UnusedColumn {
     marks_.add(later.marks_, first_row);
     has_words_ = has_words_ || later.has_words_;
   }
-  [[nodiscard]] MarksSeen marks() const { return has_words_ ? MarksSeen() : marks_; }
+  [[nodiscard]] ColumnMarks marks() const { return {marks_, has_words_ ? -1 : 0}; }
 
  private:
   MarksSeen marks_;

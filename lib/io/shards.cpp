@@ -5,6 +5,7 @@
 #include <numeric>
 #include <span>
 #include <system_error>
+#include <utility>
 #include <vector>
 
 #include "io/readers.hpp"
@@ -12,13 +13,6 @@
 
 namespace aarbcd {
 namespace {
-
-/// A share of a file's lines.
-struct Portion {
-  std::size_t file;
-  int part = 0;
-  int parts = 1;
-};
 
 // Laid end to end, a file goes to the rank that has its middle. Where there are ranks to spare,
 // each goes to the file whose ranks have most to read.
@@ -76,13 +70,11 @@ std::vector<std::filesystem::path> part_files(std::span<const std::filesystem::p
   return files;
 }
 
-Shard read_shard(const Ranks& ranks, std::span<const std::filesystem::path> paths,
-                 const ReadOptions& options, bool needs_labels) {
+SharedFiles share_files(const Ranks& ranks, std::span<const std::filesystem::path> paths,
+                        int threads) {
   std::vector<std::filesystem::path> files;
   std::vector<double> sizes;
-  ranks.together([&] {
-    if (options.multilabel == Multilabel::always)
-      throw OptionError("multilabel data is not served under MPI");
+  ranks.attempt([&] {
     files = part_files(paths);
     if (files.empty())
       throw Error(
@@ -90,18 +82,25 @@ Shard read_shard(const Ranks& ranks, std::span<const std::filesystem::path> path
     sizes = sizes_of(files);
   });
   const auto count = static_cast<double>(files.size());
-  Sums<3> counts{count, -count, options.threads == 0 ? 1.0 : 0.0};
+  Sums<3> counts{count, -count, threads == 0 ? 1.0 : 0.0};
   ranks.maximise(counts);
   if (counts[0] != -counts[1]) throw Error("the ranks see different numbers of files");
   ranks.maximise(sizes);
   const int usual_threads = counts[2] > 0 ? ranks.share_of_cores() : 0;
+  return {std::move(files), portions_of(sizes, ranks), threads != 0 ? threads : usual_threads};
+}
 
+Shard read_shard(const Ranks& ranks, std::span<const std::filesystem::path> paths,
+                 const ReadOptions& options, bool needs_labels) {
+  if (options.multilabel == Multilabel::always)
+    throw OptionError("multilabel data is not served under MPI");
+  const SharedFiles shared = share_files(ranks, paths, options.threads);
   Shard shard;
   LibsvmRows rows;
-  ranks.together([&] {
-    const Team team(options.threads != 0 ? options.threads : usual_threads);
-    for (const auto [k, part, parts] : portions_of(sizes, ranks)) {
-      TextFile file(files[k], MemoryBudget(options.memory_limit), part, parts);
+  ranks.attempt([&] {
+    const Team team(shared.threads);
+    for (const auto [k, part, parts] : shared.portions) {
+      TextFile file(shared.files[k], MemoryBudget(options.memory_limit), part, parts);
       if (is_matrix_market(file))
         throw OptionError(
             concat(file.name(), ": Matrix Market is not served under MPI; write it as libsvm"));
@@ -110,20 +109,22 @@ Shard read_shard(const Ranks& ranks, std::span<const std::filesystem::path> path
     shard.data = rows.assemble(team);
   });
   const bool has_labels = ranks.maximum(needs_labels || !shard.data.labels.empty() ? 1 : 0) > 0;
-  ranks.together([&] {
+  ranks.attempt([&] {
     if (has_labels && !rows.unlabelled.empty())
       throw Error(rows.unlabelled + ": the row has no label");
   });
-  std::vector<double> tallies(ranks.size() + 1);
+  std::vector<double> tallies(ranks.size() + 2);
   tallies[ranks.rank()] = static_cast<double>(shard.data.rows);
-  tallies.back() = static_cast<double>(shard.data.values.size());
+  tallies[ranks.size()] = static_cast<double>(shard.data.values.size());
+  tallies.back() = static_cast<double>(shard.data.warnings.size());
   ranks.sum(Span(tallies));
   const auto before = [&](int rank) {
     return static_cast<Index>(std::reduce(tallies.begin(), tallies.begin() + rank));
   };
   shard.rows = {before(ranks.rank()), before(ranks.rank() + 1)};
   shard.all_rows = before(ranks.size());
-  shard.all_nonzeros = static_cast<Index>(tallies.back());
+  shard.all_nonzeros = static_cast<Index>(tallies[ranks.size()]);
+  if (tallies.back() > 0) shard.data.warnings = ranks.concatenate(std::move(shard.data.warnings));
   if (shard.all_rows == 0)
     throw Error(concat(paths.front().string(), ": there are no rows of data"));
   widen(shard.data, ranks.unite(shard.data.features));

@@ -70,18 +70,21 @@ TextFile::TextFile(std::string name, std::string_view bytes, MemoryBudget budget
 }
 
 // The head is the whole file's, since that tells its format.
-TextFile::TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts)
+TextFile::TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts,
+                   Index first_byte)
     : TextFile(path, std::move(budget)) {
   if (parts == 1) return;
   const auto opener = [&] { return open_file(path); };
   std::unique_ptr<ByteSource> measured = decoded(opener);
   Index size = 0;
   try {
-    size = measured->skip(std::numeric_limits<Index>::max());
+    size = measured->skip(std::numeric_limits<Index>::max()) - first_byte;
   } catch (const Error& error) {
     throw Error(concat(name_, ": ", error.what()));
   }
-  const auto boundary = [&](int k) { return size / parts * k + std::min<Index>(k, size % parts); };
+  const auto boundary = [&](int k) {
+    return first_byte + size / parts * k + std::min<Index>(k, size % parts);
+  };
   source_ = lines_within(decoded(opener), boundary(part), boundary(part + 1));
   first_byte_ = boundary(part);
   filled_ = 0;

@@ -18,9 +18,11 @@ class TextFile {
   static constexpr std::size_t kLongestLine = std::size_t{1} << 30U;
 
   TextFile(const std::filesystem::path& path, MemoryBudget budget);
-  /// One of several shares of its lines, of about one size. It must be a regular file; if it is an
-  /// archive, it is unpacked once to measure it, and then again up to the share's end.
-  TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts);
+  /// One of several shares of its lines from a byte on, of about one size. It must be a regular
+  /// file; if it is an archive, it is unpacked once to measure it, and then again up to the share's
+  /// end.
+  TextFile(const std::filesystem::path& path, MemoryBudget budget, int part, int parts,
+           Index first_byte = 0);
   /// For tests and fuzzers. The bytes must outlive the file.
   TextFile(std::string name, std::string_view bytes, MemoryBudget budget);
 

@@ -96,17 +96,18 @@ void Design::summarise_norms() {
 // therefore all convert to CSC, with the widest value type that any of them needs.
 void Design::share_among(const Ranks& ranks, const Team& team) {
   if (!ranks.are_several()) return;
-  ranks_ = &ranks;
+  ranks_ = ranks;
   if (!given_.are_sparse_columns()) {
     if (!copy_) copy(team);
     given_ = *std::exchange(copy_, std::nullopt);
   }
-  held_by_sharing_ = reserve_vectors(0, 3);
+  held_by_sharing_ = reserve_vectors(0, 4.5);
   const Index size = features() + 1;
-  std::vector<double> sums(2 * size);
+  std::vector<double> sums(3 * size);
   for (Index j = 0; j < size; ++j) {
     sums[j] = static_cast<double>(local_length(j));
     sums[size + j] = squared_norm(j);
+    sums[2 * size + j] = local_length(j) > 0 ? 1 : 0;
   }
   sums.insert(sums.end(),
               {kind_ >= ValueKind::floats ? 1.0 : 0.0, kind_ == ValueKind::doubles ? 1.0 : 0.0});
@@ -119,6 +120,7 @@ void Design::share_among(const Ranks& ranks, const Team& team) {
     summed_offsets_.push_back(summed_offsets_.back() + static_cast<Index>(sums[j]));
   all_offsets_ = summed_offsets_.data();
   std::copy_n(sums.begin() + size, size, survey_.squared_norms.begin());
+  holders_.assign(sums.begin() + 2 * size, sums.begin() + 3 * size);
   const auto each = [&](Index all) { return static_cast<double>(all) / ranks.size(); };
   team_ = team.sized_for(
       each(nonzeros()),
@@ -150,7 +152,8 @@ const Design& Design::sample() const {
       }
     }
   });
-  const std::vector<std::vector<Index>> lists = ranks().gather(local);
+  const std::vector<std::vector<Index>> lists =
+      ranks().concatenate(std::vector<std::vector<Index>>{local});
   std::vector<std::size_t> next(lists.size(), 1);
   CscMatrix matrix;
   for (const std::vector<Index>& list : lists) matrix.rows += list[0];

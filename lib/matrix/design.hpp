@@ -49,8 +49,8 @@ class Design {
 
   /// Makes it one rank's part of a matrix. All must call it, with one width and one team.
   void share_among(const Ranks& ranks, const Team& team);
-  [[nodiscard]] const Ranks& ranks() const { return *ranks_; }
-  [[nodiscard]] bool is_shared() const { return ranks_->are_several(); }
+  [[nodiscard]] const Ranks& ranks() const { return ranks_; }
+  [[nodiscard]] bool is_shared() const { return ranks_.are_several(); }
   /// Some rows of every rank, the same on each, for plans. All must make the first call.
   [[nodiscard]] const Design& sample() const;
 
@@ -65,6 +65,8 @@ class Design {
   [[nodiscard]] Index length(Index j) const {
     return j < features() ? all_offsets_[j + 1] - all_offsets_[j] : all_rows();
   }
+  /// How many ranks have an entry in the column.
+  [[nodiscard]] int holders(Index j) const { return holders_.empty() ? 1 : holders_[j]; }
   [[nodiscard]] Index local_nonzeros() const {
     return offsets_[features()] + (intercept_ ? rows() : 0);
   }
@@ -209,9 +211,10 @@ class Design {
   Survey survey_;
   const Index* offsets_ = nullptr;      // of the sparse columns, whether or not they have been made
   const Index* all_offsets_ = nullptr;  // what they would be with every rank's rows
-  const Ranks* ranks_ = &Ranks::alone();
+  Ranks ranks_;
   Reservation held_by_sharing_;
   Buffer<Index> summed_offsets_;
+  std::vector<int> holders_;
   mutable std::unique_ptr<Design> sample_;
   double largest_ = 0;
   double total_ = 0;

@@ -42,7 +42,7 @@ struct RowLayout::Filling {
 };
 
 double RowLayout::bytes(const Design& design, int parts, bool may_round) {
-  const Index chunks = most_chunks(design.nonzeros() / parts + 1, design.rows());
+  const Index chunks = most_chunks(design.local_nonzeros() / parts + 1, design.rows());
   return parts * (RowPack::bytes(design.rows(), chunks, may_round) + design.vector_bytes(2.5, 0)) +
          design.vector_bytes(0, 2.2);
 }
@@ -80,7 +80,8 @@ RowLayout::RowLayout(const Design& design, std::span<const Id> order, const Team
     };
     rounded_ ? deal(float{}) : deal(double{});
   });
-  team.run([&](int part) { order_rare_columns(parts_[part]); });
+  // The ranks need one order of the columns.
+  if (!design.is_shared()) team.run([&](int part) { order_rare_columns(parts_[part]); });
 }
 
 void RowLayout::share_out_columns() {
@@ -118,7 +119,6 @@ void RowLayout::share_out_columns() {
             : std::lower_bound(entries.begin(), entries.end(), wanted) - entries.begin();
     parts_[part].columns = {first_column(first), first_column(end)};
     parts_[part].positions = {positions[first], positions[end]};
-    parts_[part].entries = entries[end] - entries[first];
     first = end;
   }
 }
@@ -135,6 +135,7 @@ void RowLayout::number_columns(int part, Filling& filling) {
     count += keeps;
   }
   kept.pop_back();
+  parts_[part].entries = design_.local_entries_of(kept);
   std::array<Index, kLengthClasses + 2> next{local.positions.begin};
   for (const Id j : kept) ++next[1 + length_class(design_.length(j))];
   std::partial_sum(next.begin(), next.end(), next.begin());

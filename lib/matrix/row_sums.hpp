@@ -74,8 +74,7 @@ class RowSums {
 /// One vector for each thread to add its rows' share of a product into.
 class PartialSums {
  public:
-  PartialSums(const Team& team, Index size, const MemoryBudget& budget,
-              const Ranks& ranks = Ranks::alone());
+  PartialSums(const Team& team, Index size, const MemoryBudget& budget, const Ranks& ranks = {});
 
   /// Zeroes a range of the part's vector and returns the whole vector.
   double* start(int part, Range range) {
@@ -109,7 +108,7 @@ class PartialSums {
  private:
   Reservation held_;
   Team team_;
-  const Ranks& ranks_;
+  Ranks ranks_;
   std::vector<Buffer<double>> parts_;
 };
 

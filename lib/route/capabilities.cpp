@@ -30,7 +30,7 @@ constexpr Needs kColumnBlocks = kBlockOptions | kBlockNorm | kExactBlock;
 constexpr Needs kCornerSolver =
     kNonsmoothLoss | kAutomaticMethod | kL1 | kBounds | kUnpenalised | kAbsorbed;
 constexpr Needs kGroupSolver =
-    kPrimal | kAutomaticMethod | kAlternatingMethod | kBlockNorm | kL1 | kGroups;
+    kPrimal | kAutomaticMethod | kAlternatingMethod | kBlockNorm | kL1 | kGroups | kRanks;
 
 /// In the order of SolverId.
 constexpr std::array<Capability, 16> kCapabilities{{
@@ -42,13 +42,14 @@ constexpr std::array<Capability, 16> kCapabilities{{
      kPrimalSolver | kAutomaticMethod | kAlternatingMethod | kExactBlock | kL1 | kBounds | kRanks},
     {"group-newton", kPrimalSolver | kGroupSolver, kGroups},
     {"row-newton", kAutomaticMethod | kLossWithoutDual | kBlockOptions | kBlockNorm},
-    {"dual-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling},
-    {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod},
+    {"dual-sweeps",
+     kDual | kNonsmoothLoss | kAutomaticMethod | kAlternatingMethod | kSampling | kRanks},
+    {"augmented-lagrangian", kDual | kNonsmoothLoss | kAutomaticMethod | kRanks},
     {"row-aggregation", kCornerSolver},
-    {"interior-point", kCornerSolver},
+    {"interior-point", kCornerSolver | kRanks},
     {"panel-newton", kPrimal | kAutomaticMethod},
     {"softmax-newton", kPrimalSolver | kAutomaticMethod | kSoftmax | kL1 | kBounds | kRanks},
-    {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax},
+    {"panel-sweeps", kDual | kNonsmoothLoss | kAutomaticMethod | kSoftmax | kRanks},
     {"panel-groups", kGroupSolver | kGroupedOutputs | kSoftmax, kGroups},
     {"absorbed-newton", kPrimalSolver | kAutomaticMethod | kL1 | kBounds},
     {"one-hot", 0},
@@ -113,18 +114,17 @@ std::string_view advice_on(Needs conflict) {
     return "the loss must then be squared, logistic, softmax or squared-hinge, and every feature "
            "needs a penalty";
   if ((conflict & kGroups) != 0)
-    return "the group lasso takes a smooth loss without bounds, in one process, and in the primal "
+    return "the group lasso takes a smooth loss without bounds, and runs in the primal "
            "under the method auto, aar-bcd or ar-bcd";
   if ((conflict & kNonsmoothLoss) != 0)
-    return "the loss has no derivative at its corner, so it runs in one process, under the method "
+    return "the loss has no derivative at its corner, so it runs under the method "
            "and the form auto, or in the dual under an l2 on every feature";
   if ((conflict & kLossWithoutDual) != 0)
     return "the loss must be squared, logistic, softmax, quantile, or one of the hinge or "
            "epsilon-insensitive losses for the dual";
   if ((conflict & kDual) != 0)
-    return "the dual's blocks are rows, in one process; it needs a penalty above 0 on every "
-           "feature, "
-           "from l2 alone, and form auto has no such limit";
+    return "the dual's blocks are rows, so it needs a penalty above 0 on every feature, from l2 "
+           "alone, and form auto has no such limit";
   if ((conflict & kSoftmax) != 0)
     return "softmax takes the method auto, and none of the block methods' options";
   return "the method auto, with none of the block methods' options, has no such limit";

@@ -124,7 +124,9 @@ Route route_for_nonsmooth_loss(const Shape& shape) {
     constexpr Index kLeastRowsPerKept = 5;  // it solves about three problems of that size
     const bool is_tall =
         shape.rows > kLeastRowsPerKept * rows_to_aggregate(shape.rows, shape.variables);
-    if (!is_tall || std::ranges::count(shape.given_up, row_aggregation) > 0) return {interior};
+    if (!is_tall || has(shape, need::kRanks) ||
+        std::ranges::count(shape.given_up, row_aggregation) > 0)
+      return {interior};
     return {{row_aggregation, "the loss has corners, and few of the rows will be near one"},
             interior};
   }

@@ -1,9 +1,10 @@
 #pragma once
 
 #include <algorithm>
-#include <span>
 #include <utility>
 #include <vector>
+
+#include "support/ranks.hpp"
 
 namespace aarbcd {
 
@@ -15,13 +16,27 @@ Value median(std::vector<Value> values) {
   return *middle;
 }
 
-/// The median of about a hundred of the values, which must not be none.
-inline double sampled_median(std::span<const double> values) {
+/// For each list, the median of about a hundred of every rank's values; 0 if there are none.
+inline std::vector<double> sampled_medians(const std::vector<ConstSpan>& lists,
+                                           const Ranks& ranks) {
   constexpr std::size_t kSampled = 101;
-  std::vector<double> sample;
-  for (std::size_t k = 0; k < values.size(); k += 1 + values.size() / kSampled)
-    sample.push_back(values[k]);
-  return median(std::move(sample));
+  std::vector<std::vector<double>> samples(lists.size());
+  for (std::size_t l = 0; l < lists.size(); ++l) {
+    for (std::size_t k = 0; k < lists[l].size(); k += 1 + lists[l].size() / kSampled)
+      samples[l].push_back(lists[l][k]);
+  }
+  samples = ranks.concatenate(std::move(samples));
+  std::vector<double> found(lists.size());
+  for (std::size_t l = 0; l < lists.size(); ++l) {
+    for (std::size_t k = l + lists.size(); k < samples.size(); k += lists.size())
+      samples[l].insert(samples[l].end(), samples[k].begin(), samples[k].end());
+    if (!samples[l].empty()) found[l] = median(std::move(samples[l]));
+  }
+  return found;
+}
+
+inline double sampled_median(ConstSpan values, const Ranks& ranks) {
+  return sampled_medians({values}, ranks).front();
 }
 
 }  // namespace aarbcd

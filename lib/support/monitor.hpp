@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "support/alarm.hpp"
+#include "support/memory.hpp"
 
 namespace aarbcd {
 
@@ -35,7 +37,14 @@ class Monitor {
         !options_.progress({static_cast<double>(epochs), iterations, seconds(), objective, gap})) {
       alarm_.interrupt();
     }
+    if (after_epoch && alarm_.is_callers_thread()) after_epoch();
   }
+
+  /// If it is set, it follows each epoch that the caller's thread shows, and may ask for a draft.
+  std::function<void()> after_epoch;
+  /// Set by a solver that takes many epochs between two points. It writes the step from the last
+  /// point to the present iterate, and leaves the iteration as it was.
+  std::function<void(Span step)> draft;
 
   /// Why the run must stop, if it must.
   [[nodiscard]] std::optional<Status> stop() const {

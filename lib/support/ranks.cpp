@@ -5,11 +5,13 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
+#include <atomic>
 #include <cmath>
+#include <cstring>
 #include <exception>
 #include <iterator>
 #include <limits>
+#include <memory>
 #include <mutex>
 #include <new>
 #include <numeric>
@@ -20,14 +22,23 @@
 #include <utility>
 #include <vector>
 
-#include "support/team.hpp"
+#include "support/numbers.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
 namespace {
 
 /// What follows the values of a round. Each is above 0 if it holds on any rank.
-enum Flag { kFailed, kInterrupted, kOutOfTime, kFlags };
+enum Flag { kFailed, kInterrupted, kOutOfTime, kSignalled, kFlags };
+
+using Operation = Transport::Operation;
+
+template <class Value, class Visit>
+void in_chunks(std::span<Value> values, std::size_t bytes, const Visit& visit) {
+  for (const std::size_t most = bytes / sizeof(Value); !values.empty();
+       values = values.subspan(std::min(most, values.size())))
+    visit(values.first(std::min(most, values.size())));
+}
 
 /// A letter for its class, and then its message.
 std::string failure_text(const std::exception_ptr& failure) {
@@ -46,105 +57,222 @@ std::string failure_text(const std::exception_ptr& failure) {
 
 }  // namespace
 
-const Ranks& Ranks::alone() {
-  static const Ranks kAlone;
-  return kAlone;
+struct Ranks::State {
+  /// Makes one call of the transport's, into which this rank puts so many bytes.
+  template <class Call>
+  void call(std::size_t bytes, const Call& make) {
+    is_waiting = true;
+    make(*transport);
+    bytes_sent += static_cast<Index>(bytes);
+    ++rounds;
+    is_waiting = false;
+  }
+
+  std::unique_ptr<const Transport> transport;
+  std::atomic<Index> rounds = 0;
+  std::atomic<bool> is_waiting = false;
+  Index bytes_sent = 0;
+  std::vector<double> message;
+  std::vector<Alarm*> alarms;
+  bool has_wish = false;
+  bool is_signalled = false;
+  std::mutex guard;
+  std::exception_ptr failure;
+};
+
+Ranks::Ranks(std::unique_ptr<const Transport> transport)
+    : state_(std::make_shared<State>()), rank_(transport->rank), size_(transport->size) {
+  state_->transport = std::move(transport);
 }
 
-void Ranks::count(std::size_t bytes) const {
-  ++rounds_;
-  bytes_sent_ += static_cast<Index>(bytes);
+Ranks Ranks::unmuted() const {
+  Ranks copy = *this;
+  copy.is_muted_ = false;
+  return copy;
+}
+
+Ranks Ranks::muting(bool lacks_rows) const {
+  if (!are_several()) return *this;
+  Ranks copy = unmuted();
+  Sums<2> found{lacks_rows ? 1.0 : 0.0, -static_cast<double>(lacks_rows ? size_ : rank_)};
+  copy.maximise(found);
+  copy.is_muted_ = lacks_rows;
+  copy.is_any_muted_ = found[0] > 0;
+  copy.leader_ = static_cast<int>(-found[1]);
+  return copy;
+}
+
+Index Ranks::rounds() const {
+  return state_ ? state_->rounds.load() : 0;
+}
+
+Index Ranks::bytes_sent() const {
+  return state_ ? state_->bytes_sent : 0;
+}
+
+bool Ranks::is_waiting() const {
+  return state_ && state_->is_waiting;
 }
 
 void Ranks::reduce_plainly(Span values, Operation operation) const {
-  const std::size_t most = chunk_bytes_ / sizeof(double);
-  for (; !values.empty(); values = values.subspan(std::min(most, values.size()))) {
-    const Span chunk = values.first(std::min(most, values.size()));
-    all_reduce(chunk, operation);
-    count(chunk.size_bytes());
+  in_chunks(values, state_->transport->chunk_bytes, [&](Span chunk) {
+    state_->call(chunk.size_bytes(), [&](const Transport& by) { by.all_reduce(chunk, operation); });
+  });
+}
+
+// Of a long list, only the last chunk is copied, to make room for what follows it.
+void Ranks::reduce(std::initializer_list<Span> lists, Operation operation) const {
+  const auto last_of = [most = state_->transport->chunk_bytes / sizeof(double) - kFlags](
+                           Span list) { return list.last(std::min(list.size(), most)); };
+  std::vector<double>& message = state_->message;
+  message.clear();
+  for (const Span list : lists) {
+    if (is_muted_) std::ranges::fill(list, operation == Operation::sum ? 0 : -kInfinity);
+    if (operation == Operation::maximum)  // or the result would depend on the order
+      std::ranges::replace_if(
+          list, [](double x) { return std::isnan(x); }, kInfinity);
+    const Span last = last_of(list);
+    reduce_plainly(list.first(list.size() - last.size()), operation);
+    message.insert(message.end(), last.begin(), last.end());
+  }
+  std::array<double, kFlags> own{state_->failure ? 1.0 : 0.0};
+  own[kSignalled] = std::exchange(state_->has_wish, false) ? 1 : 0;
+  for (const Alarm* alarm : state_->alarms) {
+    if (const std::optional<Status> cause = alarm->local_cause())
+      own[cause == Status::interrupted ? kInterrupted : kOutOfTime] = 1;
+  }
+  message.insert(message.end(), own.begin(), own.end());
+  reduce_plainly(message, operation);
+  const double* next = message.data();
+  for (const Span list : lists) {
+    const Span last = last_of(list);
+    std::copy_n(std::exchange(next, next + last.size()), last.size(), last.begin());
+  }
+  if (next[kFailed] > 0) throw_failure();
+  if (next[kSignalled] > 0) state_->is_signalled = true;
+  for (Alarm* alarm : state_->alarms) {
+    if (next[kInterrupted] + next[kOutOfTime] > 0)
+      alarm->agree_on(next[kInterrupted] > 0 ? Status::interrupted : Status::time_limit);
   }
 }
 
-// Only the last chunk is copied, to make room for the flags.
-void Ranks::reduce(Span values, Operation operation) const {
-  if (operation == Operation::maximum)  // or the result would depend on the order
-    std::ranges::replace_if(
-        values, [](double x) { return std::isnan(x); }, std::numeric_limits<double>::infinity());
-  const Span last =
-      values.last(std::min<std::size_t>(values.size(), chunk_bytes_ / sizeof(double) - kFlags));
-  reduce_plainly(values.first(values.size() - last.size()), operation);
-  const Status wish =
-      alarm_ != nullptr ? alarm_->local_cause().value_or(Status::converged) : Status::converged;
-  message_.assign(last.begin(), last.end());
-  message_.insert(message_.end(), {failure_ ? 1.0 : 0.0, wish == Status::interrupted ? 1.0 : 0.0,
-                                   wish == Status::time_limit ? 1.0 : 0.0});
-  reduce_plainly(message_, operation);
-  std::copy_n(message_.begin(), last.size(), last.begin());
-  const ConstSpan flags = ConstSpan(message_).last(kFlags);
-  if (flags[kFailed] > 0) throw_failure();
-  if (alarm_ != nullptr && flags[kInterrupted] + flags[kOutOfTime] > 0)
-    alarm_->agree_on(flags[kInterrupted] > 0 ? Status::interrupted : Status::time_limit);
+void Ranks::sum_floats(std::span<float> values) const {
+  if (is_muted_) std::ranges::fill(values, 0);
+  in_chunks(values, state_->transport->chunk_bytes, [&](std::span<float> chunk) {
+    state_->call(chunk.size_bytes(), [&](const Transport& by) { by.all_sum(chunk); });
+  });
 }
 
-void Ranks::merge_bytes(std::span<std::byte> items, std::size_t size, Merger merger) const {
-  const std::size_t most = std::max<std::size_t>(chunk_bytes_ / size, 1) * size;
-  for (; !items.empty(); items = items.subspan(std::min(most, items.size()))) {
-    const std::span<std::byte> chunk = items.first(std::min(most, items.size()));
-    all_merge(chunk, size, merger);
-    count(chunk.size());
-  }
+void Ranks::merge_bytes(std::span<std::byte> items, std::size_t size,
+                        Transport::Merger merger) const {
+  const std::size_t most = std::max<std::size_t>(state_->transport->chunk_bytes / size, 1) * size;
+  in_chunks(items, most, [&](std::span<std::byte> chunk) {
+    state_->call(chunk.size(), [&](const Transport& by) { by.all_merge(chunk, size, merger); });
+  });
 }
 
-/// Calls visit(rank, a piece of its list), with each rank's pieces in order.
-void Ranks::gather(std::span<const Index> local,
-                   const std::function<void(int, std::span<const Index>)>& visit) const {
-  if (!are_several()) return visit(0, local);
+Ranks::Place Ranks::place_of(Index count) const {
+  std::vector<Index> counts(size_);
+  counts[rank_] = count;
+  add_up(std::span(counts));
+  return {is_muted_ ? 0 : std::reduce(counts.begin(), counts.begin() + rank_),
+          std::reduce(counts.begin(), counts.end())};
+}
+
+/// Calls visit(rank, a piece of its bytes), with each rank's pieces in order, in whole units.
+void Ranks::gather(std::string_view local, std::size_t unit,
+                   const std::function<void(int, std::string_view)>& visit) const {
   std::vector<double> left(size_);
-  left[rank_] = static_cast<double>(local.size());
+  left[rank_] = is_muted_ ? 0 : static_cast<double>(local.size());
   reduce_plainly(left, Operation::sum);
-  std::vector<int> counts(size_);
+  std::vector<int> sizes(size_);
   while (!is_zero(left)) {
-    Index room = chunk_bytes_ / static_cast<Index>(sizeof(Index));
+    auto room = static_cast<Index>(state_->transport->chunk_bytes / unit * unit);
     for (int r = 0; r < size_; ++r) {
-      counts[r] = static_cast<int>(std::min(room, static_cast<Index>(left[r])));
-      room -= counts[r];
-      left[r] -= counts[r];
+      sizes[r] = static_cast<int>(std::min(room, static_cast<Index>(left[r])));
+      room -= sizes[r];
+      left[r] -= sizes[r];
     }
-    Buffer<Index> all(std::reduce(counts.begin(), counts.end()));
-    all_gather(local.first(counts[rank_]), counts, all.data());
-    count(local.first(counts[rank_]).size_bytes());
-    local = local.subspan(counts[rank_]);
-    for (int r = 0, first = 0; r < size_; first += counts[r++]) {
-      if (counts[r] > 0) visit(r, std::span(all).subspan(first, counts[r]));
+    Buffer<char> all(std::reduce(sizes.begin(), sizes.end()));
+    state_->call(sizes[rank_], [&](const Transport& by) {
+      by.all_gather(local.substr(0, sizes[rank_]), {all.data(), sizes});
+    });
+    local.remove_prefix(sizes[rank_]);
+    for (int r = 0, first = 0; r < size_; first += sizes[r++]) {
+      if (sizes[r] > 0) visit(r, std::string_view(&all[first], sizes[r]));
     }
   }
 }
 
-std::vector<std::vector<Index>> Ranks::gather(std::span<const Index> local) const {
-  std::vector<std::vector<Index>> lists(size_);
-  gather(local, [&](int r, std::span<const Index> piece) {
-    lists[r].insert(lists[r].end(), piece.begin(), piece.end());
-  });
-  return lists;
-}
-
-std::vector<double> Ranks::concatenate(ConstSpan local) const {
-  std::vector<Index> bits;
-  for (const double each : local) bits.push_back(std::bit_cast<Index>(each));
-  std::vector<double> all;
-  gather(bits, [&](int /*rank*/, std::span<const Index> piece) {
-    for (const Index each : piece) all.push_back(std::bit_cast<double>(each));
-  });
-  return all;
+std::vector<std::string> Ranks::gather(std::string parcel) const {
+  if (!are_several()) return {std::move(parcel)};
+  std::vector<std::string> parcels(size_);
+  gather(parcel, 1, [&](int r, std::string_view piece) { parcels[r] += piece; });
+  std::erase(parcels, "");
+  return parcels;
 }
 
 std::vector<Index> Ranks::unite(std::span<const Index> local) const {
+  if (!are_several()) return {local.begin(), local.end()};
   std::vector<Index> all;
-  gather(local, [&](int /*rank*/, std::span<const Index> piece) {
-    const std::vector<Index> before = std::exchange(all, {});
-    std::ranges::set_union(before, piece, std::back_inserter(all));
-  });
+  gather({reinterpret_cast<const char*>(local.data()), local.size_bytes()}, sizeof(Index),
+         [&](int /*rank*/, std::string_view bytes) {
+           Buffer<Index> piece(bytes.size() / sizeof(Index));
+           std::memcpy(piece.data(), bytes.data(), bytes.size());
+           const std::vector<Index> before = std::exchange(all, {});
+           std::ranges::set_union(before, piece, std::back_inserter(all));
+         });
   return all;
+}
+
+// The first call tells each rank what to expect, and the largest parcel that any rank has.
+std::vector<std::string> Ranks::exchange(std::vector<std::string> parcels) const {
+  // The copies that a call needs should be small beside a table's column.
+  constexpr Index kMostExchanged = Index{1} << 22U;
+  if (!are_several()) return parcels;
+  if (is_muted_) parcels.assign(size_, "");
+  std::vector<std::string> received(size_);
+  received[rank_] = std::exchange(parcels[rank_], "");
+  std::vector<int> outgoing(size_, 2 * sizeof(Index));
+  std::vector<int> incoming = outgoing;
+  const auto call = [&](void* from, void* to) {
+    state_->call(std::reduce(outgoing.begin(), outgoing.end()), [&](const Transport& by) {
+      by.all_to_all({static_cast<char*>(from), outgoing}, {static_cast<char*>(to), incoming});
+    });
+  };
+  const Index largest = std::ssize(*std::ranges::max_element(parcels, {}, &std::string::size));
+  std::vector<std::array<Index, 2>> told(size_);
+  std::vector<std::array<Index, 2>> heard(size_);
+  for (int r = 0; r < size_; ++r) told[r] = {std::ssize(parcels[r]), largest};
+  call(told.data(), heard.data());
+  Index longest = 0;
+  for (int r = 0; r < size_; ++r) {
+    received[r].reserve(heard[r][0]);
+    longest = std::max(longest, heard[r][1]);
+  }
+  const Index most =
+      std::max<Index>(std::min(state_->transport->chunk_bytes / size_, kMostExchanged), 1);
+  for (Index first = 0; first < longest; first += most) {
+    std::string sent;
+    for (int r = 0; r < size_; ++r) {
+      outgoing[r] = static_cast<int>(std::clamp<Index>(told[r][0] - first, 0, most));
+      incoming[r] = static_cast<int>(std::clamp<Index>(heard[r][0] - first, 0, most));
+      if (outgoing[r] > 0) sent.append(parcels[r], first, outgoing[r]);
+    }
+    std::string arrived(std::reduce(incoming.begin(), incoming.end()), 0);
+    call(sent.data(), arrived.data());
+    for (int r = 0, at = 0; r < size_; at += incoming[r++])
+      received[r].append(arrived, at, incoming[r]);
+  }
+  return received;
+}
+
+std::vector<std::string> Ranks::collect(std::string parcel) const {
+  std::vector<std::string> parcels(size_);
+  parcels.front() = std::move(parcel);
+  parcels = exchange(std::move(parcels));
+  std::erase(parcels, "");
+  return parcels;
 }
 
 int Ranks::share_of_cores() const {
@@ -157,36 +285,71 @@ int Ranks::share_of_cores() const {
   std::vector<double> places(size_);
   places[rank_] = static_cast<double>(
       std::hash<std::string_view>()({reinterpret_cast<const char*>(&place), sizeof place}) >> 12U);
-  sum(Span(places));
+  unmuted().sum(Span(places));
   const auto share = Team::cores() / static_cast<int>(std::ranges::count(places, places[rank_]));
   return std::clamp(share, 1, Team::offered());
 }
 
-void Ranks::defer(const std::exception_ptr& failure) const {
-  const std::scoped_lock lock(guard_);
-  if (!failure_) failure_ = failure;
+Team Ranks::agree_on_resources(int threads, const MemoryBudget& budget) const {
+  // The rest is left for the vectors that come beside the plans.
+  constexpr double kPlansShare = 0.5;
+  const Team local(threads);
+  if (!are_several()) return local;
+  Sums<3> least{-static_cast<double>(local.size()), -static_cast<double>(local.vectors()),
+                -budget.left()};
+  unmuted().maximise(least);
+  budget.share(-kPlansShare * least[2],
+               [ranks = *this](const std::exception_ptr& failure) { ranks.defer(failure); });
+  return Team(static_cast<int>(-least[0]), static_cast<Vectors>(-least[1]));
 }
 
-void Ranks::together(const std::function<void()>& work) const {
+std::shared_ptr<void> Ranks::carry(Alarm& alarm) const {
+  if (!are_several()) return nullptr;
+  alarm.share();
+  state_->alarms.push_back(&alarm);
+  return {&alarm, [state = state_](Alarm* carried) {
+            state->alarms.erase(std::ranges::find(state->alarms, carried));
+          }};
+}
+
+bool Ranks::signal(bool wish) const {
+  if (!are_several()) return wish;
+  const bool is_signalled = std::exchange(state_->is_signalled, false);
+  state_->has_wish = wish && !is_signalled;
+  return is_signalled;
+}
+
+void Ranks::defer(const std::exception_ptr& failure) const {
+  const std::scoped_lock lock(state_->guard);
+  if (!state_->failure) state_->failure = failure;
+}
+
+void Ranks::attempt(const std::function<void()>& work) const {
   if (!are_several()) return work();
   try {
     work();
   } catch (...) {
     defer(std::current_exception());
   }
+}
+
+void Ranks::together(const std::function<void()>& work) const {
+  attempt(work);
   sum(Span());
 }
 
-// Bad usage that all ranks have met is no rank's fault.
+// What all ranks have met is no rank's fault.
 void Ranks::throw_failure() const {
-  const std::string local = failure_ ? failure_text(std::exchange(failure_, nullptr)) : "";
-  const std::vector<std::vector<Index>> texts =
-      gather(std::vector<Index>(local.begin(), local.end()));
+  const std::exception_ptr failure = std::exchange(state_->failure, nullptr);
+  const std::vector<std::string> texts =
+      unmuted().concatenate(std::vector{failure ? failure_text(failure) : ""});
   const auto first = std::ranges::find_if(texts, [](const auto& each) { return !each.empty(); });
-  const std::string message(first->begin() + 1, first->end());
-  const std::string placed = concat("rank ", first - texts.begin(), ": ", message);
-  if (first->front() != 'O') throw Error(placed);
-  throw OptionError(std::ranges::count(texts, *first) == size_ ? message : placed);
+  const std::string message = concat(std::ranges::count(texts, *first) == size_
+                                         ? ""
+                                         : concat("rank ", first - texts.begin(), ": "),
+                                     first->substr(1));
+  if (first->front() == 'O') throw OptionError(message);
+  throw Error(message);
 }
 
 }  // namespace aarbcd

@@ -38,12 +38,12 @@ class TypicalSize {
 };
 
 /// That of about a thousand of the values, each less the centre.
-inline double sampled_typical_size(std::span<const double> values, double centre = 0) {
+inline TypicalSize sampled_typical_size(std::span<const double> values, double centre = 0) {
   constexpr std::size_t kSampled = 1000;
   TypicalSize typical;
   for (std::size_t k = 0; k < values.size(); k += 1 + values.size() / kSampled)
     typical.add(values[k] - centre);
-  return typical.value();
+  return typical;
 }
 
 }  // namespace aarbcd

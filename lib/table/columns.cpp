@@ -1,11 +1,15 @@
 #include "table/columns.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <numeric>
 #include <optional>
+#include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -31,10 +35,6 @@ constexpr Index kTenth = 10;
 
 bool is_flagged(const TableColumn& column, Index row) {
   return !column.missing.empty() && column.missing[row] != 0;
-}
-
-Id code_at(const TableColumn& column, Index row) {
-  return is_flagged(column, row) ? -1 : std::max(column.codes[row], -1);
 }
 
 /// What a level is, in a column that could not be read as numbers. The later, the more likely it is
@@ -76,6 +76,16 @@ std::vector<Index> counts_of(const TableColumn& column) {
   fail_at(table, worst.second, column, concat(quote_text(text), cause, advice));
 }
 
+bool keeps_spelling(ColumnType type) {
+  return type == ColumnType::boolean || type == ColumnType::time;
+}
+
+/// Numbers come first, by their values.
+double value_for_order(std::string_view key) {
+  const CellNumber number = read_number(key);
+  return number.is_number && number.mark != ',' ? number.value : kInfinity;
+}
+
 // Cells are one level if they have one key. Booleans and times keep their first spelling as its
 // name.
 Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
@@ -86,8 +96,7 @@ Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
   };
   const ColumnType type = type_of(column);
   const bool is_by_value = goes_by_value(type) && !is_version_5;
-  const bool keeps_spelling =
-      is_by_value && (type == ColumnType::boolean || type == ColumnType::time);
+
   const std::vector<Index> counts = counts_of(column);
   std::vector<Ranked> ranked;
   std::vector<std::string> keys(counts.size());
@@ -96,12 +105,10 @@ Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
     const std::string& level = column.levels[code];
     if (is_by_value) keys[code] = spelled_value(trimmed(level));
     if (keys[code].empty()) keys[code] = is_version_5 ? version_5_level(level) : normal_text(level);
-    const CellNumber number = read_number(keys[code]);
     std::uint64_t start = 0;
     for (std::size_t k = 0; k < sizeof start; ++k)
       start = start << 8U | static_cast<unsigned char>(k < keys[code].size() ? keys[code][k] : 0);
-    ranked.push_back(
-        {number.is_number && number.mark != ',' ? number.value : kInfinity, start, code});
+    ranked.push_back({value_for_order(keys[code]), start, code});
   }
   const auto precedes = [&](Ranked a, Ranked b) {
     if (a.value != b.value) return a.value < b.value;
@@ -128,7 +135,7 @@ Levels levels_of_codes(const TableColumn& column, bool is_version_5) {
     }
     map[each.code] = static_cast<Id>(found.names.size() - 1);
   }
-  for (std::size_t k = 0; k < firsts.size() && keeps_spelling; ++k)
+  for (std::size_t k = 0; k < firsts.size() && is_by_value && keeps_spelling(type); ++k)
     found.names[k] = normal_text(column.levels[firsts[k]]);
   for (Index i = 0; i < std::ssize(column.codes); ++i) {
     const Id code = code_at(column, i);
@@ -166,6 +173,60 @@ Levels levels_of_numbers(const TableColumn& column, Index rows) {
   return {std::move(found.codes), std::move(names)};
 }
 
+/// They are those of every rank's distinct cells.
+Levels shared_levels(const Table& table, const TableColumn& column) {
+  const Ranks ranks = ranks_of(table);
+  Levels own;
+  ranks.together([&] {
+    if (!is_coded(column)) return void(own = levels_of_numbers(column, table.rows));
+    const std::vector<Index> counts = counts_of(column);
+    std::vector<Id> map(counts.size());
+    for (std::size_t code = 0; code < counts.size(); ++code) {
+      map[code] = static_cast<Id>(own.names.size());
+      if (counts[code] > 0) own.names.push_back(column.levels[code]);
+    }
+    own.codes.resize(table.rows);
+    for (Index i = 0; i < table.rows; ++i) own.codes[i] = code_at(column, i);
+    renumber(own.codes, map);
+  });
+  const Index first = ranks.place_of(std::ssize(own.names)).first;
+  Levels all = levels_of_words(ranks.concatenate(std::move(own.names)),
+                               is_coded(column) ? type_of(column) : ColumnType::real);
+  check_level_count(column.name, std::ssize(all.names));
+  renumber(own.codes, std::span(all.codes).subspan(first));
+  all.codes = std::move(own.codes);
+  return all;
+}
+
+Numbers own_numbers(const Table& table, const TableColumn& column) {
+  Numbers found(column.numbers);
+  if (column.numbers.empty() || !column.missing.empty()) {
+    Buffer<double> numbers(table.rows);
+    std::ranges::copy(column.numbers, numbers.begin());
+    std::ranges::transform(column.integers, numbers.begin(),
+                           [](Index x) { return static_cast<double>(x); });
+    std::vector<std::optional<double>> values;
+    values.reserve(column.levels.size());
+    for (const std::string& level : column.levels) values.push_back(read_value(trimmed(level)));
+    for (Index i = 0; i < std::ssize(column.codes); ++i) {
+      const Id code = code_at(column, i);
+      if (code >= 0 && !values[code]) fail_at_first_word(table, column, "");
+      numbers[i] = code < 0 ? std::nan("") : values[code].value_or(0);
+    }
+    for (Index i = 0; i < std::ssize(column.missing); ++i)
+      numbers[i] = column.missing[i] != 0 ? std::nan("") : numbers[i];
+    found = Numbers(std::move(numbers));
+  }
+  const ConstSpan all = found.view;
+  if (!column.integers.empty() || sum_terms(table.rows, [&](Index i) { return all[i] * 0; }) == 0)
+    return found;
+  const auto infinite = std::ranges::find_if(all, [](double x) { return std::isinf(x); });
+  if (infinite != all.end())
+    fail_at(table, infinite - all.begin(), column,
+            concat("the cell is infinite (", *infinite, "); to drop such rows, name it in --na"));
+  return found;
+}
+
 }  // namespace
 
 ColumnType type_of(const TableColumn& column) {
@@ -185,18 +246,19 @@ bool is_categorical(const TableColumn& column) {
          type == ColumnType::time;
 }
 
-Index count_missing(const TableColumn& column) {
+Index count_missing(const Table& table, const TableColumn& column) {
   const auto count = [&](const auto& cells, const auto& lacks) {
     return static_cast<Index>(sum_terms(std::ssize(cells), [&](Index i) {
       return std::max(lacks(cells[i]) ? 1.0 : 0.0, is_flagged(column, i) ? 1.0 : 0.0);
     }));
   };
-  return count(column.numbers, [](double x) { return std::isnan(x); }) +
-         count(column.integers, [](Index /*x*/) { return false; }) +
-         count(column.codes, [](Id code) { return code < 0; });
+  return ranks_of(table).total(count(column.numbers, [](double x) { return std::isnan(x); }) +
+                               count(column.integers, [](Index /*x*/) { return false; }) +
+                               count(column.codes, [](Id code) { return code < 0; }));
 }
 
 std::string place_of(const Table& table, Index row) {
+  row = whole_row(table, row);
   const auto next = std::ranges::upper_bound(table.lines, row, {}, &std::pair<Index, Index>::first);
   if (next == table.lines.begin()) return concat("row ", row);
   const auto part =
@@ -241,61 +303,70 @@ void check_column(const Table& table, const TableColumn& column) {
 void check_not_numeric(const Table& table, const TableColumn& column) {
   if (type_of(column) != ColumnType::text || column.categorical) return;
   const std::vector<Index> counts = counts_of(column);
-  Index cells = 0;
-  Index plain = 0;
-  Index numbers = 0;
-  Index words = 0;
-  Index distinct = 0;
+  std::array<Index, 5> by_look{};
+  std::vector<std::string> distinct;  // some of its numbers
   for (std::size_t k = 0; k < counts.size(); ++k) {
     const Look look = look_of(trimmed(column.levels[k]));
-    const bool is_number = look == Look::number || look == Look::formatted;
-    cells += counts[k];
-    plain += look <= Look::infinity ? counts[k] : 0;
-    numbers += is_number ? counts[k] : 0;
-    words += look == Look::word ? counts[k] : 0;
-    distinct += is_number && counts[k] > 0 ? 1 : 0;
+    by_look.at(static_cast<std::size_t>(look)) += counts[k];
+    if ((look == Look::number || look == Look::formatted) && counts[k] > 0 &&
+        std::ssize(distinct) <= kMostGrades)
+      distinct.push_back(column.levels[k]);
   }
+  const Ranks ranks = ranks_of(table);
+  const std::array own = by_look;
+  ranks.add_up(std::span<Index>(by_look));
+  distinct = ranks.concatenate(std::move(distinct));
+  const auto [plain, infinities, marks, formatted, words] = by_look;
+  const Index numbers = plain + formatted;
   const bool are_grades =
-      distinct <= kMostGrades &&
+      std::ssize(std::set(distinct.begin(), distinct.end())) <= kMostGrades &&
       (words > numbers || (words >= kLeastWords && kTenth * words >= words + numbers));
-  if (numbers == 0 || plain == cells || are_grades || kTenth * numbers < words + numbers) return;
-  fail_at_first_word(table, column, "; if the column is not numeric, name it in --categorical");
+  if (numbers == 0 || marks + formatted + words == 0 || are_grades ||
+      kTenth * numbers < words + numbers)
+    return;
+  std::size_t worst = by_look.size() - 1;
+  while (by_look.at(worst) == 0) --worst;
+  ranks.together([&] {
+    if (own.at(worst) > 0)
+      fail_at_first_word(table, column, "; if the column is not numeric, name it in --categorical");
+  });
 }
 
 Numbers numbers_of(const Table& table, const TableColumn& column) {
-  Numbers found(column.numbers);
-  if (column.numbers.empty() || !column.missing.empty()) {
-    Buffer<double> numbers(table.rows);
-    std::ranges::copy(column.numbers, numbers.begin());
-    std::ranges::transform(column.integers, numbers.begin(),
-                           [](Index x) { return static_cast<double>(x); });
-    std::vector<std::optional<double>> values;
-    values.reserve(column.levels.size());
-    for (const std::string& level : column.levels) values.push_back(read_value(trimmed(level)));
-    for (Index i = 0; i < std::ssize(column.codes); ++i) {
-      const Id code = code_at(column, i);
-      if (code >= 0 && !values[code]) fail_at_first_word(table, column, "");
-      numbers[i] = code < 0 ? std::nan("") : values[code].value_or(0);
-    }
-    for (Index i = 0; i < std::ssize(column.missing); ++i)
-      numbers[i] = column.missing[i] != 0 ? std::nan("") : numbers[i];
-    found = Numbers(std::move(numbers));
-  }
-  const ConstSpan all = found.view;
-  if (!column.integers.empty() || sum_terms(table.rows, [&](Index i) { return all[i] * 0; }) == 0)
-    return found;
-  const auto infinite = std::ranges::find_if(all, [](double x) { return std::isinf(x); });
-  if (infinite != all.end())
-    fail_at(table, infinite - all.begin(), column,
-            concat("the cell is infinite (", *infinite, "); to drop such rows, name it in --na"));
+  Numbers found;
+  ranks_of(table).together([&] { found = own_numbers(table, column); });
   return found;
+}
+
+Levels levels_of_words(std::vector<std::string> words, ColumnType type) {
+  Buffer<Id> codes(words.size());
+  std::iota(codes.begin(), codes.end(), 0);
+  return levels_of_codes({.codes = codes, .levels = std::move(words), .type = type}, false);
+}
+
+std::pair<double, std::string> level_key(const std::string& name, ColumnType type) {
+  std::string key = keeps_spelling(type) ? spelled_value(trimmed(name)) : name;
+  if (key.empty()) key = name;
+  const double value = value_for_order(key);
+  return {value, name == kMissingLevel ? "\xFF" : std::move(key)};  // that one comes last
+}
+
+void join_warnings(const Ranks& ranks, std::vector<std::string>& warnings) {
+  if (!ranks.are_several()) return;
+  for (std::string& each : ranks.concatenate(std::exchange(warnings, {})))
+    add_once(warnings, std::move(each));
 }
 
 Levels levels_of(const Table& table, const TableColumn& column, bool missing_is_level,
                  bool is_version_5) {
-  Levels found = is_coded(column) ? levels_of_codes(column, is_version_5)
-                                  : levels_of_numbers(column, table.rows);
-  if (!missing_is_level || std::ranges::none_of(found.codes, [](Id code) { return code < 0; }))
+  Levels found;
+  if (table.share) {
+    found = shared_levels(table, column);
+  } else {
+    found = is_coded(column) ? levels_of_codes(column, is_version_5)
+                             : levels_of_numbers(column, table.rows);
+  }
+  if (!missing_is_level || !ranks_of(table).any(std::ranges::count(found.codes, -1) > 0))
     return found;
   const auto missing =
       static_cast<Id>(std::ranges::find(found.names, kMissingLevel) - found.names.begin());

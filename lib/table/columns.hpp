@@ -1,6 +1,8 @@
-// A table's column as numbers, or as levels.
+// A table's column as numbers, or as levels. If the table is a share, every rank must make each
+// call that takes it, but for fail_at, place_of and the checks of its form.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <span>
@@ -9,8 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "aarbcd/table.hpp"
-#include "support/memory.hpp"
+#include "table/table_share.hpp"
 
 namespace aarbcd {
 
@@ -41,13 +42,18 @@ inline bool is_coded(const TableColumn& column) {
   return !column.codes.empty();
 }
 
+/// -1 where the cell is missing.
+inline Id code_at(const TableColumn& column, Index row) {
+  return !column.missing.empty() && column.missing[row] != 0 ? -1 : std::max(column.codes[row], -1);
+}
+
 /// It is never unspecified.
 ColumnType type_of(const TableColumn& column);
 /// Whether two cells of the type are one level if they have one value, however they are spelt.
 bool goes_by_value(ColumnType type);
 /// Whether a term takes it as levels without being told to.
 bool is_categorical(const TableColumn& column);
-Index count_missing(const TableColumn& column);
+Index count_missing(const Table& table, const TableColumn& column);
 
 /// Gives the column cells that it keeps alive, beside any that it has.
 template <class Value>
@@ -75,6 +81,12 @@ Numbers numbers_of(const Table& table, const TableColumn& column);
 /// With `is_version_5`, they are spelt as in a model of that format.
 Levels levels_of(const Table& table, const TableColumn& column, bool missing_is_level,
                  bool is_version_5 = false);
+/// The levels of some words, with a code for each word.
+Levels levels_of_words(std::vector<std::string> words, ColumnType type);
+/// What orders the levels of a column, by their names, and is the same for each spelling of one.
+std::pair<double, std::string> level_key(const std::string& name, ColumnType type);
+/// Gives every rank the warnings of all, once each.
+void join_warnings(const Ranks& ranks, std::vector<std::string>& warnings);
 /// Throws if there are more levels than the limit.
 void check_level_count(std::string_view name, Index count);
 

@@ -27,7 +27,8 @@ ExplainedTerms find_explained_terms(const Frame& frame, const EffectsFitter* fit
   const auto judge = [&](const TermColumns& term, double mean_square, std::string_view cause) {
     const bool is_explained = mean_square == 0;
     found.has_any_in_full = found.has_any_in_full || is_explained;
-    if (is_explained || (term.codes.empty() && mean_square <= rounding_square(term.values)))
+    if (is_explained ||
+        (term.codes.empty() && mean_square <= rounding_square(term.values, frame.ranks())))
       found.warnings.push_back(concat("the ", cause, " terms explain ", quote_text(term.name),
                                       is_explained ? " fully" : " to within the digits that it has",
                                       ", so its coefficient means nothing"));

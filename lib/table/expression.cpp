@@ -78,10 +78,15 @@ Numbers evaluate(const Expression& expression, const Table& table, const ColumnI
       if (std::ranges::none_of(read, lacks) && undefined++ == 0) first_undefined = i;
     }
   });
+  std::vector<std::pair<Index, std::string>> firsts;
+  if (undefined > 0)
+    firsts = {{whole_row(table, first_undefined), place_of(table, first_undefined)}};
+  undefined = ranks_of(table).total(undefined);
   if (undefined > 0)
     warnings.push_back(concat(quote_text(expression.text), " has no finite value in ",
                               counted(undefined, "row"), ", first at ",
-                              place_of(table, first_undefined), "; it counts as missing there"));
+                              std::ranges::min(ranks_of(table).concatenate(firsts)).second,
+                              "; it counts as missing there"));
   return Numbers(std::move(values));
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "matrix/row_sums.hpp"
 #include "support/team.hpp"
 #include "table/columns.hpp"
 #include "table/formula.hpp"
@@ -34,6 +36,9 @@ Buffer<Id> cross_factors(const Table& table, const ColumnIndex& index, bool miss
 using TermFilter = std::function<bool(const Term&)>;
 
 /// Some rows of a table, encoded term by term. It may refer to the table's arrays.
+///
+/// If the table is a share, the report and the levels are those of all ranks, but for the levels of
+/// the divided terms. A rank that loses all of its rows is muted.
 class Frame : public TableReport {
  public:
   /// Every row of the table, under these terms, whose levels are those that the table has. Missing
@@ -43,17 +48,31 @@ class Frame : public TableReport {
   /// Drops the rows that lack a term's cell, a weight or an offset, and with `needs_labels` a
   /// label.
   void drop_incomplete(bool needs_labels);
-  /// Keeps the rows for which holds(row), and returns how many it has dropped.
+  /// Keeps the rows for which holds(row), and returns how many the ranks have dropped.
   template <class Test>
   Index keep(const Test& holds) {
-    const std::vector<Id> kept = team_.select<Id>(used_rows, holds);
-    const Index dropped = used_rows - std::ssize(kept);
-    if (dropped > 0) keep_rows(kept);
-    return dropped;
+    return keep_rows(team_.select<Id>(rows_, holds));
   }
   /// Takes the levels that no row has any more out of the encoding.
   void drop_empty_levels();
   void warn_once(std::string message);
+
+  /// This rank's.
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] const Ranks& ranks() const { return ranks_; }
+  [[nodiscard]] RowSums row_sums() const { return {team_, ranks_, rows_}; }
+  /// For work on each term, which makes calls of the ranks if there are several.
+  [[nodiscard]] Team team_for_terms() const {
+    return ranks_.are_several() ? team_.sized_for(1, 1) : team_;
+  }
+  /// Where a term's own levels lie among all, if it is divided among the ranks.
+  [[nodiscard]] std::optional<Ranks::Place> division(const Term& term) const;
+  [[nodiscard]] Index all_columns(const Term& term) const {
+    return division(term).value_or(Ranks::Place{0, term.columns()}).all;
+  }
+  /// The ranks that must finish a sum for each of the term's levels, and one over them.
+  [[nodiscard]] Ranks sharing(const Term& term) const { return division(term) ? Ranks() : ranks_; }
+  [[nodiscard]] Ranks dividing(const Term& term) const { return division(term) ? ranks_ : Ranks(); }
 
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
@@ -61,7 +80,7 @@ class Frame : public TableReport {
   [[nodiscard]] Index count_nonzeros() const;
   /// Adds a term's part of each row's linear predictor.
   void add_term(std::size_t term, const double* coefficients, Span margins) const;
-  /// The matrix of the terms for which holds(term).
+  /// The matrix of the terms for which holds(term), with the columns of all ranks.
   [[nodiscard]] Dataset matrix(const TermFilter& holds) const;
 
   Encoding encoding;
@@ -71,9 +90,17 @@ class Frame : public TableReport {
   Numbers offsets;
 
  private:
-  void keep_rows(const std::vector<Id>& kept);
+  Index keep_rows(const std::vector<Id>& kept);
+  void select_rows(const std::vector<Id>& kept);
+  void make_stand_in();
+  void place_division();
   [[nodiscard]] std::vector<Numbers*> numbers(bool with_labels);
 
+  Ranks ranks_;
+  std::vector<std::string> divided_;
+  Ranks::Place division_{};
+  Index rows_;
+  bool has_dropped_rows_ = false;
   Team team_;
   MemoryBudget budget_;
   Reservation held_;

@@ -38,23 +38,37 @@ void warn_of_merged_levels(const TableColumn& column, const Levels& levels,
                               "different ids; read it as integers or as text"));
 }
 
-void warn_of_similar_levels(std::string_view column, const std::vector<std::string>& levels,
-                            Frame& frame) {
+// Divided levels first go to the rank that their key names, so that similar ones meet.
+void warn_of_similar_levels(std::string_view column, const std::vector<std::string>& own_levels,
+                            Frame& frame, const Ranks& dividing) {
   const auto key_of = [](const std::string& level) {
     if (level == kMissingLevel) return std::string();
     const bool is_number =
         read_number(level).is_number && level.find_first_of("eE,") == std::string::npos;
     return is_number ? spelled_value(level) : letters_and_digits(level);
   };
+  if (!dividing.any(std::ranges::any_of(
+          own_levels, [&](const std::string& level) { return key_of(level) != level; })))
+    return;
+  const Ranks ranks = dividing.muting(false);
+  std::vector<std::string> received;
+  if (ranks.are_several()) {
+    std::vector<std::string> parcels(ranks.size());
+    for (const std::string& level : own_levels)
+      pack(parcels[std::hash<std::string>()(key_of(level)) % ranks.size()], level);
+    for (const std::string& each : ranks.exchange(std::move(parcels))) {
+      for (std::string_view parcel = each; !parcel.empty();)
+        unpack(parcel, received.emplace_back());
+    }
+    std::ranges::sort(received);
+    received.erase(std::unique(received.begin(), received.end()), received.end());
+  }
   // Sorting hashes takes a fraction of the time of looking millions of keys up.
   std::vector<std::pair<std::size_t, const std::string*>> hashed;
-  bool are_own_keys = true;
-  for (const std::string& level : levels) {
+  for (const std::string& level : ranks.are_several() ? received : own_levels) {
     const std::string key = key_of(level);
-    are_own_keys = are_own_keys && key == level;
     if (!key.empty()) hashed.emplace_back(std::hash<std::string>()(key), &level);
   }
-  if (are_own_keys) return;
   std::sort(hashed.begin(), hashed.end());
   std::pair<const std::string*, const std::string*> example;
   Index count = 0;
@@ -64,11 +78,15 @@ void warn_of_similar_levels(std::string_view column, const std::vector<std::stri
       continue;
     example = count++ == 0 ? both : std::min(example, both);
   }
-  if (count > 0)
-    frame.warn_once(concat(
-        quote_text(column), " has ", counted(count, "level"),
-        " that only case, spacing, punctuation or zeros tell from another, such as ",
-        quote_text(*example.first), " and ", quote_text(*example.second), "; they are kept apart"));
+  std::vector<std::pair<std::string, std::string>> examples;
+  if (count > 0) examples = {{*example.first, *example.second}};
+  count = ranks.total(count);
+  if (count == 0) return;
+  const auto [first, second] = std::ranges::min(ranks.concatenate(std::move(examples)));
+  frame.warn_once(
+      concat(quote_text(column), " has ", counted(count, "level"),
+             " that only case, spacing, punctuation or zeros tell from another, such as ",
+             quote_text(first), " and ", quote_text(second), "; they are kept apart"));
 }
 
 void warn_of_odd_levels(const Formula& formula, Frame& frame) {
@@ -76,7 +94,7 @@ void warn_of_odd_levels(const Formula& formula, Frame& frame) {
   for (const Term& term : frame.encoding.terms) {
     for (const Factor& factor : term.factors) {
       if (!goes_by_value(factor.type) && seen.insert(factor.column).second)
-        warn_of_similar_levels(factor.column, factor.levels, frame);
+        warn_of_similar_levels(factor.column, factor.levels, frame, frame.dividing(term));
     }
     if (term.absorbed || term.factors.size() != 1 || frame.used_rows < kLeastRowsForNames ||
         static_cast<double>(term.columns()) <

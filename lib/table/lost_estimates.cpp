@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "certify/separated_levels.hpp"
+#include "model/penalty.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 #include "table/numbering.hpp"
@@ -23,7 +24,7 @@ constexpr double kScaleOfZeros = 1e-30;
 
 /// Each row's product with the encoding's ray.
 Buffer<double> moves_along_ray(const Frame& frame) {
-  Buffer<double> moves(frame.used_rows, frame.encoding.ray);
+  Buffer<double> moves(frame.rows(), frame.encoding.ray);
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
     const std::vector<double>& ray = frame.encoding.terms[k].ray;
     if (!ray.empty()) frame.add_term(k, ray.data(), moves);
@@ -31,17 +32,25 @@ Buffer<double> moves_along_ray(const Frame& frame) {
   return moves;
 }
 
+/// The least and the largest on all ranks.
+Interval range_of(const Frame& frame, ConstSpan values) {
+  const auto [least, most] = std::ranges::minmax(values);
+  Sums<2> ends{-least, most};
+  frame.ranks().maximise(ends);
+  return {-ends[0], ends[1]};
+}
+
 /// Half the range of a term's values, or their size if they are all the same.
-double scale_of(const TermCells& cells) {
+double scale_of(const Frame& frame, const TermCells& cells) {
   if (cells.values.view.empty()) return 1;
-  const auto [least, most] = std::ranges::minmax(cells.values.view);
+  const auto [least, most] = range_of(frame, cells.values.view);
   return least < most ? most / 2 - least / 2 : std::max(std::abs(most), kScaleOfZeros);
 }
 
-bool is_constant(const TermCells& cells) {
-  const ConstSpan values = cells.values.view;
-  return !values.empty() &&
-         std::ranges::all_of(values, [&](double x) { return x == values.front(); });
+bool is_constant(const Frame& frame, const TermCells& cells) {
+  if (cells.values.view.empty()) return false;
+  const auto [least, most] = range_of(frame, cells.values.view);
+  return least == most;
 }
 
 // For random coefficients r, and any least-squares solution b of  X b = X r,  the difference r - b
@@ -53,10 +62,13 @@ void find_ray(Frame& frame, const TermFilter& is_free, const LostEstimates::Leas
   std::uint64_t drawn = 0;
   for (std::size_t k = 0; k < scales.size(); ++k) {
     if (!is_free(encoding.terms[k])) continue;
-    scales[k] = scale_of(frame.terms[k]);
-    encoding.terms[k].ray.resize(encoding.terms[k].columns());
-    for (double& entry : encoding.terms[k].ray)
-      entry = (1 + 0x1p-64 * static_cast<double>(scrambled(++drawn))) / scales[k];
+    scales[k] = scale_of(frame, frame.terms[k]);
+    Term& term = encoding.terms[k];
+    term.ray.resize(term.columns());
+    std::uint64_t next = drawn + frame.division(term).value_or(Ranks::Place{}).first;
+    for (double& entry : term.ray)
+      entry = (1 + 0x1p-64 * static_cast<double>(scrambled(++next))) / scales[k];
+    drawn += frame.all_columns(term);
   }
   const Model fitted = fit(moves_along_ray(frame));
   encoding.ray = -fitted.intercepts.front();
@@ -68,11 +80,11 @@ void find_ray(Frame& frame, const TermFilter& is_free, const LostEstimates::Leas
       if (!term.absorbed && !term.numbers.empty() && std::abs(term.ray[c]) * scales[k] < kLeastMove)
         term.ray[c] = 0;
     }
-    if (is_zero(term.ray)) term.ray.clear();
+    if (!frame.dividing(term).any(!is_zero(term.ray))) term.ray.clear();
   }
   // Clearing the small entries of a column with a large mean moves every row alike.
   Buffer<double> moves = moves_along_ray(frame);
-  const auto [least, most] = std::ranges::minmax(moves);
+  const auto [least, most] = range_of(frame, moves);
   const double unit = std::max(kLeastMove, kAboveKeptMoves * (most - least));
   encoding.ray = (encoding.ray - (least + most) / 2) / unit;
   for (Term& term : encoding.terms) {
@@ -88,14 +100,16 @@ void find_ray_of_pairs(Frame& frame, const TermFilter& is_free) {
   for (std::size_t k = 0; k < frame.terms.size(); ++k) {
     Term& term = frame.encoding.terms[k];
     if (is_free(term) && term.numbers.empty())
-      factors.emplace_back(TermColumns{frame.terms[k].codes, {}, term.columns(), 0, true}, &term);
+      factors.emplace_back(TermColumns{frame.terms[k].codes, {}, term.columns(), 0, true}, &term)
+          .first.division = frame.division(term);
   }
   std::uint64_t pairs = 0;
   for (const auto& [first, rising] : factors) {
     for (const auto& [second, falling] : factors) {
       if (falling == rising) break;
-      const std::vector<Id> components = connected_components(first, second, {});
-      if (std::ranges::max(components) == 0) continue;
+      const Components found = connected_components(first, second, {}, frame.ranks());
+      if (found.count == 1) continue;
+      const std::vector<Id>& components = found.of;
       const std::uint64_t salt = ++pairs << 32U;
       const auto move = [&](Index level) {
         return components[level] == 0
@@ -128,20 +142,30 @@ void LostEstimates::note(Frame& frame, const std::vector<char>& is_kept, Cause c
     Term& term = frame.encoding.terms[k];
     term.ray.clear();
     const Buffer<Id>& codes = frame.terms[k].codes;
-    std::vector<char> has_rows(codes.empty() ? 0 : term.columns());
+    std::vector<Id> has_rows(codes.empty() ? 0 : term.columns());
     for (Index i = 0; i < std::ssize(codes); ++i)
-      has_rows[codes[i]] = is_kept[i] != 0 ? is_kept[i] : has_rows[codes[i]];
+      has_rows[codes[i]] = is_kept[i] != 0 ? 1 : has_rows[codes[i]];
+    if (codes.empty()) continue;
+    frame.sharing(term).add_up(std::span(has_rows));
+    Index lost = 0;
+    std::vector<std::string> examples;
     for (Index c = 0; c < std::ssize(has_rows); ++c) {
-      if (has_rows[c] == 0 && levels_[k].count++ < kNamedLevels)
-        levels_[k].examples.push_back(term.level(c));
+      if (has_rows[c] == 0 && lost++ < kNamedLevels) examples.push_back(term.level(c));
     }
-    if (!is_free(term) || std::ranges::count(has_rows, 0) == 0) continue;
+    lost = frame.dividing(term).total(lost);
+    levels_[k].count += lost;
+    for (std::string& each : frame.dividing(term).concatenate(std::move(examples))) {
+      if (std::ssize(levels_[k].examples) < kNamedLevels)
+        levels_[k].examples.push_back(std::move(each));
+    }
+    if (!is_free(term) || lost == 0) continue;
     term.lost_levels = true;
     for (Index i = 0; i < std::ssize(codes); ++i) {
       if (has_rows[codes[i]] == 0) is_covered[i] = 1;
     }
   }
-  if (std::ranges::count(is_covered, 0) > 0) cause_ = std::max(cause_.value_or(cause), cause);
+  if (frame.ranks().any(std::ranges::count(is_covered, 0) > 0))
+    cause_ = std::max(cause_.value_or(cause), cause);
 }
 
 void LostEstimates::report(Frame& frame, const TermFilter& is_free, bool has_explained_terms,
@@ -151,7 +175,7 @@ void LostEstimates::report(Frame& frame, const TermFilter& is_free, bool has_exp
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const Term& term = frame.encoding.terms[k];
     if (is_free(term) && !term.numbers.empty())
-      needs_fit = needs_fit || has_explained_terms || is_constant(frame.terms[k]);
+      needs_fit = needs_fit || has_explained_terms || is_constant(frame, frame.terms[k]);
     if (levels_[k].count == 0 || (term.absorbed && !term.numbers.empty())) continue;
     frame.warn_once(concat("separation removed ", counted(levels_[k].count, "level"), " of ",
                            quote_text(term.name), " (", listed_names(levels_[k].examples),

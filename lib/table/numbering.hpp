@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "support/memory.hpp"
+#include "support/ranks.hpp"
 
 namespace aarbcd {
 
@@ -72,6 +72,18 @@ class PlaceTable {
 /// Replaces each code that is not negative by its entry in the map.
 inline void renumber(std::span<Id> codes, std::span<const Id> map) {
   for (Id& code : codes) code = code < 0 ? code : map[code];
+}
+
+/// Gives it the keys of all ranks.
+inline void unite_keys(const Ranks& ranks, Numbering& own) {
+  if (!ranks.are_several()) return;
+  const std::vector<Index> keys = std::exchange(own.keys, ranks.unite(own.keys));
+  std::vector<Id> map(keys.size());  // a muted rank's keys need not be there
+  for (std::size_t k = 0, place = 0; k < keys.size() && !ranks.is_muted(); ++k) {
+    while (own.keys[place] != keys[k]) ++place;
+    map[k] = static_cast<Id>(place);
+  }
+  renumber(own.codes, map);
 }
 
 /// Keys in a narrow range are numbered through an array, and others through a hash table.

@@ -45,10 +45,11 @@ bool is_single_precision(double value) {
 }  // namespace
 
 // Rounding to a step q leaves an error of at most q / 2, whose mean square is about q^2 / 12.
-double rounding_square(ConstSpan column, bool are_whole_numbers_exact) {
+double rounding_square(ConstSpan column, const Ranks& ranks, bool are_whole_numbers_exact) {
   std::vector<double> sample;
   for (Index k = 0; k < std::min(kSampledCells, std::ssize(column)); ++k)
     sample.push_back(column[std::ssize(column) > kSampledCells ? scrambled(k) % column.size() : k]);
+  sample = ranks.concatenate(std::move(sample));
   const Index count = std::ssize(sample);
   const auto mean_of = [&](const auto& term) {
     return sum_terms(count, [&](Index k) { return term(sample[k]); }) / static_cast<double>(count);

@@ -1,8 +1,8 @@
 #include "table/table_fit.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <numeric>
 #include <optional>
 #include <span>
 #include <string>
@@ -14,6 +14,9 @@
 #include "fit/grid.hpp"
 #include "fit/model_checks.hpp"
 #include "fit/options.hpp"
+#include "fit/results.hpp"
+#include "fit/shared_fit.hpp"
+#include "linear/absorb/own_columns.hpp"
 #include "model/family.hpp"
 #include "route/thresholds.hpp"
 #include "table/cells.hpp"
@@ -23,6 +26,7 @@
 #include "table/numbering.hpp"
 #include "table/table_rows.hpp"
 #include "table/term_penalties.hpp"
+#include "table/whole_encoding.hpp"
 
 namespace aarbcd {
 
@@ -39,7 +43,8 @@ bool is_absorbing(const Encoding& encoding, const Route& route) {
 }
 
 /// Those that a table can have, at a penalty that suits any loss.
-Options table_options(Options options, const Formula& formula, TableFit::Purpose purpose) {
+Options table_options(Options options, const Formula& formula, TableFit::Purpose purpose,
+                      const Ranks& ranks) {
   const auto refuse = [](bool is_set, std::string_view field) {
     if (is_set)
       throw OptionError(concat(field,
@@ -62,17 +67,19 @@ Options table_options(Options options, const Formula& formula, TableFit::Purpose
   options.intercept = options.intercept && written.intercept;
   if (!formula.absorb.empty() || !written.absorbed.empty())
     require_served(needs_of(options) | need::kAbsorbed, options);
-  return options;
+  if (ranks.are_several()) validate_for_ranks(options);
+  return agreed_options(ranks, std::move(options));
 }
 
 Frame rows_to_fit(const Table& table, const Formula& formula, const Options& options) {
-  const Team offered(options.threads);
+  const MemoryBudget budget(options.memory_limit);
+  const Ranks ranks = ranks_of(table);
+  const Team offered = ranks.agree_on_resources(options.threads, budget);
   const Team team = options.threads > 0
                         ? offered
                         : offered.sized_for(static_cast<double>(table.rows), kTableRowsPerThread);
   return team.host([&] {
-    return training_rows(table, formula, family_of(options.loss).has_classes(), team,
-                         MemoryBudget(options.memory_limit));
+    return training_rows(table, formula, family_of(options.loss).has_classes(), team, budget);
   });
 }
 
@@ -83,16 +90,15 @@ TableFit::TableFit(const Table& table, const Formula& formula, const Options& op
     : table_(table),
       purpose_(purpose),
       formula_(in_table_spelling(table, formula)),
-      context_(table_options(options, formula_, purpose)),
+      context_(table_options(options, formula_, purpose, ranks_of(table))),
+      carried_(ranks_of(table).carry(context_.alarm)),
       monitor_(context_.options, context_.alarm),
-      frame_(rows_to_fit(table, formula_, options)),
+      frame_(rows_to_fit(table, formula_, context_.options)),
       classes_(std::move(classes)) {
   require_allowed_labels(table, frame_, family_of(options.loss));
   weigh_classes();
   set_term_penalties(formula_, frame_.encoding, context_.options);
-  const ConstSpan weights = frame_.weights.view;
-  frame_.total_weight = weights.empty() ? static_cast<double>(frame_.used_rows)
-                                        : std::reduce(weights.begin(), weights.end());
+  frame_.total_weight = sample().total(frame_.weights.view);
 }
 
 void TableFit::weigh_classes() {
@@ -113,14 +119,6 @@ void TableFit::weigh_classes() {
   }
 }
 
-void TableFit::set_limits(const Options& options) {
-  context_.options.max_epochs = options.max_epochs;
-  context_.options.max_seconds = options.max_seconds;
-  context_.options.progress = options.progress;
-  matrix_fitter_.reset();
-  matrix_.reset();
-}
-
 // The first run's clock includes the encoding.
 void TableFit::begin_run(Strength strength) {
   strength.write_to(context_.options);
@@ -132,7 +130,9 @@ void TableFit::begin_run(Strength strength) {
 }
 
 Sample TableFit::sample() {
-  for (Index k = std::ssize(stacked_labels_) / frame_.used_rows;
+  if (std::ssize(stacked_labels_) != frame_.rows() * std::ssize(frame_.labels))
+    stacked_labels_.clear();
+  for (Index k = std::ssize(stacked_labels_) / frame_.rows();
        frame_.labels.size() > 1 && k < std::ssize(frame_.labels); ++k)
     stacked_labels_.insert(stacked_labels_.end(), frame_.labels[k].view.begin(),
                            frame_.labels[k].view.end());
@@ -141,7 +141,16 @@ Sample TableFit::sample() {
                       std::ssize(frame_.labels));
   labels.names = frame_.encoding.class_names;
   labels.classes = classes_;
-  return {labels, frame_.weights.view, frame_.offsets.view, frame_.used_rows};
+  return {labels,
+          frame_.weights.view,
+          frame_.offsets.view,
+          frame_.rows(),
+          frame_.ranks(),
+          [this](Index row) { return whole_row(table_, frame_.row_in_table(row)); }};
+}
+
+Targets TableFit::targets(const Options& options) {
+  return {options, sample().labels, frame_.weights.view, {}, frame_.rows(), frame_.ranks()};
 }
 
 /// Those with neither a penalty nor bounds in the present run.
@@ -170,8 +179,11 @@ Engine& TableFit::engine_for(const TermFilter& holds, const Options& options,
                              std::optional<Matrix>& matrix) {
   if (!matrix) {
     matrix.emplace().data = frame_.matrix(holds);
-    matrix->engine.emplace(matrix->data.view(), by_column(frame_.encoding, holds, options))
-        .start_run(started_);
+    frame_.ranks().together([&] {
+      matrix->engine.emplace(matrix->data.view(), by_column(frame_, holds, options))
+          .start_run(started_);
+    });
+    matrix->engine->share_among(frame_.ranks());
   }
   return *matrix->engine;
 }
@@ -184,16 +196,14 @@ Shape TableFit::shape_of_terms(const TermFilter& holds, const Options& options, 
       (term.factors.empty() ? shape.table->covariates : shape.table->penalised_levels) +=
           term.columns();
   }
-  if (family_of(options.loss).couples_classes() &&
-      Targets(options, sample().labels, frame_.weights.view, {}, frame_.used_rows).is_softmax())
+  if (family_of(options.loss).couples_classes() && targets(options).is_softmax())
     shape.needs |= need::kSoftmax;
-  if (options.group_l1 > 0 && has_many_outputs(sample().labels, options))
-    shape.needs |= need::kGroupedOutputs;
+  if (options.group_l1 > 0 && targets(options).outputs() > 1) shape.needs |= need::kGroupedOutputs;
   return shape;
 }
 
 bool TableFit::drop(const std::vector<Index>& separated, LostEstimates::Cause cause) {
-  if (separated.empty()) return false;
+  if (!frame_.ranks().any(!separated.empty())) return false;
   effects_fitter_.reset();
   matrix_fitter_.reset();
   matrix_.reset();
@@ -219,14 +229,16 @@ std::vector<Index> TableFit::search_rays(const TermFilter& is_free,
 
 Model TableFit::least_squares(const TermFilter& holds, ConstSpan labels) {
   const Options plain = plain_options(Loss::squared);
-  const Sample rows{Labels::several(labels, 1), {}, {}, frame_.used_rows};
+  const Sample rows{Labels::several(labels, 1), {}, {}, frame_.rows(), frame_.ranks()};
   const Route route = choose_route(shape_of_terms(holds, plain, 0), plain);
   Monitor unseen = monitor_.with(plain);
   std::optional<Matrix> matrix;
   const auto engine = [&]() -> Engine& { return engine_for(holds, plain, matrix); };
   if (!is_absorbing(frame_.encoding, route)) {
     MatrixFitter fitter(engine(), rows, unseen);
-    return solve(fitter, {}, nullptr).model;
+    Model model = solve(fitter, {}, nullptr).model;
+    model.coefficients = OwnColumns(effects_of(frame_, holds, false)).narrow(model.coefficients);
+    return model;
   }
   EffectsFitter fitter(effects_of(frame_, holds, false), plain, rows, unseen, frame_.team(),
                        frame_.budget(), route, engine);
@@ -242,10 +254,10 @@ void TableFit::drop_separated(bool searches_rays) {
     return;
   const TermFilter is_free = free_terms();
   const auto escapes = [&] {
-    return escapes_of(
-        context_.options,
-        Targets(context_.options, sample().labels, frame_.weights.view, {}, frame_.used_rows),
-        frame_.used_rows);
+    return escapes_of(context_.options, targets(context_.options), frame_.rows());
+  };
+  const auto are_all = [&](const std::vector<Index>& rows) {
+    return family.has_classes() && frame_.ranks().total(std::ssize(rows)) == frame_.used_rows;
   };
   const bool has_penalty = is_penalised_ || context_.options.group_l1 > 0;
   const bool is_new = !searched_as_penalised_ || (*searched_as_penalised_ && !has_penalty);
@@ -253,13 +265,10 @@ void TableFit::drop_separated(bool searches_rays) {
     searched_as_penalised_ = has_penalty;
     has_searched_rays_ = false;
     const std::vector<signed char> directions = escapes();
-    if (std::ranges::count(directions, 0) == std::ssize(directions))
+    if (!frame_.ranks().any(std::ranges::count(directions, 0) < std::ssize(directions)))
       return void(has_searched_rays_ = true);
     const auto separated_by = [&](const TermFilter& holds) {
       return rows_separated_by_levels(frame_, holds, directions);
-    };
-    const auto are_all = [&](const std::vector<Index>& rows) {
-      return family.has_classes() && std::ssize(rows) == frame_.used_rows;
     };
     const auto fixes_labels = [&](const Term& one) {
       return one.absorbed && are_all(separated_by([&](const Term& term) { return &term == &one; }));
@@ -277,7 +286,7 @@ void TableFit::drop_separated(bool searches_rays) {
   if (!searches_rays || std::exchange(has_searched_rays_, true) || are_pairs_enough) return;
   while (!monitor_.is_halted()) {
     const std::vector<Index> rows = search_rays(is_free, escapes());
-    if ((family.has_classes() && std::ssize(rows) == frame_.used_rows) || !drop(rows)) return;
+    if (are_all(rows) || !drop(rows)) return;
   }
 }
 
@@ -338,7 +347,9 @@ void TableFit::note_route(std::vector<RouteStage>& route) {
   if (expansion_) route.insert(route.begin(), *expansion_);
   const auto expansion =
       std::ranges::find(route, solver_name(SolverId::one_hot), &RouteStage::solver);
-  const Index levels = effects_of(frame_, &Term::absorbed, false).columns;
+  Index levels = 0;
+  for (const Term& term : frame_.encoding.terms)
+    levels += term.absorbed ? frame_.all_columns(term) : 0;
   if (expansion != route.end() && levels >= kManyLevels)
     frame_.warn_once(concat("the ", levels,
                             " absorbed levels were fitted as columns of a matrix, which can be "
@@ -346,29 +357,95 @@ void TableFit::note_route(std::vector<RouteStage>& route) {
                             expansion->reason));
 }
 
-TableResult TableFit::fit(Strength strength, const Model* start, bool is_last) {
+OwnColumns TableFit::own_columns() const {
+  return OwnColumns(effects_of(frame_, every_term, false));
+}
+
+// A matrix has the columns of all ranks, and the solvers for fixed effects only this rank's.
+TableResult TableFit::fit_own_columns(Strength strength, const Model* start,
+                                      const Checkpoints* checkpoints) {
+  begin_run(strength);
+  Fitter& fitter = prepare(0, 0);
+  const auto narrow = [&, is_wide = !effects_fitter_](Model& model) {
+    if (is_wide && frame_.ranks().are_several())
+      model.coefficients = own_columns().narrow(model.coefficients);
+  };
+  std::optional<Model> carried;
+  if (start != nullptr) {
+    frame_.ranks().together([&] { carried = carry_over(*start, frame_.encoding); });
+    if (!effects_fitter_)
+      carried->coefficients = own_columns().widen(std::move(carried->coefficients));
+  }
+  const Checkpoints own{checkpoints != nullptr ? checkpoints->seconds : kInfinity,
+                        [&](Model& model) {
+                          narrow(model);
+                          make_whole(model, false);
+                          checkpoints->save(model);
+                        }};
+  TableResult result{solve(fitter, strength, carried ? &*carried : nullptr, &own), {}};
+  require_same_bits(frame_.ranks(), result.model.intercepts);
+  narrow(result.model);
+  const bool has_explained_terms = warn_of_explained_terms();
+  note_route(result.route);
+  if (const std::vector<Index> separated =
+          effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
+      frame_.ranks().any(!separated.empty())) {
+    result.model.encoding = frame_.encoding;
+    drop(separated);
+    result.model = carry_over(result.model, frame_.encoding);
+  }
+  warn_of_lost_estimates(has_explained_terms);
+  frame_.nonzeros = frame_.count_nonzeros();
+  static_cast<TableReport&>(result) = frame_;
+  return result;
+}
+
+void TableFit::make_whole(Model& model, bool takes_encoding) {
+  model.coefficients = own_columns().collect(std::move(model.coefficients));
+  model.encoding =
+      whole_encoding(frame_, takes_encoding ? std::move(frame_.encoding) : frame_.encoding);
+  keep_on_first(frame_.ranks(), model);
+}
+
+TableResult TableFit::fit(Strength strength, const Model* start, bool is_last,
+                          const Checkpoints* checkpoints) {
   return frame_.team().host([&] {
-    begin_run(strength);
-    Fitter& fitter = prepare(0, 0);
-    const std::optional<Model> carried =
-        start != nullptr ? std::optional(carry_over(*start, frame_.encoding)) : std::nullopt;
-    TableResult result{solve(fitter, strength, carried ? &*carried : nullptr), {}};
-    const bool has_explained_terms = warn_of_explained_terms();
-    note_route(result.route);
-    if (const std::vector<Index> separated =
-            effects_fitter_ ? effects_fitter_->separated_rows() : std::vector<Index>();
-        !separated.empty()) {
-      result.model.encoding = frame_.encoding;
-      drop(separated);
-      result.model = carry_over(result.model, frame_.encoding);
-    }
-    warn_of_lost_estimates(has_explained_terms);
-    frame_.nonzeros = frame_.count_nonzeros();
-    static_cast<TableReport&>(result) = frame_;
-    result.model.encoding = is_last ? std::move(frame_.encoding) : frame_.encoding;
+    TableResult result = fit_own_columns(strength, start, checkpoints);
+    if (frame_.ranks().are_several()) effects_fitter_.reset();  // to make room for the whole model
+    make_whole(result.model, is_last);
     result.seconds = monitor_.seconds();
     return result;
   });
+}
+
+Encoding TableFit::encoding() const {
+  return whole_encoding(frame_, frame_.encoding);
+}
+
+Model TableFit::whole_point(const Model& own) const {
+  if (!effects_fitter_ || !frame_.ranks().are_several()) return own;
+  Model dense = without_columns(own);
+  const Index columns = effects_fitter_->columns();
+  dense.coefficients.resize(own.outputs() * columns);
+  for (Index k = 0; k < std::ssize(own.coefficients); ++k)
+    dense.coefficients[k / own.columns() * columns + own.features[k % own.columns()]] =
+        own.coefficients[k];
+  dense.coefficients = own_columns().collect(std::move(dense.coefficients));
+  Model whole = without_columns(own);
+  if (dense.coefficients.empty()) return whole;
+  whole.intercepts.clear();
+  add_sparse_outputs(whole, dense);
+  return whole;
+}
+
+Index TableFit::count_nonzeros(const Model& own) const {
+  const OwnColumns columns = own_columns();
+  std::array<Index, 2> counts{};  // in the common columns, and in this rank's
+  for (Index k = 0; k < std::ssize(own.coefficients); ++k) {
+    const bool is_own = effects_fitter_ && columns.is_divided(own.features[k % own.columns()]);
+    counts.at(is_own ? 1 : 0) += own.coefficients[k] != 0 ? 1 : 0;
+  }
+  return counts[0] + frame_.ranks().total(counts[1]);
 }
 
 // Only covariates can be held fixed while held-out rows get effects of their own.
@@ -413,10 +490,11 @@ Validation TableFit::cross_validate(Strength held, ValidationOptions validation)
 }
 
 Encoded TableFit::encode(Strength strength) {
+  require_whole(table_, "encode");
   begin_run(strength);
   drop_separated(true);
   warn_of_lost_estimates(warn_of_explained_terms());
-  const Options options = by_column(frame_.encoding, every_term, context_.options);
+  const Options options = by_column(frame_, every_term, context_.options);
   const std::vector<Index> groups = groups_of(table_, frame_, formula_.group);
   Encoded encoded = as_matrix(frame_);
   encoded.options = options;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -7,12 +8,15 @@
 
 #include "fit/effects_fitter.hpp"
 #include "fit/matrix_fitter.hpp"
+#include "linear/absorb/own_columns.hpp"
 #include "table/separation.hpp"
 
 namespace aarbcd {
 
 /// A table's usable rows, encoded once for any number of fits, paths and cross-validations. Those
 /// may drop separated rows, and each has the options' limits on epochs and seconds to itself.
+///
+/// If the table is a share, every rank must make each call, and only the first gets models.
 class TableFit {
  public:
   /// For inference, rows are dropped as separated under any terms, the formula may have instruments
@@ -24,20 +28,26 @@ class TableFit {
            std::vector<double> classes = {}, Purpose purpose = Purpose::prediction);
 
   [[nodiscard]] const TableReport& report() const { return frame_; }
-  [[nodiscard]] const Encoding& encoding() const { return frame_.encoding; }
+  /// As whole_encoding gives it.
+  [[nodiscard]] Encoding encoding() const;
 
   /// Rows may be dropped from it before the first fit. It may be moved from after the last.
   Frame& frame() { return frame_; }
 
-  /// Takes the limits on epochs and seconds, and the callback for progress, for what follows.
-  void set_limits(const Options& options);
-
-  /// `start` may be null. With `is_last`, the model takes the encoding in place of a copy.
-  TableResult fit(Strength strength, const Model* start, bool is_last = false);
+  /// The pointers may be null. With `is_last`, the model takes the encoding in place of a copy.
+  TableResult fit(Strength strength, const Model* start, bool is_last = false,
+                  const Checkpoints* checkpoints = nullptr);
+  /// Its model has the frame's columns on every rank, and no encoding.
+  TableResult fit_own_columns(Strength strength, const Model* start,
+                              const Checkpoints* checkpoints = nullptr);
 
   // `held` has the weight that the grid does not vary.
   std::vector<PathPoint> fit_path(Strength held, const PathOptions& path,
                                   const PointVisitor& visit = {});
+  /// The points of the last path may have only this rank's columns. These give one's model on the
+  /// first rank, and its number of coefficients that are not 0.
+  [[nodiscard]] Model whole_point(const Model& own) const;
+  [[nodiscard]] Index count_nonzeros(const Model& own) const;
   Validation cross_validate(Strength held, ValidationOptions validation);
 
   /// It is of no further use afterwards.
@@ -53,6 +63,8 @@ class TableFit {
   void weigh_classes();
   void begin_run(Strength strength);
   Sample sample();
+  Targets targets(const Options& options);
+  [[nodiscard]] OwnColumns own_columns() const;
   [[nodiscard]] TermFilter free_terms() const;
   [[nodiscard]] Options plain_options(Loss loss) const;
   Engine& engine_for(const TermFilter& holds, const Options& options,
@@ -66,6 +78,7 @@ class TableFit {
   Fitter& prepare(Needs needs, Index penalties);
   Fitter& prepare_grid(Strength held, const PathOptions& path, bool prefers_covariates);
   Model least_squares(const TermFilter& holds, ConstSpan labels);
+  void make_whole(Model& model, bool takes_encoding);
   bool warn_of_explained_terms();
   void warn_of_lost_estimates(bool has_explained_terms);
   void note_route(std::vector<RouteStage>& route);
@@ -74,6 +87,7 @@ class TableFit {
   Purpose purpose_;
   Formula formula_;  // in the table's spelling
   Context context_;
+  std::shared_ptr<void> carried_;  // its alarm, by the ranks
   Monitor monitor_;
   Alarm::Clock::time_point started_ = Alarm::Clock::now();
   bool has_run_ = false;

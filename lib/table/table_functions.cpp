@@ -1,9 +1,11 @@
 // The public functions on tables, each of which is one use of a TableFit.
 
+#include <span>
 #include <utility>
 #include <vector>
 
 #include "table/table_fit.hpp"
+#include "table/whole_encoding.hpp"
 
 namespace aarbcd {
 
@@ -42,6 +44,10 @@ TablePath fit_path(const Table& table, const Formula& formula, const Options& op
   TableFit rows(table, formula, options);
   std::vector<PathPoint> points =
       rows.fit_path(strength_of(rows, formula, options), with_scaled_values(rows, formula, path));
+  for (PathPoint& point : std::span(points).first(table.share ? points.size() : 0)) {
+    point.model = rows.whole_point(point.model);
+    keep_on_first(ranks_of(table), point.model);
+  }
   return {rows.report(), rows.encoding(), std::move(points)};
 }
 

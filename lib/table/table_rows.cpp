@@ -22,10 +22,12 @@ namespace aarbcd {
 namespace {
 
 void check_table(const Table& table, const TableUse& use) {
-  check_row_count(table);
-  for (std::size_t c = 0; c < use.columns.size(); ++c) {
-    if (use.columns[c].role != Role::unused) check_column(table, table.columns[c]);
-  }
+  ranks_of(table).together([&] {
+    check_row_count(table);
+    for (std::size_t c = 0; c < use.columns.size(); ++c) {
+      if (use.columns[c].role != Role::unused) check_column(table, table.columns[c]);
+    }
+  });
 }
 
 /// The label of a level is its entry in `labels`.
@@ -39,7 +41,8 @@ Numbers labels_of(const Levels& levels, const std::vector<Id>& labels) {
 void count_missing_cells(const Table& table, const TableUse& use, Frame& frame) {
   if (frame.dropped_rows == 0 && !frame.encoding.missing_is_level) return;
   for (std::size_t c = 0; c < use.columns.size(); ++c) {
-    const Index count = use.columns[c].role == Role::unused ? 0 : count_missing(table.columns[c]);
+    const Index count =
+        use.columns[c].role == Role::unused ? 0 : count_missing(table, table.columns[c]);
     if (count > 0) frame.missing_cells.emplace_back(table.columns[c].name, count);
   }
 }
@@ -129,6 +132,7 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
   if (!formula.weight.empty()) frame.keep([&](Index i) { return frame.weights.view[i] > 0; });
   if (frame.used_rows == 0) throw Error("every weight is zero");
   frame.drop_empty_levels();
+  join_warnings(ranks_of(table), frame.warnings);
   warn_of_odd_levels(formula, frame);
   return frame;
 }
@@ -145,16 +149,18 @@ void require_allowed_labels(const Table& table, const Frame& frame, const Family
 std::vector<Index> groups_of(const Table& table, const Frame& frame, const std::string& column) {
   if (column.empty()) return {};
   const Levels levels = levels_of(table, ColumnIndex(table)[column], false);
-  std::vector<Index> groups(frame.used_rows);
-  for (Index i = 0; i < frame.used_rows; ++i) {
+  std::vector<Index> groups(frame.rows());
+  for (Index i = 0; i < frame.rows(); ++i) {
     const Id code = levels.codes[frame.row_in_table(i)];
-    groups[i] = code >= 0 ? code : -1 - frame.row_in_table(i);
+    groups[i] = code >= 0 ? code : -1 - whole_row(table, frame.row_in_table(i));
   }
   return groups;
 }
 
 void count_frame_rows(const Table& table, const Frame& frame, const std::string& group_column,
                       ValidationOptions& validation) {
+  if (!validation.splits.empty() || !validation.groups.empty() || validation.scorer)
+    require_whole(table, "splits, groups by row and a scorer");
   std::vector<Index> places(validation.splits.empty() ? 0 : table.rows, -1);
   for (Index i = 0; i < frame.used_rows && !places.empty(); ++i) places[frame.row_in_table(i)] = i;
   for (Split& split : validation.splits) {
@@ -210,6 +216,7 @@ Encoded as_matrix(Frame& frame) {
 }
 
 Encoded encode(const Table& table, const Model& model) {
+  require_whole(table, "a prediction");
   check_model(model, model.columns());
   const Encoding& known = model.encoding;
   if (known.empty()) throw OptionError("the model was not fitted to a table");

@@ -18,9 +18,11 @@ Frame training_rows(const Table& table, const Formula& formula, bool has_classes
 template <class Test, class Complaint>
 void require_each(const Table& table, const Frame& frame, ConstSpan values, const std::string& name,
                   const Test& holds, const Complaint& complaint) {
-  const auto wrong = std::ranges::find_if_not(values, holds);
-  if (wrong != values.end())
-    fail_at(table, frame.row_in_table(wrong - values.begin()), {name}, complaint(*wrong));
+  frame.ranks().together([&] {
+    const auto wrong = std::ranges::find_if_not(values, holds);
+    if (wrong != values.end() && !frame.ranks().is_muted())
+      fail_at(table, frame.row_in_table(wrong - values.begin()), {name}, complaint(*wrong));
+  });
 }
 
 /// Throws at the place of a label outside the loss's domain.

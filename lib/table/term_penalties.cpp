@@ -68,11 +68,12 @@ TermPenalty penalty_of(const Term& term, const Encoding& encoding, const Options
           weight != by_term.group_weights.end() ? weight->second : -1};
 }
 
-Options by_column(const Encoding& encoding, const TermFilter& holds, const Options& by_term) {
+Options by_column(const Frame& frame, const TermFilter& holds, const Options& by_term) {
+  const Encoding& encoding = frame.encoding;
   const auto spread = [&](double TermPenalty::*part) {
     std::vector<double> values;
     for (const Term& term : encoding.terms)
-      values.insert(values.end(), holds(term) ? term.columns() : 0,
+      values.insert(values.end(), holds(term) ? frame.all_columns(term) : 0,
                     penalty_of(term, encoding, by_term).*part);
     return values;
   };
@@ -89,7 +90,7 @@ Options by_column(const Encoding& encoding, const TermFilter& holds, const Optio
   for (Index k = 0; k < std::ssize(encoding.terms) && options.group_l1 > 0; ++k) {
     const Term& term = encoding.terms[k];
     if (!holds(term) || term.columns() == 0) continue;
-    options.column_groups.insert(options.column_groups.end(), term.columns(), k);
+    options.column_groups.insert(options.column_groups.end(), frame.all_columns(term), k);
     if (const double weight = penalty_of(term, encoding, by_term).group_weight; weight >= 0)
       options.group_weights[k] = weight;
   }

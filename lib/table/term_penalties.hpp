@@ -14,6 +14,6 @@ void set_term_penalties(const Formula& formula, const Encoding& encoding, Option
 TermPenalty penalty_of(const Term& term, const Encoding& encoding, const Options& by_term);
 
 /// The options for the matrix of the terms that pass the filter.
-Options by_column(const Encoding& encoding, const TermFilter& holds, const Options& by_term);
+Options by_column(const Frame& frame, const TermFilter& holds, const Options& by_term);
 
 }  // namespace aarbcd

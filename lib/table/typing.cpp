@@ -3,10 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <set>
 #include <string>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "support/unicode.hpp"
 #include "table/columns.hpp"
@@ -19,14 +22,49 @@ namespace {
 
 using Scope = MissingMarks::Scope;
 
-/// What holds for all of a column's numbers.
-struct Numerals {
-  bool are_bare = true;
-  bool are_whole = true;
-  bool are_quoted = false;
-  bool have_codes = false;      ///< some are like 007 or 1E2
-  bool have_long_ones = false;  ///< some have more digits than a double
+/// What holds for a column's cells. Those of several ranks merge.
+struct Findings {
+  enum Fact : unsigned {
+    // Each of these holds if any cell has it.
+    kNumber = 1U << 0U,  ///< it was kept as a plain number, and not as a word
+    kWord = 1U << 1U,    ///< it is no mark of a missing cell
+    kQuoted = 1U << 2U,
+    kFormatted = 1U << 3U,
+    kFraction = 1U << 4U,
+    kCode = 1U << 5U,  ///< like 007 or 1E2
+    kLong = 1U << 6U,  ///< it has more digits than a double
+    kUnbracketed = 1U << 7U,
+    kNoNumeral = 1U << 8U,
+    kNoBoolean = 1U << 9U,
+    kNoTime = 1U << 10U,
+    kNoDuration = 1U << 11U
+  };
+
+  unsigned facts = 0;
+  std::set<std::string, std::less<>> units;
+  std::set<std::string, std::less<>> quoted_marks;
+  std::set<std::string, std::less<>> bare_marks;
+
+  void note(Fact fact, bool holds = true) { facts |= holds ? fact : 0U; }
+  [[nodiscard]] bool has(unsigned any) const { return (facts & any) != 0; }
+
+  void merge(const Ranks& ranks) {
+    if (!ranks.are_several()) return;
+    for (const std::string& each : ranks.gather(packed(facts, units, quoted_marks, bare_marks))) {
+      std::string_view parcel = each;
+      unsigned theirs = 0;
+      unpack(parcel, theirs);
+      facts |= theirs;
+      for (auto* texts : {&units, &quoted_marks, &bare_marks}) {
+        std::vector<std::string> more;
+        unpack(parcel, more);
+        texts->insert(more.begin(), more.end());
+      }
+    }
+  }
 };
+
+using enum Findings::Fact;
 
 class Typist {
  public:
@@ -38,13 +76,20 @@ class Typist {
     scopes_.reserve(text.words.size());
     for (const Word& word : text.words) {
       scopes_.push_back(table.marks.scope_of(trimmed(word.text)));
-      if (scopes_.back() != Scope::nowhere)
-        (word.is_quoted ? quoted_marks_ : bare_marks_).insert(word.text);
+      if (scopes_.back() != Scope::nowhere) {
+        (word.is_quoted ? found_.quoted_marks : found_.bare_marks).emplace(word.text);
+      } else {
+        found_.note(kWord);
+        found_.note(kQuoted, word.is_quoted);
+      }
     }
   }
 
-  TypedWords type(char decimal) && {
-    const bool are_values = find_type(decimal);
+  TypedWords type(char decimal, const Ranks& ranks) && {
+    if (text_.source != TextSource::category) read_words(decimal);
+    found_.merge(ranks);
+    typed_.has_plain_numbers = found_.has(kNumber);
+    const bool are_values = find_type();
     if (text_.source == TextSource::category && typed_.type == ColumnType::text)
       typed_.type = ColumnType::category;
     for (std::size_t k = 0; k < scopes_.size(); ++k) {
@@ -67,85 +112,86 @@ class Typist {
     return true;
   }
 
-  std::optional<Numerals> read_numerals(char decimal) {
-    Numerals found{.are_whole = !text_.marks.certain.any() && !text_.marks.doubtful.any()};
-    std::optional<std::string_view> unit;
-    if (text_.numbers > 0) unit = "";
-    bool are_bracketed = text_.numbers == 0;  // (1) and (2) alone are codes, and no debts
-    const bool holds = all_words([&](std::string_view cell, double& value) {
-      const std::optional<FormattedNumber> number = read_formatted(cell, decimal);
-      if (!number) {
-        value = read_infinity(cell).value_or(0);
-        found.are_whole = are_bracketed = false;
-        return value != 0;
-      }
-      value = number->value;
-      const CellNumber plain = read_number(cell);
-      const bool is_whole =
-          std::ranges::all_of(cell.substr(is_digit(cell.front()) ? 0 : 1), is_digit) &&
-          plain.mark == 0;
-      const bool is_long = is_whole && cell.size() > kExactDigits && cell.front() != '0';
-      found.are_bare = found.are_bare && number->is_bare;
-      found.are_whole = found.are_whole && is_whole;
-      found.have_long_ones = found.have_long_ones || is_long;
-      found.have_codes =
-          found.have_codes || (plain.is_number && !plain.is_plain && !is_long && plain.mark == 0);
-      are_bracketed = are_bracketed && number->is_bracketed;
-      if (!unit) unit = number->unit;
-      return unit == number->unit;
-    });
-    for (std::size_t k = 0; k < scopes_.size() && holds; ++k)
-      found.are_quoted =
-          found.are_quoted || (scopes_[k] == Scope::nowhere && text_.words[k].is_quoted);
-    return holds && !are_bracketed ? std::optional(found) : std::nullopt;
+  /// Returns whether it is one, in the unit of those before it.
+  bool read_numeral(std::string_view cell, char decimal, double& value) {
+    const std::optional<FormattedNumber> number = read_formatted(cell, decimal);
+    if (!number) {
+      value = read_infinity(cell).value_or(0);
+      found_.note(kFraction);
+      found_.note(kUnbracketed);
+      return value != 0;
+    }
+    value = number->value;
+    const CellNumber plain = read_number(cell);
+    const bool is_whole =
+        std::ranges::all_of(cell.substr(is_digit(cell.front()) ? 0 : 1), is_digit) &&
+        plain.mark == 0;
+    const bool is_long = is_whole && cell.size() > kExactDigits && cell.front() != '0';
+    found_.note(kFormatted, !number->is_bare);
+    found_.note(kFraction, !is_whole);
+    found_.note(kLong, is_long);
+    found_.note(kCode, plain.is_number && !plain.is_plain && !is_long && plain.mark == 0);
+    found_.note(kUnbracketed, !number->is_bracketed);
+    if (found_.units.empty()) found_.units.emplace(number->unit);
+    return found_.units.contains(number->unit);
   }
 
-  void type_numerals(const Numerals& numerals) {
-    const bool has_marks = !quoted_marks_.empty() || !bare_marks_.empty();
+  void read_words(char decimal) {
+    found_.note(kNumber, text_.numbers > 0);
+    found_.note(kFraction, text_.marks.certain.any() || text_.marks.doubtful.any());
+    if (text_.numbers > 0) found_.units.emplace();
+    found_.note(kNoNumeral, !all_words([&](std::string_view cell, double& value) {
+                  return read_numeral(cell, decimal, value);
+                }));
+    const auto any_fails = [&](const auto& read) {
+      return !all_words(
+          [&](std::string_view cell, double& /*value*/) { return read(cell).has_value(); });
+    };
+    found_.note(kNoBoolean, any_fails(read_boolean));
+    found_.note(kNoTime, any_fails(read_time));
+    found_.note(kNoDuration, any_fails(read_duration));
+  }
+
+  void type_numerals() {
+    const bool has_marks = !found_.quoted_marks.empty() || !found_.bare_marks.empty();
     const bool is_frames_text =
-        text_.source == TextSource::frame && numerals.are_bare && !has_marks;
-    const bool is_exact = !numerals.have_codes && !numerals.have_long_ones;
-    const ColumnType numeric = numerals.are_whole ? ColumnType::integer : ColumnType::real;
+        text_.source == TextSource::frame && !found_.has(kFormatted) && !has_marks;
+    const bool is_exact = !found_.has(kCode | kLong);
+    const ColumnType numeric = found_.has(kFraction) ? ColumnType::real : ColumnType::integer;
     if (text_.source == TextSource::numbers) {
       typed_.type = numeric;
       typed_.are_numbers = is_exact;
     } else if (is_frames_text || use_.role == Role::text) {
       return;
     } else if (use_.role != Role::level) {
-      typed_.are_numbers = use_.role == Role::value || is_exact || !numerals.are_whole;
+      typed_.are_numbers = use_.role == Role::value || is_exact || found_.has(kFraction);
       if (typed_.are_numbers) typed_.type = numeric;
-    } else if (use_.wants_values ||
-               (numerals.are_bare && !numerals.are_quoted && !numerals.have_codes)) {
+    } else if (use_.wants_values || !found_.has(kFormatted | kQuoted | kCode)) {
       typed_.type = numeric;
-      typed_.are_numbers = text_.numbers > 0 ? !has_words() : !numerals.are_bare;
+      typed_.are_numbers = found_.has(kNumber) ? !found_.has(kWord) : found_.has(kFormatted);
     }
   }
 
-  [[nodiscard]] bool has_words() const { return std::ranges::count(scopes_, Scope::nowhere) > 0; }
-
   /// Returns whether the cells are values, among which every mark is missing.
-  bool find_type(char decimal) {
-    if (text_.numbers == 0 && !has_words()) {
-      typed_.are_numbers =
-          text_.source == TextSource::file && quoted_marks_.empty() && use_.role < Role::level;
+  bool find_type() {
+    if (!found_.has(kNumber | kWord)) {
+      typed_.are_numbers = text_.source == TextSource::file && found_.quoted_marks.empty() &&
+                           use_.role < Role::level;
       if (typed_.are_numbers) typed_.type = ColumnType::real;
-      return quoted_marks_.empty();
+      return found_.quoted_marks.empty();
     }
     if (text_.source == TextSource::category) return false;
-    if (const std::optional<Numerals> numerals = read_numerals(decimal)) {
-      type_numerals(*numerals);
+    // (1) and (2) alone are codes, and no debts.
+    if (!found_.has(kNoNumeral) && found_.units.size() <= 1 && found_.has(kNumber | kUnbracketed)) {
+      type_numerals();
       return true;
     }
-    if (text_.numbers > 0) return false;
-    const auto all_read_by = [&](const auto& read) {
-      return all_words(
-          [&](std::string_view cell, double& /*value*/) { return read(cell).has_value(); });
-    };
-    if (all_read_by(read_boolean)) {
+    if (found_.has(kNumber)) return false;
+    if (!found_.has(kNoBoolean)) {
       typed_.type = ColumnType::boolean;
-    } else if (all_read_by(read_time)) {
+    } else if (!found_.has(kNoTime)) {
       typed_.type = ColumnType::time;
-    } else if (all_read_by(read_duration)) {
+    } else if (!found_.has(kNoDuration)) {
       typed_.type = ColumnType::duration;
     }
     return typed_.type != ColumnType::text;
@@ -155,7 +201,8 @@ class Typist {
     const std::string_view cell = trimmed(mark.text);
     if (cell.empty()) return true;
     // Where a file has it both ways, the quotes tell the word from the mark.
-    const bool is_both_ways = quoted_marks_.contains(mark.text) && bare_marks_.contains(mark.text);
+    const bool is_both_ways =
+        found_.quoted_marks.contains(mark.text) && found_.bare_marks.contains(mark.text);
     if (table_.is_for_model) {
       return std::ranges::count(use_.known_marks, cell) == 0 ||
              (scope == Scope::everywhere && !mark.is_quoted && (text_.quotes_text || is_both_ways));
@@ -169,14 +216,13 @@ class Typist {
   const TableUse& table_;
   TypedWords typed_;
   std::vector<Scope> scopes_;  // by word
-  std::set<std::string_view> quoted_marks_;
-  std::set<std::string_view> bare_marks_;
+  Findings found_;
 };
 
 }  // namespace
 
 // A few words do not make it text: they will be an error, which must name them and not a number.
-MarksSeen marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter) {
+ColumnMarks marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter) {
   MarksSeen marks = text.marks;
   if (has_comma_delimiter)
     MarksSeen::note(marks.doubtful.comma, std::exchange(marks.certain.comma, -1));
@@ -194,12 +240,12 @@ MarksSeen marks_in(const ColumnText& text, const TableUse& table, bool has_comma
                                                 : marks.certain.of(point ? '.' : ','),
                     word.row);
   }
-  return lead < 0 ? MarksSeen() : marks;
+  return {marks, lead};
 }
 
 TypedWords type_words(const ColumnText& text, const ColumnUse& use, const TableUse& table,
-                      char decimal) {
-  if (!use.is_version_5) return Typist(text, use, table).type(decimal);
+                      char decimal, const Ranks& ranks) {
+  if (!use.is_version_5) return Typist(text, use, table).type(decimal, ranks);
   TypedWords typed;
   for (const Word& word : text.words)
     typed.values.push_back(

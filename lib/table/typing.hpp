@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "support/memory.hpp"
+#include "support/ranks.hpp"
 #include "table/decimal_mark.hpp"
 
 namespace aarbcd {
@@ -37,14 +37,27 @@ struct TypedWords {
   ColumnType type = ColumnType::text;
   bool are_numbers = false;         ///< if not, they stay levels
   std::vector<double> values = {};  ///< by word; NaN if it is missing, and 0 for any other level
+  bool has_plain_numbers = false;   ///< beside the words, on any rank
 };
 
-/// The decimal marks of the column, unless it is mostly words. Between commas, a quoted "1,5" may
-/// well be a list, and proves nothing.
-MarksSeen marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter);
+/// The decimal marks of a column, which count unless it is mostly words.
+struct ColumnMarks {
+  MarksSeen seen = {};
+  Index lead = 0;  ///< of its numbers over its words
 
+  void add(const ColumnMarks& other) {
+    seen.add(other.seen, 0);
+    lead += other.lead;
+  }
+  [[nodiscard]] MarksSeen counted() const { return lead < 0 ? MarksSeen() : seen; }
+};
+
+/// Between commas, a quoted "1,5" may well be a list, and proves nothing.
+ColumnMarks marks_in(const ColumnText& text, const TableUse& table, bool has_comma_delimiter);
+
+/// The other ranks have further cells of the column, and all get one type.
 TypedWords type_words(const ColumnText& text, const ColumnUse& use, const TableUse& table,
-                      char decimal);
+                      char decimal, const Ranks& ranks = {});
 
 /// Gives the column these cells, which are places among the words or -1, as numbers or as levels.
 void fill_column(const ColumnText& text, const TypedWords& typed, char decimal, Buffer<Id> codes,

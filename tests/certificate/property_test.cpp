@@ -132,7 +132,7 @@ TEST_CASE("also with fixed effects") {
   check_raw_problems([](RawProblem& raw, Index seed) -> Result {
     if (seed % 3 == 0) raw.add_l1_and_bounds();
     const auto [data, formula] = raw.add_absorbed_terms();
-    const TableResult result = fit(data.table(), formula, raw.options);
+    const TableResult result = fit_raw(data.table(), formula, raw.options, seed);
     Options unlimited = raw.options;
     unlimited.max_epochs = Options{}.max_epochs;
     std::vector<Index> rows = encode(data.table(), formula, unlimited).rows;

@@ -18,6 +18,7 @@ namespace aarbcd::test {
 /// Each program that has the property tests defines it: in one process, or on ranks. The seed
 /// chooses the form of the matrix.
 Result fit_raw(const DenseProblem& problem, const Options& options, Index seed);
+TableResult fit_raw(const Table& table, const Formula& formula, const Options& options, Index seed);
 
 /// The labels follow well-conditioned columns, which are then spoiled. Unless it is made separable,
 /// the problem has a minimiser: its first rows come in pairs that span the rest and disagree.

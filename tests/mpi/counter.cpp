@@ -2,6 +2,7 @@
 #include <mpi.h>
 
 #include <iostream>
+#include <numeric>
 
 namespace {
 
@@ -28,6 +29,16 @@ int MPI_Allgatherv(const void* sendbuf, int sendcount, MPI_Datatype sendtype, vo
                    const int* recvcounts, const int* displs, MPI_Datatype recvtype, MPI_Comm comm) {
   note(sendcount, sendtype);
   return PMPI_Allgatherv(sendbuf, sendcount, sendtype, recvbuf, recvcounts, displs, recvtype, comm);
+}
+
+int MPI_Alltoallv(const void* sendbuf, const int* sendcounts, const int* sdispls,
+                  MPI_Datatype sendtype, void* recvbuf, const int* recvcounts, const int* rdispls,
+                  MPI_Datatype recvtype, MPI_Comm comm) {
+  int ranks = 0;
+  PMPI_Comm_size(comm, &ranks);
+  note(std::reduce(sendcounts, sendcounts + ranks), sendtype);
+  return PMPI_Alltoallv(sendbuf, sendcounts, sdispls, sendtype, recvbuf, recvcounts, rdispls,
+                        recvtype, comm);
 }
 
 int MPI_Finalize() {

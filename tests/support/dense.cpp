@@ -236,6 +236,8 @@ double DenseProblem::objective(const Options& options, const Model& model) const
   long double sum = penalties_of(*this, options).dot(vector_of(model.coefficients).cwiseAbs2()) / 2;
   for (Index j = 0; j < x.cols(); ++j)
     sum += limits_of(options, j).l1 * std::abs(model.coefficients[j]);
+  for (const Group& group : groups_of(options, x.cols()))
+    sum += group.weight * vector_of(model.coefficients)(group.columns).norm();
   for (Index i = 0; i < x.rows(); ++i) sum += weight[i] * plain_loss(fitted, y[i], t[i]);
   return static_cast<double>(sum);
 }

@@ -10,26 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, Tool
+from conftest import ROOT
+from launch import BUILD, PROGRAM, assert_same_figures, command, run
 
 pytestmark = pytest.mark.mpi
 
-BUILD = Path(Tool.path).parent
-PROGRAM = BUILD / "aarbcd-mpi"
-LAUNCH = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
 ENDLESS = "--l2 1e-9 --tol 0 --exact-block none --max-epochs 1e9 --max-seconds 100"
-
-
-def command(ranks, words, launch=()):
-    return [*LAUNCH, *launch, "-n", str(ranks), PROGRAM, "train", "--threads", "1", *words.split()]
-
-
-def run(ranks, words, code=0, launch=()):
-    done = subprocess.run(
-        command(ranks, words, launch), capture_output=True, text=True, timeout=100, check=False
-    )
-    assert done.returncode == code, done.stderr
-    return done
 
 
 def assert_same_answer(tool, ranks, data, flags=""):
@@ -60,6 +46,11 @@ def assert_same_answer(tool, ranks, data, flags=""):
         (4, 4, "--loss poisson --offset offsets"),
         (4, 4, "--loss softmax --weights weights"),
         (2, 3, "--loss softmax --l1 1"),
+        (3, 2, "--loss hinge"),
+        (3, 4, "--loss hinge --no-intercept"),
+        (2, 4, "--loss softmax --form dual"),
+        (3, 0, "--loss quantile --l2 0"),
+        (3, 3, "--loss softmax --group-l1 1"),
     ],
 )
 def test_one_file_sorted_by_label(tool, sample, ranks, classes, flags):
@@ -71,7 +62,7 @@ def test_one_file_sorted_by_label(tool, sample, ranks, classes, flags):
     np.savetxt("offsets", random.normal(size=200))
     np.savetxt("targets", random.normal(size=(200, 2)))
     found = assert_same_answer(tool, ranks, "data", flags)
-    assert (found["method"] == "aar-bcd") == ("aar-bcd" in flags)
+    assert found["method"] == "aar-bcd" or "aar-bcd" not in flags
 
 
 @pytest.mark.parametrize("ranks", [2, 4])
@@ -101,14 +92,23 @@ def test_one_archive_is_shared_out_too(tool, sample, form):
     assert_same_answer(tool, 3, "packed")
 
 
+@pytest.mark.parametrize("words", ["path --l2 0", "cv", "cv --loss logistic --l2 0"])
+def test_paths_and_folds_are_those_of_one_process(tool, sample, words):
+    sample(2)
+    name, *flags = words.split()
+    words = [name, "data", *flags, "--grid-size", 5, "--tol", 1e-12, "--json"]
+    assert_same_figures(json.loads(run(3, words).stdout), json.loads(tool(*words).stdout))
+
+
 def test_the_counts_are_those_that_mpi_sees(tool):
     preload = ["-x", f"LD_PRELOAD={BUILD / 'tests/libmpi_counter.so'}"]
     done = run(3, f"{ROOT}/datasets/flights-train.libsvm -o model --json --l2 0", launch=preload)
     found = json.loads(done.stdout)
     assert f"counted {found['rounds']} {found['bytes_sent']}\n" in done.stderr
     names = subprocess.check_output(["nm", "-Du", PROGRAM], text=True)
-    local = "Abort|Comm_rank|Comm_size|Finalize|Init|Op_|Type_"
-    assert set(re.findall(rf" MPI_(?!{local})(\w+)", names)) == {"Allreduce", "Allgatherv"}
+    local = "Abort|Comm_rank|Comm_size|Finalize|Init|Is_thread|Op_|Query_thread|Type_"
+    counted = {"Allreduce", "Allgatherv", "Alltoallv"}
+    assert set(re.findall(rf" MPI_(?!{local})(\w+)", names)) == counted
     assert "mpi" not in subprocess.check_output(["ldd", tool.path], text=True)
 
 
@@ -119,9 +119,9 @@ def test_the_counts_are_those_that_mpi_sees(tool):
         ("data absent data", 1, r"rank \d: absent: cannot open"),
         ("data unlabelled data", 1, "rank 1: unlabelled:1: the row has no label"),
         ("data data large --memory-limit 1M", 1, r"rank 2: large:\d+: reading the data needs"),
-        ("data --loss hinge", 2, "loss is hinge"),
         ("data --method apcg", 2, "method is apcg"),
-        ("data --target y", 2, r"a table \(--target\) is not served"),
+        ("data --timeout 0", 2, "--timeout is 0"),
+        ("data --weights absent", 1, "absent: cannot open"),
     ],
 )
 def test_a_fault_ends_every_rank_with_one_message(tool, sample, words, code, message):
@@ -154,6 +154,14 @@ def test_a_killed_rank_ends_the_run_and_other_ranks_go_on_from_its_checkpoint(to
     flags = "data -o next --l2 1e-9 --max-epochs 0 --json"
     cold, warm = (json.loads(run(2, f"{flags} {more}", 3).stdout) for more in ("", "--init model"))
     assert warm["objective"] < cold["objective"]
+
+
+def test_a_rank_that_falls_silent_ends_the_run_within_the_timeout(tool, capfd):
+    launcher, ranks = start_endless_run("--timeout 2")
+    os.kill(ranks[1], signal.SIGSTOP)
+    assert launcher.wait(60) == 1
+    assert "no answer from the other ranks within the --timeout of 2 s" in capfd.readouterr().err
+    tool.train("data", "--init", "model", "--max-epochs", 0, code=3)
 
 
 @pytest.mark.parametrize("whom", ["launcher", "one rank"])

@@ -159,12 +159,24 @@ def test_ctrl_c_saves_the_model_so_far(tool):
     assert tool.train("slow", "--init", "partial", "--l2", 1)["status"] == "converged"
 
 
-@pytest.mark.parametrize("flags", ["--loss logistic", "--loss softmax", "--method aar-bcd"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--loss logistic",
+        "--loss softmax",
+        "--method aar-bcd",
+        "--form dual",
+        "--loss hinge",
+        "--l1 1",
+        "--exact-block none",
+    ],
+)
 def test_checkpoints_leave_the_answer_and_the_limits(tool, sample, flags):
     sample(classes=3)
-    whole = tool.train("data", *flags.split())
-    legs = tool.train("data", *flags.split(), "--checkpoint", 1e-9)
-    assert legs["objective"] == pytest.approx(whole["objective"], rel=1e-6)
+    whole = tool.train("data", *flags.split(), "--threads", 1)
+    first = Path("model").read_bytes()
+    saving = tool.train("data", *flags.split(), "--threads", 1, "--checkpoint", 1e-9)
+    assert (saving["epochs"], Path("model").read_bytes()) == (whole["epochs"], first)
     short = "--checkpoint", 1e-9, "--tol", 0, "--max-epochs", 3
     assert tool.train("data", *flags.split(), *short, code=3)["status"] == "epoch_limit"
 

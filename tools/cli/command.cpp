@@ -74,8 +74,8 @@ bool parse(const Command& command, std::span<char*> words) {
     if (operand != command.operands.end() &&
         (operand->mark == 0 || option.value.front().find(operand->mark) != std::string::npos)) {
       *(operand++)->value = option.value.front();
-    } else if (!command.operands.empty() && command.operands.back().further != nullptr) {
-      command.operands.back().further->push_back(option.value.front());
+    } else if (!command.operands.empty() && command.operands.front().further != nullptr) {
+      command.operands.front().further->push_back(option.value.front());
     } else {
       throw OptionError("unexpected " + quote(option.value.front()));
     }

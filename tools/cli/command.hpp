@@ -29,7 +29,7 @@ struct FlagGroup {
 struct Operand {
   std::string name;
   std::string* value;
-  std::vector<std::string>* further = nullptr;  ///< if the last one may be repeated
+  std::vector<std::string>* further = nullptr;  ///< if the first one may be repeated
   /// If set, it may be left out, and a word is taken for it only if it has this character.
   char mark = 0;
 };
@@ -51,11 +51,10 @@ bool parse(const Command& command, std::span<char*> words);
 /// The command's flags, laid out for a terminal.
 std::string describe_flags(const Command& command);
 
-/// The ranks must outlive it.
 Command train_command(const Ranks& ranks);
-Command regress_command();
-Command path_command();
-Command cv_command();
+Command regress_command(const Ranks& ranks);
+Command path_command(const Ranks& ranks);
+Command cv_command(const Ranks& ranks);
 Command predict_command();
 Command export_command();
 

@@ -50,7 +50,8 @@ void write_scores(const Search& search, std::ostream& out) {
   }
 }
 
-void write_json(const Search& search, const std::string& refit, std::ostream& out) {
+void write_json(const Search& search, const std::string& refit, const Ranks& ranks,
+                std::ostream& out) {
   const Validation& found = search.found;
   const auto weights = [&](std::string_view prefix, const ValidationRow& row) {
     return concat('"', prefix, R"(l2": )", row.l2, R"(, ")", prefix, R"(l1": )", row.l1, R"(, ")",
@@ -65,7 +66,7 @@ void write_json(const Search& search, const std::string& refit, std::ostream& ou
                   R"(, "status": ")", name(row.status), "\"}");
   }
   out << R"(], "unscored_rows": )" << concat(found.unscored_rows) << R"(, "route": )"
-      << json_route(found.route) << R"(, "refit": )" << refit << "}\n";
+      << json_route(found.route) << R"(, "refit": )" << refit << json_traffic(ranks) << "}\n";
 }
 
 Plot plot_of(const Search& search, const Options& options) {
@@ -93,14 +94,18 @@ ExitCode choose_penalty(const CvSettings& settings) {
     throw OptionError("a table's groups come from --group-column, and other data's from --groups");
   std::vector<std::string> inputs = settings.input_files();
   inputs.push_back(settings.groups);
-  check_outputs({settings.model, settings.plot}, inputs);
+  check_outputs(input.ranks, {settings.model, settings.plot}, inputs);
   Watch watch(input.quiet, false);
   TrainingData data(settings, watch);
   const Loaded& loaded = data.loaded();
-  Options options = data.options();
+  const Options& options = data.options();
   std::vector<Index> groups;
-  if (!settings.groups.empty())
-    groups = read_groups(settings.groups, loaded.data.rows, input.options);
+  if (!settings.groups.empty()) {
+    input.ranks.together(
+        [&] { groups = read_groups(settings.groups, loaded.used_rows, input.options); });
+    groups.erase(groups.begin(), groups.begin() + loaded.first_row);
+    groups.resize(std::max<Index>(loaded.data.rows, 1));  // a rank without rows has a stand-in
+  }
   const ValidationOptions validation{.folds = settings.folds,
                                      .grid = grid.grid,
                                      .grid_size = grid.grid_size,
@@ -123,29 +128,30 @@ ExitCode choose_penalty(const CvSettings& settings) {
                 " is at an end of the grid; a wider --grid may find a better one"));
   }
   if (!settings.plot.empty())
-    write_output(settings.plot,
+    write_output(input.ranks, settings.plot,
                  [&](std::ostream& out) { write_svg(plot_of(search, options), out); });
   std::vector<RouteStage> route = found.route;
   std::string refit = "null";
   if (!settings.model.empty() &&
       std::count(statuses.begin(), statuses.end(), Status::interrupted) == 0) {
     const ValidationRow& chosen = found.rows[settings.takes_simplest ? found.simplest : found.best];
-    Strength::of(chosen).write_to(options);
-    Result result = data.fit(options, nullptr);
+    Result result = data.fit(Strength::of(chosen), nullptr, nullptr);
     watch.erase_line();
     code = std::max(code, conclude(result, loaded, settings.model, input));
-    refit = concat('{', json_members(result, loaded), '}');
+    refit = concat('{', json_members(result, loaded, nonzeros_of(result.model)), '}');
     for (const RouteStage& stage : result.route) add_stage(route, stage);
   }
   if (settings.explains) explain(route);
-  if (settings.json) write_output("", [&](std::ostream& out) { write_json(search, refit, out); });
+  if (settings.json)
+    write_output("", [&](std::ostream& out) { write_json(search, refit, input.ranks, out); });
   return code;
 }
 
 }  // namespace
 
-Command cv_command() {
+Command cv_command(const Ranks& ranks) {
   const auto settings = std::make_shared<CvSettings>();
+  settings->input.ranks = ranks;
   settings->path = {.searched = Searched::l2, .grid_size = ValidationOptions{}.grid_size};
   FlagGroup own{"Cross-validation", grid_flags(*settings)};
   own.flags.insert(
@@ -168,7 +174,7 @@ Command cv_command() {
               "Prints the mean score of each penalty on the rows left out, and marks the best.\n"
               "It searches l2, or l1 if --l2 is given: --l2 0 cross-validates the lasso.\n"
               "The folds follow --seed, and are stratified under a classification loss.",
-          .operands = {{"DATA", &settings->input.data}, formula_operand(settings->formula)},
+          .operands = {settings->input.operand(), formula_operand(settings->formula)},
           .groups = {own, table_flags(settings->formula), problem_flags(*settings),
                      solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
           .run = [settings] { return choose_penalty(*settings); }};

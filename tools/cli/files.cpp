@@ -14,6 +14,7 @@
 #include <iostream>
 #include <iterator>
 #include <limits>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <system_error>
@@ -100,6 +101,16 @@ void warn_of_all(const std::vector<std::string>& messages) {
   for (const std::string& message : messages) warn(message);
 }
 
+Table load_table(const Input& input, const Formula& formula, double& seconds) {
+  return load_table(
+      [&] {
+        return input.ranks.is_launched()
+                   ? read_shard(input.ranks, input.data_paths(), formula, input.options)
+                   : read_table(input.data, formula, input.options);
+      },
+      seconds);
+}
+
 Loaded as_loaded(Encoded encoded, double seconds) {
   warn_of_all(encoded.warnings);
   const Index columns = std::ssize(encoded.data.features);
@@ -144,7 +155,7 @@ Loaded load(const Input& input, Multilabel multilabel) {
   CsvOptions options = input.options;
   options.multilabel = multilabel;
   Loaded loaded;
-  const Ranks& ranks = *input.ranks;
+  const Ranks& ranks = input.ranks;
   Shard shard;
   if (ranks.is_launched()) {
     shard = read_shard(ranks, input.data_paths(), input.options, input.rhs.empty());
@@ -155,6 +166,7 @@ Loaded load(const Input& input, Multilabel multilabel) {
   }
   loaded.data = std::move(shard.data);
   loaded.columns = std::ssize(loaded.data.features);
+  loaded.first_row = shard.rows.begin;
   loaded.used_rows = shard.all_rows;
   loaded.nonzeros = shard.all_nonzeros;
   warn_of_all(loaded.data.warnings);
@@ -162,7 +174,7 @@ Loaded load(const Input& input, Multilabel multilabel) {
     TextFile file(name, MemoryBudget(options.memory_limit));
     return read_columns(file, shard.all_rows, shard.rows, what, least, what != "label");
   };
-  ranks.together([&] {
+  const auto read_all = [&] {
     constexpr double kAny = -std::numeric_limits<double>::infinity();
     if (!input.rhs.empty()) {
       loaded.data.labels = read(input.rhs, "label", kAny);
@@ -170,7 +182,8 @@ Loaded load(const Input& input, Multilabel multilabel) {
     }
     if (!input.weights.empty()) loaded.weights = read(input.weights, "weight", 0);
     if (!input.offsets.empty()) loaded.offsets = read(input.offsets, "offset", kAny);
-  });
+  };
+  if (!(input.rhs + input.weights + input.offsets).empty()) ranks.together(read_all);
   release_freed_memory();
   loaded.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   return loaded;
@@ -201,6 +214,27 @@ void write_output(const std::string& name, const std::function<void(std::ostream
   AtomicFile file(name);
   write(file.stream());
   file.commit();
+}
+
+void write_output(const Ranks& ranks, const std::string& name,
+                  const std::function<void(std::ostream&)>& write) {
+  if (!ranks.are_several() || name.empty() || name == "-") return write_output(name, write);
+  std::optional<AtomicFile> file;
+  ranks.together([&] {
+    if (ranks.is_first()) file.emplace(name);
+  });
+  std::ostream dropped(nullptr);
+  write(file ? file->stream() : dropped);
+  ranks.together([&] {
+    if (file) file->commit();
+  });
+}
+
+void check_outputs(const Ranks& ranks, const std::vector<std::string>& outputs,
+                   const std::vector<std::string>& inputs) {
+  ranks.together([&] {
+    if (ranks.is_first()) check_outputs(outputs, inputs);
+  });
 }
 
 }  // namespace aarbcd::cli

@@ -22,9 +22,11 @@ struct Input {
   std::string offsets;
   CsvOptions options;
   bool quiet = false;
-  const Ranks* ranks = &Ranks::alone();
+  Ranks ranks;
   std::vector<std::string> further_data;  ///< under MPI
 
+  /// Under MPI it may be repeated.
+  Operand operand() { return {"DATA", &data, ranks.is_launched() ? &further_data : nullptr}; }
   [[nodiscard]] std::vector<std::filesystem::path> data_paths() const;
   [[nodiscard]] std::vector<std::string> files() const;
 };
@@ -34,6 +36,7 @@ struct Loaded : Encoded {
   Index columns = 0;
   std::vector<FeatureBounds> bounds = {};
   double seconds = 0;
+  Index first_row = 0;  ///< the place of this rank's rows among all
 
   [[nodiscard]] Index bytes() const;
   [[nodiscard]] bool has_labels() const {
@@ -66,6 +69,8 @@ Table load_table(const Read& read, double& seconds) {
   warn_of_all(table.warnings);
   return table;
 }
+/// The same for the input's table, or under MPI for this rank's share of it.
+Table load_table(const Input& input, const Formula& formula, double& seconds);
 /// Prints its warnings.
 Loaded as_loaded(Encoded encoded, double seconds);
 /// Refuses the files that go with a matrix's rows.
@@ -80,7 +85,8 @@ auto about_file(const std::string& name, const Work& work) {
   } catch (const OptionError&) {
     throw;
   } catch (const Error& error) {
-    const std::string_view cause = error.what();
+    std::string_view cause = error.what();
+    if (cause.starts_with("rank ")) cause.remove_prefix(cause.find(": ") + 2);
     if (cause.starts_with(name == "-" ? "standard input:" : name + ":") ||
         cause.starts_with((std::filesystem::path(name) / "").string()))
       throw;
@@ -93,5 +99,11 @@ auto about_file(const std::string& name, const Work& work) {
 void check_outputs(const std::vector<std::string>& outputs, const std::vector<std::string>& inputs);
 /// Writes a file atomically, or standard output if the name is empty or "-".
 void write_output(const std::string& name, const std::function<void(std::ostream&)>& write);
+/// The same on the first rank alone. A failure is every rank's. `write` runs on all of them, so it
+/// may make their calls, but the others' text is dropped.
+void write_output(const Ranks& ranks, const std::string& name,
+                  const std::function<void(std::ostream&)>& write);
+void check_outputs(const Ranks& ranks, const std::vector<std::string>& outputs,
+                   const std::vector<std::string>& inputs);
 
 }  // namespace aarbcd::cli

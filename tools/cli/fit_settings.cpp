@@ -66,8 +66,8 @@ void add_empty_columns(const std::vector<FeatureBounds>& bounds, Dataset& data) 
   widen(data, std::move(features));
 }
 
-void warn_of_strays(const Input& input, const std::string& file, Index lines) {
-  if (lines == 0 || input.ranks->rank() > 0) return;
+void warn_of_strays(const std::string& file, Index lines) {
+  if (lines == 0) return;
   warn(concat(file, ": ", lines, lines == 1 ? " line names" : " lines name",
               " a feature that the data lacks"));
 }
@@ -163,7 +163,7 @@ Formula FitSettings::whole_formula() const {
 
 Loaded FitSettings::load_labelled() const {
   std::vector<FeatureBounds> named;
-  if (!bounds.empty()) input.ranks->together([&] { named = read_bounds(bounds, input.options); });
+  if (!bounds.empty()) input.ranks.together([&] { named = read_bounds(bounds, input.options); });
   const bool may_be_multilabel =
       family_of(options.loss).has_classes() && !family_of(options.loss).couples_classes();
   Loaded loaded = load(input, may_be_multilabel ? Multilabel::if_listed : Multilabel::never);
@@ -192,11 +192,11 @@ Options FitSettings::options_for(const Loaded& loaded) const {
     Index unused = 0;
     found.penalty_factors =
         read_penalty_factors(penalty_factors, data.features, input.options, &unused);
-    warn_of_strays(input, penalty_factors, unused);
+    warn_of_strays(penalty_factors, unused);
   }
   if (!column_groups.empty())
-    warn_of_strays(input, column_groups, set_groups(*this, data.features, found));
-  if (!loaded.bounds.empty()) warn_of_strays(input, bounds, set_bounds(loaded, found));
+    warn_of_strays(column_groups, set_groups(*this, data.features, found));
+  if (!loaded.bounds.empty()) warn_of_strays(bounds, set_bounds(loaded, found));
   if (exact_block) found.exact_block = columns_of(*exact_block, data.features);
   for (const FeatureList& block : blocks) found.blocks.push_back(columns_of(block, data.features));
   return found;

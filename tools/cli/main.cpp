@@ -16,12 +16,8 @@ namespace aarbcd::cli {
 namespace {
 
 ExitCode run(std::span<char*> words, std::string& help_command) {
-  std::vector<Command> commands{train_command(Ranks::alone()),
-                                regress_command(),
-                                predict_command(),
-                                path_command(),
-                                cv_command(),
-                                export_command()};
+  std::vector<Command> commands{train_command({}), regress_command({}), predict_command(),
+                                path_command({}),  cv_command({}),      export_command()};
   commands.push_back(
       {.name = "manual",
        .usage = "",

@@ -22,11 +22,12 @@
 namespace aarbcd::cli {
 namespace {
 
-/// A path's fits, whose models have the data's feature indices, and what it searched.
+/// A path's fits, and what it searched. Under MPI a model is gathered only while it is written.
 struct Fits {
   std::vector<PathPoint> points;
   Searched searched;
-  const Encoding& encoding;
+  const TrainingData& data;
+  Encoding encoding;  ///< if the coefficients are written
 
   [[nodiscard]] double weight(const PathPoint& point) const {
     return searched_in(point.model, searched);
@@ -52,20 +53,22 @@ void write_fits(const Fits& fits, std::ostream& out) {
   };
   line(name_of(fits.searched), "nonzeros", fits.points[0].score.name, "");
   for (const PathPoint& point : fits.points) {
-    line(rounded(fits.weight(point), 6), concat(nonzeros_of(point.model)),
+    line(rounded(fits.weight(point), 6), concat(fits.data.count_nonzeros(point)),
          rounded(point.score.value, 6), note_on(point.status));
   }
 }
 
-void write_json(const Fits& fits, const Loaded& loaded, std::ostream& out) {
+void write_json(const Fits& fits, const Ranks& ranks, std::ostream& out) {
+  const Loaded& loaded = fits.data.loaded();
   out << concat(R"({"score": ")", fits.points[0].score.name, R"(", "searched": ")",
                 name_of(fits.searched), R"(", "read_seconds": )", loaded.seconds,
                 R"(, "solve_seconds": )", fits.points.back().seconds, R"(, "grid": [)");
   for (const PathPoint& point : fits.points) {
-    out << concat(&point == fits.points.data() ? "{" : ", {", json_members(point, loaded),
-                  R"(, "score": )", json_number(point.score.value), '}');
+    out << concat(&point == fits.points.data() ? "{" : ", {",
+                  json_members(point, loaded, fits.data.count_nonzeros(point)), R"(, "score": )",
+                  json_number(point.score.value), '}');
   }
-  out << "]}\n";
+  out << ']' << json_traffic(ranks) << "}\n";
 }
 
 std::string_view kind_of_outputs(const Model& model) {
@@ -73,7 +76,7 @@ std::string_view kind_of_outputs(const Model& model) {
 }
 
 // A row for each coefficient that is not 0, so that the file is no larger than the path.
-void write_csv(const Fits& fits, std::ostream& out) {
+void write_csv(const Fits& fits, const Ranks& ranks, std::ostream& out) {
   const Model& first = fits.points[0].model;
   const bool has_several = first.outputs() > 1;
   const bool has_groups = first.group_l1 > 0;
@@ -82,7 +85,8 @@ void write_csv(const Fits& fits, std::ostream& out) {
                 has_several ? concat(kind_of_outputs(first), ',') : "", "coefficient\n");
   const ColumnNames names(fits.encoding);
   for (const PathPoint& point : fits.points) {
-    const Model& model = point.model;
+    const Model model = fits.data.model_of(point);
+    if (!ranks.is_first()) continue;
     const std::string weights =
         concat(has_groups ? concat(model.group_l1, ',') : "", model.l1, ',', model.l2, ',');
     const auto row = [&](const std::pair<std::string, std::string>& name, Index output,
@@ -101,12 +105,12 @@ void write_csv(const Fits& fits, std::ostream& out) {
 }
 
 // More curves than this make a picture that is slow to open, and show no more.
-Plot plot_of(const Fits& fits, const Options& options) {
+Plot plot_of(const Fits& fits, const Ranks& ranks, const Options& options) {
   constexpr Index kMostCurves = 200;
   using Key = std::pair<Index, Index>;  // a feature and an output
   std::map<Key, double> largest;
   for (const PathPoint& point : fits.points) {
-    for_nonzeros(point.model, [&](Index feature, Index output, double value) {
+    for_nonzeros(fits.data.model_of(point), [&](Index feature, Index output, double value) {
       double& size = largest[{feature, output}];
       size = std::max(size, std::abs(value));
     });
@@ -115,7 +119,7 @@ Plot plot_of(const Fits& fits, const Options& options) {
   ranked.reserve(largest.size());
   for (const auto& [key, size] : largest) ranked.emplace_back(-size, key);
   std::sort(ranked.begin(), ranked.end());
-  ranked.resize(std::min(std::ssize(ranked), kMostCurves));
+  ranked.resize(ranks.is_first() ? std::min(std::ssize(ranked), kMostCurves) : 0);
 
   const Model& first = fits.points[0].model;
   Plot plot{.title = concat("Coefficients ", held_weight(fits.searched, options),
@@ -137,7 +141,7 @@ Plot plot_of(const Fits& fits, const Options& options) {
          std::vector<double>(fits.points.size())});
   }
   for (const PathPoint& point : fits.points) {
-    for_nonzeros(point.model, [&](Index feature, Index output, double value) {
+    for_nonzeros(fits.data.model_of(point), [&](Index feature, Index output, double value) {
       if (const auto found = curve_of.find({feature, output}); found != curve_of.end())
         plot.curves[found->second].y[plot.x.size()] = value;
     });
@@ -152,13 +156,13 @@ ExitCode fit_grid(const GridSettings& settings) {
   const int on_standard_output =
       (settings.model == "-" ? 1 : 0) + (settings.plot == "-" ? 1 : 0) + (settings.json ? 1 : 0);
   if (on_standard_output > 1) throw OptionError("only one output can have standard output");
-  check_outputs({settings.model, settings.plot}, settings.input_files());
+  check_outputs(input.ranks, {settings.model, settings.plot}, settings.input_files());
   Watch watch(input.quiet, false);
   TrainingData data(settings, watch);
-  const Loaded& loaded = data.loaded();
   const Options& options = data.options();
   grid.on_fit = watch.counter();
-  const Fits fits{data.fit_path(grid), grid.searched, loaded.encoding};
+  const Fits fits{data.fit_path(grid), grid.searched, data,
+                  (settings.model + settings.plot).empty() ? Encoding() : data.encoding()};
   watch.erase_line();
 
   std::vector<Status> statuses;
@@ -169,10 +173,14 @@ ExitCode fit_grid(const GridSettings& settings) {
   }
   if (settings.explains) explain(route);
   if (!settings.model.empty())
-    write_output(settings.model, [&](std::ostream& out) { write_csv(fits, out); });
-  if (!settings.plot.empty())
-    write_output(settings.plot, [&](std::ostream& out) { write_svg(plot_of(fits, options), out); });
-  if (settings.json) write_output("", [&](std::ostream& out) { write_json(fits, loaded, out); });
+    write_output(input.ranks, settings.model,
+                 [&](std::ostream& out) { write_csv(fits, input.ranks, out); });
+  if (!settings.plot.empty()) {
+    const Plot plot = plot_of(fits, input.ranks, options);
+    write_output(input.ranks, settings.plot, [&](std::ostream& out) { write_svg(plot, out); });
+  }
+  if (settings.json)
+    write_output("", [&](std::ostream& out) { write_json(fits, input.ranks, out); });
   if (on_standard_output == 0) write_output("", [&](std::ostream& out) { write_fits(fits, out); });
   if (!input.quiet) {
     std::cerr << concat(name(options.loss), " loss, ", statuses.size(), " values of ",
@@ -184,8 +192,9 @@ ExitCode fit_grid(const GridSettings& settings) {
 
 }  // namespace
 
-Command path_command() {
+Command path_command(const Ranks& ranks) {
   const auto settings = std::make_shared<GridSettings>();
+  settings->input.ranks = ranks;
   FlagGroup own{"The path", grid_flags(*settings)};
   own.flags.insert(
       own.flags.end(),
@@ -199,7 +208,7 @@ Command path_command() {
           "Prints each penalty with its number of nonzero coefficients and its training score.\n"
           "It varies l1, down from the least value that leaves every penalised coefficient at 0.\n"
           "l2 stays 1 unless given: --l2 0 gives the lasso's path.",
-      .operands = {{"DATA", &settings->input.data}, formula_operand(settings->formula)},
+      .operands = {settings->input.operand(), formula_operand(settings->formula)},
       .groups = {own, table_flags(settings->formula), problem_flags(*settings),
                  solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return fit_grid(*settings); }};

@@ -1,6 +1,7 @@
 #include "program.hpp"
 
 #include <csignal>
+#include <cstdio>
 #include <exception>
 #include <functional>
 #include <iostream>
@@ -17,6 +18,11 @@ namespace aarbcd::cli {
 ExitCode print(const std::string& text) {
   write_output("", [&](std::ostream& out) { out << text; });
   return kDone;
+}
+
+void tell_as_rank(const Ranks& ranks, const std::string& message) {
+  std::ignore =
+      std::fputs(concat("aarbcd: rank ", ranks.rank(), ": ", message, "\n").c_str(), stderr);
 }
 
 ExitCode run_program(const std::function<ExitCode(std::string&)>& run) {

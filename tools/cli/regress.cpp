@@ -36,8 +36,13 @@ struct RegressSettings {
 };
 
 void check_settings(const RegressSettings& settings) {
-  validate(settings.options, settings.formula);
-  const std::size_t targets = parse_formula(settings.formula.text, nullptr).targets.size();
+  const Vcov vcov = validate(settings.options, settings.formula);
+  const ParsedFormula parsed = parse_formula(settings.formula.text, nullptr);
+  const Ranks& ranks = settings.input.ranks;
+  if (ranks.are_several()) validate_for_ranks(vcov, !parsed.absorbed.empty());
+  if (ranks.are_several() && settings.effect_errors)
+    throw OptionError(std::string(kEffectErrorsNeedOneMachine));
+  const std::size_t targets = parsed.targets.size();
   if (targets == 0) throw OptionError("the formula has no target: write it as 'y ~ x'");
   if (targets > 1 && !(settings.model.empty() && settings.effects.empty()))
     throw OptionError("-o and --effects take one target");
@@ -48,7 +53,7 @@ void check_settings(const RegressSettings& settings) {
   if (settings.model == "-" || settings.plot == "-" || settings.effects == "-")
     throw OptionError("the table needs standard output to itself");
   coefficient_table({}, settings.style);
-  check_outputs({settings.model, settings.plot, settings.effects}, settings.input.files());
+  check_outputs(ranks, {settings.model, settings.plot, settings.effects}, settings.input.files());
 }
 
 void write_effects(const std::vector<Effects>& all, bool with_errors, std::ostream& out) {
@@ -63,14 +68,19 @@ void write_effects(const std::vector<Effects>& all, bool with_errors, std::ostre
 
 void write_files(const RegressSettings& settings, const Regression& first,
                  const std::vector<RegressionSummary>& summaries) {
+  const Ranks& ranks = settings.input.ranks;
   if (!settings.model.empty())
-    write_output(settings.model, [&](std::ostream& out) { write_model(first.model(), out); });
+    write_output(ranks, settings.model, [&](std::ostream& out) {
+      const Model model = first.model();
+      if (ranks.is_first()) write_model(model, out);
+    });
   if (!settings.plot.empty()) {
     const auto draw = first.summary().events.empty() ? coefficient_plot : event_study_plot;
-    write_output(settings.plot, [&](std::ostream& out) { out << draw(summaries, settings.style); });
+    const std::string picture = draw(summaries, settings.style);
+    write_output(ranks, settings.plot, [&](std::ostream& out) { out << picture; });
   }
   if (!settings.effects.empty())
-    write_output(settings.effects, [&](std::ostream& out) {
+    write_output(ranks, settings.effects, [&](std::ostream& out) {
       write_effects(first.effects(settings.effect_errors), settings.effect_errors, out);
     });
 }
@@ -79,8 +89,7 @@ ExitCode run_regress(const RegressSettings& settings) {
   check_settings(settings);
   const Input& input = settings.input;
   double seconds = 0;
-  const Table table =
-      load_table([&] { return read_table(input.data, settings.formula, input.options); }, seconds);
+  const Table table = load_table(input, settings.formula, seconds);
   RegressionOptions options = settings.options;
   options.threads = input.options.threads;
   options.memory_limit = input.options.memory_limit;
@@ -124,8 +133,9 @@ std::vector<Flag> chosen(FlagGroup group, std::initializer_list<std::string_view
 
 }  // namespace
 
-Command regress_command() {
+Command regress_command(const Ranks& ranks) {
   const auto settings = std::make_shared<RegressSettings>();
+  settings->input.ranks = ranks;
   RegressionOptions& options = settings->options;
   const FlagGroup model{
       "The model and its errors",

@@ -77,7 +77,7 @@ std::string kind_of(const Term& term) {
 }
 
 // Runs of numeric terms share a line, since there may be thousands.
-void describe_table(const Loaded& loaded) {
+void describe_table(const Loaded& loaded, const Encoding& encoding) {
   constexpr std::size_t kSummaryWidth = 90;
   std::cerr << concat("dropped    ", loaded.dropped_rows, " rows with a missing cell, ",
                       loaded.separated_rows, " separated rows\n");
@@ -87,7 +87,7 @@ void describe_table(const Loaded& loaded) {
   const auto end_run = [&] {
     if (!numeric.empty()) std::cerr << "numeric    " << std::exchange(numeric, "") << '\n';
   };
-  for (const Term& term : loaded.encoding.terms) {
+  for (const Term& term : encoding.terms) {
     if (!term.factors.empty() || numeric.size() > kSummaryWidth) end_run();
     if (term.factors.empty()) {
       numeric += concat(numeric.empty() ? "" : ", ", quote_text(term.name));
@@ -106,7 +106,7 @@ void describe(const Result& result, const Loaded& loaded, const std::string& pat
              rounded(result.error_estimate, 2), " of the optimum");
   std::cerr << concat("data       ", loaded.used_rows, " rows, ", loaded.columns, " features, ",
                       loaded.nonzeros, " nonzeros, read in ", rounded(loaded.seconds, 2), " s\n");
-  if (!loaded.encoding.empty()) describe_table(loaded);
+  if (!model.encoding.empty()) describe_table(loaded, model.encoding);
   std::cerr << concat("problem    ", loss_of(model), ", ", penalty_of(model), outputs_of(model),
                       model.needs_offsets ? ", with offsets" : "", "\n")
             << concat("method     ", result.method,
@@ -165,7 +165,7 @@ void explain(const std::vector<RouteStage>& route) {
   }
 }
 
-std::string json_members(const Result& result, const Loaded& loaded) {
+std::string json_members(const Result& result, const Loaded& loaded, Index nonzeros) {
   std::string json;
   const auto add = [&](std::string_view key, const auto& value) {
     json += concat(json.empty() ? "\"" : ", \"", key, "\": ", value);
@@ -193,7 +193,7 @@ std::string json_members(const Result& result, const Loaded& loaded) {
   add("columns", loaded.columns);
   add("outputs", result.model.outputs());
   add("nonzeros", loaded.nonzeros);
-  add("nonzero_coefficients", nonzeros_of(result.model));
+  add("nonzero_coefficients", nonzeros);
   add("exact_block_size", result.exact_block_size);
   add("route", json_route(result.route));
   add("read_seconds", loaded.seconds);
@@ -215,25 +215,29 @@ std::string json_members(const Result& result, const Loaded& loaded) {
 }
 
 void save(Model& model, const Loaded& loaded, const std::string& path, const Ranks& ranks) {
-  if (loaded.encoding.empty()) model.features = loaded.data.features;
-  model.encoding = loaded.encoding;
-  ranks.together([&] {
-    if (ranks.rank() == 0) write_output(path, [&](std::ostream& out) { write_model(model, out); });
+  model.features = loaded.data.features;
+  write_output(ranks, path, [&](std::ostream& out) {
+    if (ranks.is_first()) write_model(model, out);
   });
 }
 
 ExitCode conclude(Result& result, const Loaded& loaded, const std::string& path,
                   const Input& input) {
-  const Ranks& ranks = *input.ranks;
+  const Ranks& ranks = input.ranks;
   save(result.model, loaded, path, ranks);
-  const bool speaks = ranks.rank() == 0;
-  if (speaks && !input.quiet) describe(result, loaded, path);
-  if (speaks && !input.quiet && ranks.is_launched())
+  if (!input.quiet) describe(result, loaded, path);
+  if (!input.quiet && ranks.is_launched())
     std::cerr << concat("ranks      ", ranks.size(), ", with ", ranks.rounds(), " rounds and ",
                         ranks.bytes_sent(), " bytes from each\n");
   if (result.status == Status::converged) return kDone;
-  if (speaks) warn(advice(result.status));
+  warn(advice(result.status));
   return kStoppedShort;
+}
+
+std::string json_traffic(const Ranks& ranks) {
+  if (!ranks.is_launched()) return "";
+  return concat(R"(, "ranks": )", ranks.size(), R"(, "rounds": )", ranks.rounds(),
+                R"(, "bytes_sent": )", ranks.bytes_sent());
 }
 
 }  // namespace aarbcd::cli

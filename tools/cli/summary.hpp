@@ -23,7 +23,9 @@ std::string json_route(const std::vector<RouteStage>& route);
 void explain(const std::vector<RouteStage>& route);
 
 /// The members of a JSON object, without its braces.
-std::string json_members(const Result& result, const Loaded& loaded);
+std::string json_members(const Result& result, const Loaded& loaded, Index nonzeros);
+/// Further members, each after a comma, if there are ranks.
+std::string json_traffic(const Ranks& ranks);
 
 /// Gives the model the data's feature indices or encoding, and has the first rank write it.
 void save(Model& model, const Loaded& loaded, const std::string& path, const Ranks& ranks);

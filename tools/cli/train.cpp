@@ -5,12 +5,9 @@
 #include <ostream>
 #include <string>
 #include <string_view>
-#include <utility>
 #include <vector>
 
-#include "checkpoints.hpp"
 #include "fit/model_checks.hpp"
-#include "fit/shared_fit.hpp"
 #include "fit_settings.hpp"
 #include "flags.hpp"
 #include "io/atomic_file.hpp"
@@ -44,21 +41,22 @@ struct TrainSettings : FitSettings {
 };
 
 Result fit(const TrainSettings& settings, TrainingData& data) {
-  const Ranks& ranks = *settings.input.ranks;
-  std::optional<Model> start = settings.start;
-  if (start && !settings.is_table()) {
-    if (start->needs_offsets && settings.input.offsets.empty() && ranks.rank() == 0)
+  const Ranks& ranks = settings.input.ranks;
+  std::optional<Model> aligned;
+  if (settings.start && !settings.is_table()) {
+    if (settings.start->needs_offsets && settings.input.offsets.empty())
       warn(settings.init + " was fitted with offsets, and this run has no --offset");
-    ranks.together([&] { start = align(*start, data.loaded().data.features); });
+    ranks.together([&] { aligned = align(*settings.start, data.loaded().data.features); });
   }
-  return fit_in_legs(
-      [&](const Options& options, const Model* from) { return data.fit(options, from); },
-      data.options(), start ? &*start : nullptr, settings.checkpoint, ranks,
-      [&](Model& model) { save(model, data.loaded(), settings.model, ranks); });
+  const std::optional<Model>& start = aligned ? aligned : settings.start;
+  const Checkpoints checkpoints{settings.checkpoint, [&](Model& model) {
+                                  save(model, data.loaded(), settings.model, ranks);
+                                }};
+  return data.fit(Strength::of(data.options()), start ? &*start : nullptr, &checkpoints);
 }
 
 void check_settings(const TrainSettings& settings) {
-  const Ranks& ranks = *settings.input.ranks;
+  const Ranks& ranks = settings.input.ranks;
   if (settings.model.empty()) throw OptionError("-o MODEL is missing");
   if (settings.json && (settings.model == "-" || settings.trace == "-")) {
     throw OptionError("--json needs standard output to itself");
@@ -72,39 +70,32 @@ void check_settings(const TrainSettings& settings) {
     throw OptionError("--checkpoint needs -o to name a file that can be replaced");
   if (settings.start && !settings.start->encoding.empty() && !settings.is_table())
     throw OptionError(settings.init + " was fitted to a table, so this run needs --target");
-  if (ranks.is_launched()) {
-    if (settings.is_table()) throw OptionError("a table (--target) is not served under MPI");
-    validate_for_ranks(settings.plain_options());
-  }
-  if (ranks.rank() > 0) return;
+  if (!ranks.is_first()) return;
   check_outputs({settings.model, settings.trace}, settings.input_files());
   check_outputs({settings.trace}, {settings.init});
 }
 
 ExitCode train(const TrainSettings& settings) {
   const Input& input = settings.input;
-  const Ranks& ranks = *input.ranks;
-  const bool speaks = ranks.rank() == 0;
-  ranks.together([&] { check_settings(settings); });
-  Watch watch(input.quiet || !speaks, speaks && !settings.trace.empty());
+  const Ranks& ranks = input.ranks;
+  ranks.attempt([&] { check_settings(settings); });
+  Watch watch(input.quiet, ranks.is_first() && !settings.trace.empty());
   TrainingData data(settings, watch);
   Result result = fit(settings, data);
   const Loaded& loaded = data.loaded();
   watch.erase_line();
-  if (speaks && settings.start && settings.start->bounded && !result.model.bounded)
+  if (settings.start && settings.start->bounded && !result.model.bounded)
     warn(settings.init + " was fitted within bounds, and this run has none");
   watch.record({result.epochs, result.iterations, result.seconds, result.objective, result.gap});
 
   const ExitCode code = conclude(result, loaded, settings.model, input);
-  if (!speaks) return code;
   if (settings.explains) explain(result.route);
   if (!settings.trace.empty())
-    write_output(settings.trace, [&](std::ostream& out) { out << watch.trace(); });
-  const std::string traffic = concat(R"(, "ranks": )", ranks.size(), R"(, "rounds": )",
-                                     ranks.rounds(), R"(, "bytes_sent": )", ranks.bytes_sent());
+    write_output(ranks, settings.trace, [&](std::ostream& out) { out << watch.trace(); });
   if (settings.json)
     write_output("", [&](std::ostream& out) {
-      out << '{' << json_members(result, loaded) << (ranks.is_launched() ? traffic : "") << "}\n";
+      out << '{' << json_members(result, loaded, nonzeros_of(result.model)) << json_traffic(ranks)
+          << "}\n";
     });
   return code;
 }
@@ -113,11 +104,11 @@ ExitCode train(const TrainSettings& settings) {
 
 Command train_command(const Ranks& ranks) {
   const auto settings = std::make_shared<TrainSettings>();
-  settings->input.ranks = &ranks;
+  settings->input.ranks = ranks;
   const std::string_view data =
       ranks.is_launched()
-          ? "DATA are libsvm files, or folders of them, whose rows the ranks share "
-            "out.\nThey may be compressed.\n"
+          ? "DATA are libsvm files, or with --target or a FORMULA CSV or TSV files, or folders of "
+            "them.\nThe ranks share out their rows. They may be compressed.\n"
           : "DATA is a libsvm or Matrix Market file, or with --target or a FORMULA a CSV or TSV "
             "file.\nIt may be compressed; - is standard input.\n";
   const FlagGroup files{
@@ -131,8 +122,7 @@ Command train_command(const Ranks& ranks) {
        switch_flag("json", "print the result as one JSON object", settings->json)}};
   return {
       .name = "train",
-      .usage =
-          ranks.is_launched() ? "DATA... -o MODEL [options]" : "DATA [FORMULA] -o MODEL [options]",
+      .usage = "DATA [FORMULA] -o MODEL [options]",
       .summary = "fit a linear model",
       .details = concat(
           "Minimises the sum of weight * loss(y, x.w + c + offset) over the rows, plus the sum of\n"
@@ -140,10 +130,7 @@ Command train_command(const Ranks& ranks) {
           "of\n"
           "group_l1 * weight * |w| over the groups.\n",
           data, "Ctrl-C saves the best model so far."),
-      .operands = ranks.is_launched() ? std::vector<Operand>{{"DATA", &settings->input.data,
-                                                              &settings->input.further_data}}
-                                      : std::vector<Operand>{{"DATA", &settings->input.data},
-                                                             formula_operand(settings->formula)},
+      .operands = {settings->input.operand(), formula_operand(settings->formula)},
       .groups = {files, table_flags(settings->formula), problem_flags(*settings),
                  solver_flags(*settings), input_flags(settings->input), block_flags(*settings)},
       .run = [settings] { return train(*settings); }};

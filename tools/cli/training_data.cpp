@@ -1,21 +1,26 @@
 #include "training_data.hpp"
 
+#include <functional>
 #include <vector>
 
 #include "fit/shared_fit.hpp"
+#include "summary.hpp"
 
 namespace aarbcd::cli {
 
 TrainingData::TrainingData(const FitSettings& settings, Watch& watch)
     : settings_(settings), watch_(watch), options_(settings.plain_options()) {
   const Input& input = settings.input;
-  const Formula formula = settings.is_table() ? settings.whole_formula() : Formula();
+  Formula formula;
+  input.ranks.together([&] {
+    if (input.ranks.is_launched()) validate_for_ranks(options_);
+    if (settings.is_table()) formula = settings.whole_formula();
+  });
   if (settings.is_table()) {
-    table_ =
-        load_table([&] { return read_table(input.data, formula, input.options); }, loaded_.seconds);
+    table_ = load_table(input, formula, loaded_.seconds);
   } else {
     loaded_ = settings.load_labelled();
-    input.ranks->together([&] { options_ = settings.options_for(loaded_); });
+    input.ranks.together([&] { options_ = settings.options_for(loaded_); });
   }
   watch.attach(options_);
   if (settings.is_table())
@@ -24,51 +29,69 @@ TrainingData::TrainingData(const FitSettings& settings, Watch& watch)
 
 void TrainingData::follow_table() {
   static_cast<TableReport&>(loaded_) = rows_->report();
-  loaded_.encoding = rows_->encoding();
+  const Frame& frame = rows_->frame();
+  loaded_.encoding.targets = frame.encoding.targets;
   loaded_.columns = 0;
-  for (const Term& term : loaded_.encoding.terms) loaded_.columns += term.columns();
+  for (const Term& term : frame.encoding.terms) loaded_.columns += frame.all_columns(term);
   watch_.erase_line();
   for (; warnings_shown_ < loaded_.warnings.size(); ++warnings_shown_)
     warn(loaded_.warnings[warnings_shown_]);
 }
 
-Result TrainingData::fit(const Options& options, const Model* start) {
+Result TrainingData::fit(Strength strength, const Model* start, const Checkpoints* checkpoints) {
   return about_file(settings_.input.data, [&]() -> Result {
     if (rows_) {
-      rows_->set_limits(options);
-      Result result = rows_->fit(Strength::of(options), start);
+      Result result = rows_->fit(strength, start, false, checkpoints);
       follow_table();
       return result;
     }
-    const Ranks& ranks = *settings_.input.ranks;
-    if (ranks.is_launched())
-      return fit_among(ranks, loaded_.data.view(), loaded_.labels(), options, loaded_.weights,
-                       loaded_.offsets, start);
-    Solver solver(loaded_.data.view(), options, loaded_.weights, loaded_.offsets);
-    return start != nullptr ? solver.solve(loaded_.labels(), *start)
-                            : solver.solve(loaded_.labels());
+    Options options = options_;
+    strength.write_to(options);
+    return fit_among(settings_.input.ranks, loaded_.data.view(), loaded_.labels(), options,
+                     loaded_.weights, loaded_.offsets, start, checkpoints);
   });
+}
+
+void TrainingData::with_matrix(const std::function<void(Fitter&)>& work) const {
+  const Ranks& ranks = settings_.input.ranks;
+  with_shared_fitter(loaded_.data.view(),
+                     {loaded_.labels(), loaded_.weights, loaded_.offsets, loaded_.data.rows, ranks,
+                      [&](Index row) { return loaded_.first_row + row; }},
+                     ranks.are_several() ? options_ : for_many_fits(options_), nullptr, work);
 }
 
 std::vector<PathPoint> TrainingData::fit_path(const PathOptions& path) {
-  std::vector<PathPoint> points = about_file(settings_.input.data, [&] {
-    return rows_ ? rows_->fit_path(Strength::of(options_), path)
-                 : aarbcd::fit_path(loaded_.data.view(), loaded_.labels(), options_, path,
-                                    loaded_.weights, loaded_.offsets);
+  std::vector<PathPoint> points;
+  about_file(settings_.input.data, [&] {
+    if (rows_) return void(points = rows_->fit_path(Strength::of(options_), path));
+    validate(path, options_);
+    with_matrix([&](Fitter& fitter) { points = aarbcd::fit_path(fitter, path); });
   });
   if (rows_) follow_table();
-  for (PathPoint& point : points) {
-    for (Index& feature : point.model.features)
-      feature = rows_ ? feature : loaded_.data.features[feature];
-  }
   return points;
 }
 
+Model TrainingData::model_of(const PathPoint& point) const {
+  if (rows_) return rows_->whole_point(point.model);
+  Model model = point.model;
+  for (Index& feature : model.features) feature = loaded_.data.features[feature];
+  return model;
+}
+
+Index TrainingData::count_nonzeros(const PathPoint& point) const {
+  return rows_ ? rows_->count_nonzeros(point.model) : nonzeros_of(point.model);
+}
+
+Encoding TrainingData::encoding() const {
+  return rows_ ? rows_->encoding() : Encoding();
+}
+
 Validation TrainingData::cross_validate(const ValidationOptions& validation) {
-  Validation found = about_file(settings_.input.data, [&] {
-    return rows_ ? rows_->cross_validate(Strength::of(options_), validation)
-                 : aarbcd::cross_validate(loaded_.data.view(), loaded_.labels(), options_,
-                                          validation, loaded_.weights, loaded_.offsets);
+  Validation found;
+  about_file(settings_.input.data, [&] {
+    if (rows_) return void(found = rows_->cross_validate(Strength::of(options_), validation));
+    validate(validation, options_);
+    with_matrix([&](Fitter& fitter) { found = aarbcd::cross_validate(fitter, validation); });
   });
   if (rows_) follow_table();
   return found;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -15,18 +16,24 @@ class TrainingData {
   /// Checks the options, and reads the data. The arguments must outlive it.
   TrainingData(const FitSettings& settings, Watch& watch);
 
-  /// Of a table, these follow the rows that the last call has left.
+  /// Of a table, these follow the rows that the last call has left, and have only its targets for
+  /// an encoding.
   [[nodiscard]] const Loaded& loaded() const { return loaded_; }
   [[nodiscard]] const Options& options() const { return options_; }
 
-  /// With these options in place of its own. `start` may be null.
-  Result fit(const Options& options, const Model* start);
-  /// The models have the data's feature indices.
+  /// The pointers may be null.
+  Result fit(Strength strength, const Model* start, const Checkpoints* checkpoints);
   std::vector<PathPoint> fit_path(const PathOptions& path);
+  // Every rank must call these three, after a path. The first gets a point's whole model, with the
+  // data's feature indices, and the encoding.
+  [[nodiscard]] Model model_of(const PathPoint& point) const;
+  [[nodiscard]] Index count_nonzeros(const PathPoint& point) const;
+  [[nodiscard]] Encoding encoding() const;
   Validation cross_validate(const ValidationOptions& validation);
 
  private:
   void follow_table();
+  void with_matrix(const std::function<void(Fitter&)>& work) const;
 
   const FitSettings& settings_;
   Watch& watch_;

@@ -59,10 +59,6 @@ Watch::~Watch() {
   erase_line();
 }
 
-bool Watch::is_interrupted() {
-  return interrupted;
-}
-
 void Watch::erase_line() {
   if (std::exchange(shown_at_, 0) > 0) std::cerr << kEraseLine;
 }

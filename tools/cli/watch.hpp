@@ -25,8 +25,6 @@ class Watch {
   /// For a run of many fits, which the line then counts. A log gets a line now and then.
   FitCounter counter();
   void erase_line();
-  /// Whether a signal has asked this process to stop.
-  static bool is_interrupted();
   /// CSV with a header line.
   [[nodiscard]] const std::string& trace() const { return trace_; }
   void record(const Progress& progress);

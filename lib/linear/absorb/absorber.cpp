@@ -72,11 +72,12 @@ Absorber::Absorber(const GroupedRows& rows, ConstSpan given, Index responses, st
              {rows.groups() * rows.effects_per_group(), effects_.width(), rows.budget()}} {
   columns_.insert(columns_.end(), rows.covariates().begin(), rows.covariates().end());
   effects_.fill(rows.team(), 0);
+  if (given.empty()) return;
   double least = kInfinity;
   for (const double weight : given) least = weight > 0 && weight < least ? weight : least;
-  if (least < kInfinity)
-    least_weight_ =
-        least * static_cast<double>(given.size()) / std::reduce(given.begin(), given.end());
+  least = -rows.ranks().maximum(-least);
+  const double total = rows.ranks().sum(std::reduce(given.begin(), given.end()));
+  if (least < kInfinity) least_weight_ = least * static_cast<double>(rows.all_rows()) / total;
 }
 
 void Absorber::set_weights(ConstSpan weights, double l2) {
@@ -361,8 +362,23 @@ std::vector<double> Absorber::combination(Index response, ConstSpan slopes) cons
 }
 
 void Absorber::recover(Index response, ConstSpan slopes, EffectValues& values) const {
+  combine(response, slopes, found_.group_effects, effects_, values);
+}
+
+void Absorber::draft(Index response, ConstSpan slopes, EffectValues& values) {
+  Panel effects(rows_.items(), width(), rows_.budget());
+  std::copy_n(effects_[0], effects_.size(), effects[0]);
+  solver_.add_iterate(effects);
+  Projection::Remainder left{{rows_.items(), width(), rows_.budget()},
+                             {found_.group_effects.items(), width(), rows_.budget()}};
+  projection_.take_remainder(columns_, effects, left, false);
+  combine(response, slopes, left.group_effects, effects, values);
+}
+
+void Absorber::combine(Index response, ConstSpan slopes, const Panel& of_groups,
+                       const Panel& of_items, EffectValues& values) const {
   const std::vector<double> v = combination(response, slopes);
-  const auto combine = [&](const Panel& effects, std::vector<double>& out) {
+  const auto add_lanes = [&](const Panel& effects, std::vector<double>& out) {
     out.resize(effects.items());
     for_items(rows_.team(), effects, [&, width = effects.width()](Index item) {
       Double4 sum{};
@@ -371,8 +387,8 @@ void Absorber::recover(Index response, ConstSpan slopes, EffectValues& values) c
       out[item] = sum_lanes(sum);
     });
   };
-  combine(found_.group_effects, values.groups);
-  combine(effects_, values.items);
+  add_lanes(of_groups, values.groups);
+  add_lanes(of_items, values.items);
   values.slopes.assign(slopes.begin(), slopes.end());
 }
 
@@ -406,8 +422,8 @@ double Absorber::squared_error(Index response, ConstSpan slopes, ConstSpan weigh
 // counts, since a row whose curvature has faded has little left to gain. More factors have no such
 // bound, so this is an estimate.
 double Absorber::level_eigenvalue() const {
-  const double size =
-      static_cast<double>(rows_.groups() + rows_.items()) * static_cast<double>(rows_.rows());
+  const double size = static_cast<double>(rows_.all_groups() + rows_.items()) *
+                      static_cast<double>(rows_.all_rows());
   return std::clamp(std::min(projection_.evenness(), least_weight_) / size, kLeastCoveredEigenvalue,
                     kLargestLevelEigenvalue);
 }

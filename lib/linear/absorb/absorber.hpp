@@ -64,6 +64,8 @@ class Absorber {
 
   /// The best effects for these slopes.
   void recover(Index response, ConstSpan slopes, EffectValues& values) const;
+  /// The same amid a solve, as far as it has come. It takes a pass.
+  void draft(Index response, ConstSpan slopes, EffectValues& values);
 
   // Inference needs the remainders themselves. The absorber keeps them as the lanes of a panel, and
   // any other column is some multiples of those.
@@ -142,6 +144,8 @@ class Absorber {
   std::vector<Index> factorise(double least_share);
   void rebase(Index lane, ConstSpan multiples);
   [[nodiscard]] std::vector<double> fitted_multiples(Index lane) const;
+  void combine(Index response, ConstSpan slopes, const Panel& of_groups, const Panel& of_items,
+               EffectValues& values) const;
   void back_substitute(Index count, Span a) const;
 
   const GroupedRows& rows_;

@@ -1,11 +1,13 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
 
 #include "support/memory.hpp"
 #include "support/numbers.hpp"
+#include "support/ranks.hpp"
 
 namespace aarbcd {
 
@@ -28,8 +30,16 @@ struct TermColumns {
   Index slope_of = -1;  ///< for absorbed slopes: the factor that has the same levels' effects
   std::string_view name = {};
   TermPenalty penalty = {is_absorbed ? 0.0 : 1.0};
+  /// Set if it is divided among the ranks: each has levels of its own, with all of their rows.
+  std::optional<Ranks::Place> division = {};
 
   [[nodiscard]] double value(Index row) const { return values.empty() ? 1 : values[row]; }
+  /// The place of its levels among those of all ranks.
+  [[nodiscard]] Ranks::Place place() const { return division.value_or(Ranks::Place{0, levels}); }
+  /// The ranks over which a sum for each level must be finished.
+  [[nodiscard]] Ranks sharing(const Ranks& ranks) const { return division ? Ranks() : ranks; }
+  /// Those over which a sum over the levels must be.
+  [[nodiscard]] Ranks dividing(const Ranks& ranks) const { return division ? ranks : Ranks(); }
 };
 
 /// A table's terms, by the way in which they are solved for.
@@ -44,6 +54,7 @@ struct EffectsProblem {
   std::vector<Index> left_out = {};
   /// Whether an absorbed slope's column may lose its mean within each level, for accuracy.
   bool centres_slopes = true;
+  Ranks ranks = {};  ///< each has some of the rows, and columns for its own levels
 };
 
 }  // namespace aarbcd

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 #include <span>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -27,7 +28,9 @@ constexpr double kConstantShare = 1e-26;
 
 GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
                          const MemoryBudget& budget)
-    : team_(team.sized_for(static_cast<double>(problem.rows), kRowsPerThread)),
+    : ranks_(problem.ranks),
+      all_rows_(ranks_.total(problem.rows)),
+      team_(team.sized_for(static_cast<double>(all_rows_) / ranks_.size(), kRowsPerThread)),
       budget_(budget),
       held_(budget,
             array_bytes(problem.rows) *
@@ -44,15 +47,28 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
   for (int part = 0; part <= team_.size(); ++part)
     splits_.push_back(std::ranges::lower_bound(starts_, rows() * part / team_.size()) -
                       starts_.begin());
-  for (const TermColumns& term : problem.covariates) {
+  take_covariates(problem);
+}
+
+void GroupedRows::take_covariates(const EffectsProblem& problem) {
+  std::vector<ConstSpan> centred;
+  centred.reserve(problem.covariates.size());
+  for (const TermColumns& term : problem.covariates)
+    centred.push_back(term.codes.empty() && has_effects() ? term.values : ConstSpan());
+  const std::vector<double> centres = sampled_medians(centred, ranks_);
+  std::vector<TypicalSize> sizes(centres.size());
+  for (std::size_t k = 0; k < sizes.size(); ++k)
+    sizes[k] = sampled_typical_size(problem.covariates[k].values, centres[k]);
+  ranks_.merge(std::span(sizes));
+  for (std::size_t k = 0; k < sizes.size(); ++k) {
+    const TermColumns& term = problem.covariates[k];
     const double* values = stored_in_order(term.values).data();
     const Id* codes = in_order(term.codes, copied_codes_.emplace_back()).data();
-    const double centre = term.codes.empty() && has_effects() ? sampled_median(term.values) : 0;
-    const double typical = sampled_typical_size(term.values, centre);
+    const double typical = sizes[k].value();
     for (Id level = 0; level < term.levels; ++level) {
       if (std::ranges::binary_search(problem.left_out, term.first_column + level)) continue;
       covariates_.push_back({term.values.empty() ? nullptr : values,
-                             term.codes.empty() ? nullptr : codes, level, centre,
+                             term.codes.empty() ? nullptr : codes, level, centres[k],
                              term.first_column + level, typical > 0 ? typical : kInfinity});
     }
   }
@@ -61,7 +77,8 @@ GroupedRows::GroupedRows(const EffectsProblem& problem, const Team& team,
 void GroupedRows::take_factors(const EffectsProblem& problem) {
   std::vector<TermColumns> factors = problem.factors;
   const auto size = [](const TermColumns& each) {
-    return each.is_absorbed && each.slope_of < 0 ? each.levels : 0;
+    return std::tuple(each.is_absorbed && each.slope_of < 0, each.division.has_value(),
+                      each.levels);
   };
   const Index largest = std::ranges::max_element(factors, {}, size) - factors.begin();
   sort_rows(factors[largest]);
@@ -105,6 +122,7 @@ void GroupedRows::orthogonalise_slopes(std::vector<TermColumns>& factors) {
     const auto products = [&](const TermColumns& a, const TermColumns& b) {
       std::vector<double> sums(slope.levels);
       for (Index i = 0; i < rows(); ++i) sums[slope.codes[i]] += a.value(i) * b.value(i);
+      slope.sharing(ranks_).sum(Span(sums));
       return sums;
     };
     const std::vector<double> before = products(slope, slope);
@@ -195,9 +213,9 @@ double GroupedRows::largest_term(const EffectValues& values) const {
   for (const auto* effects : {&values.groups, &values.items}) {
     for (const double each : *effects) effect = std::max(effect, std::abs(each));
   }
-  return std::abs(values.constant) + effect + sum_terms(std::ssize(covariates_), [&](Index c) {
-           return std::abs(values.slopes[c] * covariates_[c].centre);
-         });
+  return std::abs(values.constant) + ranks_.maximum(effect) +
+         sum_terms(std::ssize(covariates_),
+                   [&](Index c) { return std::abs(values.slopes[c] * covariates_[c].centre); });
 }
 
 double GroupedRows::largest_trend(const EffectValues& values) const {
@@ -212,7 +230,7 @@ double GroupedRows::largest_trend(const EffectValues& values) const {
       largest = std::max(largest, std::abs(multiples[l] * effect));
     }
   }
-  return largest;
+  return has_trends() ? ranks_.maximum(largest) : 0;
 }
 
 double GroupedRows::write(const EffectValues& values, bool has_intercept, Span coefficients) const {
@@ -236,9 +254,10 @@ double GroupedRows::write(const EffectValues& values, bool has_intercept, Span c
 
   const auto move_to_intercept = [&](const TermColumns& factor) {
     double* effects = &coefficients[factor.first_column];
-    const double moved = has_intercept ? team_.sum(factor.levels, ArrayAt{effects}) /
-                                             static_cast<double>(factor.levels)
-                                       : -intercept;
+    const double moved =
+        has_intercept ? factor.dividing(ranks_).sum(team_.sum(factor.levels, ArrayAt{effects})) /
+                            static_cast<double>(factor.place().all)
+                      : -intercept;
     team_.for_each(factor.levels, [=](Index level) { effects[level] -= moved; });
     intercept += moved;
   };

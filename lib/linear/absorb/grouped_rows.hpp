@@ -10,6 +10,7 @@
 
 #include "linear/absorb/effects_problem.hpp"
 #include "matrix/panel.hpp"
+#include "matrix/row_sums.hpp"
 #include "model/row_loss.hpp"
 #include "support/numbers.hpp"
 
@@ -49,6 +50,8 @@ struct EffectValues {
 ///
 /// Without any factor, the groups are tiles of rows that have no effects.
 ///
+/// Among ranks, A is the divided term: each has its own groups, and all of the items.
+///
 /// Arrays by row are in the groups' order, unless they are said to be the table's.
 class GroupedRows {
  public:
@@ -64,6 +67,13 @@ class GroupedRows {
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] const MemoryBudget& budget() const { return budget_; }
   [[nodiscard]] Index rows() const { return starts_.back(); }
+  [[nodiscard]] const Ranks& ranks() const { return ranks_; }
+  [[nodiscard]] RowSums row_sums() const { return {team_, ranks_, rows()}; }
+  /// These two count those of every rank.
+  [[nodiscard]] Index all_rows() const { return all_rows_; }
+  [[nodiscard]] Index all_groups() const {
+    return has_effects() ? grouping_.front().place().all : (all_rows_ + kTileRows - 1) / kTileRows;
+  }
   /// Of the model.
   [[nodiscard]] Index columns() const { return columns_; }
   [[nodiscard]] bool has_effects() const { return !grouping_.front().codes.empty(); }
@@ -156,10 +166,13 @@ class GroupedRows {
   };
 
   void take_factors(const EffectsProblem& problem);
+  void take_covariates(const EffectsProblem& problem);
   void sort_rows(const TermColumns& grouping);
   void orthogonalise_slopes(std::vector<TermColumns>& factors);
   ConstSpan stored_in_order(ConstSpan given) { return in_order(given, copies_.emplace_back()); }
 
+  Ranks ranks_;
+  Index all_rows_;
   Team team_;
   MemoryBudget budget_;
   Reservation held_;

@@ -187,15 +187,21 @@ std::optional<LaplacianFactor> LaplacianFactor::make(const GroupedRows& rows,
   most_edges = std::min(
       most_edges, rows.budget().spare() / 2 / kBytesPerEdge - static_cast<double>(items.size()));
   std::vector<std::optional<std::vector<Edge>>> parts(team.size());
+  const Ranks& ranks = rows.ranks();
   team.run([&](int part) {
-    parts[part] = trees_of(rows, other, projection.weights(), part, seed, most_edges / team.size());
+    parts[part] = trees_of(rows, other, projection.weights(), part,
+                           seed + static_cast<std::uint64_t>(ranks.rank()) * team.size(),
+                           most_edges / team.size() / ranks.size());
   });
+  if (ranks.any(std::ranges::any_of(parts, [](const auto& each) { return !each; })))
+    return std::nullopt;
   Edges edges;
-  double count = 0;
   for (std::optional<std::vector<Edge>>& each : parts) {
-    if (!each) return std::nullopt;
-    count += static_cast<double>(edges.emplace_back(std::move(*each)).size());
+    if (each) edges.push_back(std::move(*each));
   }
+  edges = ranks.concatenate(std::move(edges));
+  double count = 0;
+  for (const std::vector<Edge>& each : edges) count += static_cast<double>(each.size());
   LaplacianFactor factor(rows, items, count);
   factor.eliminate(edges, projection.penalties()[items.begin], seed);
   return factor;

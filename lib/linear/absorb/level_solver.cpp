@@ -11,6 +11,7 @@
 
 #include "route/thresholds.hpp"
 #include "support/numbers.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 
@@ -38,7 +39,7 @@ LevelSolver::LevelSolver(const GroupedRows& rows, Projection& projection, std::u
     laplacians_.emplace_back().policy.set_price(is_graph ? kLeastLaplacianEpochs : kInfinity);
   }
   schur_.policy.set_price(
-      schur_factor_epochs(static_cast<double>(rows.items()), static_cast<double>(rows.rows())));
+      schur_factor_epochs(static_cast<double>(rows.items()), static_cast<double>(rows.all_rows())));
 }
 
 void LevelSolver::note_new_weights() {
@@ -49,7 +50,7 @@ void LevelSolver::note_new_weights() {
 /// Makes one factor afresh, unless that costs more than `most_epochs`.
 bool LevelSolver::factorise(Index other, double most_epochs) {
   auto& [factor, policy, is_current] = laplacians_[other];
-  const double edges_per_epoch = static_cast<double>(rows_.rows()) / kLaplacianEpochsPerEdge;
+  const double edges_per_epoch = static_cast<double>(rows_.all_rows()) / kLaplacianEpochsPerEdge;
   factor.reset();
   factor = LaplacianFactor::make(rows_, projection_, other, seed_,
                                  (most_epochs - kLeastLaplacianEpochs) * edges_per_epoch);
@@ -173,13 +174,19 @@ bool LevelSolver::solve(const Panel& residual, std::span<const std::optional<Tar
     });
     std::vector<Target> chosen;
     for (const Index lane : some) chosen.push_back(*targets[lane]);
+    const ScopedValue iterating(iterated_, some);
     may_go_on = iterate(
         chosen, static_cast<double>(std::ssize(lanes) - first - std::ssize(some)) / Panel::kUnit);
-    for_items(team, cg_.residual, [&](Index item) {
-      for (Index l = 0; l < std::ssize(some); ++l) effects[item][some[l]] += cg_.solution[item][l];
-    });
+    add_iterate(effects);
   }
   return may_go_on;
+}
+
+void LevelSolver::add_iterate(Panel& effects) const {
+  for_items(rows_.team(), effects, [&](Index item) {
+    for (Index l = 0; l < std::ssize(iterated_); ++l)
+      effects[item][iterated_[l]] += cg_.solution[item][l];
+  });
 }
 
 }  // namespace aarbcd

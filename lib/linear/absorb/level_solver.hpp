@@ -36,6 +36,9 @@ class LevelSolver {
   /// Adds x to the effects, in the lanes that have a target. Returns false if it had to stop.
   bool solve(const Panel& residual, std::span<const std::optional<Target>> targets, Panel& effects);
 
+  /// Amid that, adds what it has found so far.
+  void add_iterate(Panel& effects) const;
+
   [[nodiscard]] bool has_iterated() const { return has_iterated_; }
 
  private:
@@ -62,6 +65,7 @@ class LevelSolver {
   std::uint64_t seed_;
   std::function<bool()> end_epoch_;
   PanelVectors cg_;
+  std::span<const Index> iterated_;                          // the lanes that those have
   ByLane scaled_;                                            // r' diag^-1 r
   std::vector<Preconditioner<LaplacianFactor>> laplacians_;  // by other factor
   Preconditioner<SchurFactor> schur_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <iterator>
 #include <limits>
 #include <span>
 #include <type_traits>
@@ -241,20 +242,23 @@ void Projection::set_weights(ConstSpan weights, double l2) {
       }
     });
   });
+  std::vector<double>& diagonal = diagonals.front();
+  for (const std::vector<double>& part : std::span(diagonals).subspan(1))
+    add_scaled(rows_.items(), 1, part.data(), diagonal.data());
+  total_weight_ = weights.empty() ? static_cast<double>(rows_.rows())
+                                  : team.sum(rows_.rows(), [&](Index i) { return weights[i]; });
+  rows_.ranks().sum({diagonal, Span(&total_weight_, 1)});
   for (const GroupedRows::Factor& factor : rows_.others()) {
     for (Index item = factor.items.begin; item < factor.items.end; ++item) {
-      double sum = penalties_[item] = l2 * factor.penalty.factor;
-      for (const std::vector<double>& part : diagonals) sum += part[item];
+      const double sum = (penalties_[item] = l2 * factor.penalty.factor) + diagonal[item];
       inverse_diagonal_[item] = sum > std::numeric_limits<double>::min() ? 1 / sum : 0;
     }
   }
-
-  total_weight_ = static_cast<double>(rows_.rows());
   if (weights.empty()) return;
-
-  total_weight_ = team.sum(rows_.rows(), [&](Index i) { return weights[i]; });
-  evenness_ = std::fmin(
-      sampled_typical_size(weights) * static_cast<double>(rows_.rows()) / total_weight_, 1.0);
+  TypicalSize typical = sampled_typical_size(weights);
+  rows_.ranks().merge(std::span(&typical, 1));
+  evenness_ =
+      std::fmin(typical.value() * static_cast<double>(rows_.all_rows()) / total_weight_, 1.0);
 }
 
 /// Calls kernel(part, a cleared panel) on each thread. The caller adds the partial panels to `out`.
@@ -272,6 +276,23 @@ void Projection::for_parts(Panel& out, const Kernel& kernel) {
     double* sums = part == 0 ? out[0] : partial_[part - 1].data();
     std::fill_n(sums, out.size(), 0.0);
     kernel(part, sums);
+  });
+}
+
+/// Calls visit(item, sums) as sum_items does, once the item has the sum of every thread and rank.
+/// The ranks also add up `beside`.
+template <class Visit>
+ByLane Projection::finish_items(Panel& out, Span beside, const Visit& visit) {
+  const auto add_parts = [&, width = out.width()](Index item) {
+    for (const Buffer<double>& each : partial_)
+      add_scaled(width, 1, &each[item * width], out[item]);
+  };
+  const bool is_shared = rows_.ranks().are_several();
+  if (is_shared && !partial_.empty()) for_items(rows_.team(), out, add_parts);
+  rows_.ranks().sum({Span(out[0], out.size()), beside});
+  return sum_items(rows_.team(), out, 1, [&](Index item, double* sums) {
+    if (!is_shared) add_parts(item);
+    visit(item, sums);
   });
 }
 
@@ -302,9 +323,7 @@ ByLane Projection::multiply(const Panel& in, Panel& out) {
                   }
                 });
   });
-  return sum_items(rows_.team(), out, 1, [&](Index item, double* sums) {
-    for (const Buffer<double>& each : partial_)
-      add_scaled(width, 1, &each[item * width], out[item]);
+  return finish_items(out, {}, [&](Index item, double* sums) {
     for_lanes(width, [&, p = in[item], q = out[item], l2 = penalties_[item]](Index l) {
       q[l] = l2 * p[l] - q[l];
       sums[l] += p[l] * q[l];
@@ -402,22 +421,21 @@ void Projection::take_remainder(std::span<const Covariate> columns, const Panel&
     }
   });
 
-  found.left = sum_items(team, effects, 1, [&](Index item, double* sums) {
-    for (const Buffer<double>& each : partial_)
-      add_scaled(width, 1, &each[item * width], found.residual[item]);
+  // The norms, what is left of them, and the Gram matrix.
+  ByLane sums(2 * width);
+  for (const ByLane& each : squares) add_scaled(2 * width, 1, each.data(), sums.data());
+  if (forms_gram) std::ranges::copy(unpacked(grams, width), std::back_inserter(sums));
+  found.left = finish_items(found.residual, sums, [&](Index item, double* penalties) {
     for_lanes(width,
               [&, x = effects[item], r = found.residual[item], l2 = penalties_[item]](Index l) {
                 r[l] -= l2 * x[l];
-                sums[l] += l2 * x[l] * x[l];
+                penalties[l] += l2 * x[l] * x[l];
               });
   });
-  found.norms.assign(width, 0);
-  for (const ByLane& each : squares) {
-    add_scaled(width, 1, each.data(), found.norms.data());
-    add_scaled(width, 1, each.data() + width, found.left.data());
-  }
+  found.norms.assign(sums.begin(), sums.begin() + width);
+  add_scaled(width, 1, &sums[width], found.left.data());
   if (!forms_gram) return;
-  found.gram = unpacked(grams, width);
+  found.gram.assign(sums.begin() + 2 * width, sums.end());
   if (rows_.has_penalised_items() && scored.empty())
     add_scaled(width * width, 1, gram_of(team, effects, penalties_).data(), found.gram.data());
   for (Index l = 0; l < width; ++l) found.left[l] = found.gram[l * width + l];

@@ -48,6 +48,8 @@ class Projection {
  private:
   template <class Kernel>
   void for_parts(Panel& out, const Kernel& kernel);
+  template <class Visit>
+  ByLane finish_items(Panel& out, Span beside, const Visit& visit);
   void invert_group(Index g);
 
   const GroupedRows& rows_;

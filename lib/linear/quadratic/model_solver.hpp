@@ -13,6 +13,8 @@ class ModelSolver {
   /// Starts from d = 0, writes d by position, and returns the epochs spent iterating. One
   /// that runs out of patience counts as having spent its allowance.
   virtual Index solve(const InnerSolve& inner, Span solution) = 0;
+  /// Amid that, brings `solution` up to date.
+  virtual void write_iterate(Span /*solution*/) {}
 };
 
 }  // namespace aarbcd

@@ -1,11 +1,13 @@
 #include "linear/quadratic/planned_model.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <utility>
 
 #include "linear/plan/cost.hpp"
 #include "linear/quadratic/conjugate_gradients.hpp"
 #include "route/thresholds.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 
@@ -122,6 +124,12 @@ void PlannedModel::solve(ConstSpan gradient, InnerSolve inner, Span step) {
   };
   if (model_->is_in_place()) stop_when_due(laying_out_);
   if (model_->exact().is_sampled()) stop_when_due(using_all_rows_);
+  const std::function<void(Span)> draft = [&](Span to) {
+    solver_->write_iterate(solution_);
+    model_->recover_step(solution_, gradient, to);
+  };
+  const ScopedValue drafting(inner.monitor.draft,
+                             inner.is_objective && inner.counts_iterations ? draft : nullptr);
   const Index epochs = solver_->solve(inner, solution_);
   model_->recover_step(solution_, gradient, step);
   for (FactorPolicy* each : {&refactoring_, &laying_out_, &using_all_rows_})

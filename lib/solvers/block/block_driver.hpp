@@ -20,6 +20,8 @@ class BlockDriver {
 
   /// Iterates from the state's v, and leaves the output in v.
   End run(const InnerSolve& inner);
+  /// Amid that, the output is  scale u + v.
+  [[nodiscard]] double scale() const { return method_->scale(); }
 
  private:
   Index run_epoch(const Monitor& monitor);

@@ -14,6 +14,7 @@ class BlockModelSolver final : public ModelSolver {
   explicit BlockModelSolver(QuadraticModel& model);
 
   Index solve(const InnerSolve& inner, Span solution) override;
+  void write_iterate(Span solution) override { state_.read(driver_->scale(), solution); }
 
  private:
   void follow_model();

@@ -92,7 +92,7 @@ void QuadraticState::gradient(Index block, double s, Span out) {
       tiles_.gather(
           part, block, [=](Index row) { return curvature[row] * margin(row); }, sum);
     }
-    if (model_.design().ranks().rank() > 0) return;  // the rest is no sum over rows
+    if (!model_.design().ranks().leads()) return;  // the rest is no sum over rows
     vectorised(team_.vectors(), [&] {
       const Range local = share(range, part, team_.size());
       const ByPosition l2 = model_.penalties();

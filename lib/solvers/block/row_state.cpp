@@ -47,10 +47,10 @@ double RowState::origin(const Point& point, Index position) const {
   return problem_.penalty.at(j) > 0 ? point.coefficients()[j] : 0;
 }
 
-void RowState::read_step(const Point& point, Span step) const {
+void RowState::read_step(const Point& point, double s, Span step) const {
   std::fill(step.begin(), step.end(), 0.0);
   for (Index j = 0; j < partition_.size(); ++j)
-    step[partition_.columns[j]] = v()[j] - origin(point, j);
+    step[partition_.columns[j]] = s * u()[j] + (v()[j] - origin(point, j));
 }
 
 void RowState::start(const Point& point) {

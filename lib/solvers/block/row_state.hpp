@@ -29,7 +29,7 @@ class RowState final : public State {
 
   void start(const Point& point);
   /// The step from the point where it started to v, in all variables.
-  void read_step(const Point& point, Span step) const;
+  void read_step(const Point& point, double s, Span step) const;
 
   [[nodiscard]] const Problem& problem() const { return problem_; }
   [[nodiscard]] const Partition& partition() const { return partition_; }

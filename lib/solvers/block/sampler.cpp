@@ -20,6 +20,23 @@ Sampler::Sampler(Order order, const std::vector<double>& weights, std::uint64_t 
   if (order == Order::cyclic) random_.shuffle(std::span(blocks_));
 }
 
+Sampler::Sampler(const std::vector<Index>& runs, std::uint64_t seed)
+    : Sampler(Order::shuffled, std::vector<double>(runs.size(), 1.0), seed) {
+  for (Index block = 0; block < std::ssize(runs); ++block) {
+    if (block == 0 || runs[block] != runs[block - 1]) runs_.emplace_back();
+    runs_.back().push_back(block);
+  }
+}
+
+void Sampler::shuffle_runs() {
+  random_.shuffle(std::span(runs_));
+  blocks_.clear();
+  for (std::vector<Index>& run : runs_) {
+    random_.shuffle(std::span(run));
+    blocks_.insert(blocks_.end(), run.begin(), run.end());
+  }
+}
+
 void Sampler::build_alias_table() {
   std::vector<Index> under;
   std::vector<Index> over;
@@ -48,7 +65,8 @@ Index Sampler::next() {
     return random_.uniform() < slots_[slot].threshold ? blocks_[slot] : slots_[slot].alias;
   }
   if (position_ == count) position_ = 0;
-  if (order_ == Order::shuffled)
+  if (position_ == 0 && !runs_.empty()) shuffle_runs();
+  if (order_ == Order::shuffled && runs_.empty())
     std::swap(blocks_[position_], blocks_[position_ + random_.below(count - position_)]);
   return blocks_[position_++];
 }

@@ -19,6 +19,9 @@ class Sampler {
   /// A block of weight 0 is never picked. Only independent draws use the weights' sizes.
   Sampler(Order order, const std::vector<double>& weights, std::uint64_t seed);
 
+  /// Shuffled, but neighbouring blocks that have the same run follow each other.
+  Sampler(const std::vector<Index>& runs, std::uint64_t seed);
+
   Index next();
   [[nodiscard]] double probability(Index block) const { return probabilities_[block]; }
   [[nodiscard]] double least_probability() const { return least_; }
@@ -33,12 +36,14 @@ class Sampler {
   };
 
   void build_alias_table();
+  void shuffle_runs();
 
   Order order_;
   Random random_;
   std::vector<Index> blocks_;
   std::vector<double> probabilities_;
   std::vector<Slot> slots_;
+  std::vector<std::vector<Index>> runs_;
   double least_ = 1;
   Index position_ = 0;
 };

@@ -10,6 +10,7 @@
 #include "certify/stall_rule.hpp"
 #include "linear/plan/cost.hpp"
 #include "route/thresholds.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 namespace {
@@ -25,7 +26,7 @@ constexpr StallRule::Settings kDualRunStall{.patience = 3};
 double collinear_share(const Design& design, const StiffGroups& stiff) {
   Index entries = 0;
   for (const std::vector<Id>& group : stiff ? stiff() : ColumnGroups{}) {
-    if (design.length(group.front()) == design.rows()) return 1;
+    if (design.length(group.front()) == design.all_rows()) return 1;
     entries += std::ssize(group) * design.length(group.front());
   }
   return static_cast<double>(entries) / static_cast<double>(design.nonzeros());
@@ -34,7 +35,7 @@ double collinear_share(const Design& design, const StiffGroups& stiff) {
 bool may_round(const Problem& problem, double tol) {
   const Design& design = *problem.matrix;
   const ConstSpan weights = problem.data.weights;
-  const double weight = weights.empty() ? 1 : *std::max_element(weights.begin(), weights.end());
+  const double weight = design.ranks().maximum(weights.empty() ? 1 : std::ranges::max(weights));
   constexpr double kLargestSingleSquare = 1e40;  // leaves room to scale the columns either way
   const double largest = design.largest_squared_norm();
   return problem.penalty.factors.empty() && (problem.traits().smooth || tol > kHingeRounding) &&
@@ -70,6 +71,16 @@ void DualLoop::take_solution() {
   verdict_ = dual.check(point_, work_.tol);
 }
 
+void DualLoop::write_draft(Span step) {
+  const Design& design = point_.design();
+  Buffer<double> alpha(design.rows());
+  plans_.solver->read_alpha(alpha);
+  plans_.solver->read_coefficients(GivenDual(point_.problem(), alpha).products(), step);
+  std::vector<double> here(point_.coefficients().begin(), point_.coefficients().end());
+  design.basis().to_step(here);
+  add_scaled(design.variables(), -1, here.data(), step.data());
+}
+
 // From given coefficients the slopes are the best guess, and may prove them optimal. The hinge's
 // slopes say little about its dual point, so it goes on from the last one.
 void DualLoop::choose_first_dual_point() {
@@ -91,13 +102,14 @@ DualSolver::End DualLoop::sweep(double inner_tol, Index& patience) {
   if (end != DualSolver::End::too_slow || patience != kDualPatience) return end;
   const Design& design = point_.design();
   const double factor =
-      dense_factor_cost(static_cast<double>(std::min(design.features(), design.rows())));
+      dense_factor_cost(static_cast<double>(std::min(design.features(), design.all_rows())));
   patience = extended_patience(factor / std::max(pass_cost(design), kLeastPass),
                                [&] { return collinear_share(design, work_.stiff); });
   return patience > kDualPatience ? sweep(inner_tol, patience) : end;
 }
 
 Outcome DualLoop::run(Index patience) {
+  const ScopedValue drafting(work_.monitor.draft, [&](Span step) { write_draft(step); });
   choose_first_dual_point();
   StallRule stall(kDualRunStall);
   double inner_tol = kFirstForcingTerm * work_.tol;

@@ -39,6 +39,7 @@ class DualLoop {
   void start_solver(bool rounded);
   DualSolver::End sweep(double inner_tol, Index& patience);
   void take_solution();
+  void write_draft(Span step);
 
   Workspace work_;
   DualPlans& plans_;

@@ -45,13 +45,14 @@ constexpr double kMeasurementGrowth = 1.5;
 constexpr StallRule::Settings kSweepStall{.patience = 300, .least_fall = 1, .growth = 1};
 
 double row_length(const Design& design) {
-  return 1 + static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
+  return 1 + static_cast<double>(design.nonzeros()) / static_cast<double>(design.all_rows());
 }
 
 Index block_size_for(const Design& design) {
   const auto wanted = static_cast<Index>(kBlockEntries / row_length(design));
   const Index size =
-      std::clamp<Index>(std::min(wanted, design.rows() / kLeastBlocks), 1, RowPack::kLargestBlock);
+      std::clamp<Index>(std::min(wanted, design.all_rows() / design.ranks().size() / kLeastBlocks),
+                        1, RowPack::kLargestBlock);
   return static_cast<Index>(std::bit_floor(static_cast<std::uint64_t>(size)));
 }
 
@@ -106,14 +107,17 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
   rows_.start(problem, alpha);
   term_.start(problem.penalty, w);
   const DualRows& all = rows_.all();
-  const RowSums sums = design_.row_sums();
-  const auto rows = static_cast<double>(design_.rows());
-  const double weight = sums.sum([&](Index k) { return all.weights[k]; }) / rows;
-  const double singleton_term = sums.sum([&](Index k) { return all.singleton_terms[k]; }) / rows;
+  const bool is_warm = !is_zero(rows_.alpha());
+  Sums<3> sums{design_.team().sum(design_.rows(), ArrayAt{all.weights.data()}),
+               design_.team().sum(design_.rows(), ArrayAt{all.singleton_terms.data()}),
+               is_warm ? 1.0 : 0.0};
+  design_.ranks().sum(Span(sums));
+  const auto rows = static_cast<double>(design_.all_rows());
   const double width = static_cast<double>(layout_.columns().size() + 1) / rows;
-  first_rho_ = first_rho(problem, weight, singleton_term, width);
+  first_rho_ = first_rho(problem, sums[0] / rows, sums[1] / rows, width);
   term_.set_rho(first_rho_);
-  if (!is_zero(rows_.alpha())) {
+  if (sums[2] > 0) term_.part(0);
+  if (is_warm) {
     team_.run([&](int part) {
       for_blocks(design_.rows(), [&](Range block) {
         layout_.all(part).add(block, block.end, &rows_.alpha()[block.begin], -1,
@@ -121,7 +125,9 @@ void DualSolver::start(const Problem& problem, ConstSpan w, double value, ConstS
       });
     });
   }
-  adaptive_weight_ = {};
+  if (sums[2] > 0) term_.join({});
+  adaptive_weight_ = AdaptiveWeight(design_.is_shared());
+  momentum_ = {};
   measured_ = {value, 0};
   clearance_ = kInfinity;
   caution_ = kFirstCaution;
@@ -200,7 +206,7 @@ double DualSolver::margin_drift(double movement, double energy) const {
       design_.team().sum(std::ssize(sampled.rows), ArrayAt{sampled.constants.data()});
   return std::sqrt(2 * movement * constants) / count +
          kRoundsOfOneDirection *
-             std::sqrt(2 * energy / (term_.rho() * static_cast<double>(design_.rows())));
+             std::sqrt(2 * energy / (term_.rho() * static_cast<double>(design_.all_rows())));
 }
 
 /// The running figures of one call of improve(). Work is counted in epochs.
@@ -242,7 +248,7 @@ DualSolver::End DualSolver::improve(double tol, Index last_epoch, Monitor& monit
 std::optional<DualSolver::End> DualSolver::iterate(Run& run) {
   Sweep sweep = sweep_rows(run);  // alpha and the centre
   if (sweep.gap <= run.tol * measured_.value || run.work >= run.measure_at) measure_gap(run, sweep);
-  clearance_ = caution_ * margin_drift(sweep.movement, sweep.centre.energy);
+  clearance_ = caution_ * margin_drift(sweep.own_movement, sweep.centre.energy);
   if (const std::optional<End> end = ending(run, sweep)) return end;
 
   const bool is_rescaled =
@@ -254,15 +260,21 @@ std::optional<DualSolver::End> DualSolver::iterate(Run& run) {
 // The rows' terms of the gap need a pass, so between measurements they are taken to be in
 // proportion to the rows' movement.
 DualSolver::Sweep DualSolver::sweep_rows(Run& run) {
-  if (std::exchange(centre_is_due_, true)) term_.move_centre();
-  const double movement = sweeper_->run();
+  const bool goes_on = std::exchange(centre_is_due_, true);
+  if (goes_on) term_.move_centre(momentum_.of_centre());
+  term_.part(goes_on ? momentum_.of_copies() : 0);
+  const double own_movement = sweeper_->run();
   rows_are_behind_ = true;
-  const double centre_share = static_cast<double>(std::ssize(layout_.columns())) /
-                              static_cast<double>(design_.rows() + layout_.entries());
-  run.work += std::min(rows_.sampled_share() + centre_share + kLeastRoundShare, 1.0);
-  run.unreported_iterations += sweeper_->blocks();
+  const auto entries = static_cast<double>(design_.rows() + layout_.entries());
+  Sums<4> sums{own_movement, static_cast<double>(sweeper_->blocks()), entries,
+               rows_.sampled_share() * entries + static_cast<double>(layout_.columns().size())};
+  term_.join(sums);
+  const auto [movement, blocks, all_entries, visited] = sums;
+  run.work += std::min(visited / all_entries + kLeastRoundShare, 1.0);
+  run.unreported_iterations += static_cast<Index>(blocks);
   const ProximalTerm::Movement centre = term_.measure();
-  return {movement, centre, centre.terms + run.terms_per_movement * movement};
+  momentum_.record(movement + centre.energy);
+  return {movement, own_movement, centre, centre.terms + run.terms_per_movement * movement};
 }
 
 // A rise of the gap means that rows were left out too soon, and that the rest ran off without them.

@@ -7,6 +7,7 @@
 #include "solvers/dual/active_rows.hpp"
 #include "solvers/dual/adaptive_weight.hpp"
 #include "solvers/dual/proximal_term.hpp"
+#include "solvers/dual/rank_momentum.hpp"
 #include "solvers/dual/sweeper.hpp"
 #include "support/monitor.hpp"
 
@@ -40,7 +41,10 @@ class DualSolver {
   /// falls too slowly to get there before the monitor has counted `last_epoch`.
   End improve(double tol, Index last_epoch, Monitor& monitor);
 
-  void read_alpha(Span alpha) const { rows_.read_alpha(alpha); }
+  void read_alpha(Span alpha) {
+    update_rows();
+    rows_.read_alpha(alpha);
+  }
   /// Writes them in the form that start() takes, given X'alpha.
   void read_coefficients(ConstSpan products, Span w) const;
 
@@ -56,6 +60,7 @@ class DualSolver {
   /// How far one iteration has moved the rows and the centre, and the gap after it.
   struct Sweep {
     double movement;
+    double own_movement;  ///< of this rank's rows
     ProximalTerm::Movement centre;
     double gap;
     bool is_measured = false;  ///< otherwise the gap is a forecast
@@ -83,7 +88,8 @@ class DualSolver {
   ActiveRows rows_;
   std::optional<Sweeper> sweeper_;
   Problem problem_;
-  AdaptiveWeight adaptive_weight_;
+  AdaptiveWeight adaptive_weight_{design_.is_shared()};
+  RankMomentum momentum_;
   Measurement measured_;
   double clearance_ = kInfinity;
   double looked_at_ = kInfinity;  // the clearance at the last selection

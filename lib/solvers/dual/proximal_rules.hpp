@@ -19,12 +19,27 @@ inline constexpr double kCountedShare = 0.6;
 /// The diagonal M_j / rho of the proximal term: the column's squared norm, but less for very long
 /// columns. Those are the nearly collinear ones, whose centre converges slowly, and a weaker term
 /// on so few hardly shortens the rows' steps.
+///
+/// Among ranks the term also holds their copies together, so it is stronger. Short columns are
+/// spared that: a few rows fit them whatever the copy says, and their centre would be slowest of
+/// all.
 inline double proximal_weight(const Design& design, Index j, double mean_length) {
   // Beyond this many times the mean length it falls as the root of the length, by up to the second.
-  constexpr double kOrdinaryLength = 4;
+  const double ordinary_length = design.is_shared() ? 12 : 4;
   constexpr double kLargestRelief = 4;
-  const double excess = static_cast<double>(design.length(j)) / (kOrdinaryLength * mean_length);
-  return design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
+  // The factor among ranks, and the length at which a column has half of it.
+  constexpr double kAmongRanks = 4;
+  constexpr double kShortLength = 15;
+  const auto length = static_cast<double>(design.length(j));
+  const double excess = length / (ordinary_length * mean_length);
+  const double weight = design.squared_norm(j) / std::clamp(std::sqrt(excess), 1.0, kLargestRelief);
+  return design.is_shared() ? weight * kAmongRanks * length / (length + kShortLength) : weight;
+}
+
+/// The sigma of rank_copies.hpp, which keeps the ranks from all mending the same error. It is the
+/// number of ranks that have the column; 85% of that already diverges on text.
+inline double rank_damping(const Design& design, Index j) {
+  return std::max(design.holders(j), 1);
 }
 
 /// The first rho, for rows of this mean weight and this mean singleton term s. The single-entry
@@ -53,7 +68,7 @@ inline double intercept_gap_weight(const Design& design, std::span<const Id> col
     const auto length = static_cast<double>(design.length(j));
     return penalty.at(j) > 0 ? design.squared_norm(j) * length / (2 * penalty.at(j)) : 0;
   });
-  return sum / square(static_cast<double>(design.rows()));
+  return sum / square(static_cast<double>(design.all_rows()));
 }
 
 }  // namespace aarbcd

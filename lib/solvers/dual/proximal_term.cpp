@@ -15,16 +15,20 @@ ProximalTerm::ProximalTerm(const Design& design, RowLayout& layout, const Team& 
     : design_(design),
       layout_(layout),
       team_(team),
-      held_(design.budget(), 7 * array_bytes(std::ssize(layout.columns())), "the proximal term"),
+      held_(design.budget(),
+            (design.is_shared() ? 8 : 7) * array_bytes(std::ssize(layout.columns())),
+            "the proximal term"),
       size_(std::ssize(layout.columns())),
       weights_(size_),
       scales_(size_),
       shares_(size_),
       gap_weights_(size_),
       scaled_(size_),
-      centre_(size_) {
-  const double mean_length =
-      static_cast<double>(layout.entries()) / static_cast<double>(std::max<Index>(size_, 1));
+      centre_(size_),
+      ahead_(design.is_shared() ? size_ : 0),
+      copies_(design, team, layout.columns(), 1) {
+  const double mean_length = static_cast<double>(design.entries_of(layout.columns())) /
+                             static_cast<double>(std::max<Index>(size_, 1));
   for_positions([&](Index i) {
     weights_[i] = proximal_weight(design, layout.columns()[i], mean_length);
     scales_[i] = 1;
@@ -72,22 +76,24 @@ void ProximalTerm::set_rho(double rho) {
     const double l2 = penalty_.at(columns[i]);
     const double added = rho * weights_[i];
     const double inverse = 1 / (l2 + added);
-    const double scale = std::sqrt(inverse);
+    const double scale = std::sqrt(inverse * damping(i));
     const double of_alpha = scaled_[i] - shares_[i] * centre_[i];
     ratios[i] = scale / std::exchange(scales_[i], scale);
     centre_[i] /= ratios[i];
     shares_[i] = added * inverse;
     scaled_[i] = shares_[i] * centre_[i] + ratios[i] * of_alpha;
-    gap_weights_[i] = shares_[i] * added * (l2 > 0 ? 1 / (2 * l2) : intercept_weight_);
+    gap_weights_[i] = damping(i) * shares_[i] * added * (l2 > 0 ? 1 / (2 * l2) : intercept_weight_);
   });
   rho_ = rho;
   layout_.rescale(ratios.data());
+  std::ranges::fill(ahead_, 0);
 }
 
 double ProximalTerm::penalty_value() const {
   return sum_parts([&](Range local) {
     return Sums<1>{sum_terms(local.size(), [&](Index k) {
-      return (1 - shares_[local.begin + k]) * square(scaled_[local.begin + k]) / 2;
+      return damping(local.begin + k) * (1 - shares_[local.begin + k]) *
+             square(scaled_[local.begin + k]) / 2;
     })};
   })[0];
 }
@@ -100,7 +106,7 @@ ProximalTerm::Movement ProximalTerm::measure() const {
 #pragma omp simd reduction(+ : energy, terms)
     for (Index i = local.begin; i < local.end; ++i) {
       const double squared_distance = square(scaled_[i] - centre_[i]);
-      energy += shares_[i] * squared_distance;
+      energy += damping(i) * shares_[i] * squared_distance;
       terms += gap_weights_[i] * squared_distance;
     }
     return Sums<2>{energy / 2, terms};
@@ -108,11 +114,15 @@ ProximalTerm::Movement ProximalTerm::measure() const {
   return {sums[0], sums[1]};
 }
 
-void ProximalTerm::move_centre() {
-  for_positions([&](Index i) {
-    const double centre = scaled_[i];
+void ProximalTerm::move_centre(double momentum) {
+  const auto move = [&](Index i, double centre) {
     scaled_[i] += shares_[i] * (centre - centre_[i]);
     centre_[i] = centre;
+  };
+  if (ahead_.empty()) return for_positions([&](Index i) { move(i, scaled_[i]); });
+  for_positions([&](Index i) {
+    ahead_[i] = momentum * (scaled_[i] - centre_[i] + ahead_[i]);
+    move(i, scaled_[i] + ahead_[i]);
   });
 }
 

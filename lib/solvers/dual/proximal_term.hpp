@@ -2,6 +2,7 @@
 
 #include "matrix/row_layout.hpp"
 #include "model/problem.hpp"
+#include "solvers/dual/rank_copies.hpp"
 
 namespace aarbcd {
 
@@ -15,7 +16,7 @@ namespace aarbcd {
 ///
 /// Moving the centre to w after each sweep removes the term's bias. The layout's columns are kept
 /// scaled by  s_i = (l2_i + M_i)^(-1/2),  so the dual methods see  w_i / s_i  and no penalty at
-/// all.
+/// all. Among ranks the scale also has the root of the rank_damping.
 class ProximalTerm {
  public:
   /// What a move of the centre found.
@@ -41,12 +42,18 @@ class ProximalTerm {
   }
   [[nodiscard]] double penalty_value() const;
 
+  /// Between these, scaled() is this rank's own copy. The second takes a round, which also sums
+  /// `beside`.
+  void part(double momentum) { copies_.part(scaled_, momentum); }
+  void join(Span beside) { copies_.join(scaled_, beside); }
+
   /// Measures w against the centre.
   [[nodiscard]] Movement measure() const;
-  /// centre = w, which moves w too.
-  void move_centre();
+  /// centre = w + momentum (w - the last w),  which moves w too. Only ranks have a momentum.
+  void move_centre(double momentum = 0);
 
  private:
+  [[nodiscard]] double damping(Index i) const { return copies_.damping(i); }
   template <class Kernel>
   auto sum_parts(const Kernel& kernel) const;
   template <class Visit>
@@ -66,6 +73,8 @@ class ProximalTerm {
   Buffer<double> gap_weights_;  // of a squared distance from the centre, in the scaled units
   Buffer<double> scaled_;       // w_i / s_i
   Buffer<double> centre_;       // centre_i / s_i
+  Buffer<double> ahead_;        // among ranks: how far momentum has put that beyond the last w
+  RankCopies<double> copies_;
 };
 
 }  // namespace aarbcd

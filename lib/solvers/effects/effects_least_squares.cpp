@@ -17,9 +17,10 @@ EffectsLeastSquares::EffectsLeastSquares(const GroupedRows& rows, const Options&
       weights_(weights),
       constants_(responses_.size()),
       slopes_(responses_.size()) {
+  const std::vector<double> centres = sampled_medians(responses_, rows.ranks());
   for (Index k = 0; k < std::ssize(responses_); ++k) {
     EffectValues cold = rows.zeros();
-    cold.constant = sampled_median(responses_[k]);
+    cold.constant = centres[k];
     start(k, std::move(cold));
   }
 }
@@ -82,6 +83,12 @@ const EffectValues& EffectsLeastSquares::values() {
   absorber_->recover(output_, slopes_[output_], values_);
   values_.constant = constants_[output_];
   return values_;
+}
+
+EffectValues EffectsLeastSquares::draft() {
+  EffectValues found{constants_[output_], {}, {}, {}};
+  absorber_->draft(output_, slopes_[output_], found);
+  return found;
 }
 
 // R'(R b - z)

@@ -20,6 +20,7 @@ class EffectsLeastSquares final : public EffectsSolver {
 
   void start(Index output, EffectValues values) override;
   Outcome minimise(Index output, const Penalty& penalty, Report& report) override;
+  EffectValues draft() override;
   const EffectValues& values() override;
   [[nodiscard]] std::vector<double> gradient() const override;
   std::optional<double> squared_error(ConstSpan weights) override {

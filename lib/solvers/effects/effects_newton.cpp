@@ -12,6 +12,7 @@
 #include "model/line_search.hpp"
 #include "solvers/effects/effects_rays.hpp"
 #include "support/median.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 
@@ -64,7 +65,7 @@ void EffectsNewton::begin(Index output) {
   data_.labels = labels_(output);
   values_ = given ? std::move(given.mapped()) : rows_.zeros();
   if (!given && family_of(options_.loss).labels == LabelKind::real)
-    values_.constant = sampled_median(data_.labels);
+    values_.constant = sampled_median(data_.labels, rows_.ranks());
   is_cold_ = !given;
   robust_eigenvalue_.reset();
   is_evaluated_ = has_looked_ = false;
@@ -74,9 +75,8 @@ Outcome EffectsNewton::minimise(Index output, const Penalty& penalty, Report& re
   if (!estimates_parameter(options_)) return minimise_at_parameter(output, penalty, report);
   Outcome outcome;
   const auto terms = [&] {
-    return rows_.team().sum_shares(rows_.rows(), [&](Range rows) {
-      return parameter_terms_of(*loss_, data_, point_.margins(), rows);
-    });
+    return rows_.row_sums().scalars(
+        [&](Range rows) { return parameter_terms_of(*loss_, data_, point_.margins(), rows); });
   };
   const bool has_settled = fit_with_parameter(*loss_, terms, options_.tol, [&] {
     is_evaluated_ = false;
@@ -179,6 +179,7 @@ EffectsNewton::Step EffectsNewton::search_line(const EffectValues& end, const Pe
   const double before = value_;
   const double first_scale = scale();
   const EffectValues origin = std::exchange(values_, end);
+  const ScopedValue searching(accepted_, &origin);
   const auto evaluate = [&] {
     point_.evaluate(data_, values_, true);
     value_ = point_.sums().loss + penalty_at(values_, penalty);
@@ -207,8 +208,8 @@ EffectsNewton::Step EffectsNewton::search_line(const EffectValues& end, const Pe
 
 void EffectsNewton::evaluate_here(const Penalty& penalty) {
   if (!std::exchange(is_evaluated_, true)) {
-    constant_ = rows_.team().sum_shares(
-        rows_.rows(), [&](Range rows) { return Sums<1>{loss_->constant(data_, rows)}; })[0];
+    constant_ = rows_.row_sums().scalars(
+        [&](Range rows) { return Sums<1>{loss_->constant(data_, rows)}; })[0];
     point_.evaluate(data_, values_, false);
     point_.accept();
   }
@@ -284,11 +285,12 @@ EffectsNewton::Rays EffectsNewton::follow_escaping_rows(const Penalty& penalty) 
   if (!loss_->traits().may_recede) return Rays::none;
   const double largest = point_.sums().largest_move;
   double harm = 0;
-  for (Index i = 0; i < rows_.rows(); ++i) {
+  for (Index i = 0; i < rows_.rows() && harm <= kEscapingHarm * largest; ++i) {
     if (!(std::abs(point_.move(i)) > harm && data_.weight(i) > 0)) continue;
     if (!(loss_->escape(data_, i) * point_.move(i) > 0)) harm = std::abs(point_.move(i));
-    if (harm > kEscapingHarm * largest) return Rays::none;
   }
+  harm = rows_.ranks().maximum(harm);
+  if (harm > kEscapingHarm * largest) return Rays::none;
   Buffer<double> directions(rows_.rows());
   Buffer<double> moves(rows_.rows());
   for (Index i = 0; i < rows_.rows(); ++i) {
@@ -303,8 +305,8 @@ EffectsNewton::Rays EffectsNewton::follow_escaping_rows(const Penalty& penalty) 
 EffectsNewton::Rays EffectsNewton::look_at_flat_rows(const Penalty& penalty) {
   if (!loss_->traits().may_recede || std::exchange(has_looked_, true)) return Rays::none;
   const ConstSpan curvature = point_.curvature();
-  const double mean = rows_.team().sum(rows_.rows(), [&](Index i) { return curvature[i]; }) /
-                      static_cast<double>(rows_.rows());
+  const double mean = rows_.row_sums().sum([&](Index i) { return curvature[i]; }) /
+                      static_cast<double>(rows_.all_rows());
   Buffer<double> directions(rows_.rows());
   bool is_any_flat = false;
   for (Index i = 0; i < rows_.rows(); ++i) {
@@ -312,14 +314,14 @@ EffectsNewton::Rays EffectsNewton::look_at_flat_rows(const Penalty& penalty) {
         curvature[i] < kMovableRowShare * mean && data_.weight(i) > 0 ? loss_->escape(data_, i) : 0;
     is_any_flat = is_any_flat || (directions[i] != 0 && curvature[i] < kFlatRowShare * mean);
   }
-  return is_any_flat ? separate(penalty, directions, directions) : Rays::none;
+  return rows_.ranks().any(is_any_flat) ? separate(penalty, directions, directions) : Rays::none;
 }
 
 EffectsNewton::Rays EffectsNewton::separate(const Penalty& penalty, ConstSpan directions,
                                             Buffer<double> moves) {
   const std::vector<Index> rows = find_separated_rows(rows_, options_, monitor_, data_.weights,
                                                       penalty, directions, std::move(moves));
-  if (rows.empty()) return Rays::none;
+  if (!rows_.ranks().any(!rows.empty())) return Rays::none;
   if (!drop(rows)) return Rays::kept;
   evaluate_here(penalty);
   return Rays::dropped;
@@ -330,7 +332,9 @@ bool EffectsNewton::drop(const std::vector<Index>& rows) {
   Buffer<double> kept(rows_.rows());
   for (Index i = 0; i < rows_.rows(); ++i) kept[i] = data_.weight(i);
   for (const Index row : rows) kept[row] = 0;
-  if (!drops_rows_ || rows.empty() || is_zero(kept)) return false;
+  const Ranks& ranks = rows_.ranks();
+  if (!drops_rows_ || !ranks.any(!rows.empty()) || !ranks.any(!is_zero(kept))) return false;
+  ++drops_;
   data_.weights = kept_weights_ = std::move(kept);
   dropped_.insert(dropped_.end(), rows.begin(), rows.end());
   is_evaluated_ = has_looked_ = false;

@@ -34,6 +34,7 @@ class EffectsNewton final : public EffectsSolver {
 
   void start(Index output, EffectValues values) override;
   Outcome minimise(Index output, const Penalty& penalty, Report& report) override;
+  EffectValues draft() override { return *accepted_; }
   const EffectValues& values() override { return values_; }
   [[nodiscard]] std::vector<double> gradient() const override;
 
@@ -42,6 +43,8 @@ class EffectsNewton final : public EffectsSolver {
   /// Takes the weight from these rows. Returns false if it may not, or none would be left.
   bool drop(const std::vector<Index>& rows);
   [[nodiscard]] const std::vector<Index>& dropped() const { return dropped_; }
+  /// How often any rank has dropped some.
+  [[nodiscard]] Index drops() const { return drops_; }
 
  private:
   /// What an iteration has achieved.
@@ -71,6 +74,7 @@ class EffectsNewton final : public EffectsSolver {
   std::unique_ptr<RowLoss> loss_;
   EffectsPoint point_;
   EffectValues values_;
+  const EffectValues* accepted_ = &values_;  // which are others amid a line search
   std::map<Index, EffectValues> starts_;
   Index output_ = -1;
   double constant_ = 0;  // of the objective
@@ -80,6 +84,7 @@ class EffectsNewton final : public EffectsSolver {
   std::optional<double> robust_eigenvalue_;  // of the slopes, without outlying rows
   Buffer<double> kept_weights_;
   std::vector<Index> dropped_;
+  Index drops_ = 0;
 };
 
 }  // namespace aarbcd

@@ -140,6 +140,11 @@ void EffectsPoint::evaluate(const Observations& data, const EffectValues& values
     sums_.groups += each.groups;
     for (std::size_t j = 0; j < each.variables.size(); ++j) sums_.variables[j] += each.variables[j];
   }
+  const auto one = [](double& sum) { return Span(&sum, 1); };
+  rows_.ranks().sum(
+      {one(sums_.loss), one(sums_.scale), one(sums_.descent), one(sums_.fitted), one(sums_.groups),
+       Span(reinterpret_cast<double*>(sums_.variables.data()), 2 * sums_.variables.size())});
+  if (is_step) rows_.ranks().maximise(one(sums_.largest_move));
 }
 
 void EffectsPoint::linearise_at_labels(const Observations& data) {

@@ -56,13 +56,15 @@ std::vector<Index> find_separated_rows(const GroupedRows& rows, const Options& o
     projection->minimise(0, penalty, unused);
     rows.predict(EffectValues(projection->values()), moves);
 
-    double gain = 0;
-    double harm = 0;
+    Sums<2> largest{};
+    double& gain = largest[0];
+    double& harm = largest[1];
     for (Index i = 0; i < rows.rows(); ++i) {
       if (!has_weight(i)) continue;
       gain = std::max(gain, directions[i] * moves[i]);
       harm = std::max(harm, directions[i] == 0 ? std::abs(moves[i]) : -directions[i] * moves[i]);
     }
+    rows.ranks().maximise(largest);
     if (!(gain >= kVanishedMove)) break;
     if (harm <= kLargestHarm * gain)
       return rows.team().select<Index>(rows.rows(), [&](Index i) {

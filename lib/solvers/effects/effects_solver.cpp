@@ -92,7 +92,7 @@ void EffectsSolver::describe(const Penalty& penalty, const Verdict& verdict, Rep
   report.gap = verdict.gap;
   report.error_estimate = verdict.estimate;
   report.exact_block_size =
-      rows_.groups() * rows_.effects_per_group() + std::ssize(rows_.covariates());
+      rows_.all_groups() * rows_.effects_per_group() + std::ssize(rows_.covariates());
 }
 
 }  // namespace aarbcd

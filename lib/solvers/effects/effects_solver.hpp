@@ -27,6 +27,9 @@ class EffectsSolver {
   /// Fits an output, and writes all of the report but its status, its counts and its route.
   virtual Outcome minimise(Index output, const Penalty& penalty, Report& report) = 0;
 
+  /// Amid that, the point as far as it has come.
+  virtual EffectValues draft() = 0;
+
   // These three are of the last fit.
   virtual const EffectValues& values() = 0;
   /// The loss's gradient in the slopes.

@@ -54,7 +54,7 @@ void require_squarable_columns(const Problem& problem) {
       return sum_terms(source.size, [&](Index k) { return std::abs(source.values[k]); }) == 0;
     });
   }
-  if (design.ranks().maximum(is_lost ? 1 : 0) > 0)
+  if (design.ranks().any(is_lost))
     throw Error("a column has a norm under 1e-140, too small to square: rescale the data");
 }
 
@@ -184,25 +184,10 @@ std::unique_ptr<Engine> Engine::twin(double bytes) const {
                                   &context_.alarm);
 }
 
-// The work on the coefficients is repeated on every rank, and must give the same bits there. So all
-// take the fewest threads, and the narrowest vectors, that any has.
 void Engine::share_among(const Ranks& ranks) {
-  // The rest is left for the vectors that come beside the plans.
-  constexpr double kPlansShare = 0.5;
   if (!ranks.are_several()) return;
-  const Team local(options().threads);
-  Sums<3> least{-static_cast<double>(local.size()), -static_cast<double>(local.vectors()),
-                -budget_.left()};
-  ranks.maximise(least);
-  budget_.share(-kPlansShare * least[2],
-                [&ranks](const std::exception_ptr& failure) { ranks.defer(failure); });
-  design_.share_among(ranks, Team(static_cast<int>(-least[0]), static_cast<Vectors>(-least[1])));
-  context_.alarm.share();
-  ranks.carry(&context_.alarm);
-}
-
-Engine::~Engine() {
-  if (design_.is_shared()) design_.ranks().carry(nullptr);
+  design_.share_among(ranks, ranks.agree_on_resources(options().threads, budget_));
+  carried_ = ranks.carry(context_.alarm);
 }
 
 Monitor Engine::start_run(Alarm::Clock::time_point time) {
@@ -297,6 +282,16 @@ void Engine::start(const Problem& problem, ConstSpan coefficients, double interc
   dual_plans_.alpha.clear();
   point_.start(problem);
   if (!coefficients.empty() && !std::isfinite(point_.value())) start(problem);
+}
+
+std::vector<double> Engine::draft(const Monitor& monitor) const {
+  std::vector<double> w(point_.coefficients().begin(), point_.coefficients().end());
+  if (!monitor.draft) return w;
+  std::vector<double> step(w.size());
+  std::vector<double> scratch(w.size());
+  monitor.draft(step);
+  design_.basis().add_step(1, step, w, scratch);
+  return w;
 }
 
 void Engine::drop_plans() {

@@ -32,7 +32,7 @@ class Engine {
   void share_among(const Ranks& ranks);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
-  ~Engine();
+  ~Engine() = default;
 
   [[nodiscard]] const Options& options() const { return context_.options; }
   [[nodiscard]] const Context& context() const { return context_; }
@@ -73,6 +73,8 @@ class Engine {
   /// Improves the point until it is certified or something stops the run. The report includes that
   /// of the stages that have handed the point over, if any have.
   Report minimise(Monitor& monitor, const Report& earlier = {}, HandOver cause = {});
+  /// Amid that, the variables as they are now.
+  [[nodiscard]] std::vector<double> draft(const Monitor& monitor) const;
 
  private:
   /// Whether the loss is nonsmooth, and its residuals have the labels' unit.
@@ -87,6 +89,7 @@ class Engine {
 
   MatrixView matrix_;
   Context context_;
+  std::shared_ptr<void> carried_;  // its alarm, by the ranks
   MemoryBudget budget_;
   Reservation held_by_matrix_;
   Design design_;

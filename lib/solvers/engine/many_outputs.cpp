@@ -1,6 +1,7 @@
 #include "solvers/engine/many_outputs.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <limits>
 #include <memory>
 #include <numeric>
@@ -16,6 +17,7 @@
 #include "solvers/lanes/panel_newton.hpp"
 #include "solvers/lanes/panel_sweeps.hpp"
 #include "support/names.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 namespace {
@@ -49,8 +51,21 @@ Route ManyOutputs::route_for(Index outputs) const {
   return choose_route(shape, engine_.options());
 }
 
+void ManyOutputs::serve(LaneScheduler scheduler, std::span<const Index> outputs,
+                        PanelMethod& method, bool is_drafted) {
+  std::function<void(Solutions&)> unused;
+  const ScopedValue drafting(is_drafted ? draft_ : unused,
+                             [&](Solutions& copy) { scheduler.draft(method, copy); });
+  scheduler.serve(outputs, method);
+}
+
+void ManyOutputs::draft(Solutions& copy) const {
+  if (draft_) draft_(copy);
+}
+
 // Where the outputs fill several panels, each thread takes its own outputs in its own panel, and
-// waits for no other. Otherwise the threads share the sweeps.
+// waits for no other. Otherwise the threads share the sweeps, as they do where only the caller's
+// thread may call the ranks or make drafts.
 void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
                         const Monitor& monitor) {
   const Context& context = engine_.context();
@@ -61,7 +76,8 @@ void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& s
       Panel::width_for(problem_.is_joint() ? count : std::min(count, PanelSweeps::kLanes));
   const Index panels = (count + width - 1) / width;
 
-  const Team most = design.team().sized_for(static_cast<double>(panels), 1);
+  const Team most = design.team().sized_for(
+      static_cast<double>(design.is_shared() || monitor.after_epoch ? 1 : panels), 1);
   const Team local = most.size() > 1 ? design.team().sized_for(1, 1) : design.team();
   const SweepRows layout(problem_, context.options.seed, std::max(width, PanelSweeps::kLanes),
                          local);
@@ -76,8 +92,8 @@ void ManyOutputs::sweep(const Stage& stage, const Outputs& outputs, Solutions& s
   team.run([&](int part) {
     const Range mine = share({0, count}, part, team.size());
     try {
-      LaneScheduler(workers[part]->point, context, monitor, solutions, stage)
-          .serve(std::span(outputs).subspan(mine.begin, mine.size()), workers[part]->sweeps);
+      serve({workers[part]->point, context, monitor, solutions, stage},
+            std::span(outputs).subspan(mine.begin, mine.size()), workers[part]->sweeps, part == 0);
     } catch (...) {
       context.alarm.interrupt();
       throw;
@@ -96,13 +112,12 @@ void ManyOutputs::take_newton_steps(const Stage& stage, const Outputs& outputs,
                    engine_.design().team());
   if (stage.solver == SolverId::panel_groups) {
     PanelGroups groups(point, options);
-    return LaneScheduler(point, engine_.context(), monitor, solutions, stage)
-        .serve(outputs, groups);
+    return serve({point, engine_.context(), monitor, solutions, stage}, outputs, groups, true);
   }
   // The classes' own factors belong to one problem.
   if (is_joint) blocks_.emplace(engine_.context(), engine_.stiff_groups(), count);
   PanelNewton newton(point, *blocks_, options, stage.patience);
-  LaneScheduler(point, engine_.context(), monitor, solutions, stage).serve(outputs, newton);
+  serve({point, engine_.context(), monitor, solutions, stage}, outputs, newton, true);
 }
 
 // Separate outputs need less memory one at a time. A softmax has no such way out, so it tries again
@@ -145,15 +160,18 @@ void ManyOutputs::finish_alone(Index output, Solutions& solutions, Monitor& moni
   const Span coefficients = solutions.of(output);
   engine_.start(alone, std::exchange(is_started, true) ? coefficients : Span(),
                 solutions.intercepts[output]);
+  const auto write = [&](ConstSpan found, Solutions& to) {
+    std::copy_n(found.begin(), coefficients.size(), to.of(output).begin());
+    to.intercepts[output] = design.has_intercept() ? found.back() : 0;
+  };
+  const ScopedValue drafting(draft_, [&](Solutions& copy) { write(engine_.draft(monitor), copy); });
   const Report before = std::exchange(report, engine_.minimise(monitor, report, *pending));
 
   if (report.epochs == before.epochs && before.epochs > 0) {
     report.method = before.method;
     report.form = before.form;
   }
-  const ConstSpan found = engine_.point().coefficients();
-  std::copy_n(found.begin(), coefficients.size(), coefficients.begin());
-  solutions.intercepts[output] = design.has_intercept() ? found.back() : 0;
+  write(engine_.point().coefficients(), solutions);
 }
 
 void ManyOutputs::minimise(const Penalty& penalty, Solutions& solutions, Monitor& monitor) {

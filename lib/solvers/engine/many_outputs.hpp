@@ -1,9 +1,12 @@
 #pragma once
 
+#include <functional>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "solvers/engine/engine.hpp"
+#include "solvers/lanes/lane_scheduler.hpp"
 #include "solvers/lanes/panel_blocks.hpp"
 
 namespace aarbcd {
@@ -18,11 +21,15 @@ class ManyOutputs {
   /// Goes on from the solutions that are started, and leaves a report for each. Under softmax or
   /// groups the first one has the whole problem's figures.
   void minimise(const Penalty& penalty, Solutions& solutions, Monitor& monitor);
+  /// Amid that, brings a copy of the solutions up to date.
+  void draft(Solutions& copy) const;
 
  private:
   using Outputs = std::vector<Index>;
 
   [[nodiscard]] Route route_for(Index outputs) const;
+  void serve(LaneScheduler scheduler, std::span<const Index> outputs, PanelMethod& method,
+             bool is_drafted);
   void sweep(const Stage& stage, const Outputs& outputs, Solutions& solutions,
              const Monitor& monitor);
   void take_newton_steps(const Stage& stage, const Outputs& outputs, Solutions& solutions,
@@ -31,6 +38,7 @@ class ManyOutputs {
   void finish_alone(Index output, Solutions& solutions, Monitor& monitor);
 
   Engine& engine_;
+  std::function<void(Solutions&)> draft_;  // of what is running
   PanelProblem problem_;
   std::optional<PanelMatrix> by_rows_;
   std::optional<PanelBlocks> blocks_;

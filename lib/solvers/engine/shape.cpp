@@ -34,13 +34,12 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
       .has_loss_parameter = loss.has_parameter,
       .outputs = outputs,
       .threads = design.team().size(),
-      .rows = design.rows(),
+      .rows = design.all_rows(),
       .variables = design.variables()};
-  if ((shape.needs &
-       (need::kL1 | need::kGroups | need::kBounds | need::kUnpenalised | need::kRanks)) != 0)
+  if ((shape.needs & (need::kL1 | need::kGroups | need::kBounds | need::kUnpenalised)) != 0)
     return shape;
 
-  const auto rows = static_cast<double>(design.rows());
+  const auto rows = static_cast<double>(design.all_rows());
   const double columns = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 0 ? 1.0 : 0.0; });
   const double pass = std::max(pass_cost(design), kLeastPass);
@@ -52,13 +51,14 @@ Shape shape_of(const Problem& problem, const Options& options, Index outputs, Co
   shape.column_factor = dense_factor_cost(columns) / pass;
   shape.row_factor = dense_factor_cost(rows) / pass_cost(design);
   shape.has_raw_columns = !design.basis().empty();
-  shape.dual_fits_memory = DualSolver::bytes(design, false) < design.budget().spare();
+  shape.dual_fits_memory =
+      !design.ranks().any(DualSolver::bytes(design, false) >= design.budget().spare());
   shape.suits_single_precision = outputs > 1 && SweepRows::is_in_range(problem);
 
   // The rest takes passes, and matters only where the rows' factor is cheap and the columns' is
   // not.
   const auto copied = static_cast<double>(design.compressed().is_dense() ? 0 : design.nonzeros());
-  if (shape.row_factor > kPassesOnDenseData ||
+  if (design.is_shared() || shape.row_factor > kPassesOnDenseData ||
       dense_factor_cost(columns) < kPassesOnDenseData * kLeastPass ||
       !fits_memory(design, rows * rows / 2, copied))
     return shape;

@@ -34,101 +34,119 @@ void for_entries(const PlainColumn& column, const Visit& visit) {
 
 }  // namespace
 
-GroupBlock::GroupBlock(const Setting& setting, std::span<const PlainColumn> columns,
-                       ConstSpan scales, Span scratch)
-    : size_(std::ssize(columns)),
+// The open sums are the columns' x'D 1 and x'D x, and then what sum_overlaps adds.
+GroupBlock::GroupBlock(const Setting& setting, const Columns& columns)
+    : size_(std::ssize(columns.entries)),
       width_(setting.width),
       lanes_(setting.rows.varies() ? width_ : 1),
-      means_(size_ * lanes_),
-      diagonal_(size_ * lanes_) {
-  const ConstSpan totals = setting.intercept_curvature;
-  double entries = 0;
+      open_sums_(2 * size_ * lanes_) {
+  for (Index c = 0; c < size_; ++c)
+    setting.rows.measure(columns.entries[c], &open_sums_[c * lanes_],
+                         &open_sums_[(size_ + c) * lanes_]);
+  const bool is_full = columns.nonzeros > setting.design.all_rows();
+  if (size_ > 1 && !(is_full && takes_gram(columns))) sum_overlaps(setting, columns);
+}
+
+bool GroupBlock::takes_gram(const Columns& columns) const {
+  return size_ <= kLargestGram && square(static_cast<double>(size_)) <=
+                                      static_cast<double>(columns.nonzeros) + kFreeProducts;
+}
+
+// By the Cauchy-Schwarz inequality,  (x.d)^2 <= (sum_j |x_j| / n_j) (sum_j |x_j| n_j d_j^2)  in
+// each row, for the columns' norms n. That gives a diagonal bound, which is exact on disjoint rows.
+// After the bounds comes a number that is 0 if the rows are that.
+void GroupBlock::sum_overlaps(const Setting& setting, const Columns& columns) {
+  const Span scratch = columns.scratch;
+  std::vector<double> norms(size_);
+  bool are_disjoint = true;
   for (Index c = 0; c < size_; ++c) {
-    entries += columns[c].size;
-    setting.rows.measure(columns[c], &means_[c * lanes_], &diagonal_[c * lanes_]);
+    for_entries(columns.entries[c], [&](Index /*i*/, double x) { norms[c] += x * x; });
+    norms[c] = norms[c] > 0 ? std::sqrt(norms[c]) : 1;
+    for_entries(columns.entries[c], [&, unit = 1 / norms[c]](Index i, double x) {
+      are_disjoint = are_disjoint && (scratch[i] == 0 || x == 0);
+      scratch[i] += std::abs(x) * unit;
+    });
+  }
+  for (Index c = 0; c < size_; ++c) {
+    double bound = 0;
+    if (!are_disjoint || setting.design.is_shared()) {
+      for_entries(columns.entries[c], [&, d = setting.rows.bounds()](Index i, double x) {
+        bound += d[i] * std::abs(x) * scratch[i];
+      });
+    }
+    open_sums_.push_back(bound * norms[c]);
+  }
+  open_sums_.push_back(are_disjoint ? 0 : 1);
+  for (const PlainColumn& column : columns.entries)
+    for_entries(column, [&](Index i, double /*x*/) { scratch[i] = 0; });
+}
+
+void GroupBlock::take_moments(const Setting& setting, const Columns& columns) {
+  const std::vector<double> sums = std::exchange(open_sums_, {});
+  const ConstSpan totals = setting.intercept_curvature;
+  const ConstSpan bounds = ConstSpan(sums).subspan(2 * size_ * lanes_);
+  const bool are_disjoint = !bounds.empty() && bounds.back() == 0;
+  means_.resize(size_ * lanes_);
+  diagonal_.resize(size_ * lanes_);
+  for (Index c = 0; c < size_; ++c) {
     for (Index k = c * lanes_, l = 0; l < lanes_; ++k, ++l) {
-      if (!std::isfinite(diagonal_[k]))
+      const double squares =
+          !bounds.empty() && !are_disjoint ? bounds[c] : sums[size_ * lanes_ + k];
+      if (!std::isfinite(squares))
         throw Error("the Gram matrix overflows: rescale the data or the weights");
-      const double sum = means_[k];
-      means_[k] = !totals.empty() && totals[l] > 0 ? sum / totals[l] : 0;
-      const double centred =
-          size_ > 1 ? diagonal_[k] : std::max(diagonal_[k] - sum * means_[k], 0.0);
-      diagonal_[k] = (centred + kMetricRounding * diagonal_[k]) / square(scales[c]);
+      means_[k] = !totals.empty() && totals[l] > 0 ? sums[k] / totals[l] : 0;
+      const double centred = size_ > 1 ? squares : std::max(squares - sums[k] * means_[k], 0.0);
+      diagonal_[k] = (centred + kMetricRounding * squares) / square(columns.scales[c]);
     }
   }
-  const bool takes_gram =
-      size_ <= kLargestGram && square(static_cast<double>(size_)) <= entries + kFreeProducts;
-  if (size_ > 1) {
-    const bool is_full = entries > static_cast<double>(setting.design.rows());
-    const bool are_disjoint =
-        !(is_full && takes_gram) && bound_by_overlaps(setting, columns, scales, scratch);
-    if (takes_gram && !are_disjoint) {
-      form_gram(setting, columns, scales, scratch);
-    } else if (width_ == 1 && !totals.empty()) {
-      for (Index c = 0; c < size_; ++c)
-        rank_one_.push_back(means_[c] * std::sqrt(totals[0]) / scales[c]);
-    }
-  }
+  if (size_ > 1 && takes_gram(columns) && !are_disjoint) return sum_gram(setting, columns);
+  for (Index c = 0; c < size_ && size_ > 1 && width_ == 1 && !totals.empty(); ++c)
+    rank_one_.push_back(means_[c] * std::sqrt(totals[0]) / columns.scales[c]);
   // A softmax is blind to a shift of all classes, so its bound D holds for the best shift too. That
-  // takes  d d' / sum d  from it.
-  if (size_ == 1 && setting.rows.is_softmax()) {
+  // takes  d d' / sum d  from it. It does not hold for several columns at once, as Bundles need.
+  if (size_ == 1 && setting.rows.is_softmax() && !setting.design.is_shared()) {
     const double total = sum_terms(lanes_, ArrayAt{diagonal_.data()});
     for (Index l = 0; l < lanes_ && total > 0; ++l)
       rank_one_.push_back(diagonal_[l] / std::sqrt(total));
   }
+}
+
+// The open sums become the lower triangle, by rows.
+void GroupBlock::sum_gram(const Setting& setting, const Columns& columns) {
+  const ConstSpan d = setting.rows.bounds();
+  const Span scratch = columns.scratch;
+  open_sums_.reserve(size_ * (size_ + 1) / 2);
+  vectorised(setting.design.team().vectors(), [&] {
+    for (Index a = 0; a < size_; ++a) {
+      for_entries(columns.entries[a], [&](Index i, double x) { scratch[i] = d[i] * x; });
+      for (Index b = 0; b <= a; ++b) open_sums_.push_back(columns.entries[b].times(scratch.data()));
+      for_entries(columns.entries[a], [&](Index i, double /*x*/) { scratch[i] = 0; });
+    }
+  });
+}
+
+void GroupBlock::finish(const Setting& setting, const Columns& columns) {
+  if (!open_sums_.empty()) take_gram(setting, columns.scales);
   if (!setting.is_euclidean) return;
   std::ranges::fill(diagonal_, largest_eigenvalue());
   rank_one_ = gram_ = {};
 }
 
-// By the Cauchy-Schwarz inequality,  (x.d)^2 <= (sum_j |x_j| / n_j) (sum_j |x_j| n_j d_j^2)  in
-// each row, for the columns' norms n. That gives a diagonal bound, which is exact on disjoint rows.
-// It replaces the diagonal unless the rows are that, which it returns.
-bool GroupBlock::bound_by_overlaps(const Setting& setting, std::span<const PlainColumn> columns,
-                                   ConstSpan scales, Span scratch) {
-  std::vector<double> norms(size_);
-  bool are_disjoint = true;
-  for (Index c = 0; c < size_; ++c) {
-    for_entries(columns[c], [&](Index /*i*/, double x) { norms[c] += x * x; });
-    norms[c] = norms[c] > 0 ? std::sqrt(norms[c]) : 1;
-    for_entries(columns[c], [&, unit = 1 / norms[c]](Index i, double x) {
-      are_disjoint = are_disjoint && (scratch[i] == 0 || x == 0);
-      scratch[i] += std::abs(x) * unit;
-    });
-  }
-  for (Index c = 0; c < size_ && !are_disjoint; ++c) {
-    double bound = 0;
-    for_entries(columns[c], [&, d = setting.rows.bounds()](Index i, double x) {
-      bound += d[i] * std::abs(x) * scratch[i];
-    });
-    std::fill_n(&diagonal_[c * lanes_], lanes_,
-                (1 + kMetricRounding) * bound * norms[c] / square(scales[c]));
-  }
-  for (const PlainColumn& column : columns)
-    for_entries(column, [&](Index i, double /*x*/) { scratch[i] = 0; });
-  return are_disjoint;
-}
-
 // The diagonal becomes Gershgorin's bound on the matrix scaled to a unit diagonal.
-void GroupBlock::form_gram(const Setting& setting, std::span<const PlainColumn> columns,
-                           ConstSpan scales, Span scratch) {
-  const ConstSpan d = setting.rows.bounds();
+void GroupBlock::take_gram(const Setting& setting, ConstSpan scales) {
+  const std::vector<double> sums = std::exchange(open_sums_, {});
   const double total =
       lanes_ == 1 && !setting.intercept_curvature.empty() ? setting.intercept_curvature[0] : 0;
   gram_.resize(size_ * size_);
-  vectorised(setting.design.team().vectors(), [&] {
-    for (Index a = 0; a < size_; ++a) {
-      for_entries(columns[a], [&](Index i, double x) { scratch[i] = d[i] * x; });
-      for (Index b = 0; b <= a; ++b) {
-        const double plain = columns[b].times(scratch.data());
-        const double centred = plain - total * *means(a) * *means(b);
-        gram_[a * size_ + b] = gram_[b * size_ + a] =
-            (a == b ? std::max(centred, 0.0) + kMetricRounding * plain : centred) /
-            (scales[a] * scales[b]);
-      }
-      for_entries(columns[a], [&](Index i, double /*x*/) { scratch[i] = 0; });
+  const double* plain = sums.data();
+  for (Index a = 0; a < size_; ++a) {
+    for (Index b = 0; b <= a; ++b, ++plain) {
+      const double centred = *plain - total * *means(a) * *means(b);
+      gram_[a * size_ + b] = gram_[b * size_ + a] =
+          (a == b ? std::max(centred, 0.0) + kMetricRounding * *plain : centred) /
+          (scales[a] * scales[b]);
     }
-  });
+  }
   for (Index a = 0; a < size_; ++a) {
     const double bound = sum_terms(size_, [&](Index b) {
       const double other = gram_[b * size_ + b];

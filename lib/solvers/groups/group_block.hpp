@@ -30,9 +30,18 @@ class GroupBlock {
     ConstSpan l2;
   };
 
-  /// `scratch` has a 0 for each row, and is left so. It may be empty for a single column.
-  GroupBlock(const Setting& setting, std::span<const PlainColumn> columns, ConstSpan scales,
-             Span scratch);
+  struct Columns {
+    std::span<const PlainColumn> entries;  ///< on this rank's rows
+    ConstSpan scales;
+    Index nonzeros;  ///< on all ranks
+    Span scratch;    ///< a 0 for each row, which is left so; it may be empty for a single column
+  };
+
+  // It is made in these three stages. Between them, the ranks must add up its open sums.
+  GroupBlock(const Setting& setting, const Columns& columns);
+  void take_moments(const Setting& setting, const Columns& columns);
+  void finish(const Setting& setting, const Columns& columns);
+  Span open_sums() { return open_sums_; }
 
   /// x'D 1 / 1'D 1 of a column as it is, in each lane or once for all; 0 unless it is centred.
   [[nodiscard]] const double* means(Index column) const { return &means_[column * lanes_]; }
@@ -44,10 +53,10 @@ class GroupBlock {
               std::vector<double>& scratch);
 
  private:
-  bool bound_by_overlaps(const Setting& setting, std::span<const PlainColumn> columns,
-                         ConstSpan scales, Span scratch);
-  void form_gram(const Setting& setting, std::span<const PlainColumn> columns, ConstSpan scales,
-                 Span scratch);
+  [[nodiscard]] bool takes_gram(const Columns& columns) const;
+  void sum_overlaps(const Setting& setting, const Columns& columns);
+  void sum_gram(const Setting& setting, const Columns& columns);
+  void take_gram(const Setting& setting, ConstSpan scales);
   [[nodiscard]] double largest_eigenvalue() const;
   void multiply(ConstSpan matrix, bool transposed, ConstSpan x, Span out) const;
   double prox_by_diagonal(const Terms& terms, ConstSpan v, ConstSpan slopes, double stretch, Span z,
@@ -60,6 +69,7 @@ class GroupBlock {
   Index size_;
   Index width_;
   Index lanes_;  // that have a curvature of their own
+  std::vector<double> open_sums_;
   std::vector<double> means_;
   std::vector<double> diagonal_;  // M, or a bound on it, by column and such lane
   std::vector<double> rank_one_;  // c in M = diag - c c', if there is one

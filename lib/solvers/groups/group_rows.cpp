@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
+#include <vector>
 
 #include "matrix/panel.hpp"
+#include "support/scoped_value.hpp"
 
 namespace aarbcd {
 namespace {
 
-// Both diag(p) and 2 diag(p (1 - p)) bound a softmax's Hessian. The second is the tighter one in a
-// row where one class has more than this probability.
-constexpr double kDominantClass = 0.6;
 // Threads share a group's products from this many entries, times lanes, on.
 constexpr Index kSharedEntries = 6'000;
 // A row's lanes are fetched this many entries ahead, but no more than their first lines.
@@ -123,6 +123,16 @@ void GroupRows::gather(std::span<const PlainColumn> columns, double s, double* o
   for (int part = 1; part < parts; ++part) add_scaled(size, 1, partial_[part].data(), out);
 }
 
+void GroupRows::gather_both(std::span<const PlainColumn> columns, double* of_u, double* of_v) {
+  const bool has_momentum = has_momentum_;
+  const ScopedValue at_rest(has_momentum_, false);
+  gather(columns, 0, of_v);
+  if (!has_momentum) return void(std::fill_n(of_u, std::ssize(columns) * width_, 0.0));
+  std::swap(r_u_, r_v_);
+  gather(columns, 0, of_u);
+  std::swap(r_u_, r_v_);
+}
+
 AARBCD_INLINE void GroupRows::scatter_one(std::span<const PlainColumn> columns, const Share& own,
                                           const double* steps, double into_u, double into_v) {
   const auto add = [&](const PlainColumn& x, double step) {
@@ -196,14 +206,12 @@ void GroupRows::measure(const PlainColumn& column, double* sums, double* squares
         *squares += both[1];
         return;
       }
+      std::vector<double> curvatures(width);
       for (Index k = 0; k < column.size; ++k) {
-        const Index i = row[k];
-        const double x = value[k] * (hessians_.weights.empty() ? 1 : hessians_.weights[i]);
-        const bool is_dominated = is_softmax() && tops_[i] > kDominantClass;
-        for_lanes(width, [&, own = h + i * width](Index l) {
-          const double curvature = is_dominated ? 2 * own[l] * (1 - own[l]) : own[l];
-          sums[l] += x * curvature;
-          squares[l] += x * curvature * value[k];
+        diagonal(row[k], curvatures.data());
+        for_lanes(width, [&, x = value[k], d = curvatures.data()](Index l) {
+          sums[l] += x * d[l];
+          squares[l] += x * d[l] * x;
         });
       }
     });

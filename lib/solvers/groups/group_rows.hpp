@@ -37,6 +37,8 @@ class GroupRows {
 
   /// out = x' (s r_u + r_v),  for each column in turn.
   void gather(std::span<const PlainColumn> columns, double s, double* out);
+  /// The same with r_u and with r_v apart.
+  void gather_both(std::span<const PlainColumn> columns, double* of_u, double* of_v);
   /// r_u += into_u H X steps,  and likewise r_v.
   void scatter(std::span<const PlainColumn> columns, const double* steps, double into_u,
                double into_v);
@@ -61,10 +63,22 @@ class GroupRows {
   /// Adds to `sums` and `squares` each lane's x'D 1 and x'D x, for a diagonal D that is H or bounds
   /// it. Unless the lanes differ, it has just one.
   void measure(const PlainColumn& column, double* sums, double* squares) const;
+  /// Writes that D in one row.
+  AARBCD_INLINE void diagonal(Index row, double* out) const {
+    if (!varies()) return void(*out = factor(row));
+    const bool is_dominated = is_softmax() && tops_[row] > kDominantClass;
+    for_lanes(width_, [&, own = factor(row), h = lanes(row)](Index l) {
+      out[l] = own * (is_dominated ? 2 * h[l] * (1 - h[l]) : h[l]);
+    });
+  }
   /// A number for each row that bounds its Hessian.
   ConstSpan bounds();
 
  private:
+  // Both diag(p) and 2 diag(p (1 - p)) bound a softmax's Hessian. The second is the tighter one in
+  // a row where one class has more than this probability.
+  static constexpr double kDominantClass = 0.6;
+
   /// What one thread does of a product.
   struct Share {
     int part;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <iterator>
 #include <memory>
 #include <span>
 #include <utility>
@@ -123,22 +124,46 @@ void GroupSet::measure(const std::vector<Id>& groups) {
       team.select<Id>(std::ssize(entries), [&](Index e) { return entries[e].block == nullptr; });
   if (missing.empty()) return;
   rows.bounds();  // before the threads ask for them
-  team.run([&](int part) {
-    for (std::size_t k = part; k < missing.size(); k += team.size()) {
-      Entry& entry = entries[missing[k]];
-      const auto [first, end] = entry.members;
-      if (end - first > 1 && scratch_[part].empty()) scratch_[part].assign(design_.rows(), 0.0);
-      std::unique_ptr<GroupBlock>& block = blocks_[groups[missing[k]]];
-      block = std::make_unique<GroupBlock>(setting, std::span(columns).subspan(first, end - first),
-                                           ConstSpan(scales).subspan(first, end - first),
-                                           scratch_[part]);
-      entry.block = block.get();
-      team.heed_alarm();
+  // Each stage leaves sums over this rank's rows, which one round finishes for all blocks.
+  const auto run_stage = [&](const auto& stage) {
+    team.run([&](int part) {
+      for (std::size_t k = part; k < missing.size(); k += team.size()) {
+        const Range members = entries[missing[k]].members;
+        if (members.size() > 1 && scratch_[part].empty())
+          scratch_[part].assign(design_.rows(), 0.0);
+        stage(missing[k], GroupBlock::Columns{part_of(columns, members), part_of(scales, members),
+                                              entries_of(members), scratch_[part]});
+        team.heed_alarm();
+      }
+    });
+    if (!design_.is_shared()) return;
+    std::vector<double> sums;
+    for (const Id e : missing)
+      std::ranges::copy(entries[e].block->open_sums(), std::back_inserter(sums));
+    if (!sums.empty()) design_.row_sums().finish(Span(sums));
+    const double* next = sums.data();
+    for (const Id e : missing) {
+      for (double& each : entries[e].block->open_sums()) each = *next++;
     }
+  };
+  run_stage([&](Id e, const GroupBlock::Columns& own) {
+    entries[e].block = (blocks_[groups[e]] = std::make_unique<GroupBlock>(setting, own)).get();
   });
+  run_stage(
+      [&](Id e, const GroupBlock::Columns& own) { entries[e].block->take_moments(setting, own); });
+  run_stage([&](Id e, const GroupBlock::Columns& own) { entries[e].block->finish(setting, own); });
   double bytes = std::exchange(held_by_blocks_, {}).bytes();
   for (const Id e : missing) bytes += entries[e].block->bytes();
   held_by_blocks_ = {design_.budget(), bytes, "the groups' Gram matrices"};
+}
+
+void GroupSet::make_bundles() {
+  if (!design_.is_shared()) return;
+  std::vector<Index> starts{0};
+  for (const Entry& entry : entries) starts.push_back(entry.members.end);
+  bundles.emplace(design_, columns, starts, design_.entries_of(variables_),
+                  Bundles::Curvature{width_, rows.varies() ? width_ : 1,
+                                     [&](Index row, double* out) { rows.diagonal(row, out); }});
 }
 
 // The lanes past the outputs stay at 0.
@@ -173,6 +198,7 @@ void GroupSet::choose(const GroupModel& model, ColumnStore& store) {
     if (eliminates)
       rows.measure({nullptr, {}, static_cast<Id>(design_.rows())}, intercept_curvature_.data(),
                    unused.data());
+    design_.row_sums().finish(Span(intercept_curvature_));
   }
   intercept_gradient_.assign(width_, 0.0);
   if (eliminates)
@@ -195,6 +221,7 @@ void GroupSet::choose(const GroupModel& model, ColumnStore& store) {
   scales = l1 = l2 = {};
   for (const Id g : groups) add(model, store, g);
   measure(groups);
+  make_bundles();
   load(model);
 }
 

@@ -2,11 +2,13 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "matrix/column_store.hpp"
 #include "model/problem.hpp"
+#include "solvers/block/bundles.hpp"
 #include "solvers/groups/group_block.hpp"
 
 namespace aarbcd {
@@ -69,7 +71,13 @@ class GroupSet {
   }
   [[nodiscard]] bool is_centred() const { return !intercept_curvature_.empty(); }
 
+  /// Of some members, on all ranks.
+  [[nodiscard]] Index entries_of(Range members) const {
+    return design_.entries_of(part_of(variables_, members));
+  }
+
   GroupRows rows;
+  std::optional<Bundles> bundles;  ///< of the entries, among ranks
   std::vector<Entry> entries;
   // By member.
   std::vector<PlainColumn> columns;
@@ -85,6 +93,7 @@ class GroupSet {
   std::vector<Id> choose_groups(const GroupModel& model);
   void add(const GroupModel& model, ColumnStore& store, Index group);
   void measure(const std::vector<Id>& groups);
+  void make_bundles();
   void load(const GroupModel& model);
 
   const Design& design_;

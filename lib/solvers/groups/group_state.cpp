@@ -53,7 +53,16 @@ GroupState::GroupState(GroupSet& set)
 // g + (x - mean 1)' H X d,  for d = s u + v - start.
 void GroupState::gradient(Index block, double s, Span out) {
   const GroupSet::Entry& entry = set_.entries[block];
-  set_.rows.gather(part_of(set_.columns, entry.members), s, &out[this->block(block).begin]);
+  const Span own = part_of(out, this->block(block));
+  if (set_.bundles && !own.empty()) {
+    const auto [of_u, of_v] =
+        set_.bundles->products(entry.members, [&](Range members, double* u, double* v) {
+          set_.rows.gather_both(part_of(set_.columns, members), u, v);
+        });
+    for (std::size_t k = 0; k < own.size(); ++k) own[k] = s * of_u[k] + of_v[k];
+  } else {
+    set_.rows.gather(part_of(set_.columns, entry.members), s, own.data());
+  }
   for_group_positions(set_, entry, [&](Index k, Index l, double unit, double mean) {
     out[k] = set_.gradient[k] + (out[k] - mean * (s * total_u_[l] + total_v_[l])) * unit;
   });
@@ -89,11 +98,13 @@ void GroupState::follow_move(Index block, ConstSpan step, double into_u, double 
     total_v_[l] += into_v * own * mean * curvatures_[l];
   });
   set_.rows.scatter(part_of(set_.columns, entry.members), scratch_.data(), into_u, into_v);
+  if (set_.bundles) set_.bundles->follow(entry.members, scratch_.data(), into_u, into_v);
 }
 
 // Only a restart folds, and keeps nothing of u.
 void GroupState::follow_fold(double into_v, double /*keep*/) {
   set_.rows.end_momentum(into_v);
+  if (set_.bundles) set_.bundles->forget();
   for (Index l = 0; l < set_.width(); ++l) total_v_[l] += into_v * std::exchange(total_u_[l], 0);
   std::ranges::copy(v(), set_.values.begin());
 }

@@ -33,10 +33,9 @@ double* column_of(CscMatrix& upper, Index a) {
 
 RadialGram::RadialGram(const GroupSet& set, std::span<const RadialPiece> pieces)
     : set_(set), pieces_(pieces), intercepts_(set.has_intercept_group() ? set.outputs() : 0) {
-  const auto rows = static_cast<double>(set.design().rows());
+  const auto rows = static_cast<double>(set.design().all_rows());
   for (const RadialPiece& piece : pieces) {
-    double own = 0;
-    for (const PlainColumn& each : part_of(set.columns, piece.members)) own += each.size;
+    const auto own = static_cast<double>(set.entries_of(piece.members));
     members_ += static_cast<double>(piece.members.size());
     entries_ += own;
     pieces_in_row_ += std::min(own / rows, 1.0);
@@ -48,7 +47,7 @@ RadialGram::RadialGram(const GroupSet& set, std::span<const RadialPiece> pieces)
 }
 
 double RadialGram::cost() const {
-  const auto rows = static_cast<double>(set_.design().rows());
+  const auto rows = static_cast<double>(set_.design().all_rows());
   const auto lanes = static_cast<double>(set_.outputs());
   const auto all = static_cast<double>(size());
   if (is_dense_) return lanes * (entries_ + rows * all * (1 + kCostOfDenseProduct * all / 2));
@@ -215,15 +214,17 @@ CscMatrix RadialGram::form() const {
   for (Index a = 0; a < size(); ++a)
     std::iota(&upper.indices[upper.offsets[a]], &upper.indices[upper.offsets[a]] + a + 1, 0);
   const Index rows = set_.design().rows();
-  const Index chunk = std::max(
-      kLeastChunkRows, static_cast<Index>(kChunkEntriesPerColumn * members_ *
-                                          static_cast<double>(rows) / std::max(entries_, 1.0)));
+  const Index chunk =
+      std::max(kLeastChunkRows, static_cast<Index>(kChunkEntriesPerColumn * members_ *
+                                                   static_cast<double>(set_.design().all_rows()) /
+                                                   std::max(entries_, 1.0)));
   Buffer<double> tile;
   for (Index first = 0; first < rows; first += chunk) {
     set_.design().team().heed_alarm();
     const Range some{first, std::min(first + chunk, rows)};
     is_dense_ ? add_dense(some, tile, upper) : add_sparse(some, upper);
   }
+  set_.design().row_sums().finish(Span(upper.values));
   return upper;
 }
 

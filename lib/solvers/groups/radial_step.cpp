@@ -67,9 +67,8 @@ double RadialStep::bytes() const {
 
 double RadialStep::cost() const {
   const auto size = static_cast<double>(gram_.size());
-  double entries = 0;
-  for (const PlainColumn& each : set_.columns)
-    entries += static_cast<double>(each.size * set_.width());
+  const auto entries =
+      static_cast<double>(set_.entries_of({0, std::ssize(set_.columns)}) * set_.width());
   if (pieces_.empty() || square(size) > entries + kFreeRadialEntries ||
       bytes() > set_.design().budget().spare())
     return kInfinity;
@@ -209,6 +208,7 @@ void RadialStep::apply(ConstSpan delta) {
 void RadialStep::take() {
   const Reservation held(set_.design().budget(), bytes(), "the groups' exact block");
   scratch_.resize(set_.values.size());
+  if (set_.bundles) set_.bundles->forget();
   CscMatrix upper = gram_.form();
   add_l2_and_centring(upper);
   const std::vector<double> gradient = slopes();

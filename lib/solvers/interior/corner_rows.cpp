@@ -134,8 +134,10 @@ CornerRows::Lengths CornerRows::follow(ConstSpan moves) {
       });
     });
   }
-  return {1 / std::ranges::max(inverses, {}, &Lengths::primal).primal,
-          1 / std::ranges::max(inverses, {}, &Lengths::dual).dual};
+  Sums<2> most{std::ranges::max(inverses, {}, &Lengths::primal).primal,
+               std::ranges::max(inverses, {}, &Lengths::dual).dual};
+  design_.ranks().maximise(most);
+  return {1 / most[0], 1 / most[1]};
 }
 
 void CornerRows::advance(Lengths lengths) {

@@ -139,6 +139,15 @@ void LaneScheduler::release_lanes(const std::vector<LaneVerdict>& verdicts,
   point_.save(leaving, solutions_);
 }
 
+void LaneScheduler::draft(PanelMethod& method, Solutions& copy) {
+  std::vector<LaneAssignment> taken;
+  for (Index lane = 0; lane < point_.width(); ++lane) {
+    if (lanes_[lane].is_taken()) taken.push_back({lane, lanes_[lane].output});
+  }
+  method.hand_over();
+  point_.save(taken, copy);
+}
+
 void LaneScheduler::serve(std::span<const Index> outputs, PanelMethod& method) {
   waiting_ = outputs;
   for (fill_lanes(method);

@@ -38,6 +38,8 @@ class PanelMethod {
   virtual void take(std::span<const LaneAssignment> assignments) = 0;
   /// Iterates until the scheduler says that a certificate is due, and returns each lane's verdict.
   virtual std::vector<LaneVerdict> improve(LaneScheduler& scheduler) = 0;
+  /// Amid that, puts its iterate into the point, unless it is there.
+  virtual void hand_over() {}
   /// Says what has really run.
   virtual void describe(Report& report) const = 0;
 };
@@ -52,6 +54,9 @@ class LaneScheduler {
 
   /// A joint problem's outputs must all fit the panel.
   void serve(std::span<const Index> outputs, PanelMethod& method);
+
+  /// Amid that, writes the lanes as they are now.
+  void draft(PanelMethod& method, Solutions& copy);
 
   LaneState& operator[](Index lane) { return lanes_[lane]; }
   /// Counts an epoch for the busy lanes, whose running values and gaps these are, and ends them if

@@ -32,7 +32,7 @@ PanelSweeps::PanelSweeps(PanelPoint& point, const SweepRows& layout, const Optio
       width_((point.width() + kLanes - 1) / kLanes * kLanes),
 
       held_(point.design().budget(),
-            array_bytes(std::ssize(layout.columns) * (width_ + 3)) +
+            array_bytes(std::ssize(layout.columns) * (width_ + 4)) +
                 DualPanel::bytes(point.problem(), layout, width_),
             "a panel of outputs"),
       products_((point.problem().by_rows->rows().is_dense() ? make_dense_sweep : make_sparse_sweep)(
@@ -54,6 +54,7 @@ void PanelSweeps::describe(Report& report) const {
 void PanelSweeps::set_rho(double rho) {
   rho = std::clamp(rho, layout_.first_rho / kRhoRange, layout_.first_rho * kRhoRange);
   if (rho == std::exchange(rho_, rho)) return;
+  goes_on_ = false;
   point_.team().for_shares(std::ssize(terms_), [&](Range local) {
     for (Index i = local.begin; i < local.end; ++i) {
       const double l2 = point_.problem().penalty.at(layout_.columns[i]);
@@ -65,13 +66,14 @@ void PanelSweeps::set_rho(double rho) {
           static_cast<float>(square(added) * (l2 > 0 ? 1 / (2 * l2) : layout_.intercept_weight))};
       const auto inverse = static_cast<float>(1 / (l2 + added));
       const float ratio = inverse / std::exchange(inverses_[i], inverse);
+      damped_inverses_[i] = inverse * copies_.damping(i);
       for_lanes(width_, [&, w = &w_[i * width_], centre = &centre_[i * width_],
                          share = terms_[i].share](Index l) {
         w[l] = share * centre[l] + ratio * (w[l] - old_share * centre[l]);
       });
     }
   });
-  products_->set_inverses(inverses_.data());
+  products_->set_inverses(damped_inverses_.data());
 }
 
 // A warm start takes the rows' slopes as alpha. The hinge's slopes say little about alpha, so it
@@ -83,6 +85,7 @@ void PanelSweeps::take(std::span<const LaneAssignment> assignments) {
     for (Buffer<float>* each : {&w_, &centre_}) each->assign(positions * width_, 0);
     dual_.emplace(problem, layout_, width_);
     inverses_.assign(positions, 1);
+    damped_inverses_.resize(positions);
     terms_.resize(positions);
 
     set_rho(layout_.first_rho);
@@ -109,6 +112,7 @@ void PanelSweeps::read_point(const std::vector<float>& is_chosen,
                              const std::vector<float>& has_alpha) {
   const Index width = point_.width();
   dual_->wake_rows();
+  goes_on_ = false;
   const Panel& given = point_.coefficients();
   const bool reads_alpha = std::ranges::count(has_alpha, 1) > 0;
   const ByLane none(width);
@@ -219,24 +223,33 @@ void PanelSweeps::measure_rows(ByLane& measures) {
   add_scaled(width, share, &sums[PanelLoss::kTerms * width], &measures[kGap * width]);
 }
 
+void PanelSweeps::sweep() {
+  copies_.part(w_, std::exchange(goes_on_, true) ? momentum_.of_copies() : 0);
+  random_.shuffle(std::span(blocks_));
+  dual_->start_sweep(point_.classes());
+  products_->sweep(blocks_, *dual_, w_.data());
+  copies_.join(w_);
+}
+
 // One iteration of the proximal point method: a sweep of dual coordinate ascent, a move of the
 // centre, an estimate of the gap, and a new proximal weight.
 void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
   const Index width = point_.width();
   ByLane measures(kMeasures * width);
-  random_.shuffle(std::span(blocks_));
-  dual_->start_sweep(point_.classes());
-  products_->sweep(blocks_, *dual_, w_.data());
-  for (Index l = 0; l < width; ++l) measures[kMovement * width + l] = dual_->movement(l);
+  sweep();
   move_centre(measures);
-  measure_rows(measures);
+  ByLane of_rows(measures.size());
+  for (Index l = 0; l < width; ++l) of_rows[kMovement * width + l] = dual_->movement(l);
+  measure_rows(of_rows);
+  point_.design().row_sums().finish(Span(of_rows));
+  add_scaled(std::ssize(measures), 1, of_rows.data(), measures.data());
   measures = point_.pooled(std::move(measures));
   const auto list = [&](Measure which) {
     return ByLane(measures.begin() + which * width, measures.begin() + (which + 1) * width);
   };
   const ByLane values = list(kValue);
   const ByLane gaps = list(kGap);
-  scheduler.end_epoch(layout_.size(), values, gaps);
+  scheduler.end_epoch(layout_.all_rows, values, gaps);
 
   const double margin = point_.problem().is_joint() ? kJointSampleMargin : kSampleMargin;
   double movement = 0;
@@ -255,6 +268,7 @@ void PanelSweeps::run_epoch(LaneScheduler& scheduler) {
     movement += measures[kMovement * width + l] / values[l];
     energy += measures[kEnergy * width + l] / values[l];
   }
+  momentum_.record(movement + energy);
   set_rho(rho_ * adaptive_weight_.record(movement, energy));
 }
 
@@ -268,9 +282,11 @@ void PanelSweeps::hand_over() {
     for (Index k = local.begin; k < local.end; ++k)
       std::copy_n(dual_->alpha(k), width, alpha[layout_.rows[k].id]);
   });
+  // A single-entry column is known only to the rank that has its row.
+  const Ranks& ranks = point_.design().ranks();
   for_items(team, w, [&](Index j) {
     const SweepRows::Place place = layout_.places[j];
-    if (place.position >= 0) {
+    if (place.position >= 0 && ranks.leads()) {
       std::copy_n(&centre_[place.position * width_], width, w[j]);
     } else {
       for_lanes(width, [&, local = w[j], from = alpha[place.row]](Index l) {
@@ -278,6 +294,7 @@ void PanelSweeps::hand_over() {
       });
     }
   });
+  ranks.sum(Span(w[0], w.size()));
   if (!point_.design().has_intercept()) return;
   for (Index l = 0; l < width; ++l) w[w.items() - 1][l] += lanes_[l].shift;
 }

@@ -7,6 +7,8 @@
 
 #include "route/forecast.hpp"
 #include "solvers/dual/adaptive_weight.hpp"
+#include "solvers/dual/rank_copies.hpp"
+#include "solvers/dual/rank_momentum.hpp"
 #include "solvers/lanes/lane_scheduler.hpp"
 #include "solvers/lanes/sweep_products.hpp"
 #include "support/random.hpp"
@@ -28,6 +30,7 @@ class PanelSweeps final : public PanelMethod {
 
   void take(std::span<const LaneAssignment> assignments) override;
   std::vector<LaneVerdict> improve(LaneScheduler& scheduler) override;
+  void hand_over() override;
   void describe(Report& report) const override;
 
  private:
@@ -51,10 +54,10 @@ class PanelSweeps final : public PanelMethod {
   void set_rho(double rho);
   void read_point(const std::vector<float>& is_chosen, const std::vector<float>& has_alpha);
 
+  void sweep();
   void move_centre(ByLane& measures);
   void measure_rows(ByLane& measures);
   void run_epoch(LaneScheduler& scheduler);
-  void hand_over();
 
   PanelPoint& point_;
   const SweepRows& layout_;
@@ -67,13 +70,17 @@ class PanelSweeps final : public PanelMethod {
   Buffer<float> centre_;  // between sweeps, the coefficients that go with alpha
 
   Buffer<float> inverses_;  // 1 / (l2 + M)
+  Buffer<float> damped_inverses_;
+  RankCopies<float> copies_{point_.design(), point_.team(), layout_.columns, width_};
   std::vector<Term> terms_;
   std::optional<DualPanel> dual_;
   std::unique_ptr<SweepProducts> products_;
   std::vector<Index> blocks_;
   std::vector<Lane> lanes_;
   Random random_;
-  AdaptiveWeight adaptive_weight_;
+  AdaptiveWeight adaptive_weight_{point_.design().is_shared()};
+  RankMomentum momentum_;
+  bool goes_on_ = false;  // whether the last sweep had these lanes and this rho
   double rho_ = 0;
 };
 

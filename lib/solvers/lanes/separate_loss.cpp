@@ -33,13 +33,14 @@ class SeparateLoss final : public PanelLoss {
         }
       });
     });
-    const ByLane sums = sum_items(team, labels_, 2, [&](Index i, double* local) {
+    ByLane sums = sum_items(team, labels_, 2, [&](Index i, double* local) {
       const double offset = kQuadratic ? data_.offset(i) : 0;
       for_lanes(width_, [&, y = labels_[i], weight = data_.weight(i)](Index l) {
         local[l] += weight * (y[l] - offset);
         local[width_ + l] += weight;
       });
     });
+    problem_.matrix->row_sums().finish(Span(sums));
     std::vector<double> intercepts;
     for (const LaneAssignment& each : assignments) {
       const double mean = sums[each.lane] / sums[width_ + each.lane];
@@ -88,7 +89,7 @@ class SeparateLoss final : public PanelLoss {
         local[l] = visit(l, inside, lesser(lesser(inside - low, high - inside), weight));
       });
     };
-    const ByLane sums = sum_items(team, alpha, 2, [&](Index i, double* local) {
+    ByLane sums = sum_items(team, alpha, 2, [&](Index i, double* local) {
       with_room(i, [&](Index l, double inside, double room) {
         local[l] += inside;
         local[width_ + l] += room;
@@ -97,6 +98,7 @@ class SeparateLoss final : public PanelLoss {
     });
     ByLane added(width_);
     if (!problem_.matrix->has_intercept()) return added;
+    problem_.matrix->row_sums().finish(Span(sums));
     ByLane shares(width_);
     for (Index l = 0; l < width_; ++l) {
       const bool is_possible = kQuadratic || std::abs(sums[l]) <= kSafeShare * sums[width_ + l];

@@ -59,7 +59,8 @@ Team sweep_team(const PanelProblem& problem, Index width, const Team& offered) {
     return offered.sized_for(items * lanes, kDenseProductsPerThread)
         .sized_for(items, kDenseColumnsPerThread);
   }
-  const double length = static_cast<double>(design.nonzeros()) / static_cast<double>(design.rows());
+  const double length =
+      static_cast<double>(design.nonzeros()) / static_cast<double>(design.all_rows());
   const double shared = design.team().sum(
       design.features(), [&](Index j) { return design.length(j) > 1 ? 1.0 : 0.0; });
   if (SweepRows::kBlock * length > kLargestOverlap * shared) return offered.sized_for(1, 1);
@@ -98,14 +99,14 @@ bool SweepRows::is_in_range(const Problem& problem) {
   const auto suits = [](double size) { return size < kRange && size > 1 / kRange; };
   const ConstSpan weights = problem.data.weights;
   return suits(problem.matrix->largest_squared_norm()) && suits(problem.penalty.l2) &&
-         (weights.empty() || suits(*std::max_element(weights.begin(), weights.end())));
+         suits(problem.matrix->ranks().maximum(weights.empty() ? 1 : std::ranges::max(weights)));
 }
 
 SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed, Index width,
                      const Team& offered)
     : team(sweep_team(problem, width, offered)),
       held(problem.matrix->budget(),
-           array_bytes(problem.by_rows->rows().is_dense() ? 0 : problem.matrix->nonzeros()) +
+           array_bytes(problem.by_rows->rows().is_dense() ? 0 : problem.matrix->local_nonzeros()) +
                problem.matrix->vector_bytes(6, 4),
            "the dual method"),
       places(problem.matrix->variables()) {
@@ -118,8 +119,8 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed, Index widt
   }
   rows = ordered_rows(problem, *this, seed);
   entries.resize(rows.back().first);
-  const auto [weight, singleton_term] = design.team().sum_shares(size(), [&](Range range) {
-    Sums<2> sums{};
+  Sums<3> totals = design.team().sum_shares(size(), [&](Range range) {
+    Sums<3> sums{0, 0, static_cast<double>(range.size())};
     for (Row& row : std::span(rows).subspan(range.begin, range.size())) {
       sums[0] += row.weight;
       if (is_dense) continue;
@@ -147,7 +148,9 @@ SweepRows::SweepRows(const PanelProblem& problem, std::uint64_t seed, Index widt
   const double mean_length = static_cast<double>(design.entries_of(columns)) / positions;
   for (const Id j : columns) proximal_weights.push_back(proximal_weight(design, j, mean_length));
   intercept_weight = intercept_gap_weight(design, columns, problem.penalty, design.team());
-  const auto count = static_cast<double>(size());
+  design.ranks().sum(Span(totals));
+  const auto [weight, singleton_term, count] = totals;
+  all_rows = static_cast<Index>(count);
   first_rho =
       aarbcd::first_rho(problem, weight / count, singleton_term / count, (positions + 1) / count);
 }

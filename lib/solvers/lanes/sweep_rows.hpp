@@ -64,6 +64,7 @@ struct SweepRows {
   std::vector<double> proximal_weights;  ///< M / rho, by position
   double intercept_weight = 0;           ///< see intercept_gap_weight
   double first_rho = 0;
+  Index all_rows = 0;  ///< its size on all ranks
 };
 
 }  // namespace aarbcd

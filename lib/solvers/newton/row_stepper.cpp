@@ -7,6 +7,7 @@
 
 #include "linear/plan/blocks.hpp"
 #include "route/thresholds.hpp"
+#include "support/scoped_value.hpp"
 #include "support/text.hpp"
 
 namespace aarbcd {
@@ -86,8 +87,10 @@ void RowStepper::find_step(const Point& point, double tol, Monitor& monitor, Spa
   if (loss_.may_recede && point.problem().has_free_features() && context_.options.restarts) {
     inner.allowance = kEpochsBeforeLooking + monitor.epochs();
   }
+  const ScopedValue drafting(monitor.draft,
+                             [&](Span to) { state_.read_step(point, driver_->scale(), to); });
   driver_->run(inner);
-  state_.read_step(point, step);
+  state_.read_step(point, 0, step);
 }
 
 std::string RowStepper::method() const {

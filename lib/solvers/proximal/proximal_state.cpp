@@ -39,6 +39,8 @@ ProximalState::ProximalState(const Parts& parts)
       block_(parts.block),
       team_(set_.design().team()),
       products_(parts.products),
+      store_(parts.columns),
+      bundles_(parts.bundles),
       stiff_(parts.stiff),
       first_exact_(std::ssize(set_.members()) - block_.size()),
       exact_entries_(set_.design().entries_of(block_.features())),
@@ -56,6 +58,33 @@ ProximalState::ProximalState(const Parts& parts)
     columns_.push_back(parts.columns[member->feature]);
   }
   cut_into_tiles();
+  if (bundles_ != nullptr) bundles_->forget();
+}
+
+Sampler ProximalState::shuffle(Index blocks, std::uint64_t seed) const {
+  if (bundles_ == nullptr)
+    return {Sampler::Order::shuffled, std::vector<double>(blocks, 1.0), seed};
+  std::vector<Index> runs(blocks);
+  for (Index b = 0; b < blocks; ++b)
+    runs[b] = is_exact(b) ? -1 : bundles_->bundle_of(member_at(block(b).begin).begin);
+  return {runs, seed};
+}
+
+Double2 ProximalState::product_at(Index position) {
+  if (bundles_ == nullptr)
+    return vectorised(team_.vectors(), [&] { return products_.times(columns_[position]); });
+  const auto [u, v] =
+      bundles_->products(member_at(position), [&](Range members, double* of_u, double* of_v) {
+        team_.for_shares(members.size(), [&](Range own) {
+          for (Index k = own.begin; k < own.end; ++k) {
+            const Id feature = set_.features()[members.begin + k];
+            const Double2 both = block_.has(feature) ? Double2{} : products_.times(store_[feature]);
+            of_u[k] = both[0];
+            of_v[k] = both[1];
+          }
+        });
+      });
+  return Double2{*u, *v};
 }
 
 void ProximalState::cut_into_tiles() {
@@ -108,11 +137,7 @@ void ProximalState::gradient(Index block, double s, Span out) {
   if (is_exact(block)) {
     set_exact_slopes(s);
   } else {
-    for (Index k = range.begin; k < range.end; ++k) {
-      Double2 product = vectorised(team_.vectors(), [&] { return products_.times(columns_[k]); });
-      finish(set_.design(), {&product, 1});
-      set_slope(k, product, s);
-    }
+    for (Index k = range.begin; k < range.end; ++k) set_slope(k, product_at(k), s);
   }
   for (Index k = range.begin; k < range.end; ++k) out[k] = members_[k]->slope;
 }
@@ -156,11 +181,13 @@ void ProximalState::follow_move(Index block, ConstSpan step, double into_u, doub
   }
   if (!is_exact(block)) {
     for (Index k = range.begin; k < range.end; ++k) {
-      if (step[k] != 0)
-        vectorised(team_.vectors(), [&] { products_.add(columns_[k], step[k] * into); });
+      if (step[k] == 0) continue;
+      vectorised(team_.vectors(), [&] { products_.add(columns_[k], step[k] * into); });
+      if (bundles_ != nullptr) bundles_->follow(member_at(k), &step[k], into_u, into_v);
     }
     return;
   }
+  if (bundles_ != nullptr) bundles_->forget();
   team_.run(
       [&](int part) {
         vectorised(team_.vectors(), [&] {
@@ -178,6 +205,7 @@ void ProximalState::follow_move(Index block, ConstSpan step, double into_u, doub
 // so it leaves them by rounding at most.
 void ProximalState::follow_fold(double into_v, double /*keep*/) {
   products_.end_momentum(into_v);
+  if (bundles_ != nullptr) bundles_->forget();
   for (std::size_t k = 0; k < members_.size(); ++k)
     mutable_v()[k] = members_[k]->value = members_[k]->nonsmooth.clamp(v()[k]);
 }

@@ -1,9 +1,12 @@
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "solvers/block/bundles.hpp"
+#include "solvers/block/sampler.hpp"
 #include "solvers/block/state.hpp"
 #include "solvers/proximal/active_block.hpp"
 #include "solvers/proximal/row_products.hpp"
@@ -26,6 +29,7 @@ class ProximalState final : public State {
     std::span<StiffBlock> stiff;
     const ColumnStore& columns;
     RowProducts& products;
+    Bundles* bundles;  ///< of the set's members among ranks, and otherwise null
   };
 
   /// It starts from the members' values, without momentum. The row products must be theirs.
@@ -33,6 +37,9 @@ class ProximalState final : public State {
 
   /// sum L_i d_i^2 over the steps since the last call, each as a plain step would have taken it.
   double take_movement() { return std::exchange(movement_, 0); }
+
+  /// For the first so many blocks.
+  [[nodiscard]] Sampler shuffle(Index blocks, std::uint64_t seed) const;
 
   void gradient(Index block, double s, Span out) override;
   bool proximal_step(Index block, double s, double stretch, Span out) override;
@@ -45,6 +52,11 @@ class ProximalState final : public State {
   [[nodiscard]] bool is_exact(Index block) const {
     return this->block(block).begin >= first_exact_;
   }
+  [[nodiscard]] Range member_at(Index position) const {
+    const Index place = members_[position] - set_.members().data();
+    return {place, place + 1};
+  }
+  Double2 product_at(Index position);
   void cut_into_tiles();
   void set_slope(Index position, Double2 product, double s);
   void set_exact_slopes(double s);
@@ -54,6 +66,8 @@ class ProximalState final : public State {
   ActiveBlock& block_;
   const Team& team_;
   RowProducts& products_;
+  const ColumnStore& store_;
+  Bundles* bundles_;
   std::span<StiffBlock> stiff_;
   Index first_exact_;
   Index exact_entries_;

@@ -1,6 +1,7 @@
 #include "solvers/proximal/sweep_solver.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -36,7 +37,9 @@ SweepSolver::SweepSolver(WorkingSet& set, GramCache& gram, ActiveBlock& block,
 double SweepSolver::epoch_cost() const {
   const Design& design = set_.design();
   const auto members = static_cast<double>(set_.features().size());
-  return (kPerSweptMember + (design.is_shared() ? kPerRound : 0)) * members +
+  const auto bundle = static_cast<double>(
+      Bundles::size_for(design, std::ssize(set_.features()), design.entries_of(set_.features())));
+  return (kPerSweptMember + (design.is_shared() ? kPerRound / bundle + bundle : 0)) * members +
          square(static_cast<double>(block_.size())) +
          (design.compressed().is_dense()
               ? kPerSweptDenseEntry * members * static_cast<double>(design.rows())
@@ -44,11 +47,21 @@ double SweepSolver::epoch_cost() const {
 }
 
 ProximalState::Parts SweepSolver::parts(const Run& run) {
-  return {set_, block_, stiff_, run.point.screen().columns(), products_};
+  return {set_,      block_,
+          stiff_,    run.point.screen().columns(),
+          products_, bundles_ ? &*bundles_ : nullptr};
 }
 
-Sampler SweepSolver::shuffle_of(Index blocks) {
-  return {Sampler::Order::shuffled, std::vector<double>(blocks, 1.0), seed_++};
+void SweepSolver::make_bundles(const ColumnStore& store) {
+  const Design& design = set_.design();
+  if (!design.is_shared()) return;
+  std::vector<PlainColumn> columns;
+  for (const Id j : set_.features()) columns.push_back(store[j]);
+  std::vector<Index> starts(columns.size() + 1);
+  std::iota(starts.begin(), starts.end(), 0);
+  bundles_.emplace(
+      design, columns, starts, design.entries_of(set_.features()),
+      Bundles::Curvature{1, 1, [&](Index row, double* out) { *out = set_.curvature()[row]; }});
 }
 
 // Returns its movement.
@@ -65,7 +78,8 @@ double SweepSolver::plain_epoch(Run& run) {
   const Metric unused;
   BlockSteps steps(state, unused);
   const Index singles = state.last() - (block_.size() > 0 ? 1 : 0);
-  Descent method(steps, shuffle_of(singles), {.eliminate = false, .first_exact = state.last()});
+  Descent method(steps, state.shuffle(singles, seed_++),
+                 {.eliminate = false, .first_exact = state.last()});
   for (Index k = 0; k < singles; ++k) method.iterate();
   if (singles < state.last()) state.move(singles, steps.gradient(singles, 0), 0, 1);
   return end_epoch(state, run);
@@ -78,7 +92,7 @@ void SweepSolver::accelerate(double movement, Run& run) {
   ProximalState state(parts(run));
   const Metric unused;
   BlockSteps steps(state, unused);
-  Sampler sampler = shuffle_of(state.last());
+  Sampler sampler = state.shuffle(state.last(), seed_++);
   const Schedule schedule(Schedule::Rule::constant_ratio, sampler.least_probability());
   AarBcd method(steps, std::move(sampler), schedule, {.eliminate = false, .exact_steps = false});
   double largest = movement;
@@ -105,6 +119,7 @@ void SweepSolver::solve(const Point& point, const ColumnGroups& stiff,
   Run run{point, tolerance, monitor};
   stiff_ = stiff_blocks(stiff, set_, columns);
   choice_.start(columns);
+  make_bundles(columns);
   double movement = plain_epoch(run);
   run.enough = std::max(tolerance.reduction * movement, tolerance.noise);
   for (bool is_slow = false; run.may_go_on && movement > run.enough;) {

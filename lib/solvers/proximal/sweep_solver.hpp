@@ -1,9 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
-#include "solvers/block/sampler.hpp"
 #include "solvers/proximal/active_set.hpp"
 #include "solvers/proximal/block_choice.hpp"
 #include "solvers/proximal/proximal_state.hpp"
@@ -40,12 +40,13 @@ class SweepSolver {
   double plain_epoch(Run& run);
   void accelerate(double movement, Run& run);
   ProximalState::Parts parts(const Run& run);
-  Sampler shuffle_of(Index blocks);
+  void make_bundles(const ColumnStore& store);
 
   WorkingSet& set_;
   ActiveBlock& block_;
   const Context& context_;
   RowProducts products_;
+  std::optional<Bundles> bundles_;
   BlockChoice choice_;
   std::vector<StiffBlock> stiff_;
   std::uint64_t seed_;
