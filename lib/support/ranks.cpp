@@ -40,6 +40,13 @@ void in_chunks(std::span<Value> values, std::size_t bytes, const Visit& visit) {
     visit(values.first(std::min(most, values.size())));
 }
 
+/// 52 bits that follow this machine's name and the given bytes.
+double digest_of_machine(std::string_view more = {}) {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  return static_cast<double>(std::hash<std::string>()(concat(name.data(), more)) >> 12U);
+}
+
 /// A letter for its class, and then its message.
 std::string failure_text(const std::exception_ptr& failure) {
   try {
@@ -74,6 +81,7 @@ struct Ranks::State {
   Index bytes_sent = 0;
   std::vector<double> message;
   std::vector<Alarm*> alarms;
+  bool share_a_machine = false;
   bool has_wish = false;
   bool is_signalled = false;
   std::mutex guard;
@@ -135,24 +143,35 @@ void Ranks::reduce(std::initializer_list<Span> lists, Operation operation) const
     reduce_plainly(list.first(list.size() - last.size()), operation);
     message.insert(message.end(), last.begin(), last.end());
   }
-  std::array<double, kFlags> own{state_->failure ? 1.0 : 0.0};
-  own[kSignalled] = std::exchange(state_->has_wish, false) ? 1 : 0;
-  for (const Alarm* alarm : state_->alarms) {
-    if (const std::optional<Status> cause = alarm->local_cause())
-      own[cause == Status::interrupted ? kInterrupted : kOutOfTime] = 1;
-  }
-  message.insert(message.end(), own.begin(), own.end());
-  reduce_plainly(message, operation);
+  reduce_with_flags(message, operation);
   const double* next = message.data();
   for (const Span list : lists) {
     const Span last = last_of(list);
     std::copy_n(std::exchange(next, next + last.size()), last.size(), last.begin());
   }
-  if (next[kFailed] > 0) throw_failure();
-  if (next[kSignalled] > 0) state_->is_signalled = true;
+}
+
+void Ranks::sum_within(std::vector<double>& message) const {
+  if (is_muted_) std::ranges::fill(message, 0);
+  if (are_several()) reduce_with_flags(message, Operation::sum);
+}
+
+void Ranks::reduce_with_flags(std::vector<double>& message, Operation operation) const {
+  std::array<double, kFlags> flags{state_->failure ? 1.0 : 0.0};
+  flags[kSignalled] = std::exchange(state_->has_wish, false) ? 1 : 0;
+  for (const Alarm* alarm : state_->alarms) {
+    if (const std::optional<Status> cause = alarm->local_cause())
+      flags[cause == Status::interrupted ? kInterrupted : kOutOfTime] = 1;
+  }
+  message.insert(message.end(), flags.begin(), flags.end());
+  reduce_plainly(message, operation);
+  std::copy(message.end() - kFlags, message.end(), flags.begin());
+  message.resize(message.size() - kFlags);
+  if (flags[kFailed] > 0) throw_failure();
+  if (flags[kSignalled] > 0) state_->is_signalled = true;
   for (Alarm* alarm : state_->alarms) {
-    if (next[kInterrupted] + next[kOutOfTime] > 0)
-      alarm->agree_on(next[kInterrupted] > 0 ? Status::interrupted : Status::time_limit);
+    if (flags[kInterrupted] + flags[kOutOfTime] > 0)
+      alarm->agree_on(flags[kInterrupted] > 0 ? Status::interrupted : Status::time_limit);
   }
 }
 
@@ -276,15 +295,10 @@ std::vector<std::string> Ranks::collect(std::string parcel) const {
 }
 
 int Ranks::share_of_cores() const {
-  struct {
-    std::array<char, 256> host;
-    cpu_set_t cores;
-  } place{};
-  gethostname(place.host.data(), place.host.size());
-  sched_getaffinity(0, sizeof place.cores, &place.cores);
+  cpu_set_t cores{};
+  sched_getaffinity(0, sizeof cores, &cores);
   std::vector<double> places(size_);
-  places[rank_] = static_cast<double>(
-      std::hash<std::string_view>()({reinterpret_cast<const char*>(&place), sizeof place}) >> 12U);
+  places[rank_] = digest_of_machine({reinterpret_cast<const char*>(&cores), sizeof cores});
   unmuted().sum(Span(places));
   const auto share = Team::cores() / static_cast<int>(std::ranges::count(places, places[rank_]));
   return std::clamp(share, 1, Team::offered());
@@ -295,12 +309,18 @@ Team Ranks::agree_on_resources(int threads, const MemoryBudget& budget) const {
   constexpr double kPlansShare = 0.5;
   const Team local(threads);
   if (!are_several()) return local;
-  Sums<3> least{-static_cast<double>(local.size()), -static_cast<double>(local.vectors()),
-                -budget.left()};
+  const double machine = digest_of_machine();
+  Sums<5> least{-static_cast<double>(local.size()), -static_cast<double>(local.vectors()),
+                -budget.left(), -machine, machine};
   unmuted().maximise(least);
+  state_->share_a_machine = -least[3] == least[4];
   budget.share(-kPlansShare * least[2],
                [ranks = *this](const std::exception_ptr& failure) { ranks.defer(failure); });
   return Team(static_cast<int>(-least[0]), static_cast<Vectors>(-least[1]));
+}
+
+bool Ranks::share_a_machine() const {
+  return !are_several() || state_->share_a_machine;
 }
 
 std::shared_ptr<void> Ranks::carry(Alarm& alarm) const {

@@ -54,6 +54,8 @@ class Ranks {
   void sum(std::initializer_list<Span> lists) const {
     if (are_several()) reduce(lists, Transport::Operation::sum);
   }
+  /// A sum that copies nothing, since the list itself can grow by what else a round carries.
+  void sum_within(std::vector<double>& message) const;
   void maximise(Span values) const {
     if (are_several()) reduce({values}, Transport::Operation::maximum);
   }
@@ -117,6 +119,8 @@ class Ranks {
   /// The work that every rank repeats must give the same bits there, from the same plans. So all
   /// take the fewest threads, the narrowest vectors and the least spare memory that any has.
   [[nodiscard]] Team agree_on_resources(int threads, const MemoryBudget& budget) const;
+  /// Whether all are on one machine, which they learn in that round.
+  [[nodiscard]] bool share_a_machine() const;
 
   /// Runs work that makes no calls here. If it throws on any rank, all throw the first one's error.
   void together(const std::function<void()>& work) const;
@@ -135,6 +139,7 @@ class Ranks {
   struct State;
 
   void reduce(std::initializer_list<Span> lists, Transport::Operation operation) const;
+  void reduce_with_flags(std::vector<double>& message, Transport::Operation operation) const;
   void reduce_plainly(Span values, Transport::Operation operation) const;
   void merge_bytes(std::span<std::byte> items, std::size_t size, Transport::Merger merger) const;
   void gather(std::string_view local, std::size_t unit,

@@ -22,6 +22,7 @@ inline constexpr double kPerFactorEntry = 15;     ///< allocating, copying and p
 inline constexpr double kPerOrderedProduct = 40;  ///< forming and ordering a sparse Gram matrix
 inline constexpr double kLeastPass = 5e4;         ///< small problems are always worth a factor
 inline constexpr double kPerRound = 2e4;          ///< a sum over the ranks, on a fast network
+inline constexpr double kPerLocalRound = 2e3;     ///< the same through shared memory
 
 /// One product with X and one with X'.
 double pass_cost(const Design& design);

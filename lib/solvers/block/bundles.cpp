@@ -1,22 +1,51 @@
 #include "solvers/block/bundles.hpp"
 
 #include <algorithm>
+#include <array>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "linear/plan/cost.hpp"
 #include "matrix/panel.hpp"
 
 namespace aarbcd {
 namespace {
 
-// A step updates a product for each column of its bundle, so a bundle has about as many as a column
-// has entries on one rank, within these limits. With a Gram matrix for each lane it has the third.
-constexpr Index kSmallestBundle = 32;
-constexpr Index kLargestBundle = 256;
-constexpr Index kBundleOfLanes = 16;
-// With this many entries in a row, products of whole columns cost less than finding the pairs.
-constexpr Index kFullRow = 8;
+// A step updates a product for each column of its bundle, which limits their number. Bundles whose
+// Gram matrices are costly stay at the smaller size: those with one for each lane, and long ones.
+constexpr Index kSmallBundle = 16;
+constexpr Index kLargestBundle = 128;
+
+/// With more entries than this, a bundle has many pairs in a row, and is worth a round of its own.
+Index most_entries(const Design& design) {
+  return std::max(design.all_rows(), static_cast<Index>(kPerRound));
+}
+
+/// Adds a small bundle's  x_a' D x_b  to at(a, b) for b < a, through a tile of dense rows.
+template <class At>
+void add_by_tiles(std::span<const PlainColumn> columns, ConstSpan curvature, const At& at) {
+  constexpr Index kTileRows = 1024;  // 128 KB
+  std::vector<double> tile;
+  for (Index first = 0; first < std::ssize(curvature); first += kTileRows) {
+    const Range rows{first, std::min(first + kTileRows, std::ssize(curvature))};
+    tile.assign(rows.size() * kSmallBundle, 0.0);
+    for (Index a = 0; a < std::ssize(columns); ++a) {
+      const PlainColumn piece = columns[a].within(rows);
+      std::array<double, kSmallBundle> sums{};
+      piece.with_entries([&](auto row, auto value) {
+        for (Index k = 0; k < piece.size; ++k) {
+          double* dense = &tile[(row[k] - first) * kSmallBundle];
+          const double x = value[k];
+          AARBCD_INDEPENDENT
+          for (Index b = 0; b < kSmallBundle; ++b) sums[b] += x * dense[b];
+          dense[a] = x * curvature[row[k]];
+        }
+      });
+      for (Index b = 0; b < a; ++b) *at(a, b) += sums[b];
+    }
+  }
+}
 
 /// Finds the pairs of a bundle's entries that share a row.
 class RowChains {
@@ -58,30 +87,83 @@ Index pairs_among(Index columns) {
 
 }  // namespace
 
-Index Bundles::size_for(const Design& design, Index columns, Index entries, Index lanes) {
-  if (lanes > 1) return kBundleOfLanes;
-  return std::clamp(entries / std::max<Index>(columns, 1) / design.ranks().size(), kSmallestBundle,
-                    kLargestBundle);
+double Bundles::epoch_cost(const Design& design, std::span<const Id> variables) {
+  constexpr double kPerProduct = 0.25;
+  if (!design.is_shared()) return 0;
+  const auto columns = static_cast<double>(variables.size());
+  const double by_entries =
+      static_cast<double>(design.entries_of(variables)) / static_cast<double>(most_entries(design));
+  const double rounds = std::clamp(by_entries, columns / kLargestBundle, columns / kSmallBundle);
+  return (design.ranks().share_a_machine() ? kPerLocalRound : kPerRound) * rounds +
+         kPerProduct * kLargestBundle * columns;
 }
 
 Bundles::Bundles(const Design& design, std::span<const PlainColumn> columns,
-                 std::span<const Index> starts, Index entries, const Curvature& curvature)
+                 std::span<const Id> variables, std::span<const Index> starts,
+                 const Curvature& curvature, std::vector<bool> idle)
     : design_(design),
       width_(curvature.width),
       lanes_(curvature.lanes),
-      bundle_of_(columns.size()) {
-  const Index most = size_for(design, std::ssize(columns), entries, lanes_);
+      bundle_of_(columns.size()),
+      idle_(std::move(idle)) {
+  std::vector<PlainColumn> awake(columns.begin(), columns.end());
+  for (std::size_t c = 0; c < idle_.size(); ++c) awake[c].size = idle_[c] ? 0 : awake[c].size;
+  const auto entries_of = [&](Index block) -> Index {
+    if (!idle_.empty() && idle_[starts[block]]) return 0;
+    return design.entries_of(variables.subspan(starts[block], starts[block + 1] - starts[block]));
+  };
   Index stored = 0;
   for (Index first = 0, end = 1; end < std::ssize(starts); first = end++) {
-    while (end + 1 < std::ssize(starts) && starts[end + 1] - starts[first] <= most) ++end;
+    for (Index entries = entries_of(first); end + 1 < std::ssize(starts); ++end) {
+      entries += entries_of(end);
+      const bool is_costly = lanes_ > 1 || entries > most_entries(design);
+      if (starts[end + 1] - starts[first] > (is_costly ? kSmallBundle : kLargestBundle)) break;
+    }
     const Range own{starts[first], starts[end]};
     std::fill_n(bundle_of_.begin() + own.begin, own.size(), static_cast<Id>(bundles_.size()));
     bundles_.push_back({own, end > first + 1 ? stored : -1});
     stored += end > first + 1 ? own.size() * own.size() * lanes_ : 0;
   }
-  held_ = {design.budget(), 1.5 * array_bytes(stored) + design.vector_bytes(2 + 3 * kFullRow, 0),
+  held_ = {design.budget(),
+           1.5 * array_bytes(stored) + design.vector_bytes(2, 0) +
+               3 * array_bytes(std::min(most_entries(design), design.rows() * kLargestBundle)),
            "the Gram matrices that save rounds"};
-  form_grams(columns, curvature, stored);
+  form_grams(awake, curvature, stored);
+}
+
+void Bundles::wake(const std::function<PlainColumn(Index)>& column_at, ConstSpan curvature,
+                   const std::vector<bool>& idle) {
+  std::vector<Index> woken;
+  for (Index a = 0; a < std::ssize(idle_); ++a) {
+    if (!idle_[a] || idle[a] || bundles_[bundle_of_[a]].first_entry < 0) continue;
+    idle_[a] = false;
+    woken.push_back(a);
+  }
+  if (woken.empty()) return;
+  std::vector<double> sums;
+  std::vector<double> weighted(curvature.size());
+  for (const Index a : woken) {
+    const PlainColumn column = column_at(a);
+    const auto spread = [&](double share) {
+      column.with_entries([&](auto rows, auto values) {
+        for (Index k = 0; k < column.size; ++k)
+          weighted[rows[k]] = share * values[k] * curvature[rows[k]];
+      });
+    };
+    spread(1);
+    const Range own = bundles_[bundle_of_[a]].columns;
+    for (Index b = own.begin; b < own.end; ++b)
+      sums.push_back(idle_[b] ? 0 : column_at(b).times(weighted.data()));
+    spread(0);
+  }
+  design_.row_sums().finish(Span(sums));
+  const double* next = sums.data();
+  for (const Index column : woken) {
+    const auto [own, first_entry] = bundles_[bundle_of_[column]];
+    double* gram = &grams_[first_entry];
+    for (Index a = column - own.begin, b = 0; b < own.size(); ++b)
+      gram[a * own.size() + b] = gram[b * own.size() + a] = *next++;
+  }
 }
 
 // The ranks sum only the part below the diagonal. No step reads the diagonal itself.
@@ -92,7 +174,6 @@ void Bundles::form_grams(std::span<const PlainColumn> columns, const Curvature& 
   std::vector<double> lower;
   lower.reserve(entries / 2);
   RowChains chains(design_.rows());
-  std::vector<double> scratch;
   for (const auto [range, first_entry] : bundles_) {
     if (first_entry < 0) continue;
     const std::span own = columns.subspan(range.begin, range.size());
@@ -109,18 +190,12 @@ void Bundles::form_grams(std::span<const PlainColumn> columns, const Curvature& 
           curvature.read(row, by_row.data());
           add_scaled(lanes_, product, by_row.data(), at(a, b));
         });
-      } else if (local < kFullRow * design_.rows()) {
+      } else if (range.size() <= kSmallBundle && 2 * local > design_.rows()) {
+        add_by_tiles(own, by_row, at);
+      } else {
         chains.for_pairs(own, [&](Index row, Index a, Index b, double product) {
           *at(a, b) += product * by_row[row];
         });
-      } else {
-        for (Index a = 0; a < range.size(); ++a) {
-          scratch.assign(design_.rows(), 0.0);
-          own[a].with_entries([&](auto rows, auto values) {
-            for (Index k = 0; k < own[a].size; ++k) scratch[rows[k]] = values[k] * by_row[rows[k]];
-          });
-          for (Index b = 0; b < a; ++b) *at(a, b) = own[b].times(scratch.data());
-        }
       }
     });
   }

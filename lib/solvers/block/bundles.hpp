@@ -26,12 +26,15 @@ class Bundles {
   /// Writes this rank's products of some columns with r_u, and then with r_v.
   using Multiplier = std::function<void(Range columns, double* of_u, double* of_v)>;
 
-  /// Block b has the columns from starts[b] to starts[b + 1], which have these entries on all
-  /// ranks.
-  Bundles(const Design& design, std::span<const PlainColumn> columns, std::span<const Index> starts,
-          Index entries, const Curvature& curvature);
-  /// How many such columns share a round.
-  static Index size_for(const Design& design, Index columns, Index entries, Index lanes = 1);
+  /// Block b has the columns from starts[b] to starts[b + 1], which are these of the design's.
+  /// Those that are `idle` take no steps, and stay out of the Gram matrices until they are woken.
+  Bundles(const Design& design, std::span<const PlainColumn> columns, std::span<const Id> variables,
+          std::span<const Index> starts, const Curvature& curvature, std::vector<bool> idle = {});
+  /// Wakes the columns that are no longer `idle`, all in one round. There must be a single lane.
+  void wake(const std::function<PlainColumn(Index)>& column_at, ConstSpan curvature,
+            const std::vector<bool>& idle);
+  /// What they add to an epoch on these columns, in the units of linear/plan/cost.hpp.
+  static double epoch_cost(const Design& design, std::span<const Id> variables);
 
   [[nodiscard]] Index bundle_of(Index column) const { return bundle_of_[column]; }
 
@@ -57,6 +60,7 @@ class Bundles {
   Reservation held_;
   std::vector<Bundle> bundles_;
   std::vector<Id> bundle_of_;
+  std::vector<bool> idle_;
   Buffer<double> grams_;  // by bundle, column, column and lane
   Index current_ = -1;
   std::vector<double> products_;

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <type_traits>
+#include <vector>
 
 #include "matrix/design.hpp"
 #include "solvers/dual/proximal_rules.hpp"
@@ -26,11 +28,13 @@ class RankCopies {
         team_(team),
         width_(width),
         held_(design.budget(),
-              design.is_shared() ? 1.0 * sizeof(Value) * columns.size() * (2 * width + 1) : 0,
+              design.is_shared() ? 1.0 * sizeof(Value) * columns.size() * (3 * width + 1) : 0,
               "the ranks' copies of the coefficients"),
         dampings_(design.is_shared() ? columns.size() : 0),
         common_(dampings_.size() * width),
         lead_(common_.size(), 0) {
+    constexpr std::size_t kRoomBeside = 16;
+    if (design.is_shared()) message_.reserve(common_.size() + kRoomBeside);
     for (Index i = 0; i < std::ssize(dampings_); ++i)
       dampings_[i] = static_cast<Value>(rank_damping(design, columns[i]));
   }
@@ -50,16 +54,19 @@ class RankCopies {
   /// Turns the copies into the common coefficients. Doubles take `beside` along, to be summed.
   void join(std::span<Value> w, Span beside = {}) {
     if (!ranks_.are_several()) return;
-    for_values([&](Index /*position*/, Index k) { lead_[k] = w[k] -= lead_[k]; });
+    message_.resize(w.size());
+    for_values([&](Index /*position*/, Index k) { message_[k] = w[k] - lead_[k]; });
     if constexpr (std::is_same_v<Value, double>) {
-      ranks_.sum({w, beside});
+      message_.insert(message_.end(), beside.begin(), beside.end());
+      ranks_.sum_within(message_);
+      std::copy_n(message_.data() + w.size(), beside.size(), beside.begin());
     } else {
-      ranks_.sum_floats(w);
+      ranks_.sum_floats(message_);
     }
     for_values([&](Index position, Index k) {
-      const Value change = w[k] / dampings_[position];
+      const Value change = message_[k] / dampings_[position];
+      lead_[k] = change - (w[k] - lead_[k]);
       w[k] = common_[k] + change;
-      lead_[k] = change - lead_[k];
     });
   }
 
@@ -67,15 +74,17 @@ class RankCopies {
   template <class Visit>
   void for_values(const Visit& visit) const {
     team_.for_shares(std::ssize(dampings_), [&](Range local) {
-      if (width_ == 1) {
-        AARBCD_INDEPENDENT
-        for (Index i = local.begin; i < local.end; ++i) visit(i, i);
-        return;
-      }
-      for (Index i = local.begin; i < local.end; ++i) {
-        AARBCD_INDEPENDENT
-        for (Index k = i * width_; k < (i + 1) * width_; ++k) visit(i, k);
-      }
+      vectorised(team_.vectors(), [&] {
+        if (width_ == 1) {
+          AARBCD_INDEPENDENT
+          for (Index i = local.begin; i < local.end; ++i) visit(i, i);
+          return;
+        }
+        for (Index i = local.begin; i < local.end; ++i) {
+          AARBCD_INDEPENDENT
+          for (Index k = i * width_; k < (i + 1) * width_; ++k) visit(i, k);
+        }
+      });
     });
   }
 
@@ -85,6 +94,7 @@ class RankCopies {
   Reservation held_;
   Buffer<Value> dampings_;
   Buffer<Value> common_;
+  std::vector<Value> message_;
   Buffer<Value> lead_;  // between sweeps D - d, and during one the copy as it started
 };
 

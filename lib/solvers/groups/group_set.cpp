@@ -161,7 +161,7 @@ void GroupSet::make_bundles() {
   if (!design_.is_shared()) return;
   std::vector<Index> starts{0};
   for (const Entry& entry : entries) starts.push_back(entry.members.end);
-  bundles.emplace(design_, columns, starts, design_.entries_of(variables_),
+  bundles.emplace(design_, columns, variables_, starts,
                   Bundles::Curvature{width_, rows.varies() ? width_ : 1,
                                      [&](Index row, double* out) { rows.diagonal(row, out); }});
 }

@@ -37,9 +37,7 @@ SweepSolver::SweepSolver(WorkingSet& set, GramCache& gram, ActiveBlock& block,
 double SweepSolver::epoch_cost() const {
   const Design& design = set_.design();
   const auto members = static_cast<double>(set_.features().size());
-  const auto bundle = static_cast<double>(
-      Bundles::size_for(design, std::ssize(set_.features()), design.entries_of(set_.features())));
-  return (kPerSweptMember + (design.is_shared() ? kPerRound / bundle + bundle : 0)) * members +
+  return kPerSweptMember * members + Bundles::epoch_cost(design, set_.features()) +
          square(static_cast<double>(block_.size())) +
          (design.compressed().is_dense()
               ? kPerSweptDenseEntry * members * static_cast<double>(design.rows())
@@ -47,11 +45,20 @@ double SweepSolver::epoch_cost() const {
 }
 
 ProximalState::Parts SweepSolver::parts(const Run& run) {
-  return {set_,      block_,
-          stiff_,    run.point.screen().columns(),
-          products_, bundles_ ? &*bundles_ : nullptr};
+  const ColumnStore& store = run.point.screen().columns();
+  if (bundles_)
+    bundles_->wake([&](Index c) { return store[set_.features()[c]]; }, set_.curvature(),
+                   exact_members());
+  return {set_, block_, stiff_, store, products_, bundles_ ? &*bundles_ : nullptr};
 }
 
+std::vector<bool> SweepSolver::exact_members() const {
+  std::vector<bool> found;
+  for (const Id j : set_.features()) found.push_back(block_.has(j));
+  return found;
+}
+
+// The exact block has the longest columns, and a round of its own.
 void SweepSolver::make_bundles(const ColumnStore& store) {
   const Design& design = set_.design();
   if (!design.is_shared()) return;
@@ -60,8 +67,9 @@ void SweepSolver::make_bundles(const ColumnStore& store) {
   std::vector<Index> starts(columns.size() + 1);
   std::iota(starts.begin(), starts.end(), 0);
   bundles_.emplace(
-      design, columns, starts, design.entries_of(set_.features()),
-      Bundles::Curvature{1, 1, [&](Index row, double* out) { *out = set_.curvature()[row]; }});
+      design, columns, set_.features(), starts,
+      Bundles::Curvature{1, 1, [&](Index row, double* out) { *out = set_.curvature()[row]; }},
+      exact_members());
 }
 
 // Returns its movement.

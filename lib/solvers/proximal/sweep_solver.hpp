@@ -40,6 +40,7 @@ class SweepSolver {
   double plain_epoch(Run& run);
   void accelerate(double movement, Run& run);
   ProximalState::Parts parts(const Run& run);
+  [[nodiscard]] std::vector<bool> exact_members() const;
   void make_bundles(const ColumnStore& store);
 
   WorkingSet& set_;
