@@ -128,11 +128,19 @@ std::optional<std::vector<Edge>> trees_of(const GroupedRows& rows, Index other, 
 /// A graph whose nodes are taken out by least degree. Repeated edges count again.
 class Graph {
  public:
-  explicit Graph(Index nodes) : heads_(nodes, -1), degrees_(nodes), buckets_(kBuckets) {}
+  /// Elimination adds links, but soon frees as many. Room that is never touched costs nothing.
+  Graph(Index nodes, Index edges) : heads_(nodes, -1), degrees_(nodes), buckets_(kBuckets) {
+    links_.reserve(4 * edges);
+  }
 
   void join(Edge edge) {
     for (const auto& [from, to] : {std::pair{edge.from, edge.to}, {edge.to, edge.from}}) {
-      links_.push_back({std::exchange(heads_[from], std::ssize(links_)), to, edge.weight});
+      if (free_ < 0) {
+        free_ = std::ssize(links_);
+        links_.push_back({-1, 0, 0});
+      }
+      const Index k = std::exchange(free_, links_[free_].next);
+      links_[k] = {std::exchange(heads_[from], k), to, edge.weight};
       ++degrees_[from];
     }
   }
@@ -151,7 +159,8 @@ class Graph {
       if (degrees_[next] >= 0 && bucket_of(next) == least_) node = next;
     }
     degrees_[node] = -1;
-    for (Index k = heads_[node]; k >= 0; k = links_[k].next) {
+    for (Index k = heads_[node]; k >= 0;
+         k = std::exchange(links_[k].next, std::exchange(free_, k))) {
       if (degrees_[links_[k].to] < 0) continue;
       star.add(links_[k].to, links_[k].weight);
       --degrees_[links_[k].to];
@@ -174,6 +183,7 @@ class Graph {
   std::vector<Index> degrees_;  // -1 once it is taken out
   std::vector<std::vector<Id>> buckets_;
   Index least_ = 0;
+  Index free_ = -1;  // the first of the links that eliminated nodes have left
 };
 
 }  // namespace
@@ -203,7 +213,7 @@ std::optional<LaplacianFactor> LaplacianFactor::make(const GroupedRows& rows,
   double count = 0;
   for (const std::vector<Edge>& each : edges) count += static_cast<double>(each.size());
   LaplacianFactor factor(rows, items, count);
-  factor.eliminate(edges, projection.penalties()[items.begin], seed);
+  factor.eliminate(std::move(edges), projection.penalties()[items.begin], seed);
   return factor;
 }
 
@@ -215,12 +225,14 @@ LaplacianFactor::LaplacianFactor(const GroupedRows& rows, Range items, double ed
             "a factor of the absorbed levels") {}
 
 // A node's l2 is an edge to the ground, of which its neighbours inherit their shares.
-void LaplacianFactor::eliminate(const Edges& edges, double l2, std::uint64_t seed) {
+void LaplacianFactor::eliminate(Edges edges, double l2, std::uint64_t seed) {
   const Index nodes = items_.size();
-  Graph graph(nodes);
+  Graph graph(nodes, static_cast<Index>(edges_));
   for (const std::vector<Edge>& part : edges) {
     for (const Edge& edge : part) graph.join(edge);
   }
+  edges.clear();
+  pivots_.reserve(nodes + 1);
   for (Index node = 0; node < nodes; ++node) graph.queue(static_cast<Id>(node));
   std::vector<double> grounded(nodes, l2);
   Star star(nodes, seed);

@@ -52,7 +52,7 @@ class LaplacianFactor {
   [[nodiscard]] std::span<const Neighbour> entries_of(Index k) const {
     return {entries_.data() + pivots_[k].first, entries_.data() + pivots_[k + 1].first};
   }
-  void eliminate(const Edges& edges, double l2, std::uint64_t seed);
+  void eliminate(Edges edges, double l2, std::uint64_t seed);
 
   Range items_;
   Team team_;
