@@ -13,5 +13,5 @@ target_link_libraries(bench_peers PRIVATE Eigen3::Eigen SuiteSparse::CHOLMOD Ope
 
 add_custom_target(benchmarks DEPENDS bench_fit bench_kernels bench_traces bench_encode bench_peers aarbcd_tool)
 if(TARGET aarbcd_mpi_tool)
-  add_dependencies(benchmarks aarbcd_mpi_tool)
+  add_dependencies(benchmarks aarbcd_mpi_tool mpi_counter)
 endif()

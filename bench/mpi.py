@@ -2,51 +2,23 @@
 
 import ctypes
 import importlib
-import json
 import math
 import os
 import re
-import subprocess
 import tempfile
 from pathlib import Path
-from statistics import geometric_mean
-from typing import Any
+from statistics import geometric_mean, median
 
 import numpy as np
-from sklearn.datasets import dump_svmlight_file
 
 from bench import report
+from bench.mpi_cases import ONE_PROCESS, Case, cases, matrix_case, on_this_host, workers
 from bench.optimum import optimum
 from bench.problems import TARGET, Problem
-from bench.solvers import PROGRAMS
 from datasets.prepare import prepared
 from datasets.problem import Data
 
-PROBLEMS = [
-    Problem("blog", "squared", 1),
-    Problem("flights", "squared", 1),
-    Problem("gcide_counts", "squared", 1),
-    Problem("flights_late", "logistic", 1),
-]
-LAUNCH = ["mpirun", "--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
-REPEATS = 3
-# The model's network: a hop's latency in seconds, and the bytes that a link carries in one.
-LATENCY, BANDWIDTH = 25e-6, 1.25e9
-MODELLED_COPIES = 1000
-
-
-def train(path: Path, ranks: int, threads: int, *flags: str) -> tuple[dict[str, Any], float]:
-    """The report, and the largest process's peak memory in bytes. No ranks mean the plain tool."""
-    launch = [*LAUNCH, "-n", str(ranks)] if ranks else []
-    program = PROGRAMS / ("aarbcd-mpi" if ranks else "aarbcd")
-    command = ["time", "-f", "%M", *launch, str(program), "train", str(path), "-o", "/dev/null"]
-    command += ["--json", "--quiet", "--threads", str(threads), *flags]
-    done = subprocess.run(command, capture_output=True, check=True)
-    return json.loads(done.stdout), 1024 * float(done.stderr.split()[-1])
-
-
-def flags_of(problem: Problem) -> list[str]:
-    return ["--loss", problem.loss, "--l2", str(problem.l2), "--no-intercept"]
+REPEATS = 9
 
 
 def peer_rounds(problem: Problem, data: Data) -> tuple[int, bool]:
@@ -78,70 +50,62 @@ def peer_rounds(problem: Problem, data: Data) -> tuple[int, bool]:
     return rounds, False
 
 
-def modelled_seconds(found: dict[str, Any], one_rank_seconds: float, machines: int) -> float:
-    """For so many copies of the rows. A round climbs a tree and comes down again, and each byte
-    crosses a link twice. The work on the rows is shared out."""
-    hops = 2 * math.log2(machines)
-    network = found["rounds"] * hops * LATENCY + 2 * found["bytes_sent"] / BANDWIDTH
-    return float(MODELLED_COPIES * one_rank_seconds / machines + network)
-
-
-def race(folder: Path, path: Path) -> list[str]:
-    counts: list[list[report.Cell]] = []
-    times: list[list[report.Cell]] = []
-    model: list[list[report.Cell]] = []
-    shares, ratios = [], []
-    for problem in PROBLEMS:
-        data = Data.load(prepared(problem.data, folder))
-        dump_svmlight_file(data.matrix.tocsr(), data.labels, str(path))
-        found = train(path, 4, 1, *flags_of(problem))[0]
-        if found["objective"] > (1 + TARGET) * optimum(problem, data)[0]:
-            raise RuntimeError(f"{problem.name}: the fit misses the optimum")
-        theirs, reaches = peer_rounds(problem, data)
+def rounds(problems: list[Case], folder: Path) -> str:
+    """LIBLINEAR's primal solver has only the smooth losses under an l2."""
+    rows: list[list[report.Cell]] = []
+    shares = []
+    for case in problems:
+        found, problem = case.train(on_this_host(4)), case.problem
+        solver = found["route"][-1]["solver"]
+        rows.append([case.name, solver, found["rounds"], found["bytes_sent"] / 1e6, None, None])
+        if problem is None or problem.l1_share or problem.loss == "hinge":
+            continue
+        theirs, reaches = peer_rounds(problem, Data.load(prepared(problem.data, folder)))
         shares.append(found["rounds"] / theirs)
-        ours = [found["method"], found["rounds"], found["bytes_sent"] / 1e6]
-        counts.append([problem.name, theirs if reaches else f"over {theirs}", *ours, shares[-1]])
-
-        seconds = []
-        for ranks, threads in ((0, 2), (2, 1)):
-            runs = [train(path, ranks, threads, *flags_of(problem))[0] for _ in range(REPEATS)]
-            seconds += [
-                min(each[key] for each in runs) for key in ("read_seconds", "solve_seconds")
-            ]
-        ratios.append(sum(seconds[2:]) / sum(seconds[:2]))
-        times.append([problem.name, *seconds, seconds[3] / seconds[1], ratios[-1]])
-        at = [modelled_seconds(found, 2 * seconds[3], machines) for machines in (16, 256)]
-        model.append([problem.name, *at, modelled_seconds(found, 0, 256)])
-    counts.append(["geometric mean", *[None] * 4, geometric_mean(shares)])
-    times.append(["geometric mean", *[None] * 5, geometric_mean(ratios)])
-    counted = ["LIBLINEAR's rounds", "what ran", "rounds", "MB sent", "share"]
-    timed = ["2 threads: read", "solve", "2 ranks: read", "solve", "ratio of solving", "of both"]
-    modelled = ["16 machines", "256 machines", "of which the network"]
-    return [
-        report.table(["4 ranks", *counted], counts),
-        report.table(["seconds", *timed], times),
-        report.table(["a model, in seconds", *modelled], model),
-    ]
+        rows[-1][-2:] = theirs if reaches else f"over {theirs}", shares[-1]
+    rows.append(["geometric mean", *[None] * 4, geometric_mean(shares)])
+    heads = ["4 ranks", "solver", "rounds", "MB sent", "LIBLINEAR's rounds", "share"]
+    return report.table(heads, rows)
 
 
-def memory(folder: Path, path: Path) -> str:
-    data = Data.load(prepared("gcide_counts", folder))
-    dump_svmlight_file(data.matrix.tocsr(), data.labels, str(path))
-    text = path.read_bytes()
-    with path.open("ab") as file:
-        for _ in range(math.ceil(1e8 / data.matrix.nnz) - 1):
-            file.write(text)
-    flags = ["--l2", "1000"]
-    (found, alone), (_, each) = train(path, 0, 2, *flags), train(path, 4, 1, *flags)
-    heads = ["nonzeros", "one process (MB)", "the largest of 4 ranks (MB)", "share"]
-    return report.table(heads, [[found["nonzeros"], alone / 1e6, each / 1e6, each / alone]])
+def times(problems: list[Case]) -> str:
+    """The two take turns, so that they meet the same noise."""
+    rows: list[list[report.Cell]] = []
+    for case in problems:
+        turns = [(case.train(ONE_PROCESS, 2), case.train(on_this_host(2))) for _ in range(REPEATS)]
+        seconds = [
+            median(each[key] for each in runs)
+            for runs in zip(*turns, strict=True)
+            for key in ("read_seconds", "solve_seconds")
+        ]
+        ratios = seconds[3] / seconds[1], sum(seconds[2:]) / sum(seconds[:2])
+        rows.append([case.name, *seconds, *ratios])
+    heads = ["2 threads: read", "solve", "2 ranks: read", "solve", "ratio of solving", "of both"]
+    return report.table(["seconds", *heads], rows)
+
+
+def memory(folder: Path, scratch: Path) -> str:
+    text = matrix_case(Problem("gcide_counts", "squared", 1), folder, scratch / "text").path
+    copies = 31
+    text.write_bytes(text.read_bytes() * copies)
+    rows: list[list[report.Cell]] = []
+    for case in (
+        Case(f"{copies} copies of gcide_counts", text, ["--l2", "1000"]),
+        *(workers(kind, 10_000_000, scratch / f"{kind}.csv") for kind in ("simple", "movers")),
+    ):
+        alone, shared = case.train(ONE_PROCESS, 2), case.train(on_this_host(4))
+        sizes = alone["memory"] / 1e6, shared["memory"] / 1e6
+        rows.append([case.name, alone["rows"], *sizes, sizes[1] / sizes[0]])
+    heads = ["peak memory", "rows", "one process (MB)", "the largest of 4 ranks (MB)", "share"]
+    return report.table(heads, rows)
 
 
 def main() -> None:
     arguments = report.parser(__doc__).parse_args()
-    with tempfile.NamedTemporaryFile() as file:
-        path = Path(file.name)
-        tables = [*race(arguments.data, path), memory(arguments.data, path)]
+    with tempfile.TemporaryDirectory() as scratch:
+        problems = cases(arguments.data, Path(scratch))
+        tables = [rounds(problems, arguments.data), times(problems)]
+        tables.append(memory(arguments.data, Path(scratch)))
     report.write(report.output(arguments, "mpi"), *tables)
 
 

@@ -8,12 +8,16 @@ namespace {
 
 long calls = 0;
 long bytes = 0;
+long long_calls = 0;
+// A long sum travels in halves, and over TCP Open MPI sends up to 64 KB without asking first.
+constexpr long kLongBytes = 2L << 16U;
 
 void note(int count, MPI_Datatype type) {
   int size = 0;
   PMPI_Type_size(type, &size);
   ++calls;
   bytes += static_cast<long>(count) * size;
+  long_calls += static_cast<long>(count) * size > kLongBytes ? 1 : 0;
 }
 
 }  // namespace
@@ -44,7 +48,8 @@ int MPI_Alltoallv(const void* sendbuf, const int* sendcounts, const int* sdispls
 int MPI_Finalize() {
   int rank = 0;
   PMPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  if (rank == 0) std::cerr << "counted " << calls << ' ' << bytes << '\n';
+  if (rank == 0)
+    std::cerr << "counted " << calls << ' ' << bytes << "\nlong " << long_calls << '\n';
   return PMPI_Finalize();
 }
 // NOLINTEND(readability-identifier-naming)
