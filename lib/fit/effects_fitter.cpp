@@ -170,8 +170,10 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
   report = engine->minimise(monitor_, report, cause);
   const ConstSpan w = engine->point().coefficients();
   solution_.parameters = {engine->parameter()};
-  handed_over_ = rows_.read(own.narrow(w.first(engine->design().features())),
-                            options_.intercept ? w.back() : 0);
+  certified_ = own.narrow(w.first(engine->design().features()));
+  const double intercept = options_.intercept ? w.back() : 0;
+  handed_over_ = rows_.read(certified_, intercept);
+  certified_.push_back(intercept);
   if (report.status == Status::no_minimiser && part.newton != nullptr) {
     const std::vector<bool> recedes =
         RaySearch(engine->point(), engine->context()).receding_rows(engine->point());
@@ -231,6 +233,12 @@ void EffectsFitter::follow(std::span<const Strength> strengths, const Model* sta
 }
 
 Model& EffectsFitter::solution() {
+  if (handed_over_) {
+    solution_.coefficients.assign(certified_.begin(), certified_.end() - 1);
+    solution_.intercepts = {
+        rows_.centre(solution_.coefficients, certified_.back(), options_.intercept)};
+    return solution_;
+  }
   solution_.coefficients.resize(columns());
   solution_.intercepts = {rows_.write(values(), options_.intercept, solution_.coefficients)};
   return solution_;

@@ -90,6 +90,9 @@ class EffectsFitter final : public Fitter {
   Engine* running_ = nullptr;  // while it has the fit
   Index output_ = 0;
   std::optional<EffectValues> handed_over_;
+  /// With those, the coefficients and the intercept that were certified. A way back from the values
+  /// would round them again.
+  std::vector<double> certified_;
   ConstSpan scored_weights_;
   Model solution_;
 };

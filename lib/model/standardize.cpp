@@ -12,7 +12,9 @@ namespace aarbcd {
 
 std::vector<double> standard_deviations(Index columns, const ColumnMoments& rows,
                                         const MomentsPass& pass) {
-  constexpr double kConstantSpread = 8 * kEpsilon;  // of the mean: the column's last digits
+  // Of the mean: a column that varies only in its last digits is constant. Its range tells, since
+  // one heavy row can make any variance small.
+  constexpr double kConstantRange = 16 * kEpsilon;
   constexpr double kWidestScale = 1e50;  // its square times a penalty stays a normal number
   std::vector<double> means(columns);
   std::vector<ColumnMoments> moments = pass(means);
@@ -23,7 +25,9 @@ std::vector<double> standard_deviations(Index columns, const ColumnMoments& rows
     ColumnMoments& own = moments[j];
     if (own.count < rows.count) own.add(rows.weight - own.weight, -means[j]);  // its zeros
     const double variance = own.squares / rows.weight - square(own.sum / rows.weight);
-    found[j] = variance <= square(kConstantSpread * means[j]) ? 1 : std::sqrt(variance);
+    const bool is_constant =
+        own.high - own.low <= kConstantRange * std::abs(means[j]) || variance <= 0;
+    found[j] = is_constant ? 1 : std::sqrt(variance);
     if (!(found[j] <= kWidestScale && found[j] >= 1 / kWidestScale))
       throw Error(concat("column ", j, " has the standard deviation ", found[j],
                          "; to be standardized it must be from 1e-50 to 1e50"));
@@ -37,7 +41,7 @@ std::vector<double> standard_deviations(const Design& design, ConstSpan weights)
   const Team& team = design.team();
   const Index columns = design.features();
   const int copies = lines.are_rows() ? team.size() : 1;
-  const Reservation held = design.reserve_vectors(0, 4 * copies + 6);
+  const Reservation held = design.reserve_vectors(0, 6 * copies + 8);
   const auto weight = [&](Index row) { return weights.empty() ? 1 : weights[row]; };
   const auto pass = [&](ConstSpan centres) {
     std::vector<std::vector<ColumnMoments>> parts(copies, std::vector<ColumnMoments>(columns));

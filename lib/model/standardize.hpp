@@ -1,10 +1,12 @@
 // The scales that let the penalty treat each column as if its weighted variance were 1.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <vector>
 
 #include "matrix/design.hpp"
+#include "support/numbers.hpp"
 
 namespace aarbcd {
 
@@ -14,15 +16,20 @@ struct ColumnMoments {
   double weight = 0;
   double sum = 0;
   double squares = 0;
+  double low = kInfinity;
+  double high = -kInfinity;
 
   void add(double row_weight, double deviation) {
     count += row_weight > 0 ? 1 : 0;
     weight += row_weight;
     sum += row_weight * deviation;
     squares += row_weight * deviation * deviation;
+    low = row_weight > 0 ? std::min(low, deviation) : low;
+    high = row_weight > 0 ? std::max(high, deviation) : high;
   }
   void add(const ColumnMoments& other) {
-    *this = {count + other.count, weight + other.weight, sum + other.sum, squares + other.squares};
+    *this = {count + other.count,     weight + other.weight,    sum + other.sum,
+             squares + other.squares, std::min(low, other.low), std::max(high, other.high)};
   }
 };
 

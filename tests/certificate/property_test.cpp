@@ -160,6 +160,26 @@ TEST_CASE("absorbed slopes that lose their digits in raw years are not called co
          truth.error <= raw.options.tol * truth.scale + truth.rounding));
 }
 
+// One weight of 7e11 makes the last digit of an intercept of 2e8 matter.
+TEST_CASE("coefficients that the matrix's solvers have certified are not rounded again") {
+  RawProblem raw(502'923, kLosses);
+  raw.add_l1_and_bounds();
+  const auto [data, formula] = raw.add_absorbed_terms();
+  const TableResult result = fit(data.table(), formula, raw.options);
+  const Encoding& encoding = result.model.encoding;
+  const Standing truth =
+      standing_of(data.one_hot(encoding, encode(data.table(), result.model).rows),
+                  one_hot_options(raw.options, encoding), result.model);
+  CHECK(truth.error <= result.error_estimate);
+}
+
+TEST_CASE("one heavy row does not make a standardized column count as constant") {
+  RawProblem raw(500'373, kLosses);
+  raw.add_groups();
+  const Result result = raw.problem.fit(raw.options);
+  CHECK(standing_of(raw.problem, raw.options, result.model).error <= result.error_estimate);
+}
+
 // The logistic problems, with a further class or two split off their larger one. The first rows
 // stay in disagreeing pairs, but three classes may be separable where two were not.
 TEST_CASE("and under softmax") {

@@ -251,13 +251,18 @@ double GroupedRows::write(const EffectValues& values, bool has_intercept, Span c
     for (Index l = 0; l < std::ssize(multiples); ++l)
       coefficients[earlier + l] -= multiples[l] * coefficients[slope + l];
   }
+  return centre(coefficients, intercept, has_intercept);
+}
 
+// The effects give up just what the intercept gains, after its rounding.
+double GroupedRows::centre(Span coefficients, double intercept, bool has_intercept) const {
   const auto move_to_intercept = [&](const TermColumns& factor) {
     double* effects = &coefficients[factor.first_column];
-    const double moved =
+    const double wanted =
         has_intercept ? factor.dividing(ranks_).sum(team_.sum(factor.levels, ArrayAt{effects})) /
                             static_cast<double>(factor.place().all)
                       : -intercept;
+    const double moved = (intercept + wanted) - intercept;
     team_.for_each(factor.levels, [=](Index level) { effects[level] -= moved; });
     intercept += moved;
   };
