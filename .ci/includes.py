@@ -30,7 +30,8 @@ concepts: convertible_to same_as signed_integral
 csignal: raise sig_atomic_t signal
 cstddef: max_align_t
 cstdint: int8_t int16_t int32_t int64_t uint16_t uint32_t uint64_t uint8_t uintmax_t uintptr_t
-cstdlib: abort free getenv
+cstdio: fputs
+cstdlib: _Exit abort free getenv
 cstring: memchr memcpy memmove memset
 deque: deque
 exception: current_exception exception exception_ptr make_exception_ptr rethrow_exception
@@ -44,7 +45,7 @@ limits: numeric_limits
 locale: locale numpunct
 map: map multimap
 memory: align make_shared make_unique shared_ptr unique_ptr
-condition_variable: condition_variable
+condition_variable: condition_variable condition_variable_any
 mutex: mutex scoped_lock unique_lock
 new: align_val_t bad_alloc nothrow_t
 numbers: numbers
@@ -53,10 +54,12 @@ optional: nullopt optional
 ostream: ostream
 random: bernoulli_distribution gamma_distribution mt19937_64 normal_distribution
     poisson_distribution uniform_int_distribution uniform_real_distribution
+ranges: contiguous_range range range_value_t
 set: set
 span: as_bytes as_writable_bytes span
 sstream: istringstream ostringstream
 stdexcept: logic_error runtime_error
+stop_token: stop_token
 streambuf: streambuf
 string: getline stod stoi stol string to_string
 string_view: string_view string_view_literals u16string_view
@@ -64,7 +67,7 @@ system_error: errc error_code generic_category
 thread: jthread this_thread thread
 tuple: apply ignore tie tuple tuple_size_v
 type_traits: conditional_t decay_t false_type integral_constant invoke_result_t is_arithmetic_v
-    is_floating_point_v is_integral_v is_same_v is_void_v true_type
+    is_floating_point_v is_integral_v is_same_v is_trivially_copyable_v is_void_v true_type
 unordered_map: unordered_map unordered_multimap
 utility: as_const exchange forward in_place move pair swap
 variant: get_if holds_alternative variant visit

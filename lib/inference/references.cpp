@@ -29,6 +29,7 @@ References::References(std::span<const TermColumns> factors, Ranks ranks)
          level >= 0 && !later.dividing(ranks_).is_muted(); --level)
       best.references[best.components[best.earlier.levels + level]] = level;
     std::vector<double> owners;  // minus the first rank that has a level in each component
+    owners.reserve(best.references.size());
     for (const Id level : best.references)
       owners.push_back(level < 0 ? -kInfinity : -later.dividing(ranks_).rank());
     later.dividing(ranks_).maximise(owners);
@@ -48,6 +49,7 @@ void References::normalise(double intercept, Span coefficients) const {
     const Span earlier = coefficients.subspan(pair->earlier.first_column, pair->earlier.levels);
     const Span later = coefficients.subspan(pair->later.first_column, pair->later.levels);
     std::vector<double> shifts;
+    shifts.reserve(pair->references.size());
     for (const Id level : pair->references) shifts.push_back(level < 0 ? 0 : later[level]);
     pair->later.dividing(ranks_).sum(Span(shifts));
     const auto shift = [&](std::size_t node) {

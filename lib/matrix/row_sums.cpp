@@ -65,11 +65,10 @@ void PartialSums::finish(Range range) {
   for (int part = 1; part < team_.size(); ++part) start(part, range);
 }
 
-PartialSums::PartialSums(const Team& team, Index size, const MemoryBudget& budget,
-                         const Ranks& ranks)
+PartialSums::PartialSums(const Team& team, Index size, const MemoryBudget& budget, Ranks ranks)
     : held_(budget, team.size() * array_bytes(size), "the threads' partial sums"),
       team_(team),
-      ranks_(ranks),
+      ranks_(std::move(ranks)),
       parts_(team.size()) {
   for (auto& part : parts_) part.resize(size);
 }

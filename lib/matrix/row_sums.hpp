@@ -74,7 +74,7 @@ class RowSums {
 /// One vector for each thread to add its rows' share of a product into.
 class PartialSums {
  public:
-  PartialSums(const Team& team, Index size, const MemoryBudget& budget, const Ranks& ranks = {});
+  PartialSums(const Team& team, Index size, const MemoryBudget& budget, Ranks ranks = {});
 
   /// Zeroes a range of the part's vector and returns the whole vector.
   double* start(int part, Range range) {

@@ -298,6 +298,25 @@ void Point::minimise_intercept() {
   };
   const double flat = least_slope * std::abs(step);
   const double by = shift(line_search(at, LineSearch({value() + value_noise(), flat, flat})));
+  shift_intercept(by);
+}
+
+// Newton's method ends on the rim of a dead zone that holds every row, where the last digit decides
+// whether a row has a loss. A few digits further in, it has none.
+void Point::leave_rim() {
+  constexpr double kDigits = 1024;
+  const double zone = problem_.loss->dead_zone();
+  const double inward = kDigits * kEpsilon * std::max(zone, std::abs(w_.back()));
+  if (zone == 0 || !problem_.traits().smooth || sums_.value > sums_.curvature * square(inward) / 2)
+    return;
+  for (const double by : {inward, -inward, 0.0}) {
+    evaluate([&](Index i) { return t_[i] + by; }, [](Index /*i*/) { return 0.0; });
+    if (sums_.value == 0) return shift_intercept(by);
+  }
+}
+
+// The rows' terms must be those of the shifted margins already.
+void Point::shift_intercept(double by) {
   if (by == 0) return;
   w_.back() += by;
   team_.for_each(design_.rows(), [&](Index i) { t_[i] += by; });
@@ -325,7 +344,10 @@ void Point::exchange(Span other, bool is_step) {
 }
 
 void Point::settle_intercept() {
-  if (design_.has_intercept()) minimise_intercept();
+  if (design_.has_intercept()) {
+    minimise_intercept();
+    leave_rim();
+  }
   secure_margins();
 }
 

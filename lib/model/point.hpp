@@ -126,6 +126,8 @@ class Point {
   void find_margins_along(ConstSpan step);
   void add_step(double length, ConstSpan step, Span w);
   void minimise_intercept();
+  void leave_rim();
+  void shift_intercept(double by);
 
   const Design& design_;
   const Team& team_;

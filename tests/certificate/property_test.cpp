@@ -22,14 +22,17 @@ Index setting(const char* name, Index usual) {
   return text != nullptr ? std::stol(text) : usual;
 }
 
-/// `solve` may change the problem into the one that it has fitted.
-void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed),
+/// `solve` may change the problem into the one that it has fitted. The `seeds`, which are tried
+/// beside the usual ones, join extremes that are rarely drawn together.
+void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed), std::vector<Index> seeds,
                         const std::vector<Loss>& losses = kLosses, bool has_corners = false) {
   // The reference is slow at the corners of a loss or of a group's norm.
   const Index count = setting("AARBCD_PROBLEMS", has_corners ? 120 : 400);
   const Index first = setting("AARBCD_FIRST_PROBLEM", 0);
   std::map<std::string, Index> tally{{"false converged", 0}, {"needless stops", 0}};
-  for (Index seed = first; seed < first + count; ++seed) {
+  if (first != 0) seeds.clear();
+  for (Index seed = first; seed < first + count; ++seed) seeds.push_back(seed);
+  for (const Index seed : seeds) {
     RawProblem raw(seed, losses);
     const Result result = solve(raw, seed);
     const bool cut_short = raw.options.max_epochs < Options{}.max_epochs;
@@ -76,7 +79,7 @@ void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed),
       MESSAGE("no ray was found");
     }
   }
-  std::string summary = concat(count, " problems");
+  std::string summary = concat(seeds.size(), " problems");
   for (const auto& [what, times] : tally) summary += concat("; ", what, " ", times);
   MESSAGE(summary);
   // Without curvature, raw columns leave the certificate fewer digits.
@@ -87,15 +90,18 @@ void check_raw_problems(Result (*solve)(RawProblem& raw, Index seed),
 
 TEST_CASE("on raw data every status, gap and estimate is true, and few stops are needless") {
   check_raw_problems(
-      [](RawProblem& raw, Index seed) { return fit_raw(raw.problem, raw.options, seed); });
+      [](RawProblem& raw, Index seed) { return fit_raw(raw.problem, raw.options, seed); },
+      {602'532, 701'319, 703'619});  // a far row beside shifted columns, and rows on a tube's rim
 }
 
 TEST_CASE("so they are with an l1 and bounds") {
-  check_raw_problems([](RawProblem& raw, Index seed) {
-    raw.add_l1_and_bounds();
-    raw.options.standardize = seed % 7 == 0;
-    return fit_raw(raw.problem, raw.options, seed);
-  });
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) {
+        raw.add_l1_and_bounds();
+        raw.options.standardize = seed % 7 == 0;
+        return fit_raw(raw.problem, raw.options, seed);
+      },
+      {400'813});  // a heavy row in a standardized column
 }
 
 TEST_CASE("the losses with corners hold too") {
@@ -106,6 +112,7 @@ TEST_CASE("the losses with corners hold too") {
         raw.options.exact_block.reset();
         return fit_raw(raw.problem, raw.options, seed / 2);
       },
+      {400'257, 401'160, 600'201},  // slopes past their domain, and a far value in a shifted column
       kNonsmoothLosses, true);
 }
 
@@ -115,36 +122,42 @@ TEST_CASE("the group lasso holds too") {
         raw.add_groups();
         return fit_raw(raw.problem, raw.options, seed / 10);
       },
-      kLosses, true);
+      {500'373}, kLosses, true);  // a heavy row in a standardized column
 }
 
 TEST_CASE("single precision is certified as the doubles that it equals") {
-  check_raw_problems([](RawProblem& raw, Index seed) {
-    if (seed % 3 == 0) raw.add_l1_and_bounds();
-    raw.problem.use_single_precision();
-    return fit_raw(raw.problem, raw.options, seed);
-  });
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) {
+        if (seed % 3 == 0) raw.add_l1_and_bounds();
+        raw.problem.use_single_precision();
+        return fit_raw(raw.problem, raw.options, seed);
+      },
+      {});
 }
 
 // Separated rows are left out of the reference; the Python tests check them with a linear
 // programme.
 TEST_CASE("also with fixed effects") {
-  check_raw_problems([](RawProblem& raw, Index seed) -> Result {
-    if (seed % 3 == 0) raw.add_l1_and_bounds();
-    const auto [data, formula] = raw.add_absorbed_terms();
-    const TableResult result = fit_raw(data.table(), formula, raw.options, seed);
-    Options unlimited = raw.options;
-    unlimited.max_epochs = Options{}.max_epochs;
-    std::vector<Index> rows = encode(data.table(), formula, unlimited).rows;
-    if (std::ssize(rows) != result.used_rows) {  // a fit that was cut short has not found them all
-      CHECK(result.status != Status::converged);
-      rows = encode(data.table(), result.model).rows;
-    }
-    raw.has_known_rows = std::ssize(rows) == result.used_rows;
-    raw.problem = data.one_hot(result.model.encoding, rows);
-    raw.options = one_hot_options(raw.options, result.model.encoding);
-    return static_cast<const Result&>(result);
-  });
+  check_raw_problems(
+      [](RawProblem& raw, Index seed) -> Result {
+        if (seed % 3 == 0) raw.add_l1_and_bounds();
+        const auto [data, formula] = raw.add_absorbed_terms();
+        const TableResult result = fit_raw(data.table(), formula, raw.options, seed);
+        Options unlimited = raw.options;
+        unlimited.max_epochs = Options{}.max_epochs;
+        std::vector<Index> rows = encode(data.table(), formula, unlimited).rows;
+        if (std::ssize(rows) !=
+            result.used_rows) {  // a fit that was cut short has not found them all
+          CHECK(result.status != Status::converged);
+          rows = encode(data.table(), result.model).rows;
+        }
+        raw.has_known_rows = std::ssize(rows) == result.used_rows;
+        raw.problem = data.one_hot(result.model.encoding, rows);
+        raw.options = one_hot_options(raw.options, result.model.encoding);
+        return static_cast<const Result&>(result);
+      },
+      {400'839, 502'923, 602'092,
+       702'939});  // last digits that matter, and a far value that a level can follow
 }
 
 // In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.
@@ -158,26 +171,6 @@ TEST_CASE("absorbed slopes that lose their digits in raw years are not called co
                   one_hot_options(raw.options, encoding), result.model);
   CHECK((result.status != Status::converged ||
          truth.error <= raw.options.tol * truth.scale + truth.rounding));
-}
-
-// One weight of 7e11 makes the last digit of an intercept of 2e8 matter.
-TEST_CASE("coefficients that the matrix's solvers have certified are not rounded again") {
-  RawProblem raw(502'923, kLosses);
-  raw.add_l1_and_bounds();
-  const auto [data, formula] = raw.add_absorbed_terms();
-  const TableResult result = fit(data.table(), formula, raw.options);
-  const Encoding& encoding = result.model.encoding;
-  const Standing truth =
-      standing_of(data.one_hot(encoding, encode(data.table(), result.model).rows),
-                  one_hot_options(raw.options, encoding), result.model);
-  CHECK(truth.error <= result.error_estimate);
-}
-
-TEST_CASE("one heavy row does not make a standardized column count as constant") {
-  RawProblem raw(500'373, kLosses);
-  raw.add_groups();
-  const Result result = raw.problem.fit(raw.options);
-  CHECK(standing_of(raw.problem, raw.options, result.model).error <= result.error_estimate);
 }
 
 // The logistic problems, with a further class or two split off their larger one. The first rows

@@ -96,7 +96,7 @@ TEST_CASE("ranks: the dual, the corners and the groups reach the optimum of one 
   std::vector<Index> windows(700);
   for (Index j = 0; j < 700; ++j) windows[j] = j < 100 ? 0 : j / 3;
   Index seed = 0;
-  for (Options options : std::vector<Options>{
+  for (const Options& options : std::vector<Options>{
            {.form = Form::dual},
            {.loss = Loss::logistic, .method = Method::aar_bcd, .form = Form::dual},
            {.loss = Loss::hinge},

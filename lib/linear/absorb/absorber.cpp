@@ -433,8 +433,12 @@ double Absorber::level_tolerance(double tol) const {
 }
 
 bool Absorber::has_outliers() const {
+  return has_outliers(kHeaviestTail);
+}
+
+bool Absorber::has_outliers(double excess) const {
   for (Index c = 0; c < covariates(); ++c) {
-    const double ordinary = kHeaviestTail * square(rows_.covariates()[c].typical) * total_weight();
+    const double ordinary = excess * square(rows_.covariates()[c].typical) * total_weight();
     if (!lanes_[responses_ + c].is_null && squared_norm(c) > ordinary) return true;
   }
   return false;

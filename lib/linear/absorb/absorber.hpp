@@ -106,6 +106,8 @@ class Absorber {
   /// With outliers in a covariate, the slopes' allowance is the least there can be. One more solve,
   /// under weights that must not be empty, then gives a better one.
   [[nodiscard]] bool has_outliers() const;
+  /// Whether they make a column's squared norm this many times what typical entries would give.
+  [[nodiscard]] bool has_outliers(double excess) const;
   [[nodiscard]] double slope_eigenvalue_without_outliers(double covariate_share, double l2) const;
   /// A covariate's squared norm, but not far above what typical entries and weights would give. One
   /// far value must not make the rest of its column look like rounding error.

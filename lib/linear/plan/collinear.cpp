@@ -20,6 +20,8 @@ namespace {
 
 // A column is replaced, which costs a copy of its values, if that divides its norm by this factor.
 constexpr double kWorthwhileShortening = 10;
+// Where an outlier keeps the norm as it is, the median size must shrink by this factor instead.
+constexpr double kMedianShortening = 1e4;
 // A group is called stiff if projecting out its other penalised columns would divide one column's
 // norm by this factor. An iterative method would be slower by about as much.
 constexpr double kStiffShortening = 30;
@@ -161,6 +163,8 @@ class Piece {
         } else if (rest.squared_norm * square(kWorthwhileShortening) < given) {
           change(c, rest, found.basis);
         }
+      } else if (!free.empty()) {
+        centre_beside_outlier(c, free.front(), found.basis);
       }
       if (!is_free && !look_for_stiffness) continue;
       const Wide before = rest.squared_norm;
@@ -219,8 +223,20 @@ class Piece {
            2 * rounded_rows >= sample_.size();
   }
 
-  /// Adds the combination to the basis, if it is short on all rows and not just on the sample.
-  void change(std::size_t c, const Combination& rest, Basis& basis) const {
+  /// A level hides what the other rows of a column say, even where no centring shortens its norm.
+  void centre_beside_outlier(std::size_t c, const Combination& level, Basis& basis) const {
+    const Combination given = sampled(c);
+    const std::optional<Combination> moved = given.recentred(level);
+    if (!moved) return;
+    const Wide share = moved->median_size() / given.median_size();
+    if (share > kRoundingRemainder && share * kMedianShortening < 1)
+      change(c, *moved, basis, false);
+  }
+
+  /// Adds the combination to the basis. If it `must_shorten` the column, it must do so on all rows,
+  /// and not just on the sample.
+  void change(std::size_t c, const Combination& rest, Basis& basis,
+              bool must_shorten = true) const {
     const double bytes =
         array_bytes(length_) + static_cast<double>(sizeof(Basis::Change) * (2 + c));
     if (bytes > design_.budget().left() / 2) return;  // the fit is still right, if it converges
@@ -234,7 +250,8 @@ class Piece {
     const auto squared_norm = [&](ValueArray values) {
       return sum_terms(entries_.size(), [&](Index k) { return square(values[entries_[k]]); });
     };
-    if (squared_norm(made.values.data()) < squared_norm(values_[c]) / kWorthwhileShortening) {
+    if (!must_shorten ||
+        squared_norm(made.values.data()) < squared_norm(values_[c]) / kWorthwhileShortening) {
       basis.add(std::move(made));
     }
   }

@@ -107,7 +107,11 @@ Outcome EffectsNewton::minimise_at_parameter(Index output, const Penalty& penalt
   // A wild label inflates the noise, although there may be a minimiser whose other terms are small.
   const double noise =
       loss_->traits().of_residual ? 0 : kResidualRounding * (scale() + point_.sums().fitted);
-  return conclude(outcome, values_, options_.tol * scale(), noise, report);
+  // A far row's level can follow its slope, along a direction that is flatter than any covered.
+  const bool is_unsure = status_of(outcome) == Status::converged && is_analysed_ &&
+                         absorber_->has_outliers(1 / kLeastCoveredEigenvalue);
+  return conclude(is_unsure ? Outcome(HandOver{"a far value can hide a flat direction"}) : outcome,
+                  values_, options_.tol * scale(), noise, report);
 }
 
 Outcome EffectsNewton::run(const Penalty& penalty, Verdict& verdict) {

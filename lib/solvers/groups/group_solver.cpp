@@ -101,6 +101,7 @@ class GroupRun {
     if (!set_.bundles)
       return {Sampler::Order::shuffled, std::vector<double>(state_.last(), 1.0), solver_.seed_++};
     std::vector<Index> runs;
+    runs.reserve(set_.entries.size());
     for (const GroupSet::Entry& entry : set_.entries)
       runs.push_back(entry.members.size() > 0 ? set_.bundles->bundle_of(entry.members.begin) : -1);
     return {runs, solver_.seed_++};
