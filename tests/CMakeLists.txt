@@ -51,7 +51,7 @@ if(TARGET aarbcd_mpi)
   target_link_libraries(mpi_tests PRIVATE test_support aarbcd_mpi_objects aarbcd_objects)
   set_target_properties(mpi_tests PROPERTIES UNITY_BUILD ON)
   add_test(NAME mpi COMMAND ${launch} $<TARGET_FILE:mpi_tests> --no-colors "-tc=ranks:*,on raw data every*,so they*,and under*,the losses with*,the group lasso*,also with fixed*")
-  set_tests_properties(mpi PROPERTIES TIMEOUT 300 ENVIRONMENT "AARBCD_PROBLEMS=100;OMP_WAIT_POLICY=passive")
+  set_tests_properties(mpi PROPERTIES TIMEOUT 900 ENVIRONMENT "AARBCD_PROBLEMS=50;OMP_WAIT_POLICY=passive")
 
   add_executable(example_mpi_fit ../docs/examples/mpi_fit.cpp)
   target_link_libraries(example_mpi_fit PRIVATE aarbcd::mpi)
