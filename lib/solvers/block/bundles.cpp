@@ -174,8 +174,9 @@ void Bundles::form_grams(std::span<const PlainColumn> columns, const Curvature& 
   std::vector<double> lower;
   lower.reserve(entries / 2);
   RowChains chains(design_.rows());
-  for (const auto [range, first_entry] : bundles_) {
-    if (first_entry < 0) continue;
+  for (const Bundle& bundle : bundles_) {
+    if (bundle.first_entry < 0) continue;
+    const Range range = bundle.columns;
     const std::span own = columns.subspan(range.begin, range.size());
     const std::size_t first = lower.size();
     lower.resize(first + pairs_among(range.size()) * lanes_);
