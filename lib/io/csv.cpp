@@ -14,7 +14,7 @@
 #include "io/csv_reader.hpp"
 #include "io/readers.hpp"
 #include "io/shards.hpp"
-#include "table/table_share.hpp"
+#include "table/share_rows.hpp"
 
 namespace aarbcd {
 namespace {

@@ -11,6 +11,7 @@
 
 #include "support/text.hpp"
 #include "table/frame.hpp"
+#include "table/share_rows.hpp"
 
 namespace aarbcd {
 namespace {

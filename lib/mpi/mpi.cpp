@@ -7,6 +7,7 @@
 #include "fit/shared_fit.hpp"
 #include "io/shards.hpp"
 #include "mpi/mpi_ranks.hpp"
+#include "table/share_rows.hpp"
 #include "table/table_share.hpp"
 
 namespace aarbcd::mpi {

@@ -7,6 +7,7 @@
 
 #include "aarbcd/table.hpp"
 #include "support/ranks.hpp"
+#include "support/text.hpp"
 
 namespace aarbcd {
 
@@ -29,15 +30,10 @@ inline Index whole_row(const Table& table, Index row) {
   return table.share->places.empty() ? table.share->first_row + row : table.share->places[row];
 }
 
-/// Gives a rank's table the lines, the parts and the warnings of all, whose rows follow each other.
-/// Returns the place of its first.
-Ranks::Place join_places(const Ranks& ranks, Table& table);
-
-/// Makes such a table, which may have no rows, a share. Each row goes to the rank that owns its
-/// level of the formula's largest absorbed term, and those levels ascend with the ranks.
-void share_rows(const Ranks& ranks, Index first_row, const Formula& formula, Table& table);
-
 /// Throws an OptionError that names `what` if the table is a share.
-void require_whole(const Table& table, std::string_view what);
+inline void require_whole(const Table& table, std::string_view what) {
+  if (table.share)
+    throw OptionError(concat(what, " cannot go with a table that is split under MPI"));
+}
 
 }  // namespace aarbcd

@@ -1,4 +1,4 @@
-#include "table/table_share.hpp"
+#include "table/share_rows.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -18,6 +18,7 @@
 #include "table/cell_dictionary.hpp"
 #include "table/cells.hpp"
 #include "table/frame.hpp"
+#include "table/table_share.hpp"
 
 namespace aarbcd {
 namespace {
@@ -293,11 +294,6 @@ void share_rows(const Ranks& ranks, Index first_row, const Formula& formula, Tab
     give_missing_cell(forms[c], table.columns[c]);
   table.rows = std::max<Index>(table.rows, 1);
   table.share = std::move(share);
-}
-
-void require_whole(const Table& table, std::string_view what) {
-  if (table.share)
-    throw OptionError(concat(what, " cannot go with a table that is split under MPI"));
 }
 
 }  // namespace aarbcd
