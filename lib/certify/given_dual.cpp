@@ -46,6 +46,18 @@ void make_feasible(const Problem& problem, Span alpha) {
                                   [&](Index i) { alpha[i] *= alpha[i] * excess > 0 ? kept : 1; });
 }
 
+// A residual on the rim of a dead zone has the zone's last digit. If it was rounded inwards it
+// shows neither a loss nor a slope, although at a corner that digit costs the row's whole weight.
+double rim_rounding(const Point& point) {
+  const Problem& problem = point.problem();
+  const double zone = problem.loss->dead_zone();
+  if (zone == 0 || problem.traits().smooth) return 0;
+  const double digit = kEpsilon * zone;
+  return digit * point.design().row_sums().sum([&](Index i) {
+    return std::abs(point.margins()[i]) >= zone - digit ? problem.data.weight(i) : 0;
+  });
+}
+
 }  // namespace
 
 GivenDual::GivenDual(const Problem& problem, Span alpha)
@@ -87,8 +99,8 @@ Verdict GivenDual::check(const Point& point, double tol) const {
   // What rounding leaves of sum alpha moves the products as much as their own rounding does.
   const double moved =
       2 * static_cast<double>(design.all_rows()) * kEpsilon * std::sqrt(squared_alpha);
-  const GapSums sums{row_terms + point.margin_error() * slope_error, column_terms,
-                     penalised_norm(problem) * moved};
+  const GapSums sums{row_terms + point.margin_error() * slope_error + rim_rounding(point),
+                     column_terms, penalised_norm(problem) * moved};
   Verdict verdict = verdict_on_gap(point, sums.gap(), tol);
   verdict.penalised_terms = row_terms + column_terms;
   return verdict;

@@ -112,8 +112,8 @@ TEST_CASE("the losses with corners hold too") {
         raw.options.exact_block.reset();
         return fit_raw(raw.problem, raw.options, seed / 2);
       },
-      {400'257, 401'160, 600'201},  // slopes past their domain, and a far value in a shifted column
-      kNonsmoothLosses, true);
+      // Slopes past their domain, a far value in a shifted column, and a heavy row on a tube's rim.
+      {400'257, 401'160, 600'201, 801'773, 802'943}, kNonsmoothLosses, true);
 }
 
 TEST_CASE("the group lasso holds too") {
@@ -148,7 +148,7 @@ TEST_CASE("also with fixed effects") {
         std::vector<Index> rows = encode(data.table(), formula, unlimited).rows;
         if (std::ssize(rows) !=
             result.used_rows) {  // a fit that was cut short has not found them all
-          CHECK(result.status != Status::converged);
+          CHECK_MESSAGE(result.status != Status::converged, "problem ", seed, ": ", raw.story);
           rows = encode(data.table(), result.model).rows;
         }
         raw.has_known_rows = std::ssize(rows) == result.used_rows;
@@ -156,8 +156,8 @@ TEST_CASE("also with fixed effects") {
         raw.options = one_hot_options(raw.options, result.model.encoding);
         return static_cast<const Result&>(result);
       },
-      {400'839, 502'923, 602'092,
-       702'939});  // last digits that matter, and a far value that a level can follow
+      // Last digits that matter, a far value that a level can follow, and an early stop.
+      {400'839, 502'923, 602'092, 702'939, 702'050});
 }
 
 // In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.

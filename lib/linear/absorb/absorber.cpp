@@ -397,8 +397,11 @@ Absorber::Sizes Absorber::sizes(Index response, ConstSpan slopes) {
   const std::vector<double> v = combination(response, slopes);
   const double terms = sum_terms(
       std::ssize(v), [&](Index l) { return std::abs(v[l]) * std::sqrt(found_.norms[l]); });
+  const double remainders =
+      sum_terms(std::ssize(v), [&](Index l) { return std::abs(v[l]) * std::sqrt(gram(l, l)); });
   return {quadratic_form(found_.gram, v), std::sqrt(quadratic_form(scaled_gram_, v)),
-          std::sqrt(kFreshPassRounding) * terms};
+          std::sqrt(kFreshPassRounding) * terms,
+          std::sqrt(static_cast<double>(rows_.all_rows())) * kEpsilon * square(remainders)};
 }
 
 double Absorber::squared_error(Index response, ConstSpan slopes, ConstSpan weights) {

@@ -80,9 +80,10 @@ class Absorber {
 
   /// Sums over the remainder of  y - X b.
   struct Sizes {
-    double squares;   ///< with the items' penalty
-    double gradient;  ///< the norm of the items' scaled gradient
-    double noise;     ///< how much of that may be rounding error
+    double squares;    ///< with the items' penalty
+    double gradient;   ///< the norm of the items' scaled gradient
+    double noise;      ///< how much of that may be rounding error
+    double cancelled;  ///< what the squares may have lost, where their terms cancel
   };
   [[nodiscard]] Sizes sizes(Index response, ConstSpan slopes);
   /// The squared remainder under other weights, which takes a pass whenever they change.

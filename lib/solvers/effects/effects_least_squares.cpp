@@ -8,6 +8,12 @@
 #include "support/median.hpp"
 
 namespace aarbcd {
+namespace {
+
+// Slopes are kept if rounding leaves their objective this accurate, beside the one without them.
+constexpr double kLargestCancelledShare = 1e-6;
+
+}  // namespace
 
 EffectsLeastSquares::EffectsLeastSquares(const GroupedRows& rows, const Options& options,
                                          Monitor& monitor, std::vector<ConstSpan> responses,
@@ -32,22 +38,32 @@ void EffectsLeastSquares::start(Index output, EffectValues values) {
   is_analysed_ = false;
 }
 
-// The error is that of the slopes' problem, plus what the effects' gradient could hide.
+// The error is that of the slopes' problem, plus what the effects' gradient could hide. An analysis
+// that was cut short has not orthogonalised nearly collinear covariates. Slopes along them may be
+// rounding error, and so may their objective; then they are given up.
 Verdict EffectsLeastSquares::fit_slopes(const Penalty& penalty) {
   std::vector<double>& slopes = slopes_[output_];
   const double slope_error =
       solve_for_slopes(absorber_->reduced_response(output_), penalty, slopes);
-  const auto [squares, gradient, noise] = absorber_->sizes(output_, slopes);
+  if (!is_analysed_) {
+    std::vector<double> plain(penalty.features);
+    for (Index c = 0; c < penalty.features; ++c) plain[c] = penalty.of(c).clamp(0);
+    if (absorber_->sizes(output_, slopes).cancelled >
+        kLargestCancelledShare * absorber_->sizes(output_, plain).squares)
+      slopes = std::move(plain);
+  }
+  const auto [squares, gradient, noise, cancelled] = absorber_->sizes(output_, slopes);
   const double eigenvalue = absorber_->level_eigenvalue();
   noise_ = square(noise);
   value_ = squares / 2 + penalty.value(slopes, rows_.team());
-  return judge({.allowed = options_.tol * value_,
-                .proven = value_ * (1 + kBoundRounding) + square(noise),
-                .estimate = is_analysed_ ? slope_error + flat_direction_gain(gradient, noise, 0, 1,
-                                                                             eigenvalue)
-                                         : kInfinity,
-                .unresolved = flat_direction_gain(noise, 0, 0, 1, eigenvalue),
-                .value_rounding = square(noise)});
+  return judge(
+      {.allowed = options_.tol * value_,
+       .proven = value_ * (1 + kBoundRounding) + square(noise) + (is_analysed_ ? 0 : cancelled),
+       .estimate = is_analysed_
+                       ? slope_error + flat_direction_gain(gradient, noise, 0, 1, eigenvalue)
+                       : kInfinity,
+       .unresolved = flat_direction_gain(noise, 0, 0, 1, eigenvalue),
+       .value_rounding = square(noise)});
 }
 
 Outcome EffectsLeastSquares::minimise(Index output, const Penalty& penalty, Report& report) {
