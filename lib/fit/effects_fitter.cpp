@@ -158,28 +158,26 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
     weights[rows_.row_in_table(row)] = 0;
   data.weights = weights;
 
-  const Model& reached = solution();
-  const OwnColumns own(problem_);
   engine->standardize(targets.shared().weights);
   engine->prepare(strength, sample_.weights);
   if (part.newton != nullptr)
     engine->set_parameter(targets.parameter(output), part.newton->parameter());
-  engine->start(engine->problem(data, strength), own.widen(reached.coefficients),
-                reached.intercepts.front());
+  EffectsCentring centring(rows_, problem_, *engine, engine->problem(data, strength));
+  OwnModel reached{std::vector<double>(columns())};
+  reached.intercept = rows_.write_uncentred(values(), reached.coefficients);
+  centring.start(reached);
   const ScopedValue running(running_, engine);
   report = engine->minimise(monitor_, report, cause);
-  const ConstSpan w = engine->point().coefficients();
   solution_.parameters = {engine->parameter()};
-  certified_ = own.narrow(w.first(engine->design().features()));
-  const double intercept = options_.intercept ? w.back() : 0;
-  handed_over_ = rows_.read(certified_, intercept);
-  certified_.push_back(intercept);
   if (report.status == Status::no_minimiser && part.newton != nullptr) {
     const std::vector<bool> recedes =
         RaySearch(engine->point(), engine->context()).receding_rows(engine->point());
     part.newton->drop(rows_.team().select<Index>(
         std::ssize(recedes), [&](Index i) { return recedes[rows_.row_in_table(i)]; }));
   }
+  reached = centring.reached();
+  handed_over_ = rows_.read(reached.coefficients, reached.intercept);
+  certified_ = centring.finish(report);
   return report.status;
 }
 
@@ -234,9 +232,8 @@ void EffectsFitter::follow(std::span<const Strength> strengths, const Model* sta
 
 Model& EffectsFitter::solution() {
   if (handed_over_) {
-    solution_.coefficients.assign(certified_.begin(), certified_.end() - 1);
-    solution_.intercepts = {
-        rows_.centre(solution_.coefficients, certified_.back(), options_.intercept)};
+    solution_.coefficients = certified_.coefficients;
+    solution_.intercepts = {certified_.intercept};
     return solution_;
   }
   solution_.coefficients.resize(columns());

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "fit/effects_centring.hpp"
 #include "fit/fitter.hpp"
 #include "model/family.hpp"
 #include "solvers/effects/effects_least_squares.hpp"
@@ -92,7 +93,7 @@ class EffectsFitter final : public Fitter {
   std::optional<EffectValues> handed_over_;
   /// With those, the coefficients and the intercept that were certified. A way back from the values
   /// would round them again.
-  std::vector<double> certified_;
+  OwnModel certified_;
   ConstSpan scored_weights_;
   Model solution_;
 };

@@ -234,6 +234,10 @@ double GroupedRows::largest_trend(const EffectValues& values) const {
 }
 
 double GroupedRows::write(const EffectValues& values, bool has_intercept, Span coefficients) const {
+  return centre(coefficients, write_uncentred(values, coefficients), has_intercept);
+}
+
+double GroupedRows::write_uncentred(const EffectValues& values, Span coefficients) const {
   double intercept = values.constant;
   for (Index e = 0; e < effects_per_group(); ++e) {
     team_.for_each(groups(),
@@ -251,7 +255,7 @@ double GroupedRows::write(const EffectValues& values, bool has_intercept, Span c
     for (Index l = 0; l < std::ssize(multiples); ++l)
       coefficients[earlier + l] -= multiples[l] * coefficients[slope + l];
   }
-  return centre(coefficients, intercept, has_intercept);
+  return intercept;
 }
 
 // The effects give up just what the intercept gains, after its rounding.

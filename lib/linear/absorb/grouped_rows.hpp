@@ -149,7 +149,9 @@ class GroupedRows {
   /// factor's effects are given a mean of 0.
   [[nodiscard]] EffectValues read(std::vector<double> coefficients, double intercept) const;
   double write(const EffectValues& values, bool has_intercept, Span coefficients) const;
-  /// Moves the absorbed effects' means into the intercept, which it returns.
+  /// The first half of that, which returns the constant that the coefficients leave out.
+  [[nodiscard]] double write_uncentred(const EffectValues& values, Span coefficients) const;
+  /// The second half. It moves the absorbed effects' means into the intercept, which it returns.
   [[nodiscard]] double centre(Span coefficients, double intercept, bool has_intercept) const;
   /// About the largest term that the written model adds to a margin. Its last digit is lost in
   /// every row. The effects may be left empty.
