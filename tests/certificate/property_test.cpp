@@ -158,7 +158,7 @@ TEST_CASE("also with fixed effects") {
       },
       // Last digits that matter, a far value that a level can follow, an early stop, and wild
       // levels.
-      {400'839, 502'923, 602'092, 702'939, 702'050, 900'152, 902'653});
+      {400'839, 502'923, 602'092, 702'939, 702'050, 900'152, 902'653, 1'103'442});
 }
 
 // In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.
