@@ -63,3 +63,10 @@ if(TARGET aarbcd_mpi)
     add_pytest(mpi_tool mpi)
   endif()
 endif()
+
+# The longest tests start first, so that none runs alone at the end.
+foreach(name certificate tool public_data mpi mpi_tool table)
+  if(TEST ${name})
+    set_tests_properties(${name} PROPERTIES COST 100)
+  endif()
+endforeach()
