@@ -462,21 +462,45 @@ double Absorber::slope_eigenvalue() const {
   return has_outliers() ? kLeastCoveredEigenvalue : least_pivot(*this);
 }
 
-// An outlier makes a pivot large, however collinear the other rows are, and a curved loss can take
-// its row's curvature away. Leaving rows out only lowers the Hessian, so the rest give a bound.
-double Absorber::slope_eigenvalue_without_outliers(double covariate_share, double l2) const {
-  const Reservation held(rows_.budget(), array_bytes(rows_.rows()), "the rows without outliers");
-  Buffer<double> weights(projection_.weights().begin(), projection_.weights().end());
+// The least pivot without the rows for which leaves_out(row, whether it has an outlier) holds.
+template <class LeavesOut>
+double Absorber::least_pivot_without(const LeavesOut& leaves_out, double covariate_share,
+                                     double l2) const {
+  const Reservation held(rows_.budget(), array_bytes(rows_.rows()), "the weights of some rows");
+  Buffer<double> weights(rows_.rows(), 0.0);  // at first, 1 marks an outlier
   for (const Covariate& covariate : rows_.covariates()) {
     covariate.with([&, most = kHeaviestTail * square(covariate.typical)](auto x) {
       rows_.team().for_each(rows_.rows(),
-                            [&](Index i) { weights[i] = square(x(i)) > most ? 0 : weights[i]; });
+                            [&](Index i) { weights[i] = square(x(i)) > most ? 1 : weights[i]; });
     });
   }
+  rows_.team().for_each(rows_.rows(), [&](Index i) {
+    weights[i] = leaves_out(i, weights[i] != 0) ? 0 : projection_.weights()[i];
+  });
   Absorber others(rows_, {}, 0, 0, end_epoch_);
   others.set_weights(weights, l2);
   return others.solve_and_analyse({covariate_share, 0}, false) ? least_pivot(others)
                                                                : kLeastCoveredEigenvalue;
+}
+
+// An outlier makes a pivot large, however collinear the other rows are, and a curved loss can take
+// its row's curvature away. Leaving rows out only lowers the Hessian, so the rest give a bound.
+double Absorber::slope_eigenvalue_without_outliers(double covariate_share, double l2) const {
+  return least_pivot_without([](Index /*row*/, bool has_outlier) { return has_outlier; },
+                             covariate_share, l2);
+}
+
+// Such a direction's gradient shows only in the far row's levels, so it must be no flatter than
+// their estimate covers. A row that is fitted exactly may lie where its loss turns flat, and then
+// does not hold its level.
+bool Absorber::can_levels_follow_outliers(ConstSpan row_slopes, double scale,
+                                          double covariate_share, double l2) const {
+  if (has_outliers(1 / kLeastCoveredEigenvalue)) return true;
+  const double covered = level_eigenvalue();
+  const auto is_fitted = [&](Index i, bool has_outlier) {
+    return !has_outlier && square(row_slopes[i]) <= covered * scale * projection_.weights()[i];
+  };
+  return has_outliers(1 / covered) && least_pivot_without(is_fitted, covariate_share, l2) < covered;
 }
 
 }  // namespace aarbcd

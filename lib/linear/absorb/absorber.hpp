@@ -107,9 +107,12 @@ class Absorber {
   /// With outliers in a covariate, the slopes' allowance is the least there can be. One more solve,
   /// under weights that must not be empty, then gives a better one.
   [[nodiscard]] bool has_outliers() const;
-  /// Whether they make a column's squared norm this many times what typical entries would give.
-  [[nodiscard]] bool has_outliers(double excess) const;
   [[nodiscard]] double slope_eigenvalue_without_outliers(double covariate_share, double l2) const;
+  /// Whether a far row's levels may make up for a move of its slope, along a direction that an
+  /// estimate would miss. It is given the loss's derivative in each row, and the objective's scale.
+  /// With very far values it takes one more solve.
+  [[nodiscard]] bool can_levels_follow_outliers(ConstSpan row_slopes, double scale,
+                                                double covariate_share, double l2) const;
   /// A covariate's squared norm, but not far above what typical entries and weights would give. One
   /// far value must not make the rest of its column look like rounding error.
   [[nodiscard]] double bulk(Index covariate, double squared_norm) const;
@@ -137,6 +140,11 @@ class Absorber {
     return std::max(lanes_[responses_ + covariate].first_norm,
                     found_.norms[responses_ + covariate]);
   }
+  /// Whether a column's squared norm is this many times what typical entries would give.
+  [[nodiscard]] bool has_outliers(double excess) const;
+  template <class LeavesOut>
+  [[nodiscard]] double least_pivot_without(const LeavesOut& leaves_out, double covariate_share,
+                                           double l2) const;
   [[nodiscard]] double least_pivot(const Absorber& source) const;
   bool take_remainder(bool forms_gram);
   [[nodiscard]] std::vector<std::optional<LevelSolver::Target>> targets(

@@ -107,10 +107,9 @@ Outcome EffectsNewton::minimise_at_parameter(Index output, const Penalty& penalt
   // A wild label inflates the noise, although there may be a minimiser whose other terms are small.
   const double noise =
       loss_->traits().of_residual ? 0 : kResidualRounding * (scale() + point_.sums().fitted);
-  // A far row's level can follow its slope, along a direction whose gradient shows only in that
-  // level. So it must be no flatter than the levels' estimate covers.
   const bool is_unsure = status_of(outcome) == Status::converged && is_analysed_ &&
-                         absorber_->has_outliers(1 / absorber_->level_eigenvalue());
+                         absorber_->can_levels_follow_outliers(point_.slopes(), scale(),
+                                                               kFirstCovariateShare, penalty.l2);
   return conclude(is_unsure ? Outcome(HandOver{"a far value can hide a flat direction"}) : outcome,
                   values_, options_.tol * scale(), noise, report);
 }
