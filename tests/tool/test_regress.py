@@ -144,9 +144,9 @@ def test_a_smaller_budget_changes_the_plan_for_clusters_and_not_the_errors(tool)
 
 
 def write_slow_panel():
-    """Its CR2 takes minutes: each of many regressors needs solves with a dense factor."""
+    """Its CR2 takes half a minute: each of many regressors needs solves with a dense factor."""
     random, rows = np.random.default_rng(0), 40_000
-    levels = {"b": 2500, "c": 40, "g": 400}
+    levels = {"b": 2500, "c": 40, "g": 80}
     own = pd.DataFrame({name: random.integers(count, size=rows) for name, count in levels.items()})
     own.assign(a=np.arange(rows) // 10, y=random.normal(size=rows)).to_csv("data.csv", index=False)
 
