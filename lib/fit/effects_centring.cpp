@@ -37,8 +37,7 @@ OwnModel EffectsCentring::reached() const {
 
 // The cost must fit into what the tolerance has left, or into an error that is beyond it anyway. An
 // exact fit has nothing but rounding error, whichever way it is written.
-OwnModel EffectsCentring::finish(Report& report) {
-  OwnModel certified = reached();
+OwnModel EffectsCentring::finish(OwnModel certified, Report& report) {
   const double error = report.error_estimate;
   const double allowed = engine_.options().tol * engine_.point().scale();
   const double value = move_to(certified);

@@ -27,9 +27,9 @@ class EffectsCentring {
   void start(const OwnModel& model);
   /// The model at the engine's point.
   [[nodiscard]] OwnModel reached() const;
-  /// The model to be reported. What centring has cost is added to the report's figures. It moves
-  /// the engine's point.
-  OwnModel finish(Report& report);
+  /// That model as it is to be reported. What centring has cost is added to the report's figures.
+  /// It moves the engine's point.
+  OwnModel finish(OwnModel certified, Report& report);
 
  private:
   [[nodiscard]] OwnModel centred(OwnModel model) const;

@@ -163,9 +163,9 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
   if (part.newton != nullptr)
     engine->set_parameter(targets.parameter(output), part.newton->parameter());
   EffectsCentring centring(rows_, problem_, *engine, engine->problem(data, strength));
-  OwnModel reached{std::vector<double>(columns())};
-  reached.intercept = rows_.write_uncentred(values(), reached.coefficients);
-  centring.start(reached);
+  OwnModel start{std::vector<double>(columns())};
+  start.intercept = rows_.write_uncentred(values(), start.coefficients);
+  centring.start(start);
   const ScopedValue running(running_, engine);
   report = engine->minimise(monitor_, report, cause);
   solution_.parameters = {engine->parameter()};
@@ -175,9 +175,9 @@ Outcome EffectsFitter::fit_matrix(Part& part, Targets& targets, Index output, St
     part.newton->drop(rows_.team().select<Index>(
         std::ssize(recedes), [&](Index i) { return recedes[rows_.row_in_table(i)]; }));
   }
-  reached = centring.reached();
+  OwnModel reached = centring.reached();
   handed_over_ = rows_.read(reached.coefficients, reached.intercept);
-  certified_ = centring.finish(report);
+  certified_ = centring.finish(std::move(reached), report);
   return report.status;
 }
 

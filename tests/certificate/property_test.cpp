@@ -156,9 +156,9 @@ TEST_CASE("also with fixed effects") {
         raw.options = one_hot_options(raw.options, result.model.encoding);
         return static_cast<const Result&>(result);
       },
-      // Last digits that matter, a far value that a level can follow, an early stop, and wild
+      // Last digits that matter, far values that a level can follow, an early stop, and wild
       // levels.
-      {400'839, 502'923, 602'092, 702'939, 702'050, 900'152, 902'653, 1'103'442});
+      {400'839, 502'923, 602'092, 702'939, 1'103'442, 702'050, 900'152, 902'653});
 }
 
 // In this draw, huge slopes by year cancel in the solver's centred columns and not in the model's.

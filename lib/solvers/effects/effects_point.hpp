@@ -41,6 +41,7 @@ class EffectsPoint {
   /// new values.
   [[nodiscard]] ConstSpan response() const { return response_; }
   [[nodiscard]] ConstSpan margins() const { return accepted_.margins; }
+  /// The loss's first and second derivatives in each row.
   [[nodiscard]] ConstSpan slopes() const { return accepted_.slopes; }
   [[nodiscard]] ConstSpan curvature() const { return accepted_.curvature; }
   /// How far the last step has moved a row's margin.
